@@ -1,0 +1,148 @@
+"""How a result looks: one description, drawn for the terminal or as HTML."""
+
+import dataclasses
+import html
+import io
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+MOST_ROWS = 12
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+class Section(NamedTuple):
+    """A table. Without columns, its rows are a label and a value."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    note: str = ""
+
+
+class View(NamedTuple):
+    title: str
+    sections: Sequence[Section]
+    warnings: Sequence[str] = ()
+
+
+class Result(ABC):
+    """What fqemu's functions return: a dataclass that also prints and converts."""
+
+    @abstractmethod
+    def _view(self) -> View: ...
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [self.to_dict()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same keys and values as the command's `--json`."""
+        return dataclasses.asdict(self)  # type: ignore[call-overload,no-any-return]
+
+    def to_pandas(self) -> Any:
+        """A pandas DataFrame, with nested figures in columns such as `delay.mean`."""
+        import pandas
+
+        return pandas.json_normalize(self._records())
+
+    def __str__(self) -> str:
+        text = io.StringIO()
+        show(self._view(), Console(file=text, width=100, force_jupyter=False))
+        return text.getvalue()
+
+    def _repr_html_(self) -> str:
+        view = self._view()
+        parts = [f"<p><b>{_escaped(view.title)}</b></p>", *map(html_table, view.sections)]
+        parts += [f"<p>Warning: {_escaped(warning)}</p>" for warning in view.warnings]
+        # The classes keep a notebook's MathJax off names with dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def cell(value: object) -> str:
+    """A value as people read it, with nothing that a terminal would obey."""
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+    text = value.hex() if isinstance(value, bytes) else str(value)
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def with_margin(value: float | None, margin: float | None) -> str:
+    """`value ± margin`, with the digits that the margin can vouch for."""
+    if value is None or not margin:
+        return cell(value)
+    decimals = min(max(1 - int(f"{margin:.1e}".split("e")[1]), 0), 12)
+    return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"
+
+
+def abridged(
+    columns: Sequence[str], rows: Sequence[Sequence[object]], which: str, rank: Callable[[Any], Any]
+) -> Section:
+    """A short table whole, or the rows of a long one that rank first; `which` describes those."""
+    if len(rows) <= MOST_ROWS:
+        return Section(columns, rows)
+    note = f"The {MOST_ROWS} {which}, of {len(rows):,}; --json has them all."
+    return Section(columns, sorted(rows, key=rank)[:MOST_ROWS], note)
+
+
+def show(view: View, console: Console) -> None:
+    if view.title:
+        console.print(Text(cell(view.title), style="bold"), soft_wrap=True)
+    for index, section in enumerate(view.sections):
+        if view.title or index:
+            console.print()
+        if section.rows or section.columns:
+            console.print(_terminal_table(section))
+        if section.note:
+            console.print(Text(cell(section.note), style="dim"))
+    for warning in view.warnings:
+        console.print(Text.assemble(("\nWarning: ", "bold yellow"), cell(warning)))
+
+
+def _is_numeric(section: Section, column: int) -> bool:
+    return bool(section.columns) and not any(isinstance(row[column], str) for row in section.rows)
+
+
+def _terminal_table(section: Section) -> Table:
+    headed = bool(section.columns)
+    table = Table(
+        box=box.SIMPLE_HEAD if headed else None, show_header=headed, show_edge=False, pad_edge=False
+    )
+    for index, name in enumerate(section.columns or ("", "")):
+        table.add_column(
+            Text(cell(name)),
+            justify="right" if _is_numeric(section, index) else "left",
+            style="cyan" if index == 0 else "",
+            overflow="fold",
+        )
+    for row in section.rows:
+        table.add_row(*(Text(cell(value)) for value in row))
+    return table
+
+
+def html_table(section: Section) -> str:
+    def line(tag: str, values: Sequence[object]) -> str:
+        cells = (
+            f'<{tag} style="text-align:{"right" if _is_numeric(section, index) else "left"}">'
+            f"{_escaped(value)}</{tag}>"
+            for index, value in enumerate(values)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    head = line("th", section.columns) if section.columns else ""
+    note = f"<p>{_escaped(section.note)}</p>" if section.note else ""
+    return f"<table>{head}{''.join(line('td', row) for row in section.rows)}</table>{note}"
+
+
+def _escaped(value: object) -> str:
+    return html.escape(cell(value))

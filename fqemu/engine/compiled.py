@@ -1,0 +1,77 @@
+"""The compiled engine: gives the slot loop its memory, and hands on what it makes in batches."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fqemu import limits
+from fqemu.arrays import Floats
+from fqemu.engine import rings
+from fqemu.engine.controller import Controller
+from fqemu.engine.overload import require_within_limits
+from fqemu.engine.slot import QUEUE, Output, State, emulate, repeat
+from fqemu.events import EVENT, OUTSIDE, REAL, Batch
+from fqemu.network import Network
+from fqemu.setup import Setup
+
+_BATCH_EVENTS = 2**18
+_BATCH_SLOTS = 30_000
+_BLOCK_STATES = 2**21
+
+
+class _Memory:
+    def __init__(self, setup: Setup) -> None:
+        self._setup, layout = setup, setup.layout
+        queues = np.zeros(len(layout.queues), QUEUE)
+        queues["fake"] = queues["start"] = setup.start
+        self.state = State(
+            setup.rule,
+            setup.rule.capacity(setup.buffer),
+            queues,
+            rings.empty_rings(len(queues)),
+            np.zeros(len(layout.flows), np.int64),
+            layout.moves,
+        )
+
+    def output(self, slot: int, costs: Floats, most_admitted: int) -> Output:
+        """Room for a batch, with spare packets for at least one slot's admissions."""
+        queues, pool = self.state.queues, self.state.pool
+        require_within_limits(
+            self._setup, slot, queues["real"][1:], queues["fake"][1:], limits.PACKETS_IN_FLIGHT
+        )
+        if queues["real"][OUTSIDE] < most_admitted:
+            more = max(len(pool) // 2, 2 * most_admitted, 4096)
+            self.state = self.state._replace(pool=rings.with_spares(pool, more))
+            queues["real"][OUTSIDE] += more
+        # A slot makes at most two events for each packet, and one more for each move.
+        one_slot = 2 * len(self.state.pool) + len(self.state.moves)
+        events = np.empty(_BATCH_EVENTS + one_slot, EVENT)
+        return Output(events, np.empty(one_slot, np.uint32), costs, _BATCH_EVENTS, most_admitted)
+
+
+def run_compiled(network: Network, setup: Setup, batch_slots: int = _BATCH_SLOTS) -> Iterator[Batch]:
+    memory, controller = _Memory(setup), Controller.of(network)
+    block = max(1, min(batch_slots, _BLOCK_STATES // len(network.decisions)))
+    slot = 0
+    for states in network.states(setup.seed, setup.slots, block):
+        column = 0
+        while column < states.shape[1]:
+            out = memory.output(slot, np.empty(states.shape[1] - column), network.most_admitted)
+            slots, events = emulate(memory.state, out, slot, controller, states, column)
+            yield Batch(slot, out.costs[:slots], out.events[:events])
+            slot, column = slot + slots, column + slots
+
+
+def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
+    """Push a log's moves through the buffers that `setup` describes."""
+    memory, backlog = _Memory(setup), np.zeros(len(setup.layout.queues))
+    is_new = setup.layout.moves["source"] == OUTSIDE
+    for batch in logged:
+        events = batch.events
+        admissions = events[is_new[events["move"]] & (events["kind"] == REAL)]
+        most_admitted = int(np.bincount(admissions["slot"] - batch.first).max(initial=0))
+        while len(batch.costs):
+            out = memory.output(batch.first, batch.costs, most_admitted)
+            slots, count = repeat(memory.state, out, batch.first, backlog, batch.events)
+            yield Batch(batch.first, batch.costs[:slots], out.events[:count])
+            _, batch = batch.split(batch.first + slots)

@@ -1,0 +1,110 @@
+"""Max-weight scheduling: the set of links, no two of them rivals, with the greatest gain."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.arrays import Bools, Floats, Ints, Records
+from fqemu.jit import inline, kernel
+from fqemu.network import Conflicts
+
+_BRANCH = np.dtype([("open", "i8"), ("taken", "i8"), ("gain", "f8")])
+
+
+class Scheduler(NamedTuple):
+    conflicts: Conflicts
+    gains: Floats  # in, by member
+    active: Bools  # out
+    masks: Ints  # each member's rivals, for the exact search
+    branches: Records  # the exact search's stack
+    open: Bools  # the members that the greedy pass has yet to settle
+
+    @classmethod
+    def of(cls, conflicts: Conflicts) -> Self:
+        size = len(conflicts.members)
+        rivals = np.split(conflicts.rivals, conflicts.starts[1:-1]) if conflicts.exact else []
+        masks = np.array([(1 << them).sum() for them in rivals], np.int64)
+        active, unsettled = np.zeros((2, size), np.bool_)
+        return cls(conflicts, np.zeros(size), active, masks, np.zeros(size + 2, _BRANCH), unsettled)
+
+
+@inline
+def _push(branches: Records, depth: int, open_links: int, taken: int, gain: float) -> int:
+    branch = branches[depth]
+    branch.open, branch.taken, branch.gain = open_links, taken, gain
+    return depth + 1
+
+
+@inline
+def _exact(scheduler: Scheduler) -> None:
+    """Branch and bound. Of equal schedules, the one with the earliest link wins."""
+    gains, branches = scheduler.gains, scheduler.branches
+    wanting = 0
+    for link in range(len(gains)):
+        wanting |= (gains[link] > 0) << link
+    best, best_gain = 0, 0.0
+    depth = _push(branches, 0, wanting, 0, 0.0)
+    while depth:
+        depth -= 1
+        open_links, taken, gain = branches[depth].open, branches[depth].taken, branches[depth].gain
+        first, hope = 0, 0.0
+        for link in range(len(gains) - 1, -1, -1):
+            if open_links >> link & 1:
+                first, hope = link, hope + gains[link]
+        if gain + hope <= best_gain:
+            continue
+        if open_links == 0:
+            best, best_gain = taken, gain
+            continue
+        rest, rivals = open_links & ~(1 << first), scheduler.masks[first]
+        if rest & rivals:  # else leaving it out gains nothing
+            depth = _push(branches, depth, rest, taken, gain)
+        depth = _push(branches, depth, rest & ~rivals, taken | 1 << first, gain + gains[first])
+    for link in range(len(gains)):
+        scheduler.active[link] = best >> link & 1
+
+
+@inline
+def _beats_its_rivals(scheduler: Scheduler, link: int) -> bool:
+    conflicts, gains = scheduler.conflicts, scheduler.gains
+    for index in range(conflicts.starts[link], conflicts.starts[link + 1]):
+        rival = conflicts.rivals[index]
+        ahead = gains[rival] > gains[link] or (gains[rival] == gains[link] and rival < link)
+        if ahead and scheduler.open[rival]:
+            return False
+    return True
+
+
+@inline
+def _greedy(scheduler: Scheduler) -> None:
+    """Heaviest link first. Taking each link that beats its open rivals is the same, unsorted."""
+    conflicts = scheduler.conflicts
+    for link in range(len(scheduler.gains)):
+        scheduler.open[link], scheduler.active[link] = scheduler.gains[link] > 0, False
+    changed = True
+    while changed:
+        changed = False
+        for link in range(len(scheduler.gains)):
+            if scheduler.open[link] and _beats_its_rivals(scheduler, link):
+                scheduler.open[link], scheduler.active[link], changed = False, True, True
+                for index in range(conflicts.starts[link], conflicts.starts[link + 1]):
+                    scheduler.open[conflicts.rivals[index]] = False
+
+
+@inline
+def schedule(scheduler: Scheduler) -> None:
+    if scheduler.conflicts.exact:
+        _exact(scheduler)
+    else:
+        _greedy(scheduler)
+
+
+@kernel
+def schedule_each(scheduler: Scheduler, gains: Floats, active: Bools) -> None:
+    """A schedule for each row of gains."""
+    for row in range(len(gains)):
+        for link in range(len(scheduler.gains)):
+            scheduler.gains[link] = gains[row, link]
+        schedule(scheduler)
+        for link in range(len(scheduler.gains)):
+            active[row, link] = scheduler.active[link]

@@ -1,0 +1,19 @@
+"""The one exception that fqemu raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FqemuError(Exception):
+    """Bad input or a refused request. The message names the place, the cause and the mend."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The mend for a name that is not among `choices`."""
+    names = list(choices)
+    by_folded = {name.casefold(): name for name in names}
+    if close := difflib.get_close_matches(word.casefold(), by_folded, n=1):
+        return f"did you mean '{by_folded[close[0]]}'?"
+    if not names:
+        return "there is none to choose from"
+    return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")

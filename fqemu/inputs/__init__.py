@@ -1,0 +1,1 @@
+"""Random processes, and readers of the files that users bring."""

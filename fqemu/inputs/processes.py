@@ -1,0 +1,185 @@
+"""Processes: each yields one non-negative integer a slot.
+
+numpy keeps only its bit generators' raw output stable between versions, so every draw here is
+made from raw PCG64 words with exact arithmetic.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from itertools import accumulate
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fqemu.arrays import Bools, Floats, Ints
+from fqemu.jit import kernel
+
+Draw = Callable[[int], Ints | Bools]  # the next so many values
+
+
+class Distribution(NamedTuple):
+    values: Ints  # ascending
+    probabilities: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.probabilities)
+
+    def quantile(self, share: float) -> int:
+        return int(self.values[np.searchsorted(np.cumsum(self.probabilities)[:-1], share)])
+
+
+class Process(Protocol):
+    peak: int  # no value is larger
+    random: bool
+    stationary: bool  # a longer run would see more of the same
+
+    def stream(self, key: str) -> Draw:
+        """A fresh stream of values that depends on `key` alone."""
+
+    def distribution(self, slots: int) -> Distribution:
+        """The share of the first `slots` slots that each value takes."""
+
+
+def mixture(parts: Iterable[tuple[float, Distribution]]) -> Distribution:
+    """Distributions blended by weight, with equal values merged and impossible ones left out."""
+    weighted = [(part.values, weight * part.probabilities) for weight, part in parts]
+    values, where = np.unique(np.concatenate([v for v, _ in weighted]), return_inverse=True)
+    shares = np.bincount(where, np.concatenate([share for _, share in weighted]))
+    return Distribution(values[shares > 0], shares[shares > 0] / math.fsum(shares))
+
+
+def random_words(key: str) -> Callable[[int], Ints]:
+    entropy = int.from_bytes(hashlib.sha256(key.encode()).digest())
+    return np.random.PCG64(entropy).random_raw
+
+
+def _thresholds(probabilities: Sequence[float]) -> Ints:
+    """A random word picks as many places along as there are thresholds at or below it."""
+    sums = list(accumulate(map(Fraction, probabilities)))
+    return np.array([min(int(s / sums[-1] * 2**64), 2**64 - 1) for s in sums[:-1]], np.uint64)
+
+
+class Independent:
+    """A fresh draw from one distribution in every slot."""
+
+    stationary = True
+
+    def __init__(self, values: Sequence[int], probabilities: Sequence[float]) -> None:
+        self._law = mixture([(1, Distribution(np.array(values), np.array(probabilities, float)))])
+        self._thresholds = _thresholds(self._law.probabilities.tolist())
+        self.peak = int(self._law.values[-1])
+        self.random = len(self._law.values) > 1
+
+    def stream(self, key: str) -> Draw:
+        values, thresholds = self._law.values, self._thresholds
+        if not self.random:
+            return lambda count: values.repeat(count)
+        words = random_words(key)
+        if values.tolist() == [0, 1]:  # the common case, ten times faster than a search
+            return lambda count: words(count) >= thresholds[0]
+        return lambda count: values[np.searchsorted(thresholds, words(count), side="right")]
+
+    def distribution(self, slots: int) -> Distribution:
+        return self._law
+
+
+def poisson(mean: float) -> Independent:
+    """Built outward from the mode by ratios: no exp(), whose last bit varies by platform."""
+    negligible = 1e-18
+    low = high = int(mean)
+    weights = {low: 1.0}
+    while weights[high] > negligible:
+        high += 1
+        weights[high] = weights[high - 1] * mean / high
+    while low > 0 and weights[low] > negligible:
+        low -= 1
+        weights[low] = weights[low + 1] * (low + 1) / mean
+    return Independent(list(weights), list(weights.values()))
+
+
+@kernel
+def _walk(thresholds: Ints, state: int, words: Ints, path: Ints) -> int:
+    for slot in range(len(words)):
+        path[slot] = state
+        following = 0
+        for index in range(thresholds.shape[1]):
+            following += words[slot] >= thresholds[state, index]
+        state = following
+    return state
+
+
+class Markov:
+    """A Markov chain that starts in its first state and shows one process in each state."""
+
+    random = True
+
+    def __init__(self, transitions: Sequence[Sequence[float]], states: Sequence[Process]) -> None:
+        self._transitions = np.array(transitions, float)
+        self._thresholds = np.array([_thresholds(row) for row in transitions])
+        self._states = states
+        self.peak = max(state.peak for state in states)
+        self.stationary = all(state.stationary for state in states)
+
+    def stream(self, key: str) -> Draw:
+        words = random_words(key)
+        draws = [state.stream(f"{key}/{index}") for index, state in enumerate(self._states)]
+        current = 0
+
+        def draw(count: int) -> Ints:
+            nonlocal current
+            path, values = np.empty(count, np.int64), np.empty(count, np.int64)
+            current = _walk(self._thresholds, current, words(count), path)
+            for index, shown in enumerate(draws):
+                np.copyto(values, shown(count), where=path == index)
+            return values
+
+        return draw
+
+    def distribution(self, slots: int) -> Distribution:
+        # Powers of the lazy chain reach the long-run shares even if the chain is periodic or split.
+        power = (self._transitions + np.eye(len(self._states))) / 2
+        for _ in range(60):
+            power = power @ power
+            power /= power.sum(axis=1, keepdims=True)
+        laws = [state.distribution(slots) for state in self._states]
+        return mixture(zip(np.maximum(power[0], 1e-18), laws, strict=True))
+
+
+class Phases:
+    """Processes that follow each other, each for so many slots, and then start over."""
+
+    stationary = False
+
+    def __init__(self, phases: Sequence[tuple[int, Process]]) -> None:
+        self._phases = phases
+        self.peak = max(process.peak for _, process in phases)
+        self.random = any(process.random for _, process in phases)
+
+    def stream(self, key: str) -> Draw:
+        ends = np.cumsum([length for length, _ in self._phases])
+        draws = [process.stream(f"{key}/{i}") for i, (_, process) in enumerate(self._phases)]
+        slot = 0
+
+        def draw(count: int) -> Ints:
+            nonlocal slot
+            phases = np.searchsorted(ends, np.arange(slot, slot + count) % ends[-1], side="right")
+            values = np.empty(count, np.int64)
+            for phase, length in enumerate(np.bincount(phases)):
+                if length:
+                    values[phases == phase] = draws[phase](int(length))
+            slot += count
+            return values
+
+        return draw
+
+    def distribution(self, slots: int) -> Distribution:
+        rounds, rest = divmod(slots, sum(length for length, _ in self._phases))
+        parts = []
+        for length, process in self._phases:
+            if spent := rounds * length + min(rest, length):
+                parts.append((spent, process.distribution(spent)))
+            rest = max(rest - length, 0)
+        return mixture(parts)

@@ -1,0 +1,92 @@
+"""The one place where text inputs are decoded."""
+
+import codecs
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from fqemu import limits
+from fqemu.errors import FqemuError
+from fqemu.inputs.source import Source
+
+ILLEGIBLE = "\N{REPLACEMENT CHARACTER}"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
+    with Source(path) as source:
+        data = source.read(limit + 1)
+    if len(data) > limit:
+        raise FqemuError(f"{path}: holds more than {limit >> 20} MiB of text, which is the limit")
+    if source.cut:
+        raise FqemuError(f"{path}: the gzip data is cut off; copy the file again")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text with plain newlines and spaces.
+
+    Bytes of a legacy code page become ILLEGIBLE. That is harmless in a comment or a title, and
+    `require_legible` refuses it in a name, where the code page would have to be guessed.
+    """
+    text = data.decode(_encoding(data), errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\N{NO-BREAK SPACE}", " ")
+    return normal(re.sub(r"\r+\n?", lambda end: "\n" * _line_ends(end[0]), text))
+
+
+def _line_ends(run: str) -> int:
+    return 1 if run.endswith("\n") else len(run)  # CR CR LF is one line end, written twice over
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+
+
+def normal(text: str) -> str:
+    """One spelling for each accented letter."""
+    return unicodedata.normalize("NFC", text)
+
+
+def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
+    text = decode(read_bytes(path, limit))
+    if "\0" in text:
+        raise FqemuError(f"{path}: is not a text file; if it is a workbook, save it as CSV")
+    return text
+
+
+def require_legible(name: str, place: str) -> str:
+    if ILLEGIBLE in name:
+        raise FqemuError(
+            f"{place}: '{name}' is in a legacy code page, which cannot be told from the others; "
+            "save the file as UTF-8"
+        )
+    return name
+
+
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that says something, without its `#` comment, and its number."""
+    for number, line in enumerate(io.StringIO(text), start=1):
+        if "#" in line:
+            line = _without_comment(line)
+        if line.strip(' \t\n,;"'):
+            yield number, line.strip(" \n")
+
+
+def _without_comment(line: str) -> str:
+    for found in re.finditer(r"(^|\s)#", line):
+        if line.count('"', 0, found.start()) % 2 == 0:
+            return line[: found.start()]
+    return line

@@ -1,0 +1,86 @@
+"""The process behind every recorded input: so many packets at such times, perhaps looping."""
+
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from fqemu.arrays import Ints
+from fqemu.inputs.processes import Distribution, Draw, mixture
+
+_BLOCK = 2**18
+_LONGEST_SURVEY = 10**8  # slots; a longer cycle is judged by its beginning
+
+
+class Trace:
+    """`counts[i]` packets at `times[i]`, again every `period` if it loops; a slot is `width` long.
+
+    A time may equal the period, as Mahimahi's last one does.
+    """
+
+    random = False
+
+    def __init__(self, times: Ints, counts: Ints, period: int, loop: bool, width: int = 1) -> None:
+        self._times = times
+        self._running = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+        self._period, self._width = period, width
+        self._laws: dict[int, Distribution] = {}
+        self.stationary = loop
+        self.length = -(-period // width)  # slots in one pass
+        self.packets = int(self._running[-1])
+        self.peak = self._peak()
+
+    @classmethod
+    def of_counts(cls, counts: Sequence[int], loop: bool) -> Self:
+        return cls(np.arange(len(counts)), np.array(counts, np.int64), len(counts), loop)
+
+    def _peak(self) -> int:
+        passes, rest = divmod(self._width, self._period) if self.stationary else (0, self._width)
+        starts = self._times + (self._period if self.stationary else 0)
+        most = (self._before(starts + rest) - self._before(starts)).max(initial=0)
+        return passes * self.packets + int(most)
+
+    def _before(self, times: Ints) -> Ints:
+        """How many packets come before each time."""
+        if not self.stationary:
+            return self._running[np.searchsorted(self._times, times)]
+        passes = np.maximum(times - 1, 0) // self._period
+        within = self._running[np.searchsorted(self._times, times - passes * self._period)]
+        return np.asarray(passes * self.packets + within)
+
+    def _values(self, first: int, count: int) -> Ints:
+        return np.diff(self._before(np.arange(first, first + count + 1) * self._width))
+
+    def stream(self, key: str) -> Draw:
+        slot = 0
+
+        def draw(count: int) -> Ints:
+            nonlocal slot
+            slot += count
+            return self._values(slot - count, count)
+
+        return draw
+
+    def distribution(self, slots: int) -> Distribution:
+        if slots not in self._laws:
+            self._laws[slots] = mixture(self._parts(slots))
+        return self._laws[slots]
+
+    def _parts(self, slots: int) -> list[tuple[float, Distribution]]:
+        if not self.stationary:
+            silence = Distribution(np.array([0]), np.array([1.0]))
+            return [(max(slots - self.length, 0), silence), *self._survey(0, min(slots, self.length))]
+        # The first cycle stands apart: it lacks the packets that a pass leaves at its very end.
+        cycle = min(self._period // math.gcd(self._period, self._width), _LONGEST_SURVEY)
+        cycles, rest = divmod(max(slots - cycle, 0), cycle)
+        parts = self._survey(0, min(slots, cycle)) + self._survey(cycle, rest)
+        return parts + self._survey(cycle, cycle, cycles) if cycles else parts
+
+    def _survey(self, first: int, slots: int, weight: int = 1) -> list[tuple[float, Distribution]]:
+        parts: list[tuple[float, Distribution]] = []
+        for start in range(first, first + slots, _BLOCK):
+            seen = self._values(start, min(_BLOCK, first + slots - start))
+            values, counts = np.unique(seen, return_counts=True)
+            parts.append((weight, Distribution(values, counts.astype(float))))
+        return parts

@@ -1,0 +1,85 @@
+"""Exact distributions of delay."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.arrays import Floats, Ints
+from fqemu.metrics.tally import FLOW_SHIFT
+
+_SHORT_CELLS = 2**20
+
+
+@dataclass(frozen=True)
+class Delay:
+    """Percentiles are exact, by nearest rank. All are None if nothing was delivered."""
+
+    mean: float | None = None
+    p50: float | None = None
+    p95: float | None = None
+    p99: float | None = None
+    max: float | None = None
+
+
+class Histogram(NamedTuple):
+    values: Ints | Floats  # ascending
+    counts: Ints
+
+    def described(self) -> Delay:
+        running = np.cumsum(self.counts)
+        if not len(running):
+            return Delay()
+        total = int(running[-1])
+        ranks = [-(-total * percent // 100) for percent in (50, 95, 99, 100)]
+        mean = float((self.values * self.counts.astype(float)).sum() / total)
+        return Delay(mean, *self.values[np.searchsorted(running, ranks)].tolist())
+
+
+class Histograms:
+    """One for each flow: a table for short delays, and a sorted list for the rare long ones."""
+
+    def __init__(self, flows: int) -> None:
+        self.short = np.zeros((flows, min(_SHORT_CELLS // flows, 2**15)), np.int64)
+        self.clear()
+
+    def clear(self) -> None:
+        self.short[:] = 0
+        self._long = _merged([], [])
+        self._unsorted: list[Ints] = []
+        self._waiting = 0
+
+    def add_long(self, keys: Ints) -> None:
+        if len(keys):
+            self._unsorted.append(keys.copy())
+            self._waiting += len(keys)
+        if self._waiting > max(len(self._long.values), 2**16):
+            self._sort()
+
+    def by_flow(self) -> list[Histogram]:
+        self._sort()
+        keys, counts = self._long
+        ends = np.searchsorted(keys, np.arange(len(self.short) + 1) << FLOW_SHIFT)
+        histograms = []
+        for flow, row in enumerate(self.short):
+            seen, long = np.flatnonzero(row), slice(ends[flow], ends[flow + 1])
+            values = np.concatenate([seen, keys[long] - (flow << FLOW_SHIFT)])
+            histograms.append(Histogram(values, np.concatenate([row[seen], counts[long]])))
+        return histograms
+
+    def overall(self) -> Histogram:
+        return _merged(self.by_flow(), [])
+
+    def _sort(self) -> None:
+        self._long = _merged([self._long], self._unsorted)
+        self._unsorted, self._waiting = [], 0
+
+
+def _merged(histograms: list[Histogram], singles: list[Ints]) -> Histogram:
+    parts = [*histograms, *(Histogram(values, np.ones_like(values)) for values in singles)]
+    none = np.zeros(0, np.int64)
+    values, where = np.unique(
+        np.concatenate([none, *(part.values for part in parts)]), return_inverse=True
+    )
+    counts = np.bincount(where, np.concatenate([none, *(part.counts for part in parts)]))
+    return Histogram(values, counts.astype(np.int64))

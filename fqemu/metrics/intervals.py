@@ -1,0 +1,54 @@
+"""Confidence intervals for series whose neighbouring values are far from independent."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from fqemu.arrays import Floats
+
+PARTS = 60
+_BATCHES = (10, 6, 4, 3)  # each divides PARTS
+_LOOSE = 0.2  # a correlation between neighbours under which longer batches change little
+
+
+def half_width(values: Floats) -> float | None:
+    """Student's 95% interval for the mean of independent values."""
+    if len(values) < 2:
+        return None
+    if (values == values[0]).all():
+        return 0.0
+    spread = values.std(ddof=1) / math.sqrt(len(values))
+    return float(stdtrit(len(values) - 1, 0.975) * spread)
+
+
+def residuals(amounts: Floats, weights: Floats) -> Floats:
+    """Each part's pull on the ratio sum(amounts) / sum(weights), in units of that ratio."""
+    return np.asarray((amounts - weights * (amounts.sum() / weights.sum())) / weights.mean())
+
+
+def batch_means(amounts: Floats, weights: Floats) -> float | None:
+    """The half-width for a ratio of sums over PARTS stretches of a run.
+
+    The more that neighbours resemble each other, the fewer and longer the batches.
+    """
+    if len(amounts) < PARTS or not weights.any():
+        return None
+    pulls = residuals(amounts, weights)
+    if np.abs(pulls).max() <= 1e-12 * abs(amounts.sum() / weights.sum()):
+        return 0.0
+    for batches in _BATCHES:
+        if correlation(pulls, 2 * batches) < _LOOSE:
+            break
+    return half_width(_means(pulls, batches))
+
+
+def correlation(pulls: Floats, batches: int) -> float:
+    """Between neighbouring batches; von Neumann's ratio, which also sees a trend."""
+    means = _means(pulls, batches)
+    variation = ((means - means.mean()) ** 2).sum()
+    return float(1 - (np.diff(means) ** 2).sum() / (2 * variation)) if variation else 0.0
+
+
+def _means(pulls: Floats, batches: int) -> Floats:
+    return np.asarray(pulls.reshape(batches, -1).mean(axis=1))

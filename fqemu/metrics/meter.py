@@ -1,0 +1,131 @@
+"""Events in, figures out: the same code for a live run, a log and a capture."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fqemu.arrays import Floats, Records
+from fqemu.events import Batch
+from fqemu.metrics.cautions import Course, cautions
+from fqemu.metrics.delays import Histogram
+from fqemu.metrics.intervals import PARTS, batch_means
+from fqemu.metrics.ledger import Ledger, Reading, even_marks
+from fqemu.metrics.summary import FlowFigures, Intervals, QueueFigures, Summary, Totals
+from fqemu.setup import Setup
+
+_NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
+
+
+class _Sums(NamedTuple):
+    slots: float
+    cost: float
+    backlog: float
+    admitted: float
+    delivered: float
+    dropped: float
+    delay: float
+
+
+class Meter:
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self.ledger = setup, Ledger(setup)
+        self._marks = even_marks(setup.warmup, setup.slots, PARTS)
+        self._sums: list[_Sums] = []
+        self._opening = self.ledger.read()
+        if setup.warmup == 0:
+            self._note(self._opening)
+
+    def add(self, batch: Batch) -> None:
+        for reading in self.ledger.add(batch, self._marks):
+            if reading.slot == self._setup.warmup:
+                self._opening = reading
+                self.ledger.delays.clear()
+            self._note(reading)
+
+    def _note(self, reading: Reading) -> None:
+        counts = (float(reading.flows[name].sum()) for name in _Sums._fields[3:])
+        backlog = float(reading.backlog.sum(dtype=float))
+        self._sums.append(_Sums(reading.slot, reading.cost, backlog, *counts))
+
+    def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
+        setup, closing = self._setup, self.ledger.read()
+        window = setup.slots - setup.warmup
+        parts = dict(zip(_Sums._fields, np.diff(self._sums, axis=0).T, strict=True))
+        traffic = self._traffic(closing.flows, slice(None), self.ledger.delays.overall())
+        cost, drop_rate = (closing.cost - self._opening.cost) / window, traffic["drop_rate"]
+        penalty, optimum = setup.drop_penalty, setup.optimum
+        course = Course(parts, closing.backlog - self._opening.backlog)
+        return Summary(
+            **traffic,
+            run=run,
+            name=setup.name,
+            slots=setup.slots,
+            warmup=setup.warmup,
+            seed=setup.seed,
+            slot_ms=setup.slot_ns / 1e6,
+            V=setup.V,
+            buffer=setup.buffer,
+            discipline=setup.discipline,
+            scheduler=setup.scheduler,
+            policy=setup.policy,
+            cost=cost,
+            cost_with_drops=None if penalty is None else cost + penalty * drop_rate,
+            optimum=optimum,
+            gap=None if optimum is None else cost - optimum,
+            drop_rate_limit=_NONE_IN / window if traffic["throughput"] and not drop_rate else None,
+            oldest_in_flight=self.ledger.oldest_in_flight,
+            queues=self._queues(closing),
+            flows=[
+                FlowFigures(
+                    name=setup.layout.flows[flow],
+                    **self._traffic(closing.flows, slice(flow, flow + 1), delays),
+                )
+                for flow, delays in enumerate(self.ledger.delays.by_flow())
+            ],
+            ci95=_intervals(parts),
+            fingerprint=self.ledger.fingerprint,
+            capture=capture,
+            warnings=setup.warnings + cautions(setup, course),
+        )
+
+    def _traffic(self, flows: Records, which: slice, delays: Histogram) -> dict[str, Any]:
+        names = ("declined", "admitted", "delivered", "dropped", "reordered")
+        total = {name: int(flows[name][which].sum()) for name in names}
+        since = {name: total[name] - int(self._opening.flows[name][which].sum()) for name in names}
+        window = self._setup.slots - self._setup.warmup
+        counts = total["admitted"], total["delivered"], total["dropped"]
+        return {
+            "admitted_rate": since["admitted"] / window,
+            "throughput": since["delivered"] / window,
+            "drop_rate": since["dropped"] / window,
+            "reliability": ratio(since["delivered"], since["delivered"] + since["dropped"]),
+            "reordering": ratio(since["reordered"], since["delivered"]),
+            "delay": delays.described(),
+            "totals": Totals(counts[0] + total["declined"], *counts, counts[0] - sum(counts[1:])),
+        }
+
+    def _queues(self, closing: Reading) -> list[QueueFigures]:
+        opening, window = self._opening, closing.slot - self._opening.slot
+        real, fake = (closing.area(part) - opening.area(part) for part in ("real", "fake"))
+        dropped, waited, served = (
+            closing.queues[name] - opening.queues[name] for name in ("dropped", "waited", "served")
+        )
+        means = ((amount / window).tolist() for amount in (real + fake, real, dropped))
+        delays = map(ratio, waited.tolist(), served.tolist())
+        return list(map(QueueFigures, self._setup.layout.queues[1:], *means, delays))
+
+
+def ratio(amount: float, whole: float) -> float | None:
+    return amount / whole if whole else None
+
+
+def _intervals(parts: dict[str, Floats]) -> Intervals:
+    slots, delivered, dropped = parts["slots"], parts["delivered"], parts["dropped"]
+    return Intervals(
+        cost=batch_means(parts["cost"], slots),
+        admitted_rate=batch_means(parts["admitted"], slots),
+        throughput=batch_means(delivered, slots),
+        drop_rate=batch_means(dropped, slots) if dropped.any() else None,
+        reliability=batch_means(delivered, delivered + dropped) if dropped.any() else None,
+        delay=batch_means(parts["delay"], delivered),
+    )

@@ -1,0 +1,161 @@
+"""The compiled pass that adds a batch of events to the running counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.arrays import Floats, Ints, Record, Records
+from fqemu.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
+from fqemu.jit import inline, kernel
+
+# A moment is the sum of change * (slot of the change), so that over the first T slots a backlog
+# sums to T * backlog - moment, and a queue costs nothing in a slot that leaves it alone.
+QUEUE = np.dtype(
+    [
+        ("real", "i8"),
+        ("fake", "i8"),
+        ("real_moment", "f8"),
+        ("fake_moment", "f8"),
+        ("served", "i8"),
+        ("waited", "f8"),
+        ("dropped", "i8"),
+        ("fresh", "i8"),  # fake packets that came in `fresh_slot`, which it cannot serve
+        ("fresh_slot", "i8"),
+    ]
+)
+FLOW = np.dtype(
+    [
+        ("declined", "i8"),
+        ("admitted", "i8"),
+        ("delivered", "i8"),
+        ("dropped", "i8"),
+        ("reordered", "i8"),
+        ("delay", "f8"),
+        ("highest", "i8"),  # of the sequence numbers delivered
+    ]
+)
+FLOW_SHIFT = 40  # a long delay is kept as flow << FLOW_SHIFT | delay
+
+_MIXERS = np.array(
+    [0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9, 0xD6E8FEB86659FD93], np.uint64
+)
+
+
+class Counts(NamedTuple):
+    moves: Records
+    fakes: bool
+    queues: Records
+    flows: Records
+    short_delays: Ints  # by flow and delay
+    cost: Floats  # one entry
+    hashes: Ints  # of the events, and of the costs
+
+
+class Births(NamedTuple):
+    """How many of the packets in flight were admitted in each slot."""
+
+    first: int
+    recent: Ints  # for the slots from `first` on
+    slots: Ints  # earlier ones, ascending
+    counts: Ints
+
+
+@inline
+def _mixed(state: int, word: int) -> int:
+    state = (state ^ word) * _MIXERS[0]
+    return int(state ^ state >> np.uint64(32))
+
+
+@inline
+def _word_of(event: Record, move: Record) -> int:
+    ends = np.uint64(move.source) << np.uint64(32) | np.uint64(move.target)
+    what = np.uint64(event.count << 24 | event.flow << 8 | event.kind)
+    place = np.uint64(event.slot) * _MIXERS[1] ^ ends * _MIXERS[2]
+    return int(place + (np.uint64(event.seq) * _MIXERS[3] ^ what * _MIXERS[0]))
+
+
+@inline
+def _change_real(queue: Record, slot: int, change: int) -> None:
+    queue.real += change
+    queue.real_moment += change * (slot + 1.0)
+
+
+@inline
+def _change_fake(queue: Record, slot: int, change: int) -> None:
+    queue.fake += change
+    queue.fake_moment += change * (slot + 1.0)
+
+
+@inline
+def _move_fakes(source: Record, target: Record, slot: int, count: int) -> None:
+    held = source.fake - (source.fresh if source.fresh_slot == slot else 0)
+    _change_fake(source, slot, -min(held, count))
+    _change_fake(target, slot, count)
+    target.fresh = count + (target.fresh if target.fresh_slot == slot else 0)
+    target.fresh_slot = slot
+
+
+@inline
+def _retire(births: Births, born: int) -> None:
+    if born >= births.first:
+        births.recent[born - births.first] -= 1
+        return
+    low, high = 0, len(births.slots)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if births.slots[middle] < born else (low, middle)
+    if low < len(births.slots):
+        births.counts[low] -= 1
+
+
+@inline
+def _deliver(counts: Counts, event: Record, long_delays: Ints, long: int) -> int:
+    flow, delay = counts.flows[event.flow], event.slot - event.born
+    flow.delivered += 1
+    flow.delay += delay
+    flow.reordered += event.seq < flow.highest
+    flow.highest = max(flow.highest, event.seq)
+    if delay < counts.short_delays.shape[1]:
+        counts.short_delays[event.flow, delay] += 1
+        return long
+    long_delays[long] = event.flow << FLOW_SHIFT | delay
+    return long + 1
+
+
+@kernel
+def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_delays: Ints) -> int:
+    """Returns how many delays were too long for `short_delays` and went to `long_delays`."""
+    long, state = 0, counts.hashes[0]
+    for event in events:
+        move = counts.moves[event.move]
+        source, target = counts.queues[move.source], counts.queues[move.target]
+        state = _mixed(state, _word_of(event, move))
+        if event.kind == REAL:
+            if move.source == OUTSIDE:
+                counts.flows[event.flow].admitted += 1
+                births.recent[event.slot - births.first] += 1
+            else:
+                _change_real(source, event.slot, -1)
+                source.served += 1
+                source.waited += event.slot - event.since
+            if move.target == OUTSIDE:
+                long = _deliver(counts, event, long_delays, long)
+                _retire(births, event.born)
+            else:
+                _change_real(target, event.slot, 1)
+        elif event.kind == FAKE:
+            _move_fakes(source, target, event.slot, event.count)
+        elif event.kind == DROP:
+            _change_real(target, event.slot, -1)
+            _change_fake(target, event.slot, counts.fakes)
+            target.dropped += 1
+            counts.flows[event.flow].dropped += 1
+            _retire(births, event.born)
+        elif event.kind == DECLINED:
+            counts.flows[event.flow].declined += event.count
+    counts.hashes[0] = state
+    total, state = counts.cost[0], counts.hashes[1]
+    for cost in costs:
+        total, state = total + cost, _mixed(state, np.float64(cost).view(np.uint64))
+    counts.cost[0], counts.hashes[1] = total, state
+    return long

@@ -1,0 +1,1 @@
+"""The paper's deterministic problem as a linear program."""

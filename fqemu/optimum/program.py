@@ -1,0 +1,67 @@
+"""The paper's deterministic problem (eq. 6), with randomised actions, as sparse matrices.
+
+A variable is the share of slots in which a decision sees a state and takes an action.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fqemu.arrays import Floats, Ints
+from fqemu.events import OUTSIDE
+from fqemu.network import ANY_STATE, Network
+
+Matrix = Any  # scipy's sparse arrays carry no types
+
+
+class Program(NamedTuple):
+    costs: Floats  # by variable
+    drift: Matrix  # queue x variable: arrivals less service
+    cases: Ints  # by variable. A case is one state of one decision
+    acts: Ints  # the variables that are not their decision's first action
+    shares: Floats  # by case: its probability
+    first_case: Ints  # by decision, and then the end
+    load: Floats  # by queue: the new packets that no choice of actions avoids
+
+
+def build(network: Network) -> Program:
+    tables, laws, queues = network.tables, network.laws, len(network.layout.queues)
+    first_case = np.cumsum([0, *(len(law.values) for law in laws)])
+    pairs = []
+    for (first, end), law, offset in zip(tables.decisions.tolist(), laws, first_case, strict=False):
+        needs = tables.actions["state"][first:end]
+        case, action = np.nonzero((needs == law.values[:, None]) | (needs == ANY_STATE))
+        pairs.append(np.stack([offset + case, first + action, law.values[case], action]))
+    cases, numbers, states, places = np.concatenate(pairs, axis=1)
+    actions, moves = tables.actions[numbers], tables.moves
+    scales = sparse.diags_array(np.where(actions["scaled"], states, 1.0))
+
+    def moved(end: str, counts: Ints) -> Matrix:
+        entries = (counts.astype(float), (moves[end], tables.action_of_moves()))
+        by_action = sparse.csc_array(entries, shape=(queues, len(tables.actions)))
+        return (by_action[:, numbers] @ scales).tocsr()[1:]
+
+    shares = np.concatenate([law.probabilities for law in laws])
+    admissions = moved("target", moves["count"] * (moves["source"] == OUTSIDE))
+    return Program(
+        costs=actions["cost"] + actions["unit_cost"] * states,
+        drift=moved("target", moves["count"]) - moved("source", moves["count"]),
+        cases=cases,
+        acts=np.flatnonzero(places),
+        shares=shares,
+        first_case=first_case,
+        load=_unavoidable(admissions, cases, shares),
+    )
+
+
+def _unavoidable(admissions: Matrix, cases: Ints, shares: Floats) -> Floats:
+    """For each queue, the expectation of the least that the actions of each case bring."""
+    admissions.eliminate_zeros()
+    entries = admissions.tocoo()
+    keys = np.stack([entries.row, cases[entries.col]])
+    (queues, seen), where, counts = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
+    least = np.full(len(queues), np.inf)
+    np.minimum.at(least, where, entries.data)
+    least[counts < np.bincount(cases)[seen]] = 0
+    return np.bincount(queues, least * shares[seen], admissions.shape[0]).astype(float)

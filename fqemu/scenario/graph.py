@@ -1,0 +1,126 @@
+"""A scenario's nodes and links, and which destinations each node can reach."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+from fqemu import limits
+from fqemu.errors import FqemuError, suggest
+from fqemu.scenario.load import Scenario
+from fqemu.scenario.schema import LinkSettings, TopologySpec
+from fqemu.setup import Link
+
+if TYPE_CHECKING:
+    from fqemu.inputs.topology import Topology
+
+
+class Hop(NamedTuple):
+    link: Link
+    settings: LinkSettings
+    key: str  # where the scenario describes it
+
+
+class Graph:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.warnings: list[str] = []
+        self.hops = self._named_apart()
+        self.nodes = list(dict.fromkeys(end for hop in self.hops for end in hop.link[1:]))
+        if len(self.nodes) > limits.NODES:
+            raise scenario._fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
+        self._senders: dict[str, list[str]] = defaultdict(list)
+        for _, source, target in (hop.link for hop in self.hops):
+            self._senders[target].append(source)
+        self.distances: dict[str, dict[str, int]] = {}  # destination: node: hops
+        self._route()
+
+    def _named_apart(self) -> list[Hop]:
+        """Parallel links get #2, #3 and so on."""
+        uses: Counter[str] = Counter()
+        hops = []
+        for hop in self._hops():
+            name = hop.link.name
+            while uses[name]:
+                name = f"{hop.link.name}#{uses[hop.link.name] + 1}"
+                uses[hop.link.name] += 1
+            uses[name] += 1
+            hops.append(hop._replace(link=hop.link._replace(name=name)))
+            if len(hops) > limits.LINKS:
+                cause = f"more than {limits.LINKS:,} links, which is the limit"
+                raise self._scenario._fault(hop.key, cause)
+        return hops
+
+    def _hops(self) -> Iterator[Hop]:
+        spec = self._scenario._spec
+        if spec.topology:
+            _, edges, directed, _ = self._topology(spec.topology)
+            if loops := sum(source == target for source, target in edges):
+                self.warnings.append(f"The topology's {loops} self-loops were left out.")
+            both_ways = not directed if spec.topology.both_ways is None else spec.topology.both_ways
+            for source, target in _directions([e for e in edges if e[0] != e[1]], both_ways):
+                yield Hop(Link(f"{source}>{target}", source, target), spec.topology, "topology")
+        for index, link in enumerate(spec.links):
+            ends = _directions(list(pairwise(link.nodes)), bool(link.both_ways))
+            for source, target in ends:
+                if source == target:
+                    cause = f"leads from '{source}' to itself; remove that hop"
+                    raise self._scenario._fault(f"links[{index}]", cause)
+                name = f"{source}>{target}"
+                if link.name:
+                    name = link.name if len(ends) == 1 else f"{link.name}:{name}"
+                yield Hop(Link(name, source, target), link, f"links[{index}]")
+
+    def _topology(self, spec: TopologySpec) -> "Topology":
+        from fqemu.inputs import topology  # networkx is slow to import
+
+        if spec.grid:
+            return topology.grid(*spec.grid)
+        if not spec.file:
+            return topology.ring(spec.ring) if spec.ring else topology.line(spec.line or 0)
+        try:
+            return topology.read_topology(self._scenario._locate(spec.file))
+        except FqemuError as error:
+            raise self._scenario._fault("topology.file", str(error)) from error
+
+    def _route(self) -> None:
+        known, queues = set(self.nodes), 0
+        for index, flow in enumerate(self._scenario._spec.flows):
+            key = f"flows[{index}]"
+            for end, node in (("from", flow.source), ("to", flow.target)):
+                if node not in known:
+                    cause = f"no route: no link touches '{node}'; {self._mend(node)}"
+                    raise self._scenario._fault(f"{key}.{end}", cause)
+            if flow.source == flow.target:
+                raise self._scenario._fault(key, "from and to are the same node; change one")
+            if flow.target not in self.distances:
+                self.distances[flow.target] = self._distances_to(flow.target)
+                queues += len(self.distances[flow.target]) - 1
+            if queues > limits.QUEUES:
+                cause = f"nodes times destinations pass the limit of {limits.QUEUES:,} queues"
+                raise self._scenario._fault(key, cause)
+            if flow.source not in self.distances[flow.target]:
+                raise self._scenario._fault(
+                    key,
+                    f"no route from '{flow.source}' to '{flow.target}'; add links that lead there "
+                    "(a link runs one way unless it has both_ways = true)",
+                )
+
+    def _mend(self, node: str) -> str:
+        if namesakes := [name for name in self.nodes if name.startswith(f"{node}#")]:
+            return f"several nodes have that label: choose from {', '.join(namesakes)}"
+        return f"add one, or {suggest(node, self.nodes)}" if self.nodes else "add [[links]]"
+
+    def _distances_to(self, destination: str) -> dict[str, int]:
+        distances, frontier = {destination: 0}, deque([destination])
+        while frontier:
+            node = frontier.popleft()
+            for sender in self._senders[node]:
+                if sender not in distances:
+                    distances[sender] = distances[node] + 1
+                    frontier.append(sender)
+        return distances
+
+
+def _directions(edges: list[tuple[str, str]], both_ways: bool) -> list[tuple[str, str]]:
+    return [way for a, b in edges for way in ([(a, b), (b, a)] if both_ways else [(a, b)])]

@@ -1,0 +1,166 @@
+"""How events are packed into rows of the log, and back.
+
+A cell is `number << 24 | code`, or 0 if unused. The code is `(move + 1) << 2 | kind`. The number
+is `seq * flows + flow` for a real packet, and otherwise the count.
+"""
+
+import numpy as np
+
+from fqemu.arrays import Floats, Ints, Record, Records
+from fqemu.events import DECLINED, DROP, OUTSIDE, REAL
+from fqemu.jit import inline, kernel
+from fqemu.store.schema import CELLS
+
+
+NUMBER_SHIFT = 24
+MOST_NUMBER = 2 ** (63 - NUMBER_SHIFT) - 1
+_CODE_MASK = 2**NUMBER_SHIFT - 1
+
+# The columns of a row, as integers; the cost is there as its bits.
+SLOT, PART, COST, SEAL, FIRST_CELL = range(5)
+ROW_WIDTH = FIRST_CELL + CELLS
+_MIXER = 0x2545F4914F6CDD1D
+
+
+def move_and_kind(code: int) -> tuple[int, int]:
+    return (code >> 2) - 1, code & 3
+
+
+@inline
+def code_of(event: Record) -> int:
+    return int((np.int64(event.move) + 1) << 2 | event.kind)
+
+
+@inline
+def is_packet(kind: int) -> bool:
+    return kind == REAL or kind == DROP
+
+
+@inline
+def _seal(row: Ints, previous: int) -> int:
+    """A checksum of the row and, through the previous seal, of all before it."""
+    state = previous
+    for column in range(ROW_WIDTH):
+        if column != SEAL:
+            state = (state ^ row[column]) * _MIXER
+            state ^= state >> 29 & 0x7FFFFFFFF
+    return int(state >> 41)  # three bytes
+
+
+@kernel
+def pack(
+    events: Records, first: int, costs: Floats, flows: int, seal: int, rows: Ints, used: Ints
+) -> int:
+    """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large."""
+    made = read = 0
+    for slot in range(first, first + len(costs)):
+        cost, part = np.float64(costs[slot - first]).view(np.int64), 0
+        while cost != 0 or (read < len(events) and events[read].slot == slot):
+            row = rows[made]
+            row[SLOT], row[PART], row[COST] = slot, part, cost
+            for cell in range(FIRST_CELL, ROW_WIDTH):
+                if read < len(events) and events[read].slot == slot:
+                    event = events[read]
+                    number = event.seq * flows + event.flow if is_packet(event.kind) else event.count
+                    if number > MOST_NUMBER:
+                        return -1
+                    row[cell], used[code_of(event)] = number << NUMBER_SHIFT | code_of(event), 1
+                    read += 1
+            row[SEAL] = seal = _seal(row, seal)
+            made, part, cost = made + 1, part + 1, 0
+    return made
+
+
+@kernel
+def sealed_rows(rows: Ints, seal: int) -> int:
+    """How many rows from the first bear the seal that they should."""
+    for index in range(len(rows)):
+        seal = _seal(rows[index], seal)
+        if seal != rows[index, SEAL]:
+            return index
+    return len(rows)
+
+
+@kernel
+def unpack(rows: Ints, moves: Records, flows: int, events: Records, keys: Ints) -> tuple[int, int]:
+    """Returns the sound rows and their events. A real packet's key is its number, else -1."""
+    made = 0
+    for index in range(len(rows)):
+        for word in rows[index, FIRST_CELL:]:
+            if word == 0:
+                continue
+            number, move, kind = word >> NUMBER_SHIFT, ((word & _CODE_MASK) >> 2) - 1, word & 3
+            if not (0 <= move < len(moves) and 0 <= number < (2**62 if is_packet(kind) else 2**31)):
+                return index, made
+            event = events[made]
+            event.slot, event.move, event.kind = rows[index, SLOT], move, kind
+            event.born = event.since = event.seq = 0
+            event.count, event.flow = number, moves[move].flow if kind == DECLINED else 0
+            keys[made] = number if is_packet(kind) else -1
+            if is_packet(kind):
+                event.count, event.flow, event.seq = 1, number % flows, number // flows
+            made += 1
+    return len(rows), made
+
+
+@kernel
+def trace(events: Records, moves: Records, keys: Ints, order: Ints, old: Ints, new: Ints) -> int:
+    """Fill in `born` and `since`, which follow from each packet's earlier events.
+
+    `old` and `new` hold the key, born and since of the packets in flight before and after, by key.
+    `order` sorts the events by key. Returns the length of `new`.
+    """
+    taken = kept = 0
+    latest, gone = -1, True
+    for index in order:
+        event, key = events[index], keys[index]
+        if key < 0:
+            continue
+        if key != latest:
+            kept += not gone
+            while taken < len(old) and old[taken, 0] <= key:
+                for column in range(3):
+                    new[kept, column] = old[taken, column]
+                kept, taken = kept + 1, taken + 1
+            if kept and new[kept - 1, 0] == key:
+                kept -= 1
+            else:
+                new[kept, 0], new[kept, 1], new[kept, 2] = key, event.slot, event.slot
+        event.born, event.since, new[kept, 2] = new[kept, 1], new[kept, 2], event.slot
+        latest, gone = key, event.kind == DROP or moves[event.move].target == OUTSIDE
+    kept += not gone
+    for rest in range(taken, len(old)):
+        for column in range(3):
+            new[kept, column] = old[rest, column]
+        kept += 1
+    return kept
+
+
+@kernel
+def latest_events(events: Records, moves: Records, first: int, spans: Ints, rows: Ints) -> int:
+    """Rows of flow, seq, born, latest slot and code, for the packets that a batch touches.
+
+    First comes a row for every event of an older packet, then one for each packet admitted from
+    slot `first` on. `spans` is zeroed scratch, two for each flow.
+    """
+    made = 0
+    for event in events:
+        if is_packet(event.kind) and event.born < first:
+            _note(rows[made], event)
+            made += 1
+        elif event.kind == REAL and moves[event.move].source == OUTSIDE:
+            spans[event.flow, 0] += 1
+            spans[event.flow, 1] = event.seq + 1
+    for span in spans:
+        made += span[0]
+        span[1] = made - span[1]  # so that seq + this is the packet's row
+    for event in events:
+        if is_packet(event.kind) and event.born >= first:
+            _note(rows[event.seq + spans[event.flow, 1]], event)
+    return made
+
+
+@inline
+def _note(row: Ints, event: Record) -> None:
+    row[0], row[1], row[2], row[3] = event.flow, event.seq, event.born, event.slot
+    row[4] = code_of(event)

@@ -1,0 +1,89 @@
+"""Users' SQL, which can only read."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping
+from importlib import resources
+from typing import Any
+
+from fqemu.errors import FqemuError, suggest
+from fqemu.store.database import Database
+
+_READS = {
+    sqlite3.SQLITE_SELECT,
+    sqlite3.SQLITE_READ,
+    sqlite3.SQLITE_FUNCTION,
+    sqlite3.SQLITE_RECURSIVE,
+}
+_DESCRIBING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "integrity_check", "quick_check"}
+
+
+def saved_queries() -> dict[str, str]:
+    """Each name and its SQL, whose first line describes it."""
+    files = sorted((resources.files(__package__) / "saved").iterdir(), key=lambda file: file.name)
+    return {file.name.removesuffix(".sql"): file.read_text("utf-8") for file in files}
+
+
+def sql_of(text: str) -> str:
+    """A saved query's SQL, or else the text itself."""
+    saved, words = saved_queries(), text.lower().replace("_", " ").replace("-", " ").split()
+    if "-".join(words) in saved:
+        return saved["-".join(words)]
+    if not text.strip() or text.replace("-", "_").isidentifier():
+        raise FqemuError(f"'{text}' is neither SQL nor a saved query; {suggest(text, saved)}")
+    return text
+
+
+def select(
+    database: Database, sql: str, parameters: Mapping[str, Any]
+) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    driver = database.driver
+    driver.set_authorizer(_authorize)
+    driver.set_progress_handler(lambda: 0, 100_000)  # returning to Python lets Ctrl-C through
+    try:
+        cursor = driver.execute(sql, parameters)
+    except (sqlite3.Error, ValueError, OverflowError) as error:
+        raise _complaint(database, error) from None
+    finally:
+        driver.set_authorizer(None)
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        try:
+            while some := cursor.fetchmany(1000):
+                yield from some
+        except sqlite3.Error as error:
+            raise _complaint(database, error) from None
+
+    return _distinct([column[0] for column in cursor.description or ()]), rows()
+
+
+def _authorize(action: int, name: str | None, *_: object) -> int:
+    # SQLite asks to update its catalogue when it first meets json_each; query_only stops the rest.
+    allowed = (
+        action in _READS
+        or (action == sqlite3.SQLITE_PRAGMA and name in _DESCRIBING_PRAGMAS)
+        or (action == sqlite3.SQLITE_UPDATE and name == "sqlite_master")
+    )
+    return sqlite3.SQLITE_OK if allowed else sqlite3.SQLITE_DENY
+
+
+def _complaint(database: Database, error: Exception) -> BaseException:
+    cause = str(error)
+    if cause == "interrupted":
+        return KeyboardInterrupt()
+    if any(sign in cause for sign in ("authoriz", "readonly", "modif", "within a transaction")):
+        cause = "a query can only read; `fqemu delete` removes a run"
+    elif cause.startswith("no such"):
+        views = "SELECT name FROM sqlite_master WHERE type = 'view' AND name NOT GLOB '_*'"
+        names = [name for (name,) in database.driver.execute(views)]
+        cause += f"; the views are {', '.join(names)}, and SELECT * shows their columns"
+    return FqemuError(f"{database.path}: the query failed: {cause}")
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """As keys of a JSON object, two columns of one name would hide each other."""
+    seen: dict[str, None] = {}
+    for name in names:
+        while name in seen:
+            name += "_"
+        seen[name] = None
+    return list(seen)

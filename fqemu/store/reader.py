@@ -1,0 +1,107 @@
+"""Reads a run's log back as the batches that the engine made."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fqemu.arrays import Ints
+from fqemu.errors import FqemuError
+from fqemu.events import EVENT, Batch
+from fqemu.inputs.pcap import Original
+from fqemu.setup import Setup
+from fqemu.store import cells
+from fqemu.store.database import Database
+from fqemu.store.runs import FINISHED, RUNNING, StoredRun
+from fqemu.wire.cargo import Hold
+
+_ROWS = 2**14
+_MOST_SLOTS = 2**18
+_ROW = np.dtype(
+    [(f"f{column}", "f8" if column == cells.COST else "i8") for column in range(cells.ROW_WIDTH)]
+)
+_COLUMNS = "slot, part, cost, seal, " + ", ".join(f"c{cell}" for cell in range(cells.CELLS))
+
+
+class DamagedLog(FqemuError):
+    def __init__(self, message: str, slot: int) -> None:
+        super().__init__(message)
+        self.slot = slot
+
+
+class Log:
+    def __init__(self, database: Database, run: StoredRun) -> None:
+        self._database, self.run = database, run
+        self.setup = _as_far_as_it_got(database, run)
+        self.broken_seal: int | None = None  # the first slot whose rows are not as written
+
+    def batches(self) -> Iterator[Batch]:
+        layout, seal = self.setup.layout, 0
+        in_flight = np.zeros((0, 3), np.int64)
+        for first, end, rows in self._stretches():
+            if self.broken_seal is None and len(rows):
+                sealed, seal = cells.sealed_rows(rows, seal), int(rows[-1, cells.SEAL])
+                self.broken_seal = int(rows[sealed, cells.SLOT]) if sealed < len(rows) else None
+            events = np.empty(len(rows) * cells.CELLS, EVENT)
+            keys = np.empty(len(events), np.int64)
+            sound, count = cells.unpack(rows, layout.moves, len(layout.flows), events, keys)
+            if sound < len(rows):
+                raise self._damaged(int(rows[sound, cells.SLOT]))
+            order = np.argsort(keys[:count], kind="stable")
+            after = np.empty((len(in_flight) + count + 1, 3), np.int64)
+            in_flight = after[: cells.trace(events, layout.moves, keys, order, in_flight, after)]
+            costs = rows[:, cells.COST].view(float)
+            if not np.isfinite(costs).all():
+                raise self._damaged(int(rows[~np.isfinite(costs), cells.SLOT][0]))
+            by_slot = np.bincount(rows[:, cells.SLOT] - first, costs, end - first)
+            yield Batch(first, by_slot.astype(float), events[:count])
+
+    def hold(self) -> Hold:
+        """For the packets that captured flows carried."""
+        flows = self.setup.layout.flows
+        originals = {flow: self.originals(flow) for flow in map(flows.index, self.setup.origins)}
+        return Hold(self.setup.layout, originals, declined_too=False)
+
+    def originals(self, flow: int, seq: int = 0) -> Iterator[Original]:
+        rows = self._database.driver.execute(
+            "SELECT link_type, length, data FROM _payloads"
+            " WHERE run = ? AND flow = ? AND seq >= ? ORDER BY seq",
+            (self.run.id, flow, seq),
+        )
+        yield from map(Original._make, rows)
+        raise FqemuError(f"{self._database.path}: run {self.run.id} has lost captured packets")
+
+    def _stretches(self) -> Iterator[tuple[int, int, Ints]]:
+        """Whole slots, with about _ROWS rows."""
+        driver, first = self._database.driver, 0
+        within = "FROM _log WHERE run = ? AND slot >= ? AND slot < ? ORDER BY slot, part"
+        while first < self.setup.slots:
+            end = min(first + _MOST_SLOTS, self.setup.slots)
+            beyond = f"SELECT slot + 1 {within} LIMIT 1 OFFSET {_ROWS}"
+            (end,) = driver.execute(beyond, (self.run.id, first, end)).fetchone() or (end,)
+            cursor = driver.execute(f"SELECT {_COLUMNS} {within}", (self.run.id, first, end))
+            try:
+                rows = np.fromiter(cursor, _ROW)
+            except (TypeError, ValueError, OverflowError):
+                raise self._damaged(first) from None
+            yield first, int(end), rows.view(np.int64).reshape(-1, cells.ROW_WIDTH)
+            first = int(end)
+
+    def _damaged(self, slot: int) -> DamagedLog:
+        place = f"{self._database.path}: the log of run {self.run.id}"
+        return DamagedLog(f"{place} holds what fqemu never writes, at or after slot {slot:,}", slot)
+
+
+def _as_far_as_it_got(database: Database, run: StoredRun) -> Setup:
+    setup, done = run.setup, run.slots_done
+    if run.status == FINISHED:
+        return setup
+    state = "is still running" if run.status == RUNNING else "was interrupted"
+    if not done:
+        raise FqemuError(f"{database.path}: run {run.id} {state}, and has recorded no slot")
+    warmup = setup.warmup if setup.warmup < done else 0
+    warning = (
+        f"Run {run.id} {state}: these figures cover its first {done:,} of {setup.slots:,} slots"
+        + (", with no warm-up left out." if warmup < setup.warmup else ".")
+    )
+    return replace(setup, slots=done, warmup=warmup, warnings=[warning, *setup.warnings])

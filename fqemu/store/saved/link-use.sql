@@ -1,0 +1,8 @@
+-- The real and fake packets that each link carried, and the share of the run's slots that it used.
+SELECT coalesce(owner, queue || '>' || coalesce(peer, '')) AS link,
+       sum(count * (seq IS NOT NULL)) AS real,
+       sum(count * (seq IS NULL)) AS fake,
+       1.0 * count(DISTINCT slot) / (SELECT slots_done FROM runs WHERE run = :run) AS busy
+FROM _events
+WHERE run = :run AND kind = 'service'
+GROUP BY link

@@ -1,0 +1,128 @@
+"""Database format 1. The tables are private; views.sql holds what is public."""
+
+from importlib import resources
+
+from sqlalchemy import (
+    Column,
+    Connection,
+    Float,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"fqem")
+CELLS = 6
+
+metadata = MetaData()
+
+
+def _by_run(name: str, key: tuple[str, ...], **others: type) -> Table:
+    """A table stored in the order of its key, so that it needs no index beside it."""
+    return Table(
+        name,
+        metadata,
+        *(Column(part, Integer, primary_key=True, autoincrement=False) for part in ("run", *key)),
+        *(Column(column, kind) for column, kind in others.items()),
+        sqlite_with_rowid=False,
+    )
+
+
+def _numbered(name: str, *constraints: UniqueConstraint, **columns: type) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("id", Integer, primary_key=True),
+        *(Column(column, kind) for column, kind in columns.items()),
+        *constraints,
+        sqlite_autoincrement=True,  # a deleted run's number is never given out again
+    )
+
+
+runs = _numbered(
+    "_runs",
+    name=Text,
+    status=Text,
+    started=Text,
+    version=Text,
+    engine=Text,
+    seed=Integer,
+    slots=Integer,
+    slots_done=Integer,
+    warmup=Integer,
+    slot_ms=Float,
+    V=Float,
+    buffer=Integer,
+    discipline=Text,
+    flows=Integer,
+    capture=Text,
+)
+# Apart from `runs`, whose row is rewritten with every batch.
+documents = _numbered("_documents", scenario=Text, summary=Text, setup=Text)
+flows = _by_run("_flows", ("flow",), name=Text)
+queues = _by_run("_queues", ("queue",), name=Text, node=Text, start=Integer, multiplier=Float)
+
+# A row holds up to CELLS events of one slot; cells.py says how.
+log = _by_run(
+    "_log", ("slot", "part"), cost=Float, seal=Integer, **{f"c{i}": Integer for i in range(CELLS)}
+)
+cells = Table("_cells", metadata, Column("cell", Integer, primary_key=True))
+# What a cell's code stands for: a row for each row of `events` that it makes.
+meanings = _by_run(
+    "_meanings",
+    ("code", "side"),
+    kind=Text,
+    queue=Text,
+    peer=Text,
+    real=Integer,
+    owner=Text,  # the link, or the flow that was turned away
+    fate=Text,  # of a packet whose latest event this is
+    place=Text,
+)
+packets = _by_run("_packets", ("flow", "seq"), born=Integer, latest=Integer, code=Integer)
+payloads = _numbered(
+    "_payloads",
+    UniqueConstraint("run", "flow", "seq"),
+    run=Integer,
+    flow=Integer,
+    seq=Integer,
+    link_type=Integer,
+    length=Integer,
+    data=LargeBinary,
+)
+BY_RUN = (log, packets, payloads, meanings, flows, queues)
+
+sweeps = _numbered(
+    "_sweeps",
+    UniqueConstraint("digest"),
+    digest=Text,
+    name=Text,
+    started=Text,
+    version=Text,
+    folder=Text,
+    scenario=Text,
+    vary=Text,
+)
+points = _numbered(
+    "_points",
+    UniqueConstraint("sweep", "position", "seed"),
+    sweep=Integer,
+    position=Integer,  # in the grid
+    seed=Integer,
+    settings=Text,
+    error=Text,
+    summary=Text,
+)
+
+
+def create(connection: Connection) -> None:
+    metadata.create_all(connection)
+    connection.execute(cells.insert(), [{"cell": cell} for cell in range(CELLS)])
+    for view in (resources.files(__package__) / "views.sql").read_text("utf-8").split(";")[:-1]:
+        connection.exec_driver_sql(view[view.index("CREATE") :])
+    connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
+    connection.exec_driver_sql(f"PRAGMA user_version = {FORMAT}")

@@ -1,0 +1,66 @@
+-- A cell is number << 24 | code, as cells.py packs it. CROSS JOIN fixes the order of the loops,
+-- so that a condition on run or slot narrows the search and rows come out in the log's order.
+CREATE VIEW _events AS
+SELECT w.run, w.slot, m.kind, m.queue, m.peer, m.owner,
+       CASE WHEN m.real THEN (
+           SELECT name FROM _flows f WHERE f.run = w.run AND f.flow = (w.word >> 24) % w.flows
+       ) END AS flow,
+       CASE WHEN m.real THEN (w.word >> 24) / w.flows END AS seq,
+       CASE WHEN m.real THEN 1 ELSE w.word >> 24 END AS count
+FROM (
+    SELECT r.id AS run, r.flows, l.slot,
+           CASE c.cell WHEN 0 THEN c0 WHEN 1 THEN c1 WHEN 2 THEN c2
+                       WHEN 3 THEN c3 WHEN 4 THEN c4 ELSE c5 END AS word
+    FROM _runs r CROSS JOIN _log l ON l.run = r.id CROSS JOIN _cells c
+) w
+CROSS JOIN _meanings m ON m.run = w.run AND m.code = w.word & 16777215;
+
+CREATE VIEW events AS
+SELECT run, slot, kind, queue, peer, flow, seq, count FROM _events WHERE kind != 'declined';
+
+CREATE VIEW declined AS
+SELECT run, slot, owner AS flow, count FROM _events WHERE kind = 'declined';
+
+CREATE VIEW costs AS
+SELECT run, slot, cost FROM _log WHERE part = 0 AND cost != 0;
+
+CREATE VIEW packets AS
+SELECT f.run, f.name AS flow, p.seq, p.born AS admitted, m.fate, m.place AS queue,
+       CASE WHEN m.fate != 'in_flight' THEN p.latest END AS ended,
+       CASE WHEN m.fate = 'delivered' THEN p.latest - p.born END AS delay
+FROM _flows f
+CROSS JOIN _packets p ON p.run = f.run AND p.flow = f.flow
+CROSS JOIN _meanings m ON m.run = p.run AND m.code = p.code AND m.side = 0;
+
+CREATE VIEW queues AS
+SELECT run, name AS queue, node, start, multiplier FROM _queues;
+
+CREATE VIEW runs AS
+SELECT r.id AS run, name, status, started, version, engine, seed, slots, slots_done, warmup,
+       slot_ms, V, buffer, discipline,
+       json_extract(summary, '$.cost') AS cost,
+       json_extract(summary, '$.throughput') AS throughput,
+       json_extract(summary, '$.drop_rate') AS drop_rate,
+       json_extract(summary, '$.reliability') AS reliability,
+       json_extract(summary, '$.delay.mean') AS delay,
+       json_extract(summary, '$.fingerprint') AS fingerprint,
+       capture, scenario, summary
+FROM _runs r JOIN _documents d ON d.id = r.id;
+
+CREATE VIEW sweeps AS
+SELECT id AS sweep, name, started, version, vary, scenario FROM _sweeps;
+
+CREATE VIEW points AS
+SELECT sweep, id AS point, settings, seed,
+       CASE WHEN error IS NULL THEN 'finished' ELSE 'failed' END AS status, error,
+       json_extract(summary, '$.V') AS V,
+       json_extract(summary, '$.buffer') AS buffer,
+       json_extract(summary, '$.discipline') AS discipline,
+       json_extract(summary, '$.cost') AS cost,
+       json_extract(summary, '$.throughput') AS throughput,
+       json_extract(summary, '$.drop_rate') AS drop_rate,
+       json_extract(summary, '$.reliability') AS reliability,
+       json_extract(summary, '$.delay.mean') AS delay,
+       json_extract(summary, '$.fingerprint') AS fingerprint,
+       summary
+FROM _points;

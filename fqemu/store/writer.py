@@ -1,0 +1,155 @@
+"""Records a run: one transaction for each batch, so the log always ends on a whole slot."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+from sqlalchemy import Connection, Table
+from sqlalchemy.exc import SQLAlchemyError
+
+from fqemu.arrays import Ints
+from fqemu.errors import FqemuError
+from fqemu.events import Batch
+from fqemu.files import naming
+from fqemu.overlap import Sidecar
+from fqemu.setup import Setup
+from fqemu.store import cells, schema
+from fqemu.store.database import Database
+from fqemu.store.meanings import meanings_of
+from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, bury, lock_path
+from fqemu.version import __version__
+from fqemu.wire.cargo import Cargo
+
+_ROWS_A_STATEMENT = 500
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S")
+
+
+@contextmanager
+def recording(database: Database, setup: Setup, scenario: str, engine: str) -> Iterator["Writer"]:
+    """A new run, which is marked as interrupted unless `finish` is reached."""
+    bury(database)
+    with ExitStack() as stack:
+        with database.transaction() as connection:
+            run = _register(connection, setup, scenario, engine)
+            lock = lock_path(database, run)
+            with naming(lock):  # before the commit, so that nobody takes the run for dead
+                stack.callback(lock.unlink, missing_ok=True)
+                stack.enter_context(FileLock(lock))
+        try:
+            with Sidecar() as sidecar:
+                yield Writer(database, run, setup, sidecar)
+        except BaseException:
+            ours = (schema.runs.c.id == run) & (schema.runs.c.status == RUNNING)
+            with suppress(SQLAlchemyError), database.transaction() as connection:
+                connection.execute(schema.runs.update().where(ours).values(status=INTERRUPTED))
+            raise
+
+
+def _register(connection: Connection, setup: Setup, scenario: str, engine: str) -> int:
+    layout = setup.layout
+    copied = ("name", "seed", "slots", "warmup", "V", "buffer", "discipline")
+    row = schema.runs.insert().values(
+        **{key: getattr(setup, key) for key in copied},
+        status=RUNNING,
+        started=now(),
+        version=__version__,
+        engine=engine,
+        slots_done=0,
+        slot_ms=setup.slot_ns / 1e6,
+        flows=len(layout.flows),
+    )
+    run = connection.execute(row).lastrowid
+    connection.execute(
+        schema.documents.insert().values(id=run, scenario=scenario, setup=setup.to_json())
+    )
+    multipliers = setup.multipliers or [None] * len(layout.queues)
+    queues = zip(layout.queues, layout.nodes, setup.start, multipliers, strict=True)
+    for table, rows in (
+        (schema.flows, list(enumerate(layout.flows))),
+        (schema.queues, [(index, *queue) for index, queue in enumerate(queues) if index]),
+    ):
+        _insert(connection, table, run, [value for row in rows for value in row])
+    return run
+
+
+class Writer:
+    """Packs a batch on the caller's thread, and stores it on the sidecar's."""
+
+    def __init__(self, database: Database, run: int, setup: Setup, sidecar: Sidecar) -> None:
+        self._database, self.run, self._layout, self._sidecar = database, run, setup.layout, sidecar
+        self._seal = 0
+        self._used, self._spelt = np.zeros((2, 4 * (len(setup.layout.moves) + 1)), np.uint8)
+
+    def write(self, batch: Batch, cargo: Cargo) -> None:
+        log, packets = self._log_values(batch), self._packet_rows(batch).ravel().tolist()
+        codes = np.flatnonzero(self._used != self._spelt).tolist()
+        self._spelt[codes] = 1
+        meanings = [row for code in codes for row in meanings_of(code, self._layout)]
+        payloads = [(self.run, *key, *original) for key, original in cargo.items()]
+        self._sidecar.submit(self._store, log, packets, meanings, payloads, batch.end)
+
+    def finish(self, summary: Mapping[str, Any]) -> None:
+        self._sidecar.wait()
+        with self._database.transaction():
+            self._update(schema.runs, status=FINISHED, capture=summary["capture"])
+            self._update(schema.documents, summary=json.dumps(summary))
+
+    def _log_values(self, batch: Batch) -> list[Any]:
+        most = len(batch.costs) + len(batch.events) // cells.CELLS
+        rows, flows = np.zeros((most, cells.ROW_WIDTH), np.int64), len(self._layout.flows)
+        count = cells.pack(batch.events, batch.first, batch.costs, flows, self._seal, rows, self._used)
+        if count < 0:
+            raise FqemuError(
+                f"{self._database.path}: run {self.run} has outgrown the log, where sequence "
+                f"number x flows is at most {cells.MOST_NUMBER:,}; use --no-record"
+            )
+        self._seal = int(rows[count - 1, cells.SEAL]) if count else self._seal
+        values: list[Any] = rows[:count].ravel().tolist()
+        values[cells.COST :: cells.ROW_WIDTH] = rows[:count, cells.COST].view(float).tolist()
+        return values
+
+    def _packet_rows(self, batch: Batch) -> Ints:
+        rows = np.empty((len(batch.events), 5), np.int64)
+        spans = np.zeros((len(self._layout.flows), 2), np.int64)
+        return rows[: cells.latest_events(batch.events, self._layout.moves, batch.first, spans, rows)]
+
+    def _store(
+        self,
+        log: list[Any],
+        packets: list[int],
+        meanings: list[dict[str, Any]],
+        payloads: list[tuple[Any, ...]],
+        end: int,
+    ) -> None:
+        with self._database.transaction() as connection:
+            _insert(connection, schema.log, self.run, log)
+            _insert(connection, schema.packets, self.run, packets)
+            if meanings:
+                connection.execute(schema.meanings.insert().values(run=self.run), meanings)
+            if payloads:
+                sql = "INSERT INTO _payloads VALUES (NULL, ?, ?, ?, ?, ?, ?)"
+                connection.exec_driver_sql(sql, payloads)
+            self._update(schema.runs, slots_done=end)
+
+    def _update(self, table: Table, **values: object) -> None:
+        self._database.connection.execute(table.update().where(table.c.id == self.run), values)
+
+
+def _insert(connection: Connection, table: Table, run: int, values: list[Any]) -> None:
+    """Rows laid end to end, without their first column. Many to a statement is the fastest way."""
+    width = len(table.columns) - 1
+    row = f"({run:d}{',?' * width})"
+    done = 0
+    for rows in (_ROWS_A_STATEMENT, 1):  # two shapes, so that each is compiled only once
+        starts = range(done, len(values) - rows * width + 1, rows * width)
+        if parameters := [tuple(values[start : start + rows * width]) for start in starts]:
+            sql = f"INSERT OR REPLACE INTO {table.name} VALUES {','.join([row] * rows)}"
+            connection.exec_driver_sql(sql, parameters)
+            done += len(parameters) * rows * width

@@ -1,0 +1,1 @@
+"""Frames and the captures that fqemu writes."""

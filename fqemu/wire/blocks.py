@@ -1,0 +1,58 @@
+"""The pcapng blocks that fqemu writes: little-endian, with times in nanoseconds."""
+
+import json
+import struct
+from collections.abc import Iterable, Mapping
+
+from fqemu.inputs import pcap
+from fqemu.inputs.pcap_walk import ENHANCED_PACKET
+from fqemu.version import __version__
+from fqemu.wire.format import COMMENT_PREFIX
+
+_APPLICATION = 4
+_COMMENT_BYTES = 60_000  # an option's length is 16 bits
+
+Options = list[tuple[int, bytes]]
+
+
+def section(facts: Mapping[str, object] | None = None) -> bytes:
+    options = [*_comments(facts), (_APPLICATION, f"fqemu {__version__}".encode())]
+    return _block(pcap.SECTION, struct.pack("<IHHq", pcap.BYTE_ORDER, 1, 0, -1), options)
+
+
+def interface(link_type: int, name: str) -> bytes:
+    options = [(pcap.IF_NAME, name.encode()), (pcap.IF_TSRESOL, b"\x09")]
+    return _block(pcap.INTERFACE, struct.pack("<HHI", link_type, 0, 0), options)
+
+
+def packet(number: int, time: int, original: pcap.Original) -> bytes:
+    head = struct.pack("<5I", number, *divmod(time, 2**32), len(original.data), original.length)
+    return _block(ENHANCED_PACKET, head + original.data, [])
+
+
+def statistics(time: int, facts: Mapping[str, object]) -> bytes:
+    return _block(pcap.STATISTICS, struct.pack("<3I", 0, *divmod(time, 2**32)), _comments(facts))
+
+
+def joined(comments: Iterable[bytes]) -> bytes:
+    """The JSON that a block's comments hold between them."""
+    ours = (comment for comment in comments if comment.startswith(COMMENT_PREFIX))
+    return b"".join(comment.removeprefix(COMMENT_PREFIX) for comment in ours)
+
+
+def _comments(facts: Mapping[str, object] | None) -> Options:
+    text = json.dumps(facts).encode() if facts else b""
+    starts = range(0, len(text), _COMMENT_BYTES)
+    return [(pcap.COMMENT, COMMENT_PREFIX + text[at : at + _COMMENT_BYTES]) for at in starts]
+
+
+def _block(kind: int, body: bytes, options: Options) -> bytes:
+    body = _padded(body)
+    for code, value in [*options, (0, b"")] if options else ():
+        body += struct.pack("<HH", code, len(value)) + _padded(value)
+    size = struct.pack("<I", len(body) + 12)
+    return struct.pack("<I", kind) + size + body + size
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
