@@ -49,7 +49,9 @@ class _Memory:
         return Output(events, np.empty(one_slot, np.uint32), costs, _BATCH_EVENTS, most_admitted)
 
 
-def run_compiled(network: Network, setup: Setup, batch_slots: int = _BATCH_SLOTS) -> Iterator[Batch]:
+def run_compiled(
+    network: Network, setup: Setup, batch_slots: int = _BATCH_SLOTS
+) -> Iterator[Batch]:
     memory, controller = _Memory(setup), Controller.of(network)
     block = max(1, min(batch_slots, _BLOCK_STATES // len(network.decisions)))
     slot = 0

@@ -154,7 +154,8 @@ def emulate(
             seen = states[decision, column + done]
             cost += cost_of(action, seen)
             for move in range(action.first_move, action.end_move):
-                if count := state.moves[move].count * scale(action, seen):
+                count = state.moves[move].count * scale(action, seen)
+                if count:
                     at = serve(state, out, first, at, start + done, move, count)
         at = arrive(state, out, first, at)
         out.costs[done] = cost

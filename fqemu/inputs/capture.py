@@ -102,7 +102,9 @@ class CapturedTraffic:
                 yield from map(Original._make, spool.execute(ordered))
         except sqlite3.Error as error:
             path = self._survey.reader.path
-            raise FqemuError(f"{path}: sorting it in the temporary folder failed: {error}") from error
+            raise FqemuError(
+                f"{path}: sorting it in the temporary folder failed: {error}"
+            ) from error
 
 
 def is_too_long(found: Survey) -> bool:

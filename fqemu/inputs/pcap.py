@@ -100,7 +100,9 @@ class CaptureReader:
 
     @property
     def warnings(self) -> list[str]:
-        cut = f"{self.path} is cut off; the {self.packets:,} whole packets before the cut were read."
+        cut = (
+            f"{self.path} is cut off; the {self.packets:,} whole packets before the cut were read."
+        )
         return [cut] if self.cut else []
 
     def __iter__(self) -> Iterator[Chunk]:
@@ -210,7 +212,9 @@ class CaptureReader:
             rows = slice(None) if len(kinds) == 1 else np.isin(numbers, members)
             packets["link_type"][rows] = interface.link_type
             packets["seconds"][rows], packets["nanos"][rows] = self._times(found[rows], interface)
-        if not packets["timed"].all() and (snap := self.interfaces[self._section_start].snap_length):
+        if not packets["timed"].all() and (
+            snap := self.interfaces[self._section_start].snap_length
+        ):
             simple = ~packets["timed"]  # such a block does not say where its padding starts
             packets["captured"][simple] = np.minimum(packets["captured"][simple], snap)
         self.packets += len(packets)

@@ -70,7 +70,10 @@ class Trace:
     def _parts(self, slots: int) -> list[tuple[float, Distribution]]:
         if not self.stationary:
             silence = Distribution(np.array([0]), np.array([1.0]))
-            return [(max(slots - self.length, 0), silence), *self._survey(0, min(slots, self.length))]
+            return [
+                (max(slots - self.length, 0), silence),
+                *self._survey(0, min(slots, self.length)),
+            ]
         # The first cycle stands apart: it lacks the packets that a pass leaves at its very end.
         cycle = min(self._period // math.gcd(self._period, self._width), _LONGEST_SURVEY)
         cycles, rest = divmod(max(slots - cycle, 0), cycle)

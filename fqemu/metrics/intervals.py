@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from fqemu.arrays import Floats
 
 PARTS = 60
-_BATCHES = (10, 6, 4, 3)  # each divides PARTS
+_BATCHES = (10, 5, 3)  # twice each divides PARTS
 _LOOSE = 0.2  # a correlation between neighbours under which longer batches change little
 
 

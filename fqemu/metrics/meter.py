@@ -1,5 +1,6 @@
 """Events in, figures out: the same code for a live run, a log and a capture."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from fqemu.metrics.delays import Histogram
 from fqemu.metrics.intervals import PARTS, batch_means
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.summary import FlowFigures, Intervals, QueueFigures, Summary, Totals
+from fqemu.overlap import Sidecar
 from fqemu.setup import Setup
 
 _NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
@@ -113,6 +115,15 @@ class Meter:
         means = ((amount / window).tolist() for amount in (real + fake, real, dropped))
         delays = map(ratio, waited.tolist(), served.tolist())
         return list(map(QueueFigures, self._setup.layout.queues[1:], *means, delays))
+
+
+def measure(setup: Setup, batches: Iterable[Batch]) -> Meter:
+    """Count each batch on a second core while the next is made."""
+    meter = Meter(setup)
+    with Sidecar() as sidecar:
+        for batch in batches:
+            sidecar.submit(meter.add, batch)
+    return meter
 
 
 def ratio(amount: float, whole: float) -> float | None:

@@ -83,7 +83,9 @@ class Problem:
         found = self._solver.most(load, load) if load.any() else None
         if found is None or found.value < -_ZERO:
             return None
-        worth = np.add.reduceat(found.case_values * self._program.shares, self._program.first_case[:-1])
+        worth = np.add.reduceat(
+            found.case_values * self._program.shares, self._program.first_case[:-1]
+        )
         tight = [self._network.decisions[index] for index in np.flatnonzero(worth > _ZERO)]
         queues = np.flatnonzero(found.queue_prices > _ZERO) + 1
         priced = [f"queue {self._network.layout.queues[index]}" for index in queues]

@@ -66,7 +66,9 @@ class _Compiler:
         )
         if network.most_admitted > limits.PACKETS_PER_SLOT:
             cause = f"together they can bring {network.most_admitted:,} packets in a slot"
-            raise self._scenario._fault("flows", f"{cause}; the limit is {limits.PACKETS_PER_SLOT:,}")
+            raise self._scenario._fault(
+                "flows", f"{cause}; the limit is {limits.PACKETS_PER_SLOT:,}"
+            )
         return network
 
     def _add_queues(self) -> None:
@@ -93,7 +95,9 @@ class _Compiler:
 
     def _new_flow(self, name: str, key: str) -> int:
         if name in self._flows:
-            raise self._scenario._fault(key, f"two flows are named '{name}'; give each its own name")
+            raise self._scenario._fault(
+                key, f"two flows are named '{name}'; give each its own name"
+            )
         if len(self._flows) == limits.FLOWS:
             raise self._scenario._fault(key, f"the limit is {limits.FLOWS:,} flows")
         return self._flows.setdefault(name, len(self._flows))
@@ -117,7 +121,9 @@ class _Compiler:
         entry = self._queue_for[flow.source, flow.target]
         admit = Action([Move(OUTSIDE, entry, flow=number)], scaled=True)
         decline = Action([Move(OUTSIDE, OUTSIDE, flow=number)], scaled=True)
-        actions = [admit] if flow.utility is None else [decline, admit._replace(unit_cost=-flow.utility)]
+        actions = (
+            [admit] if flow.utility is None else [decline, admit._replace(unit_cost=-flow.utility)]
+        )
         self._decide(f"flow {flow.title}", flow.arrivals, actions, key, "arrivals")
 
     def _sending(self, hop: Hop) -> Iterator[Action]:

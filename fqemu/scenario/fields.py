@@ -50,4 +50,6 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 Cost = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Weight = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_sound_name)]
-FileName = Annotated[str, Field(max_length=4096), AfterValidator(lambda name: _sound_name(name) and name)]
+FileName = Annotated[
+    str, Field(max_length=4096), AfterValidator(lambda name: _sound_name(name) and name)
+]

@@ -32,7 +32,7 @@ class Scenario:
         moved: Mapping[str, Path] | None = None,
         warnings: tuple[str, ...] = (),
     ) -> None:
-        self._data: dict[str, Any] = _plain(data, source)
+        self._data: dict[str, Any] = plain(data, source)
         self._source, self._folder, self._moved = source, folder, dict(moved or {})
         self._warnings = warnings
         try:
@@ -53,6 +53,9 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}>"
+
+    def _reading_from(self, copies: Mapping[str, Path]) -> "Scenario":
+        return Scenario(self._data, self._source, self._folder, copies, self._warnings)
 
     def _locate(self, name: str) -> Path:
         if name in self._moved:
@@ -90,7 +93,7 @@ def load_scenario(source: ScenarioLike, /, **overrides: Any) -> Scenario:
         _replace_arrivals(data, Path(changes.pop("arrivals")), name)
     slots, warmup = data.get("slots"), data.get("warmup")
     for key, value in changes.items():
-        assign(data, key, _plain(value, name), name)
+        assign(data, key, plain(value, name), name)
     if "slots" in changes and "warmup" not in changes:
         warnings += _shorten_warmup(data, slots, warmup)
     return Scenario(data, name, folder, moved, warnings)
@@ -98,14 +101,16 @@ def load_scenario(source: ScenarioLike, /, **overrides: Any) -> Scenario:
 
 def _read(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], str, Path]:
     if isinstance(source, Mapping):
-        return {"name": "scenario"} | _plain(source, "scenario"), "scenario", Path.cwd()
+        return {"name": "scenario"} | plain(source, "scenario"), "scenario", Path.cwd()
     path, built_in = Path(source), scenarios()
     if os.path.isfile(path):  # noqa: PTH113
         text, folder = read_text(path, limits.SCENARIO_BYTES), path.absolute().parent
     elif str(source) in built_in:
         text, folder = built_in[str(source)], Path.cwd()
     else:
-        raise FqemuError(f"{source}: no such file or built-in scenario; {suggest(path.name, built_in)}")
+        raise FqemuError(
+            f"{source}: no such file or built-in scenario; {suggest(path.name, built_in)}"
+        )
     try:
         return {"name": path.stem} | tomllib.loads(text), str(source), folder
     except ValueError as error:
@@ -115,14 +120,14 @@ def _read(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], str, Pa
         raise _too_deep(str(source)) from None
 
 
-def _plain(value: Any, source: str, depth: int = 0) -> Any:
+def plain(value: Any, source: str, depth: int = 0) -> Any:
     """A copy made of TOML's types alone, whatever Python or numpy types came in."""
     if depth > limits.NESTING:
         raise _too_deep(source)
     if isinstance(value, Mapping):
-        return {str(k): _plain(v, source, depth + 1) for k, v in value.items() if v is not None}
+        return {str(k): plain(v, source, depth + 1) for k, v in value.items() if v is not None}
     if isinstance(value, list | tuple | range):
-        return [_plain(entry, source, depth + 1) for entry in value]
+        return [plain(entry, source, depth + 1) for entry in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value

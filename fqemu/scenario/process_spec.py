@@ -126,7 +126,9 @@ class ProcessSpec(Spec):
             require_sum_of_one(self.probabilities, "the probabilities")
         for index, row in enumerate(self.markov or []):
             if len(row) != len(self.markov or []) or len(self.states) not in (0, len(row)):
-                raise ValueError("give markov a row, a column and an entry of states for each state")
+                raise ValueError(
+                    "give markov a row, a column and an entry of states for each state"
+                )
             require_sum_of_one(row, f"the probabilities in markov[{index}]")
         return self
 

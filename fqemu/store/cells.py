@@ -11,7 +11,6 @@ from fqemu.events import DECLINED, DROP, OUTSIDE, REAL
 from fqemu.jit import inline, kernel
 from fqemu.store.schema import CELLS
 
-
 NUMBER_SHIFT = 24
 MOST_NUMBER = 2 ** (63 - NUMBER_SHIFT) - 1
 _CODE_MASK = 2**NUMBER_SHIFT - 1
@@ -33,7 +32,7 @@ def code_of(event: Record) -> int:
 
 @inline
 def is_packet(kind: int) -> bool:
-    return kind == REAL or kind == DROP
+    return kind in (REAL, DROP)
 
 
 @inline
@@ -61,7 +60,9 @@ def pack(
             for cell in range(FIRST_CELL, ROW_WIDTH):
                 if read < len(events) and events[read].slot == slot:
                     event = events[read]
-                    number = event.seq * flows + event.flow if is_packet(event.kind) else event.count
+                    number = (
+                        event.seq * flows + event.flow if is_packet(event.kind) else event.count
+                    )
                     if number > MOST_NUMBER:
                         return -1
                     row[cell], used[code_of(event)] = number << NUMBER_SHIFT | code_of(event), 1

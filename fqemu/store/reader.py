@@ -1,6 +1,7 @@
 """Reads a run's log back as the batches that the engine made."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from fqemu.arrays import Ints
 from fqemu.errors import FqemuError
 from fqemu.events import EVENT, Batch
+from fqemu.files import PathLike
 from fqemu.inputs.pcap import Original
 from fqemu.setup import Setup
 from fqemu.store import cells
 from fqemu.store.database import Database
-from fqemu.store.runs import FINISHED, RUNNING, StoredRun
+from fqemu.store.runs import FINISHED, RUNNING, RunId, StoredRun, load_run, open_runs
 from fqemu.wire.cargo import Hold
 
 _ROWS = 2**14
@@ -31,9 +33,16 @@ class DamagedLog(FqemuError):
 
 class Log:
     def __init__(self, database: Database, run: StoredRun) -> None:
-        self._database, self.run = database, run
+        self.database, self.run = database, run
         self.setup = _as_far_as_it_got(database, run)
         self.broken_seal: int | None = None  # the first slot whose rows are not as written
+
+    @property
+    def warnings(self) -> list[str]:
+        """Ask once the batches are read."""
+        if self.broken_seal is None:
+            return []
+        return [f"The log was changed after it was written, near slot {self.broken_seal:,}."]
 
     def batches(self) -> Iterator[Batch]:
         layout, seal = self.setup.layout, 0
@@ -63,17 +72,17 @@ class Log:
         return Hold(self.setup.layout, originals, declined_too=False)
 
     def originals(self, flow: int, seq: int = 0) -> Iterator[Original]:
-        rows = self._database.driver.execute(
+        rows = self.database.driver.execute(
             "SELECT link_type, length, data FROM _payloads"
             " WHERE run = ? AND flow = ? AND seq >= ? ORDER BY seq",
             (self.run.id, flow, seq),
         )
         yield from map(Original._make, rows)
-        raise FqemuError(f"{self._database.path}: run {self.run.id} has lost captured packets")
+        raise FqemuError(f"{self.database.path}: run {self.run.id} has lost captured packets")
 
     def _stretches(self) -> Iterator[tuple[int, int, Ints]]:
         """Whole slots, with about _ROWS rows."""
-        driver, first = self._database.driver, 0
+        driver, first = self.database.driver, 0
         within = "FROM _log WHERE run = ? AND slot >= ? AND slot < ? ORDER BY slot, part"
         while first < self.setup.slots:
             end = min(first + _MOST_SLOTS, self.setup.slots)
@@ -88,8 +97,14 @@ class Log:
             first = int(end)
 
     def _damaged(self, slot: int) -> DamagedLog:
-        place = f"{self._database.path}: the log of run {self.run.id}"
+        place = f"{self.database.path}: the log of run {self.run.id}"
         return DamagedLog(f"{place} holds what fqemu never writes, at or after slot {slot:,}", slot)
+
+
+@contextmanager
+def open_log(db: PathLike | None, run: RunId) -> Iterator[Log]:
+    with open_runs(db) as database:
+        yield Log(database, load_run(database, run))
 
 
 def _as_far_as_it_got(database: Database, run: StoredRun) -> Setup:

@@ -36,7 +36,10 @@ def open_runs(db: PathLike | None) -> Iterator[Database]:
     """The database for reading, as of one moment, with dead runs marked as such."""
     with open_database(db) as database:
         if is_writable(database.path) and dead_runs(database):
-            with suppress(FqemuError), open_database(db, "write") as writable:  # the disk may be full
+            with (
+                suppress(FqemuError),
+                open_database(db, "write") as writable,
+            ):  # the disk may be full
                 bury(writable)
         database.connection.exec_driver_sql("BEGIN")
         yield database
@@ -88,7 +91,11 @@ def find_id(database: Database, table: Any, wanted: RunId, what: str) -> int:
 
 
 def load_run(database: Database, run: RunId) -> StoredRun:
-    number, runs, documents = find_id(database, schema.runs, run, "run"), schema.runs, schema.documents
+    number, runs, documents = (
+        find_id(database, schema.runs, run, "run"),
+        schema.runs,
+        schema.documents,
+    )
     row = database.connection.execute(select(runs).where(runs.c.id == number)).one()
     texts = database.connection.execute(select(documents).where(documents.c.id == number)).first()
     try:
@@ -98,7 +105,9 @@ def load_run(database: Database, run: RunId) -> StoredRun:
         if not 0 <= row.slots_done <= setup.slots:
             raise ValueError("it has more slots done than planned")
     except (ValueError, TypeError, LookupError, OverflowError, AttributeError) as error:
-        raise FqemuError(f"{database.path}: the setup of run {number} is damaged: {error}") from None
+        raise FqemuError(
+            f"{database.path}: the setup of run {number} is damaged: {error}"
+        ) from None
     status = INTERRUPTED if number in dead_runs(database) else row.status
     return StoredRun(number, status, row.slots_done, row.capture, texts.scenario, setup, summary)
 

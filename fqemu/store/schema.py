@@ -21,7 +21,7 @@ CELLS = 6
 metadata = MetaData()
 
 
-def _by_run(name: str, key: tuple[str, ...], **others: type) -> Table:
+def _by_run(name: str, key: tuple[str, ...], /, **others: type) -> Table:
     """A table stored in the order of its key, so that it needs no index beside it."""
     return Table(
         name,
@@ -32,7 +32,7 @@ def _by_run(name: str, key: tuple[str, ...], **others: type) -> Table:
     )
 
 
-def _numbered(name: str, *constraints: UniqueConstraint, **columns: type) -> Table:
+def _numbered(name: str, /, *constraints: UniqueConstraint, **columns: type) -> Table:
     return Table(
         name,
         metadata,

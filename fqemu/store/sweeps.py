@@ -36,7 +36,9 @@ def begin_sweep(database: Database, digest: str, sweep: StoredSweep) -> StoredSw
         number = connection.scalar(select(sweeps.c.id).where(sweeps.c.digest == digest))
         if number is None:
             values = sweep._asdict() | {"id": None, "vary": json.dumps(sweep.vary)}
-            row = sweeps.insert().values(**values, digest=digest, started=now(), version=__version__)
+            row = sweeps.insert().values(
+                **values, digest=digest, started=now(), version=__version__
+            )
             number = connection.execute(row).lastrowid
     return sweep._replace(id=number)
 

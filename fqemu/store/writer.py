@@ -104,7 +104,9 @@ class Writer:
     def _log_values(self, batch: Batch) -> list[Any]:
         most = len(batch.costs) + len(batch.events) // cells.CELLS
         rows, flows = np.zeros((most, cells.ROW_WIDTH), np.int64), len(self._layout.flows)
-        count = cells.pack(batch.events, batch.first, batch.costs, flows, self._seal, rows, self._used)
+        count = cells.pack(
+            batch.events, batch.first, batch.costs, flows, self._seal, rows, self._used
+        )
         if count < 0:
             raise FqemuError(
                 f"{self._database.path}: run {self.run} has outgrown the log, where sequence "
@@ -118,7 +120,9 @@ class Writer:
     def _packet_rows(self, batch: Batch) -> Ints:
         rows = np.empty((len(batch.events), 5), np.int64)
         spans = np.zeros((len(self._layout.flows), 2), np.int64)
-        return rows[: cells.latest_events(batch.events, self._layout.moves, batch.first, spans, rows)]
+        return rows[
+            : cells.latest_events(batch.events, self._layout.moves, batch.first, spans, rows)
+        ]
 
     def _store(
         self,

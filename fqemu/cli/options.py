@@ -1,0 +1,84 @@
+"""The arguments and options that commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from fqemu.disciplines import DISCIPLINES
+from fqemu.errors import FqemuError
+
+Overrides = dict[str, Any]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A file, or a built-in name.")]
+Run = Annotated[str, Argument(metavar="[RUN]", help="A run's id, or latest.")]
+OfRun = Annotated[str, Option("--run", metavar="RUN", help="A run's id, or latest.")]
+Db = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The database; by default $FQEMU_DB, or db/fqemu.sqlite."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
+Csv = Annotated[bool, Option("--csv", help="Print CSV alone.")]
+AllLinks = Annotated[bool, Option("--all-links", help="Capture on every link too.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that exists.")]
+
+_SCENARIO_OPTIONS = {
+    "slots": ("N", "How many slots to run."),
+    "warmup": ("N", "The slots left out of the figures, or auto."),
+    "seed": ("N", "The seed of every random process."),
+    "V": ("X", "The weight of cost against backlog."),
+    "buffer": ("B", "The real packets that a queue holds."),
+    "discipline": ("NAME", f"One of {', '.join(DISCIPLINES)}."),
+    "start": ("START", "The first fake backlogs: warm, 0, or as in q1=1590,q2=1190."),
+    "slot_ms": ("X", "A slot's length in milliseconds."),
+    "arrivals": ("FILE", "A capture or trace for the first flow's arrivals."),
+}
+_Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Any scenario key, as in links.0.cost=2."),
+]
+
+
+def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
+    """Puts the scenario's options in place of a command's `overrides` parameter."""
+
+    @functools.wraps(command)
+    def parsed(assignments: list[str] | None, **given: Any) -> None:
+        texts = {key: text for key in _SCENARIO_OPTIONS if (text := given.pop(key)) is not None}
+        texts |= dict(key_and_value(text, "--set") for text in assignments or ())
+        command(**given, overrides={key: _value(key, text) for key, text in texts.items()})
+
+    annotations = {
+        key: Annotated[str | None, Option(f"--{key.replace('_', '-')}", metavar=name, help=text)]
+        for key, (name, text) in _SCENARIO_OPTIONS.items()
+    }
+    added = [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for key, annotation in (annotations | {"assignments": _Set}).items()
+    ]
+    parameters = [
+        new
+        for old in inspect.signature(command).parameters.values()
+        for new in (added if old.name == "overrides" else [old])
+    ]
+    vars(parsed)["__signature__"] = inspect.Signature(parameters)
+    parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return parsed
+
+
+def key_and_value(text: str, option: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise FqemuError(f"{option} {text}: write KEY=VALUE, as in buffer=8")
+    return key.strip(), value
+
+
+def _value(key: str, text: str) -> Any:
+    from fqemu.scenario.edits import parse_value
+
+    if key == "start" and "=" in text and "{" not in text:
+        pairs = (key_and_value(pair, "--start") for pair in text.split(","))
+        return {queue: parse_value(backlog) for queue, backlog in pairs}
+    return text if key == "arrivals" else parse_value(text)

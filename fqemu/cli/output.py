@@ -1,0 +1,104 @@
+"""Results on standard output, and progress on standard error."""
+
+import json
+import logging
+import math
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fqemu.errors import FqemuError
+
+if TYPE_CHECKING:
+    from fqemu.display import Result, View
+    from fqemu.events import Progress
+
+_QUIET_SECONDS = 1
+_PIPE_WIDTH = 100
+
+
+def emit(result: "Result", as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_view(result._view())
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_view(view: "View") -> None:
+    from rich.console import Console
+
+    from fqemu.display import show
+
+    show(view, Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH))
+
+
+def print_files(files: Mapping[str, Path], as_json: bool) -> None:
+    from fqemu.display import cell
+
+    if as_json:
+        print_json({kind: str(path) for kind, path in files.items()})
+    else:
+        print("\n".join(f"Wrote {cell(path)}" for path in files.values()))
+
+
+def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool) -> None:
+    """As CSV or as a JSON list of objects, without holding them all."""
+    from fqemu.files import write_csv
+
+    if as_csv:
+        write_csv(sys.stdout, columns, rows)
+        return
+    opening = "["
+    for row in rows:
+        print(opening, json.dumps(dict(zip(columns, map(_jsonable, row), strict=True))), end="")
+        opening = ",\n "
+    print("[]" if opening == "[" else " ]")
+
+
+def _jsonable(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.hex() if isinstance(value, bytes) else value
+
+
+def require_one_format(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise FqemuError("give --json or --csv, not both")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def working(label: str) -> Iterator["Progress"]:
+    """Shows the library's notices, and on a terminal a bar once the work has taken a while."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    logger, notices = logging.getLogger("fqemu"), _Notices()
+    logger.addHandler(notices)
+    logger.setLevel(logging.INFO)
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, redirect_stdout=False)
+    task, shown_from = bar.add_task(label), time.monotonic() + _QUIET_SECONDS
+
+    def advance(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        if console.is_terminal and time.monotonic() > shown_from:
+            bar.start()
+
+    try:
+        yield advance
+    finally:
+        logger.removeHandler(notices)
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,48 @@
+"""What the database knows of single packets."""
+
+from typing import Any
+
+from fqemu.errors import FqemuError
+from fqemu.store.cells import NUMBER_SHIFT
+from fqemu.store.reader import Log
+from fqemu.store.schema import CELLS
+
+_NUMBERS = ", ".join(f"c{cell} >> {NUMBER_SHIFT}" for cell in range(CELLS))
+
+# The log is searched first, since a stranded packet's events can be millions of rows apart.
+_JOURNEY = f"""
+SELECT slot, kind, queue, peer FROM events
+WHERE run = :run AND flow = :name AND seq = :seq AND slot IN (
+    SELECT l.slot FROM _packets p
+    JOIN _log l ON l.run = p.run AND l.slot BETWEEN p.born AND p.latest
+    WHERE p.run = :run AND p.flow = :flow AND p.seq = :seq AND :number IN ({_NUMBERS})
+)
+ORDER BY slot, CASE kind WHEN 'service' THEN 0 WHEN 'arrival' THEN 1 ELSE 2 END
+"""
+_FATE = """
+SELECT admitted, fate, queue, ended, delay FROM packets
+WHERE run = :run AND flow = :name AND seq = :seq
+"""
+_TOTALS = """
+SELECT count(*), total(fate = 'delivered'), total(fate = 'dropped'), total(delay)
+FROM packets WHERE run = ?
+"""
+
+
+def find_packet(log: Log, flow: int, seq: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Its row of `packets`, and its rows of `events`."""
+    flows, run, connection = log.setup.layout.flows, log.run.id, log.database.connection
+    last = "SELECT max(seq) FROM _packets WHERE run = ? AND flow = ?"
+    highest = connection.exec_driver_sql(last, (run, flow)).scalar()
+    if highest is None or not 0 <= seq <= highest:
+        has = "admitted no packet" if highest is None else f"has packets 0 to {highest:,}"
+        raise FqemuError(f"run {run}: no packet {seq}; flow '{flows[flow]}' {has}")
+    keys = {"run": run, "flow": flow, "name": flows[flow], "seq": seq}
+    keys["number"] = seq * len(flows) + flow
+    fate = connection.exec_driver_sql(_FATE, keys).mappings().one()
+    return dict(fate), list(map(dict, connection.exec_driver_sql(_JOURNEY, keys).mappings()))
+
+
+def packet_totals(log: Log) -> tuple[float, ...]:
+    """By the `packets` view: admitted, delivered, dropped, and the sum of the delays."""
+    return tuple(log.database.connection.exec_driver_sql(_TOTALS, (log.run.id,)).one())

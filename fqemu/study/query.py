@@ -1,0 +1,100 @@
+"""Asking the database: SQL, saved queries, and the list of runs."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from fqemu.display import Result, Section, View
+from fqemu.files import PathLike
+from fqemu.store import schema
+from fqemu.store.database import open_database, path_of
+from fqemu.store.query import saved_queries, select, sql_of
+from fqemu.store.runs import INTERRUPTED, RunId, dead_runs, delete_run, find_id, open_runs
+
+SHOWN_ROWS = 200
+_LISTED = ("run", "name", "status", "slots", "buffer", "discipline", "reliability", "delay")
+_RUNS = """
+SELECT run, name, status, started, version, engine, seed, slots, slots_done, warmup, slot_ms, V,
+       buffer, discipline, cost, throughput, drop_rate, reliability, delay, fingerprint, capture
+FROM runs ORDER BY run
+"""
+
+Row = tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Rows(Result):
+    """A query's result. Iterating or indexing gives each row as a dict."""
+
+    columns: list[str]
+    rows: list[Row]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        return dict(zip(self.columns, self.rows[index], strict=True))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return map(self.__getitem__, range(len(self)))
+
+    def to_pandas(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(self.rows, columns=self.columns)
+
+    def _view(self) -> View:
+        note = "" if self.rows else "No rows."
+        if len(self) > SHOWN_ROWS:
+            note = f"The first {SHOWN_ROWS} rows; --csv and --json give them all."
+        return View("", [Section(self.columns, self.rows[:SHOWN_ROWS], note)])
+
+
+class _Runs(Rows):
+    def _view(self) -> View:
+        rows = [[run[column] for column in _LISTED] for run in self]
+        return View("", [Section(_LISTED, rows) if rows else Section((), (), "No runs yet.")])
+
+
+@contextmanager
+def streamed(
+    sql: str | None, db: PathLike | None, run: RunId, parameters: Mapping[str, Any] | None = None
+) -> Iterator[tuple[list[str], Iterator[Row]]]:
+    """A query's columns, and its rows as they come. None lists the saved queries."""
+    if sql is None:
+        saved = saved_queries().items()
+        yield ["name", "description"], ((name, text.splitlines()[0][3:]) for name, text in saved)
+        return
+    sql = sql_of(sql)
+    with open_runs(db) as database:
+        chosen = {"run": find_id(database, schema.runs, run, "run")} if ":run" in sql else {}
+        yield select(database, sql, {**chosen, **(parameters or {})})
+
+
+def query(
+    sql: str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    db: PathLike | None = None,
+    run: RunId = "latest",
+) -> Rows:
+    """Read-only SQL, or a saved query by name. In the SQL, `:run` is the id of `run`."""
+    with streamed(sql, db, run, parameters) as (columns, rows):
+        return Rows(columns, list(rows))
+
+
+def runs(*, db: PathLike | None = None) -> Rows:
+    """The runs in a database, with their headline figures."""
+    if not path_of(db).exists():
+        return _Runs([], [])
+    with open_runs(db) as database:
+        dead = dead_runs(database)  # which a read-only database cannot have marked
+        columns, rows = select(database, _RUNS, {})
+        return _Runs(columns, [(*r[:2], INTERRUPTED, *r[3:]) if r[0] in dead else r for r in rows])
+
+
+def delete(run: RunId, *, db: PathLike | None = None) -> int:
+    """Remove a run from the database, but not its capture. Returns its id."""
+    with open_database(db, "write") as database:
+        return delete_run(database, run)

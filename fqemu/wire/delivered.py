@@ -1,0 +1,36 @@
+"""A plain capture of the original frames that the network delivered, at their new times."""
+
+from collections.abc import Iterable, Mapping
+from typing import BinaryIO
+
+import numpy as np
+
+from fqemu.events import OUTSIDE, REAL, Batch
+from fqemu.setup import Setup
+from fqemu.wire import blocks
+from fqemu.wire.cargo import Hold
+from fqemu.wire.format import ETHERNET
+
+
+def write_delivered(
+    file: BinaryIO, setup: Setup, batches: Iterable[Batch], hold: Hold, origins: Mapping[int, int]
+) -> None:
+    """`origins` holds the flows to write, each with the time of its slot 0."""
+    latest = 2**64 - setup.slots * setup.slot_ns
+    origins = {flow: time if 0 <= time < latest else 0 for flow, time in origins.items()}
+    leaves = setup.layout.moves["target"] == OUTSIDE
+    interfaces: dict[int, int] = {}  # by link type
+    file.write(blocks.section())
+    for piece, _ in (loaded for batch in batches for loaded in hold.load(batch)):
+        events = piece.events
+        wanted = leaves[events["move"]] & (events["kind"] == REAL)
+        wanted &= np.isin(events["flow"], list(origins))
+        for slot, flow, seq in events[wanted][["slot", "flow", "seq"]].tolist():
+            original = hold.packets[flow, seq]
+            if original.link_type not in interfaces:
+                interfaces[original.link_type] = len(interfaces)
+                file.write(blocks.interface(original.link_type, "delivered"))
+            time = origins[flow] + slot * setup.slot_ns
+            file.write(blocks.packet(interfaces[original.link_type], time, original))
+    if not interfaces:  # libpcap refuses a file without one
+        file.write(blocks.interface(ETHERNET, "delivered"))
