@@ -2,7 +2,6 @@
 
 import dataclasses
 import html
-import io
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -14,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 MOST_ROWS = 12
+PAGE_WIDTH = 100  # where there is no terminal to ask
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -51,9 +51,9 @@ class Result(ABC):
         return pandas.json_normalize(self._records())
 
     def __str__(self) -> str:
-        text = io.StringIO()
-        show(self._view(), Console(file=text, width=100, force_jupyter=False))
-        return text.getvalue()
+        return drawn(
+            self._view(), Console(width=PAGE_WIDTH, color_system=None, force_jupyter=False)
+        )
 
     def _repr_html_(self) -> str:
         view = self._view()
@@ -95,7 +95,14 @@ def abridged(
     return Section(columns, sorted(rows, key=rank)[:MOST_ROWS], note)
 
 
-def show(view: View, console: Console) -> None:
+def drawn(view: View, console: Console) -> str:
+    """The view as the console would print it, less the spaces that pad each line."""
+    with console.capture() as captured:
+        _print(view, console)
+    return re.sub(r" +$", "", captured.get(), flags=re.MULTILINE)
+
+
+def _print(view: View, console: Console) -> None:
     if view.title:
         console.print(Text(cell(view.title), style="bold"), soft_wrap=True)
     for index, section in enumerate(view.sections):

@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels only fill arrays that Python owns, so reference counting (_nrt) would be pure cost.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# An index of this type spares numba its test for a negative one.
+unsigned = np.uint64
 _PACKAGE = Path(__file__).parent
 
 

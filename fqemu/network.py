@@ -25,9 +25,13 @@ ACTION = np.dtype(
         ("offset", "f8"),  # V * unit_cost, plus the shortest-path bias
         ("cost", "f8"),
         ("unit_cost", "f8"),
+        ("count", "f8"),  # these three repeat the first move, for nearly every action has just one
+        ("source", "u4"),
+        ("target", "u4"),
         ("state", "i4"),
         ("first_move", "u4"),
         ("end_move", "u4"),
+        ("several", "?"),  # moves
         ("scaled", "?"),
     ],
     align=True,

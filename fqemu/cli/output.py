@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from fqemu.events import Progress
 
 _QUIET_SECONDS = 1
-_PIPE_WIDTH = 100
 
 
 def emit(result: "Result", as_json: bool) -> None:
@@ -34,9 +33,9 @@ def print_json(value: object) -> None:
 def print_view(view: "View") -> None:
     from rich.console import Console
 
-    from fqemu.display import show
+    from fqemu.display import PAGE_WIDTH, drawn
 
-    show(view, Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH))
+    print(drawn(view, Console(width=None if sys.stdout.isatty() else PAGE_WIDTH)), end="")
 
 
 def print_files(files: Mapping[str, Path], as_json: bool) -> None:

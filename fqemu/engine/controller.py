@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.arrays import Floats, Ints, Record
 from fqemu.engine.scheduler import Scheduler, schedule
-from fqemu.jit import inline, kernel
+from fqemu.jit import inline, kernel, unsigned
 from fqemu.network import ANY_STATE, Network, Tables
 
 
@@ -41,12 +41,17 @@ def cost_of(action: Record, state: int) -> float:
 
 
 @inline
+def _drift(move: Record, backlog: Floats) -> float:
+    return float(move.count * (backlog[move.target] - backlog[move.source]))
+
+
+@inline
 def weight_of(action: Record, state: int, controller: Controller) -> float:
     """V * cost + sum(count * (Q[to] - Q[from]))"""
-    drift = action.offset
-    for index in range(action.first_move, action.end_move):
-        move = controller.tables.moves[index]
-        drift += move.count * (controller.backlog[move.target] - controller.backlog[move.source])
+    drift = action.offset + _drift(action, controller.backlog)
+    if action.several:
+        for index in range(action.first_move + 1, action.end_move):
+            drift += _drift(controller.tables.moves[index], controller.backlog)
     weight: float = action.penalty + scale(action, state) * drift
     return weight
 
@@ -82,7 +87,7 @@ def _silence_losers(controller: Controller) -> None:
 def decide(controller: Controller, states: Ints, column: int) -> None:
     """Fill in `chosen`, given the backlog and one column of states."""
     for decision in range(len(controller.chosen)):
-        _choose(controller, decision, states[decision, column])
+        _choose(controller, decision, states[decision, unsigned(column)])
     if len(controller.scheduler.gains):
         _silence_losers(controller)
 

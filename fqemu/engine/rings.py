@@ -51,7 +51,13 @@ def push(pool: Records, queue: int, entry: int) -> None:
 
 @inline
 def pop(pool: Records, queue: int, newest: bool) -> int:
-    entry: int = pool[queue].older if newest else pool[queue].newer
-    older, newer = pool[entry].older, pool[entry].newer
-    pool[older].newer, pool[newer].older = newer, older
+    anchor = pool[queue]
+    if newest:
+        entry: int = anchor.older
+        anchor.older = pool[entry].older
+        pool[anchor.older].newer = queue
+    else:
+        entry = anchor.newer
+        anchor.newer = pool[entry].newer
+        pool[anchor.newer].older = queue
     return entry

@@ -12,7 +12,7 @@ from fqemu.disciplines import Rule
 from fqemu.engine.controller import Controller, cost_of, decide, scale
 from fqemu.engine.rings import pop, push
 from fqemu.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
-from fqemu.jit import inline, kernel
+from fqemu.jit import inline, kernel, unsigned
 
 QUEUE = np.dtype(
     [
@@ -44,21 +44,19 @@ class Output(NamedTuple):
 
 
 @inline
-def _write(events: Records, at: int, slot: int, kind: int, move: int, count: int) -> Record:
-    event = events[at]
-    event.slot, event.kind, event.move, event.count = slot, kind, move, count
-    event.flow = event.seq = event.born = event.since = 0
-    return event
+def _log(out: Output, at: int, slot: int, kind: int, move: int, packet: Record) -> None:
+    event = out.events[unsigned(at)]
+    event.slot, event.kind, event.move, event.count = slot, kind, move, 1
+    event.flow, event.seq = packet.flow, packet.seq
+    event.born, event.since = packet.born, packet.since
 
 
 @inline
-def _identify(event: Record, packet: Record) -> None:
-    event.flow, event.seq, event.born, event.since = (
-        packet.flow,
-        packet.seq,
-        packet.born,
-        packet.since,
-    )
+def _log_count(out: Output, at: int, slot: int, kind: int, move: int, count: int) -> Record:
+    event = out.events[unsigned(at)]
+    event.slot, event.kind, event.move, event.count = slot, kind, move, count
+    event.flow = event.seq = event.born = event.since = 0
+    return event
 
 
 @inline
@@ -78,24 +76,23 @@ def serve(state: State, out: Output, first: int, at: int, slot: int, index: int,
     move = state.moves[index]
     source, is_new = state.queues[move.source], move.source == OUTSIDE
     if is_new and move.target == OUTSIDE:
-        _write(out.events, at, slot, DECLINED, index, count).flow = move.flow
+        _log_count(out, at, slot, DECLINED, index, count).flow = move.flow
         return at + 1
-    real = min(source.real, count)
-    source.real -= real
-    state.queues[move.target].arriving += real
-    for _ in range(real):
+    while count and source.real:
+        count, source.real = count - 1, source.real - 1
+        state.queues[move.target].arriving += 1
         entry = pop(state.pool, move.source, is_new or state.rule.serves_newest)
         packet = state.pool[entry]
         if is_new:
             packet.flow, packet.seq = move.flow, state.admitted[move.flow]
             packet.born = packet.since = slot
             state.admitted[move.flow] += 1
-        _identify(_write(out.events, at, slot, REAL, index, 1), packet)
-        out.entries[at - first] = entry
+        _log(out, at, slot, REAL, index, packet)
+        out.entries[unsigned(at - first)] = entry
         at += 1
-    if real < count and state.rule.fakes:
-        source.fake = max(source.fake - (count - real), 0)
-        _write(out.events, at, slot, FAKE, index, count - real)
+    if count and state.rule.fakes:
+        source.fake = max(source.fake - count, 0)
+        _log_count(out, at, slot, FAKE, index, count)
         at += 1
     return at
 
@@ -104,7 +101,7 @@ def serve(state: State, out: Output, first: int, at: int, slot: int, index: int,
 def _drop(state: State, out: Output, at: int, arrival: Record, target: int) -> None:
     """A dropped packet becomes a fake one (eq. 16 and 17)."""
     entry = pop(state.pool, target, not state.rule.drops_oldest)
-    _identify(_write(out.events, at, arrival.slot, DROP, arrival.move, 1), state.pool[entry])
+    _log(out, at, arrival.slot, DROP, arrival.move, state.pool[entry])
     push(state.pool, OUTSIDE, entry)
     state.queues[OUTSIDE].real += 1
     state.queues[target].real -= 1
@@ -116,11 +113,11 @@ def arrive(state: State, out: Output, first: int, end: int) -> int:
     """Take in what events first to end sent: real packets while there is room (eq. 15 and 18)."""
     at = end
     for index in range(first, end):
-        event = out.events[index]
+        event = out.events[unsigned(index)]
         target = state.moves[event.move].target
         queue = state.queues[target]
         if event.kind == REAL:
-            entry = out.entries[index - first]
+            entry = out.entries[unsigned(index - first)]
             state.pool[entry].since = event.slot
             push(state.pool, target, entry)
             queue.real += 1
@@ -151,7 +148,7 @@ def emulate(
         first, cost = at, 0.0
         for decision in range(len(controller.chosen)):
             action = controller.tables.actions[controller.chosen[decision]]
-            seen = states[decision, column + done]
+            seen = states[decision, unsigned(column + done)]
             cost += cost_of(action, seen)
             for move in range(action.first_move, action.end_move):
                 count = state.moves[move].count * scale(action, seen)

@@ -12,7 +12,6 @@ from fqemu.metrics.delays import Histogram
 from fqemu.metrics.intervals import PARTS, batch_means
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.summary import FlowFigures, Intervals, QueueFigures, Summary, Totals
-from fqemu.overlap import Sidecar
 from fqemu.setup import Setup
 
 _NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
@@ -118,11 +117,9 @@ class Meter:
 
 
 def measure(setup: Setup, batches: Iterable[Batch]) -> Meter:
-    """Count each batch on a second core while the next is made."""
     meter = Meter(setup)
-    with Sidecar() as sidecar:
-        for batch in batches:
-            sidecar.submit(meter.add, batch)
+    for batch in batches:
+        meter.add(batch)
     return meter
 
 

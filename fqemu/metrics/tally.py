@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.arrays import Floats, Ints, Record, Records
 from fqemu.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
-from fqemu.jit import inline, kernel
+from fqemu.jit import inline, kernel, unsigned
 
 # A moment is the sum of change * (slot of the change), so that over the first T slots a backlog
 # sums to T * backlog - moment, and a queue costs nothing in a slot that leaves it alone.
@@ -98,7 +98,7 @@ def _move_fakes(source: Record, target: Record, slot: int, count: int) -> None:
 @inline
 def _retire(births: Births, born: int) -> None:
     if born >= births.first:
-        births.recent[born - births.first] -= 1
+        births.recent[unsigned(born - births.first)] -= 1
         return
     low, high = 0, len(births.slots)
     while low < high:
@@ -116,7 +116,7 @@ def _deliver(counts: Counts, event: Record, long_delays: Ints, long: int) -> int
     flow.reordered += event.seq < flow.highest
     flow.highest = max(flow.highest, event.seq)
     if delay < counts.short_delays.shape[1]:
-        counts.short_delays[event.flow, delay] += 1
+        counts.short_delays[event.flow, unsigned(delay)] += 1
         return long
     long_delays[long] = event.flow << FLOW_SHIFT | delay
     return long + 1
@@ -126,14 +126,15 @@ def _deliver(counts: Counts, event: Record, long_delays: Ints, long: int) -> int
 def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_delays: Ints) -> int:
     """Returns how many delays were too long for `short_delays` and went to `long_delays`."""
     long, state = 0, counts.hashes[0]
-    for event in events:
+    for index in range(len(events)):
+        event = events[index]
         move = counts.moves[event.move]
         source, target = counts.queues[move.source], counts.queues[move.target]
         state = _mixed(state, _word_of(event, move))
         if event.kind == REAL:
             if move.source == OUTSIDE:
                 counts.flows[event.flow].admitted += 1
-                births.recent[event.slot - births.first] += 1
+                births.recent[unsigned(event.slot - births.first)] += 1
             else:
                 _change_real(source, event.slot, -1)
                 source.served += 1

@@ -48,7 +48,9 @@ class TableBuilder:
             offset = self._V * exact(action.unit_cost) + action.bias
             state = ANY_STATE if action.state is None else action.state
             costs = (float(penalty), float(offset), action.cost, action.unit_cost)
-            self._actions.append((*costs, state, first_move, len(self._moves), action.scaled))
+            source, target, count, _ = action.moves[0] if action.moves else Move(0, 0, 0)
+            span = (first_move, len(self._moves), len(action.moves) > 1)
+            self._actions.append((*costs, count, source, target, state, *span, action.scaled))
         self._decisions.append((first_action, len(self._actions)))
 
     def tables(self) -> Tables:

@@ -15,14 +15,18 @@ from fqemu.setup import Setup
 from fqemu.store import cells
 from fqemu.store.database import Database
 from fqemu.store.runs import FINISHED, RUNNING, RunId, StoredRun, load_run, open_runs
+from fqemu.store.schema import CELLS
 from fqemu.wire.cargo import Hold
 
 _ROWS = 2**14
 _MOST_SLOTS = 2**18
-_ROW = np.dtype(
-    [(f"f{column}", "f8" if column == cells.COST else "i8") for column in range(cells.ROW_WIDTH)]
-)
-_COLUMNS = "slot, part, cost, seal, " + ", ".join(f"c{cell}" for cell in range(cells.CELLS))
+_WITHIN = "FROM _log WHERE run = ? AND slot >= ? AND slot < ?"
+_COLUMNS = ("slot", "part", "CAST(cost AS INTEGER)", "seal", *(f"c{i}" for i in range(CELLS)))
+
+# A column as one string is read twice as fast as row by row. Text would round a fractional cost.
+_INTEGERS = f"SELECT count(*), {', '.join(f'group_concat({name})' for name in _COLUMNS)} {_WITHIN}"
+_FRACTIONS = f"SELECT slot, cost {_WITHIN} AND cost != CAST(cost AS INTEGER)"
+_BEYOND = f"SELECT slot + 1 {_WITHIN} ORDER BY slot LIMIT 1 OFFSET {_ROWS}"
 
 
 class DamagedLog(FqemuError):
@@ -51,7 +55,7 @@ class Log:
             if self.broken_seal is None and len(rows):
                 sealed, seal = cells.sealed_rows(rows, seal), int(rows[-1, cells.SEAL])
                 self.broken_seal = int(rows[sealed, cells.SLOT]) if sealed < len(rows) else None
-            events = np.empty(len(rows) * cells.CELLS, EVENT)
+            events = np.empty(len(rows) * CELLS, EVENT)
             keys = np.empty(len(events), np.int64)
             sound, count = cells.unpack(rows, layout.moves, len(layout.flows), events, keys)
             if sound < len(rows):
@@ -83,18 +87,27 @@ class Log:
     def _stretches(self) -> Iterator[tuple[int, int, Ints]]:
         """Whole slots, with about _ROWS rows."""
         driver, first = self.database.driver, 0
-        within = "FROM _log WHERE run = ? AND slot >= ? AND slot < ? ORDER BY slot, part"
         while first < self.setup.slots:
             end = min(first + _MOST_SLOTS, self.setup.slots)
-            beyond = f"SELECT slot + 1 {within} LIMIT 1 OFFSET {_ROWS}"
-            (end,) = driver.execute(beyond, (self.run.id, first, end)).fetchone() or (end,)
-            cursor = driver.execute(f"SELECT {_COLUMNS} {within}", (self.run.id, first, end))
+            (end,) = driver.execute(_BEYOND, (self.run.id, first, end)).fetchone() or (end,)
             try:
-                rows = np.fromiter(cursor, _ROW)
-            except (TypeError, ValueError, OverflowError):
+                rows = self._rows((self.run.id, first, end))
+            except (TypeError, ValueError, IndexError):
                 raise self._damaged(first) from None
-            yield first, int(end), rows.view(np.int64).reshape(-1, cells.ROW_WIDTH)
-            first = int(end)
+            yield first, end, rows
+            first = end
+
+    def _rows(self, stretch: tuple[int, int, int]) -> Ints:
+        count, *texts = self.database.driver.execute(_INTEGERS, stretch).fetchone()
+        rows = np.empty((count, cells.ROW_WIDTH), np.int64)
+        for column, text in enumerate(texts if count else ()):
+            rows[:, column] = np.fromstring(text, np.int64, sep=",")
+        rows = rows[np.lexsort((rows[:, cells.PART], rows[:, cells.SLOT]))]
+        costs = rows[:, cells.COST].astype(float)
+        fractions = np.fromiter(self.database.driver.execute(_FRACTIONS, stretch), "i8,f8")
+        costs[np.searchsorted(rows[:, cells.SLOT], fractions["f0"])] = fractions["f1"]
+        rows[:, cells.COST] = costs.view(np.int64)
+        return rows
 
     def _damaged(self, slot: int) -> DamagedLog:
         place = f"{self.database.path}: the log of run {self.run.id}"

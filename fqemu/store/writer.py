@@ -1,6 +1,7 @@
 """Records a run: one transaction for each batch, so the log always ends on a whole slot."""
 
 import json
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
@@ -8,23 +9,23 @@ from typing import Any
 
 import numpy as np
 from filelock import FileLock
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, Float, Table
 from sqlalchemy.exc import SQLAlchemyError
 
 from fqemu.arrays import Ints
 from fqemu.errors import FqemuError
 from fqemu.events import Batch
 from fqemu.files import naming
-from fqemu.overlap import Sidecar
 from fqemu.setup import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
 from fqemu.store.meanings import meanings_of
 from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, bury, lock_path
+from fqemu.store.sidecar import Sidecar
 from fqemu.version import __version__
 from fqemu.wire.cargo import Cargo
 
-_ROWS_A_STATEMENT = 500
+_ROWS_A_STATEMENT = (512, 32, 1)  # few shapes, so that SQLite compiles each only once
 
 
 def now() -> str:
@@ -71,11 +72,13 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
     )
     multipliers = setup.multipliers or [None] * len(layout.queues)
     queues = zip(layout.queues, layout.nodes, setup.start, multipliers, strict=True)
-    for table, rows in (
-        (schema.flows, list(enumerate(layout.flows))),
-        (schema.queues, [(index, *queue) for index, queue in enumerate(queues) if index]),
-    ):
-        _insert(connection, table, run, [value for row in rows for value in row])
+    rows = [
+        {"queue": index, "name": name, "node": node, "start": start, "multiplier": multiplier}
+        for index, (name, node, start, multiplier) in enumerate(queues)
+    ]
+    connection.execute(schema.queues.insert().values(run=run), rows[1:])
+    rows = [{"flow": index, "name": name} for index, name in enumerate(layout.flows)]
+    connection.execute(schema.flows.insert().values(run=run), rows)
     return run
 
 
@@ -88,7 +91,7 @@ class Writer:
         self._used, self._spelt = np.zeros((2, 4 * (len(setup.layout.moves) + 1)), np.uint8)
 
     def write(self, batch: Batch, cargo: Cargo) -> None:
-        log, packets = self._log_values(batch), self._packet_rows(batch).ravel().tolist()
+        log, packets = self._log_rows(batch), self._packet_rows(batch)
         codes = np.flatnonzero(self._used != self._spelt).tolist()
         self._spelt[codes] = 1
         meanings = [row for code in codes for row in meanings_of(code, self._layout)]
@@ -101,7 +104,7 @@ class Writer:
             self._update(schema.runs, status=FINISHED, capture=summary["capture"])
             self._update(schema.documents, summary=json.dumps(summary))
 
-    def _log_values(self, batch: Batch) -> list[Any]:
+    def _log_rows(self, batch: Batch) -> Ints:
         most = len(batch.costs) + len(batch.events) // cells.CELLS
         rows, flows = np.zeros((most, cells.ROW_WIDTH), np.int64), len(self._layout.flows)
         count = cells.pack(
@@ -113,9 +116,7 @@ class Writer:
                 f"number x flows is at most {cells.MOST_NUMBER:,}; use --no-record"
             )
         self._seal = int(rows[count - 1, cells.SEAL]) if count else self._seal
-        values: list[Any] = rows[:count].ravel().tolist()
-        values[cells.COST :: cells.ROW_WIDTH] = rows[:count, cells.COST].view(float).tolist()
-        return values
+        return rows[:count]
 
     def _packet_rows(self, batch: Batch) -> Ints:
         rows = np.empty((len(batch.events), 5), np.int64)
@@ -126,8 +127,8 @@ class Writer:
 
     def _store(
         self,
-        log: list[Any],
-        packets: list[int],
+        log: Ints,
+        packets: Ints,
         meanings: list[dict[str, Any]],
         payloads: list[tuple[Any, ...]],
         end: int,
@@ -146,14 +147,15 @@ class Writer:
         self._database.connection.execute(table.update().where(table.c.id == self.run), values)
 
 
-def _insert(connection: Connection, table: Table, run: int, values: list[Any]) -> None:
-    """Rows laid end to end, without their first column. Many to a statement is the fastest way."""
-    width = len(table.columns) - 1
-    row = f"({run:d}{',?' * width})"
-    done = 0
-    for rows in (_ROWS_A_STATEMENT, 1):  # two shapes, so that each is compiled only once
-        starts = range(done, len(values) - rows * width + 1, rows * width)
-        if parameters := [tuple(values[start : start + rows * width]) for start in starts]:
-            sql = f"INSERT OR REPLACE INTO {table.name} VALUES {','.join([row] * rows)}"
-            connection.exec_driver_sql(sql, parameters)
-            done += len(parameters) * rows * width
+def _insert(connection: Connection, table: Table, run: int, rows: Ints) -> None:
+    """Rows without their first column. Many to a statement is the fastest way in."""
+    columns = "".join("d" if isinstance(column.type, Float) else "q" for column in table.columns)[
+        1:
+    ]
+    row = f"({run:d}{',?' * len(columns)})"
+    for count in _ROWS_A_STATEMENT:
+        whole = len(rows) // count * count
+        sql = f"INSERT OR REPLACE INTO {table.name} VALUES {','.join([row] * count)}"
+        for values in struct.iter_unpack(columns * count, rows[:whole].tobytes()):
+            connection.exec_driver_sql(sql, values)
+        rows = rows[whole:]

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from fqemu.display import Result, Section, View, with_margin
+from fqemu.files import PathLike
 from fqemu.metrics.intervals import half_width
 from fqemu.metrics.summary import Intervals
-from fqemu.store.sweeps import Outcome, StoredSweep
+from fqemu.store.database import open_database
+from fqemu.store.runs import RunId
+from fqemu.store.sweeps import Outcome, StoredSweep, load_points, load_sweep
 
 FIGURES = tuple(vars(Intervals()))
 _SHOWN = ("cost", "throughput", "drop_rate", "delay")
@@ -78,6 +81,14 @@ def sweep_of(stored: StoredSweep, outcomes: Mapping[int, Outcome], ran: int) -> 
     return Sweep(
         stored.id, stored.name, stored.vary, ran, len(failed), points, means, _warnings(points)
     )
+
+
+def stored_sweep(sweep: RunId, db: PathLike | None) -> tuple[Sweep, str]:
+    """A sweep with all of its points so far, and its scenario."""
+    with open_database(db) as database:
+        stored = load_sweep(database, sweep)
+        outcomes = load_points(database, stored.id)
+    return sweep_of(stored, outcomes, len(outcomes)), stored.scenario
 
 
 def _figure(summary: Mapping[str, Any], figure: str) -> Any:

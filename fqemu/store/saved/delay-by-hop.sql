@@ -1,10 +1,15 @@
--- The slots that real packets waited in each queue, for those served from the warm-up on.
-WITH steps AS (
+-- The slots that real packets waited in each queue, from the warm-up on.
+WITH measured AS (
+    SELECT warmup, min(admitted) AS earliest
+    FROM runs r JOIN packets p ON p.run = r.run
+    WHERE r.run = :run AND coalesce(ended, warmup) >= warmup
+), steps AS (
     SELECT queue, kind, slot, slot - lag(slot) OVER (PARTITION BY flow, seq ORDER BY slot) AS waited
     FROM events
-    WHERE run = :run AND (kind = 'service' OR kind = 'arrival' AND peer IS NULL) AND seq IS NOT NULL
+    WHERE run = :run AND slot >= (SELECT earliest FROM measured)
+      AND (kind = 'service' OR kind = 'arrival' AND peer IS NULL) AND seq IS NOT NULL
 )
 SELECT queue, count(*) AS packets, avg(waited) AS mean_delay, max(waited) AS max_delay
 FROM steps
-WHERE kind = 'service' AND slot >= (SELECT warmup FROM runs WHERE run = :run)
+WHERE kind = 'service' AND slot >= (SELECT warmup FROM measured)
 GROUP BY queue

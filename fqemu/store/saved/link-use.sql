@@ -1,4 +1,4 @@
--- The real and fake packets that each link carried, and the share of the run's slots that it used.
+-- The real and fake packets that each link carried, and its share of busy slots.
 SELECT coalesce(owner, queue || '>' || coalesce(peer, '')) AS link,
        sum(count * (seq IS NOT NULL)) AS real,
        sum(count * (seq IS NULL)) AS fake,

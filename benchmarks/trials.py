@@ -1,0 +1,182 @@
+"""One timed piece of work, in a process of its own: `python -m benchmarks.trials NAME SIZE`.
+
+A trial is a generator. What comes before its first `yield` is start-up, and is not timed; what it
+yields second is how much work it did.
+"""
+
+import json
+import resource
+import sqlite3
+import sys
+import time
+from itertools import islice
+from pathlib import Path
+
+import fqemu
+from benchmarks import peers
+
+LINE = Path(__file__).with_name("line.toml")
+COGENTCO = Path(__file__).parents[2] / "shared/data/topologies/Cogentco.graphml"
+
+
+def _hops(summary: "fqemu.Summary") -> int:
+    return peers.HOPS * summary.totals.delivered
+
+
+def _peer(simulate, length):
+    simulate(100)
+    yield
+    yield peers.HOPS * simulate(length)
+
+
+def ns_py(length):
+    return _peer(peers.ns_py, length)
+
+
+def ciw(length):
+    return _peer(peers.ciw, length)
+
+
+def unrecorded(slots, scenario="power-line"):
+    fqemu.run(scenario, slots=1000, record=False)
+    yield
+    yield _hops(fqemu.run(scenario, slots=slots, record=False))
+
+
+def tail_drop(slots):
+    return unrecorded(slots, LINE)
+
+
+def recorded(slots):
+    """Leaves SLOTS.sqlite and SLOTS.pcapng, which the trials after it read."""
+    Path(f"{slots}.sqlite").unlink(missing_ok=True)
+    Path(f"{slots}.pcapng").unlink(missing_ok=True)
+    fqemu.run("power-line", slots=1000, db="small.sqlite", capture="small.pcapng", overwrite=True)
+    yield
+    yield _hops(
+        fqemu.run("power-line", slots=slots, db=f"{slots}.sqlite", capture=f"{slots}.pcapng")
+    )
+
+
+def replay_run(slots):
+    fqemu.replay(db="small.sqlite")
+    yield
+    yield _hops(fqemu.replay(1, db=f"{slots}.sqlite"))
+
+
+def replay_file(slots):
+    fqemu.replay("small.pcapng")
+    yield
+    totals = fqemu.replay(f"{slots}.pcapng").totals
+    yield totals.admitted + totals.delivered + totals.dropped
+
+
+def scapy_reader(slots):
+    from scapy.layers import inet  # noqa: F401 (so that it dissects as far as UDP)
+    from scapy.utils import PcapReader
+
+    yield
+    with PcapReader(f"{slots}.pcapng") as reader:
+        yield sum(1 for _ in islice(reader, 10_000))
+
+
+def executemany(rows):
+    """The plain way to store events: a tuple for each row of the `events` view."""
+    Path("plain.sqlite").unlink(missing_ok=True)
+    connection = sqlite3.connect("plain.sqlite")
+    connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+    connection.execute("CREATE TABLE events (slot, kind, queue, peer, flow, seq)")
+    events = [(row // 8, row % 2, row % 4, row % 5, 0, row // 8) for row in range(rows)]
+    yield
+    with connection:
+        connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)", events)
+    yield rows
+
+
+def audit(slots):
+    fqemu.audit(db="small.sqlite")
+    yield
+    yield fqemu.audit(1, db=f"{slots}.sqlite").slots
+
+
+def export(slots):
+    fqemu.export(db="small.sqlite", output="exported", overwrite=True)
+    yield
+    fqemu.export(1, db=f"{slots}.sqlite", output="exported", overwrite=True)
+    yield slots
+
+
+def packet(slots):
+    fqemu.packet("data", 0, db="small.sqlite")
+    yield
+    yield len(fqemu.packet("data", slots // 2, run=1, db=f"{slots}.sqlite").events)
+
+
+def slot_range(slots):
+    fqemu.runs(db="small.sqlite")
+    yield
+    sql = "SELECT * FROM events WHERE slot BETWEEN :first AND :first + 999"
+    yield len(fqemu.query(sql, {"first": slots // 2}, db=f"{slots}.sqlite"))
+
+
+def small_run_query(slots):
+    """Beside the run of SLOTS.sqlite; with 0, alone."""
+    fqemu.run("throughput-line", slots=10_000, db=f"{slots}.sqlite", capture=False)
+    fqemu.query("link-use", db=f"{slots}.sqlite")
+    yield
+    yield len(fqemu.query("link-use", db=f"{slots}.sqlite"))
+
+
+def sweep(jobs):
+    Path("sweep.sqlite").unlink(missing_ok=True)
+    yield
+    buffers = {"buffer": [4, 10, 20, 40]}
+    yield fqemu.sweep(
+        "power-line", buffers, seeds=4, slots=20_000_000, jobs=jobs, db="sweep.sqlite"
+    ).ran
+
+
+def _many_flows(topology, nodes, destinations, slots):
+    pairs = zip(nodes[len(nodes) // 2 :] + nodes, nodes[:destinations], strict=False)
+    flows = [{"from": a, "to": b, "arrivals": {"bernoulli": 0.05}} for a, b in pairs]
+    scenario = {"topology": topology | {"channel": {"bernoulli": 0.9}}, "flows": flows}
+    fqemu.run("power-line", slots=1000, record=False)
+    yield
+    fqemu.run(scenario, slots=slots, record=False)
+
+
+def ring(nodes):
+    """With a destination for every five nodes. The work is slots x links x destinations."""
+    size = 2 * nodes * (nodes // 5)
+    slots = 500_000_000 // (size + 2000)
+    yield from _many_flows({"ring": nodes}, [f"n{n + 1}" for n in range(nodes)], nodes // 5, slots)
+    yield slots * size
+
+
+def cogentco(slots):
+    yield from _many_flows({"file": COGENTCO}, fqemu.inspect(COGENTCO).facts["names"], 50, slots)
+    yield slots
+
+
+def large_capture(megabytes):
+    from fqemu.inputs.pcap import Original
+    from fqemu.wire import blocks
+
+    frames = megabytes * 1000
+    with Path("large.pcapng").open("wb") as file:
+        file.write(blocks.section() + blocks.interface(1, "large"))
+        frame = Original(1, 968, bytes(968))
+        file.writelines(blocks.packet(0, index * 2 * 10**6, frame) for index in range(frames))
+    yield
+    options = {"arrivals": "large.pcapng", "V": 5, "capture": "large-run.pcapng", "overwrite": True}
+    yield fqemu.run("throughput-line", db="large.sqlite", **options).totals.offered
+
+
+if __name__ == "__main__":
+    trial = globals()[sys.argv[1]](int(sys.argv[2]))
+    next(trial)
+    began = time.perf_counter()
+    work = next(trial)
+    seconds = time.perf_counter() - began
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(json.dumps([work, seconds, megabytes]))

@@ -1,0 +1,92 @@
+"""The look that all figures share, and saving them."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from fqemu.display import cell
+
+# Okabe and Ito's palette, which survives colour blindness and grey print.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+PALETTE = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#000000")
+GREY, PALE = "#6b7280", "#e5e7eb"
+WIDTH = 9.0  # inches
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LONGEST_NAME = 28
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a name with dollar signs is a name
+    "text.usetex": False,
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.axisbelow": True,
+    "grid.color": PALE,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fqemu",
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+}
+_UNDATED: dict[str, dict[str, Any]] = {
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+    "png": {},
+}
+
+
+class Plot(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+    def saved(self, format: str) -> bytes:
+        data = io.BytesIO()
+        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+            if format == "svg":  # whose viewer brings its own fonts
+                warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.draw().savefig(data, format=format, dpi=200, metadata=_UNDATED[format])
+        return data.getvalue()
+
+
+def short(name: object) -> str:
+    text = cell(name)
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+
+
+def plain_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def log_ticks(axis: Axis) -> None:
+    """Call once the data is drawn. The stock labels need the math parser, which is off."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_formatter(FuncFormatter(_power))
+    narrow = high < 12 * low
+    axis.set_minor_formatter(FuncFormatter(_round_multiple) if narrow else NullFormatter())
+
+
+def _power(value: float, _: object) -> str:
+    exponent = round(math.log10(value))
+    return f"{value:,g}" if -2 <= exponent <= 4 else "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def _round_multiple(value: float, _: object) -> str:
+    return f"{value:g}" if f"{value:.0e}"[0] in "2357" else ""
+
+
+def say_empty(axes: Axes, message: str) -> None:
+    axes.text(0.5, 0.5, message, ha="center", va="center", color=GREY, transform=axes.transAxes)
+    axes.set_axis_off()
