@@ -71,6 +71,8 @@ def cell(value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, int):
         return f"{value:,}"
+    if isinstance(value, float) and 0.9995 < value < 1:  # a loss must not round away
+        return f"{value:.{1 - int(f'{1 - value:.0e}'.split('e')[1])}f}"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
     text = value.hex() if isinstance(value, bytes) else str(value)
@@ -81,7 +83,8 @@ def with_margin(value: float | None, margin: float | None) -> str:
     """`value ± margin`, with the digits that the margin can vouch for."""
     if value is None or not margin:
         return cell(value)
-    decimals = min(max(1 - int(f"{margin:.1e}".split("e")[1]), 0), 12)
+    leading, exponent = f"{margin:.1e}".split("e")
+    decimals = min(max((float(leading) < 3) - int(exponent), 0), 12)
     return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"
 
 

@@ -31,17 +31,16 @@ def draw_network(run: Portrait) -> Figure:
     places, detailed = _layout(graph), len(graph) <= _DETAILED_NODES
     points = np.array(list(places.values()))
     flat = np.ptp(points[:, 1]) < 1e-6
-    figure = Figure(figsize=(WIDTH, 1.9 if flat else 4.2 if detailed else 6.5))
-    axes = figure.subplots()
+    figure = Figure(figsize=(WIDTH, 1.9 if flat else 4.2 if detailed else 6.5), layout="none")
+    axes = figure.add_axes((0.01, 0.02, 0.83, 0.92))
     (_arrows if detailed else _lines)(axes, graph, places)
     colours = ScalarMappable(Normalize(0, max(drops.values()) or 1), _REDS)
     shades = colours.to_rgba(np.array([drops[node] for node in places]))
     axes.scatter(*points.T, s=330 if detailed else 26, c=shades, edgecolors=GREY, lw=0.8, zorder=3)
     _name(axes, places, sorted(graph, key=lambda node: -drops[node]), detailed)
     if any(drops.values()):
-        figure.colorbar(
-            colours, ax=axes, label="drops a slot", shrink=0.8 if flat else 0.5, aspect=15
-        )
+        scale = figure.add_axes((0.86, 0.15, 0.015, 0.7) if flat else (0.86, 0.3, 0.015, 0.4))
+        figure.colorbar(colours, cax=scale, label="drops a slot", format="%.2g")
     if len(graph) < nodes:
         axes.set_title(f"the busiest {len(graph):,} of {nodes:,} nodes")
     axes.margins(0.07, 0.14 if detailed else 0.04)

@@ -36,7 +36,7 @@ def report(
 ) -> dict[str, Path]:
     """Write a page for a run (by default the latest) or a sweep, replacing any file of that name.
 
-    An `output` that ends in .png, .svg or .pdf gets the main figure, or the one that `figure` names.
+    An `output` in .png, .svg or .pdf gets the main figure, or the one that `figure` names.
     With `figure="all"`, each gets a file of its own. Returns the files written.
     """
     if run is not None and sweep is not None:

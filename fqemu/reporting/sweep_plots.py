@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -51,6 +50,18 @@ def _is_numeric(values: list[Any]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
+def _look(line: int) -> dict[str, Any]:
+    """Hollow markers and dashes, since disciplines often give the very same values."""
+    return {
+        "color": PALETTE[line % len(PALETTE)],
+        "marker": "osD^PX"[line % 6],
+        "markerfacecolor": "none" if line else PALETTE[0],
+        "ms": 6 if line else 4,
+        "ls": ("-", "--", ":", "-.")[line % 4],
+        "lw": 1.3,
+    }
+
+
 class _Chart:
     """The first numeric key runs along the x axis, and the others tell the lines apart."""
 
@@ -70,13 +81,8 @@ class _Chart:
             ]
             series[", ".join(names)].append(mean)
         self._hidden = max(len(series) - _MOST_SERIES, 0)
-        looks = zip(cycle(PALETTE), cycle("osD^PX"), strict=False)
-        self._series = [
-            (name, means, {"color": colour, "marker": marker, "ms": 4, "lw": 1.3})
-            for (name, means), (colour, marker) in zip(
-                list(series.items())[:_MOST_SERIES], looks, strict=False
-            )
-        ]
+        shown = list(series.items())[:_MOST_SERIES]
+        self._series = [(name, means, _look(n)) for n, (name, means) in enumerate(shown)]
 
     def _x(self, mean: dict[str, Any]) -> float:
         value = mean["settings"].get(self.key, self._values[0])
@@ -93,7 +99,7 @@ class _Chart:
     def _panel(self, axes: Axes, figure: str) -> None:
         for _, means, look in self._series:
             places = np.array([self._x(mean) for mean in means])
-            _plot(axes, places, means, figure, look | {"ls": "-" if self._numeric else ""})
+            _plot(axes, places, means, figure, look if self._numeric else look | {"ls": ""})
         axes.set(xlabel=short(self.key), ylabel=_AXES[figure])
         if not self._numeric:
             names = [short(label(value)) for value in self._values]
@@ -123,7 +129,7 @@ class _Chart:
         axes = figure.subplots()
         for _, means, look in self._series:
             delays = _column(means, "delay")
-            _plot(axes, delays, means, "drop_rate", look | {"ls": "-" if self._numeric else ""})
+            _plot(axes, delays, means, "drop_rate", look if self._numeric else look | {"ls": ""})
             for mean, delay in zip(means, delays, strict=True):
                 height = mean["drop_rate"] or mean["drop_rate_limit"]
                 if height and mean["delay"] and len(self._series) == 1 and len(means) <= 12:

@@ -48,15 +48,17 @@ class Sweep(Result):
 
     def _view(self) -> View:
         rows = [
-            [*map(label, mean["settings"].values()), mean["seeds"]]
+            [*map(label, mean["settings"].values())]
             + [with_margin(mean[figure], mean["ci95"][figure]) for figure in _SHOWN]
             for mean in self.means
         ]
-        columns = [*self.vary, "seeds", *(figure.replace("_", " ") for figure in _SHOWN)]
+        columns = [*self.vary, *(figure.replace("_", " ") for figure in _SHOWN)]
+        seeds = max((mean["seeds"] for mean in self.means), default=1)
+        note = f"Means of {seeds:,} seeds, with 95% intervals across them." if seeds > 1 else ""
         reused = len(self.points) - self.ran
         title = f"Sweep {self.sweep}: {self.name}, {len(self.points):,} points"
         title += f" ({reused:,} were already done)" if reused else ""
-        return View(title, [Section(columns, rows)], self.warnings)
+        return View(title, [Section(columns, rows, note)], self.warnings)
 
 
 def label(value: object) -> object:
