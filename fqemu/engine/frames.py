@@ -139,7 +139,7 @@ class FramesEngine:
 def run_frames(network: Network, setup: Setup, policy: Policy | None = None) -> Iterator[Batch]:
     engine = FramesEngine(network, setup, policy)
     while (first := engine.slot) < setup.slots:
-        costs, events = [], []
+        costs, events = list[float](), list[tuple[int, ...]]()
         while engine.slot < min(first + _BATCH_SLOTS, setup.slots) and len(events) < 2**14:
             costs.append(engine.step().cost)
             events += engine.events

@@ -41,18 +41,18 @@ class CapturedTraffic:
             self._span > _LONGEST_SPAN and self._span > _MOST_SLOTS * slot_ns
         ):
             raise FqemuError(f"{path}: {window_advice(found, self._span)}")
-        self.origin = found.earliest + start
+        self.origin = min(found.earliest + start, found.latest + 1)
         self.warnings = found.warnings
         self._only, self._loop = only, loop
         self.largest = 0  # bytes captured of any one packet
-        slots, counts = self._count(slot_ns) if self._span > 0 else ([], [])
+        slots, counts = self._count(slot_ns)
         if not len(slots):
             raise FqemuError(
                 f"{path}: none of its {found.reader.packets:,} packets, which span "
                 f"{(found.latest - found.earliest) / SECOND:g} s, is within the window and passes "
                 "the filter; widen them"
             )
-        self.trace = Trace(np.asarray(slots), np.asarray(counts), int(slots[-1]) + 1, loop)
+        self.trace = Trace(slots, counts, int(slots[-1]) + 1, loop)
 
     def _chosen(self) -> Iterator[tuple[Chunk, Ints]]:
         for chunk in self._survey.timed_chunks():

@@ -203,7 +203,7 @@ class CaptureReader:
         for name in ("offset", "captured", "length"):
             packets[name] = found[name]
         packets["interface"], packets["timed"] = numbers, found["high"] != walk.UNTIMED
-        used = np.flatnonzero(np.bincount(numbers))
+        used = np.flatnonzero(np.bincount(numbers)).tolist()
         # Interfaces that differ in name alone, as ours do, are converted in one go.
         kinds: dict[Interface, list[int]] = {}
         for number in used:

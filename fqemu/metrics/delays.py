@@ -1,11 +1,12 @@
 """Exact distributions of delay."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fqemu.arrays import Floats, Ints
+from fqemu.arrays import Ints
 from fqemu.metrics.tally import FLOW_SHIFT
 
 _SHORT_CELLS = 2**20
@@ -23,7 +24,7 @@ class Delay:
 
 
 class Histogram(NamedTuple):
-    values: Ints | Floats  # ascending
+    values: NDArray[Any]  # ascending
     counts: Ints
 
     def described(self) -> Delay:

@@ -157,6 +157,6 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
     counts.hashes[0] = state
     total, state = counts.cost[0], counts.hashes[1]
     for cost in costs:
-        total, state = total + cost, _mixed(state, np.float64(cost).view(np.uint64))
+        total, state = total + cost, _mixed(state, int(np.float64(cost).view(np.uint64)))
     counts.cost[0], counts.hashes[1] = total, state
     return long

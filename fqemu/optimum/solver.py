@@ -29,8 +29,8 @@ class Solver:
         variables, cases = len(program.costs), len(program.shares)
         entries = (np.ones(variables), (program.cases, np.arange(variables)))
         self._choices = sparse.csr_array(entries, (cases, variables))
-        entries = (np.ones(len(program.acts)), (program.cases[program.acts], program.acts))
-        self._sending = sparse.csr_array(entries, (cases, variables))[schedules.cases]
+        acts = (np.ones(len(program.acts)), (program.cases[program.acts], program.acts))
+        self._sending = sparse.csr_array(acts, (cases, variables))[schedules.cases]
         self.converged = True
 
     def least_cost(self, allowance: Floats) -> Solution | None:

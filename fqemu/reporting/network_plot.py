@@ -31,12 +31,21 @@ def draw_network(run: Portrait) -> Figure:
     places, detailed = _layout(graph), len(graph) <= _DETAILED_NODES
     points = np.array(list(places.values()))
     flat = np.ptp(points[:, 1]) < 1e-6
-    figure = Figure(figsize=(WIDTH, 1.9 if flat else 4.2 if detailed else 6.5), layout="none")
+    figure = Figure(figsize=(WIDTH, 1.9 if flat else 4.2 if detailed else 6.5))
+    figure.set_layout_engine("none")  # which would make room for each arrow and label
     axes = figure.add_axes((0.01, 0.02, 0.83, 0.92))
     (_arrows if detailed else _lines)(axes, graph, places)
     colours = ScalarMappable(Normalize(0, max(drops.values()) or 1), _REDS)
     shades = colours.to_rgba(np.array([drops[node] for node in places]))
-    axes.scatter(*points.T, s=330 if detailed else 26, c=shades, edgecolors=GREY, lw=0.8, zorder=3)
+    axes.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=330 if detailed else 26,
+        c=shades,
+        edgecolors=GREY,
+        lw=0.8,
+        zorder=3,
+    )
     _name(axes, places, sorted(graph, key=lambda node: -drops[node]), detailed)
     if any(drops.values()):
         scale = figure.add_axes((0.86, 0.15, 0.015, 0.7) if flat else (0.86, 0.3, 0.015, 0.4))

@@ -50,6 +50,10 @@ def _is_numeric(values: list[Any]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
+def _spans_decades(values: list[float]) -> bool:
+    return bool(values) and max(values) > 30 * min(values)
+
+
 def _look(line: int) -> dict[str, Any]:
     """Hollow markers and dashes, since disciplines often give the very same values."""
     return {
@@ -114,7 +118,7 @@ class _Chart:
         values = [mean[figure] for _, means, _ in self._series for mean in means if mean[figure]]
         if figure == "drop_rate":
             _log_drops(axes)
-        elif figure == "delay" and values and max(values) > 30 * min(values):
+        elif figure == "delay" and _spans_decades(values):
             axes.set_yscale("log")
             style.log_ticks(axes.yaxis)
         elif figure == "delay":
@@ -138,8 +142,8 @@ class _Chart:
                         value, (delay, height), (5, 4), textcoords="offset points", size=8
                     )
         axes.set(xlabel=_AXES["delay"], ylabel=_AXES["drop_rate"])
-        delays = [mean["delay"] for _, means, _ in self._series for mean in means if mean["delay"]]
-        if delays and max(delays) > 30 * min(delays):
+        seen = [mean["delay"] for _, means, _ in self._series for mean in means if mean["delay"]]
+        if _spans_decades(seen):
             axes.set_xscale("log")
             style.log_ticks(axes.xaxis)
         self._scale(axes, "drop_rate")

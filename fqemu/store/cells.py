@@ -53,7 +53,7 @@ def pack(
     """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large."""
     made = read = 0
     for slot in range(first, first + len(costs)):
-        cost, part = np.float64(costs[slot - first]).view(np.int64), 0
+        cost, part = int(np.float64(costs[slot - first]).view(np.int64)), 0
         while cost != 0 or (read < len(events) and events[read].slot == slot):
             row = rows[made]
             row[SLOT], row[PART], row[COST] = slot, part, cost

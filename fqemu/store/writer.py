@@ -2,7 +2,7 @@
 
 import json
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -70,7 +70,7 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
     connection.execute(
         schema.documents.insert().values(id=run, scenario=scenario, setup=setup.to_json())
     )
-    multipliers = setup.multipliers or [None] * len(layout.queues)
+    multipliers: Sequence[float | None] = setup.multipliers or [None for _ in layout.queues]
     queues = zip(layout.queues, layout.nodes, setup.start, multipliers, strict=True)
     rows = [
         {"queue": index, "name": name, "node": node, "start": start, "multiplier": multiplier}
@@ -105,7 +105,7 @@ class Writer:
             self._update(schema.documents, summary=json.dumps(summary))
 
     def _log_rows(self, batch: Batch) -> Ints:
-        most = len(batch.costs) + len(batch.events) // cells.CELLS
+        most = len(batch.costs) + len(batch.events) // schema.CELLS
         rows, flows = np.zeros((most, cells.ROW_WIDTH), np.int64), len(self._layout.flows)
         count = cells.pack(
             batch.events, batch.first, batch.costs, flows, self._seal, rows, self._used

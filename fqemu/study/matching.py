@@ -54,7 +54,8 @@ class Digester:
             if datagram is None:
                 skipped += 1
                 continue
-            flow = self.flows.setdefault((*datagram[:3], *datagram.ports), len(self.flows))
+            ports = datagram.ports
+            flow = self.flows.setdefault((*datagram[:3], ports[0], ports[1]), len(self.flows))
             rows.extend((self._key(datagram), time, flow, datagram.fragment is not None))
         table = np.frombuffer(rows, np.int64).reshape(-1, 4)
         keys, times, flows, fragments = table[np.argsort(table[:, 1], kind="stable")].T

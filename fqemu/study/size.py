@@ -105,8 +105,16 @@ def size(
     warnings = search.warnings[(best or evidence[-1]).buffer]
     if best and max_delay is not None and (best.delay or 0) > max_delay:
         best = None
-    figures = (best.buffer, best.reliability, best.delay, best.cost) if best else (None,) * 4
-    return Sizing(plan.setup.name, reliability, max_delay, answer, *figures, evidence, warnings)
+    figures = {key: getattr(best, key, None) for key in ("buffer", "reliability", "delay", "cost")}
+    return Sizing(
+        plan.setup.name,
+        reliability,
+        max_delay,
+        answer,
+        **figures,
+        evidence=evidence,
+        warnings=warnings,
+    )
 
 
 def _answer(

@@ -61,10 +61,10 @@ def sweep(
         stored = sweeps.begin_sweep(database, _digest(described, job), described)
         done = {old[:2] for old in sweeps.load_points(database, stored.id).values() if old.summary}
         missing = [task for key, task in tasks.items() if key not in done]
-        on_cluster = scheduler and missing
-        answers = (
-            run_on_cluster(job, missing, scheduler) if on_cluster else run_here(job, missing, jobs)
-        )
+        if scheduler and missing:
+            answers = run_on_cluster(job, missing, scheduler)
+        else:
+            answers = run_here(job, missing, jobs)
         with closing(answers):
             for count, (task, answer) in enumerate(answers, start=points - len(missing) + 1):
                 sweeps.save_point(database, stored.id, Outcome(*task, *answer))

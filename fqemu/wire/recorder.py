@@ -44,7 +44,8 @@ class Recorder:
         self._file.write(blocks.statistics(self._setup.slots * self._setup.slot_ns, facts))
 
     def _load(self, batch: Batch, cargo: Cargo) -> Load:
-        events, crates, pieces, offset = batch.events, [], [], 0
+        events, pieces, offset = batch.events, [], 0
+        crates: list[tuple[int, int, int, int]] = []
         crate_of = np.full(len(events) if cargo else 0, -1)
         if cargo:
             indices = np.flatnonzero(self._stamps.taps[events["move"], events["kind"], 0] >= 0)

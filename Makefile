@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FQEMU := $(BIN)/fqemu
+BUFFERS := 4,6,8,10,14,18,22,26,30
+
+.PHONY: demo test lint bench figures docs
+
+demo: .venv/ready  ## Run, query and replay the power line
+	$(FQEMU) run power-line
+	$(FQEMU) query drops-by-queue
+	$(FQEMU) replay latest
+
+test: .venv/ready-dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/ready-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv-bench/ready  ## fqemu beside its peers; ONLY="speed scaling" picks groups
+	.venv-bench/bin/python -m benchmarks $(ONLY)
+
+figures: .venv/ready  ## The paper's two result figures, into docs/images
+	set -e; for line in power-line throughput-line; do \
+	  $(FQEMU) sweep $$line --vary buffer=$(BUFFERS) --seeds 5 --slots 5000000 --warmup 200000 \
+	    --db db/$$line-figure.sqlite; \
+	  $(FQEMU) report --sweep latest --db db/$$line-figure.sqlite -o docs/images/$$line.png; \
+	done
+
+docs: .venv/ready  ## Regenerate the command reference
+	$(BIN)/python docs/make_commands.py > docs/commands.md
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/ready-dev: .venv/ready
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+.venv-bench/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --editable '.[bench]'
+	touch $@

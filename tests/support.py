@@ -1,0 +1,86 @@
+"""Scenarios, files and programs that several test files use."""
+
+import csv
+import shutil
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fqemu
+
+ROOT = Path(__file__).parents[1]
+TRACES = ROOT / "traces"
+DATA = ROOT.parent / "shared" / "data"
+FQEMU = [sys.executable, "-m", "fqemu"]
+
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+
+WORKED_EXAMPLE = {
+    "slots": 7,
+    "buffer": 2,
+    "flows": [
+        {"name": "f", "from": "a", "to": "out", "arrivals": {"sequence": [3, 1, 0, 0, 0, 0, 0]}}
+    ],
+    "links": [{"path": ["a", "b", "out"]}],
+}
+
+
+def one_hop(arrivals=1, channel=1, **settings):
+    return {
+        "flows": [{"name": "f", "from": "a", "to": "b", "arrivals": arrivals}],
+        "links": [{"from": "a", "to": "b", "channel": channel}],
+        **settings,
+    }
+
+
+def measured(scenario, **settings):
+    return fqemu.run(scenario, record=False, **settings)
+
+
+def refusal(call, *arguments, **keywords):
+    with pytest.raises(fqemu.FqemuError) as raised:
+        call(*arguments, **keywords)
+    return str(raised.value)
+
+
+def events_of(run):
+    sql = "SELECT slot, kind, queue, peer, flow, seq, count FROM events WHERE run = :run"
+    return fqemu.query(sql, run=run).rows
+
+
+def arrivals_of(process, **settings):
+    """The packets offered in each slot, as the log has them."""
+    summary = fqemu.run(one_hop(process, **settings), capture=False)
+    counts = dict(
+        fqemu.query("SELECT admitted, count(*) FROM packets WHERE run = :run GROUP BY 1").rows
+    )
+    return [counts.get(slot, 0) for slot in range(summary.slots)]
+
+
+def expected_rows(folder):
+    if not DATA.is_dir():
+        return []
+    with (DATA / folder / "expected.tsv").open() as file:
+        return [pytest.param(row, id=row["file"]) for row in csv.DictReader(file, delimiter="\t")]
+
+
+def tshark(file, *fields, options=()):
+    columns = [word for field in fields for word in ("-e", field)]
+    command = ["tshark", "-n", "-r", str(file), "-T", "fields", *columns, *options]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [line.split("\t") for line in text.splitlines()]
+
+
+def write_pcap(path, packets, link_type=1, snap=2**18):
+    """`packets` are pairs of microseconds and frames."""
+    with Path(path).open("wb") as file:
+        file.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, link_type))
+        for time, frame in packets:
+            data = bytes(frame)
+            file.write(struct.pack("<4I", *divmod(time, 10**6), len(data[:snap]), len(data)))
+            file.write(data[:snap])
+    return path

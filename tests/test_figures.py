@@ -1,0 +1,92 @@
+"""The summary's keys, its warnings, and the choice of warm-up."""
+
+import json
+
+import pytest
+
+import fqemu
+from tests.support import measured, one_hop, refusal
+
+
+def test_json_has_the_contracts_keys(cli):
+    figures = cli("run", "throughput-line", "--slots", 3000, "--warmup", 500, "--json").json
+    assert (figures["run"], figures["slots"], figures["warmup"]) == (1, 3000, 500)
+    assert figures.keys() >= {
+        "cost",
+        "cost_with_drops",
+        "admitted_rate",
+        "drop_rate",
+        "fingerprint",
+    }
+    assert list(figures["delay"]) == ["mean", "p50", "p95", "p99", "max"]
+    assert list(figures["totals"]) == ["offered", "admitted", "delivered", "dropped", "in_flight"]
+    assert list(figures["queues"][0]) == ["name", "backlog", "real_backlog", "drop_rate", "delay"]
+    assert cli("replay", "--json").json == figures
+    assert json.loads(fqemu.query("SELECT summary FROM runs").rows[0][0]) == figures
+
+
+def test_a_figure_with_nothing_behind_it_is_null():
+    summary = measured(one_hop(0, slots=2000))
+    assert (summary.run, summary.reliability, summary.reordering) == (None, None, None)
+    assert summary.delay.mean is summary.queues[0].delay is summary.ci95.delay is None
+    assert "NaN" not in json.dumps(summary.to_dict())
+
+
+def test_no_drop_seen_is_an_upper_limit():
+    summary = measured(one_hop({"bernoulli": 0.5}, slots=30_000))
+    assert (summary.drop_rate, summary.ci95.drop_rate, summary.drop_rate_limit) == (0, None, 1e-4)
+    assert "none seen (under 0.0001" in str(summary)
+
+
+def test_reordering_counts_overtaken_packets():
+    scenario = one_hop({"sequence": [4, 0, 0, 0, 0]}, slots=500)
+    assert measured(scenario).reordering == 0
+    assert measured(scenario, discipline="lifo").reordering == 0.75
+
+
+def test_very_long_delays_are_exact():
+    late = {"phases": [{"slots": 50_000, "constant": 0}, {"constant": 1}]}
+    burst = {"phases": [{"slots": 1, "constant": 100}, {"constant": 0}]}
+    delay = measured(one_hop(burst, late, slots=60_000, buffer=200)).delay
+    assert list(vars(delay).values()) == [50_049.5, 50_049, 50_094, 50_098, 50_099]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings", "words"),
+    [
+        ("power-line", {"slots": 60_000, "warmup": 30_000}, "still climbing"),
+        ("power-line", {"links.0.modes": [{"state": 1, "rate": 1}]}, "only 97.8% of the load fits"),
+        ("power-line", {"discipline": "tail-drop"}, "Nothing was delivered"),
+        ("tandem", {"buffer": 3}, "under twice the 2 packets"),
+        ("power-line", {"slots": 500, "warmup": 0, "start": "warm"}, "too short"),
+        ("tandem", {}, "Drops are too few"),
+        ("power-line", {"slots": 1000}, "was cut to 500"),
+        ("power-line", {"slots": 20_000, "warmup": "auto"}, "had not settled"),
+    ],
+)
+def test_doubtful_figures_are_said_to_be_so(scenario, settings, words):
+    assert any(words in warning for warning in measured(scenario, **settings).warnings)
+
+
+@pytest.mark.parametrize("scenario", ["power-line", "throughput-line", "mesh", "wireless"])
+def test_a_sound_run_has_no_warning(scenario):
+    assert measured(scenario).warnings == []
+
+
+def test_auto_warmup_finds_the_climb_and_equals_its_number():
+    chosen = measured("power-line", warmup="auto")
+    assert 70_000 < chosen.warmup < 140_000
+    assert chosen == measured("power-line", warmup=chosen.warmup)
+
+
+def test_a_warm_start_is_half_a_buffer_under_the_multipliers():
+    fqemu.run("power-line", start="warm", slots=1, warmup=0)
+    assert fqemu.query("SELECT start FROM queues").rows == [(1590,), (1190,), (790,), (390,)]
+    assert "overloaded" in refusal(measured, one_hop(2, slots=10, start="warm"))
+
+
+def test_results_go_into_pandas_and_notebooks():
+    summary = fqemu.run("mesh", slots=2000, warmup=0)
+    assert summary.to_pandas()["delay.mean"][0] == summary.delay.mean
+    assert fqemu.query("SELECT * FROM packets").to_pandas().shape == (summary.totals.admitted, 8)
+    assert "<td" in summary._repr_html_() and "west/north" in summary._repr_html_()
