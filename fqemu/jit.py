@@ -18,6 +18,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 # An index of this type spares numba its test for a negative one.
 unsigned = np.uint64
 _PACKAGE = Path(__file__).parent
+_CONSTANTS = ("jit.py", "events.py", "limits.py", "network.py", "wire/format.py", "store/schema.py")
 
 
 def kernel(function: Function) -> Function:
@@ -38,7 +39,7 @@ def inline(function: Function) -> Function:
 
 @functools.cache
 def _source_stamp(folder: Path) -> str:
-    shared = [_PACKAGE / name for name in ("jit.py", "events.py", "limits.py")]
+    shared = [_PACKAGE / name for name in _CONSTANTS]
     beside = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
     sources = [path.read_bytes() for path in shared] + [s for s in beside if b"fqemu.jit" in s]
     return f"{zlib.crc32(b''.join(sources)):08x}"

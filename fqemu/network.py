@@ -87,10 +87,15 @@ class Network:
     @cached_property
     def most_admitted(self) -> int:
         """The most new packets that one slot can bring."""
-        moves = self.tables.moves
+        return self._most(self.tables.moves["source"] == OUTSIDE)
+
+    @cached_property
+    def most_moved(self) -> int:
+        return self._most(np.ones(len(self.tables.moves), np.bool_))
+
+    def _most(self, counted: Bools) -> int:
         peaks = [process.peak for process in self.processes]
-        new = moves["source"] == OUTSIDE
-        return int(self.tables.most_moved(peaks, new, np.zeros(len(moves), np.int64))[0])
+        return int(self.tables.most_moved(peaks, counted, np.zeros(len(counted), np.int64))[0])
 
     @cached_property
     def laws(self) -> list[Distribution]:

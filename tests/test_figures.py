@@ -61,7 +61,8 @@ def test_very_long_delays_are_exact():
         ("power-line", {"slots": 500, "warmup": 0, "start": "warm"}, "too short"),
         ("tandem", {}, "Drops are too few"),
         ("power-line", {"slots": 1000}, "was cut to 500"),
-        ("power-line", {"slots": 20_000, "warmup": "auto"}, "had not settled"),
+        ("power-line", {"slots": 20_000, "warmup": "auto"}, "may not have settled"),
+        ("power-line", {"slots": 20_000, "warmup": 15_500}, "under the optimum"),
     ],
 )
 def test_doubtful_figures_are_said_to_be_so(scenario, settings, words):

@@ -140,7 +140,10 @@ def test_huang_and_neelys_tandem():
     assert fqemu.query("SELECT start FROM queues LIMIT 2").rows == [(4952,), (3952,)]
     summary = measured("tandem", slots=2_000_000, **settings)
     assert summary.cost == approx(3.75, abs=0.01)
-    assert sum(q.real_backlog for q in summary.queues) == approx(5 * math.log(1000) ** 2, rel=0.1)
+    # Theirs is the backlog above the placeholders. Here, later fakes are part of it.
+    above = sum(q.backlog for q in summary.queues) - sum(range(952, 5000, 1000))
+    assert above == approx(5 * math.log(1000) ** 2, rel=0.02)
+    assert sum(q.real_backlog for q in summary.queues) <= above
     assert summary.reliability > 1 - 1e-4
 
 

@@ -33,7 +33,7 @@ class _Memory:
             layout.moves,
         )
 
-    def output(self, slot: int, costs: Floats, most_admitted: int) -> Output:
+    def output(self, slot: int, costs: Floats, most_admitted: int, most_moved: int) -> Output:
         """Room for a batch, with spare packets for at least one slot's admissions."""
         queues, pool = self.state.queues, self.state.pool
         require_within_limits(
@@ -44,7 +44,7 @@ class _Memory:
             self.state = self.state._replace(pool=rings.with_spares(pool, more))
             queues["real"][OUTSIDE] += more
         # A slot makes at most two events for each packet, and one more for each move.
-        one_slot = 2 * len(self.state.pool) + len(self.state.moves)
+        one_slot = 2 * min(len(self.state.pool), most_moved) + len(self.state.moves)
         events = np.empty(_BATCH_EVENTS + one_slot, EVENT)
         return Output(events, np.empty(one_slot, np.uint32), costs, _BATCH_EVENTS, most_admitted)
 
@@ -58,7 +58,8 @@ def run_compiled(
     for states in network.states(setup.seed, setup.slots, block):
         column = 0
         while column < states.shape[1]:
-            out = memory.output(slot, np.empty(states.shape[1] - column), network.most_admitted)
+            costs = np.empty(states.shape[1] - column)
+            out = memory.output(slot, costs, network.most_admitted, network.most_moved)
             slots, events = emulate(memory.state, out, slot, controller, states, column)
             yield Batch(slot, out.costs[:slots], out.events[:events])
             slot, column = slot + slots, column + slots
@@ -72,8 +73,9 @@ def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
         events = batch.events
         admissions = events[is_new[events["move"]] & (events["kind"] == REAL)]
         most_admitted = int(np.bincount(admissions["slot"] - batch.first).max(initial=0))
+        most_moved = int(np.bincount(events["slot"] - batch.first, events["count"]).max(initial=0))
         while len(batch.costs):
-            out = memory.output(batch.first, batch.costs, most_admitted)
+            out = memory.output(batch.first, batch.costs, most_admitted, most_moved)
             slots, count = repeat(memory.state, out, batch.first, backlog, batch.events)
             yield Batch(batch.first, batch.costs[:slots], out.events[:count])
             _, batch = batch.split(batch.first + slots)

@@ -18,7 +18,7 @@ from fqemu.inputs import pcap_walk as walk
 from fqemu.inputs.source import Source
 
 SECOND = 10**9
-SECTION, INTERFACE, STATISTICS = 0x0A0D0D0A, 1, 5
+SECTION, INTERFACE = 0x0A0D0D0A, 1
 BYTE_ORDER = 0x1A2B3C4D
 COMMENT, IF_NAME, IF_TSRESOL, IF_TSOFFSET = 1, 2, 9, 14
 PCAP_NANO_MAGIC = 0xA1B23C4D
@@ -90,7 +90,7 @@ class CaptureReader:
         self.path = path
         self.format = ""
         self.interfaces: list[Interface] = []
-        self.comments: list[tuple[int, bytes]] = []  # of sections and statistics, by block type
+        self.comments: list[bytes] = []  # of sections
         self.packets = 0
         self.cut = False
         self._progress = progress
@@ -172,9 +172,7 @@ class CaptureReader:
             if major != 1:
                 raise FqemuError(f"{self.path}: is pcapng version {major}; only 1 is defined")
             self._section_start = len(self.interfaces)
-        if kind in (SECTION, STATISTICS):
-            options = self._options(body[16 if kind == SECTION else 12 :])
-            self.comments += [(kind, value) for code, value in options if code == COMMENT]
+            self.comments += [value for code, value in self._options(body[16:]) if code == COMMENT]
         if kind == INTERFACE:
             link_type, _, snap_length = struct.unpack_from(self._order + "HHI", body)
             given = dict(self._options(body[8:]))

@@ -25,6 +25,7 @@ _TIME = re.compile(
 _COUNTS = ("count", "counts", "packets", "arrivals", "rate", "value")
 _NUMBER = re.compile(r"[-+]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})([eE][-+]?\d{1,2})?", re.ASCII)
 _CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?(\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))?Z?", re.ASCII)
+_DATED_LINE = re.compile(r"^\s*\"?\d{4}-\d\d-\d\d \d\d:[\d:.,Z]+\"?\s*$", re.MULTILINE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _LONGEST_PREAMBLE = 20
 
@@ -44,6 +45,8 @@ class Table:
         self.path = path
         self._text = read_text(path)
         self._delimiter: str | None = delimiter_of(self._text)
+        if self._delimiter == " " and _DATED_LINE.search(self._text[:4096]):
+            self._delimiter = None  # that space is between a date and its time
         head = list(islice(rows_of(path, self._text, self._delimiter), _LONGEST_PREAMBLE))
         first = next((i for i, row in enumerate(head) if _holds_data(row, head[i + 1 :])), None)
         if first is None:

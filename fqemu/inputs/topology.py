@@ -1,6 +1,7 @@
 """Topologies: GraphML, GML and edge lists, and generated shapes."""
 
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,7 +56,8 @@ def read_topology(path: Path) -> Topology:
         if "<graphml" in text:
             # Bytes that are not Unicode can only be read by the encoding that the file declares.
             source = data.lstrip() if ILLEGIBLE in text else text[text.index("<graphml") :]
-            return _named(path, nx.parse_graphml(source, force_multigraph=True), "graphml")
+            with warnings.catch_warnings(action="ignore"):  # about attributes, which go unused
+                return _named(path, nx.parse_graphml(source, force_multigraph=True), "graphml")
         if GML_START.search(text):
             return _named(path, _parse_gml(text), "gml")
     except (*_DAMAGE, RecursionError) as error:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.arrays import Floats, Ints
-from fqemu.metrics.intervals import PARTS, correlation, residuals
+from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
 from fqemu.setup import Setup
 
 _SHORTEST_WINDOW = 1_000
@@ -24,7 +24,7 @@ def cautions(setup: Setup, course: Course) -> list[str]:
     found = [
         _small_buffer(setup),
         _nothing_delivered(setup, course),
-        _climbing(setup, course) or _too_short(course),
+        _climbing(setup, course) or _too_cheap(setup, course) or _too_short(course),
         _few_drops(course),
     ]
     return [sentence for sentence in found if sentence]
@@ -70,6 +70,22 @@ def _climbing(setup: Setup, course: Course) -> str | None:
         f"{course.growth[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. Unless the "
         "network is overloaded, these are not its long-run figures; use --start warm, or more "
         "--slots with --warmup auto."
+    )
+
+
+def _too_cheap(setup: Setup, course: Course) -> str | None:
+    """Catches a climb too slow to stand out from the backlog's own noise."""
+    costs, slots = course.parts["cost"], course.parts["slots"]
+    margin = batch_means(costs, slots)
+    if setup.optimum is None or margin is None or not setup.rule.fakes:
+        return None
+    if setup.optimum - costs.sum() / slots.sum() <= max(
+        2 * margin, 0.01 * abs(setup.optimum), 1e-9
+    ):
+        return None
+    return (
+        "The cost is under the optimum, which can last only while backlogs are still climbing; "
+        "use --start warm, or more --slots."
     )
 
 

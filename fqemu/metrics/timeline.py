@@ -27,11 +27,10 @@ class Timeline:
                 means[self._filled] = (reading.area(part) - self._previous.area(part)) / slots
             self._previous, self._filled = reading, self._filled + 1
 
-    def settled_at(self) -> int | None:
-        """Where MSER cuts the total backlog; None if it has not settled by 4/5 of the run."""
-        latest = 4 * len(self.real) // 5
-        cut = int(_marginal_errors((self.real + self.fake).sum(axis=1))[: latest + 1].argmin())
-        return None if 0 < cut == latest else self.marks[cut]
+    def settled_at(self) -> int:
+        """Where MSER cuts the total backlog. Its last fifth is too short to judge, and stays."""
+        errors = _marginal_errors((self.real + self.fake).sum(axis=1))
+        return self.marks[int(errors[: 4 * len(errors) // 5 + 1].argmin())]
 
 
 def _marginal_errors(series: Floats) -> Floats:

@@ -143,9 +143,11 @@ def _with_warmup(
     timeline = Timeline(setup)
     for batch in reported(run_compiled(network, setup), setup.slots, progress):
         timeline.add(batch)
-    if (settled := timeline.settled_at()) is not None:
-        return replace(setup, warmup=settled)
-    warning = (
-        "The backlogs had not settled, so half of the run was taken as warm-up; raise --slots."
+    warmup = timeline.settled_at()
+    late = (
+        "The warm-up takes more than half of the run, so the backlogs may not have settled; raise "
+        "--slots."
     )
-    return replace(setup, warmup=setup.slots // 2, warnings=[*setup.warnings, warning])
+    return replace(
+        setup, warmup=warmup, warnings=setup.warnings + [late] * (2 * warmup > setup.slots)
+    )

@@ -84,17 +84,17 @@ def _what_if(setup: Setup, buffer: int | None, discipline: str | None, run: str)
 def _replay_capture(path: Path, progress: Progress | None) -> Summary:
     playback = Playback(path, progress)
     summary = measure(playback.setup, playback.batches()).summary(capture=str(path))
-    trailer = playback.trailer()
+    manifest = playback.manifest
     return replace(
         summary,
         cost=None,
         queues=[],
         fingerprint=None,
         ci95=replace(summary.ci95, cost=None),
-        totals=replace(summary.totals, offered=sum(trailer.offered)),
+        totals=replace(summary.totals, offered=sum(manifest.offered)),
         flows=[
             replace(flow, totals=replace(flow.totals, offered=offered))
-            for flow, offered in zip(summary.flows, trailer.offered, strict=True)
+            for flow, offered in zip(summary.flows, manifest.offered, strict=True)
         ],
-        warnings=trailer.warnings,
+        warnings=manifest.warnings,
     )

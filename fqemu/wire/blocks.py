@@ -1,8 +1,7 @@
 """The pcapng blocks that fqemu writes: little-endian, with times in nanoseconds."""
 
-import json
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from fqemu.inputs import pcap
 from fqemu.inputs.pcap_walk import ENHANCED_PACKET
@@ -15,8 +14,11 @@ _COMMENT_BYTES = 60_000  # an option's length is 16 bits
 Options = list[tuple[int, bytes]]
 
 
-def section(facts: Mapping[str, object] | None = None) -> bytes:
-    options = [*_comments(facts), (_APPLICATION, f"fqemu {__version__}".encode())]
+def section(text: bytes = b"") -> bytes:
+    """With `text` spread over as many comments as it takes."""
+    starts = range(0, len(text), _COMMENT_BYTES)
+    options = [(pcap.COMMENT, COMMENT_PREFIX + text[at : at + _COMMENT_BYTES]) for at in starts]
+    options.append((_APPLICATION, f"fqemu {__version__}".encode()))
     return _block(pcap.SECTION, struct.pack("<IHHq", pcap.BYTE_ORDER, 1, 0, -1), options)
 
 
@@ -30,20 +32,10 @@ def packet(number: int, time: int, original: pcap.Original) -> bytes:
     return _block(ENHANCED_PACKET, head + original.data, [])
 
 
-def statistics(time: int, facts: Mapping[str, object]) -> bytes:
-    return _block(pcap.STATISTICS, struct.pack("<3I", 0, *divmod(time, 2**32)), _comments(facts))
-
-
 def joined(comments: Iterable[bytes]) -> bytes:
-    """The JSON that a block's comments hold between them."""
+    """The text that a section's comments hold between them."""
     ours = (comment for comment in comments if comment.startswith(COMMENT_PREFIX))
     return b"".join(comment.removeprefix(COMMENT_PREFIX) for comment in ours)
-
-
-def _comments(facts: Mapping[str, object] | None) -> Options:
-    text = json.dumps(facts).encode() if facts else b""
-    starts = range(0, len(text), _COMMENT_BYTES)
-    return [(pcap.COMMENT, COMMENT_PREFIX + text[at : at + _COMMENT_BYTES]) for at in starts]
 
 
 def _block(kind: int, body: bytes, options: Options) -> bytes:

@@ -1,15 +1,11 @@
 """Reads a run's capture back as events, with the whole network seen as one queue."""
 
-import json
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, Field
 
-from fqemu import limits
 from fqemu.arrays import Bytes, Ints, Records
 from fqemu.errors import FqemuError
 from fqemu.events import DROP, EVENT, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
@@ -18,34 +14,13 @@ from fqemu.jit import inline, kernel
 from fqemu.setup import Layout, Setup
 from fqemu.wire import blocks, format
 from fqemu.wire.format import CARRIED_AT, FLOW_AT, HEADER_AT, SEQ_AT, SLOT_AT
+from fqemu.wire.manifest import SETTINGS, Manifest
+from fqemu.wire.stamp import add_mark
 
 _ENTERS, _LEAVES, _DROPS, _PASSES, _FOREIGN = range(5)
 _ROLES = {format.ENTER: _ENTERS, format.LEAVE: _LEAVES, format.DROPS: _DROPS, format.LINK: _PASSES}
 _MOVES = np.array([(OUTSIDE, 1, 1, 0, 0), (1, OUTSIDE, 1, 0, 0)], MOVE)
 _SIGNATURE = int.from_bytes(format.MAGIC)
-Facts = TypeVar("Facts", bound=BaseModel)
-
-
-class _Version(BaseModel):
-    format: int
-
-
-class _Header(BaseModel):
-    name: str
-    slots: Annotated[int, Field(ge=1, le=limits.SLOTS)]
-    warmup: Annotated[int, Field(ge=0, le=limits.SLOTS)]
-    seed: int
-    slot_ns: Annotated[int, Field(ge=1, le=limits.RUN_NANOSECONDS)]
-    V: float
-    buffer: int
-    discipline: str
-    flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
-
-
-class Trailer(BaseModel):
-    frames: int
-    offered: list[int]
-    warnings: list[str]
 
 
 @inline
@@ -58,7 +33,13 @@ def _get(data: Bytes, at: int, size: int) -> int:
 
 @kernel
 def _read_frames(
-    data: Bytes, packets: Records, slots: Ints, roles: Ints, flows: int, events: Records
+    data: Bytes,
+    packets: Records,
+    slots: Ints,
+    roles: Ints,
+    flows: int,
+    events: Records,
+    total: Ints,
 ) -> tuple[int, int]:
     """Returns how many frames were sound, and how many events they made."""
     made = 0
@@ -71,9 +52,10 @@ def _read_frames(
         event.seq, event.born = _get(data, at + SEQ_AT, 8), _get(data, at + SLOT_AT, 8)
         event.since, event.count = event.born, 1
         event.kind, event.move = DROP if role == _DROPS else REAL, role == _LEAVES
-        is_ours = _get(data, at + HEADER_AT, 2) == _SIGNATURE and event.flow < flows
+        is_ours = _get(data, at + HEADER_AT, 4) == _SIGNATURE and event.flow < flows
         if not (is_ours and 0 <= event.born <= event.slot):
             return index, made
+        add_mark(total, event, packet.interface)
         made += role != _PASSES
     return len(packets), made
 
@@ -84,60 +66,44 @@ class Playback:
         chunks = iter(self._reader)
         first = next(chunks, None)  # which reads the header
         self._chunks = chain([first] if first else [], chunks)
-        if not self._comments(pcap.SECTION):
+        if not (text := blocks.joined(self._reader.comments)):
             raise FqemuError(
-                f"{path}: was not recorded by fqemu; compare two such captures with `replay "
+                f"{path}: has no header of fqemu's; compare two such captures with `replay "
                 "--sent A --received B`, or send this one through a network with `run --arrivals`"
             )
-        format.require_known(self._facts(pcap.SECTION, _Version).format, path)
-        header = self._facts(pcap.SECTION, _Header).model_dump()
-        if header["warmup"] >= header["slots"]:
-            raise self._damaged("its warm-up outlasts its slots")
-        layout = Layout(["", "network"], ["", ""], header.pop("flows"), {}, _MOVES)
-        self.setup = Setup(layout, **header, start=[0, 0], peaks=[0, 0])
+        self.manifest = Manifest.from_json(text, path)
+        if len(self.manifest.offered) != len(self.manifest.flows):
+            raise FqemuError(
+                f"{path}: is not whole, as its run never finished; replay the run's log"
+            )
+        layout = Layout(["", "network"], ["", ""], self.manifest.flows, {}, _MOVES)
+        settings = {key: getattr(self.manifest, key) for key in SETTINGS}
+        self.setup = Setup(layout, **settings, start=[0, 0], peaks=[0, 0])
 
     def batches(self) -> Iterator[Batch]:
         return whole_slots(self._events(), self.setup.slots)
 
-    def trailer(self) -> Trailer:
-        """What was written last. Ask once the frames are read."""
-        if self._reader.cut or not self._comments(pcap.STATISTICS):
-            raise FqemuError(
-                f"{self._path}: is not whole: it stops after {self._reader.packets:,} frames, "
-                "without fqemu's closing block; replay the run from its database"
-            )
-        trailer = self._facts(pcap.STATISTICS, Trailer)
-        if trailer.frames != self._reader.packets:
-            raise self._damaged(f"it holds {self._reader.packets:,} of {trailer.frames:,} frames")
-        if len(trailer.offered) != len(self.setup.layout.flows):
-            raise self._damaged("its closing block is for other flows")
-        return trailer
-
     def _events(self) -> Iterator[Records]:
-        setup, latest = self.setup, 0
+        setup, latest, total = self.setup, 0, np.zeros(1, np.int64)
         for chunk in self._chunks:
             names = (interface.name.split(" ")[0] for interface in self._reader.interfaces)
             roles = np.array([_ROLES.get(name, _FOREIGN) for name in names])
             slots, packets = chunk.nanoseconds_after(0) // setup.slot_ns, chunk.packets
             data, events = np.frombuffer(chunk.data, np.uint8), np.empty(len(packets), EVENT)
-            sound, made = _read_frames(data, packets, slots, roles, len(setup.layout.flows), events)
+            flows = len(setup.layout.flows)
+            sound, made = _read_frames(data, packets, slots, roles, flows, events, total)
             misplaced = (np.diff(slots, prepend=latest) < 0) | (slots >= setup.slots)
             if sound < len(packets) or misplaced.any():
                 index = min([sound, *np.flatnonzero(misplaced)[:1]])
                 number = self._reader.packets - len(packets) + index + 1
-                raise self._damaged(f"frame {number:,} is not as fqemu wrote it")
+                raise self._not_whole(f"frame {number:,} is not as fqemu wrote it")
             latest = slots[-1]
             yield events[:made]
-        self.trailer()
+        if self._reader.packets != self.manifest.frames or self._reader.cut:
+            count = f"{self._reader.packets:,} of its {self.manifest.frames or 0:,} frames"
+            raise self._not_whole(f"it was cut off or filtered, and holds {count}")
+        if total[0] != self.manifest.frame_sum:
+            raise self._not_whole("its frames do not match the checksum in its header")
 
-    def _comments(self, block: int) -> bytes:
-        return blocks.joined(text for kind, text in self._reader.comments if kind == block)
-
-    def _facts(self, block: int, model: type[Facts]) -> Facts:
-        try:
-            return model.model_validate(json.loads(self._comments(block)))
-        except (ValueError, RecursionError):
-            raise self._damaged("fqemu's comments in it cannot be read") from None
-
-    def _damaged(self, cause: str) -> FqemuError:
-        return FqemuError(f"{self._path}: was damaged, filtered or merged: {cause}")
+    def _not_whole(self, cause: str) -> FqemuError:
+        return FqemuError(f"{self._path}: is not whole: {cause}; `export --capture` writes it anew")

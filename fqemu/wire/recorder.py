@@ -10,25 +10,29 @@ from fqemu.events import DROP, OUTSIDE, REAL, Batch
 from fqemu.setup import Layout, Setup
 from fqemu.wire import blocks
 from fqemu.wire.cargo import Cargo
-from fqemu.wire.format import DROPS, ENTER, ETHERNET, LEAVE, LINK, MOST_CARRIED, VERSION
+from fqemu.wire.format import DROPS, ENTER, ETHERNET, LEAVE, LINK, MOST_CARRIED
 from fqemu.wire.layer import build_frame
+from fqemu.wire.manifest import SETTINGS, Manifest
 from fqemu.wire.stamp import CRATE, Load, Stamps, write_frames
 
-# What a capture keeps of a run's setup, besides the names of its flows.
-SETTINGS = ("name", "slots", "warmup", "seed", "slot_ns", "V", "buffer", "discipline")
+_ROOM_FOR_WARNINGS = 1500  # bytes
 
 
 class Recorder:
     def __init__(self, file: BinaryIO, setup: Setup, all_links: bool) -> None:
-        self._file, self._setup = file, setup
+        self._file = file
         flows = setup.layout.flows
         names, taps = _interfaces(setup.layout, all_links)
         templates = [list(bytes(build_frame(flow, 0, 0))) for flow in range(len(flows))]
-        self._stamps = Stamps(np.array(templates, np.uint8), taps, setup.slot_ns)
+        self._stamps = Stamps(
+            np.array(templates, np.uint8), taps, setup.slot_ns, np.zeros(1, np.int64)
+        )
         self._buffer = np.empty(2**20, np.uint8)
         self._frames = 0
         settings = {key: getattr(setup, key) for key in SETTINGS}
-        file.write(blocks.section({"format": VERSION, **settings, "flows": flows}))
+        self._manifest = Manifest(**settings, flows=flows, warnings=setup.warnings)
+        self._room = len(self._manifest.to_json()) + 22 * (len(flows) + 3) + _ROOM_FOR_WARNINGS
+        self._write_manifest()
         file.writelines(blocks.interface(ETHERNET, name) for name in names)
 
     def write(self, batch: Batch, cargo: Cargo) -> None:
@@ -39,9 +43,18 @@ class Recorder:
             self._frames += frames
 
     def finish(self, offered: Sequence[int], warnings: Sequence[str]) -> None:
-        """Write the trailer, without which replay takes the capture for unfinished."""
-        facts = {"frames": self._frames, "offered": offered, "warnings": warnings}
-        self._file.write(blocks.statistics(self._setup.slots * self._setup.slot_ns, facts))
+        """Until this is done, replay takes the capture for unfinished."""
+        manifest = self._manifest
+        manifest.frames, manifest.frame_sum = self._frames, int(self._stamps.frame_sum[0])
+        manifest.offered, manifest.warnings = list(offered), list(warnings)
+        while len(manifest.to_json()) > self._room:
+            manifest.warnings.pop()
+        self._write_manifest()
+
+    def _write_manifest(self) -> None:
+        # In the header, as Wireshark keeps that when it saves a file, and drops closing blocks.
+        self._file.seek(0)
+        self._file.write(blocks.section(self._manifest.to_json().ljust(self._room)))
 
     def _load(self, batch: Batch, cargo: Cargo) -> Load:
         events, pieces, offset = batch.events, [], 0

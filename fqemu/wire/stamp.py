@@ -22,12 +22,14 @@ from fqemu.wire.format import (
 CRATE = np.dtype([("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8")])
 _FRAMING = 32  # of an enhanced packet block
 _UDP = 17
+_MIXER = 0x2545F4914F6CDD1D
 
 
 class Stamps(NamedTuple):
     templates: Bytes  # by flow
     taps: Ints  # by move and kind: the interfaces that see the packet, then -1
     slot_ns: int
+    frame_sum: Ints  # one entry
 
 
 class Load(NamedTuple):
@@ -36,6 +38,15 @@ class Load(NamedTuple):
     crate_of: Ints  # by event, or -1; empty if there are none
     crates: Records
     data: Bytes
+
+
+@inline
+def add_mark(total: Ints, event: Record, tap: int) -> None:
+    """Add a frame to a checksum of all that replay reads of the frames."""
+    word = np.int64(tap) << 16 | event.flow
+    for field in (event.slot, event.born, event.seq):
+        word = word * _MIXER + field
+    total[0] += word * _MIXER ^ word >> 32
 
 
 @inline
@@ -123,5 +134,6 @@ def write_frames(
                 break
             crate = load.crate_of[index] if len(load.crate_of) else -1
             at += _write(out[at:], tap, event, stamps, load, crate)
+            add_mark(stamps.frame_sum, event, tap)
             frames += 1
     return len(events), at, frames

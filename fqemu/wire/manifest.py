@@ -1,0 +1,57 @@
+"""What a capture says of itself, as JSON in its section header's comments."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, Field
+
+from fqemu import limits
+from fqemu.errors import FqemuError
+from fqemu.wire.format import VERSION
+
+SETTINGS = ("name", "slots", "warmup", "seed", "slot_ns", "V", "buffer", "discipline")
+
+
+class Manifest(BaseModel):
+    """Written first with `frames` null, and again in the same place once the frames are there."""
+
+    format: int = VERSION
+    name: str
+    slots: Annotated[int, Field(ge=1, le=limits.SLOTS)]
+    warmup: Annotated[int, Field(ge=0, le=limits.SLOTS)]
+    seed: int
+    slot_ns: Annotated[int, Field(ge=1, le=limits.RUN_NANOSECONDS)]
+    V: float
+    buffer: int
+    discipline: str
+    flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
+    offered: list[int] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+    frames: int | None = None
+    frame_sum: int = 0
+
+    def to_json(self) -> bytes:
+        facts = self.model_dump()
+        return json.dumps(facts | {"crc32": _crc32(facts)}).encode()
+
+    @classmethod
+    def from_json(cls, text: bytes, path: Path) -> Self:
+        try:
+            facts = json.loads(text)
+            if facts["format"] > VERSION:
+                raise FqemuError(
+                    f"{path}: is in capture format {facts['format']}, and this fqemu reads up to "
+                    f"{VERSION}; upgrade fqemu"
+                )
+            checksum, manifest = facts.pop("crc32"), cls.model_validate(facts)
+            if checksum == _crc32(facts) and manifest.warmup < manifest.slots:
+                return manifest
+        except (ValueError, TypeError, KeyError, RecursionError):
+            pass
+        raise FqemuError(f"{path}: fqemu's comment in its header is damaged")
+
+
+def _crc32(facts: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(facts).encode())

@@ -1,0 +1,95 @@
+"""`replay --sent A --received B`."""
+
+import pytest
+from scapy.layers.inet import IP, TCP, UDP, fragment
+from scapy.layers.inet6 import IPv6
+from scapy.layers.l2 import ARP, CookedLinux, Dot1Q, Ether
+
+import fqemu
+from tests.support import TRACES, refusal, write_pcap
+
+ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
+ENDS = {"src": "192.0.2.1", "dst": "192.0.2.2"}
+RAW_IP, COOKED = 101, 113
+
+
+def _udp(index, port=7, size=100, **changed):
+    return IP(**ENDS, id=index, **changed) / UDP(sport=1, dport=port) / (bytes([index]) * size)
+
+
+def _compare(sent, received, **options):
+    files = (
+        write_pcap("a", sent, RAW_IP),
+        write_pcap("b", received, **{"link_type": RAW_IP} | options),
+    )
+    return fqemu.compare(*files)
+
+
+def test_loss_duplicates_reordering_delay_and_jitter(cli):
+    write_pcap(
+        "a",
+        [
+            (0, ETHER / ARP(hwsrc=ETHER.src, psrc=ENDS["src"])),
+            *((10_000 * n, ETHER / Dot1Q() / _udp(n)) for n in range(5)),
+        ],
+    )
+    arrivals = [(5_000, 0), (27_000, 2), (30_000, 1), (31_000, 1), (45_000, 4)]
+    routed = [(time, CookedLinux() / _udp(n, ttl=3, tos=3)) for time, n in arrivals]
+    write_pcap("b", routed, COOKED, snap=60)
+    found = cli("replay", "--sent", "a", "--received", "b", "--json").json
+    counts = [
+        found["totals"][key]
+        for key in ("offered", "delivered", "dropped", "duplicates", "reordered")
+    ]
+    assert (counts, found["reliability"]) == ([5, 4, 1, 1, 1], 0.8)
+    assert found["delay_ms"] == {"mean": 9.25, "p50": 5, "p95": 20, "p99": 20, "max": 20}
+    assert found["jitter_ms"] == (2 + 13 + 15) / 3
+    assert found["warnings"] == ["1 packets of a are not IP or have no time, and were left out."]
+
+
+def test_each_five_tuple_has_its_own_figures():
+    def six(index, **changed):
+        return IPv6(src="2001:db8::1", dst="2001:db8::2", **changed) / TCP(
+            seq=index, chksum=len(changed)
+        )
+
+    sent = [(0, _udp(0)), (0, six(0)), (1000, _udp(1)), (1000, six(1))]
+    found = _compare(
+        sent, [(2000, _udp(0)), (9000, six(0, hlim=1, tc=3)), (10_000, six(1, hlim=1))]
+    )
+    assert [(flow.name, flow.reliability, flow.delay_ms.mean) for flow in found.flows] == [
+        ("udp 192.0.2.1:1 > 192.0.2.2:7", 0.5, 2),
+        ("tcp [2001:db8::1]:20 > [2001:db8::2]:80", 1, 9),
+    ]
+
+
+def test_identical_packets_are_paired_by_time():
+    found = _compare(
+        [(10_000 * n, _udp(0)) for n in range(4)], [(3000, _udp(0)), (23_000, _udp(0))]
+    )
+    assert (found.totals.dropped, found.delay_ms.max) == (2, 3)
+    assert any("identical" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("kind", ["fragments", "segments"])
+def test_traffic_cut_up_on_the_way_is_not_called_lost(kind):
+    if kind == "fragments":
+        whole = _udp(1, port=9, size=3000)
+        pieces = fragment(whole, 1400)
+    else:
+        whole = IP(**ENDS) / TCP(seq=0) / bytes(3000)
+        pieces = [IP(**ENDS) / TCP(seq=start) / bytes(1500) for start in (0, 1500)]
+    found = _compare([(0, _udp(0)), (1, whole)], [(9, packet) for packet in (_udp(0), *pieces)])
+    assert (found.totals.unmatchable, found.totals.dropped, found.reliability) == (1, 0, 1)
+    assert "cannot be matched" in found.warnings[0]
+
+
+def test_negative_delays_are_warned_of():
+    found = fqemu.compare(TRACES / "call-received.pcap", TRACES / "call.pcap")
+    assert "490 delays are negative" in found.warnings[0] and found.totals.unexpected == 10
+
+
+def test_nothing_received_and_nothing_sent():
+    found = _compare([(0, _udp(0))], [])
+    assert (found.reliability, found.delay_ms.mean, found.jitter_ms) == (0, None, None)
+    assert "nothing to match" in refusal(_compare, [], [(0, _udp(0))])
