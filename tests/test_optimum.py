@@ -104,3 +104,10 @@ def test_size_says_plainly_that_none_does(scenario, settings, words):
 def test_size_refuses_what_it_cannot_answer():
     assert "at most 1" in refusal(fqemu.size, "power-line", 99.9)
     assert "no buffer to size" in refusal(fqemu.size, "power-line", 0.9, discipline="lifo")
+
+
+def test_a_tiny_load_and_huge_costs():
+    found = fqemu.bound(one_hop({"bernoulli": 1e-12}, slots=10))
+    assert (found.feasible, found.load_that_fits) == (True, approx(1e12))
+    found = fqemu.bound(one_hop({"bernoulli": 0.5}, slots=10, V=2), **{"links.0.cost": 1e12})
+    assert (found.cost, found.multipliers) == (5e11, {"a": 2e12})

@@ -13,7 +13,8 @@ Kind = Literal["capture", "mahimahi", "csv", "topology"]
 _HEAD = 2**16
 _GRAPH = re.compile(r"<graphml|^\s*graph\s*\[", re.MULTILINE)
 _EDGE_SUFFIXES = {".edges", ".edgelist"}
-_EDGE_HEADER = re.compile(r'"?(source|from|src|node1)"?[\s,;]+"?(target|to|dst|destination|node2)')
+_END = '"?(source|from|src|node1|target|to|dst|destination|node2)"?'
+_EDGE_HEADER = re.compile(rf"{_END}[\s,;]+{_END}")
 
 
 def kind_of(path: Path) -> Kind:

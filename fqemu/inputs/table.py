@@ -23,6 +23,8 @@ _TIME = re.compile(
     r"(?:[ _]*[(\[]?(s|ms|us|ns)[)\]]?)?|(s)econds"
 )
 _COUNTS = ("count", "counts", "packets", "arrivals", "rate", "value")
+_TOTALS = ("total", "totals", "sum", "grand total")
+_MISSING = re.compile(r"nan|-?inf|n/?a|null|#.*", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})([eE][-+]?\d{1,2})?", re.ASCII)
 _CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?(\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))?Z?", re.ASCII)
 _DATED_LINE = re.compile(r"^\s*\"?\d{4}-\d\d-\d\d \d\d:[\d:.,Z]+\"?\s*$", re.MULTILINE)
@@ -51,6 +53,10 @@ class Table:
         first = next((i for i, row in enumerate(head) if _holds_data(row, head[i + 1 :])), None)
         if first is None:
             raise FqemuError(f"{path}: has no rows of numbers")
+        # Below a header that we know, an odd row is a fault, and never a second header.
+        width = len(head[first].cells)
+        known = (i + 1 for i in reversed(range(first)) if _is_known_header(head[i], width))
+        first = next(known, first)
         self._first_line = head[first].line
         self.header = head[first - 1].cells if first else []
         self._width = max(len(self.header), len(head[first].cells))
@@ -69,6 +75,8 @@ class Table:
         for row in dropwhile(lambda row: row.line < self._first_line, every):
             if len(row.cells) > self._width:
                 raise self.fault(row, f"has {len(row.cells)} cells, not {self._width}")
+            if row.cells[0].casefold().rstrip(":") in _TOTALS:
+                raise self.fault(row, "is a total, which would count as data; remove it")
             yield row
 
     def fault(self, row: Row, cause: str) -> FqemuError:
@@ -155,7 +163,14 @@ class Table:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell) or _MISSING.fullmatch(cell))
+
+
+def _is_known_header(row: Row, width: int) -> bool:
+    names = [cell.casefold() for cell in row.cells]
+    return len(names) == width and any(
+        name in ("slot", *_COUNTS) or _TIME.fullmatch(name) for name in names
+    )
 
 
 def _holds_data(row: Row, below: list[Row]) -> bool:

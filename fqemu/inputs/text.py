@@ -12,6 +12,8 @@ from fqemu.errors import FqemuError
 from fqemu.inputs.source import Source
 
 ILLEGIBLE = "\N{REPLACEMENT CHARACTER}"
+# A spreadsheet's error in a cell begins with # too, and must not hide its row.
+_COMMENT = re.compile(r"(^|\s)#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -86,7 +88,7 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _without_comment(line: str) -> str:
-    for found in re.finditer(r"(^|\s)#", line):
+    for found in _COMMENT.finditer(line):
         if line.count('"', 0, found.start()) % 2 == 0:
             return line[: found.start()]
     return line

@@ -13,7 +13,6 @@ from fqemu.optimum.schedules import Schedules
 
 # HiGHS tolerates an absolute error of 1e-7, so shares are counted per thousand slots.
 _SCALE = 1e3
-_INFEASIBLE = 2
 _MOST_WORK = 3_000_000  # variables, summed over the rounds of column generation
 
 
@@ -41,8 +40,9 @@ class Solver:
 
     def most(self, pressure: Floats, allowance: Floats) -> Solution | None:
         """The greatest x for which drift + x * pressure is within the allowance."""
-        found = self._solve(np.zeros(len(self._program.costs)), allowance, pressure, -1)
-        return found and found._replace(value=-found.value)
+        unit = pressure.max()  # HiGHS takes a coefficient under 1e-9 for 0
+        found = self._solve(np.zeros(len(self._program.costs)), allowance, pressure / unit, -1)
+        return found and found._replace(value=-found.value / unit)
 
     def _solve(
         self, costs: Floats, allowance: Floats, pressure: Floats, reward: float
@@ -68,7 +68,8 @@ class Solver:
                 b_eq=_SCALE * program.shares,
                 bounds=bounds,
             )
-            if result.status == _INFEASIBLE:
+            # scipy gives a faulty model the status of an infeasible one; the message differs.
+            if "infeasible" in result.message.partition("(")[0]:
                 return None
             if not result.success:
                 raise FqemuError(f"{self._name}: HiGHS found no optimum: {result.message}")

@@ -17,6 +17,7 @@ from fqemu.store import schema
 
 DEFAULT_PATH = "db/fqemu.sqlite"
 _PATIENCE = 600  # seconds to wait for another writer
+_IMMUTABLE = "mode=ro&immutable=1"  # no locks, and no files made beside it
 _MENDS = {
     "SQLITE_FULL": "free some space",
     "SQLITE_IOERR": "check that the disk has space",
@@ -93,7 +94,7 @@ def _examine(path: Path, access: Access) -> bool:
             raise FqemuError(f"{path}: no database yet; make one with `fqemu run power-line`")
         path.parent.mkdir(parents=True, exist_ok=True)
         return True
-    with closing(sqlite3.connect(_uri(path, "immutable=1"), uri=True)) as peek:
+    with closing(sqlite3.connect(_uri(path, _IMMUTABLE), uri=True)) as peek:
         peek.execute("PRAGMA writable_schema = ON")  # else a checkpoint under way looks like damage
         _require_ours(path, peek)
     if access != "read" and not is_writable(path):
@@ -126,7 +127,7 @@ def _connect(path: Path, access: Access) -> sqlite3.Connection:
     options = "mode=rwc" if access == "create" else "mode=rw"
     if access == "read" and not is_writable(path):
         # A reader of a WAL database must make two files beside it, unless it is told not to.
-        options = "mode=ro" if Path(f"{path.resolve()}-wal").exists() else "immutable=1"
+        options = "mode=ro" if Path(f"{path.resolve()}-wal").exists() else _IMMUTABLE
     connection = sqlite3.connect(
         _uri(path, options), _PATIENCE, uri=True, isolation_level=None, check_same_thread=False
     )

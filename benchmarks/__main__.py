@@ -1,0 +1,173 @@
+"""Measures fqemu beside its peers, and prints each figure against its target.
+
+Usage: python -m benchmarks [GROUP ...], with the groups speed, scaling, database, start, large.
+"""
+
+import json
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks import peers
+from benchmarks.trials import COGENTCO
+
+ROOT = Path(__file__).resolve().parents[1]
+FQEMU = [Path(sys.executable).with_name("fqemu")]
+ROUNDS = 5
+SLOTS = 1_000_000
+
+
+class Result(NamedTuple):
+    work: float
+    seconds: float
+    megabytes: float
+
+    @property
+    def rate(self):
+        return self.work / self.seconds
+
+
+def trial(name, size):
+    if name == "ns3":
+        delivered, seconds = subprocess.check_output(["./ns3-line", str(size)]).split()
+        return Result(peers.HOPS * int(delivered), float(seconds), 0)
+    command = [sys.executable, "-m", "benchmarks.trials", name, str(size)]
+    return Result(*json.loads(subprocess.check_output(command)))
+
+
+def medians(*trials, rounds=ROUNDS):
+    """Taken in turns, so that a slow spell of the machine falls on all alike."""
+    results = defaultdict(list)
+    for _ in range(rounds):
+        for name, size in trials:
+            results[name, size].append(trial(name, size))
+    return [Result(*map(statistics.median, zip(*results[key], strict=True))) for key in trials]
+
+
+def wall_time(command, **options):
+    began = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True, **options)
+    return time.perf_counter() - began
+
+
+def show(what, value, at_least=None, at_most=None):
+    target = ""
+    if at_least or at_most:
+        met = value >= at_least if at_least else value <= at_most
+        target = f"{'at least' if at_least else 'at most'} {at_least or at_most:,}"
+        target += "" if met else ": **missed**"
+    print(f"| {what} | {value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f} | {target} |", flush=True)
+
+
+def speed():
+    trials = {
+        "ns.py, hops/s": ("ns_py", 40_000),
+        "Ciw, hops/s": ("ciw", 20_000),
+        "ns-3, hops/s": ("ns3", 300_000),
+        "fqemu on the peers' line, hops/s": ("tail_drop", 10 * SLOTS),
+        "power line unrecorded, hops/s": ("unrecorded", 10 * SLOTS),
+        "power line with log and capture, hops/s": ("recorded", SLOTS),
+        "`replay RUN`, hops/s": ("replay_run", SLOTS),
+        "`replay FILE`, frames/s": ("replay_file", SLOTS),
+        "scapy's PcapReader, frames/s": ("scapy_reader", SLOTS),
+        "`executemany`, events/s": ("executemany", SLOTS),
+    }
+    if not peers.build_ns3(Path.cwd()):
+        print("| ns-3 | skipped | needs g++ and libns3-dev |")
+        del trials["ns-3, hops/s"]
+    rates = {}
+    for (label, (name, _)), result in zip(trials.items(), medians(*trials.values()), strict=True):
+        rates[name] = result.rate
+        show(label, result.rate)
+    for ours, theirs, target in [
+        ("unrecorded", "ns_py", 200),
+        ("unrecorded", "ns3", 30),
+        ("recorded", "ns_py", 8),
+        ("recorded", "ns3", 1),
+        ("replay_run", "recorded", 1),
+        ("replay_file", "scapy_reader", 100),
+    ]:
+        if theirs in rates:
+            show(f"{ours} / {theirs}".replace("_", " "), rates[ours] / rates[theirs], target)
+    # A hop is two rows of `events`: an arrival and a service.
+    show("recorded events / executemany", 2 * rates["recorded"] / rates["executemany"], 1)
+    show("database bytes a packet", Path(f"{SLOTS}.sqlite").stat().st_size / (0.92 * SLOTS), at_most=150)
+
+
+def scaling():
+    for name, slots in [
+        ("unrecorded", 3 * SLOTS),
+        ("recorded", 200_000),
+        ("replay_run", 200_000),
+        ("replay_file", 200_000),
+        ("audit", 200_000),
+        ("export", 200_000),
+    ]:
+        short, long = medians((name, slots), (name, 10 * slots), rounds=3)
+        label = name.replace("_", " ")
+        show(f"{label}: time at ten times the slots", long.seconds / short.seconds, at_most=11)
+        show(f"{label}: memory at ten times the slots", long.megabytes / short.megabytes, at_most=1.2)
+    sizes = (20, 60, 200)
+    for nodes, ring in zip(sizes, medians(*(("ring", n) for n in sizes), rounds=3), strict=True):
+        show(f"ring of {nodes}: ns a slot for each link and destination", 1e9 / ring.rate)
+    one, two = medians(("sweep", 1), ("sweep", 2), rounds=3)
+    show("sweep: two jobs / one job", one.seconds / two.seconds, 1.6)
+
+
+def database():
+    slots = 2_800_000  # a little over 20 million events
+    trial("recorded", slots)
+    one, stretch = medians(("packet", slots), ("slot_range", slots))
+    show("20 million events: `packet`, ms", 1000 * one.seconds, at_most=1000)
+    show("20 million events: 1,000 slots of `events`, ms", 1000 * stretch.seconds, at_most=1000)
+    alone, beside = medians(("small_run_query", 0), ("small_run_query", slots))
+    show("a small run's query: beside that run / alone", beside.seconds / alone.seconds, at_most=1.2)
+
+
+def start():
+    pairs = [
+        (wall_time([*FQEMU, "--help"]), wall_time([sys.executable, "-c", "import typer"]))
+        for _ in range(21)
+    ]
+    ours, typer = map(statistics.median, zip(*pairs, strict=True))
+    show("`fqemu --help` / importing typer", ours / typer, at_most=2)
+    command, firsts, laters = [*FQEMU, "run", "power-line", "--slots", "1000"], [], []
+    for _ in range(3):
+        shutil.rmtree("cache", ignore_errors=True)
+        for times in (firsts, laters):
+            times.append(wall_time(command, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}))
+    show("start-up of a recorded run, s", statistics.median(laters))
+    show("the same with compilation, s", statistics.median(firsts), at_most=20)
+
+
+def large():
+    if COGENTCO.exists():
+        (network,) = medians(("cogentco", 100_000), rounds=3)
+        show("Cogentco, 50 destinations, 100,000 slots: s", network.seconds, at_most=60)
+        show("the same: peak MB", network.megabytes, at_most=1000)
+    show("a 1 GB capture as arrivals, recorded: peak MB", trial("large_capture", 1000).megabytes)
+
+
+def main():
+    groups = {group.__name__: group for group in (speed, scaling, database, start, large)}
+    if unknown := set(sys.argv[1:]) - set(groups):
+        sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")
+    os.environ["PYTHONPATH"] = str(ROOT)
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| figure | median | target |\n| --- | ---: | --- |")
+    for name in sys.argv[1:] or groups:
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
+            groups[name]()
+            os.chdir(ROOT)
+
+
+main()

@@ -1,0 +1,51 @@
+"""Files made by the first release, which every later one must open. Never regenerate them."""
+
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+import fqemu
+from tests.support import ROOT, measured
+
+SAMPLES = ROOT / "tests/format-1"
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+
+
+def _assert_holds(figures, expected):
+    """Later releases may add keys, and reword warnings."""
+    if isinstance(expected, dict):
+        for key in expected.keys() - {"warnings"}:
+            _assert_holds(figures[key], expected[key])
+    elif isinstance(expected, list):
+        for figure, value in zip(figures, expected, strict=True):
+            _assert_holds(figure, value)
+    else:
+        assert figures == (pytest.approx(expected) if isinstance(expected, float) else expected)
+
+
+def test_the_database():
+    Path("db").mkdir()
+    Path("db/fqemu.sqlite").write_bytes(gzip.decompress((SAMPLES / "database.sqlite.gz").read_bytes()))
+    _assert_holds(fqemu.replay(1).to_dict(), EXPECTED["summary"])
+    for view, rows in EXPECTED["views"].items():
+        _assert_holds(list(fqemu.query(f"SELECT * FROM {view} LIMIT 3")), rows)
+    assert fqemu.audit(1).passed
+    assert fqemu.packet("call", 3).frame.hex() == EXPECTED["frame"]
+    assert fqemu.report(sweep=1)["page"].exists()
+    assert fqemu.run("mesh", slots=10).run == 2
+
+
+def test_the_capture():
+    played = fqemu.replay(SAMPLES / "capture.pcapng.gz").to_dict()
+    _assert_holds(played, {key: EXPECTED["summary"][key] for key in ("totals", "delay", "flows")})
+
+
+def test_the_scenario():
+    assert measured(SAMPLES / "scenario.toml").fingerprint == EXPECTED["summary"]["fingerprint"]
+
+
+@pytest.mark.parametrize(("name", "fingerprint"), EXPECTED["fingerprints"].items())
+def test_the_built_in_scenarios(name, fingerprint):
+    assert measured(name).fingerprint == fingerprint
