@@ -64,7 +64,10 @@ def show(what, value, at_least=None, at_most=None):
         met = value >= at_least if at_least else value <= at_most
         target = f"{'at least' if at_least else 'at most'} {at_least or at_most:,}"
         target += "" if met else ": **missed**"
-    print(f"| {what} | {value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f} | {target} |", flush=True)
+    print(
+        f"| {what} | {value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f} | {target} |",
+        flush=True,
+    )
 
 
 def speed():
@@ -99,7 +102,11 @@ def speed():
             show(f"{ours} / {theirs}".replace("_", " "), rates[ours] / rates[theirs], target)
     # A hop is two rows of `events`: an arrival and a service.
     show("recorded events / executemany", 2 * rates["recorded"] / rates["executemany"], 1)
-    show("database bytes a packet", Path(f"{SLOTS}.sqlite").stat().st_size / (0.92 * SLOTS), at_most=150)
+    show(
+        "database bytes a packet",
+        Path(f"{SLOTS}.sqlite").stat().st_size / (0.92 * SLOTS),
+        at_most=150,
+    )
 
 
 def scaling():
@@ -114,7 +121,9 @@ def scaling():
         short, long = medians((name, slots), (name, 10 * slots), rounds=3)
         label = name.replace("_", " ")
         show(f"{label}: time at ten times the slots", long.seconds / short.seconds, at_most=11)
-        show(f"{label}: memory at ten times the slots", long.megabytes / short.megabytes, at_most=1.2)
+        show(
+            f"{label}: memory at ten times the slots", long.megabytes / short.megabytes, at_most=1.2
+        )
     sizes = (20, 60, 200)
     for nodes, ring in zip(sizes, medians(*(("ring", n) for n in sizes), rounds=3), strict=True):
         show(f"ring of {nodes}: ns a slot for each link and destination", 1e9 / ring.rate)
@@ -129,7 +138,9 @@ def database():
     show("20 million events: `packet`, ms", 1000 * one.seconds, at_most=1000)
     show("20 million events: 1,000 slots of `events`, ms", 1000 * stretch.seconds, at_most=1000)
     alone, beside = medians(("small_run_query", 0), ("small_run_query", slots))
-    show("a small run's query: beside that run / alone", beside.seconds / alone.seconds, at_most=1.2)
+    show(
+        "a small run's query: beside that run / alone", beside.seconds / alone.seconds, at_most=1.2
+    )
 
 
 def start():

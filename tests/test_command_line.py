@@ -11,10 +11,20 @@ from tests.support import FQEMU, WORKED_EXAMPLE
 
 
 def test_version_and_help_import_nothing_heavy():
-    assert subprocess.check_output([*FQEMU, "--version"], text=True) == f"fqemu {fqemu.__version__}\n"
-    done = subprocess.run([sys.executable, "-X", "importtime", *FQEMU[1:], "--help"], capture_output=True, text=True)
+    assert (
+        subprocess.check_output([*FQEMU, "--version"], text=True) == f"fqemu {fqemu.__version__}\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *FQEMU[1:], "--help"], capture_output=True, text=True
+    )
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "typer" in imported and not imported & {"numpy", "rich", "sqlalchemy", "pydantic", "scapy"}
+    assert "typer" in imported and not imported & {
+        "numpy",
+        "rich",
+        "sqlalchemy",
+        "pydantic",
+        "scapy",
+    }
 
 
 def test_piping_into_head_is_quiet():
@@ -40,7 +50,9 @@ def test_paths_with_spaces_and_accents(cli):
 
 def test_a_terminal_that_knows_only_ascii():
     fqemu.run("mesh", slots=2000, capture=False)
-    done = subprocess.run([*FQEMU, "replay"], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    done = subprocess.run(
+        [*FQEMU, "replay"], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
     assert (done.returncode, done.stderr) == (0, b"") and b"throughput" in done.stdout
 
 

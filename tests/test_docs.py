@@ -31,7 +31,9 @@ def test_examples_run(page, cli):
         elif language == "python":
             exec(body, {})
         elif language == "console":  # each command with the very output shown
-            for command, shown in re.findall(r"^\$ fqemu (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE):
+            for command, shown in re.findall(
+                r"^\$ fqemu (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE
+            ):
                 assert cli(*shlex.split(command)).out.strip() == shown.strip()
         elif language == "sh":
             for command in re.findall(r"^fqemu (.*)", body, re.MULTILINE):
@@ -68,7 +70,12 @@ def test_every_scenario_key_figure_and_public_name_is_documented():
         code = " ".join(re.findall(r"`([^`\n]+)`", _text(page)))
         return set(names) - set(re.findall(r"\w+", code))
 
-    models = [m for module in (schema, process_spec) for n, m in vars(module).items() if n.endswith("Spec")]
+    models = [
+        m
+        for module in (schema, process_spec)
+        for n, m in vars(module).items()
+        if n.endswith("Spec")
+    ]
     keys = [field.alias or name for model in models for name, field in model.model_fields.items()]
     assert not missing(keys, "scenario.md")
     assert not missing(fqemu.run("throughput-line", slots=9, record=False).to_dict(), "model.md")

@@ -27,7 +27,9 @@ def _assert_holds(figures, expected):
 
 def test_the_database():
     Path("db").mkdir()
-    Path("db/fqemu.sqlite").write_bytes(gzip.decompress((SAMPLES / "database.sqlite.gz").read_bytes()))
+    Path("db/fqemu.sqlite").write_bytes(
+        gzip.decompress((SAMPLES / "database.sqlite.gz").read_bytes())
+    )
     _assert_holds(fqemu.replay(1).to_dict(), EXPECTED["summary"])
     for view, rows in EXPECTED["views"].items():
         _assert_holds(list(fqemu.query(f"SELECT * FROM {view} LIMIT 3")), rows)

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fqemu import limits
-from fqemu.arrays import Floats
+from fqemu.arrays import Floats, Ints
 from fqemu.engine import rings
 from fqemu.engine.controller import Controller
 from fqemu.engine.overload import require_within_limits
 from fqemu.engine.slot import QUEUE, Output, State, emulate, repeat
 from fqemu.events import EVENT, OUTSIDE, REAL, Batch
 from fqemu.network import Network
+from fqemu.overlap import ahead
 from fqemu.setup import Setup
 
 _BATCH_EVENTS = 2**18
@@ -50,12 +51,19 @@ class _Memory:
 
 
 def run_compiled(
-    network: Network, setup: Setup, batch_slots: int = _BATCH_SLOTS
+    network: Network, setup: Setup, batch_slots: int = _BATCH_SLOTS, overlap: bool = False
 ) -> Iterator[Batch]:
-    memory, controller = _Memory(setup), Controller.of(network)
+    """With `overlap`, drawing states, emulating and the caller's own work go on at once."""
     block = max(1, min(batch_slots, _BLOCK_STATES // len(network.decisions)))
-    slot = 0
-    for states in network.states(setup.seed, setup.slots, block):
+    blocks = network.states(setup.seed, setup.slots, block)
+    if overlap:
+        return ahead(_batches(network, setup, ahead(blocks)))
+    return _batches(network, setup, blocks)
+
+
+def _batches(network: Network, setup: Setup, blocks: Iterator[Ints]) -> Iterator[Batch]:
+    memory, controller, slot = _Memory(setup), Controller.of(network), 0
+    for states in blocks:
         column = 0
         while column < states.shape[1]:
             costs = np.empty(states.shape[1] - column)

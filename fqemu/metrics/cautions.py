@@ -8,6 +8,7 @@ from fqemu.arrays import Floats, Ints
 from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
 from fqemu.setup import Setup
 
+_SHORT, _FEW = "The run is too short", "Drops are too few"
 _SHORTEST_WINDOW = 1_000
 _FEWEST_DROPPING_PARTS = 10
 _TIGHT = 0.75  # a correlation between tenths of the window that chance hardly ever gives
@@ -28,6 +29,11 @@ def cautions(setup: Setup, course: Course) -> list[str]:
         _few_drops(course),
     ]
     return [sentence for sentence in found if sentence]
+
+
+def across_seeds(warnings: list[str]) -> list[str]:
+    """Those that still apply when intervals come from several runs, and not from within one."""
+    return [text for text in warnings if not text.startswith((_SHORT, _FEW))]
 
 
 def _small_buffer(setup: Setup) -> str | None:
@@ -94,15 +100,14 @@ def _too_short(course: Course) -> str | None:
     window = parts["slots"].sum()
     if window < _SHORTEST_WINDOW:
         return (
-            f"The run is too short for sound intervals: only {window:,.0f} slots were measured; "
-            "raise --slots."
+            f"{_SHORT} for sound intervals: only {window:,.0f} slots were measured; raise --slots."
         )
     for amount, weight in (("cost", "slots"), ("delay", "delivered")):
         if parts[weight].any() and parts[amount].std() > 1e-9 * abs(parts[amount].mean()):
             pulls = residuals(parts[amount], parts[weight])
             if correlation(pulls, 10) > _TIGHT:
                 return (
-                    f"The run is too short for a sound interval on {amount}, which drifts "
+                    f"{_SHORT} for a sound interval on {amount}, which drifts "
                     "through the measured window; raise --slots."
                 )
     return None
@@ -113,6 +118,6 @@ def _few_drops(course: Course) -> str | None:
     if len(dropped) < PARTS or not 0 < np.count_nonzero(dropped) < _FEWEST_DROPPING_PARTS:
         return None
     return (
-        f"Drops are too few to give their rate with confidence: all {dropped.sum():,.0f} fell in "
+        f"{_FEW} to give their rate with confidence: all {dropped.sum():,.0f} fell in "
         f"{np.count_nonzero(dropped)} of the window's {PARTS} stretches; raise --slots."
     )

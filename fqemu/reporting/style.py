@@ -73,18 +73,21 @@ def plain_ticks(axis: Axis) -> None:
 def log_ticks(axis: Axis) -> None:
     """Call once the data is drawn. The stock labels need the math parser, which is off."""
     low, high = sorted(axis.get_view_interval())
-    axis.set_major_formatter(FuncFormatter(_power))
-    narrow = high < 12 * low
-    axis.set_minor_formatter(FuncFormatter(_round_multiple) if narrow else NullFormatter())
+    if high < 100 * low:  # too few powers of ten to read the scale by
+        axis.set_major_formatter(FuncFormatter(_round_multiple))
+        axis.set_minor_formatter(FuncFormatter(_round_multiple))
+    else:
+        axis.set_major_formatter(FuncFormatter(_power))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def _power(value: float, _: object) -> str:
     exponent = round(math.log10(value))
-    return f"{value:,g}" if -2 <= exponent <= 4 else "10" + str(exponent).translate(_SUPERSCRIPTS)
+    return f"{value:,g}" if 0 <= exponent <= 4 else "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def _round_multiple(value: float, _: object) -> str:
-    return f"{value:g}" if f"{value:.0e}"[0] in "2357" else ""
+    return f"{value:,g}" if f"{value:.0e}"[0] in "125" else ""
 
 
 def say_empty(axes: Axes, message: str) -> None:

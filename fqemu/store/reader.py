@@ -1,8 +1,9 @@
 """Reads a run's log back as the batches that the engine made."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fqemu.errors import FqemuError
 from fqemu.events import EVENT, Batch
 from fqemu.files import PathLike
 from fqemu.inputs.pcap import Original
+from fqemu.overlap import ahead
 from fqemu.setup import Setup
 from fqemu.store import cells
 from fqemu.store.database import Database
@@ -35,10 +37,21 @@ class DamagedLog(FqemuError):
         self.slot = slot
 
 
+class _Stretch(NamedTuple):
+    """Whole slots, with about _ROWS rows."""
+
+    first: int
+    end: int
+    rows: int
+    columns: list[str]
+    fractions: list[tuple[int, float]]
+
+
 class Log:
     def __init__(self, database: Database, run: StoredRun) -> None:
         self.database, self.run = database, run
         self.setup = _as_far_as_it_got(database, run)
+        self.readers = ExitStack()
         self.broken_seal: int | None = None  # the first slot whose rows are not as written
 
     @property
@@ -48,10 +61,14 @@ class Log:
             return []
         return [f"The log was changed after it was written, near slot {self.broken_seal:,}."]
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self, overlap: bool = False) -> Iterator[Batch]:
+        """With `overlap`, SQLite reads ahead; leave the database alone until the log is closed."""
+        stretches = ahead(self._stretches()) if overlap else self._stretches()
+        self.readers.enter_context(closing(stretches))
         layout, seal = self.setup.layout, 0
         in_flight = np.zeros((0, 3), np.int64)
-        for first, end, rows in self._stretches():
+        for stretch in stretches:
+            first, end, rows = stretch.first, stretch.end, self._rows(stretch)
             if self.broken_seal is None and len(rows):
                 sealed, seal = cells.sealed_rows(rows, seal), int(rows[-1, cells.SEAL])
                 self.broken_seal = int(rows[sealed, cells.SLOT]) if sealed < len(rows) else None
@@ -84,28 +101,30 @@ class Log:
         yield from map(Original._make, rows)
         raise FqemuError(f"{self.database.path}: run {self.run.id} has lost captured packets")
 
-    def _stretches(self) -> Iterator[tuple[int, int, Ints]]:
-        """Whole slots, with about _ROWS rows."""
-        driver, first = self.database.driver, 0
+    def _stretches(self) -> Generator[_Stretch, None, None]:
+        execute, run, first = self.database.driver.execute, self.run.id, 0
         while first < self.setup.slots:
             end = min(first + _MOST_SLOTS, self.setup.slots)
-            (end,) = driver.execute(_BEYOND, (self.run.id, first, end)).fetchone() or (end,)
-            try:
-                rows = self._rows((self.run.id, first, end))
-            except (TypeError, ValueError, IndexError):
-                raise self._damaged(first) from None
-            yield first, end, rows
+            end = int((execute(_BEYOND, (run, first, end)).fetchone() or (end,))[0])
+            rows, *columns = execute(_INTEGERS, (run, first, end)).fetchone()
+            yield _Stretch(
+                first, end, rows, columns, execute(_FRACTIONS, (run, first, end)).fetchall()
+            )
             first = end
 
-    def _rows(self, stretch: tuple[int, int, int]) -> Ints:
-        count, *texts = self.database.driver.execute(_INTEGERS, stretch).fetchone()
-        rows = np.empty((count, cells.ROW_WIDTH), np.int64)
-        for column, text in enumerate(texts if count else ()):
-            rows[:, column] = np.fromstring(text, np.int64, sep=",")
-        rows = rows[np.lexsort((rows[:, cells.PART], rows[:, cells.SLOT]))]
-        costs = rows[:, cells.COST].astype(float)
-        fractions = np.fromiter(self.database.driver.execute(_FRACTIONS, stretch), "i8,f8")
-        costs[np.searchsorted(rows[:, cells.SLOT], fractions["f0"])] = fractions["f1"]
+    def _rows(self, stretch: _Stretch) -> Ints:
+        rows = np.empty((stretch.rows, cells.ROW_WIDTH), np.int64)
+        try:
+            for column, text in enumerate(stretch.columns if stretch.rows else ()):
+                rows[:, column] = np.fromstring(text, np.int64, sep=",")
+            rows = rows[np.lexsort((rows[:, cells.PART], rows[:, cells.SLOT]))]
+            costs, fractions = (
+                rows[:, cells.COST].astype(float),
+                np.array(stretch.fractions, "i8,f8"),
+            )
+            costs[np.searchsorted(rows[:, cells.SLOT], fractions["f0"])] = fractions["f1"]
+        except (TypeError, ValueError, IndexError):
+            raise self._damaged(stretch.first) from None
         rows[:, cells.COST] = costs.view(np.int64)
         return rows
 
@@ -117,7 +136,9 @@ class Log:
 @contextmanager
 def open_log(db: PathLike | None, run: RunId) -> Iterator[Log]:
     with open_runs(db) as database:
-        yield Log(database, load_run(database, run))
+        log = Log(database, load_run(database, run))
+        with log.readers:
+            yield log
 
 
 def _as_far_as_it_got(database: Database, run: StoredRun) -> Setup:

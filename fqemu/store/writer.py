@@ -16,12 +16,12 @@ from fqemu.arrays import Ints
 from fqemu.errors import FqemuError
 from fqemu.events import Batch
 from fqemu.files import naming
+from fqemu.overlap import Sidecar
 from fqemu.setup import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
 from fqemu.store.meanings import meanings_of
 from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, bury, lock_path
-from fqemu.store.sidecar import Sidecar
 from fqemu.version import __version__
 from fqemu.wire.cargo import Cargo
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from fqemu.display import Result, Section, View, with_margin
 from fqemu.files import PathLike
+from fqemu.metrics.cautions import across_seeds
 from fqemu.metrics.intervals import half_width
 from fqemu.metrics.summary import Intervals
 from fqemu.store.database import open_database
@@ -116,8 +117,9 @@ def _warnings(points: list[dict[str, Any]]) -> list[str]:
     """One of each kind, with how many points it is true of."""
     kinds: Counter[tuple[bool, str]] = Counter()
     examples: dict[tuple[bool, str], tuple[dict[str, Any], str]] = {}
+    keep = across_seeds if len({point["seed"] for point in points}) > 1 else list
     for point in points:
-        for text in [point["error"]] if point["error"] else point["warnings"]:
+        for text in [point["error"]] if point["error"] else keep(point["warnings"]):
             kind = not point["error"], text if point["error"] else text[:12]
             kinds[kind] += 1
             examples.setdefault(kind, (point, text))

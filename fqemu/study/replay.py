@@ -49,7 +49,7 @@ def _replay_run(
     from fqemu.store.reader import open_log  # SQLAlchemy is slow to import
 
     with open_log(db, run) as log:
-        batches = reported(log.batches(), log.setup.slots, progress)
+        batches = reported(log.batches(overlap=True), log.setup.slots, progress)
         if buffer is None and discipline is None:
             summary = measure(log.setup, batches).summary(log.run.id, log.run.capture)
         else:

@@ -57,7 +57,8 @@ def run(
 
         batches = run_frames(plan.network, plan.setup, policy)
     else:
-        batches = run_compiled(plan.network, plan.setup)
+        # A log's writer has the second core already.
+        batches = run_compiled(plan.network, plan.setup, overlap=not record)
     batches = reported(batches, plan.setup.slots, progress)
     if not record and not file:
         return measure(plan.setup, batches).summary()

@@ -12,6 +12,7 @@ from fqemu import limits
 from fqemu.display import Result, Section, View, cell
 from fqemu.errors import FqemuError
 from fqemu.events import Progress
+from fqemu.metrics.cautions import across_seeds
 from fqemu.metrics.intervals import half_width, residuals
 from fqemu.metrics.meter import ratio
 from fqemu.metrics.summary import Summary
@@ -175,9 +176,7 @@ class _Search:
             if self.trials[buffer].verdict != UNCLEAR:
                 break
         self._dropped[buffer] = any(run.totals.dropped for run in runs)
-        # Intervals here are across seeds, so a single run's doubts about its own do not count.
-        doubts = ("The run is too short", "Drops are too few")
-        self.warnings[buffer] = [text for text in runs[0].warnings if not text.startswith(doubts)]
+        self.warnings[buffer] = across_seeds(runs[0].warnings)
         if self._progress:
             self._progress(len(self.trials), max(_EXPECTED_TRIALS, len(self.trials) + 1))
         return self.trials[buffer]
