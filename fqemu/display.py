@@ -141,11 +141,13 @@ def _terminal_table(section: Section) -> Table:
 
 
 def html_table(section: Section) -> str:
+    columns = range(len(section.columns) or 2)
+    sides = ["right" if _is_numeric(section, index) else "left" for index in columns]
+
     def line(tag: str, values: Sequence[object]) -> str:
         cells = (
-            f'<{tag} style="text-align:{"right" if _is_numeric(section, index) else "left"}">'
-            f"{_escaped(value)}</{tag}>"
-            for index, value in enumerate(values)
+            f'<{tag} style="text-align:{side}">{_escaped(value)}</{tag}>'
+            for side, value in zip(sides, values, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"
 

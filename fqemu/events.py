@@ -67,6 +67,13 @@ class Batch(NamedTuple):
         )
 
 
+def reported(batches: Iterable[Batch], slots: int, progress: Progress | None) -> Iterator[Batch]:
+    for batch in batches:
+        yield batch
+        if progress:
+            progress(batch.end, slots)
+
+
 def whole_slots(pieces: Iterable[Records], slots: int) -> Iterator[Batch]:
     """Batches without costs, from events in order of slot that were cut anywhere."""
     first, waiting = 0, np.empty(0, EVENT)

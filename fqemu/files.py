@@ -10,6 +10,7 @@ from typing import TextIO
 from fqemu.errors import FqemuError
 
 PathLike = str | os.PathLike[str]
+_SQLITE = b"SQLite format 3\0"
 
 
 @contextmanager
@@ -20,7 +21,15 @@ def naming(path: PathLike) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if isinstance(error.filename, str) and not _is_near(error.filename, path):
+            raise  # from a user's policy, say
         raise FqemuError(f"{path}: {error.strerror or error}") from error
+
+
+def _is_near(name: str, path: PathLike) -> bool:
+    """Whether `name` is the file itself, its draft or lock, or a folder above it."""
+    one, other = (str(Path(place).absolute()) for place in (name, path))
+    return one.startswith(other) or other.startswith(one)
 
 
 def require_free(path: Path, overwrite: bool) -> None:
@@ -30,6 +39,12 @@ def require_free(path: Path, overwrite: bool) -> None:
         raise FqemuError(f"{path}: is a device or a pipe; give the name of a file")
     if path.exists() and not overwrite:
         raise FqemuError(f"{path}: already exists; choose another name or pass --overwrite")
+    if path.exists():
+        with naming(path), path.open("rb") as file:
+            if file.read(len(_SQLITE)) == _SQLITE:
+                raise FqemuError(
+                    f"{path}: is a database, which is never replaced; choose another name"
+                )
 
 
 @contextmanager

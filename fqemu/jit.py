@@ -18,7 +18,15 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 # An index of this type spares numba its test for a negative one.
 unsigned = np.uint64
 _PACKAGE = Path(__file__).parent
-_CONSTANTS = ("jit.py", "events.py", "limits.py", "network.py", "wire/format.py", "store/schema.py")
+_CONSTANTS = (
+    "jit.py",
+    "events.py",
+    "limits.py",
+    "disciplines.py",
+    "inputs/pcap_walk.py",
+    "wire/format.py",
+    "store/schema.py",
+)
 
 
 def kernel(function: Function) -> Function:

@@ -100,7 +100,8 @@ class Network:
     @cached_property
     def laws(self) -> list[Distribution]:
         """Of each decision's state."""
-        return [process.distribution(self.slots) for process in self.processes]
+        distinct = {process: process.distribution(self.slots) for process in set(self.processes)}
+        return [distinct[process] for process in self.processes]
 
     @property
     def variables(self) -> int:

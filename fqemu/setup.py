@@ -46,7 +46,7 @@ class Setup:
     peaks: list[int]  # the most that each queue takes or serves in a slot: the paper's delta
     warm: bool = False
     drop_penalty: float | None = None
-    scheduler: str | None = None
+    scheduling: str | None = None
     policy: str | None = None
     optimum: float | None = None
     multipliers: list[float] | None = None

@@ -138,7 +138,7 @@ def test_no_capture_is_overwritten_unasked():
     assert fqemu.run(WORKED_EXAMPLE, buffer=9, db="other").capture == "traces/run-1-2.pcapng"
     assert "already exists" in refusal(fqemu.run, WORKED_EXAMPLE, capture=first.capture)
     assert "already exists" in refusal(fqemu.export, what="capture", output=first.capture)
-    assert "is the database" in refusal(
+    assert "is a database" in refusal(
         fqemu.run, WORKED_EXAMPLE, capture="other", db="other", overwrite=True
     )
     assert Path(first.capture).read_bytes() == kept and len(fqemu.runs()) == 1

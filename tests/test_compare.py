@@ -93,3 +93,11 @@ def test_nothing_received_and_nothing_sent():
     found = _compare([(0, _udp(0))], [])
     assert (found.reliability, found.delay_ms.mean, found.jitter_ms) == (0, None, None)
     assert "nothing to match" in refusal(_compare, [], [(0, _udp(0))])
+
+
+def test_a_stray_segment_does_not_excuse_a_flows_losses():
+    def segment(index):
+        return 1000 * index, IP(**ENDS, id=index) / TCP(seq=100 * index) / bytes(100)
+
+    found = _compare(map(segment, range(1, 11)), map(segment, range(0, 11, 2)))
+    assert (found.reliability, found.totals.unmatchable, found.totals.unexpected) == (0.5, 0, 1)

@@ -155,3 +155,10 @@ def test_a_read_only_database_can_be_read_but_not_written(recorded):
     assert "read-only" in command("delete", "1").stderr
     assert list(DB.parent.iterdir()) == [DB]
     DB.parent.chmod(0o755)
+
+
+def test_numbers_from_pandas_serve_as_numbers(recorded):
+    row = fqemu.query("SELECT run, seq FROM packets WHERE seq = 1").to_pandas().iloc[0]
+    assert len(fqemu.query("SELECT * FROM packets WHERE seq = :seq", {"seq": row["seq"]})) == 1
+    assert fqemu.packet("f", row["seq"], run=row["run"]).delay == 3
+    assert fqemu.replay(row["run"]) == recorded

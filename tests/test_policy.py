@@ -62,3 +62,17 @@ def test_a_policy_from_a_file_is_recorded_and_replayed(cli):
 def test_a_policys_mistakes_are_named(policy, words):
     scenario = one_hop(slots=5, interference="node-exclusive", links=[{"path": ["a", "b"]}] * 2)
     assert words in refusal(measured, scenario, policy=policy)
+
+
+def test_a_policys_own_failure_is_not_disguised_and_loses_no_slot():
+    def needs_a_file(seen):
+        Path("weights").read_text()
+
+    scenario = one_hop({"sequence": [1, 2]}, slots=2)
+    with pytest.raises(FileNotFoundError, match="weights"):
+        fqemu.run(scenario, policy=needs_a_file)
+    emulator = fqemu.Emulator(scenario, policy=needs_a_file)
+    with pytest.raises(FileNotFoundError):
+        emulator.step()
+    Path("weights").touch()
+    assert [len(emulator.step().admitted) for _ in range(2)] == [1, 2]

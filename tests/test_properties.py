@@ -135,7 +135,7 @@ def test_a_what_if_replay_is_the_fresh_run(seed):
     }
     fqemu.run(scenario, capture=False)
     # The fingerprint covers every event, in order.
-    assert replace(fqemu.replay(**other), run=None) == measured(scenario, **other)
+    assert fqemu.replay(**other) == measured(scenario, **other)
 
 
 @pytest.mark.parametrize("discipline", ["floating", "infinite", "lifo"])
@@ -146,7 +146,7 @@ def test_packets_that_outlive_a_batch_replay_exactly(discipline):
     assert fqemu.replay(summary.capture).flows == summary.flows
     slowest, mean = fqemu.query("SELECT max(delay), avg(delay) FROM packets").rows[0]
     assert (slowest, mean) == (summary.delay.max, pytest.approx(summary.delay.mean))
-    assert replace(fqemu.replay(buffer=5, discipline="floating"), run=None) == measured(
+    assert fqemu.replay(buffer=5, discipline="floating") == measured(
         scenario, buffer=5, discipline="floating"
     )
 

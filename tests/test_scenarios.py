@@ -128,7 +128,7 @@ def test_a_strong_bias_takes_the_shortest_path_of_a_generated_shape(topology, en
 
 def test_the_output_says_which_scheduler_ran():
     def scheduler(size, **settings):
-        return measured("wireless", slots=20, **{"topology.grid": size}, **settings).scheduler
+        return measured("wireless", slots=20, **{"topology.grid": size}, **settings).scheduling
 
     assert [scheduler([3, 3]), scheduler([4, 4])] == ["exact", "greedy"]
     assert scheduler([3, 3], scheduling="greedy") == "greedy"

@@ -13,6 +13,7 @@ import pytest
 from scipy import stats
 
 import fqemu
+from fqemu.study.workers import run_task
 from tests.support import TRACES, measured, one_hop, refusal
 
 GRID = {"buffer": [2, 5], "flows.f.arrivals.bernoulli": [0.05, 0.1]}
@@ -150,3 +151,15 @@ def test_a_sweep_that_cannot_work_is_refused_before_it_starts():
     )
     assert "--seeds" in refusal(fqemu.sweep, "mesh", {"seed": [1, 2]})
     assert not Path("db").exists()
+
+
+def _dies_on_buffer_3(job, task):
+    if task.settings["buffer"] == 3:
+        os._exit(1)
+    return run_task(job, task)
+
+
+def test_a_point_that_kills_its_process_fails_alone(monkeypatch):
+    monkeypatch.setattr("fqemu.study.workers.run_task", _dies_on_buffer_3)
+    sweep = fqemu.sweep("mesh", {"buffer": range(2, 8)}, jobs=2, slots=100)
+    assert [point["settings"] for point in sweep.points if point["error"]] == [{"buffer": 3}]

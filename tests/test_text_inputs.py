@@ -99,6 +99,7 @@ def test_tables_of_counts_and_of_times(text):
         ("csv", "time\n1.5\nsoon\n", "line 3: 'soon' is not a time"),
         ("csv", "slot,packets\n#N/A,2\n1,3\n", "line 2: '#N/A'"),
         ("csv", "packets\nfew\n3\n", "line 2: 'few'"),
+        ("csv", "time\n23:59:58\n00:00:01\n", "line 3: the clock seems to pass midnight"),
         ("csv", "NaN\n3\n", "line 1: 'NaN'"),
         ("csv", "No.,Time\n1,0.5\n2,0.7\nTotal,1.2\n", "line 4: is a total"),
         ("csv", "packets\n", "no rows of numbers"),

@@ -73,7 +73,10 @@ def report(
     db: Db = None,
     as_json: Json = False,
 ) -> None:
-    """Write one HTML page, or figures, for a run or a sweep."""
+    """Write one HTML page, or figures, for a run or a sweep.
+
+    An earlier report of the same name is replaced.
+    """
     with output.working("Drawing") as progress:
         files = fqemu.report(run, sweep=sweep, output=file, figure=figure, db=db, progress=progress)
     output.print_files(files, as_json)

@@ -42,7 +42,9 @@ def run(
         Path | None, Option(metavar="FILE", help="In place of traces/run-N.pcapng.")
     ] = None,
     no_capture: Annotated[bool, Option("--no-capture", help="Write no capture.")] = False,
-    no_record: Annotated[bool, Option("--no-record", help="Write no log and no capture.")] = False,
+    no_record: Annotated[
+        bool, Option("--no-record", help="Write no log, nor a capture unless named.")
+    ] = False,
     all_links: AllLinks = False,
     overwrite: Overwrite = False,
     db: Db = None,

@@ -1,10 +1,10 @@
 """The compiled engine: gives the slot loop its memory, and hands on what it makes in batches."""
 
+import time
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fqemu import limits
 from fqemu.arrays import Floats, Ints
 from fqemu.engine import rings
 from fqemu.engine.controller import Controller
@@ -18,6 +18,7 @@ from fqemu.setup import Setup
 _BATCH_EVENTS = 2**18
 _BATCH_SLOTS = 30_000
 _BLOCK_STATES = 2**21
+_FIRST_PACE, _BATCH_SECONDS = 64, 0.5  # compiled code is deaf to Ctrl-C, and slots can be slow
 
 
 class _Memory:
@@ -37,9 +38,7 @@ class _Memory:
     def output(self, slot: int, costs: Floats, most_admitted: int, most_moved: int) -> Output:
         """Room for a batch, with spare packets for at least one slot's admissions."""
         queues, pool = self.state.queues, self.state.pool
-        require_within_limits(
-            self._setup, slot, queues["real"][1:], queues["fake"][1:], limits.PACKETS_IN_FLIGHT
-        )
+        require_within_limits(self._setup, slot, queues["real"][1:], queues["fake"][1:])
         if queues["real"][OUTSIDE] < most_admitted:
             more = max(len(pool) // 2, 2 * most_admitted, 4096)
             self.state = self.state._replace(pool=rings.with_spares(pool, more))
@@ -63,12 +62,16 @@ def run_compiled(
 
 def _batches(network: Network, setup: Setup, blocks: Iterator[Ints]) -> Iterator[Batch]:
     memory, controller, slot = _Memory(setup), Controller.of(network), 0
+    pace = _FIRST_PACE
     for states in blocks:
         column = 0
         while column < states.shape[1]:
-            costs = np.empty(states.shape[1] - column)
+            costs, began = np.empty(min(states.shape[1] - column, pace)), time.monotonic()
             out = memory.output(slot, costs, network.most_admitted, network.most_moved)
             slots, events = emulate(memory.state, out, slot, controller, states, column)
+            pace = int(
+                min(8 * pace, 1 + slots * _BATCH_SECONDS / (time.monotonic() - began + 1e-9), 2**30)
+            )
             yield Batch(slot, out.costs[:slots], out.events[:events])
             slot, column = slot + slots, column + slots
 

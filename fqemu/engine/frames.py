@@ -11,7 +11,7 @@ from fqemu import limits
 from fqemu.arrays import Ints
 from fqemu.engine.controller import Controller, decide_slot
 from fqemu.engine.floating_queue import FloatingQueue
-from fqemu.engine.overload import require_within_limits
+from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.policy import Policy, PolicyRunner
 from fqemu.errors import FqemuError
 from fqemu.events import DECLINED, DROP, EVENT, FAKE, OUTSIDE, REAL, Batch
@@ -42,6 +42,7 @@ class FramesEngine:
             for block in network.states(setup.seed, setup.slots, _BATCH_SLOTS)
             for column in range(block.shape[1])
         )
+        self._state: tuple[Ints, int] | None = None
         fields = ["cost", "unit_cost", "scaled", "first_move", "end_move"]
         self._actions = network.tables.actions[fields].tolist()
         self._moves = network.tables.moves[["source", "target", "count", "flow"]].tolist()
@@ -60,8 +61,9 @@ class FramesEngine:
         if self.slot == self._setup.slots:
             raise FqemuError(f"{self._setup.name}: all {self.slot:,} slots have been run")
         step, self.events = Step(self.slot), []
-        states, column = next(self._states)
+        states, column = self._state = self._state or next(self._states)
         self._decide(states, column)
+        self._state = None  # only now, so that a policy's failure loses no slot
         sent: list[tuple[int, Packet]] = []  # move, packet
         fakes: dict[int, int] = defaultdict(int)  # by target
         for action, state in zip(self._controller.chosen, states[:, column].tolist(), strict=True):
@@ -79,7 +81,7 @@ class FramesEngine:
     def _decide(self, states: Ints, column: int) -> None:
         real = np.array([queue.real for queue in self.queues.values()])
         fake = np.array([queue.fake for queue in self.queues.values()])
-        require_within_limits(self._setup, self.slot, real, fake, limits.FRAMES_IN_FLIGHT)
+        require_within_limits(self._setup, self.slot, real, fake)
         self._controller.backlog[1:] = real + fake
         decide_slot(self._controller, states, column)
         if self._policy:
@@ -90,6 +92,7 @@ class FramesEngine:
         if source != OUTSIDE:
             packets, fake = self.queues[source].serve(count)
         elif target != OUTSIDE:
+            self._require_room(target, count)
             packets, fake = [self._admit(flow) for _ in range(count)], 0
             step.admitted += packets
         else:
@@ -100,6 +103,15 @@ class FramesEngine:
         if fake:
             self.events.append((self.slot, 0, 0, 0, move, fake, 0, FAKE))
         return packets, fake
+
+    def _require_room(self, target: int, count: int) -> None:
+        if len(self._since) + count > limits.FRAMES_IN_FLIGHT:
+            real = np.array(
+                [q.real + count * (index == target) for index, q in self.queues.items()]
+            )
+            raise overload(
+                self._setup, self.slot, real, limits.FRAMES_IN_FLIGHT, "packets in flight"
+            )
 
     def _admit(self, flow: int) -> Packet:
         seq = self._admitted[flow]

@@ -6,16 +6,18 @@ from fqemu.errors import FqemuError
 from fqemu.setup import Setup
 
 
-def require_within_limits(setup: Setup, slot: int, real: Ints, fake: Ints, most_real: int) -> None:
+def require_within_limits(setup: Setup, slot: int, real: Ints, fake: Ints) -> None:
     """`real` and `fake` are the backlogs of the queues from 1 on."""
-    for backlog, size, limit, what in (
-        (real, real.sum(), most_real, "packets in flight"),
-        (fake, fake.max(), limits.BACKLOG, "fake packets in a queue"),
-    ):
-        if size > limit:
-            longest = setup.layout.queues[1 + int(backlog.argmax())]
-            raise FqemuError(
-                f"{setup.name}: stopped at slot {slot:,} with more than {limit:,} {what}, which is "
-                f"the limit. The longest queue is '{longest}'; the network is probably overloaded. "
-                "Lower the load (`fqemu bound` tells how much fits), or use smaller buffers"
-            )
+    if real.sum() > limits.PACKETS_IN_FLIGHT:
+        raise overload(setup, slot, real, limits.PACKETS_IN_FLIGHT, "packets in flight")
+    if fake.max() > limits.BACKLOG:
+        raise overload(setup, slot, fake, limits.BACKLOG, "fake packets in a queue")
+
+
+def overload(setup: Setup, slot: int, backlog: Ints, limit: int, what: str) -> FqemuError:
+    longest = setup.layout.queues[1 + int(backlog.argmax())]
+    return FqemuError(
+        f"{setup.name}: stopped at slot {slot:,} with more than {limit:,} {what}, which is the "
+        f"limit. The longest queue is '{longest}'; the network is probably overloaded. Lower the "
+        "load (`fqemu bound` tells how much fits), or use smaller buffers"
+    )

@@ -4,6 +4,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from fqemu.inputs.trace import Trace
 _DAY = 86_400 * SECOND
 _LONGEST_SPAN = 30 * _DAY  # a longer one is nearly always several captures merged,
 _MOST_SLOTS = 10**7  # unless the slots are long to match
+
+_KEPT_BYTES = 2**26
 
 
 class CapturedTraffic:
@@ -74,15 +77,19 @@ class CapturedTraffic:
 
     def originals(self) -> Iterator[Original]:
         """The packets in the order in which the flow offers them."""
-        while True:
-            count = 0
-            for original in self._in_file_order() if self._survey.ordered else self._sorted():
-                count += 1
-                yield original
-            if count < self.trace.packets:
-                raise FqemuError(f"{self._survey.reader.path}: changed while it was being read")
-            if not self._loop:
-                return
+        if self._loop and self.trace.packets * (self.largest + 200) <= _KEPT_BYTES:
+            yield from cycle(self._one_pass())  # which keeps them, so that the file is read once
+        yield from self._one_pass()
+        while self._loop:
+            yield from self._one_pass()
+
+    def _one_pass(self) -> Iterator[Original]:
+        count = 0
+        for original in self._in_file_order() if self._survey.ordered else self._sorted():
+            count += 1
+            yield original
+        if count < self.trace.packets:
+            raise FqemuError(f"{self._survey.reader.path}: changed while it was being read")
 
     def _in_file_order(self) -> Iterator[Original]:
         for chunk, _ in self._chosen():

@@ -11,10 +11,15 @@ from fqemu.inputs.text import content_lines, decode
 
 Kind = Literal["capture", "mahimahi", "csv", "topology"]
 _HEAD = 2**16
-_GRAPH = re.compile(r"<graphml|^\s*graph\s*\[", re.MULTILINE)
+GML_START = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
+EDGE_HEADERS = (
+    ("source", "target"),
+    ("source", "destination"),
+    ("from", "to"),
+    ("src", "dst"),
+    ("node1", "node2"),
+)
 _EDGE_SUFFIXES = {".edges", ".edgelist"}
-_END = '"?(source|from|src|node1|target|to|dst|destination|node2)"?'
-_EDGE_HEADER = re.compile(rf"{_END}[\s,;]+{_END}")
 
 
 def kind_of(path: Path) -> Kind:
@@ -27,9 +32,10 @@ def kind_of(path: Path) -> Kind:
     lines = [line.strip('\t ,;"') for _, line in islice(content_lines(text), 200)]
     suffixes = {suffix.lower() for suffix in path.suffixes}
     if (
-        _GRAPH.search(text)
+        "<graphml" in text
+        or GML_START.search(text)
         or suffixes & _EDGE_SUFFIXES
-        or any(_EDGE_HEADER.match(line.lower()) for line in lines[:5])
+        or any(map(_is_edge_header, lines[:5]))
     ):
         return "topology"
     if suffixes & {".csv", ".tsv"}:
@@ -41,3 +47,8 @@ def kind_of(path: Path) -> Kind:
     named = sum(bool(re.match(r'"?[^\W\d]', line)) for line in body)
     paired = all(re.fullmatch(r"\d+ +\d+", line) for line in lines)
     return "topology" if "\0" not in text and body and (2 * named > len(body) or paired) else "csv"
+
+
+def _is_edge_header(line: str) -> bool:
+    first_two = set(re.findall(r"\w+", line.lower())[:2])
+    return any(first_two == set(ends) for ends in EDGE_HEADERS)

@@ -30,6 +30,7 @@ _CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?(\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))?Z?
 _DATED_LINE = re.compile(r"^\s*\"?\d{4}-\d\d-\d\d \d\d:[\d:.,Z]+\"?\s*$", re.MULTILINE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _LONGEST_PREAMBLE = 20
+_HALF_DAY = 43_200 * UNITS["s"]
 
 
 class Columns(NamedTuple):
@@ -192,6 +193,14 @@ def read_table(
         if columns.time is not None:
             time = table.nanoseconds(row, columns.time, unit)
             origin = time if origin is None else origin
+            if (
+                places
+                and 0 <= time < origin + places[-1] - _HALF_DAY < _HALF_DAY
+                and ":" in table.cell(row, columns.time)
+            ):
+                raise table.fault(
+                    row, "the clock seems to pass midnight; export times with dates, or as seconds"
+                )
             if abs(time - origin) > limits.RUN_NANOSECONDS // 2:
                 raise table.fault(row, "is decades from the first row; is unit set right?")
             places.append(time - origin)

@@ -11,16 +11,9 @@ import networkx as nx
 
 from fqemu.errors import FqemuError
 from fqemu.inputs.delimited import Row, delimiter_of, rows_of
+from fqemu.inputs.sniff import EDGE_HEADERS, GML_START
 from fqemu.inputs.text import ILLEGIBLE, decode, normal, read_bytes, require_legible
 
-GML_START = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
-_ENDS = {
-    ("source", "target"),
-    ("source", "destination"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("node1", "node2"),
-}
 _ATTRIBUTE = re.compile(r"[-+.,\deE]+|\{.*")
 # What networkx's parsers raise on a damaged file.
 _DAMAGE = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError)
@@ -117,7 +110,7 @@ def _below_header(rows: list[Row], delimiter: str) -> tuple[list[Row], tuple[int
     """The rows of edges, the columns of their ends, and whether a header named those."""
     for index, row in enumerate(rows[:5]):
         names = [cell.casefold() for cell in row.cells]
-        for source, target in _ENDS:
+        for source, target in EDGE_HEADERS:
             if source in names and target in names:
                 return rows[index + 1 :], (names.index(source), names.index(target)), True
     titled = delimiter != " " and rows and len(rows[0].cells) == 1

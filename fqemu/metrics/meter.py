@@ -67,7 +67,7 @@ class Meter:
             V=setup.V,
             buffer=setup.buffer,
             discipline=setup.discipline,
-            scheduler=setup.scheduler,
+            scheduling=setup.scheduling,
             policy=setup.policy,
             cost=cost,
             cost_with_drops=None if penalty is None else cost + penalty * drop_rate,

@@ -76,7 +76,7 @@ class Summary(Traffic, Result):
     V: float
     buffer: int
     discipline: str
-    scheduler: str | None
+    scheduling: str | None
     policy: str | None
     cost: float | None
     cost_with_drops: float | None
@@ -132,7 +132,7 @@ class Summary(Traffic, Result):
             else "-",
             "packets": str(self.totals),
             "oldest in flight": oldest and f"{oldest:,} slots",
-            "scheduling": self.scheduler,
+            "scheduling": self.scheduling,
             "policy": self.policy,
             "capture": self.capture,
         }

@@ -74,13 +74,13 @@ class _Compiler:
     def _add_queues(self) -> None:
         distances = self._graph.distances
         for node in self._graph.nodes:
-            for destination, hops in distances.items():
+            for destination in self._graph.reach[node]:
                 if node == destination:
                     self._queue_for[node, destination] = OUTSIDE
-                elif node in hops:
+                else:
                     name = node if len(distances) == 1 else f"{node}/{destination}"
                     self._queue_for[node, destination] = len(self._queues)
-                    self._add_queue(name, node, self._spec.bias * hops[node])
+                    self._add_queue(name, node, self._spec.bias * distances[destination][node])
         for name in self._spec.queues:
             self._add_queue(name, name, 0)
 
@@ -128,10 +128,10 @@ class _Compiler:
 
     def _sending(self, hop: Hop) -> Iterator[Action]:
         (_, sender, receiver), settings, key = hop
-        self._require_size(len(self._graph.distances) * len(settings.modes or ()), key)
-        for destination, hops in self._graph.distances.items():
-            if sender == destination or receiver not in hops:
-                continue
+        destinations = [node for node in self._graph.reach[receiver] if node != sender]
+        self._require_size(len(destinations) * len(settings.modes or ()), key)
+        for destination in destinations:
+            hops = self._graph.distances[destination]
             ends = self._queue_for[sender, destination], self._queue_for[receiver, destination]
             bias = exact(self._spec.bias) * (hops[receiver] - hops[sender])
             if not settings.modes:

@@ -34,6 +34,10 @@ class Graph:
             self._senders[target].append(source)
         self.distances: dict[str, dict[str, int]] = {}  # destination: node: hops
         self._route()
+        self.reach: dict[str, list[str]] = defaultdict(list)  # node: destinations, in order
+        for destination, hops in self.distances.items():
+            for node in hops:
+                self.reach[node].append(destination)
 
     def _named_apart(self) -> list[Hop]:
         """Parallel links get #2, #3 and so on."""

@@ -20,9 +20,14 @@ from fqemu.scenario.complaints import describe
 from fqemu.scenario.edits import assign
 from fqemu.scenario.schema import ScenarioSpec
 
+_CUT = "The scenario's warm-up"
+
 
 class Scenario:
-    """A checked scenario, as `load_scenario` gives it."""
+    """A checked scenario. Get one from `load_scenario`.
+
+    The constructor, and what begins with an underscore, are for fqemu's own modules.
+    """
 
     def __init__(
         self,
@@ -90,11 +95,13 @@ def load_scenario(source: ScenarioLike, /, **overrides: Any) -> Scenario:
     else:
         data, name, folder = _read(source)
     if "arrivals" in changes:
-        _replace_arrivals(data, Path(changes.pop("arrivals")), name)
+        warnings += _replace_arrivals(data, Path(changes.pop("arrivals")), name)
     slots, warmup = data.get("slots"), data.get("warmup")
     for key, value in changes.items():
         assign(data, key, plain(value, name), name)
-    if "slots" in changes and "warmup" not in changes:
+    if "warmup" in changes:
+        warnings = tuple(text for text in warnings if not text.startswith(_CUT))
+    elif "slots" in changes:
         warnings += _shorten_warmup(data, slots, warmup)
     return Scenario(data, name, folder, moved, warnings)
 
@@ -137,7 +144,7 @@ def _too_deep(source: str) -> FqemuError:
     return FqemuError(f"{source}: is nested more than {limits.NESTING} deep, which is the limit")
 
 
-def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> None:
+def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> tuple[str, ...]:
     if not data.get("flows"):
         raise FqemuError(f"{source}: has no flow whose arrivals {file} could replace")
     if (kind := kind_of(file)) == "topology":
@@ -145,6 +152,8 @@ def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> None:
     assign(data, "flows.0.arrivals", {kind: str(file.absolute())}, source)
     data.pop("slots", None)
     data["warmup"] = 0
+    guess = f"{file} was read as a Mahimahi trace; if it holds counts per slot, name it *.csv."
+    return (guess,) if kind == "mahimahi" else ()
 
 
 def _shorten_warmup(data: dict[str, Any], old_slots: object, warmup: object) -> tuple[str, ...]:
@@ -156,6 +165,6 @@ def _shorten_warmup(data: dict[str, Any], old_slots: object, warmup: object) -> 
         return ()
     data["warmup"] = int(warmup * slots // old_slots)
     return (
-        f"The scenario's warm-up of {warmup:,.0f} slots does not fit in {slots:,.0f}, so it was "
+        f"{_CUT} of {warmup:,.0f} slots does not fit in {slots:,.0f}, so it was "
         f"cut to {data['warmup']:,}; set --warmup to choose.",
     )

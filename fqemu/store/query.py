@@ -1,5 +1,6 @@
 """Users' SQL, which can only read."""
 
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping
 from importlib import resources
@@ -15,6 +16,8 @@ _READS = {
     sqlite3.SQLITE_RECURSIVE,
 }
 _DESCRIBING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "integrity_check", "quick_check"}
+
+_WRITING = re.compile("authoriz|readonly|cannot modify|may not be modified|within a transaction")
 
 
 def saved_queries() -> dict[str, str]:
@@ -70,7 +73,7 @@ def _complaint(database: Database, error: Exception) -> BaseException:
     cause = str(error)
     if cause == "interrupted":
         return KeyboardInterrupt()
-    if any(sign in cause for sign in ("authoriz", "readonly", "modif", "within a transaction")):
+    if not cause.startswith("no such") and _WRITING.search(cause):
         cause = "a query can only read; `fqemu delete` removes a run"
     elif cause.startswith("no such"):
         views = "SELECT name FROM sqlite_master WHERE type = 'view' AND name NOT GLOB '_*'"

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.arrays import Ints
-from fqemu.errors import FqemuError
+from fqemu.errors import FqemuError, suggest
 from fqemu.events import EVENT, Batch
 from fqemu.files import PathLike
 from fqemu.inputs.pcap import Original
+from fqemu.inputs.text import normal
 from fqemu.overlap import ahead
 from fqemu.setup import Setup
 from fqemu.store import cells
@@ -32,7 +33,7 @@ _BEYOND = f"SELECT slot + 1 {_WITHIN} ORDER BY slot LIMIT 1 OFFSET {_ROWS}"
 
 
 class DamagedLog(FqemuError):
-    def __init__(self, message: str, slot: int) -> None:
+    def __init__(self, message: str, slot: int = 0) -> None:
         super().__init__(message)
         self.slot = slot
 
@@ -85,6 +86,12 @@ class Log:
                 raise self._damaged(int(rows[~np.isfinite(costs), cells.SLOT][0]))
             by_slot = np.bincount(rows[:, cells.SLOT] - first, costs, end - first)
             yield Batch(first, by_slot.astype(float), events[:count])
+
+    def flow_number(self, name: str) -> int:
+        flows = self.setup.layout.flows
+        if normal(name) not in flows:
+            raise FqemuError(f"run {self.run.id}: no flow '{name}'; {suggest(name, flows)}")
+        return flows.index(normal(name))
 
     def hold(self) -> Hold:
         """For the packets that captured flows carried."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from fqemu.arrays import Ints
 from fqemu.display import Result, Section, View
-from fqemu.events import FAKE, OUTSIDE, REAL, Batch, Progress
+from fqemu.events import FAKE, OUTSIDE, REAL, Batch, Progress, reported
 from fqemu.files import PathLike
 from fqemu.metrics.meter import Meter
 from fqemu.setup import Setup
@@ -17,7 +17,6 @@ from fqemu.store.reader import DamagedLog, Log, open_log
 from fqemu.store.runs import RunId
 from fqemu.study import auditor
 from fqemu.study.auditor import Auditor, Breach
-from fqemu.study.plan import reported
 
 LITTLE, SEALS, RECORDS = "Little's law", "log unchanged", "stored figures"
 _CHECKS = (
@@ -74,22 +73,23 @@ def audit(
     """Check a run's log against the paper's equations and lemmas, and Little's law."""
     with open_log(db, run) as log:
         try:
-            breaches, waived = _examine(log, progress)
+            breaches, remarks = _examine(log, progress)
         except DamagedLog as damage:
             breaches = {SEALS: Breach(damage.slot, None, "the log holds what fqemu never writes")}
-            waived = dict.fromkeys(_CHECKS, "the log cannot be read")
-        checks = [
-            Check(name, FAILED, *breaches[name])
-            if name in breaches
-            else Check(
-                name, NOT_APPLICABLE if name in waived else PASSED, detail=waived.get(name, "")
+            remarks = dict.fromkeys(_CHECKS, (NOT_APPLICABLE, "the log cannot be read"))
+        checks = []
+        for name in _CHECKS:
+            status, detail = remarks.get(name, (PASSED, ""))
+            breach = breaches.get(name)
+            checks.append(
+                Check(name, FAILED, *breach) if breach else Check(name, status, detail=detail)
             )
-            for name in _CHECKS
-        ]
         return Audit(log.run.id, log.setup.slots, not breaches, checks)
 
 
-def _examine(log: Log, progress: Progress | None) -> tuple[dict[str, Breach], dict[str, str]]:
+def _examine(
+    log: Log, progress: Progress | None
+) -> tuple[dict[str, Breach], dict[str, tuple[str, str]]]:
     setup = log.setup
     meter, peaks = Meter(replace(setup, warmup=0)), np.zeros(len(setup.start), np.int64)
     for batch in log.batches():
@@ -108,7 +108,7 @@ def _examine(log: Log, progress: Progress | None) -> tuple[dict[str, Breach], di
         RECORDS: _records(log, meter),
     }
     breaches = checker.breaches | {name: breach for name, breach in found.items() if breach}
-    return breaches, _waived(setup, peaks)
+    return breaches, _remarks(setup, peaks)
 
 
 def _raise_peaks(peaks: Ints, batch: Batch, setup: Setup) -> None:
@@ -140,14 +140,20 @@ def _records(log: Log, meter: Meter) -> Breach | None:
     return None
 
 
-def _waived(setup: Setup, peaks: Ints) -> dict[str, str]:
-    lemmas = (auditor.LEMMA_2, auditor.LEMMA_6)
+def _remarks(setup: Setup, peaks: Ints) -> dict[str, tuple[str, str]]:
+    """The status and the reason of each check that does not cover every queue."""
+    lemmas, name = (auditor.LEMMA_2, auditor.LEMMA_6), setup.discipline
     if not setup.rule.fakes:
-        return dict.fromkeys((auditor.LEMMA_1, *lemmas), f"{setup.discipline} has no fake packets")
+        return dict.fromkeys(
+            (auditor.LEMMA_1, *lemmas), (NOT_APPLICABLE, f"{name} has no fake packets")
+        )
     if not setup.rule.bounded:
-        return dict.fromkeys((auditor.BUFFER, *lemmas), f"{setup.discipline} has no buffer limit")
-    if bursty := np.flatnonzero(2 * peaks > setup.buffer).tolist():
-        first = f"'{setup.layout.queues[bursty[0]]}' moved {peaks[bursty[0]]:,}"
-        reason = f"B is under twice what {len(bursty):,} of the queues moved in a slot ({first})"
-        return dict.fromkeys(lemmas, f"{reason}; any others passed")
-    return {}
+        return dict.fromkeys(
+            (auditor.BUFFER, *lemmas), (NOT_APPLICABLE, f"{name} has no buffer limit")
+        )
+    bursty, queues = int((2 * peaks > setup.buffer).sum()), len(peaks) - 1
+    reason = f"at {bursty:,} of the {queues:,} queues, where B is under twice a slot's moves"
+    remark = (
+        (PASSED, f"but does not apply {reason}") if bursty < queues else (NOT_APPLICABLE, reason)
+    )
+    return dict.fromkeys(lemmas, remark) if bursty else {}

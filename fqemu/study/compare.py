@@ -7,16 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from fqemu.arrays import Bools, Ints
+from fqemu.arrays import Ints
 from fqemu.display import Result, Section, View, abridged, cell
 from fqemu.errors import FqemuError
 from fqemu.files import PathLike
-from fqemu.inputs.headers import PROTOCOLS, TCP
+from fqemu.inputs.headers import PROTOCOLS
 from fqemu.inputs.survey import survey
 from fqemu.metrics.delays import Delay, Histogram
 from fqemu.metrics.meter import ratio
 from fqemu.metrics.summary import Totals
-from fqemu.study.matching import DUPLICATE, UNMATCHED, Digester, FiveTuple, Matches, Side, match
+from fqemu.study.matching import (
+    DUPLICATE,
+    UNMATCHED,
+    Digester,
+    FiveTuple,
+    Matches,
+    Side,
+    match,
+    reshaped,
+)
 
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 
@@ -142,7 +151,12 @@ class _Pairing:
         self._arrived = np.zeros(len(sent.keys), np.bool_)
         self._arrived[self._partners[matched]] = True
         self._delays = received.times - sent.times[np.maximum(self._partners, 0)]
-        self._unmatchable = self._reshaped(flows) & ~self._arrived
+        missing, strangers = (
+            np.flatnonzero(~self._arrived),
+            np.flatnonzero(self._partners == UNMATCHED),
+        )
+        self._unmatchable = np.zeros_like(self._arrived)
+        self._unmatchable[reshaped(sent, missing, received, strangers, flows)] = True
         self._late, self._changes = (
             np.zeros(len(received.keys), np.bool_),
             np.full(len(received.keys), np.nan),
@@ -154,17 +168,6 @@ class _Pairing:
         self._late[order] = places < np.maximum.accumulate(places)
         same = np.diff(flow_of) == 0
         self._changes[order[1:][same]] = np.abs(np.diff(self._delays[order]))[same]
-
-    def _reshaped(self, flows: list[FiveTuple]) -> Bools:
-        """The packets sent in conversations that reach the far end cut up differently."""
-        strangers = self._partners == UNMATCHED
-        segmented = {flows[flow] for flow in np.unique(self._received.flows[strangers])}
-        pieces = [self._received.flows[strangers & self._received.fragments]]
-        pieces.append(self._sent.flows[self._sent.fragments & ~self._arrived])
-        fragmented = {flows[flow][:3] for flow in np.unique(np.concatenate(pieces))}
-        fragmented &= {five[:3] for five in segmented}
-        reshaped = [(f[2] == TCP and f in segmented) or f[:3] in fragmented for f in flows]
-        return np.array(reshaped)[self._sent.flows]
 
     def passage(self, sent: Ints, received: Ints) -> dict[str, Any]:
         partners, changes = self._partners[received], self._changes[received]

@@ -5,14 +5,12 @@ from importlib import resources
 from pathlib import Path
 
 from fqemu.errors import FqemuError, suggest
-from fqemu.events import Batch, Progress
+from fqemu.events import Batch, Progress, reported
 from fqemu.files import PathLike, require_free, whole_file, write_csv
 from fqemu.store.query import select
 from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId
-from fqemu.study.packet import flow_number
-from fqemu.study.plan import reported
-from fqemu.study.run import keep
+from fqemu.study.keep import keep
 from fqemu.wire.delivered import write_delivered
 
 _FILES = {
@@ -53,8 +51,6 @@ def export(
         files = _places(kinds, output, _FOLDER / f"run-{log.run.id}", overwrite)
         origins = _origins(log, flow) if "delivered" in kinds or flow else {}
         for kind, path in files.items():
-            if path.resolve() == log.database.path.resolve():
-                raise FqemuError(f"{path}: is the database; give the export another name")
             if kind == "dissector":
                 _write_dissector(path, overwrite)
             elif kind == "capture":
@@ -86,7 +82,7 @@ def _origins(log: Log, flow: str | None) -> dict[int, int]:
     flows, run = log.setup.layout.flows, log.run.id
     origins = {flows.index(name): time for name, time in log.setup.origins.items()}
     if flow is not None:
-        number = flow_number(flows, flow, run)
+        number = log.flow_number(flow)
         origins = {number: origins[number]} if number in origins else {}
     if not origins:
         which = "no flow" if flow is None else f"flow '{flow}' never"

@@ -2,8 +2,10 @@
 
 import hashlib
 from array import array
-from collections import Counter
+from bisect import bisect_left
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,9 @@ class Side(NamedTuple):
     times: Ints
     flows: Ints
     fragments: Bools
+    identities: Ints  # IPv4's identification
+    starts: Ints  # of the TCP data, by sequence number
+    ends: Ints
     skipped: int  # not IP, or without a time
 
 
@@ -56,10 +61,14 @@ class Digester:
                 continue
             ports = datagram.ports
             flow = self.flows.setdefault((*datagram[:3], ports[0], ports[1]), len(self.flows))
-            rows.extend((self._key(datagram), time, flow, datagram.fragment is not None))
-        table = np.frombuffer(rows, np.int64).reshape(-1, 4)
-        keys, times, flows, fragments = table[np.argsort(table[:, 1], kind="stable")].T
-        return Side(keys, times, flows, fragments > 0, skipped)
+            identity = datagram.identification if len(datagram.source) == 4 else 0
+            rows.extend((self._key(datagram), time, flow, datagram.fragment is not None, identity))
+            rows.extend(_tcp_span(datagram))
+        table = np.frombuffer(rows, np.int64).reshape(-1, 7)
+        keys, times, flows, fragments, identities, starts, ends = table[
+            np.argsort(table[:, 1], kind="stable")
+        ].T
+        return Side(keys, times, flows, fragments > 0, identities, starts, ends, skipped)
 
     def _datagrams(self, found: Survey) -> Iterator[tuple[int, Datagram | None]]:
         for chunk in found.timed_chunks():
@@ -76,6 +85,13 @@ class Digester:
             payload = payload[:at] + payload[at + 2 :]
         digest = hashlib.blake2b(repr(datagram[:6]).encode() + payload, digest_size=8).digest()
         return int.from_bytes(digest, signed=True)
+
+
+def _tcp_span(datagram: Datagram) -> tuple[int, int]:
+    if datagram.protocol != TCP or datagram.fragment is not None or len(datagram.payload) < 13:
+        return 0, 0
+    start = int.from_bytes(datagram.payload[4:8])
+    return start, start + max(datagram.size - 4 * (datagram.payload[12] >> 4), 0)
 
 
 def _shape(datagram: Datagram) -> Shape:
@@ -107,3 +123,32 @@ def _by_time(twins: list[int], sent_at: Ints, received_at: Ints) -> list[int]:
             free.append(later.pop())
         partners.append(free.pop() if free else DUPLICATE)
     return partners
+
+
+def reshaped(
+    sent: Side, missing: Ints, received: Side, strangers: Ints, flows: list[FiveTuple]
+) -> list[int]:
+    """Those of the missing packets whose bytes seem to have arrived, cut up differently."""
+    whole, pieces = set[object](), set[object]()
+    spans: dict[int, set[tuple[int, int]]] = defaultdict(set)
+    for index in strangers:
+        flow = received.flows[index]
+        (pieces if received.fragments[index] else whole).add(
+            (flows[flow][:3], received.identities[index])
+        )
+        if received.ends[index] > received.starts[index]:
+            spans[flow].add((received.starts[index], received.ends[index]))
+    ordered = {flow: sorted(found) for flow, found in spans.items()}
+    reach = {
+        flow: list(accumulate((end for _, end in found), max)) for flow, found in ordered.items()
+    }
+
+    def is_reshaped(index: int) -> bool:
+        flow, start, end = sent.flows[index], sent.starts[index], sent.ends[index]
+        datagram = flows[flow][:3], sent.identities[index]
+        if datagram in pieces or (sent.fragments[index] and datagram in whole):
+            return True
+        earlier = bisect_left(ordered.get(flow, []), (end,)) if end > start else 0
+        return earlier > 0 and reach[flow][earlier - 1] > start and (start, end) not in spans[flow]
+
+    return list(filter(is_reshaped, missing.tolist()))

@@ -1,5 +1,6 @@
 """One packet's journey, and its frame."""
 
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,7 @@ from scapy.layers.l2 import Ether
 from scapy.utils import hexdump
 
 from fqemu.display import Result, Section, View
-from fqemu.errors import FqemuError, suggest
 from fqemu.files import PathLike
-from fqemu.inputs.text import normal
 from fqemu.store.packets import find_packet
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
@@ -63,17 +62,11 @@ def _told(event: dict[str, Any]) -> str:
     return f"{'arrived from' if event['kind'] == 'arrival' else 'sent to'} {event['peer']}"
 
 
-def flow_number(flows: list[str], flow: str, run: int) -> int:
-    if normal(flow) not in flows:
-        raise FqemuError(f"run {run}: no flow '{flow}'; {suggest(flow, flows)}")
-    return flows.index(normal(flow))
-
-
 def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = None) -> Journey:
     """Where one packet went and when, and the bytes of its frame."""
     with open_log(db, run) as log:
         flows = log.setup.layout.flows
-        number = flow_number(flows, flow, log.run.id)
+        number, seq = log.flow_number(flow), operator.index(seq)
         fate, events = find_packet(log, number, seq)
         original = next(log.originals(number, seq)) if flows[number] in log.setup.origins else None
         frame = bytes(build_frame(number, seq, fate["admitted"], original))

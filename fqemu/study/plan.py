@@ -1,15 +1,15 @@
 """Turns a scenario into all that an engine needs: its network, its start and its warm-up."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 from fqemu import limits
 from fqemu.engine.compiled import run_compiled
 from fqemu.errors import suggest
-from fqemu.events import Batch, Progress
-from fqemu.metrics.meter import Meter
+from fqemu.events import Progress, reported
+from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.timeline import Timeline
 from fqemu.network import Network
@@ -32,26 +32,17 @@ class Plan(NamedTuple):
         setup = replace(self.setup, buffer=buffer, seed=seed)
         return self._replace(setup=replace(setup, start=_start(self.scenario, self.network, setup)))
 
-    def measure(self) -> Summary:
+    def measure(self, progress: Progress | None = None) -> Summary:
         """Run on this thread, and record nothing."""
-        meter = Meter(self.setup)
-        for batch in run_compiled(self.network, self.setup):
-            meter.add(batch)
-        return meter.summary()
-
-
-def reported(batches: Iterable[Batch], slots: int, progress: Progress | None) -> Iterator[Batch]:
-    for batch in batches:
-        yield batch
-        if progress:
-            progress(batch.end, slots)
+        batches = reported(run_compiled(self.network, self.setup), self.setup.slots, progress)
+        return measure(self.setup, batches).summary()
 
 
 def make_plan(
     scenario: Scenario, policy: str | None = None, progress: Progress | None = None
 ) -> Plan:
     spec, network = scenario._spec, compile_network(scenario)
-    scheduler = "exact" if network.conflicts.exact else "greedy"
+    scheduling = "exact" if network.conflicts.exact else "greedy"
     setup = Setup(
         layout=network.layout,
         slots=network.slots,
@@ -60,7 +51,7 @@ def make_plan(
         start=[],
         peaks=network.likely_peaks(),
         warm=spec.start == "warm",
-        scheduler=scheduler if len(network.conflicts.members) else None,
+        scheduling=scheduling if len(network.conflicts.members) else None,
         policy=policy,
         origins={
             network.layout.flows[f]: traffic.origin for f, traffic in network.captures.items()

@@ -1,6 +1,7 @@
 """A sweep's points, and their means across seeds."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -108,6 +109,8 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
         )
         mean[figure] = float(values.mean()) if len(values) else None
         margins[figure] = half_width(values) if len(summaries) > 1 else summaries[0]["ci95"][figure]
+    if mean["drop_rate"] == 0:  # which is no evidence of an exact 0
+        margins["drop_rate"] = margins["reliability"] = None
     limits = [summary["drop_rate_limit"] for summary in summaries]
     mean["drop_rate_limit"] = max(limits) / len(limits) if all(limits) else None
     return mean | {"ci95": margins}
@@ -120,7 +123,10 @@ def _warnings(points: list[dict[str, Any]]) -> list[str]:
     keep = across_seeds if len({point["seed"] for point in points}) > 1 else list
     for point in points:
         for text in [point["error"]] if point["error"] else keep(point["warnings"]):
-            kind = not point["error"], text if point["error"] else text[:12]
+            kind = (
+                not point["error"],
+                text if point["error"] else re.sub(r"'.*?'|[\d,.]+", "", text),
+            )
             kinds[kind] += 1
             examples.setdefault(kind, (point, text))
     sentences = []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.arrays import Floats
-from fqemu.events import OUTSIDE, REAL, Progress
+from fqemu.events import OUTSIDE, REAL, Progress, reported
 from fqemu.files import PathLike
 from fqemu.metrics.delays import Histogram
 from fqemu.metrics.meter import Meter
@@ -16,7 +16,6 @@ from fqemu.metrics.timeline import Timeline
 from fqemu.setup import Layout, Setup
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
-from fqemu.study.plan import reported
 
 
 class Portrait(NamedTuple):

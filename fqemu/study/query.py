@@ -14,11 +14,11 @@ from fqemu.store.runs import INTERRUPTED, RunId, dead_runs, delete_run, find_id,
 
 SHOWN_ROWS = 200
 _LISTED = ("run", "name", "status", "slots", "buffer", "discipline", "reliability", "delay")
-_RUNS = """
-SELECT run, name, status, started, version, engine, seed, slots, slots_done, warmup, slot_ms, V,
-       buffer, discipline, cost, throughput, drop_rate, reliability, delay, fingerprint, capture
-FROM runs ORDER BY run
-"""
+_COLUMNS = (
+    *("run", "name", "status", "started", "version", "engine", "seed", "slots", "slots_done"),
+    *("warmup", "slot_ms", "V", "buffer", "discipline", "cost", "throughput", "drop_rate"),
+    *("reliability", "delay", "fingerprint", "capture"),
+)
 
 Row = tuple[Any, ...]
 
@@ -69,7 +69,9 @@ def streamed(
     sql = sql_of(sql)
     with open_runs(db) as database:
         chosen = {"run": find_id(database, schema.runs, run, "run")} if ":run" in sql else {}
-        yield select(database, sql, {**chosen, **(parameters or {})})
+        # SQLite would take a numpy number for a blob, which equals nothing.
+        given = {k: v.item() if hasattr(v, "item") else v for k, v in (parameters or {}).items()}
+        yield select(database, sql, chosen | given)
 
 
 def query(
@@ -87,10 +89,10 @@ def query(
 def runs(*, db: PathLike | None = None) -> Rows:
     """The runs in a database, with their headline figures."""
     if not path_of(db).exists():
-        return _Runs([], [])
+        return _Runs(list(_COLUMNS), [])
     with open_runs(db) as database:
         dead = dead_runs(database)  # which a read-only database cannot have marked
-        columns, rows = select(database, _RUNS, {})
+        columns, rows = select(database, f"SELECT {', '.join(_COLUMNS)} FROM runs ORDER BY run", {})
         return _Runs(columns, [(*r[:2], INTERRUPTED, *r[3:]) if r[0] in dead else r for r in rows])
 
 

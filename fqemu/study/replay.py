@@ -1,5 +1,7 @@
 """A run's figures again, from its log alone or its capture alone."""
 
+import operator
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,12 +9,11 @@ from fqemu import limits
 from fqemu.disciplines import rule_of
 from fqemu.engine.compiled import rebuffer
 from fqemu.errors import FqemuError
-from fqemu.events import Progress
+from fqemu.events import Progress, reported
 from fqemu.files import PathLike
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.setup import Setup
-from fqemu.study.plan import reported
 from fqemu.wire.playback import Playback
 
 
@@ -26,10 +27,11 @@ def replay(
 ) -> Summary:
     """The figures of a run (an id, or "latest") from its events, or of a capture from its frames.
 
-    With `buffer` or `discipline`: what the run's decisions would have given with those.
+    With `buffer` or `discipline`: what the run's decisions would have given with those. Those
+    figures are of no recorded run, so their `run` is None.
     """
-    if isinstance(source, int) or (isinstance(source, str) and _is_run(source)):
-        return _replay_run(source, db, buffer, discipline, progress)
+    if not isinstance(source, str | os.PathLike) or (isinstance(source, str) and _is_run(source)):
+        return _replay_run(source, db, buffer and operator.index(buffer), discipline, progress)
     if buffer is not None or discipline is not None:
         raise FqemuError(f"{source}: a capture lacks the fake packets; give the run's number")
     return _replay_capture(Path(source), progress)
@@ -54,7 +56,7 @@ def _replay_run(
             summary = measure(log.setup, batches).summary(log.run.id, log.run.capture)
         else:
             setup = _what_if(log.setup, buffer, discipline, f"run {log.run.id}")
-            summary = measure(setup, rebuffer(batches, setup)).summary(log.run.id)
+            summary = measure(setup, rebuffer(batches, setup)).summary()
         return replace(summary, warnings=log.warnings + summary.warnings)
 
 

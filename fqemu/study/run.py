@@ -1,6 +1,5 @@
 """Emulate a scenario, and record it."""
 
-from collections.abc import Iterable
 from contextlib import ExitStack
 from itertools import chain, count
 from pathlib import Path
@@ -9,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from fqemu.engine.compiled import run_compiled
 from fqemu.engine.policy import Policy
 from fqemu.errors import FqemuError, suggest
-from fqemu.events import Batch, Progress
-from fqemu.files import PathLike, require_free, whole_file
-from fqemu.metrics.meter import Meter, measure
+from fqemu.events import Progress, reported
+from fqemu.files import PathLike, require_free
+from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.scenario.load import ScenarioLike, load_scenario
-from fqemu.setup import Setup
-from fqemu.study.plan import Plan, make_plan, reported
+from fqemu.study.keep import keep
+from fqemu.study.plan import Plan, make_plan
 from fqemu.wire.cargo import Hold
 
 if TYPE_CHECKING:
@@ -48,7 +47,7 @@ def run(
         raise FqemuError(f"no engine '{engine}'; {suggest(engine, _ENGINES)}")
     if policy and engine != "frames":
         raise FqemuError("a policy runs on the frames engine; leave out the engine")
-    file = None if isinstance(capture, bool) else Path(capture)
+    file = None if capture is True or not capture else Path(capture)
     if file:
         require_free(file, overwrite)
     plan = make_plan(load_scenario(scenario, **overrides), policy_name(policy), progress)
@@ -94,33 +93,3 @@ def _free_capture(run: int) -> Path:
     """Another database's runs have the same numbers, and their captures must stay."""
     names = (f"run-{run}{suffix}.pcapng" for suffix in chain([""], (f"-{n}" for n in count(2))))
     return _CAPTURES / next(name for name in names if not any(_CAPTURES.glob(f"{name}*")))
-
-
-def keep(
-    setup: Setup,
-    batches: Iterable[Batch],
-    hold: Hold,
-    writer: "Writer | None",
-    capture: Path | None,
-    all_links: bool,
-    overwrite: bool,
-) -> Summary:
-    """Measure the batches, while handing them to a log, a capture or both."""
-    meter, recorder = Meter(setup), None
-    with ExitStack() as stack:
-        if capture:
-            from fqemu.wire.recorder import Recorder
-
-            draft = stack.enter_context(whole_file(capture, overwrite))
-            recorder = Recorder(stack.enter_context(draft.open("wb")), setup, all_links)
-        for batch in batches:
-            meter.add(batch)
-            for piece, admitted in hold.load(batch):
-                if writer:
-                    writer.write(piece, admitted)
-                if recorder:
-                    recorder.write(piece, hold.packets)
-        summary = meter.summary(writer.run if writer else None, str(capture) if capture else None)
-        if recorder:
-            recorder.finish([flow.totals.offered for flow in summary.flows], summary.warnings)
-    return summary

@@ -1,7 +1,7 @@
 """The smallest buffer that reaches a reliability."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -145,6 +145,7 @@ class _Search:
     def __init__(self, plan: Plan, target: float, progress: Progress | None) -> None:
         self._plan, self._target, self._progress = plan, target, progress
         self._random = any(process.random for process in plan.network.processes)
+        self._abandoned = False
         self._dropped: dict[int, bool] = {}
         self.trials: dict[int, Trial] = {}
         self.warnings: dict[int, list[str]] = {}
@@ -169,7 +170,10 @@ class _Search:
             plans = [plan.varied(buffer, plan.setup.seed + n) for n in range(len(runs), seeds)]
             pool = ThreadPoolExecutor(os.cpu_count())  # compiled code runs without the GIL
             try:
-                runs += pool.map(Plan.measure, plans)
+                runs += pool.map(lambda varied: varied.measure(self._heed), plans)
+            except BaseException:
+                self._abandoned = True
+                raise
             finally:
                 pool.shutdown(cancel_futures=True)
             self.trials[buffer] = self._judge(buffer, runs)
@@ -180,6 +184,10 @@ class _Search:
         if self._progress:
             self._progress(len(self.trials), max(_EXPECTED_TRIALS, len(self.trials) + 1))
         return self.trials[buffer]
+
+    def _heed(self, *_: int) -> None:
+        if self._abandoned:  # Ctrl-C reaches only the main thread
+            raise CancelledError
 
     def _judge(self, buffer: int, runs: list[Summary]) -> Trial:
         window = runs[0].slots - runs[0].warmup

@@ -85,6 +85,8 @@ def load_point(point: int, *, db: PathLike | None = None) -> Scenario:
 def _values(key: str, given: Iterable[Any]) -> list[Any]:
     if key == "seed":
         raise FqemuError("seed cannot be varied; give --seeds N, and --seed for the first")
+    if key == "arrivals":
+        raise FqemuError("vary: arrivals: name the key in full, as in flows.0.arrivals.capture")
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise FqemuError(f"vary: {key}: is {given!r}; give a list of values")
     values = plain(list(given), key)
@@ -114,7 +116,7 @@ def _files(base: Scenario, combinations: list[dict[str, Any]]) -> dict[str, Path
 
 
 def _digest(described: StoredSweep, job: Job) -> str:
-    """All that a point's result depends on, but for its seed."""
+    """All that a point's result depends on, but for how many seeds follow the first."""
     contents = {}
     for name, path in job.files.items():
         with naming(path), path.open("rb") as file:

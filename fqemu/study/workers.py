@@ -8,18 +8,18 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import loky
 
 from fqemu.errors import FqemuError
 from fqemu.files import naming
 from fqemu.scenario.load import Scenario, load_scenario
 from fqemu.study.plan import make_plan
 from fqemu.version import __version__
-
-_RESTARTS = 2  # of the local pool, after a process dies
 
 
 class Job(NamedTuple):
@@ -75,28 +75,35 @@ def _unpacked(
 
 
 def run_here(job: Job, tasks: Sequence[Task], jobs: int | None) -> Answers:
-    import loky
-
     processes = min(jobs or loky.cpu_count(), len(tasks))
     if processes <= 1:
         yield from ((task, run_task(job, task)) for task in tasks)
         return
-    for restarts_left in range(_RESTARTS, -1, -1):
-        pool = loky.ProcessPoolExecutor(processes, initializer=_follow, initargs=(os.getpid(),))
-        try:
-            futures = {pool.submit(run_task, job, task): task for task in tasks}
-            tasks = []
-            for future in as_completed(futures):
-                if future.exception() is None:
-                    yield futures[future], future.result()
-                elif restarts_left:
-                    tasks.append(futures[future])
-                else:
-                    yield futures[future], ("its process died, perhaps for want of memory", None)
-        finally:
-            pool.shutdown(kill_workers=True)
-        if not tasks:
-            return
+    while tasks := (yield from _in_pool(job, tasks, processes)):
+        # One death takes the pool with it. Its cause is among the tasks that were under way.
+        for suspect in tasks[:processes]:
+            if (yield from _in_pool(job, [suspect], 1)):
+                yield suspect, ("its process died, perhaps for want of memory", None)
+        tasks = tasks[processes:]
+
+
+def _in_pool(
+    job: Job, tasks: Sequence[Task], processes: int
+) -> Generator[tuple[Task, Answer], None, list[Task]]:
+    """Returns the tasks that were lost, in order."""
+    pool = loky.ProcessPoolExecutor(processes, initializer=_follow, initargs=(os.getpid(),))
+    try:
+        futures = {}
+        with suppress(loky.BrokenProcessPool):
+            for task in tasks:
+                futures[pool.submit(run_task, job, task)] = task
+        unsent = tasks[len(futures) :]
+        for future in as_completed(futures):
+            if future.exception() is None:
+                yield futures.pop(future), future.result()
+        return [*futures.values(), *unsent]
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def _follow(parent: int) -> None:

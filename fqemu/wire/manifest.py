@@ -11,7 +11,18 @@ from fqemu import limits
 from fqemu.errors import FqemuError
 from fqemu.wire.format import VERSION
 
-SETTINGS = ("name", "slots", "warmup", "seed", "slot_ns", "V", "buffer", "discipline")
+SETTINGS = (
+    "name",
+    "slots",
+    "warmup",
+    "seed",
+    "slot_ns",
+    "V",
+    "buffer",
+    "discipline",
+    "scheduling",
+    "policy",
+)
 
 
 class Manifest(BaseModel):
@@ -26,6 +37,8 @@ class Manifest(BaseModel):
     V: float
     buffer: int
     discipline: str
+    scheduling: str | None
+    policy: str | None
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
     offered: list[int] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
