@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fqemu.errors import FqemuError, suggest
+from fqemu.errors import FqemuError
 
 UNBOUNDED = 2**62
 
@@ -26,9 +26,11 @@ DISCIPLINES = {
     "placeholder": Rule(placeholder=True),
     "tail-drop": Rule(bounded=True, fakes=False),
 }
+# Not the nearest name, which for fifo would be lifo.
+_CHOICES = f"choose from {', '.join(DISCIPLINES)}"
 
 
 def rule_of(discipline: str) -> Rule:
     if discipline not in DISCIPLINES:
-        raise FqemuError(f"no discipline '{discipline}'; {suggest(discipline, DISCIPLINES)}")
+        raise FqemuError(f"no discipline '{discipline}'; {_CHOICES}")
     return DISCIPLINES[discipline]

@@ -45,6 +45,7 @@ class Setup:
     start: list[int]  # fake backlogs
     peaks: list[int]  # the most that each queue takes or serves in a slot: the paper's delta
     warm: bool = False
+    stationary: bool = True  # a longer run would see more of the same
     drop_penalty: float | None = None
     scheduling: str | None = None
     policy: str | None = None

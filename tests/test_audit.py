@@ -6,7 +6,7 @@ import pytest
 
 import fqemu
 from fqemu.engine.compiled import run_compiled
-from fqemu.events import DROP, FAKE, REAL
+from fqemu.events import DROP, FAKE, REAL, Batch
 from fqemu.study.auditor import Auditor
 from fqemu.study.plan import make_plan
 from tests.support import WORKED_EXAMPLE, refusal
@@ -74,7 +74,8 @@ def test_littles_law_fails_for_a_packet_from_nowhere():
 
 def test_each_lemma_can_fail():
     plan = make_plan(fqemu.load_scenario("throughput-line", slots=3000, buffer=4, V=20))
-    (batch,) = run_compiled(plan.network, plan.setup)
+    events = np.concatenate([batch.events for batch in run_compiled(plan.network, plan.setup)])
+    batch = Batch(0, np.zeros(3000), events)
 
     def breaches(events):
         auditor = Auditor(plan.setup, [0, 19, 10, 10, 5], [0, 1, 1, 1, 1])

@@ -162,3 +162,11 @@ def test_numbers_from_pandas_serve_as_numbers(recorded):
     assert len(fqemu.query("SELECT * FROM packets WHERE seq = :seq", {"seq": row["seq"]})) == 1
     assert fqemu.packet("f", row["seq"], run=row["run"]).delay == 3
     assert fqemu.replay(row["run"]) == recorded
+
+
+def test_exporting_one_flow():
+    summary = fqemu.run("mesh", slots=300, warmup=0, capture=False)
+    lines = fqemu.export(what="packets", flow="backup")["packets"].read_text().splitlines()
+    assert [line.split(",")[1] for line in lines[1:]] == ["backup"] * summary.flows[
+        1
+    ].totals.admitted

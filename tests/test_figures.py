@@ -59,6 +59,8 @@ def test_very_long_delays_are_exact():
         ("power-line", {"discipline": "tail-drop"}, "Nothing was delivered"),
         ("tandem", {"buffer": 3}, "under twice the 2 packets"),
         ("power-line", {"slots": 500, "warmup": 0, "start": "warm"}, "too short"),
+        ("mesh", {"V": 0, "flows.video.utility": 1}, "Flow 'video' delivered nothing"),
+        ("shift", {"warmup": 0}, "inputs change over time"),
         ("tandem", {}, "Drops are too few"),
         ("power-line", {"slots": 1000}, "was cut to 500"),
         ("power-line", {"slots": 20_000, "warmup": "auto"}, "may not have settled"),

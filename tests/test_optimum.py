@@ -111,3 +111,19 @@ def test_a_tiny_load_and_huge_costs():
     assert (found.feasible, found.load_that_fits) == (True, approx(1e12))
     found = fqemu.bound(one_hop({"bernoulli": 0.5}, slots=10, V=2), **{"links.0.cost": 1e12})
     assert (found.cost, found.multipliers) == (5e11, {"a": 2e12})
+
+
+def test_size_is_not_fooled_by_backlogs_that_grow():
+    chain = one_hop(
+        {"bernoulli": 0.55},
+        slots=3000,
+        interference="node-exclusive",
+        links=[{"path": ["a", "m", "b"]}],
+    )
+    assert "overloaded" in fqemu.size(chain, 0.99).answer
+    assert "overloaded" in measured(chain).warnings[0]
+    assert "not the long-run answer" in fqemu.size("power-line", 0.999, slots=20_000).answer
+
+
+def test_the_bound_of_changing_inputs_says_so():
+    assert "change over time" in fqemu.bound("shift").warnings[0]

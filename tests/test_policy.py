@@ -47,6 +47,8 @@ def test_a_policy_from_a_file_is_recorded_and_replayed(cli):
     assert (ran.json["policy"], ran.json["delay"]["max"]) == ("eager", 4)
     assert cli("replay", "--json").json == ran.json
     assert cli("audit").code == 0
+    Path("bad.py").write_text("def bad(seen):\n    return seen.foo\n")
+    assert "bad.py, line 2: AttributeError" in cli("run", "mesh", "--policy", "bad.py:bad").err
     assert "did you mean 'eager'" in cli("run", "power-line", "--policy", "mine.py:eagre").err
 
 

@@ -123,6 +123,9 @@ def test_figure_formats(cli):
     for name, start in (("f.png", b"\x89PNG"), ("f.pdf", b"%PDF"), ("f.svg", b"<?xml")):
         assert cli("report", "-o", name, "--json").json == {"backlog": name}
         assert Path(name).read_bytes().startswith(start)
+        assert cli("report", "-o", name).code == 0
+    Path("mine.html").write_text("mine")
+    assert "--overwrite" in refusal(fqemu.report, output="mine.html")
     assert b"/Type3" not in Path("f.pdf").read_bytes()
     assert ".html" in refusal(fqemu.report, output="db/fqemu.sqlite")
     assert "did you mean 'network'" in refusal(fqemu.report, figure="netwrk")

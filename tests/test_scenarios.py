@@ -33,7 +33,7 @@ POWER_LINE = fqemu.scenarios()["power-line"]
             ["flows[0]", "no route", "both_ways"],
         ),
         ('to = "out"', 'to = "oot"', ["flows[0].to", "did you mean 'out'"]),
-        ('"floating"', '"floatng"', ["discipline", "did you mean 'floating'"]),
+        ('"floating"', '"floatng"', ["discipline", "choose from floating"]),
         ("warmup = 120_000", "warmup = 240_000", ["warmup", "lower it"]),
         ("slots = 240_000", "", ["slots", "add it"]),
         ("seed = 1", "start = { q9 = 3 }", ["start", "no queue 'q9'"]),

@@ -118,19 +118,22 @@ def test_an_interrupted_sweep_does_only_what_is_missing(scenario):
     with pytest.raises(KeyboardInterrupt):
         fqemu.sweep(scenario, GRID, seeds=2, progress=interrupt, **options)
     assert len(fqemu.query("SELECT * FROM points")) == 3
+    assert "Only 3 of its 8 points" in fqemu.report(sweep=1)["page"].read_text()
     resumed = fqemu.sweep(scenario, GRID, seeds=2, **options)
     assert (resumed.sweep, resumed.ran) == (1, 5)
     assert resumed.points == fqemu.sweep(scenario, GRID, seeds=2, db="fresh", **options).points
     assert fqemu.sweep(scenario, GRID, seeds=3, **options).ran == 4
+    assert not any("has changed" in text for text in measured(fqemu.load_point(1)).warnings)
     Path("link").write_text("7\n")
+    assert "has changed" in measured(fqemu.load_point(1)).warnings[0]
     assert fqemu.sweep(scenario, GRID, seeds=2, **options).sweep == 2
 
 
 def test_a_failed_point_is_reported_and_the_rest_stand(cli):
     command = ["sweep", "mesh", "--slots", 400, "--vary", "buffer=0,4", "--jobs", 1]
-    code, out, _ = cli(*command, "--csv")
+    code, out, err = cli(*command, "--csv")
     failed, finished = csv.DictReader(io.StringIO(out))
-    assert code == 1 and "at least 1" in failed["error"] and not failed["cost"]
+    assert code == 1 and "failed" in err and "at least 1" in failed["error"] and not failed["cost"]
     assert float(finished["cost"]) == measured("mesh", slots=400, buffer=4).cost
     assert "Point 1 (buffer = 0) failed" in cli(*command).out
     assert fqemu.query("SELECT status FROM points").rows == [("failed",), ("finished",)]

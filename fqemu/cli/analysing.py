@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option, Typer
 
 import fqemu
 from fqemu.cli import output
-from fqemu.cli.options import Db, Json, Overrides, Run, ScenarioName, with_overrides
+from fqemu.cli.options import Db, Json, Overrides, Overwrite, Run, ScenarioName, with_overrides
 
 app = Typer()
 
@@ -70,13 +70,22 @@ def report(
     figure: Annotated[
         str | None, Option(metavar="NAME", help="Which figure, or all; by default the main one.")
     ] = None,
+    overwrite: Overwrite = False,
     db: Db = None,
     as_json: Json = False,
 ) -> None:
     """Write one HTML page, or figures, for a run or a sweep.
 
-    An earlier report of the same name is replaced.
+    An earlier report of the same name is replaced; any other file needs --overwrite.
     """
     with output.working("Drawing") as progress:
-        files = fqemu.report(run, sweep=sweep, output=file, figure=figure, db=db, progress=progress)
+        files = fqemu.report(
+            run,
+            sweep=sweep,
+            output=file,
+            figure=figure,
+            overwrite=overwrite,
+            db=db,
+            progress=progress,
+        )
     output.print_files(files, as_json)

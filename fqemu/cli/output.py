@@ -47,6 +47,13 @@ def print_files(files: Mapping[str, Path], as_json: bool) -> None:
         print("\n".join(f"Wrote {cell(path)}" for path in files.values()))
 
 
+def print_warnings(warnings: Iterable[str]) -> None:
+    from fqemu.display import cell
+
+    for warning in warnings:
+        print(f"Warning: {cell(warning)}", file=sys.stderr)
+
+
 def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool) -> None:
     """As CSV or as a JSON list of objects, without holding them all."""
     from fqemu.files import write_csv
@@ -78,7 +85,7 @@ class _Notices(logging.Handler):
 
 
 @contextmanager
-def working(label: str) -> Iterator["Progress"]:
+def working(label: str, if_stopped: str = "") -> Iterator["Progress"]:
     """Shows the library's notices, and on a terminal a bar once the work has taken a while."""
     from rich.console import Console
     from rich.progress import Progress
@@ -97,6 +104,9 @@ def working(label: str) -> Iterator["Progress"]:
 
     try:
         yield advance
+    except (KeyboardInterrupt, SystemExit):
+        print(f"Stopped. {if_stopped}".strip(), file=sys.stderr)
+        raise
     finally:
         logger.removeHandler(notices)
         if bar.live.is_started:

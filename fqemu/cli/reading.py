@@ -114,7 +114,7 @@ def export(
         Path | None,
         Option("-o", "--output", metavar="PATH", help="A folder, or the file for a single export."),
     ] = None,
-    flow: Annotated[str | None, Option(metavar="NAME", help="Only this flow's frames.")] = None,
+    flow: Annotated[str | None, Option(metavar="NAME", help="Only this flow.")] = None,
     all_links: AllLinks = False,
     overwrite: Overwrite = False,
     db: Db = None,

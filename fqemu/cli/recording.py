@@ -21,6 +21,7 @@ from fqemu.cli.options import (
 from fqemu.errors import FqemuError, suggest
 
 app = Typer()
+_RUN_STOPPED = "The slots so far are in the log, and `fqemu replay` measures them."
 
 
 @app.command()
@@ -58,7 +59,7 @@ def run(
     if capture and no_capture:
         raise FqemuError("give --capture or --no-capture, not both")
     source = scenario or "" if point is None else fqemu.load_point(point, db=db)
-    with output.working("Emulating") as progress:
+    with output.working("Emulating", "" if no_record else _RUN_STOPPED) as progress:
         summary = fqemu.run(
             fqemu.load_scenario(source, **overrides),
             db=db,
@@ -125,13 +126,14 @@ def sweep(
     for key, values in (key_and_value(text, "--vary") for text in vary or ()):
         grid.setdefault(key, []).extend(parse_values(values))
     base = fqemu.load_scenario(scenario, **overrides)
-    with output.working("Sweeping") as progress:
+    with output.working("Sweeping", "The same command goes on from here.") as progress:
         result = fqemu.sweep(
             base, grid, seeds=seeds, jobs=jobs, scheduler=scheduler, db=db, progress=progress
         )
     if as_csv:
         records = result._records()
         output.print_rows(list(records[0]), (list(row.values()) for row in records), as_csv)
+        output.print_warnings(result.warnings)
     else:
         output.emit(result, as_json)
     raise Exit(1 if result.failed else 0)

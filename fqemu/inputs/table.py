@@ -160,7 +160,9 @@ class Table:
                 return seconds * 10**9 + int((clock[3] or "").ljust(9, "0"))
         except ValueError as error:
             raise self.fault(row, f"'{text}' is no date: {error}") from error
-        raise self.fault(row, f"'{text[:40]}' is not a time; write seconds, as in 1.25")
+        raise self.fault(
+            row, f"'{text[:40]}' is not a time; give seconds, as frame.time_epoch does"
+        )
 
 
 def _is_value(cell: str) -> bool:

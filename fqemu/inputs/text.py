@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fqemu import limits
 from fqemu.errors import FqemuError
+from fqemu.inputs.pcap import is_capture
 from fqemu.inputs.source import Source
 
 ILLEGIBLE = "\N{REPLACEMENT CHARACTER}"
@@ -63,7 +64,12 @@ def normal(text: str) -> str:
 
 
 def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
-    text = decode(read_bytes(path, limit))
+    data = read_bytes(path, limit)
+    if is_capture(data):
+        raise FqemuError(
+            f"{path}: is a capture; give it to --arrivals, or to a scenario's `capture`"
+        )
+    text = decode(data)
     if "\0" in text:
         raise FqemuError(f"{path}: is not a text file; if it is a workbook, save it as CSV")
     return text

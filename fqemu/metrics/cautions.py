@@ -9,6 +9,7 @@ from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
 from fqemu.setup import Setup
 
 _SHORT, _FEW = "The run is too short", "Drops are too few"
+_CLIMBING = "still climbing"
 _SHORTEST_WINDOW = 1_000
 _FEWEST_DROPPING_PARTS = 10
 _TIGHT = 0.75  # a correlation between tenths of the window that chance hardly ever gives
@@ -19,21 +20,34 @@ class Course(NamedTuple):
 
     parts: dict[str, Floats]  # each figure's change over each stretch of it
     growth: Ints  # of each queue's backlog
+    starved: list[str]  # flows that offered packets and delivered none
 
 
 def cautions(setup: Setup, course: Course) -> list[str]:
     found = [
         _small_buffer(setup),
-        _nothing_delivered(setup, course),
+        _nothing_delivered(setup, course) or _starved(course),
         _climbing(setup, course) or _too_cheap(setup, course) or _too_short(course),
         _few_drops(course),
     ]
-    return [sentence for sentence in found if sentence]
+    warnings = [sentence for sentence in found if sentence]
+    if setup.stationary or warnings == across_seeds(warnings):
+        return warnings
+    # More slots are no remedy for a recording that ends.
+    return [
+        *across_seeds(warnings),
+        f"{_SHORT} or too uneven for sound intervals, as its inputs change over time; `fqemu sweep "
+        "--seeds N` gives them across seeds.",
+    ]
 
 
 def across_seeds(warnings: list[str]) -> list[str]:
     """Those that still apply when intervals come from several runs, and not from within one."""
     return [text for text in warnings if not text.startswith((_SHORT, _FEW))]
+
+
+def unsettled(warnings: list[str]) -> bool:
+    return any(_CLIMBING in text for text in warnings)
 
 
 def _small_buffer(setup: Setup) -> str | None:
@@ -62,6 +76,16 @@ def _nothing_delivered(setup: Setup, course: Course) -> str | None:
     return f"Nothing was delivered in the measured window: {cause}."
 
 
+def _starved(course: Course) -> str | None:
+    if not course.starved:
+        return None
+    more = f" and {len(course.starved) - 1:,} more" if len(course.starved) > 1 else ""
+    return (
+        f"Flow '{course.starved[0]}'{more} delivered nothing in the measured window. A flow with a "
+        "utility is admitted only while its queue is under V x utility; for others, run longer."
+    )
+
+
 def _climbing(setup: Setup, course: Course) -> str | None:
     steps = course.parts["backlog"]
     growth = steps.sum()
@@ -72,7 +96,7 @@ def _climbing(setup: Setup, course: Course) -> str | None:
         return None
     fastest = int(course.growth.argmax())
     return (
-        f"Backlogs are still climbing in the measured window: they grew by {growth:,.0f} packets, "
+        f"Backlogs are {_CLIMBING} in the measured window: they grew by {growth:,.0f} packets, "
         f"{course.growth[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. Unless the "
         "network is overloaded, these are not its long-run figures; use --start warm, or more "
         "--slots with --warmup auto."
@@ -90,7 +114,7 @@ def _too_cheap(setup: Setup, course: Course) -> str | None:
     ):
         return None
     return (
-        "The cost is under the optimum, which can last only while backlogs are still climbing; "
+        f"The cost is under the optimum, which can last only while backlogs are {_CLIMBING}; "
         "use --start warm, or more --slots."
     )
 

@@ -1,6 +1,7 @@
 """Events in, figures out: the same code for a live run, a log and a capture."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +56,6 @@ class Meter:
         traffic = self._traffic(closing.flows, slice(None), self.ledger.delays.overall())
         cost, drop_rate = (closing.cost - self._opening.cost) / window, traffic["drop_rate"]
         penalty, optimum = setup.drop_penalty, setup.optimum
-        course = Course(parts, closing.backlog - self._opening.backlog)
         return Summary(
             **traffic,
             run=run,
@@ -86,8 +86,14 @@ class Meter:
             ci95=_intervals(parts),
             fingerprint=self.ledger.fingerprint,
             capture=capture,
-            warnings=setup.warnings + cautions(setup, course),
+            warnings=setup.warnings + cautions(setup, self._course(parts, closing)),
         )
+
+    def _course(self, parts: dict[str, Floats], closing: Reading) -> Course:
+        now, then, names = closing.flows, self._opening.flows, self._setup.layout.flows
+        offered = (now["admitted"] > then["admitted"]) | (now["declined"] > then["declined"])
+        starved = list(compress(names, offered & (now["delivered"] == then["delivered"])))
+        return Course(parts, closing.backlog - self._opening.backlog, starved)
 
     def _traffic(self, flows: Records, which: slice, delays: Histogram) -> dict[str, Any]:
         names = ("declined", "admitted", "delivered", "dropped", "reordered")

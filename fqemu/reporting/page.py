@@ -8,7 +8,7 @@ from jinja2 import Environment
 
 from fqemu.display import View, cell, html_table, with_margin
 from fqemu.metrics.summary import Summary
-from fqemu.reporting.style import Plot
+from fqemu.reporting.style import SIGNATURE, Plot
 from fqemu.version import __version__
 
 Card = tuple[str, str, str]  # a name, a value and a note
@@ -43,6 +43,7 @@ def page(view: View, cards: Sequence[Card], plots: Iterable[Plot], scenario: str
             plots=[(plot, base64.b64encode(plot.saved("svg")).decode()) for plot in plots],
             tables=map(html_table, view.sections),
             scenario=scenario,
+            signature=SIGNATURE,
             version=__version__,
         )
     )

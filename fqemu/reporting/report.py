@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from fqemu.errors import FqemuError, suggest
 from fqemu.events import Progress
-from fqemu.files import PathLike, whole_file
+from fqemu.files import PathLike, naming, whole_file
 from fqemu.reporting.page import cards_of, page
 from fqemu.reporting.run_plots import run_plots
-from fqemu.reporting.style import Plot
+from fqemu.reporting.style import SIGNATURE, Plot
 from fqemu.reporting.sweep_plots import sweep_plots
 from fqemu.store.runs import RunId
 from fqemu.study.points import stored_sweep
@@ -31,13 +31,15 @@ def report(
     sweep: RunId | None = None,
     output: PathLike | None = None,
     figure: str | None = None,
+    overwrite: bool = False,
     db: PathLike | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Path]:
-    """Write a page for a run (by default the latest) or a sweep, replacing any file of that name.
+    """Write a page for a run (by default the latest) or a sweep.
 
     An `output` in .png, .svg or .pdf gets the main figure, or the one that `figure` names.
     With `figure="all"`, each gets a file of its own. Returns the files written.
+    An earlier report is replaced, and any other file only with `overwrite`.
     """
     if run is not None and sweep is not None:
         raise FqemuError("give a run or a sweep, not both")
@@ -52,7 +54,7 @@ def report(
     )
     path = Path(output or subject.stem + suffix)
     if suffix in _PAGES:
-        return {"page": _write(path, subject.page())}
+        return {"page": _write(path, subject.page(), overwrite)}
     if figure == "all":
         files = {name: path.with_stem(f"{path.stem}-{name}") for name in subject.plots}
     elif figure is None or figure in subject.plots:
@@ -60,7 +62,8 @@ def report(
     else:
         raise FqemuError(f"no figure '{figure}'; {suggest(figure, [*subject.plots, 'all'])}")
     return {
-        name: _write(file, subject.plots[name].saved(suffix[1:])) for name, file in files.items()
+        name: _write(file, subject.plots[name].saved(suffix[1:]), overwrite)
+        for name, file in files.items()
     }
 
 
@@ -80,7 +83,9 @@ def _of_sweep(sweep: RunId, db: PathLike | None) -> _Subject:
     return _Subject(f"sweep-{result.sweep}", plots, whole)
 
 
-def _write(path: Path, data: bytes) -> Path:
-    with whole_file(path, overwrite=True) as draft:
+def _write(path: Path, data: bytes, overwrite: bool) -> Path:
+    with naming(path):
+        ours = path.is_file() and SIGNATURE.encode() in path.read_bytes()
+    with whole_file(path, overwrite or ours) as draft:
         draft.write_bytes(data)
     return path

@@ -40,10 +40,11 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "fqemu",
     "pdf.fonttype": 42,  # publishers refuse Type 3
 }
-_UNDATED: dict[str, dict[str, Any]] = {
-    "svg": {"Date": None},
-    "pdf": {"CreationDate": None},
-    "png": {},
+SIGNATURE = "Drawn by fqemu"  # marks the files that a later report may replace
+_METADATA: dict[str, dict[str, Any]] = {
+    "svg": {"Creator": SIGNATURE, "Date": None},
+    "pdf": {"Creator": SIGNATURE, "CreationDate": None},
+    "png": {"Software": SIGNATURE},
 }
 
 
@@ -57,7 +58,7 @@ class Plot(NamedTuple):
         with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
             if format == "svg":  # whose viewer brings its own fonts
                 warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.draw().savefig(data, format=format, dpi=200, metadata=_UNDATED[format])
+            self.draw().savefig(data, format=format, dpi=200, metadata=_METADATA[format])
         return data.getvalue()
 
 

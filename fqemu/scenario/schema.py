@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, TypeAdapter, WrapValidator, field_validator, model_validator
 
 from fqemu import limits
-from fqemu.disciplines import DISCIPLINES
-from fqemu.errors import suggest
+from fqemu.disciplines import rule_of
+from fqemu.errors import FqemuError
 from fqemu.scenario.fields import Cost, Count, FileName, Name, Slots, Spec, Weight, Whole, exact
 from fqemu.scenario.process_spec import ProcessSpec
 
@@ -147,8 +147,10 @@ class ScenarioSpec(Spec):
     @field_validator("discipline")
     @classmethod
     def _known_discipline(cls, name: str) -> str:
-        if name not in DISCIPLINES:
-            raise ValueError(f"no discipline '{name}'; {suggest(name, DISCIPLINES)}")
+        try:
+            rule_of(name)
+        except FqemuError as error:
+            raise ValueError(str(error)) from None
         return name
 
     @field_validator("slot_ms")

@@ -106,6 +106,7 @@ sweeps = _numbered(
     folder=Text,
     scenario=Text,
     vary=Text,
+    seeds=Integer,
 )
 points = _numbered(
     "_points",

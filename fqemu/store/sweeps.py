@@ -20,6 +20,9 @@ class StoredSweep(NamedTuple):
     folder: str  # which the scenario's file names are relative to
     scenario: str  # TOML
     vary: dict[str, list[Any]]
+    seeds: int  # the most ever asked for
+    version: str = __version__
+    digest: str = ""
 
 
 class Outcome(NamedTuple):
@@ -30,23 +33,32 @@ class Outcome(NamedTuple):
     summary: dict[str, Any] | None
 
 
-def begin_sweep(database: Database, digest: str, sweep: StoredSweep) -> StoredSweep:
+def begin_sweep(database: Database, sweep: StoredSweep) -> StoredSweep:
     """The sweep with this digest, which is added if it is new."""
     with database.transaction() as connection:
-        number = connection.scalar(select(sweeps.c.id).where(sweeps.c.digest == digest))
+        number = connection.scalar(select(sweeps.c.id).where(sweeps.c.digest == sweep.digest))
         if number is None:
             values = sweep._asdict() | {"id": None, "vary": json.dumps(sweep.vary)}
-            row = sweeps.insert().values(
-                **values, digest=digest, started=now(), version=__version__
-            )
+            row = sweeps.insert().values(**values, started=now())
             number = connection.execute(row).lastrowid
+        fewer = (sweeps.c.id == number) & (sweeps.c.seeds < sweep.seeds)
+        connection.execute(sweeps.update().where(fewer).values(seeds=sweep.seeds))
     return sweep._replace(id=number)
 
 
 def load_sweep(database: Database, sweep: RunId) -> StoredSweep:
     number = find_id(database, sweeps, sweep, "sweep")
     row = database.connection.execute(select(sweeps).where(sweeps.c.id == number)).one()
-    return StoredSweep(row.id, row.name, row.folder, row.scenario, json.loads(row.vary))
+    return StoredSweep(
+        row.id,
+        row.name,
+        row.folder,
+        row.scenario,
+        json.loads(row.vary),
+        row.seeds,
+        row.version,
+        row.digest,
+    )
 
 
 def save_point(database: Database, sweep: int, outcome: Outcome) -> None:

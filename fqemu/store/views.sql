@@ -48,7 +48,7 @@ SELECT r.id AS run, name, status, started, version, engine, seed, slots, slots_d
 FROM _runs r JOIN _documents d ON d.id = r.id;
 
 CREATE VIEW sweeps AS
-SELECT id AS sweep, name, started, version, vary, scenario FROM _sweeps;
+SELECT id AS sweep, name, started, version, vary, seeds, scenario FROM _sweeps;
 
 CREATE VIEW points AS
 SELECT sweep, id AS point, settings, seed,

@@ -69,6 +69,11 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         warnings.append(problem.overload())
     elif loose:
         warnings.append(_not_unique(loose))
+    if not all(process.stationary for process in network.processes):
+        warnings.append(
+            "Its inputs change over time, and this is the optimum for their mix. Reaching it would "
+            "mean holding packets from one stretch to the next, so a run may well cost more."
+        )
     slack, capacity = tidy(problem.slack), problem.capacity
     if problem.estimate:
         warnings.append(

@@ -49,7 +49,10 @@ def export(
     with open_log(db, run) as log:
         kinds = kinds or ["events", "packets", *["delivered"] * bool(log.setup.origins)]
         files = _places(kinds, output, _FOLDER / f"run-{log.run.id}", overwrite)
-        origins = _origins(log, flow) if "delivered" in kinds or flow else {}
+        origins = _origins(log, flow) if "delivered" in kinds else {}
+        if flow is not None and "capture" in kinds:
+            raise FqemuError("a run's capture holds every flow; leave out the flow")
+        name = None if flow is None else log.setup.layout.flows[log.flow_number(flow)]
         for kind, path in files.items():
             if kind == "dissector":
                 _write_dissector(path, overwrite)
@@ -59,7 +62,7 @@ def export(
                 with whole_file(path, overwrite) as draft, draft.open("wb") as file:
                     write_delivered(file, log.setup, _batches(log, progress), log.hold(), origins)
             else:
-                _write_table(log, kind, path, overwrite, progress)
+                _write_table(log, kind, name, path, overwrite, progress)
         return files
 
 
@@ -67,6 +70,8 @@ def _places(
     kinds: list[str], output: PathLike | None, default: Path, overwrite: bool
 ) -> dict[str, Path]:
     place = Path(output or default)
+    if str(place) == "-":
+        raise FqemuError("export writes files; `fqemu query --csv` writes to standard output")
     if place.suffix and not place.is_dir():
         if len(kinds) > 1:
             raise FqemuError(f"{place}: is one file; give a folder, or pick one thing to export")
@@ -107,11 +112,10 @@ def _write_capture(
 
 
 def _write_table(
-    log: Log, view: str, path: Path, overwrite: bool, progress: Progress | None
+    log: Log, view: str, flow: str | None, path: Path, overwrite: bool, progress: Progress | None
 ) -> None:
-    columns, rows = select(
-        log.database, f"SELECT * FROM {view} WHERE run = :run", {"run": log.run.id}
-    )
+    sql = f"SELECT * FROM {view} WHERE run = :run" + " AND flow = :flow" * (flow is not None)
+    columns, rows = select(log.database, sql, {"run": log.run.id, "flow": flow})
     clock = columns.index("slot" if view == "events" else "admitted")
 
     def watched() -> Iterator[Sequence[object]]:

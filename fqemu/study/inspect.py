@@ -47,6 +47,8 @@ def inspect(file: PathLike, *, slot_ms: float = 1) -> Inspection:
     if not 1e-6 <= slot_ms <= 1e12:
         raise FqemuError(f"slot_ms: is {slot_ms}; make it from 0.000001 to 1e12")
     path, slot_ns = Path(file), round(slot_ms * 10**6)
+    if path.suffix.lower() == ".toml":
+        raise FqemuError(f"{path}: is a scenario; `fqemu bound` checks one without running it")
     kind = kind_of(path)
     warnings: list[str] = []
     if kind == "capture":

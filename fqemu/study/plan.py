@@ -20,6 +20,7 @@ from fqemu.setup import Setup
 from fqemu.wire.format import MOST_CARRIED
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
+_CHEAP_RIVALS, _CHEAP_STATES = 8, 16  # interfering links, and their joint states
 
 
 class Plan(NamedTuple):
@@ -39,8 +40,12 @@ class Plan(NamedTuple):
 
 
 def make_plan(
-    scenario: Scenario, policy: str | None = None, progress: Progress | None = None
+    scenario: Scenario,
+    policy: str | None = None,
+    progress: Progress | None = None,
+    patient: bool = False,
 ) -> Plan:
+    """A `patient` caller will wait some seconds to learn whether the network is overloaded."""
     spec, network = scenario._spec, compile_network(scenario)
     scheduling = "exact" if network.conflicts.exact else "greedy"
     setup = Setup(
@@ -53,16 +58,17 @@ def make_plan(
         warm=spec.start == "warm",
         scheduling=scheduling if len(network.conflicts.members) else None,
         policy=policy,
+        stationary=all(process.stationary for process in network.processes),
         origins={
             network.layout.flows[f]: traffic.origin for f, traffic in network.captures.items()
         },
         warnings=[*scenario._warnings, *network.warnings, *_oversize(network)],
         **spec.model_dump(include={"name", "seed", "V", "buffer", "discipline", "drop_penalty"}),
     )
-    setup, overloaded = _with_optimum(scenario, network, setup)
+    setup, overloaded = _with_optimum(scenario, network, setup, patient)
     setup = replace(setup, start=_start(scenario, network, setup))
     setup = _with_warmup(scenario, network, setup, progress)
-    if setup.warmup and not all(process.stationary for process in network.processes):
+    if setup.warmup and not setup.stationary:
         setup = replace(setup, optimum=None)  # it is for the whole run, which the window is unlike
     return Plan(scenario, network, setup, overloaded)
 
@@ -80,10 +86,16 @@ def _oversize(network: Network) -> list[str]:
     ]
 
 
-def _with_optimum(scenario: Scenario, network: Network, setup: Setup) -> tuple[Setup, bool]:
+def _with_optimum(
+    scenario: Scenario, network: Network, setup: Setup, patient: bool
+) -> tuple[Setup, bool]:
     needed = setup.rule.placeholder or (setup.warm and setup.rule.fakes)
-    cheap = network.variables <= _CHEAP_VARIABLES and not len(network.conflicts.members)
-    if not (needed or cheap):
+    rivals = network.conflicts.members
+    joint_states = math.prod(len(network.laws[link].values) for link in rivals)
+    schedulable = len(rivals) <= (
+        limits.EXACT_LINKS if patient else _CHEAP_RIVALS * (joint_states <= _CHEAP_STATES)
+    )
+    if not (needed or (network.variables <= _CHEAP_VARIABLES and schedulable)):
         return setup, False
     problem = Problem(network, scenario._source)
     if problem.cost is None or problem.least_prices is None:

@@ -1,6 +1,7 @@
 """A sweep's points, and their means across seeds."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -92,7 +93,15 @@ def stored_sweep(sweep: RunId, db: PathLike | None) -> tuple[Sweep, str]:
     with open_database(db) as database:
         stored = load_sweep(database, sweep)
         outcomes = load_points(database, stored.id)
-    return sweep_of(stored, outcomes, len(outcomes)), stored.scenario
+    result = sweep_of(stored, outcomes, len(outcomes))
+    planned = stored.seeds * math.prod(map(len, stored.vary.values()))
+    if len(outcomes) < planned:
+        result.warnings.insert(
+            0,
+            f"Only {len(outcomes):,} of its {planned:,} points have run; the same sweep command "
+            "does the rest.",
+        )
+    return result, stored.scenario
 
 
 def _figure(summary: Mapping[str, Any], figure: str) -> Any:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from fqemu.display import Result, Section, View
+from fqemu.display import MOST_ROWS, PAGE_WIDTH, Result, Section, View, cell
 from fqemu.files import PathLike
 from fqemu.store import schema
 from fqemu.store.database import open_database, path_of
@@ -13,7 +13,8 @@ from fqemu.store.query import saved_queries, select, sql_of
 from fqemu.store.runs import INTERRUPTED, RunId, dead_runs, delete_run, find_id, open_runs
 
 SHOWN_ROWS = 200
-_LISTED = ("run", "name", "status", "slots", "buffer", "discipline", "reliability", "delay")
+_CLIP = 70
+_LISTED = ("run", "name", "status", "slots_done", "buffer", "discipline", "reliability", "delay")
 _COLUMNS = (
     *("run", "name", "status", "started", "version", "engine", "seed", "slots", "slots_done"),
     *("warmup", "slot_ms", "V", "buffer", "discipline", "cost", "throughput", "drop_rate"),
@@ -45,10 +46,26 @@ class Rows(Result):
         return pandas.DataFrame(self.rows, columns=self.columns)
 
     def _view(self) -> View:
-        note = "" if self.rows else "No rows."
-        if len(self) > SHOWN_ROWS:
-            note = f"The first {SHOWN_ROWS} rows; --csv and --json give them all."
-        return View("", [Section(self.columns, self.rows[:SHOWN_ROWS], note)])
+        rows = self.rows[:SHOWN_ROWS]
+        sections = [Section(self.columns, rows)]
+        widths = (
+            max(map(len, map(cell, column))) for column in zip(self.columns, *rows, strict=True)
+        )
+        if rows and len(self.columns) > 4 and sum(width + 3 for width in widths) > PAGE_WIDTH:
+            rows = rows[:MOST_ROWS]  # too wide for a table, so each row is shown downward
+            sections = [
+                Section((), list(zip(self.columns, map(_clipped, row), strict=True)))
+                for row in rows
+            ]
+        note = "" if rows else "No rows."
+        if len(self) > len(rows):
+            note = f"The first {len(rows)} rows; --csv and --json give them all."
+        return View("", [*sections[:-1], sections[-1]._replace(note=note)])
+
+
+def _clipped(value: object) -> str:
+    text = " ".join(cell(value).split())
+    return text if len(text) <= _CLIP else text[:_CLIP] + "..."
 
 
 class _Runs(Rows):
@@ -88,7 +105,7 @@ def query(
 
 def runs(*, db: PathLike | None = None) -> Rows:
     """The runs in a database, with their headline figures."""
-    if not path_of(db).exists():
+    if db is None and not path_of(db).exists():
         return _Runs(list(_COLUMNS), [])
     with open_runs(db) as database:
         dead = dead_runs(database)  # which a read-only database cannot have marked

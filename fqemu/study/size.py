@@ -12,7 +12,7 @@ from fqemu import limits
 from fqemu.display import Result, Section, View, cell
 from fqemu.errors import FqemuError
 from fqemu.events import Progress
-from fqemu.metrics.cautions import across_seeds
+from fqemu.metrics.cautions import across_seeds, unsettled
 from fqemu.metrics.intervals import half_width, residuals
 from fqemu.metrics.meter import ratio
 from fqemu.metrics.summary import Summary
@@ -95,7 +95,7 @@ def size(
         )
     if max_delay is not None and not 0 < max_delay < np.inf:
         raise FqemuError(f"max_delay: is {max_delay}; make it a number of slots above 0")
-    plan = make_plan(load_scenario(scenario, **overrides))
+    plan = make_plan(load_scenario(scenario, **overrides), patient=True)
     if not plan.setup.rule.bounded:
         cause = f"{plan.setup.discipline} has no buffer to size; use floating"
         raise plan.scenario._fault("discipline", cause)
@@ -104,6 +104,8 @@ def size(
     evidence = [search.trials[buffer] for buffer in sorted(search.trials)]
     answer = _answer(plan, reliability, max_delay, best, evidence[-1])
     warnings = search.warnings[(best or evidence[-1]).buffer]
+    if best and unsettled(warnings):
+        answer += " But the backlogs had not settled, so that is not the long-run answer."
     if best and max_delay is not None and (best.delay or 0) > max_delay:
         best = None
     figures = {key: getattr(best, key, None) for key in ("buffer", "reliability", "delay", "cost")}

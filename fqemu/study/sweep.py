@@ -20,7 +20,6 @@ from fqemu.store.database import open_database
 from fqemu.store.sweeps import Outcome, StoredSweep
 from fqemu.study.points import Sweep, sweep_of
 from fqemu.study.workers import Job, Task, point_scenario, run_here, run_on_cluster
-from fqemu.version import __version__
 
 
 def sweep(
@@ -47,7 +46,7 @@ def sweep(
         raise FqemuError(
             f"the sweep has {points:,} points, and the limit is {limits.SWEEP_POINTS:,}"
         )
-    combinations = [dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values())]
+    combinations = _combinations(grid)
     job = Job(base, _files(base, combinations))
     tasks = {
         (position, seed): Task(position, seed, settings)
@@ -56,9 +55,11 @@ def sweep(
     }
     if base._spec.seed + seeds > 2**63:
         raise base._fault("seed", f"leaves no room for {seeds:,} seeds; lower it")
-    described = StoredSweep(0, base.name, str(base._folder), base.to_toml(), grid)
+    described = StoredSweep(0, base.name, str(base._folder), base.to_toml(), grid, seeds)
     with open_database(db, "create") as database:
-        stored = sweeps.begin_sweep(database, _digest(described, job), described)
+        stored = sweeps.begin_sweep(
+            database, described._replace(digest=_digest(described, job.files))
+        )
         done = {old[:2] for old in sweeps.load_points(database, stored.id).values() if old.summary}
         missing = [task for key, task in tasks.items() if key not in done]
         if scheduler and missing:
@@ -79,7 +80,15 @@ def load_point(point: int, *, db: PathLike | None = None) -> Scenario:
     with open_database(db) as database:
         stored, outcome = sweeps.load_point(database, point)
     base = Scenario(tomllib.loads(stored.scenario), f"point {point}", Path(stored.folder))
+    if _digest(stored, _files(base, _combinations(stored.vary))) != stored.digest:
+        base._warnings += (
+            f"An input file has changed since sweep {stored.id}, so this is not its point.",
+        )
     return point_scenario(base, outcome.settings, outcome.seed)
+
+
+def _combinations(grid: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values())]
 
 
 def _values(key: str, given: Iterable[Any]) -> list[Any]:
@@ -115,11 +124,11 @@ def _files(base: Scenario, combinations: list[dict[str, Any]]) -> dict[str, Path
     return {name: path for name, path in files.items() if path.is_file()}
 
 
-def _digest(described: StoredSweep, job: Job) -> str:
+def _digest(described: StoredSweep, files: Mapping[str, Path]) -> str:
     """All that a point's result depends on, but for how many seeds follow the first."""
     contents = {}
-    for name, path in job.files.items():
+    for name, path in files.items():
         with naming(path), path.open("rb") as file:
             contents[name] = hashlib.file_digest(file, "sha256").hexdigest()
-    facts = [__version__, described.scenario, described.vary, contents]
+    facts = [described.version, described.scenario, described.vary, contents]
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()

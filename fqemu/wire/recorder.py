@@ -34,6 +34,7 @@ class Recorder:
         self._room = len(self._manifest.to_json()) + 22 * (len(flows) + 3) + _ROOM_FOR_WARNINGS
         self._write_manifest()
         file.writelines(blocks.interface(ETHERNET, name) for name in names)
+        file.flush()  # so that even a killed run's draft says what it is
 
     def write(self, batch: Batch, cargo: Cargo) -> None:
         load, done = self._load(batch, cargo), 0
