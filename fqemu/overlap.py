@@ -1,19 +1,24 @@
 """Lets stages work at once. Compiled code, numpy and SQLite all run without the GIL."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self, TypeVar
 
 Item = TypeVar("Item")
+_LEAD = 3  # with only one, the maker idles each time that the user has to wake
 
 
 def ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
-    """The same items, each made on another thread while the one before is used."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(lambda: next(items, None))
-        while (item := coming.result()) is not None:
-            coming = thread.submit(lambda: next(items, None))
+    """The same items, made on another thread while those before them are used."""
+    thread = ThreadPoolExecutor(1)
+    try:
+        coming = deque(thread.submit(lambda: next(items, None)) for _ in range(_LEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(thread.submit(lambda: next(items, None)))
             yield item
+    finally:
+        thread.shutdown(cancel_futures=True)
 
 
 class Sidecar:

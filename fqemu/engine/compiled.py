@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fqemu.arrays import Floats, Ints
+from fqemu.disciplines import UNBOUNDED
 from fqemu.engine import rings
 from fqemu.engine.controller import Controller
 from fqemu.engine.overload import require_within_limits
@@ -16,7 +17,7 @@ from fqemu.overlap import ahead
 from fqemu.setup import Setup
 
 _BATCH_EVENTS = 2**18
-_BATCH_SLOTS = 30_000
+_BATCH_SLOTS = 50_000
 _BLOCK_STATES = 2**21
 _FIRST_PACE, _BATCH_SECONDS = 64, 0.5  # compiled code is deaf to Ctrl-C, and slots can be slow
 
@@ -26,6 +27,7 @@ class _Memory:
         self._setup, layout = setup, setup.layout
         queues = np.zeros(len(layout.queues), QUEUE)
         queues["fake"] = queues["start"] = setup.start
+        queues["room"][OUTSIDE] = UNBOUNDED
         self.state = State(
             setup.rule,
             setup.rule.capacity(setup.buffer),

@@ -19,9 +19,7 @@ QUEUE = np.dtype(
         ("real", "i8"),  # of outside: the spare entries in the pool
         ("fake", "i8"),
         ("start", "i8"),
-        ("room", "i8"),  # B - real, as of the start of the slot
-        ("shortfall", "i8"),  # how far the backlog is under the placeholder
-        ("arriving", "i8"),  # real packets on their way here in this slot
+        ("room", "i8"),  # for this slot's real arrivals
     ]
 )
 
@@ -67,7 +65,7 @@ def observe(state: State, backlog: Floats) -> None:
         backlog[index] = queue.real + queue.fake
         queue.room = state.capacity - queue.real
         if state.rule.placeholder:
-            queue.shortfall = queue.start - queue.real - queue.fake
+            queue.room = queue.real + queue.fake - queue.start  # `serve` adds the arrivals
 
 
 @inline
@@ -80,7 +78,8 @@ def serve(state: State, out: Output, first: int, at: int, slot: int, index: int,
         return at + 1
     while count and source.real:
         count, source.real = count - 1, source.real - 1
-        state.queues[move.target].arriving += 1
+        if state.rule.placeholder:
+            state.queues[move.target].room += 1
         entry = pop(state.pool, move.source, is_new or state.rule.serves_newest)
         packet = state.pool[entry]
         if is_new:
@@ -121,11 +120,10 @@ def arrive(state: State, out: Output, first: int, end: int) -> int:
             state.pool[entry].since = event.slot
             push(state.pool, target, entry)
             queue.real += 1
-            if (queue.room <= 0 or queue.arriving <= queue.shortfall) and target != OUTSIDE:
+            queue.room -= 1
+            if queue.room < 0:
                 _drop(state, out, at, event, target)
                 at += 1
-            queue.room -= 1
-            queue.arriving -= 1
         elif event.kind == FAKE and target != OUTSIDE:
             queue.fake += event.count
     return at
