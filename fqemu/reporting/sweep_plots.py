@@ -23,7 +23,7 @@ _AXES = {
 }
 _SINGLE = (4.5, 3.2)  # inches: about a column of a paper
 _MOST_SERIES = 14
-_INTERVALS = "Bars are 95% intervals."
+_INTERVALS = "Bars are 95% intervals; one for drops that would reach 0 stops a decade down."
 _LIMITS = "An open triangle is an upper limit, where no drop was seen."
 
 Means = list[dict[str, Any]]
