@@ -1,7 +1,7 @@
-"""The one exception that fqemu raises on purpose."""
+"""The one exception that fqemu raises on purpose, and phrases that messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class FqemuError(Exception):
@@ -16,4 +16,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return f"did you mean '{by_folded[close[0]]}'?"
     if not names:
         return "there is none to choose from"
-    return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return f"choose from {first_few(names, 20)}"
+
+
+def first_few(names: Sequence[object], most: int) -> str:
+    return ", ".join(map(str, names[:most])) + (", ..." if len(names) > most else "")
+
+
+def and_more(count: int) -> str:
+    return f" and {count:,} more" if count > 0 else ""

@@ -104,6 +104,10 @@ class Network:
         return [distinct[process] for process in self.processes]
 
     @property
+    def stationary(self) -> bool:
+        return all(process.stationary for process in self.processes)
+
+    @property
     def variables(self) -> int:
         """A ceiling on the size of the deterministic problem: actions times states."""
         spans = self.tables.decisions

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.arrays import Floats, Ints
+from fqemu.errors import and_more
 from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
 from fqemu.setup import Setup
 
@@ -79,7 +80,7 @@ def _nothing_delivered(setup: Setup, course: Course) -> str | None:
 def _starved(course: Course) -> str | None:
     if not course.starved:
         return None
-    more = f" and {len(course.starved) - 1:,} more" if len(course.starved) > 1 else ""
+    more = and_more(len(course.starved) - 1)
     return (
         f"Flow '{course.starved[0]}'{more} delivered nothing in the measured window. A flow with a "
         "utility is admitted only while its queue is under V x utility; for others, run longer."

@@ -7,7 +7,7 @@ import numpy as np
 
 from fqemu import limits
 from fqemu.arrays import Floats
-from fqemu.errors import FqemuError
+from fqemu.errors import FqemuError, and_more
 from fqemu.network import Network
 from fqemu.optimum.program import build
 from fqemu.optimum.schedules import Schedules
@@ -96,7 +96,7 @@ class Problem:
         if self.capacity is None:
             return "The network is overloaded: no choice of actions keeps its queues stable."
         share, bottleneck = self.capacity
-        more = f" and {len(bottleneck) - 5:,} more" if len(bottleneck) > 5 else ""
+        more = and_more(len(bottleneck) - 5)
         return (
             f"The network is overloaded: only {min(share, 0.999):.1%} of the load fits, and the "
             f"bottleneck is {', '.join(bottleneck[:5])}{more}. Lower the arrivals, add capacity, "

@@ -76,6 +76,7 @@ class _Chart:
         self.key = keys[0] if keys else "scenario"
         self._values = sweep.vary.get(self.key, [sweep.name])
         self._numeric = _is_numeric(self._values)
+        self._joining = {} if self._numeric else {"ls": ""}  # no line between categories
         series: dict[str, Means] = defaultdict(list)
         for mean in sorted(sweep.means, key=self._x):
             others = {key: value for key, value in mean["settings"].items() if key != self.key}
@@ -103,7 +104,7 @@ class _Chart:
     def _panel(self, axes: Axes, figure: str) -> None:
         for _, means, look in self._series:
             places = np.array([self._x(mean) for mean in means])
-            _plot(axes, places, means, figure, look if self._numeric else look | {"ls": ""})
+            _plot(axes, places, means, figure, look | self._joining)
         axes.set(xlabel=short(self.key), ylabel=_AXES[figure])
         if not self._numeric:
             names = [short(label(value)) for value in self._values]
@@ -133,7 +134,7 @@ class _Chart:
         axes = figure.subplots()
         for _, means, look in self._series:
             delays = _column(means, "delay")
-            _plot(axes, delays, means, "drop_rate", look if self._numeric else look | {"ls": ""})
+            _plot(axes, delays, means, "drop_rate", look | self._joining)
             for mean, delay in zip(means, delays, strict=True):
                 height = mean["drop_rate"] or mean["drop_rate_limit"]
                 if height and mean["delay"] and len(self._series) == 1 and len(means) <= 12:

@@ -73,12 +73,12 @@ def _complaint(database: Database, error: Exception) -> BaseException:
     cause = str(error)
     if cause == "interrupted":
         return KeyboardInterrupt()
-    if not cause.startswith("no such") and _WRITING.search(cause):
-        cause = "a query can only read; `fqemu delete` removes a run"
-    elif cause.startswith("no such"):
+    if cause.startswith("no such"):
         views = "SELECT name FROM sqlite_master WHERE type = 'view' AND name NOT GLOB '_*'"
         names = [name for (name,) in database.driver.execute(views)]
         cause += f"; the views are {', '.join(names)}, and SELECT * shows their columns"
+    elif _WRITING.search(cause):
+        cause = "a query can only read; `fqemu delete` removes a run"
     return FqemuError(f"{database.path}: the query failed: {cause}")
 
 

@@ -93,10 +93,14 @@ class Log:
             raise FqemuError(f"run {self.run.id}: no flow '{name}'; {suggest(name, flows)}")
         return flows.index(normal(name))
 
+    @property
+    def origins(self) -> dict[int, int]:
+        """The setup's, by flow number."""
+        return {self.setup.layout.flows.index(name): at for name, at in self.setup.origins.items()}
+
     def hold(self) -> Hold:
         """For the packets that captured flows carried."""
-        flows = self.setup.layout.flows
-        originals = {flow: self.originals(flow) for flow in map(flows.index, self.setup.origins)}
+        originals = {flow: self.originals(flow) for flow in self.origins}
         return Hold(self.setup.layout, originals, declined_too=False)
 
     def originals(self, flow: int, seq: int = 0) -> Iterator[Original]:

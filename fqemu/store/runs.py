@@ -36,10 +36,8 @@ def open_runs(db: PathLike | None) -> Iterator[Database]:
     """The database for reading, as of one moment, with dead runs marked as such."""
     with open_database(db) as database:
         if is_writable(database.path) and dead_runs(database):
-            with (
-                suppress(FqemuError),
-                open_database(db, "write") as writable,
-            ):  # the disk may be full
+            # The disk may be full.
+            with suppress(FqemuError), open_database(db, "write") as writable:
                 bury(writable)
         database.connection.exec_driver_sql("BEGIN")
         yield database

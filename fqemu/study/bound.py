@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fqemu.display import Result, Section, View, abridged, cell
+from fqemu.errors import and_more, first_few
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.scenario.compile import compile_network
 from fqemu.scenario.load import ScenarioLike, load_scenario
@@ -37,7 +38,7 @@ class Bound(Result):
             "unique multipliers": self.feasible and cell(self.unique),
             "Slater slack": f"{cell(self.slack)} packets a slot",
             "load that fits": fits is not None and f"{fits:.1%}",
-            "bottleneck": ", ".join(self.bottleneck[:8]) + ", ..." * (len(self.bottleneck) > 8),
+            "bottleneck": first_few(self.bottleneck, 8),
         }
         sections = [Section((), [row for row in rows.items() if row[1]])]
         if self.multipliers:
@@ -69,7 +70,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         warnings.append(problem.overload())
     elif loose:
         warnings.append(_not_unique(loose))
-    if not all(process.stationary for process in network.processes):
+    if not network.stationary:
         warnings.append(
             "Its inputs change over time, and this is the optimum for their mix. Reaching it would "
             "mean holding packets from one stretch to the next, so a run may well cost more."
@@ -97,7 +98,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
 
 
 def _not_unique(queues: list[str]) -> str:
-    more = f" and {len(queues) - 5:,} more" if len(queues) > 5 else ""
+    more = and_more(len(queues) - 5)
     return (
         f"The multipliers of {', '.join(queues[:5])}{more} are not unique, so Theorem 1 does not "
         "apply: those backlogs can wander, and drops may fall only as a power of the buffer size, "

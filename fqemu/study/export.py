@@ -84,8 +84,7 @@ def _places(
 
 
 def _origins(log: Log, flow: str | None) -> dict[int, int]:
-    flows, run = log.setup.layout.flows, log.run.id
-    origins = {flows.index(name): time for name, time in log.setup.origins.items()}
+    origins, run = log.origins, log.run.id
     if flow is not None:
         number = log.flow_number(flow)
         origins = {number: origins[number]} if number in origins else {}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fqemu.display import Result, Section, View, cell
-from fqemu.errors import FqemuError
+from fqemu.errors import FqemuError, first_few
 from fqemu.files import PathLike
 from fqemu.inputs.capture import is_too_long, window_advice
 from fqemu.inputs.mahimahi import read_opportunities
@@ -37,9 +37,7 @@ class Inspection(Result):
 
 
 def _shown(value: object) -> str:
-    if not isinstance(value, list):
-        return cell(value)
-    return ", ".join(map(str, value[:_SHOWN_NAMES])) + ", ..." * (len(value) > _SHOWN_NAMES)
+    return first_few(value, _SHOWN_NAMES) if isinstance(value, list) else cell(value)
 
 
 def inspect(file: PathLike, *, slot_ms: float = 1) -> Inspection:

@@ -68,6 +68,6 @@ def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = 
         flows = log.setup.layout.flows
         number, seq = log.flow_number(flow), operator.index(seq)
         fate, events = find_packet(log, number, seq)
-        original = next(log.originals(number, seq)) if flows[number] in log.setup.origins else None
+        original = next(log.originals(number, seq)) if number in log.origins else None
         frame = bytes(build_frame(number, seq, fate["admitted"], original))
         return Journey(log.run.id, flows[number], seq, **fate, events=events, frame=frame)

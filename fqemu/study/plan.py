@@ -58,7 +58,7 @@ def make_plan(
         warm=spec.start == "warm",
         scheduling=scheduling if len(network.conflicts.members) else None,
         policy=policy,
-        stationary=all(process.stationary for process in network.processes),
+        stationary=network.stationary,
         origins={
             network.layout.flows[f]: traffic.origin for f, traffic in network.captures.items()
         },
@@ -86,16 +86,22 @@ def _oversize(network: Network) -> list[str]:
     ]
 
 
+def _is_affordable(network: Network, patient: bool) -> bool:
+    """Whether to solve the linear program for a run that could do without it."""
+    rivals = network.conflicts.members
+    if network.variables > _CHEAP_VARIABLES:
+        return False
+    if patient:
+        return len(rivals) <= limits.EXACT_LINKS
+    joint_states = math.prod(len(network.laws[link].values) for link in rivals)
+    return len(rivals) <= _CHEAP_RIVALS and joint_states <= _CHEAP_STATES
+
+
 def _with_optimum(
     scenario: Scenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
     needed = setup.rule.placeholder or (setup.warm and setup.rule.fakes)
-    rivals = network.conflicts.members
-    joint_states = math.prod(len(network.laws[link].values) for link in rivals)
-    schedulable = len(rivals) <= (
-        limits.EXACT_LINKS if patient else _CHEAP_RIVALS * (joint_states <= _CHEAP_STATES)
-    )
-    if not (needed or (network.variables <= _CHEAP_VARIABLES and schedulable)):
+    if not (needed or _is_affordable(network, patient)):
         return setup, False
     problem = Problem(network, scenario._source)
     if problem.cost is None or problem.least_prices is None:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fqemu.display import Result, Section, View, with_margin
+from fqemu.errors import and_more
 from fqemu.files import PathLike
 from fqemu.metrics.cautions import across_seeds
 from fqemu.metrics.intervals import half_width
@@ -143,6 +144,6 @@ def _warnings(points: list[dict[str, Any]]) -> list[str]:
         point, text = examples[kind]
         settings = ", ".join(f"{key} = {label(value)}" for key, value in point["settings"].items())
         who = f"Point {point['point']}" + f" ({settings})" * bool(settings)
-        others = f" and {kinds[kind] - 1:,} more" if kinds[kind] > 1 else ""
+        others = and_more(kinds[kind] - 1)
         sentences.append(f"{who}{others}{' failed' if point['error'] else ''}: {text}")
     return sentences
