@@ -159,14 +159,14 @@ def cogentco(slots):
 
 
 def large_capture(megabytes):
-    from fqemu.inputs.pcap import Original
-    from fqemu.wire import blocks
+    from fqemu.inputs.captures.pcap import Original
+    from fqemu.wire import pcapng
 
     frames = megabytes * 1000
     with Path("large.pcapng").open("wb") as file:
-        file.write(blocks.section() + blocks.interface(1, "large"))
+        file.write(pcapng.section() + pcapng.interface(1, "large"))
         frame = Original(1, 968, bytes(968))
-        file.writelines(blocks.packet(0, index * 2 * 10**6, frame) for index in range(frames))
+        file.writelines(pcapng.packet(0, index * 2 * 10**6, frame) for index in range(frames))
     yield
     options = {"arrivals": "large.pcapng", "V": 5, "capture": "large-run.pcapng", "overwrite": True}
     yield fqemu.run("throughput-line", db="large.sqlite", **options).totals.offered

@@ -6,60 +6,60 @@ What `__all__` lists is public. The modules beneath are not, and may change in a
 import importlib
 from typing import TYPE_CHECKING
 
-from fqemu.version import __version__ as __version__
+from fqemu.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fqemu.api.audit import audit as audit
+    from fqemu.api.bound import bound as bound
+    from fqemu.api.compare import compare as compare
+    from fqemu.api.emulator import Emulator as Emulator
+    from fqemu.api.export import export as export
+    from fqemu.api.inspect import inspect as inspect
+    from fqemu.api.packet import packet as packet
+    from fqemu.api.query import delete as delete
+    from fqemu.api.query import query as query
+    from fqemu.api.query import runs as runs
+    from fqemu.api.replay import replay as replay
+    from fqemu.api.report import report as report
+    from fqemu.api.run import run as run
+    from fqemu.api.size import size as size
+    from fqemu.api.sweep import load_point as load_point
+    from fqemu.api.sweep import sweep as sweep
+    from fqemu.engine.controls.policy import Observation as Observation
     from fqemu.engine.floating_queue import FloatingQueue as FloatingQueue
-    from fqemu.engine.policy import Observation as Observation
-    from fqemu.errors import FqemuError as FqemuError
     from fqemu.metrics.summary import Summary as Summary
-    from fqemu.reporting.report import report as report
     from fqemu.scenario.catalogue import scenarios as scenarios
     from fqemu.scenario.load import Scenario as Scenario
     from fqemu.scenario.load import load_scenario as load_scenario
-    from fqemu.study.audit import audit as audit
-    from fqemu.study.bound import bound as bound
-    from fqemu.study.compare import compare as compare
-    from fqemu.study.emulator import Emulator as Emulator
-    from fqemu.study.export import export as export
-    from fqemu.study.inspect import inspect as inspect
-    from fqemu.study.packet import packet as packet
-    from fqemu.study.query import delete as delete
-    from fqemu.study.query import query as query
-    from fqemu.study.query import runs as runs
-    from fqemu.study.replay import replay as replay
-    from fqemu.study.run import run as run
-    from fqemu.study.size import size as size
-    from fqemu.study.sweep import load_point as load_point
-    from fqemu.study.sweep import sweep as sweep
-    from fqemu.wire.layer import FqHeader as FqHeader
+    from fqemu.support.errors import FqemuError as FqemuError
+    from fqemu.wire.scapy_layer import FqHeader as FqHeader
 else:
     # Imported on first use, so that `fqemu --help` does not wait for numba, scapy or SQLAlchemy.
     _HOMES = {
-        "Emulator": "study.emulator",
+        "Emulator": "api.emulator",
         "FloatingQueue": "engine.floating_queue",
-        "FqHeader": "wire.layer",
-        "FqemuError": "errors",
-        "Observation": "engine.policy",
+        "FqHeader": "wire.scapy_layer",
+        "FqemuError": "support.errors",
+        "Observation": "engine.controls.policy",
         "Scenario": "scenario.load",
         "Summary": "metrics.summary",
-        "audit": "study.audit",
-        "bound": "study.bound",
-        "compare": "study.compare",
-        "delete": "study.query",
-        "export": "study.export",
-        "inspect": "study.inspect",
-        "load_point": "study.sweep",
+        "audit": "api.audit",
+        "bound": "api.bound",
+        "compare": "api.compare",
+        "delete": "api.query",
+        "export": "api.export",
+        "inspect": "api.inspect",
+        "load_point": "api.sweep",
         "load_scenario": "scenario.load",
-        "packet": "study.packet",
-        "query": "study.query",
-        "replay": "study.replay",
-        "report": "reporting.report",
-        "run": "study.run",
-        "runs": "study.query",
+        "packet": "api.packet",
+        "query": "api.query",
+        "replay": "api.replay",
+        "report": "api.report",
+        "run": "api.run",
+        "runs": "api.query",
         "scenarios": "scenario.catalogue",
-        "size": "study.size",
-        "sweep": "study.sweep",
+        "size": "api.size",
+        "sweep": "api.sweep",
     }
     __all__ = ["__version__", *_HOMES]
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import fqemu
-from fqemu.scenario import process_spec, schema
+from fqemu.scenario.schema import keys as schema
+from fqemu.scenario.schema import processes as process_spec
 from tests.support import ROOT, TRACES, WORKED_EXAMPLE
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from fqemu.cli import analysing, reading, recording
-from fqemu.errors import FqemuError
-from fqemu.version import __version__
+from fqemu.support.errors import FqemuError
+from fqemu.support.version import __version__
 
 app = typer.Typer(
     name="fqemu",
@@ -54,7 +54,7 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
         sys.exit(1)
     except (FqemuError, OSError, MemoryError) as error:
-        from fqemu.display import cell
+        from fqemu.support.display import cell
 
         cause = "out of memory" if isinstance(error, MemoryError) else error
         print(f"fqemu: {cell(cause)}", file=sys.stderr)

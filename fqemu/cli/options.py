@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fqemu.disciplines import DISCIPLINES
-from fqemu.errors import FqemuError
+from fqemu.model.disciplines import DISCIPLINES
+from fqemu.support.errors import FqemuError
 
 Overrides = dict[str, Any]
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A file, or a built-in name.")]
@@ -76,7 +76,7 @@ def key_and_value(text: str, option: str) -> tuple[str, str]:
 
 
 def _value(key: str, text: str) -> Any:
-    from fqemu.scenario.edits import parse_value
+    from fqemu.scenario.overrides import parse_value
 
     if key == "start" and "=" in text and "{" not in text:
         pairs = (key_and_value(pair, "--start") for pair in text.split(","))

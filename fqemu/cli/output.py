@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fqemu.errors import FqemuError
+from fqemu.support.errors import FqemuError
 
 if TYPE_CHECKING:
-    from fqemu.display import Result, View
-    from fqemu.events import Progress
+    from fqemu.model.events import Progress
+    from fqemu.support.display import Result, View
 
 _QUIET_SECONDS = 1
 
@@ -33,13 +33,13 @@ def print_json(value: object) -> None:
 def print_view(view: "View") -> None:
     from rich.console import Console
 
-    from fqemu.display import PAGE_WIDTH, drawn
+    from fqemu.support.display import PAGE_WIDTH, drawn
 
     print(drawn(view, Console(width=None if sys.stdout.isatty() else PAGE_WIDTH)), end="")
 
 
 def print_files(files: Mapping[str, Path], as_json: bool) -> None:
-    from fqemu.display import cell
+    from fqemu.support.display import cell
 
     if as_json:
         print_json({kind: str(path) for kind, path in files.items()})
@@ -48,7 +48,7 @@ def print_files(files: Mapping[str, Path], as_json: bool) -> None:
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
-    from fqemu.display import cell
+    from fqemu.support.display import cell
 
     for warning in warnings:
         print(f"Warning: {cell(warning)}", file=sys.stderr)
@@ -56,7 +56,7 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool) -> None:
     """As CSV or as a JSON list of objects, without holding them all."""
-    from fqemu.files import write_csv
+    from fqemu.support.files import write_csv
 
     if as_csv:
         write_csv(sys.stdout, columns, rows)

@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 import fqemu
 from fqemu.cli import output
 from fqemu.cli.options import AllLinks, Csv, Db, Json, OfRun, Overwrite, Run
-from fqemu.errors import FqemuError
+from fqemu.support.errors import FqemuError
 
 app = Typer()
 
@@ -46,7 +46,7 @@ def query(
 
     In the SQL, :run stands for the id of --run.
     """
-    from fqemu.study.query import SHOWN_ROWS, Rows, streamed
+    from fqemu.api.query import SHOWN_ROWS, Rows, streamed
 
     output.require_one_format(as_json, as_csv)
     with streamed(sql, db, run) as (columns, rows):

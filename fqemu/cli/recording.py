@@ -18,7 +18,7 @@ from fqemu.cli.options import (
     key_and_value,
     with_overrides,
 )
-from fqemu.errors import FqemuError, suggest
+from fqemu.support.errors import FqemuError, suggest
 
 app = Typer()
 _RUN_STOPPED = "The slots so far are in the log, and `fqemu replay` measures them."
@@ -52,7 +52,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Emulate a scenario, log its events and write its capture."""
-    from fqemu.study.policy_file import load_policy
+    from fqemu.engine.controls.policy_file import load_policy
 
     if (scenario is None) == (point is None):
         raise FqemuError("give a SCENARIO, such as power-line, or else --point ID")
@@ -80,7 +80,7 @@ def scenarios(
     as_json: Json = False,
 ) -> None:
     """List the built-in scenarios, or print one to start from."""
-    from fqemu.display import Section, View
+    from fqemu.support.display import Section, View
 
     texts = fqemu.scenarios()
     rows = [(title, text.splitlines()[0].lstrip("# ")) for title, text in texts.items()]
@@ -119,7 +119,7 @@ def sweep(
 
     Run again, it does only the points that the database lacks.
     """
-    from fqemu.scenario.edits import parse_values
+    from fqemu.scenario.overrides import parse_values
 
     output.require_one_format(as_json, as_csv)
     grid: dict[str, list[object]] = {}

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fqemu.arrays import Floats, Ints
-from fqemu.disciplines import UNBOUNDED
-from fqemu.engine import rings
-from fqemu.engine.controller import Controller
+from fqemu.engine import buffers
+from fqemu.engine.controls.backpressure import Controller
 from fqemu.engine.overload import require_within_limits
 from fqemu.engine.slot import QUEUE, Output, State, emulate, repeat
-from fqemu.events import EVENT, OUTSIDE, REAL, Batch
-from fqemu.network import Network
-from fqemu.overlap import ahead
-from fqemu.setup import Setup
+from fqemu.model.disciplines import UNBOUNDED
+from fqemu.model.events import EVENT, OUTSIDE, REAL, Batch
+from fqemu.model.network import Network
+from fqemu.model.settings import Setup
+from fqemu.support.arrays import Floats, Ints
+from fqemu.support.threads import ahead
 
 _BATCH_EVENTS = 2**18
 _BATCH_SLOTS = 50_000
@@ -32,7 +32,7 @@ class _Memory:
             setup.rule,
             setup.rule.capacity(setup.buffer),
             queues,
-            rings.empty_rings(len(queues)),
+            buffers.empty_rings(len(queues)),
             np.zeros(len(layout.flows), np.int64),
             layout.moves,
         )
@@ -43,7 +43,7 @@ class _Memory:
         require_within_limits(self._setup, slot, queues["real"][1:], queues["fake"][1:])
         if queues["real"][OUTSIDE] < most_admitted:
             more = max(len(pool) // 2, 2 * most_admitted, 4096)
-            self.state = self.state._replace(pool=rings.with_spares(pool, more))
+            self.state = self.state._replace(pool=buffers.with_spares(pool, more))
             queues["real"][OUTSIDE] += more
         # A slot makes at most two events for each packet, and one more for each move.
         one_slot = 2 * min(len(self.state.pool), most_moved) + len(self.state.moves)

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from fqemu.disciplines import rule_of
-from fqemu.errors import FqemuError
+from fqemu.model.disciplines import rule_of
+from fqemu.support.errors import FqemuError
 
 Packet = TypeVar("Packet")
 

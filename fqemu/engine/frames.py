@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from scapy.packet import Packet
 
-from fqemu import limits
-from fqemu.arrays import Ints
-from fqemu.engine.controller import Controller, decide_slot
+from fqemu.engine.controls.backpressure import Controller, decide_slot
+from fqemu.engine.controls.policy import Policy, PolicyRunner
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.overload import overload, require_within_limits
-from fqemu.engine.policy import Policy, PolicyRunner
-from fqemu.errors import FqemuError
-from fqemu.events import DECLINED, DROP, EVENT, FAKE, OUTSIDE, REAL, Batch
-from fqemu.network import Network
-from fqemu.setup import Setup
-from fqemu.wire.layer import FqHeader, build_frame
+from fqemu.model import limits
+from fqemu.model.events import DECLINED, DROP, EVENT, FAKE, OUTSIDE, REAL, Batch
+from fqemu.model.network import Network
+from fqemu.model.settings import Setup
+from fqemu.support.arrays import Ints
+from fqemu.support.errors import FqemuError
+from fqemu.wire.scapy_layer import FqHeader, build_frame
 
 _BATCH_SLOTS = 500
 

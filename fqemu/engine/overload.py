@@ -1,9 +1,9 @@
 """Stops a run before it exhausts memory or outgrows a counter."""
 
-from fqemu import limits
-from fqemu.arrays import Ints
-from fqemu.errors import FqemuError
-from fqemu.setup import Setup
+from fqemu.model import limits
+from fqemu.model.settings import Setup
+from fqemu.support.arrays import Ints
+from fqemu.support.errors import FqemuError
 
 
 def require_within_limits(setup: Setup, slot: int, real: Ints, fake: Ints) -> None:

@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.arrays import Bools, Floats, Ints, Records
-from fqemu.jit import inline, kernel
-from fqemu.network import Conflicts
+from fqemu.model.network import Conflicts
+from fqemu.support.arrays import Bools, Floats, Ints, Records
+from fqemu.support.jit import inline, kernel
 
 _BRANCH = np.dtype([("open", "i8"), ("taken", "i8"), ("gain", "f8")])
 

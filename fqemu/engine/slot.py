@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.arrays import Floats, Ints, Record, Records
-from fqemu.disciplines import Rule
-from fqemu.engine.controller import Controller, cost_of, decide, scale
-from fqemu.engine.rings import pop, push
-from fqemu.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
-from fqemu.jit import inline, kernel, unsigned
+from fqemu.engine.buffers import pop, push
+from fqemu.engine.controls.backpressure import Controller, cost_of, decide, scale
+from fqemu.model.disciplines import Rule
+from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
+from fqemu.support.arrays import Floats, Ints, Record, Records
+from fqemu.support.jit import inline, kernel, unsigned
 
 QUEUE = np.dtype(
     [

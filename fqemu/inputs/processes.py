@@ -9,38 +9,12 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from itertools import accumulate
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fqemu.arrays import Bools, Floats, Ints
-from fqemu.jit import kernel
-
-Draw = Callable[[int], Ints | Bools]  # the next so many values
-
-
-class Distribution(NamedTuple):
-    values: Ints  # ascending
-    probabilities: Floats
-
-    @property
-    def mean(self) -> float:
-        return float(self.values @ self.probabilities)
-
-    def quantile(self, share: float) -> int:
-        return int(self.values[np.searchsorted(np.cumsum(self.probabilities)[:-1], share)])
-
-
-class Process(Protocol):
-    peak: int  # no value is larger
-    random: bool
-    stationary: bool  # a longer run would see more of the same
-
-    def stream(self, key: str) -> Draw:
-        """A fresh stream of values that depends on `key` alone."""
-
-    def distribution(self, slots: int) -> Distribution:
-        """The share of the first `slots` slots that each value takes."""
+from fqemu.model.process import Distribution, Draw, Process
+from fqemu.support.arrays import Ints
+from fqemu.support.jit import kernel
 
 
 def mixture(parts: Iterable[tuple[float, Distribution]]) -> Distribution:

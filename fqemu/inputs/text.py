@@ -7,10 +7,10 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from fqemu import limits
-from fqemu.errors import FqemuError
-from fqemu.inputs.pcap import is_capture
-from fqemu.inputs.source import Source
+from fqemu.inputs.captures.pcap import is_capture
+from fqemu.inputs.compression import Source
+from fqemu.model import limits
+from fqemu.support.errors import FqemuError
 
 ILLEGIBLE = "\N{REPLACEMENT CHARACTER}"
 # A spreadsheet's error in a cell begins with # too, and must not hide its row.

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from fqemu.arrays import Ints
-from fqemu.inputs.processes import Distribution, Draw, mixture
+from fqemu.inputs.processes import mixture
+from fqemu.model.process import Distribution, Draw
+from fqemu.support.arrays import Ints
 
 _BLOCK = 2**18
 _LONGEST_SURVEY = 10**8  # slots; a longer cycle is judged by its beginning

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fqemu.arrays import Ints
 from fqemu.metrics.tally import FLOW_SHIFT
+from fqemu.support.arrays import Ints
 
 _SHORT_CELLS = 2**20
 

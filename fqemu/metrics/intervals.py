@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from fqemu.arrays import Floats
+from fqemu.support.arrays import Floats
 
 PARTS = 60
 _BATCHES = (10, 5, 3)  # twice each divides PARTS

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.arrays import Floats, Ints, Records
-from fqemu.events import Batch
 from fqemu.metrics.delays import Histograms
 from fqemu.metrics.tally import FLOW, QUEUE, Births, Counts, tally
-from fqemu.setup import Setup
+from fqemu.model.events import Batch
+from fqemu.model.settings import Setup
+from fqemu.support.arrays import Floats, Ints, Records
 
 
 class Reading(NamedTuple):

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fqemu.arrays import Floats, Records
-from fqemu.events import Batch
-from fqemu.metrics.cautions import Course, cautions
 from fqemu.metrics.delays import Histogram
 from fqemu.metrics.intervals import PARTS, batch_means
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.summary import FlowFigures, Intervals, QueueFigures, Summary, Totals
-from fqemu.setup import Setup
+from fqemu.metrics.warnings import Course, cautions
+from fqemu.model.events import Batch
+from fqemu.model.settings import Setup
+from fqemu.support.arrays import Floats, Records
 
 _NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
 

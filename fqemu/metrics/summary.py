@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fqemu.disciplines import rule_of
-from fqemu.display import Result, Section, View, abridged, cell, with_margin
 from fqemu.metrics.delays import Delay
+from fqemu.model.disciplines import rule_of
+from fqemu.support.display import Result, Section, View, abridged, cell, with_margin
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.arrays import Floats, Ints, Record, Records
-from fqemu.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
-from fqemu.jit import inline, kernel, unsigned
+from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
+from fqemu.support.arrays import Floats, Ints, Record, Records
+from fqemu.support.jit import inline, kernel, unsigned
 
 # A moment is the sum of change * (slot of the change), so that over the first T slots a backlog
 # sums to T * backlog - moment, and a queue costs nothing in a slot that leaves it alone.

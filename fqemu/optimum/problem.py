@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu import limits
-from fqemu.arrays import Floats
-from fqemu.errors import FqemuError, and_more
-from fqemu.network import Network
+from fqemu.model import limits
+from fqemu.model.network import Network
 from fqemu.optimum.program import build
 from fqemu.optimum.schedules import Schedules
 from fqemu.optimum.solver import Solution, Solver
+from fqemu.support.arrays import Floats
+from fqemu.support.errors import FqemuError, and_more
 
 _ZERO = 1e-9
 _NUDGE = 1e-7

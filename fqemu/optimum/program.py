@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fqemu.arrays import Floats, Ints
-from fqemu.events import OUTSIDE
-from fqemu.network import ANY_STATE, Network
+from fqemu.model.events import OUTSIDE
+from fqemu.model.network import ANY_STATE, Network
+from fqemu.support.arrays import Floats, Ints
 
 Matrix = Any  # scipy's sparse arrays carry no types
 

@@ -10,11 +10,11 @@ import math
 import numpy as np
 from scipy import sparse
 
-from fqemu.arrays import Floats, Ints
 from fqemu.engine.scheduler import Scheduler, schedule_each
 from fqemu.inputs.processes import random_words
-from fqemu.network import Conflicts
+from fqemu.model.network import Conflicts
 from fqemu.optimum.program import Matrix, Program
+from fqemu.support.arrays import Floats, Ints
 
 JOINT_STATES = 2_000
 _GROUPS = 16

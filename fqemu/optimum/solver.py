@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from fqemu.arrays import Floats
-from fqemu.errors import FqemuError
 from fqemu.optimum.program import Matrix, Program
 from fqemu.optimum.schedules import Schedules
+from fqemu.support.arrays import Floats
+from fqemu.support.errors import FqemuError
 
 # HiGHS tolerates an absolute error of 1e-7, so shares are counted per thousand slots.
 _SCALE = 1e3

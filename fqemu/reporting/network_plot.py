@@ -12,9 +12,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from fqemu.arrays import Floats
+from fqemu.reporting.run_data import Portrait
 from fqemu.reporting.style import BLUE, GREY, RED, WIDTH, short
-from fqemu.study.portrait import Portrait
+from fqemu.support.arrays import Floats
 
 _DETAILED_NODES, _MOST_NODES, _MOST_LINKS, _NAMED_NODES = 25, 400, 2_000, 10
 _REDS = LinearSegmentedColormap.from_list("drops", ["white", RED])

@@ -6,10 +6,10 @@ from importlib import resources
 
 from jinja2 import Environment
 
-from fqemu.display import View, cell, html_table, with_margin
 from fqemu.metrics.summary import Summary
 from fqemu.reporting.style import SIGNATURE, Plot
-from fqemu.version import __version__
+from fqemu.support.display import View, cell, html_table, with_margin
+from fqemu.support.version import __version__
 
 Card = tuple[str, str, str]  # a name, a value and a note
 _LONGEST_SCENARIO = 100_000  # characters

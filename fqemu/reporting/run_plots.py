@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from fqemu.reporting import style
 from fqemu.reporting.network_plot import draw_network
+from fqemu.reporting.run_data import Portrait
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, RED, WIDTH, Plot, short
-from fqemu.study.portrait import Portrait
 
 _MOST_QUEUES, _MOST_BARS, _MOST_BINS = 6, 15, 100
 

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fqemu.arrays import Floats
 from fqemu.reporting import style
 from fqemu.reporting.style import PALETTE, WIDTH, Plot, short
-from fqemu.study.points import Sweep, label
+from fqemu.support.arrays import Floats
+from fqemu.sweeping.points import Sweep, label
 
 _AXES = {
     "delay": "mean delay, in slots",

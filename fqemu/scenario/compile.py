@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 
-from fqemu import limits
-from fqemu.errors import suggest
-from fqemu.events import OUTSIDE
-from fqemu.inputs.processes import Process
-from fqemu.network import Network
-from fqemu.scenario.fields import exact
+from fqemu.model import limits
+from fqemu.model.events import OUTSIDE
+from fqemu.model.network import Network
+from fqemu.model.process import Process
+from fqemu.model.settings import Layout, Link
+from fqemu.scenario.actions import Action, Move, TableBuilder
 from fqemu.scenario.graph import Graph, Hop
 from fqemu.scenario.interference import conflicts_of
 from fqemu.scenario.load import Scenario
-from fqemu.scenario.process_spec import ProcessSpec
-from fqemu.scenario.schema import DecisionSpec, FlowSpec, MoveSpec
-from fqemu.scenario.sources import Sources
-from fqemu.scenario.tables import Action, Move, TableBuilder
-from fqemu.setup import Layout, Link
+from fqemu.scenario.processes import Sources
+from fqemu.scenario.schema.fields import exact
+from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, MoveSpec
+from fqemu.scenario.schema.processes import ProcessSpec
+from fqemu.support.errors import suggest
 
 
 def compile_network(scenario: Scenario) -> Network:

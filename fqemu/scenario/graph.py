@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
-from fqemu import limits
-from fqemu.errors import FqemuError, suggest
+from fqemu.model import limits
+from fqemu.model.settings import Link
 from fqemu.scenario.load import Scenario
-from fqemu.scenario.schema import LinkSettings, TopologySpec
-from fqemu.setup import Link
+from fqemu.scenario.schema.keys import LinkSettings, TopologySpec
+from fqemu.support.errors import FqemuError, suggest
 
 if TYPE_CHECKING:
-    from fqemu.inputs.topology import Topology
+    from fqemu.inputs.topologies.graph_files import Topology
 
 
 class Hop(NamedTuple):
@@ -76,7 +76,7 @@ class Graph:
                 yield Hop(Link(name, source, target), link, f"links[{index}]")
 
     def _topology(self, spec: TopologySpec) -> "Topology":
-        from fqemu.inputs import topology  # networkx is slow to import
+        from fqemu.inputs.topologies import graph_files as topology  # networkx is slow to import
 
         if spec.grid:
             return topology.grid(*spec.grid)

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from fqemu import limits
-from fqemu.errors import suggest
-from fqemu.network import Conflicts
+from fqemu.model import limits
+from fqemu.model.network import Conflicts
+from fqemu.model.settings import Link
 from fqemu.scenario.load import Scenario
-from fqemu.setup import Link
+from fqemu.support.errors import suggest
 
 
 def conflicts_of(scenario: Scenario, links: dict[int, Link]) -> Conflicts:

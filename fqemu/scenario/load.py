@@ -10,15 +10,15 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from fqemu import limits
-from fqemu.errors import FqemuError, suggest
-from fqemu.files import PathLike
-from fqemu.inputs.sniff import kind_of
+from fqemu.inputs.recognise import kind_of
 from fqemu.inputs.text import normal, read_text
+from fqemu.model import limits
 from fqemu.scenario.catalogue import scenarios
-from fqemu.scenario.complaints import describe
-from fqemu.scenario.edits import assign
-from fqemu.scenario.schema import ScenarioSpec
+from fqemu.scenario.overrides import assign
+from fqemu.scenario.schema.error_messages import describe
+from fqemu.scenario.schema.keys import ScenarioSpec
+from fqemu.support.errors import FqemuError, suggest
+from fqemu.support.files import PathLike
 
 _CUT = "The scenario's warm-up"
 

@@ -6,10 +6,10 @@ is `seq * flows + flow` for a real packet, and otherwise the count.
 
 import numpy as np
 
-from fqemu.arrays import Floats, Ints, Record, Records
-from fqemu.events import DECLINED, DROP, OUTSIDE, REAL
-from fqemu.jit import inline, kernel
+from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL
 from fqemu.store.schema import CELLS
+from fqemu.support.arrays import Floats, Ints, Record, Records
+from fqemu.support.jit import inline, kernel
 
 NUMBER_SHIFT = 24
 MOST_NUMBER = 2 ** (63 - NUMBER_SHIFT) - 1

@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple, cast
 from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
-from fqemu.errors import FqemuError
-from fqemu.files import PathLike, naming
 from fqemu.store import schema
+from fqemu.support.errors import FqemuError
+from fqemu.support.files import PathLike, naming
 
 DEFAULT_PATH = "db/fqemu.sqlite"
 _PATIENCE = 600  # seconds to wait for another writer

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from fqemu.errors import FqemuError
 from fqemu.store.cells import NUMBER_SHIFT
 from fqemu.store.reader import Log
 from fqemu.store.schema import CELLS
+from fqemu.support.errors import FqemuError
 
 _NUMBERS = ", ".join(f"c{cell} >> {NUMBER_SHIFT}" for cell in range(CELLS))
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any
 
-from fqemu.errors import FqemuError, suggest
 from fqemu.store.database import Database
+from fqemu.support.errors import FqemuError, suggest
 
 _READS = {
     sqlite3.SQLITE_SELECT,

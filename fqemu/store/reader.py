@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.arrays import Ints
-from fqemu.errors import FqemuError, suggest
-from fqemu.events import EVENT, Batch
-from fqemu.files import PathLike
-from fqemu.inputs.pcap import Original
+from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
-from fqemu.overlap import ahead
-from fqemu.setup import Setup
+from fqemu.model.events import EVENT, Batch
+from fqemu.model.settings import Setup
 from fqemu.store import cells
 from fqemu.store.database import Database
 from fqemu.store.runs import FINISHED, RUNNING, RunId, StoredRun, load_run, open_runs
 from fqemu.store.schema import CELLS
-from fqemu.wire.cargo import Hold
+from fqemu.support.arrays import Ints
+from fqemu.support.errors import FqemuError, suggest
+from fqemu.support.files import PathLike
+from fqemu.support.threads import ahead
+from fqemu.wire.payloads import Hold
 
 _ROWS = 2**14
 _MOST_SLOTS = 2**18

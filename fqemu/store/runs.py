@@ -10,11 +10,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 from sqlalchemy import func, select
 
-from fqemu.errors import FqemuError
-from fqemu.files import PathLike
-from fqemu.setup import Setup
+from fqemu.model.settings import Setup
 from fqemu.store import schema
 from fqemu.store.database import Database, is_writable, open_database
+from fqemu.support.errors import FqemuError
+from fqemu.support.files import PathLike
 
 RUNNING, FINISHED, INTERRUPTED = "running", "finished", "interrupted"
 RunId = int | str  # a number, or "latest"

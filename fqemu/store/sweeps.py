@@ -11,7 +11,7 @@ from fqemu.store.database import Database
 from fqemu.store.runs import RunId, find_id
 from fqemu.store.schema import points, sweeps
 from fqemu.store.writer import now
-from fqemu.version import __version__
+from fqemu.support.version import __version__
 
 
 class StoredSweep(NamedTuple):

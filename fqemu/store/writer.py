@@ -12,18 +12,18 @@ from filelock import FileLock
 from sqlalchemy import Connection, Float, Table
 from sqlalchemy.exc import SQLAlchemyError
 
-from fqemu.arrays import Ints
-from fqemu.errors import FqemuError
-from fqemu.events import Batch
-from fqemu.files import naming
-from fqemu.overlap import Sidecar
-from fqemu.setup import Setup
+from fqemu.model.events import Batch
+from fqemu.model.settings import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
-from fqemu.store.meanings import meanings_of
+from fqemu.store.event_codes import meanings_of
 from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, bury, lock_path
-from fqemu.version import __version__
-from fqemu.wire.cargo import Cargo
+from fqemu.support.arrays import Ints
+from fqemu.support.errors import FqemuError
+from fqemu.support.files import naming
+from fqemu.support.threads import Sidecar
+from fqemu.support.version import __version__
+from fqemu.wire.payloads import Cargo
 
 _ROWS_A_STATEMENT = (512, 32, 1)  # few shapes, so that SQLite compiles each only once
 

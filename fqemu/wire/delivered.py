@@ -5,11 +5,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fqemu.events import OUTSIDE, REAL, Batch
-from fqemu.setup import Setup
-from fqemu.wire import blocks
-from fqemu.wire.cargo import Hold
+from fqemu.model.events import OUTSIDE, REAL, Batch
+from fqemu.model.settings import Setup
+from fqemu.wire import pcapng
 from fqemu.wire.format import ETHERNET
+from fqemu.wire.payloads import Hold
 
 
 def write_delivered(
@@ -20,7 +20,7 @@ def write_delivered(
     origins = {flow: time if 0 <= time < latest else 0 for flow, time in origins.items()}
     leaves = setup.layout.moves["target"] == OUTSIDE
     interfaces: dict[int, int] = {}  # by link type
-    file.write(blocks.section())
+    file.write(pcapng.section())
     for piece, _ in (loaded for batch in batches for loaded in hold.load(batch)):
         events = piece.events
         wanted = leaves[events["move"]] & (events["kind"] == REAL)
@@ -29,8 +29,8 @@ def write_delivered(
             original = hold.packets[flow, seq]
             if original.link_type not in interfaces:
                 interfaces[original.link_type] = len(interfaces)
-                file.write(blocks.interface(original.link_type, "delivered"))
+                file.write(pcapng.interface(original.link_type, "delivered"))
             time = origins[flow] + slot * setup.slot_ns
-            file.write(blocks.packet(interfaces[original.link_type], time, original))
+            file.write(pcapng.packet(interfaces[original.link_type], time, original))
     if not interfaces:  # libpcap refuses a file without one
-        file.write(blocks.interface(ETHERNET, "delivered"))
+        file.write(pcapng.interface(ETHERNET, "delivered"))

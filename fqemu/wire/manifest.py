@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field
 
-from fqemu import limits
-from fqemu.errors import FqemuError
+from fqemu.model import limits
+from fqemu.support.errors import FqemuError
 from fqemu.wire.format import VERSION
 
 SETTINGS = (

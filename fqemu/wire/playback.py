@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fqemu.arrays import Bytes, Ints, Records
-from fqemu.errors import FqemuError
-from fqemu.events import DROP, EVENT, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
-from fqemu.inputs import pcap
-from fqemu.jit import inline, kernel
-from fqemu.setup import Layout, Setup
-from fqemu.wire import blocks, format
+from fqemu.inputs.captures import pcap
+from fqemu.model.events import DROP, EVENT, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
+from fqemu.model.settings import Layout, Setup
+from fqemu.support.arrays import Bytes, Ints, Records
+from fqemu.support.errors import FqemuError
+from fqemu.support.jit import inline, kernel
+from fqemu.wire import format, pcapng
 from fqemu.wire.format import CARRIED_AT, FLOW_AT, HEADER_AT, SEQ_AT, SLOT_AT
+from fqemu.wire.frame_bytes import add_mark
 from fqemu.wire.manifest import SETTINGS, Manifest
-from fqemu.wire.stamp import add_mark
 
 _ENTERS, _LEAVES, _DROPS, _PASSES, _FOREIGN = range(5)
 _ROLES = {format.ENTER: _ENTERS, format.LEAVE: _LEAVES, format.DROPS: _DROPS, format.LINK: _PASSES}
@@ -66,7 +66,7 @@ class Playback:
         chunks = iter(self._reader)
         first = next(chunks, None)  # which reads the header
         self._chunks = chain([first] if first else [], chunks)
-        if not (text := blocks.joined(self._reader.comments)):
+        if not (text := pcapng.joined(self._reader.comments)):
             raise FqemuError(
                 f"{path}: has no header of fqemu's; compare two such captures with `replay "
                 "--sent A --received B`, or send this one through a network with `run --arrivals`"

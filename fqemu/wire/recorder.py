@@ -5,15 +5,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fqemu.arrays import Ints
-from fqemu.events import DROP, OUTSIDE, REAL, Batch
-from fqemu.setup import Layout, Setup
-from fqemu.wire import blocks
-from fqemu.wire.cargo import Cargo
+from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
+from fqemu.model.settings import Layout, Setup
+from fqemu.support.arrays import Ints
+from fqemu.wire import pcapng
 from fqemu.wire.format import DROPS, ENTER, ETHERNET, LEAVE, LINK, MOST_CARRIED
-from fqemu.wire.layer import build_frame
+from fqemu.wire.frame_bytes import CRATE, Load, Stamps, write_frames
 from fqemu.wire.manifest import SETTINGS, Manifest
-from fqemu.wire.stamp import CRATE, Load, Stamps, write_frames
+from fqemu.wire.payloads import Cargo
+from fqemu.wire.scapy_layer import build_frame
 
 _ROOM_FOR_WARNINGS = 1500  # bytes
 
@@ -33,7 +33,7 @@ class Recorder:
         self._manifest = Manifest(**settings, flows=flows, warnings=setup.warnings)
         self._room = len(self._manifest.to_json()) + 22 * (len(flows) + 3) + _ROOM_FOR_WARNINGS
         self._write_manifest()
-        file.writelines(blocks.interface(ETHERNET, name) for name in names)
+        file.writelines(pcapng.interface(ETHERNET, name) for name in names)
         file.flush()  # so that even a killed run's draft says what it is
 
     def write(self, batch: Batch, cargo: Cargo) -> None:
@@ -55,7 +55,7 @@ class Recorder:
     def _write_manifest(self) -> None:
         # In the header, as Wireshark keeps that when it saves a file, and drops closing blocks.
         self._file.seek(0)
-        self._file.write(blocks.section(self._manifest.to_json().ljust(self._room)))
+        self._file.write(pcapng.section(self._manifest.to_json().ljust(self._room)))
 
     def _load(self, batch: Batch, cargo: Cargo) -> Load:
         events, pieces, offset = batch.events, [], 0

@@ -1,0 +1,106 @@
+"""The best that any control could do on a scenario."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fqemu.optimum.problem import Problem, tidy
+from fqemu.running.plan import multipliers_of
+from fqemu.scenario.compile import compile_network
+from fqemu.scenario.load import ScenarioLike, load_scenario
+from fqemu.support.display import Result, Section, View, abridged, cell
+from fqemu.support.errors import and_more, first_few
+
+_SAME = 1e-5  # of the largest price
+
+
+@dataclass(frozen=True)
+class Bound(Result):
+    """The solution of the paper's deterministic problem."""
+
+    name: str
+    V: float
+    feasible: bool
+    estimate: bool
+    slack: float  # Slater's: how fast all queues could drain at once
+    load_that_fits: float | None  # as a multiple of the arrivals that cannot be turned away
+    bottleneck: list[str]
+    cost: float | None
+    multipliers: dict[str, float] | None  # the least, where they are not unique
+    greatest_multipliers: dict[str, float] | None
+    unique: bool | None
+    warnings: list[str]
+
+    def _view(self) -> View:
+        fits = self.load_that_fits
+        rows = {
+            "feasible": cell(self.feasible),
+            "cost": self.feasible and cell(self.cost),
+            "unique multipliers": self.feasible and cell(self.unique),
+            "Slater slack": f"{cell(self.slack)} packets a slot",
+            "load that fits": fits is not None and f"{fits:.1%}",
+            "bottleneck": first_few(self.bottleneck, 8),
+        }
+        sections = [Section((), [row for row in rows.items() if row[1]])]
+        if self.multipliers:
+            most = self.greatest_multipliers or {}
+            columns = ("queue", "multiplier", "up to")[: 2 if self.unique else 3]
+            table = [
+                (q, least, most.get(q))[: len(columns)] for q, least in self.multipliers.items()
+            ]
+            sections.append(abridged(columns, table, "largest", lambda row: -row[1]))
+        what = "An estimate of the optimum" if self.estimate else "The optimum"
+        return View(f"{what} of {self.name} (V = {self.V:g})", sections, self.warnings)
+
+
+def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
+    """The least mean cost of any stable control, and the Lagrange multipliers for this V."""
+    loaded = load_scenario(scenario, **overrides)
+    network, V = compile_network(loaded), loaded._spec.V
+    problem, queues = Problem(network, loaded._source), network.layout.queues[1:]
+    least, greatest = problem.least_prices, problem.greatest_prices
+    named = [
+        None if prices is None else dict(zip(queues, multipliers_of(prices, V), strict=True))
+        for prices in (least, greatest)
+    ]
+    warnings, loose = list(network.warnings), queues
+    if least is not None and greatest is not None:
+        differ = abs(greatest - least) > _SAME * greatest.max()
+        loose = [queue for queue, differs in zip(queues, differ, strict=True) if differs]
+    if least is None:
+        warnings.append(problem.overload())
+    elif loose:
+        warnings.append(_not_unique(loose))
+    if not network.stationary:
+        warnings.append(
+            "Its inputs change over time, and this is the optimum for their mix. Reaching it would "
+            "mean holding packets from one stretch to the next, so a run may well cost more."
+        )
+    slack, capacity = tidy(problem.slack), problem.capacity
+    if problem.estimate:
+        warnings.append(
+            "This is an estimate: with so many interfering links, their joint states were sampled "
+            "or their schedules found greedily."
+        )
+    return Bound(
+        name=loaded.name,
+        V=V,
+        feasible=least is not None,
+        estimate=problem.estimate,
+        slack=slack,
+        load_that_fits=capacity.share if capacity else None,
+        bottleneck=capacity.bottleneck if capacity else [],
+        cost=problem.cost,
+        multipliers=named[0],
+        greatest_multipliers=named[1],
+        unique=None if least is None else not loose,
+        warnings=warnings,
+    )
+
+
+def _not_unique(queues: list[str]) -> str:
+    more = and_more(len(queues) - 5)
+    return (
+        f"The multipliers of {', '.join(queues[:5])}{more} are not unique, so Theorem 1 does not "
+        "apply: those backlogs can wander, and drops may fall only as a power of the buffer size, "
+        "not exponentially."
+    )

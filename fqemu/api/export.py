@@ -1,0 +1,130 @@
+"""A run's tables and captures as files."""
+
+from collections.abc import Iterator, Sequence
+from importlib import resources
+from pathlib import Path
+
+from fqemu.model.events import Batch, Progress, reported
+from fqemu.running.record import keep
+from fqemu.store.query import select
+from fqemu.store.reader import Log, open_log
+from fqemu.store.runs import RunId
+from fqemu.support.errors import FqemuError, suggest
+from fqemu.support.files import PathLike, require_free, whole_file, write_csv
+from fqemu.wire.delivered import write_delivered
+
+_FILES = {
+    "events": "events.csv",
+    "packets": "packets.csv",
+    "delivered": "delivered.pcapng",
+    "capture": "capture.pcapng",
+    "dissector": "fqemu.lua",
+}
+_FOLDER = Path("exports")
+
+
+def export(
+    run: RunId = "latest",
+    what: str | Sequence[str] = (),
+    *,
+    output: PathLike | None = None,
+    db: PathLike | None = None,
+    flow: str | None = None,
+    all_links: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Path]:
+    """Write any of "events", "packets", "delivered", "capture" and "dissector"; returns the files.
+
+    The default is the first two, and "delivered" if the run has a captured flow. `output` is a
+    folder (default `exports/run-N`), or a file if there is one thing to write.
+    """
+    kinds = [what] if isinstance(what, str) else list(what)
+    if unknown := [kind for kind in kinds if kind not in _FILES]:
+        raise FqemuError(f"cannot export '{unknown[0]}'; {suggest(unknown[0], _FILES)}")
+    if kinds == ["dissector"] and run == "latest":  # which needs no run
+        files = _places(kinds, output, _FOLDER, overwrite)
+        _write_dissector(files["dissector"], overwrite)
+        return files
+    with open_log(db, run) as log:
+        kinds = kinds or ["events", "packets", *["delivered"] * bool(log.setup.origins)]
+        files = _places(kinds, output, _FOLDER / f"run-{log.run.id}", overwrite)
+        origins = _origins(log, flow) if "delivered" in kinds else {}
+        if flow is not None and "capture" in kinds:
+            raise FqemuError("a run's capture holds every flow; leave out the flow")
+        name = None if flow is None else log.setup.layout.flows[log.flow_number(flow)]
+        for kind, path in files.items():
+            if kind == "dissector":
+                _write_dissector(path, overwrite)
+            elif kind == "capture":
+                _write_capture(log, path, all_links, overwrite, progress)
+            elif kind == "delivered":
+                with whole_file(path, overwrite) as draft, draft.open("wb") as file:
+                    write_delivered(file, log.setup, _batches(log, progress), log.hold(), origins)
+            else:
+                _write_table(log, kind, name, path, overwrite, progress)
+        return files
+
+
+def _places(
+    kinds: list[str], output: PathLike | None, default: Path, overwrite: bool
+) -> dict[str, Path]:
+    place = Path(output or default)
+    if str(place) == "-":
+        raise FqemuError("export writes files; `fqemu query --csv` writes to standard output")
+    if place.suffix and not place.is_dir():
+        if len(kinds) > 1:
+            raise FqemuError(f"{place}: is one file; give a folder, or pick one thing to export")
+        files = {kinds[0]: place}
+    else:
+        files = {kind: place / _FILES[kind] for kind in kinds}
+    for path in files.values():
+        require_free(path, overwrite)
+    return files
+
+
+def _origins(log: Log, flow: str | None) -> dict[int, int]:
+    origins, run = log.origins, log.run.id
+    if flow is not None:
+        number = log.flow_number(flow)
+        origins = {number: origins[number]} if number in origins else {}
+    if not origins:
+        which = "no flow" if flow is None else f"flow '{flow}' never"
+        raise FqemuError(f"run {run}: {which} took its packets from a capture; try --capture")
+    # Several captures share one clock, so that the file stays in order of time.
+    return dict.fromkeys(origins, min(origins.values()))
+
+
+def _batches(log: Log, progress: Progress | None) -> Iterator[Batch]:
+    return reported(log.batches(), log.setup.slots, progress)
+
+
+def _write_dissector(path: Path, overwrite: bool) -> None:
+    with whole_file(path, overwrite) as draft:
+        draft.write_bytes((resources.files("fqemu.wire") / "dissector.lua").read_bytes())
+
+
+def _write_capture(
+    log: Log, path: Path, all_links: bool, overwrite: bool, progress: Progress | None
+) -> None:
+    keep(log.setup, _batches(log, progress), log.hold(), None, path, all_links, overwrite)
+
+
+def _write_table(
+    log: Log, view: str, flow: str | None, path: Path, overwrite: bool, progress: Progress | None
+) -> None:
+    sql = f"SELECT * FROM {view} WHERE run = :run" + " AND flow = :flow" * (flow is not None)
+    columns, rows = select(log.database, sql, {"run": log.run.id, "flow": flow})
+    clock = columns.index("slot" if view == "events" else "admitted")
+
+    def watched() -> Iterator[Sequence[object]]:
+        for index, row in enumerate(rows):
+            if progress and index % 2**16 == 0:
+                progress(row[clock], log.setup.slots)
+            yield row
+
+    with (
+        whole_file(path, overwrite) as draft,
+        draft.open("w", encoding="utf-8", newline="") as file,
+    ):
+        write_csv(file, columns, watched())

@@ -1,0 +1,119 @@
+"""Asking the database: SQL, saved queries, and the list of runs."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from fqemu.store import schema
+from fqemu.store.database import open_database, path_of
+from fqemu.store.query import saved_queries, select, sql_of
+from fqemu.store.runs import INTERRUPTED, RunId, dead_runs, delete_run, find_id, open_runs
+from fqemu.support.display import MOST_ROWS, PAGE_WIDTH, Result, Section, View, cell
+from fqemu.support.files import PathLike
+
+SHOWN_ROWS = 200
+_CLIP = 70
+_LISTED = ("run", "name", "status", "slots_done", "buffer", "discipline", "reliability", "delay")
+_COLUMNS = (
+    *("run", "name", "status", "started", "version", "engine", "seed", "slots", "slots_done"),
+    *("warmup", "slot_ms", "V", "buffer", "discipline", "cost", "throughput", "drop_rate"),
+    *("reliability", "delay", "fingerprint", "capture"),
+)
+
+Row = tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Rows(Result):
+    """A query's result. Iterating or indexing gives each row as a dict."""
+
+    columns: list[str]
+    rows: list[Row]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        return dict(zip(self.columns, self.rows[index], strict=True))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return map(self.__getitem__, range(len(self)))
+
+    def to_pandas(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(self.rows, columns=self.columns)
+
+    def _view(self) -> View:
+        rows = self.rows[:SHOWN_ROWS]
+        sections = [Section(self.columns, rows)]
+        widths = (
+            max(map(len, map(cell, column))) for column in zip(self.columns, *rows, strict=True)
+        )
+        if rows and len(self.columns) > 4 and sum(width + 3 for width in widths) > PAGE_WIDTH:
+            rows = rows[:MOST_ROWS]  # too wide for a table, so each row is shown downward
+            sections = [
+                Section((), list(zip(self.columns, map(_clipped, row), strict=True)))
+                for row in rows
+            ]
+        note = "" if rows else "No rows."
+        if len(self) > len(rows):
+            note = f"The first {len(rows)} rows; --csv and --json give them all."
+        return View("", [*sections[:-1], sections[-1]._replace(note=note)])
+
+
+def _clipped(value: object) -> str:
+    text = " ".join(cell(value).split())
+    return text if len(text) <= _CLIP else text[:_CLIP] + "..."
+
+
+class _Runs(Rows):
+    def _view(self) -> View:
+        rows = [[run[column] for column in _LISTED] for run in self]
+        return View("", [Section(_LISTED, rows) if rows else Section((), (), "No runs yet.")])
+
+
+@contextmanager
+def streamed(
+    sql: str | None, db: PathLike | None, run: RunId, parameters: Mapping[str, Any] | None = None
+) -> Iterator[tuple[list[str], Iterator[Row]]]:
+    """A query's columns, and its rows as they come. None lists the saved queries."""
+    if sql is None:
+        saved = saved_queries().items()
+        yield ["name", "description"], ((name, text.splitlines()[0][3:]) for name, text in saved)
+        return
+    sql = sql_of(sql)
+    with open_runs(db) as database:
+        chosen = {"run": find_id(database, schema.runs, run, "run")} if ":run" in sql else {}
+        # SQLite would take a numpy number for a blob, which equals nothing.
+        given = {k: v.item() if hasattr(v, "item") else v for k, v in (parameters or {}).items()}
+        yield select(database, sql, chosen | given)
+
+
+def query(
+    sql: str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    db: PathLike | None = None,
+    run: RunId = "latest",
+) -> Rows:
+    """Read-only SQL, or a saved query by name. In the SQL, `:run` is the id of `run`."""
+    with streamed(sql, db, run, parameters) as (columns, rows):
+        return Rows(columns, list(rows))
+
+
+def runs(*, db: PathLike | None = None) -> Rows:
+    """The runs in a database, with their headline figures."""
+    if db is None and not path_of(db).exists():
+        return _Runs(list(_COLUMNS), [])
+    with open_runs(db) as database:
+        dead = dead_runs(database)  # which a read-only database cannot have marked
+        columns, rows = select(database, f"SELECT {', '.join(_COLUMNS)} FROM runs ORDER BY run", {})
+        return _Runs(columns, [(*r[:2], INTERRUPTED, *r[3:]) if r[0] in dead else r for r in rows])
+
+
+def delete(run: RunId, *, db: PathLike | None = None) -> int:
+    """Remove a run from the database, but not its capture. Returns its id."""
+    with open_database(db, "write") as database:
+        return delete_run(database, run)

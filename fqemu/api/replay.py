@@ -1,0 +1,102 @@
+"""A run's figures again, from its log alone or its capture alone."""
+
+import operator
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from fqemu.engine.compiled import rebuffer
+from fqemu.metrics.meter import measure
+from fqemu.metrics.summary import Summary
+from fqemu.model import limits
+from fqemu.model.disciplines import rule_of
+from fqemu.model.events import Progress, reported
+from fqemu.model.settings import Setup
+from fqemu.support.errors import FqemuError
+from fqemu.support.files import PathLike
+from fqemu.wire.playback import Playback
+
+
+def replay(
+    source: int | PathLike = "latest",
+    *,
+    db: PathLike | None = None,
+    buffer: int | None = None,
+    discipline: str | None = None,
+    progress: Progress | None = None,
+) -> Summary:
+    """The figures of a run (an id, or "latest") from its events, or of a capture from its frames.
+
+    With `buffer` or `discipline`: what the run's decisions would have given with those. Those
+    figures are of no recorded run, so their `run` is None.
+    """
+    if not isinstance(source, str | os.PathLike) or (isinstance(source, str) and _is_run(source)):
+        return _replay_run(source, db, buffer and operator.index(buffer), discipline, progress)
+    if buffer is not None or discipline is not None:
+        raise FqemuError(f"{source}: a capture lacks the fake packets; give the run's number")
+    return _replay_capture(Path(source), progress)
+
+
+def _is_run(source: str) -> bool:
+    return source == "latest" or source.isdigit()
+
+
+def _replay_run(
+    run: int | str,
+    db: PathLike | None,
+    buffer: int | None,
+    discipline: str | None,
+    progress: Progress | None,
+) -> Summary:
+    from fqemu.store.reader import open_log  # SQLAlchemy is slow to import
+
+    with open_log(db, run) as log:
+        batches = reported(log.batches(overlap=True), log.setup.slots, progress)
+        if buffer is None and discipline is None:
+            summary = measure(log.setup, batches).summary(log.run.id, log.run.capture)
+        else:
+            setup = _what_if(log.setup, buffer, discipline, f"run {log.run.id}")
+            summary = measure(setup, rebuffer(batches, setup)).summary()
+        return replace(summary, warnings=log.warnings + summary.warnings)
+
+
+def _what_if(setup: Setup, buffer: int | None, discipline: str | None, run: str) -> Setup:
+    """Decisions depend only on real + fake (Lemma 1), so they stand wherever that sum does."""
+    if buffer is not None and not 1 <= buffer <= limits.MAGNITUDE:
+        raise FqemuError(f"buffer: is {buffer}; make it from 1 to {limits.MAGNITUDE:,}")
+    old, new = setup.rule, rule_of(discipline or setup.discipline)
+    other = replace(setup, buffer=buffer or setup.buffer, discipline=discipline or setup.discipline)
+    resized = other.buffer != setup.buffer
+    reason = None
+    if old == new and not resized:
+        return other
+    if not (old.fakes and new.fakes):
+        reason = "tail-drop keeps no fake packets, so its backlogs depend on the buffer"
+    elif old.placeholder != new.placeholder:
+        reason = "placeholder starts from backlogs of its own"
+    elif setup.warm and resized and not new.placeholder:
+        reason = 'start = "warm" begins at multiplier - B/2, which depends on the buffer'
+    elif setup.policy:
+        reason = f"its policy '{setup.policy}' may look at the real packets"
+    if reason:
+        raise FqemuError(f"{run}: the decisions would differ, as {reason}; run the scenario again")
+    return other
+
+
+def _replay_capture(path: Path, progress: Progress | None) -> Summary:
+    playback = Playback(path, progress)
+    summary = measure(playback.setup, playback.batches()).summary(capture=str(path))
+    manifest = playback.manifest
+    return replace(
+        summary,
+        cost=None,
+        queues=[],
+        fingerprint=None,
+        ci95=replace(summary.ci95, cost=None),
+        totals=replace(summary.totals, offered=sum(manifest.offered)),
+        flows=[
+            replace(flow, totals=replace(flow.totals, offered=offered))
+            for flow, offered in zip(summary.flows, manifest.offered, strict=True)
+        ],
+        warnings=manifest.warnings,
+    )

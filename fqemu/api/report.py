@@ -1,0 +1,91 @@
+"""A run or a sweep as one page, or as figures."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from fqemu.model.events import Progress
+from fqemu.reporting.page import cards_of, page
+from fqemu.reporting.run_data import portray
+from fqemu.reporting.run_plots import run_plots
+from fqemu.reporting.style import SIGNATURE, Plot
+from fqemu.reporting.sweep_plots import sweep_plots
+from fqemu.store.runs import RunId
+from fqemu.support.errors import FqemuError, suggest
+from fqemu.support.files import PathLike, naming, whole_file
+from fqemu.sweeping.points import stored_sweep
+
+_PAGES, _FIGURES = (".html", ".htm"), (".png", ".svg", ".pdf")
+
+
+class _Subject(NamedTuple):
+    stem: str
+    plots: dict[str, Plot]  # the main one first
+    page: Callable[[], bytes]
+
+
+def report(
+    run: RunId | None = None,
+    *,
+    sweep: RunId | None = None,
+    output: PathLike | None = None,
+    figure: str | None = None,
+    overwrite: bool = False,
+    db: PathLike | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Path]:
+    """Write a page for a run (by default the latest) or a sweep.
+
+    An `output` in .png, .svg or .pdf gets the main figure, or the one that `figure` names.
+    With `figure="all"`, each gets a file of its own. Returns the files written.
+    An earlier report is replaced, and any other file only with `overwrite`.
+    """
+    if run is not None and sweep is not None:
+        raise FqemuError("give a run or a sweep, not both")
+    suffix = Path(output).suffix.lower() if output else ".png" if figure else ".html"
+    allowed = _FIGURES if figure else _PAGES + _FIGURES
+    if suffix not in allowed:
+        raise FqemuError(f"{output}: end its name in one of {', '.join(allowed)}")
+    subject = (
+        _of_run("latest" if run is None else run, db, progress)
+        if sweep is None
+        else _of_sweep(sweep, db)
+    )
+    path = Path(output or subject.stem + suffix)
+    if suffix in _PAGES:
+        return {"page": _write(path, subject.page(), overwrite)}
+    if figure == "all":
+        files = {name: path.with_stem(f"{path.stem}-{name}") for name in subject.plots}
+    elif figure is None or figure in subject.plots:
+        files = {figure or next(iter(subject.plots)): path}
+    else:
+        raise FqemuError(f"no figure '{figure}'; {suggest(figure, [*subject.plots, 'all'])}")
+    return {
+        name: _write(file, subject.plots[name].saved(suffix[1:]), overwrite)
+        for name, file in files.items()
+    }
+
+
+def _of_run(run: RunId, db: PathLike | None, progress: Progress | None) -> _Subject:
+    portrait = portray(run, db, progress)
+    plots, summary = run_plots(portrait), portrait.summary
+    whole = partial(page, summary._view(), cards_of(summary), plots.values(), portrait.scenario)
+    return _Subject(f"run-{summary.run}", plots, whole)
+
+
+def _of_sweep(sweep: RunId, db: PathLike | None) -> _Subject:
+    result, scenario = stored_sweep(sweep, db)
+    if not result.means:
+        raise FqemuError(f"sweep {result.sweep}: has no finished point to draw")
+    plots = sweep_plots(result)
+    whole = partial(page, result._view(), [], [plots["overview"], plots["frontier"]], scenario)
+    return _Subject(f"sweep-{result.sweep}", plots, whole)
+
+
+def _write(path: Path, data: bytes, overwrite: bool) -> Path:
+    with naming(path):
+        ours = path.is_file() and SIGNATURE.encode() in path.read_bytes()
+    with whole_file(path, overwrite or ours) as draft:
+        draft.write_bytes(data)
+    return path

@@ -1,0 +1,1 @@
+"""The matching behind `replay --sent --received`."""

@@ -1,0 +1,1 @@
+"""The rules that pick each slot's actions."""

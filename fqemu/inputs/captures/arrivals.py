@@ -1,0 +1,140 @@
+"""A capture as a flow's traffic: how many packets in each slot, and the packets themselves."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+from fqemu.inputs.captures.headers import PacketFilter
+from fqemu.inputs.captures.pcap import SECOND, Chunk, Original
+from fqemu.inputs.captures.survey import Survey, survey
+from fqemu.inputs.trace import Trace
+from fqemu.support.arrays import Ints
+from fqemu.support.errors import FqemuError
+
+_DAY = 86_400 * SECOND
+_LONGEST_SPAN = 30 * _DAY  # a longer one is nearly always several captures merged,
+_MOST_SLOTS = 10**7  # unless the slots are long to match
+
+_KEPT_BYTES = 2**26
+
+
+class CapturedTraffic:
+    """Slot 0 starts at the capture's earliest packet, or where `window` (in ns after it) does."""
+
+    def __init__(
+        self,
+        path: Path,
+        slot_ns: int,
+        loop: bool = False,
+        window: tuple[int, int] | None = None,
+        only: PacketFilter | None = None,
+    ) -> None:
+        self._survey = found = survey(path)
+        if found.earliest is None or found.latest is None:
+            cause = "none of its packets has a time" if found.untimed else "it holds no packets"
+            raise FqemuError(f"{path}: cannot give arrivals: {cause}")
+        start, end = window or (0, found.latest - found.earliest + 1)
+        self._span = min(end, found.latest - found.earliest + 1) - start
+        if self._span > 1000 * _LONGEST_SPAN or (
+            self._span > _LONGEST_SPAN and self._span > _MOST_SLOTS * slot_ns
+        ):
+            raise FqemuError(f"{path}: {window_advice(found, self._span)}")
+        self.origin = min(found.earliest + start, found.latest + 1)
+        self.warnings = found.warnings
+        self._only, self._loop = only, loop
+        self.largest = 0  # bytes captured of any one packet
+        slots, counts = self._count(slot_ns)
+        if not len(slots):
+            raise FqemuError(
+                f"{path}: none of its {found.reader.packets:,} packets, which span "
+                f"{(found.latest - found.earliest) / SECOND:g} s, is within the window and passes "
+                "the filter; widen them"
+            )
+        self.trace = Trace(slots, counts, int(slots[-1]) + 1, loop)
+
+    def _chosen(self) -> Iterator[tuple[Chunk, Ints]]:
+        for chunk in self._survey.timed_chunks():
+            times = chunk.nanoseconds_after(self.origin)
+            keep = (times >= 0) & (times < self._span)
+            if self._only:
+                inside = Chunk(chunk.data, chunk.packets[keep])
+                keep[keep] = [self._only.matches(original) for original in inside.originals()]
+            yield Chunk(chunk.data, chunk.packets[keep]), times[keep]
+
+    def _count(self, slot_ns: int) -> tuple[Ints, Ints]:
+        parts = []
+        for chunk, times in self._chosen():
+            parts.append(np.unique(times // slot_ns, return_counts=True))
+            self.largest = max(self.largest, int(chunk.packets["captured"].max(initial=0)))
+        slots, where = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
+        counts = np.bincount(where, np.concatenate([part[1] for part in parts]))
+        return slots, counts.astype(np.int64)
+
+    def originals(self) -> Iterator[Original]:
+        """The packets in the order in which the flow offers them."""
+        if self._loop and self.trace.packets * (self.largest + 200) <= _KEPT_BYTES:
+            yield from cycle(self._one_pass())  # which keeps them, so that the file is read once
+        yield from self._one_pass()
+        while self._loop:
+            yield from self._one_pass()
+
+    def _one_pass(self) -> Iterator[Original]:
+        count = 0
+        for original in self._in_file_order() if self._survey.ordered else self._sorted():
+            count += 1
+            yield original
+        if count < self.trace.packets:
+            raise FqemuError(f"{self._survey.reader.path}: changed while it was being read")
+
+    def _in_file_order(self) -> Iterator[Original]:
+        for chunk, _ in self._chosen():
+            yield from chunk.originals()
+
+    def _sorted(self) -> Iterator[Original]:
+        # A nameless SQLite database sorts on disk, so memory stays small.
+        try:
+            with closing(sqlite3.connect("", check_same_thread=False)) as spool:
+                spool.execute("CREATE TABLE packets (time, link_type, length, data)")
+                for chunk, times in self._chosen():
+                    timed = zip(times.tolist(), chunk.originals(), strict=True)
+                    rows = ((time, *original) for time, original in timed)
+                    spool.executemany("INSERT INTO packets VALUES (?, ?, ?, ?)", rows)
+                spool.execute("CREATE INDEX by_time ON packets (time)")
+                ordered = "SELECT link_type, length, data FROM packets ORDER BY time, rowid"
+                yield from map(Original._make, spool.execute(ordered))
+        except sqlite3.Error as error:
+            path = self._survey.reader.path
+            raise FqemuError(
+                f"{path}: sorting it in the temporary folder failed: {error}"
+            ) from error
+
+
+def is_too_long(found: Survey) -> bool:
+    return (found.latest or 0) - (found.earliest or 0) > _LONGEST_SPAN
+
+
+def window_advice(found: Survey, span: int) -> str:
+    """Says how long a capture is, and offers a window on its busiest hour."""
+    earliest = (found.earliest or 0) // SECOND
+    seconds: Counter[int] = Counter()
+    for _, packets in found.timed_chunks():
+        whole = packets["seconds"] - earliest - (packets["nanos"] < (found.earliest or 0) % SECOND)
+        values, counts = np.unique(whole, return_counts=True)
+        seconds.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
+    hours: Counter[int] = Counter()
+    for second, count in seconds.items():
+        hours[second // 3600] += count
+    busiest, packets_then = hours.most_common(1)[0]
+    inside = [second for second in seconds if second // 3600 == busiest]
+    days = span / _DAY
+    length = f"{days / 365.25:,.1f} years" if days > 365 else f"{days:,.0f} days"
+    return (
+        f"spans {length}; choose a window in seconds after its earliest packet, beside `capture` "
+        f"in the scenario: window = [{min(inside)}, {max(inside) + 1}] holds {packets_then:,} of "
+        f"its {found.reader.packets:,} packets"
+    )

@@ -1,0 +1,230 @@
+"""A streaming reader of pcap and pcapng.
+
+scapy's readers are too slow for replay, take a cut-off file silently and ignore if_tsoffset.
+"""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.inputs.captures import pcap_walk as walk
+from fqemu.inputs.compression import Source
+from fqemu.model import limits
+from fqemu.model.events import Progress
+from fqemu.support.arrays import Ints, Records
+from fqemu.support.errors import FqemuError
+
+SECOND = 10**9
+SECTION, INTERFACE = 0x0A0D0D0A, 1
+BYTE_ORDER = 0x1A2B3C4D
+COMMENT, IF_NAME, IF_TSRESOL, IF_TSOFFSET = 1, 2, 9, 14
+PCAP_NANO_MAGIC = 0xA1B23C4D
+_PCAP_TICKS = {0xA1B2C3D4: 10**6, PCAP_NANO_MAGIC: SECOND}
+_PCAP_MAGICS = {
+    struct.pack(order + "I", magic): (order, ticks)
+    for order in "<>"
+    for magic, ticks in _PCAP_TICKS.items()
+}
+_PCAPNG_MAGIC = SECTION.to_bytes(4)
+_ORDERS = {struct.pack(order + "I", BYTE_ORDER): order for order in "<>"}
+_PIECE = 2**22
+_LATEST_SECOND = 2**61
+
+# Seconds stand apart from nanoseconds because some captures hold times that overflow both as one.
+PACKET = np.dtype(
+    [
+        ("offset", "i8"),
+        ("captured", "i8"),
+        ("length", "i8"),
+        ("seconds", "i8"),
+        ("nanos", "i8"),
+        ("interface", "i4"),  # counted through all sections
+        ("link_type", "i4"),
+        ("timed", "?"),
+    ]
+)
+
+
+class Interface(NamedTuple):
+    link_type: int
+    snap_length: int
+    ticks_per_second: int = 10**6
+    offset_seconds: int = 0
+    name: str = ""
+
+
+class Original(NamedTuple):
+    """A packet as it was captured."""
+
+    link_type: int
+    length: int  # on the wire
+    data: bytes
+
+
+class Chunk(NamedTuple):
+    data: bytes
+    packets: Records
+
+    def originals(self) -> Iterator[Original]:
+        fields = self.packets[["offset", "captured", "length", "link_type"]].tolist()
+        for offset, captured, length, link_type in fields:
+            yield Original(link_type, length, self.data[offset : offset + captured])
+
+    def nanoseconds_after(self, origin: int) -> Ints:
+        """Each packet's time after `origin`, held at about 285 years either way."""
+        seconds = np.clip(self.packets["seconds"] - origin // SECOND, -9 * 10**9, 9 * 10**9)
+        return np.asarray(seconds * SECOND + self.packets["nanos"] - origin % SECOND)
+
+
+def is_capture(head: bytes) -> bool:
+    return head[:4] in _PCAP_MAGICS or head[:4] == _PCAPNG_MAGIC
+
+
+class CaptureReader:
+    """One pass over a capture. The attributes fill in as its chunks are read."""
+
+    def __init__(self, path: Path, progress: Progress | None = None) -> None:
+        self.path = path
+        self.format = ""
+        self.interfaces: list[Interface] = []
+        self.comments: list[bytes] = []  # of sections
+        self.packets = 0
+        self.cut = False
+        self._progress = progress
+        self._order = "<"
+        self._section_start = 0  # in interfaces
+        self._passed = 0  # bytes before the buffer
+
+    @property
+    def warnings(self) -> list[str]:
+        cut = (
+            f"{self.path} is cut off; the {self.packets:,} whole packets before the cut were read."
+        )
+        return [cut] if self.cut else []
+
+    def __iter__(self) -> Iterator[Chunk]:
+        found = np.empty(2**15, walk.FOUND)
+        with Source(self.path) as source:
+            data = source.read(_PIECE)
+            at = self._read_file_header(data)
+            step = walk.walk_pcap if self.format == "pcap" else walk.walk_pcapng
+            while True:
+                count, at, stop = step(np.frombuffer(data, np.uint8), at, self._order == ">", found)
+                if count:
+                    yield Chunk(data, self._described(found[:count]))
+                if stop == walk.DAMAGED:
+                    raise self._damaged(at, "its lengths are impossible")
+                if stop == walk.OTHER_BLOCK and (size := self._read_block(data, at)):
+                    at += size
+                elif stop != walk.FULL:
+                    if not (more := source.read(_PIECE)):
+                        break
+                    data, self._passed, at = data[at:] + more, self._passed + at, 0
+                    if self._progress:
+                        self._progress(source.position, source.size)
+            self.cut = source.cut or at < len(data)
+
+    def _damaged(self, at: int, cause: str) -> FqemuError:
+        return FqemuError(
+            f"{self.path}: the record at byte {self._passed + at:,}, after {self.packets:,} "
+            f"packets, is damaged: {cause}; editcap or pcapfix can save what comes before it"
+        )
+
+    def _read_file_header(self, data: bytes) -> int:
+        if not is_capture(data):
+            raise FqemuError(f"{self.path}: is not a pcap or pcapng capture")
+        if len(data) < 24:
+            raise FqemuError(f"{self.path}: is cut off within its header, before any packet")
+        if data[:4] == _PCAPNG_MAGIC:
+            self.format = "pcapng"
+            return 0
+        self.format = "pcap"
+        self._order, ticks = _PCAP_MAGICS[data[:4]]
+        snap_length, link_type = struct.unpack_from(self._order + "II", data, 16)
+        self.interfaces.append(Interface(link_type & 0xFFFF, snap_length, ticks))
+        return 24
+
+    def _read_block(self, data: bytes, at: int) -> int:
+        """Take in a block that holds no packet. Returns its size, or 0 if more bytes are needed."""
+        if data[at : at + 4] == _PCAPNG_MAGIC:
+            if data[at + 8 : at + 12] not in _ORDERS:
+                raise self._damaged(at, "its byte-order mark is wrong")
+            self._order = _ORDERS[data[at + 8 : at + 12]]
+        kind, size = struct.unpack_from(self._order + "II", data, at)
+        if size < 12 or size % 4 or size > limits.BLOCK_BYTES:
+            raise self._damaged(at, "its length is impossible")
+        if at + size > len(data):
+            return 0
+        if data[at + 4 : at + 8] != data[at + size - 4 : at + size]:
+            raise self._damaged(at, "its two lengths differ")
+        try:
+            self._take(kind, data[at + 8 : at + size - 4])
+        except struct.error as error:
+            raise self._damaged(at, "a field has the wrong size") from error
+        return int(size)
+
+    def _take(self, kind: int, body: bytes) -> None:
+        if kind == SECTION:
+            (major,) = struct.unpack_from(self._order + "H", body, 4)
+            if major != 1:
+                raise FqemuError(f"{self.path}: is pcapng version {major}; only 1 is defined")
+            self._section_start = len(self.interfaces)
+            self.comments += [value for code, value in self._options(body[16:]) if code == COMMENT]
+        if kind == INTERFACE:
+            link_type, _, snap_length = struct.unpack_from(self._order + "HHI", body)
+            given = dict(self._options(body[8:]))
+            (power,) = struct.unpack("B", given.get(IF_TSRESOL, b"\6"))
+            (offset,) = struct.unpack(self._order + "q", given.get(IF_TSOFFSET, bytes(8)))
+            ticks = 2 ** (power & 0x7F) if power & 0x80 else 10**power
+            name = given.get(IF_NAME, b"").decode(errors="replace")
+            self.interfaces.append(Interface(link_type, snap_length, ticks, offset, name))
+
+    def _options(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        at = 0
+        while at + 4 <= len(data):
+            code, size = struct.unpack_from(self._order + "HH", data, at)
+            if code == 0:
+                return
+            yield code, data[at + 4 : at + 4 + size]
+            at += 4 + size + -size % 4
+
+    def _described(self, found: Records) -> Records:
+        numbers = found["interface"] + self._section_start
+        if (unknown := numbers >= len(self.interfaces)).any():
+            self.packets += int(unknown.argmax())
+            at = int(found["offset"][unknown][0])
+            raise self._damaged(at, "it names an interface that was never described")
+        packets = np.empty(len(found), PACKET)
+        for name in ("offset", "captured", "length"):
+            packets[name] = found[name]
+        packets["interface"], packets["timed"] = numbers, found["high"] != walk.UNTIMED
+        used = np.flatnonzero(np.bincount(numbers)).tolist()
+        # Interfaces that differ in name alone, as ours do, are converted in one go.
+        kinds: dict[Interface, list[int]] = {}
+        for number in used:
+            kinds.setdefault(self.interfaces[number]._replace(name=""), []).append(number)
+        for interface, members in kinds.items():
+            rows = slice(None) if len(kinds) == 1 else np.isin(numbers, members)
+            packets["link_type"][rows] = interface.link_type
+            packets["seconds"][rows], packets["nanos"][rows] = self._times(found[rows], interface)
+        if not packets["timed"].all() and (
+            snap := self.interfaces[self._section_start].snap_length
+        ):
+            simple = ~packets["timed"]  # such a block does not say where its padding starts
+            packets["captured"][simple] = np.minimum(packets["captured"][simple], snap)
+        self.packets += len(packets)
+        return packets
+
+    def _times(self, found: Records, interface: Interface) -> tuple[Ints, Ints]:
+        rate = interface.ticks_per_second
+        high, low = np.maximum(found["high"], 0).astype(np.uint64), found["low"].astype(np.uint64)
+        ticks = high * np.uint64(rate) + low if self.format == "pcap" else high << 32 | low
+        if rate > 10**10:  # the product below would overflow
+            ticks = ticks.astype(object)
+        seconds, nanos = ticks // rate, ticks % rate * SECOND // rate
+        if max(int(seconds.max()), abs(interface.offset_seconds)) > _LATEST_SECOND:
+            raise self._damaged(int(found["offset"][0]), "a time there is beyond any calendar")
+        return seconds.astype(np.int64) + interface.offset_seconds, nanos.astype(np.int64)

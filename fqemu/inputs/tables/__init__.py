@@ -1,0 +1,1 @@
+"""Readers of traffic and link traces in text."""

@@ -1,0 +1,36 @@
+"""The queue disciplines. Each is a few switches on the one slot loop."""
+
+from typing import NamedTuple
+
+from fqemu.support.errors import FqemuError
+
+UNBOUNDED = 2**62
+
+
+class Rule(NamedTuple):
+    bounded: bool = False  # the buffer holds at most B real packets
+    serves_newest: bool = False
+    drops_oldest: bool = False  # rather than the arrival that found no room
+    placeholder: bool = False  # drops arrivals while the backlog is under its starting value
+    fakes: bool = True
+
+    def capacity(self, buffer: int) -> int:
+        return buffer if self.bounded else UNBOUNDED
+
+
+DISCIPLINES = {
+    "floating": Rule(bounded=True),
+    "infinite": Rule(),
+    "lifo": Rule(serves_newest=True),
+    "floating-lifo": Rule(bounded=True, serves_newest=True, drops_oldest=True),
+    "placeholder": Rule(placeholder=True),
+    "tail-drop": Rule(bounded=True, fakes=False),
+}
+# Not the nearest name, which for fifo would be lifo.
+_CHOICES = f"choose from {', '.join(DISCIPLINES)}"
+
+
+def rule_of(discipline: str) -> Rule:
+    if discipline not in DISCIPLINES:
+        raise FqemuError(f"no discipline '{discipline}'; {_CHOICES}")
+    return DISCIPLINES[discipline]

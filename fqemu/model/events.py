@@ -1,0 +1,88 @@
+"""The batch of events that joins every stage."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.support.arrays import Floats, Records
+
+OUTSIDE = 0  # queues count from 1, as in the paper
+
+REAL = 0  # one real packet makes a move: a service at its source, an arrival at its target
+FAKE = 1  # `count` fake packets make a move
+DROP = 2  # the move's target drops one real packet
+DECLINED = 3  # admission control turns `count` packets away
+
+EVENT = np.dtype(
+    [
+        ("slot", "i8"),
+        ("seq", "i8"),
+        ("born", "i8"),  # the slot of admission
+        ("since", "i8"),  # the slot of the packet's previous event, or of its admission
+        ("move", "u4"),  # a row of the layout's moves
+        ("count", "i4"),
+        ("flow", "u2"),
+        ("kind", "u1"),
+    ],
+    align=True,
+)
+
+MOVE = np.dtype(
+    [
+        ("source", "u4"),
+        ("target", "u4"),
+        ("count", "i4"),
+        ("flow", "u4"),  # of the new packets, where the source is outside
+        ("decision", "u4"),
+    ]
+)
+
+_OPAQUE = np.dtype((np.void, EVENT.itemsize))  # numpy copies records field by field, but not these
+_MOST_SLOTS = 2**18
+
+Progress = Callable[[int, int], None]  # work done, work in all
+
+
+class Batch(NamedTuple):
+    """Whole slots from `first` on. In each slot the moves come in order, then the drops."""
+
+    first: int
+    costs: Floats  # one a slot
+    events: Records
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.costs)
+
+    def split(self, slot: int) -> tuple["Batch", "Batch"]:
+        """The slots before `slot`, and the rest."""
+        slots = slot - self.first
+        events = bisect_left(self.events["slot"], slot)
+        return (
+            Batch(self.first, self.costs[:slots], self.events[:events]),
+            Batch(slot, self.costs[slots:], self.events[events:]),
+        )
+
+
+def reported(batches: Iterable[Batch], slots: int, progress: Progress | None) -> Iterator[Batch]:
+    for batch in batches:
+        yield batch
+        if progress:
+            progress(batch.end, slots)
+
+
+def whole_slots(pieces: Iterable[Records], slots: int) -> Iterator[Batch]:
+    """Batches without costs, from events in order of slot that were cut anywhere."""
+    first, waiting = 0, np.empty(0, EVENT)
+    for piece in chain(pieces, [None]):
+        if piece is not None:
+            waiting = np.concatenate([waiting.view(_OPAQUE), piece.view(_OPAQUE)]).view(EVENT)
+        complete = slots if piece is None else int(waiting["slot"][-1:].max(initial=0))
+        while first < complete:
+            end = min(complete, first + _MOST_SLOTS)
+            batch, rest = Batch(first, np.zeros(end - first), waiting).split(end)
+            yield batch
+            first, waiting = end, rest.events

@@ -1,0 +1,139 @@
+"""The general model as arrays: decisions, their actions, and the actions' moves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fqemu.model.events import OUTSIDE
+from fqemu.model.process import Distribution, Process
+from fqemu.model.settings import Layout
+from fqemu.support.arrays import Bools, Ints, Records
+
+if TYPE_CHECKING:
+    from fqemu.inputs.captures.arrivals import CapturedTraffic
+
+ANY_STATE = -1
+
+DECISION = np.dtype([("first_action", "u4"), ("end_action", "u4")])
+
+# An action that is `scaled` multiplies its counts, unit cost and offset by the state, so that one
+# row stands for "admit the n packets that came" or "send at the channel's rate" for every n.
+ACTION = np.dtype(
+    [
+        ("penalty", "f8"),  # V * cost
+        ("offset", "f8"),  # V * unit_cost, plus the shortest-path bias
+        ("cost", "f8"),
+        ("unit_cost", "f8"),
+        ("count", "f8"),  # these three repeat the first move, for nearly every action has just one
+        ("source", "u4"),
+        ("target", "u4"),
+        ("state", "i4"),
+        ("first_move", "u4"),
+        ("end_move", "u4"),
+        ("several", "?"),  # moves
+        ("scaled", "?"),
+    ],
+    align=True,
+)
+
+
+class Tables(NamedTuple):
+    decisions: Records
+    actions: Records
+    moves: Records
+
+    def action_of_moves(self) -> Ints:
+        counts = self.actions["end_move"] - self.actions["first_move"]
+        return np.arange(len(self.actions)).repeat(counts)
+
+    def most_moved(self, states: Sequence[int], counted: Bools, groups: Ints) -> Ints:
+        """For each group of moves, the most packets that one slot's actions can move in it.
+
+        `states` holds the largest state of each decision.
+        """
+        actions, moves = self.action_of_moves()[counted], self.moves[counted]
+        scales = np.where(self.actions["scaled"][actions], np.take(states, moves["decision"]), 1)
+        keys = np.stack([groups[counted], moves["decision"], actions])
+        by_action, where = np.unique(keys, axis=1, return_inverse=True)
+        packets = np.bincount(where, moves["count"] * scales).astype(np.int64)
+        by_decision, where = np.unique(by_action[:2], axis=1, return_inverse=True)
+        most = np.zeros(by_decision.shape[1], np.int64)
+        np.maximum.at(most, where, packets)
+        return np.bincount(by_decision[0], most, int(groups.max()) + 1).astype(np.int64)
+
+
+class Conflicts(NamedTuple):
+    """The links that interfere. Member i's rivals are rivals[starts[i] : starts[i + 1]]."""
+
+    members: Ints  # decisions
+    starts: Ints
+    rivals: Ints  # members
+    exact: bool
+
+
+@dataclass(frozen=True)
+class Network:
+    layout: Layout
+    tables: Tables
+    conflicts: Conflicts
+    decisions: list[str]
+    processes: list[Process]  # one a decision
+    captures: dict[int, "CapturedTraffic"]  # by flow
+    bias: list[float]  # how much longer each queue looks to the links
+    slots: int
+    warnings: list[str]
+
+    @cached_property
+    def most_admitted(self) -> int:
+        """The most new packets that one slot can bring."""
+        return self._most(self.tables.moves["source"] == OUTSIDE)
+
+    @cached_property
+    def most_moved(self) -> int:
+        return self._most(np.ones(len(self.tables.moves), np.bool_))
+
+    def _most(self, counted: Bools) -> int:
+        peaks = [process.peak for process in self.processes]
+        return int(self.tables.most_moved(peaks, counted, np.zeros(len(counted), np.int64))[0])
+
+    @cached_property
+    def laws(self) -> list[Distribution]:
+        """Of each decision's state."""
+        distinct = {process: process.distribution(self.slots) for process in set(self.processes)}
+        return [distinct[process] for process in self.processes]
+
+    @property
+    def stationary(self) -> bool:
+        return all(process.stationary for process in self.processes)
+
+    @property
+    def variables(self) -> int:
+        """A ceiling on the size of the deterministic problem: actions times states."""
+        spans = self.tables.decisions
+        actions = (spans["end_action"] - spans["first_action"]).tolist()
+        return sum(count * len(law.values) for count, law in zip(actions, self.laws, strict=True))
+
+    def likely_peaks(self) -> list[int]:
+        """The most that each queue takes or serves in a slot, leaving out freak states."""
+        states = [law.quantile(1 - 0.1 / self.slots) for law in self.laws]
+        moves, peaks = self.tables.moves, np.zeros(len(self.layout.queues), np.int64)
+        for end in ("source", "target"):
+            most = self.tables.most_moved(states, np.ones(len(moves), np.bool_), moves[end])
+            peaks[: len(most)] = np.maximum(peaks[: len(most)], most)
+        peaks[OUTSIDE] = 0
+        return [int(peak) for peak in peaks]
+
+    def states(self, seed: int, slots: int, block: int) -> Iterator[Ints]:
+        """The network state S(t), `block` slots at a time: a row for each decision."""
+        draws = [
+            process.stream(f"{seed}/{owner}")
+            for owner, process in zip(self.decisions, self.processes, strict=True)
+        ]
+        for first in range(0, slots, block):
+            states = np.empty((len(draws), min(block, slots - first)), np.int32)
+            for row, draw in zip(states, draws, strict=True):
+                row[:] = draw(len(row))
+            yield states

@@ -1,0 +1,34 @@
+"""What the model asks of a process: one non-negative integer a slot, and its distribution."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fqemu.support.arrays import Bools, Floats, Ints
+
+Draw = Callable[[int], Ints | Bools]  # the next so many values
+
+
+class Distribution(NamedTuple):
+    values: Ints  # ascending
+    probabilities: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.probabilities)
+
+    def quantile(self, share: float) -> int:
+        return int(self.values[np.searchsorted(np.cumsum(self.probabilities)[:-1], share)])
+
+
+class Process(Protocol):
+    peak: int  # no value is larger
+    random: bool
+    stationary: bool  # a longer run would see more of the same
+
+    def stream(self, key: str) -> Draw:
+        """A fresh stream of values that depends on `key` alone."""
+
+    def distribution(self, slots: int) -> Distribution:
+        """The share of the first `slots` slots that each value takes."""

@@ -1,0 +1,85 @@
+"""All that is known of a run before its first slot: with the events, enough to replay it."""
+
+import json
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.model import limits
+from fqemu.model.disciplines import Rule, rule_of
+from fqemu.model.events import MOVE
+from fqemu.support.arrays import Records
+
+
+class Link(NamedTuple):
+    name: str
+    source: str
+    target: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Names and wiring. Lists by queue begin with an entry for outside."""
+
+    queues: list[str]
+    nodes: list[str]  # where each queue stands
+    flows: list[str]
+    links: dict[int, Link]  # by decision
+    moves: Records
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Stored as JSON in database format 1: a new field needs a default."""
+
+    layout: Layout
+    name: str
+    slots: int
+    warmup: int
+    seed: int
+    slot_ns: int
+    V: float
+    buffer: int
+    discipline: str
+    start: list[int]  # fake backlogs
+    peaks: list[int]  # the most that each queue takes or serves in a slot: the paper's delta
+    warm: bool = False
+    stationary: bool = True  # a longer run would see more of the same
+    drop_penalty: float | None = None
+    scheduling: str | None = None
+    policy: str | None = None
+    optimum: float | None = None
+    multipliers: list[float] | None = None
+    origins: dict[str, int] = field(default_factory=dict)  # captured flow: epoch ns of slot 0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def rule(self) -> Rule:
+        return rule_of(self.discipline)
+
+    def to_json(self) -> str:
+        layout = vars(self.layout) | {"moves": self.layout.moves.tolist()}
+        return json.dumps(vars(self) | {"layout": layout})
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        stored = json.loads(text)
+        layout = stored["layout"]
+        layout["links"] = {int(index): Link(*link) for index, link in layout["links"].items()}
+        layout["moves"] = np.array([tuple(move) for move in layout["moves"]], MOVE)
+        setup = cls(**stored | {"layout": Layout(**layout)})
+        setup._require_consistent()
+        return setup
+
+    def _require_consistent(self) -> None:
+        """Compiled code trusts these numbers as indices."""
+        layout, moves = self.layout, self.layout.moves
+        queues = len(layout.queues)
+        if not (
+            max(moves["source"].max(), moves["target"].max()) < queues
+            and moves["flow"].max() < len(layout.flows) <= limits.FLOWS
+            and len(self.start) == len(self.peaks) == len(layout.nodes) == queues
+            and 0 <= self.warmup < self.slots <= limits.SLOTS
+        ):
+            raise ValueError("its parts do not fit together")

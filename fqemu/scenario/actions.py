@@ -1,0 +1,61 @@
+"""Collects decisions, actions and moves into the network's arrays."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.model.events import MOVE
+from fqemu.model.network import ACTION, ANY_STATE, DECISION, Tables
+from fqemu.scenario.schema.fields import exact
+
+
+class Move(NamedTuple):
+    source: int
+    target: int
+    packets: int = 1
+    flow: int = 0
+
+
+class Action(NamedTuple):
+    moves: Sequence[Move] = ()
+    state: int | None = None
+    cost: float = 0
+    unit_cost: float = 0  # for each unit of the state
+    scaled: bool = False
+    bias: Decimal = Decimal(0)
+
+
+class TableBuilder:
+    def __init__(self, V: float) -> None:
+        self._V = exact(V)
+        self._decisions: list[tuple[int, int]] = []
+        self._actions: list[tuple[object, ...]] = []
+        self._moves: list[tuple[int, ...]] = []
+
+    @property
+    def size(self) -> int:
+        return max(len(self._actions), len(self._moves))
+
+    def add_decision(self, actions: Sequence[Action]) -> None:
+        first_action = len(self._actions)
+        for action in actions:
+            first_move = len(self._moves)
+            self._moves += [(*move, len(self._decisions)) for move in action.moves]
+            # Products are taken in decimal, so that 100 * 0.29 ties with a backlog of 29.
+            penalty = self._V * exact(action.cost)
+            offset = self._V * exact(action.unit_cost) + action.bias
+            state = ANY_STATE if action.state is None else action.state
+            costs = (float(penalty), float(offset), action.cost, action.unit_cost)
+            source, target, count, _ = action.moves[0] if action.moves else Move(0, 0, 0)
+            span = (first_move, len(self._moves), len(action.moves) > 1)
+            self._actions.append((*costs, count, source, target, state, *span, action.scaled))
+        self._decisions.append((first_action, len(self._actions)))
+
+    def tables(self) -> Tables:
+        return Tables(
+            np.array(self._decisions, DECISION),
+            np.array(self._actions, ACTION),
+            np.array(self._moves, MOVE),
+        )

@@ -1,0 +1,46 @@
+"""Changing one value of a scenario by its dotted key, as --set and --vary do."""
+
+import re
+import tomllib
+from typing import Any
+
+from fqemu.support.errors import FqemuError, suggest
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; anything else is taken for a word without its quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def parse_values(text: str) -> list[Any]:
+    """Values between commas, where a value may itself be a table or a list."""
+    if isinstance(values := parse_value(f"[{text}]"), list):
+        return values
+    return [parse_value(word) for word in text.split(",")]
+
+
+def assign(data: dict[str, Any], key: str, value: Any, source: str) -> None:
+    """`flows.data.arrivals.bernoulli`: a list's entry goes by its name, or its place from 0."""
+    *path, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    holder: Any = data
+    for step in path:
+        index = _index(holder, step, f"{source}: {key}")
+        if isinstance(holder, dict) and not isinstance(holder.get(step), dict | list):
+            holder[step] = {}
+        holder = holder[index]
+    holder[_index(holder, last, f"{source}: {key}")] = value
+
+
+def _index(holder: Any, step: str, place: str) -> str | int:
+    if isinstance(holder, dict):
+        return step
+    if not isinstance(holder, list):
+        raise FqemuError(f"{place}: {holder!r} has no '{step}' in it; end the key before that")
+    places = {str(index): index for index in range(len(holder))}
+    named = {str(e["name"]): i for i, e in enumerate(holder) if isinstance(e, dict) and "name" in e}
+    if step not in (entries := places | named):
+        raise FqemuError(f"{place}: no entry '{step}'; {suggest(step, entries)}")
+    return entries[step]

@@ -1,0 +1,90 @@
+"""Builds the processes that a scenario describes, reading each input file once."""
+
+from fqemu.inputs.captures.arrivals import CapturedTraffic
+from fqemu.inputs.captures.headers import PacketFilter
+from fqemu.inputs.captures.pcap import SECOND
+from fqemu.inputs.processes import Independent, Markov, Phases, poisson
+from fqemu.inputs.tables.csv_trace import Table, read_table
+from fqemu.inputs.tables.mahimahi import read_link_trace
+from fqemu.inputs.trace import Trace
+from fqemu.model import limits
+from fqemu.model.process import Process
+from fqemu.scenario.load import Scenario
+from fqemu.scenario.schema.fields import exact
+from fqemu.scenario.schema.processes import ProcessSpec
+from fqemu.support.errors import FqemuError
+
+
+class Sources:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._slot_ns = scenario._spec.slot_ns
+        self._built: dict[int, Process] = {}  # by the identity of the spec
+        self._recordings: dict[str, Trace] = {}  # by the scenario's key
+        self._link_traces: list[Trace] = []
+        self.captures: dict[int, CapturedTraffic] = {}  # by the identity of the spec
+
+    def process(self, spec: ProcessSpec, key: str) -> Process:
+        if id(spec) not in self._built:
+            try:
+                self._built[id(spec)] = built = self._build(spec)
+            except FqemuError as error:
+                raise self._scenario._fault(key, str(error)) from error
+            if built.peak > limits.PACKETS_PER_SLOT:
+                cause = f"reaches {built.peak:,} packets in a slot, and the limit is"
+                raise self._scenario._fault(
+                    key, f"{cause} {limits.PACKETS_PER_SLOT:,}; shorten slot_ms"
+                )
+            if isinstance(built, Trace) and spec.mahimahi:
+                self._link_traces.append(built)
+            elif isinstance(built, Trace) and not spec.sequence:
+                self._recordings[key] = built
+        return self._built[id(spec)]
+
+    def length(self) -> int | None:
+        """The longest recording of arrivals; failing that, of anything else."""
+        arrivals = [trace for key, trace in self._recordings.items() if key.startswith("flows")]
+        traces = arrivals or [*self._recordings.values(), *self._link_traces]
+        return max((trace.length for trace in traces), default=None)
+
+    def warnings(self, slots: int) -> list[str]:
+        found = [warning for capture in self.captures.values() for warning in capture.warnings]
+        found += [
+            f"{key} ends after {trace.length:,} of the {slots:,} slots and is 0 from then on; add "
+            "loop = true to repeat it."
+            for key, trace in self._recordings.items()
+            if not key.startswith("flows") and not trace.stationary and trace.length < slots
+        ]
+        return list(dict.fromkeys(found))
+
+    def _build(self, spec: ProcessSpec) -> Process:
+        if spec.capture or spec.mahimahi or spec.csv:
+            return self._read(spec)
+        if spec.bernoulli is not None:
+            return Independent([0, 1], [1 - spec.bernoulli, spec.bernoulli])
+        if spec.poisson is not None:
+            return poisson(spec.poisson)
+        if spec.values:
+            return Independent(spec.values, spec.probabilities)
+        if spec.sequence:
+            return Trace.of_counts(spec.sequence, loop=True)
+        if spec.markov:
+            numbers = [Independent([state], [1]) for state in range(len(spec.markov))]
+            return Markov(spec.markov, [self._build(state) for state in spec.states] or numbers)
+        if spec.phases:
+            return Phases([(p.slots or limits.SLOTS, self._build(p)) for p in spec.phases])
+        return Independent([spec.constant or 0], [1])
+
+    def _read(self, spec: ProcessSpec) -> Trace:
+        path = self._scenario._locate(next(spec.files()))
+        if spec.mahimahi:
+            return read_link_trace(path, self._slot_ns)
+        if spec.csv:
+            table = Table(path)
+            columns = table.columns(spec.column, spec.time)
+            return read_table(table, columns, self._slot_ns, spec.unit, spec.loop)
+        edges = [int(exact(seconds) * SECOND) for seconds in spec.window or ()]
+        window = (edges[0], edges[1]) if edges else None
+        only = PacketFilter(**vars(spec.filter)) if spec.filter else None
+        self.captures[id(spec)] = CapturedTraffic(path, self._slot_ns, spec.loop, window, only)
+        return self.captures[id(spec)].trace

@@ -1,0 +1,72 @@
+"""Turns pydantic's findings into sentences that name the key and the mend."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from fqemu.scenario.schema.keys import ScenarioSpec
+from fqemu.support.errors import suggest
+
+_MOST = 5
+_EXPECTED = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in square brackets (sections are written [[like_this]])",
+    "dict_type": "a table in braces",
+    "model_type": "a table",
+}
+
+
+def describe(error: ValidationError, source: str) -> str:
+    # An unknown key comes first: a missing one is usually the same key, misspelt.
+    findings = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    lines = [f"{source}: {_key(found['loc'])}: {_cause(found)}" for found in findings[:_MOST]]
+    return "\n".join(lines + [f"and {len(findings) - _MOST} more"] * (len(findings) > _MOST))
+
+
+def _key(location: Sequence[int | str]) -> str:
+    steps = [step for step in location if step not in ("constant", "[key]")]
+    return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
+
+
+def _cause(found: ErrorDetails) -> str:
+    kind, context, given = found["type"], found.get("ctx", {}), repr(found["input"])[:60]
+    if kind == "extra_forbidden":
+        return _unknown_key(found["loc"])
+    if kind == "missing":
+        return "is missing; add it"
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "greater_than_equal":
+        return f"is {given}; make it at least {context['ge']:g}"
+    if kind == "less_than_equal":
+        return f"is {given}; make it at most {int(context['le']):,}"
+    if kind in _EXPECTED:
+        return f"is {given}; make it {_EXPECTED[kind]}"
+    if kind == "literal_error":
+        return f"is {given}; make it {context['expected']}"
+    return found["msg"].replace(" after validation", "").lower()
+
+
+def _unknown_key(location: Sequence[int | str]) -> str:
+    model: type[BaseModel] = ScenarioSpec
+    for step in location[:-1]:
+        if isinstance(step, str):
+            model = next(_models_in(model.model_fields[step].annotation))
+    key = str(location[-1])
+    if model is not ScenarioSpec and key in ScenarioSpec.model_fields:
+        return "unknown key here; move it above the first [section]"
+    keys = [field.alias or name for name, field in model.model_fields.items()]
+    return f"unknown key; {suggest(key, keys)}"
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _models_in(inner)

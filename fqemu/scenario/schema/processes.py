@@ -1,0 +1,142 @@
+"""How a scenario writes a process."""
+
+import ipaddress
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from fqemu.inputs.captures.headers import PROTOCOLS
+from fqemu.model import limits
+from fqemu.scenario.schema.fields import (
+    Count,
+    FileName,
+    Probability,
+    Slots,
+    Spec,
+    Whole,
+    require_sum_of_one,
+)
+from fqemu.support.errors import suggest
+
+# Each kind of process, and the keys that may stand beside it.
+KINDS = {
+    "constant": (),
+    "bernoulli": (),
+    "poisson": (),
+    "values": ("probabilities",),
+    "sequence": (),
+    "markov": ("states",),
+    "phases": (),
+    "capture": ("loop", "window", "filter"),
+    "mahimahi": (),
+    "csv": ("loop", "column", "time", "unit"),
+}
+
+
+def _prefix(text: object) -> object:
+    try:
+        return ipaddress.ip_network(str(text), strict=False)
+    except ValueError:
+        raise ValueError(f"'{text}' is no address; write 10.0.0.1 or 10.0.0.0/8") from None
+
+
+def _protocol(name: object) -> object:
+    if isinstance(name, str) and name.lower() not in PROTOCOLS:
+        raise ValueError(f"no protocol '{name}'; {suggest(name, PROTOCOLS)} (a number also serves)")
+    return PROTOCOLS[name.lower()] if isinstance(name, str) else name
+
+
+def _column(value: object) -> object:
+    if type(value) not in (str, int):
+        raise ValueError("must be a column's name, or its number from 1")
+    return value
+
+
+Address = Annotated[ipaddress.IPv4Network | ipaddress.IPv6Network, BeforeValidator(_prefix)]
+Port = Annotated[Whole, Field(ge=0, le=65535)]
+Column = Annotated[str | int, BeforeValidator(_column)]
+Seconds = Annotated[float, Field(ge=0, le=1e18)]
+
+
+class FilterSpec(Spec):
+    address: Address | None = None
+    src: Address | None = None
+    dst: Address | None = None
+    port: Port | None = None
+    src_port: Port | None = None
+    dst_port: Port | None = None
+    protocol: Annotated[int, Field(ge=0, le=255), BeforeValidator(_protocol)] | None = None
+
+
+class ProcessSpec(Spec):
+    constant: Count | None = None
+    bernoulli: Probability | None = None
+    poisson: Annotated[float, Field(ge=0, le=limits.PACKETS_PER_SLOT // 2)] | None = None
+    values: Annotated[list[Count], Field(min_length=1)] | None = None
+    probabilities: list[Probability] = []
+    sequence: Annotated[list[Count], Field(min_length=1)] | None = None
+    markov: Annotated[list[list[Probability]], Field(min_length=1, max_length=256)] | None = None
+    states: list["ProcessSpec"] = []
+    phases: Annotated[list["PhaseSpec"], Field(min_length=1, max_length=10_000)] | None = None
+    capture: FileName | None = None
+    mahimahi: FileName | None = None
+    csv: FileName | None = None
+    loop: bool = False
+    window: Annotated[list[Seconds], Field(min_length=2, max_length=2)] | None = None
+    filter: FilterSpec | None = None
+    column: Column | None = None
+    time: Column | None = None
+    unit: Literal["s", "ms", "us", "ns"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_number(cls, given: Any) -> Any:
+        if isinstance(given, float) and not given.is_integer():
+            raise ValueError(
+                f"{given} is not a whole number of packets; for a mean rate write "
+                f"{{ bernoulli = p }} or {{ poisson = {given} }}"
+            )
+        if not isinstance(given, int | float | dict):
+            raise ValueError("must be a whole number, or a table such as { bernoulli = 0.9 }")
+        return given if isinstance(given, dict) else {"constant": given}
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = [kind for kind in KINDS if getattr(self, kind) is not None]
+        if len(kinds) != 1:
+            found = f"has {' and '.join(kinds)}" if kinds else "names no process"
+            raise ValueError(f"{found}; give exactly one of {', '.join(KINDS)}")
+        if stray := sorted(self.model_fields_set - {kinds[0], *KINDS[kinds[0]], "slots"}):
+            raise ValueError(f"{stray[0]} does not go with {kinds[0]}; remove it")
+        if self.window and self.window[0] >= self.window[1]:
+            raise ValueError("window must be [start, end] in seconds, with the start first")
+        if self.phases and any(phase.slots is None for phase in self.phases[:-1]):
+            raise ValueError("a phase has no slots; only the last may go on for ever")
+        return self
+
+    @model_validator(mode="after")
+    def _sound_probabilities(self) -> Self:
+        if self.values:
+            if len(self.probabilities) != len(self.values):
+                raise ValueError(
+                    f"has {len(self.values)} values and {len(self.probabilities)} probabilities; "
+                    "give one probability for each value"
+                )
+            require_sum_of_one(self.probabilities, "the probabilities")
+        for index, row in enumerate(self.markov or []):
+            if len(row) != len(self.markov or []) or len(self.states) not in (0, len(row)):
+                raise ValueError(
+                    "give markov a row, a column and an entry of states for each state"
+                )
+            require_sum_of_one(row, f"the probabilities in markov[{index}]")
+        return self
+
+    def files(self) -> Iterator[str]:
+        yield from filter(None, (self.capture, self.mahimahi, self.csv))
+        for part in (*self.states, *(self.phases or ())):
+            yield from part.files()
+
+
+class PhaseSpec(ProcessSpec):
+    slots: Slots | None = None

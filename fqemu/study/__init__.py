@@ -1,1 +1,0 @@
-"""What the commands call: one module a question."""

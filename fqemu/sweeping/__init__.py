@@ -1,0 +1,1 @@
+"""The grid, the workers and the means behind `sweep`."""

@@ -1,0 +1,149 @@
+"""A sweep's points, and their means across seeds."""
+
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from fqemu.metrics.intervals import half_width
+from fqemu.metrics.summary import Intervals
+from fqemu.metrics.warnings import across_seeds
+from fqemu.store.database import open_database
+from fqemu.store.runs import RunId
+from fqemu.store.sweeps import Outcome, StoredSweep, load_points, load_sweep
+from fqemu.support.display import Result, Section, View, with_margin
+from fqemu.support.errors import and_more
+from fqemu.support.files import PathLike
+
+FIGURES = tuple(vars(Intervals()))
+_SHOWN = ("cost", "throughput", "drop_rate", "delay")
+
+
+@dataclass(frozen=True)
+class Sweep(Result):
+    """Each of `points` has `point` (its id), `settings`, `seed`, `error`, and a run's JSON keys.
+
+    Each of `means` has `settings`, `seeds`, and the headline figures with `ci95` across seeds.
+    """
+
+    sweep: int
+    name: str
+    vary: dict[str, list[Any]]
+    ran: int  # points run by this call; the others were in the database
+    failed: int
+    points: list[dict[str, Any]]
+    means: list[dict[str, Any]]
+    warnings: list[str]
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [
+            {"point": point["point"], **{key: label(v) for key, v in point["settings"].items()}}
+            | {"seed": point["seed"]}
+            | {figure: None if point["error"] else _figure(point, figure) for figure in FIGURES}
+            | {"error": point["error"]}
+            for point in self.points
+        ]
+
+    def _view(self) -> View:
+        rows = [
+            [*map(label, mean["settings"].values())]
+            + [with_margin(mean[figure], mean["ci95"][figure]) for figure in _SHOWN]
+            for mean in self.means
+        ]
+        columns = [*self.vary, *(figure.replace("_", " ") for figure in _SHOWN)]
+        seeds = max((mean["seeds"] for mean in self.means), default=1)
+        note = f"Means of {seeds:,} seeds, with 95% intervals across them." if seeds > 1 else ""
+        reused = len(self.points) - self.ran
+        title = f"Sweep {self.sweep}: {self.name}, {len(self.points):,} points"
+        title += f" ({reused:,} were already done)" if reused else ""
+        return View(title, [Section(columns, rows, note)], self.warnings)
+
+
+def label(value: object) -> object:
+    """A varied value, fit for a cell."""
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+
+
+def sweep_of(stored: StoredSweep, outcomes: Mapping[int, Outcome], ran: int) -> Sweep:
+    points = [
+        {
+            "point": number,
+            "settings": outcome.settings,
+            "seed": outcome.seed,
+            "error": outcome.error,
+        }
+        | (outcome.summary or {})
+        for number, outcome in outcomes.items()
+    ]
+    sound = (outcome for outcome in outcomes.values() if outcome.summary)
+    means = [_mean(list(group)) for _, group in groupby(sound, lambda outcome: outcome.position)]
+    failed = [point for point in points if point["error"]]
+    return Sweep(
+        stored.id, stored.name, stored.vary, ran, len(failed), points, means, _warnings(points)
+    )
+
+
+def stored_sweep(sweep: RunId, db: PathLike | None) -> tuple[Sweep, str]:
+    """A sweep with all of its points so far, and its scenario."""
+    with open_database(db) as database:
+        stored = load_sweep(database, sweep)
+        outcomes = load_points(database, stored.id)
+    result = sweep_of(stored, outcomes, len(outcomes))
+    planned = stored.seeds * math.prod(map(len, stored.vary.values()))
+    if len(outcomes) < planned:
+        result.warnings.insert(
+            0,
+            f"Only {len(outcomes):,} of its {planned:,} points have run; the same sweep command "
+            "does the rest.",
+        )
+    return result, stored.scenario
+
+
+def _figure(summary: Mapping[str, Any], figure: str) -> Any:
+    return summary["delay"]["mean"] if figure == "delay" else summary[figure]
+
+
+def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
+    summaries = [outcome.summary for outcome in outcomes if outcome.summary]
+    mean: dict[str, Any] = {"settings": outcomes[0].settings, "seeds": len(summaries)}
+    margins = {}
+    for figure in FIGURES:
+        values = np.array(
+            [v for summary in summaries if (v := _figure(summary, figure)) is not None]
+        )
+        mean[figure] = float(values.mean()) if len(values) else None
+        margins[figure] = half_width(values) if len(summaries) > 1 else summaries[0]["ci95"][figure]
+    if mean["drop_rate"] == 0:  # which is no evidence of an exact 0
+        margins["drop_rate"] = margins["reliability"] = None
+    limits = [summary["drop_rate_limit"] for summary in summaries]
+    mean["drop_rate_limit"] = max(limits) / len(limits) if all(limits) else None
+    return mean | {"ci95": margins}
+
+
+def _warnings(points: list[dict[str, Any]]) -> list[str]:
+    """One of each kind, with how many points it is true of."""
+    kinds: Counter[tuple[bool, str]] = Counter()
+    examples: dict[tuple[bool, str], tuple[dict[str, Any], str]] = {}
+    keep = across_seeds if len({point["seed"] for point in points}) > 1 else list
+    for point in points:
+        for text in [point["error"]] if point["error"] else keep(point["warnings"]):
+            kind = (
+                not point["error"],
+                text if point["error"] else re.sub(r"'.*?'|[\d,.]+", "", text),
+            )
+            kinds[kind] += 1
+            examples.setdefault(kind, (point, text))
+    sentences = []
+    for kind in sorted(kinds, key=lambda kind: (kind[0], -kinds[kind])):
+        point, text = examples[kind]
+        settings = ", ".join(f"{key} = {label(value)}" for key, value in point["settings"].items())
+        who = f"Point {point['point']}" + f" ({settings})" * bool(settings)
+        others = and_more(kinds[kind] - 1)
+        sentences.append(f"{who}{others}{' failed' if point['error'] else ''}: {text}")
+    return sentences

@@ -1,0 +1,152 @@
+"""Runs a sweep's points here, on local processes or on a Dask cluster."""
+
+import logging
+import os
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import as_completed
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import loky
+
+from fqemu.running.plan import make_plan
+from fqemu.scenario.load import Scenario, load_scenario
+from fqemu.support.errors import FqemuError
+from fqemu.support.files import naming
+from fqemu.support.version import __version__
+
+
+class Job(NamedTuple):
+    """What every point shares."""
+
+    scenario: Scenario
+    files: Mapping[str, Path]  # by their names in the scenario
+    version: str = __version__
+
+
+class Task(NamedTuple):
+    position: int
+    seed: int
+    settings: dict[str, Any]
+
+
+Answer = tuple[str | None, dict[str, Any] | None]  # an error, or a summary
+Answers = Generator[tuple[Task, Answer], None, None]
+
+
+def point_scenario(scenario: Scenario, settings: Mapping[str, Any], seed: int) -> Scenario:
+    return load_scenario(scenario, **{**settings, "seed": seed})
+
+
+def run_task(job: Job, task: Task, contents: Mapping[str, bytes] | None = None) -> Answer:
+    """`contents` stands in for the job's files on a machine that does not have them."""
+    if job.version != __version__:
+        return f"a worker has fqemu {__version__}, and the sweep needs {job.version}", None
+    with _unpacked(job, contents or {}) as (scenario, restore):
+        try:
+            summary = make_plan(point_scenario(scenario, task.settings, task.seed)).measure()
+        except Exception as error:  # whatever it is, the other points must go on
+            return restore(str(error) if isinstance(error, FqemuError) else repr(error)), None
+        return None, summary.to_dict() | {"warnings": list(map(restore, summary.warnings))}
+
+
+@contextmanager
+def _unpacked(
+    job: Job, contents: Mapping[str, bytes]
+) -> Iterator[tuple[Scenario, Callable[[str], str]]]:
+    """The scenario reading from copies, and a way to put the originals' names back in a message."""
+    with tempfile.TemporaryDirectory(prefix="fqemu-") as folder:
+        copies = {name: Path(folder, f"{index}.input") for index, name in enumerate(contents)}
+        for name, copy in copies.items():
+            copy.write_bytes(contents[name])
+
+        def restore(text: str) -> str:
+            for name, copy in copies.items():
+                text = text.replace(str(copy), str(job.files[name]))
+            return text
+
+        yield job.scenario._reading_from(copies), restore
+
+
+def run_here(job: Job, tasks: Sequence[Task], jobs: int | None) -> Answers:
+    processes = min(jobs or loky.cpu_count(), len(tasks))
+    if processes <= 1:
+        yield from ((task, run_task(job, task)) for task in tasks)
+        return
+    while tasks := (yield from _in_pool(job, tasks, processes)):
+        # One death takes the pool with it. Its cause is among the tasks that were under way.
+        for suspect in tasks[:processes]:
+            if (yield from _in_pool(job, [suspect], 1)):
+                yield suspect, ("its process died, perhaps for want of memory", None)
+        tasks = tasks[processes:]
+
+
+def _in_pool(
+    job: Job, tasks: Sequence[Task], processes: int
+) -> Generator[tuple[Task, Answer], None, list[Task]]:
+    """Returns the tasks that were lost, in order."""
+    pool = loky.ProcessPoolExecutor(processes, initializer=_follow, initargs=(os.getpid(),))
+    try:
+        futures = {}
+        with suppress(loky.BrokenProcessPool):
+            for task in tasks:
+                futures[pool.submit(run_task, job, task)] = task
+        unsent = tasks[len(futures) :]
+        for future in as_completed(futures):
+            if future.exception() is None:
+                yield futures.pop(future), future.result()
+        return [*futures.values(), *unsent]
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def run_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Answers:
+    try:
+        import distributed
+    except ImportError:
+        raise FqemuError("--scheduler needs Dask; install fqemu with its cluster extra") from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise FqemuError(f"{address}: no Dask scheduler answers there ({error})") from None
+    with client:
+        if not client.nthreads():
+            logging.getLogger("fqemu").info("Waiting for a worker to join %s.", address)
+        # As a task's result, and not scattered, the files outlive any worker that holds them.
+        contents = client.submit(partial(dict, _read(job.files)), pure=False)
+        futures = {
+            client.submit(partial(run_task, job, task), contents, pure=False): task
+            for task in tasks
+        }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                answer = future.result()
+            except Exception as error:
+                answer = f"the cluster lost it: {error!r}", None
+            yield futures.pop(future), answer
+
+
+def _read(files: Mapping[str, Path]) -> dict[str, bytes]:
+    contents = {}
+    for name, path in files.items():
+        with naming(path):
+            contents[name] = path.read_bytes()
+    return contents

@@ -1,0 +1,139 @@
+"""Stamps each packet's fields into its flow's frame, giving the bytes that scapy would."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.inputs.captures.pcap_walk import ENHANCED_PACKET
+from fqemu.support.arrays import Bytes, Ints, Record, Records
+from fqemu.support.jit import inline, kernel
+from fqemu.wire.format import (
+    CARRIED_AT,
+    CARRIES_AT,
+    HEADER_AT,
+    IP_AT,
+    LENGTH_AT,
+    LINK_TYPE_AT,
+    SEQ_AT,
+    SLOT_AT,
+    UDP_AT,
+)
+
+CRATE = np.dtype([("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8")])
+_FRAMING = 32  # of an enhanced packet block
+_UDP = 17
+_MIXER = 0x2545F4914F6CDD1D
+
+
+class Stamps(NamedTuple):
+    templates: Bytes  # by flow
+    taps: Ints  # by move and kind: the interfaces that see the packet, then -1
+    slot_ns: int
+    frame_sum: Ints  # one entry
+
+
+class Load(NamedTuple):
+    """The captured packets that ride in a batch's frames."""
+
+    crate_of: Ints  # by event, or -1; empty if there are none
+    crates: Records
+    data: Bytes
+
+
+@inline
+def add_mark(total: Ints, event: Record, tap: int) -> None:
+    """Add a frame to a checksum of all that replay reads of the frames."""
+    word = np.int64(tap) << 16 | event.flow
+    for field in (event.slot, event.born, event.seq):
+        word = word * _MIXER + field
+    total[0] += word * _MIXER ^ word >> 32
+
+
+@inline
+def _put(frame: Bytes, at: int, size: int, value: int) -> None:
+    for byte in range(size):
+        frame[at + byte] = value >> 8 * (size - 1 - byte)
+
+
+@inline
+def _put_word(block: Bytes, word: int, value: int) -> None:
+    for byte in range(4):
+        block[4 * word + byte] = value >> 8 * byte
+
+
+@inline
+def _checksum(data: Bytes, total: int) -> int:
+    for word in range(len(data) // 2):
+        total += np.int64(data[2 * word]) << 8 | data[2 * word + 1]
+    while total >> 16:
+        total = (total & 0xFFFF) + (total >> 16)
+    return total ^ 0xFFFF
+
+
+@inline
+def _carry(frame: Bytes, crate: Record, data: Bytes) -> None:
+    frame[CARRIES_AT] = 1
+    _put(frame, LINK_TYPE_AT, 2, crate.link_type)
+    _put(frame, LENGTH_AT, 4, crate.length)
+    source, target = data[crate.offset :], frame[CARRIED_AT:]
+    for byte in range(crate.size):
+        target[byte] = source[byte]
+
+
+@inline
+def _stamp(frame: Bytes, size: int, event: Record) -> None:
+    """`frame` is padded with zeros past `size`."""
+    _put(frame, SEQ_AT, 8, event.seq)
+    _put(frame, SLOT_AT, 8, event.born)
+    _put(frame, IP_AT + 2, 2, size - IP_AT)
+    _put(frame, IP_AT + 4, 2, event.seq)
+    _put(frame, IP_AT + 10, 2, 0)
+    _put(frame, IP_AT + 10, 2, _checksum(frame[IP_AT:UDP_AT], 0))
+    _put(frame, UDP_AT + 4, 2, size - UDP_AT)
+    _put(frame, HEADER_AT - 2, 2, 0)
+    # The addresses end the IP header, so they run straight on into the datagram.
+    checksum = _checksum(frame[UDP_AT - 8 :], _UDP + size - UDP_AT)
+    _put(frame, HEADER_AT - 2, 2, checksum if checksum else 0xFFFF)
+
+
+@inline
+def _write(block: Bytes, tap: int, event: Record, stamps: Stamps, load: Load, crate: int) -> int:
+    size = CARRIED_AT + (load.crates[crate].size if crate >= 0 else 0)
+    end, time = _FRAMING + (size + 3 & ~3), event.slot * stamps.slot_ns
+    _put_word(block, 0, ENHANCED_PACKET)
+    _put_word(block, 1, end)
+    _put_word(block, 2, tap)
+    _put_word(block, 3, time >> 32)
+    _put_word(block, 4, time)
+    _put_word(block, 5, size)
+    _put_word(block, 6, size)
+    _put_word(block, end // 4 - 2, 0)
+    _put_word(block, end // 4 - 1, end)
+    frame, template = block[_FRAMING - 4 : end - 4], stamps.templates[event.flow]
+    for byte in range(CARRIED_AT):
+        frame[byte] = template[byte]
+    if crate >= 0:
+        _carry(frame, load.crates[crate], load.data)
+    _stamp(frame, size, event)
+    return int(end)
+
+
+@kernel
+def write_frames(
+    events: Records, first: int, stamps: Stamps, load: Load, out: Bytes
+) -> tuple[int, int, int]:
+    """Packet blocks for the events from `first` on. Returns the next event, bytes and frames."""
+    at = frames = 0
+    room = stamps.taps.shape[2] * (2**16 + 2 * _FRAMING)
+    for index in range(first, len(events)):
+        if at + room > len(out):
+            return index, at, frames
+        event = events[index]
+        for tap in stamps.taps[event.move, event.kind]:
+            if tap < 0:
+                break
+            crate = load.crate_of[index] if len(load.crate_of) else -1
+            at += _write(out[at:], tap, event, stamps, load, crate)
+            add_mark(stamps.frame_sum, event, tap)
+            frames += 1
+    return len(events), at, frames

@@ -1,0 +1,56 @@
+"""Keeps each captured packet from its admission until it is delivered or dropped."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+import numpy as np
+
+from fqemu.inputs.captures.pcap import Original
+from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL, Batch
+from fqemu.model.settings import Layout
+
+Cargo = dict[tuple[int, int], Original]  # by flow and sequence number
+_PIECE_BYTES = 2**23
+
+
+class Hold:
+    def __init__(
+        self, layout: Layout, originals: Mapping[int, Iterator[Original]], declined_too: bool
+    ) -> None:
+        """`declined_too`: whether `originals` also yield the packets that were turned away."""
+        self._originals, self._declined_too = originals, declined_too
+        self._enters = layout.moves["source"] == OUTSIDE
+        self._leaves = layout.moves["target"] == OUTSIDE
+        self.packets: Cargo = {}
+
+    def load(self, batch: Batch) -> Iterator[tuple[Batch, Cargo]]:
+        """The batch in pieces, each with the packets that it admits, which `packets` then holds."""
+        if not self._originals:
+            yield batch, {}
+            return
+        events = batch.events
+        ours = events[np.isin(events["flow"], list(self._originals)) & (events["kind"] != FAKE)]
+        offers = ours[self._enters[ours["move"]] & (ours["kind"] != DROP)]
+        admitted: Cargo = {}
+        size, latest = 0, batch.first
+        for slot, flow, seq, kind, count in offers[
+            ["slot", "flow", "seq", "kind", "count"]
+        ].tolist():
+            if size > _PIECE_BYTES and slot > latest:
+                piece, batch = batch.split(slot)
+                yield from self._lend(piece, admitted)
+                admitted, size = {}, 0
+            if kind == REAL:
+                admitted[flow, seq] = original = next(self._originals[flow])
+                size, latest = size + len(original.data), slot
+            elif kind == DECLINED and self._declined_too:
+                next(islice(self._originals[flow], count, count), None)
+        yield from self._lend(batch, admitted)
+
+    def _lend(self, piece: Batch, admitted: Cargo) -> Iterator[tuple[Batch, Cargo]]:
+        self.packets.update(admitted)
+        yield piece, admitted
+        kinds = piece.events["kind"]
+        gone = (kinds == DROP) | ((kinds == REAL) & self._leaves[piece.events["move"]])
+        for key in piece.events[gone][["flow", "seq"]].tolist():
+            self.packets.pop(key, None)

@@ -1,0 +1,118 @@
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import fqemu
+from fqemu.auditing.lemmas import Auditor
+from fqemu.engine.compiled import run_compiled
+from fqemu.model.events import DROP, FAKE, REAL, Batch
+from fqemu.running.plan import make_plan
+from tests.support import WORKED_EXAMPLE, refusal
+
+
+def _tamper(sql):
+    with closing(sqlite3.connect("db/fqemu.sqlite")) as connection, connection:
+        assert connection.execute(sql).rowcount > 0
+
+
+def _failures():
+    return {c.name: (c.slot, c.queue) for c in fqemu.audit().checks if c.status == "failed"}
+
+
+@pytest.mark.parametrize("scenario", fqemu.scenarios())
+def test_honest_runs_pass(scenario, cli):
+    fqemu.run(scenario, slots=4000, warmup=0, V=5, buffer=8, capture=False)
+    assert cli("audit", "--json").json["passed"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "waived"),
+    [
+        ({}, set()),
+        ({"buffer": 1}, {"Lemma 2", "Lemma 6"}),
+        ({"discipline": "lifo"}, {"buffer limit", "Lemma 2", "Lemma 6"}),
+        ({"discipline": "tail-drop"}, {"Lemma 1", "Lemma 2", "Lemma 6"}),
+    ],
+)
+def test_checks_that_do_not_apply_say_why(settings, waived):
+    fqemu.run("throughput-line", slots=2000, capture=False, **settings)
+    assert {
+        c.name for c in fqemu.audit().checks if c.status == "not applicable" and c.detail
+    } == waived
+
+
+@pytest.mark.parametrize(
+    ("change", "check", "place"),
+    [
+        ("UPDATE _log SET c1 = 0 WHERE slot = 1", "conservation", (2, "b")),
+        ("UPDATE _log SET c3 = 0 WHERE slot = 0", "buffer limit", (0, "a")),
+        ("UPDATE _log SET c2 = c1 WHERE slot = 2", "conservation", (2, "b")),
+        ("UPDATE _log SET c1 = c1 + (1 << 24) WHERE slot = 1", "service order", (1, "a")),
+        ("UPDATE _log SET c1 = c1 + 1 + (1 << 24) WHERE slot = 1", "queue equations", (1, "a")),
+        ("DELETE FROM _log WHERE slot = 4", "log unchanged", (5, None)),
+        ("DELETE FROM _log WHERE slot = 6", "stored figures", (None, None)),
+        ("UPDATE _log SET cost = 0.5 WHERE slot = 3", "log unchanged", (3, None)),
+        ("UPDATE _log SET c0 = 16777215 WHERE slot = 3", "log unchanged", (3, None)),
+        ("UPDATE _log SET c0 = 'text' WHERE slot = 0", "log unchanged", (0, None)),
+        ("UPDATE _packets SET latest = 6 WHERE seq = 0", "stored figures", (None, None)),
+    ],
+)
+def test_removed_added_and_altered_events_are_caught(change, check, place, cli):
+    fqemu.run(WORKED_EXAMPLE)
+    _tamper(change)
+    assert _failures()[check] == place
+    assert cli("audit").code == 1
+
+
+def test_littles_law_fails_for_a_packet_from_nowhere():
+    fqemu.run(WORKED_EXAMPLE)
+    _tamper("UPDATE _log SET c1 = 0 WHERE slot = 1")
+    assert "Little's law" in _failures()
+
+
+def test_each_lemma_can_fail():
+    plan = make_plan(fqemu.load_scenario("throughput-line", slots=3000, buffer=4, V=20))
+    events = np.concatenate([batch.events for batch in run_compiled(plan.network, plan.setup)])
+    batch = Batch(0, np.zeros(3000), events)
+
+    def breaches(events):
+        auditor = Auditor(plan.setup, [0, 19, 10, 10, 5], [0, 1, 1, 1, 1])
+        auditor.add(batch._replace(events=events))
+        return auditor.breaches
+
+    assert breaches(batch.events) == {}
+    all_fake = batch.events.copy()
+    all_fake["kind"][(all_fake["move"] >= 2) & (all_fake["kind"] == REAL)] = FAKE
+    assert {"Lemma 1", "Lemma 2"} <= breaches(all_fake).keys()
+    admissions = batch.events[(batch.events["move"] == 1) & (batch.events["kind"] == REAL)][:40]
+    all_dropped = np.repeat(admissions, 2)
+    all_dropped["kind"][1::2] = DROP
+    auditor = Auditor(plan.setup, [0, 19, 0, 0, 0], [0] * 5)
+    auditor.add(batch._replace(events=all_dropped))
+    assert auditor.breaches["Lemma 6"].queue == "q1"
+
+
+def test_replay_reads_the_events_and_not_the_summary():
+    summary = fqemu.run(WORKED_EXAMPLE)
+    _tamper("UPDATE _documents SET summary = NULL")
+    assert fqemu.replay() == summary
+    _tamper("UPDATE _log SET cost = 14 WHERE slot = 3")
+    assert fqemu.replay().cost == 2 and "was changed" in fqemu.replay().warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("ran", "asked", "words"),
+    [
+        ({}, {"discipline": "tail-drop"}, "keeps no fake packets"),
+        ({"discipline": "tail-drop"}, {"buffer": 3}, "keeps no fake packets"),
+        ({}, {"discipline": "placeholder"}, "backlogs of its own"),
+        ({"start": "warm"}, {"buffer": 3}, "multiplier - B/2"),
+        ({"policy": lambda seen: None}, {"buffer": 3}, "policy"),
+        ({}, {"buffer": 0}, "make it from 1"),
+    ],
+)
+def test_a_what_if_whose_decisions_would_differ_is_refused(ran, asked, words):
+    fqemu.run("power-line", slots=20, warmup=0, **ran)
+    assert words in refusal(fqemu.replay, **asked)
