@@ -2,7 +2,7 @@
 
 from typer.testing import CliRunner
 
-from fqemu.cli import app
+from fqemu.cli import COMMANDS, app
 
 OPENING = """# Commands
 
@@ -13,8 +13,6 @@ audit or sweep point, 2 on bad input, 130 after Ctrl-C and 143 after SIGTERM.
 """
 
 print(OPENING, end="")
-for group in app.registered_groups:
-    for command in group.typer_instance.registered_commands:
-        name = command.callback.__name__
-        text = CliRunner().invoke(app, [name, "--help"], terminal_width=100).stdout
-        print(f"\n## {name}\n\n```text\n{text}```")
+for name in COMMANDS:
+    text = CliRunner().invoke(app, [name, "--help"], terminal_width=100).stdout
+    print(f"\n## {name}\n\n```text\n{text}```")

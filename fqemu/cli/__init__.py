@@ -1,5 +1,6 @@
 """The command line. Each command is a thin call of the function of its name."""
 
+import importlib
 import os
 import signal
 import sys
@@ -7,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from fqemu.cli import analysing, reading, recording
 from fqemu.support.errors import FqemuError
 from fqemu.support.version import __version__
 
@@ -19,8 +19,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for commands in (recording, reading, analysing):
-    app.add_typer(commands.app)
+# In the order of --help. Each is a function of that name, in a module of that name.
+COMMANDS = (
+    *("run", "scenarios", "sweep"),
+    *("runs", "delete", "query", "packet", "replay", "export"),
+    *("inspect", "bound", "size", "audit", "report"),
+)
+for name in COMMANDS:
+    app.command()(getattr(importlib.import_module(f"fqemu.cli.{name}"), name))
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,20 @@
+"""`fqemu inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import fqemu
+from fqemu.cli import output
+from fqemu.cli.options import Json
+
+
+def inspect(
+    file: Annotated[Path, Argument(metavar="FILE", help="Recognised by its content.")],
+    slot_ms: Annotated[float, Option(metavar="X", help="The slot for the mean rate.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Show what fqemu reads in a capture, a trace or a topology."""
+    with output.working("Reading"):
+        output.emit(fqemu.inspect(file, slot_ms=slot_ms), as_json)

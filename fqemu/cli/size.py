@@ -1,0 +1,27 @@
+"""`fqemu size`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import fqemu
+from fqemu.cli import output
+from fqemu.cli.options import Json, Overrides, ScenarioName, with_overrides
+
+
+@with_overrides
+def size(
+    scenario: ScenarioName,
+    *,
+    reliability: Annotated[float, Option(metavar="R", help="The target, as in 0.999.")],
+    max_delay: Annotated[
+        float | None, Option(metavar="D", help="The most mean delay, in slots.")
+    ] = None,
+    overrides: Overrides,
+    as_json: Json = False,
+) -> None:
+    """Find the smallest buffer that reaches a reliability."""
+    base = fqemu.load_scenario(scenario, **overrides)
+    with output.working("Searching") as progress:
+        sizing = fqemu.size(base, reliability, max_delay=max_delay, progress=progress)
+    output.emit(sizing, as_json)

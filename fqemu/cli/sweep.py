@@ -1,0 +1,59 @@
+"""`fqemu sweep`."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+import fqemu
+from fqemu.cli import output
+from fqemu.cli.options import (
+    Csv,
+    Db,
+    Json,
+    Overrides,
+    ScenarioName,
+    key_and_value,
+    with_overrides,
+)
+
+
+@with_overrides
+def sweep(
+    scenario: ScenarioName,
+    *,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,...", help="A scenario key and its values; repeat for a grid."),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Seeds for each combination.")] = 1,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    overrides: Overrides,
+    db: Db = None,
+    as_csv: Csv = False,
+    as_json: Json = False,
+) -> None:
+    """Run a grid of scenarios. Exit 1 if a point fails.
+
+    Run again, it does only the points that the database lacks.
+    """
+    from fqemu.scenario.overrides import parse_values
+
+    output.require_one_format(as_json, as_csv)
+    grid: dict[str, list[object]] = {}
+    for key, values in (key_and_value(text, "--vary") for text in vary or ()):
+        grid.setdefault(key, []).extend(parse_values(values))
+    base = fqemu.load_scenario(scenario, **overrides)
+    with output.working("Sweeping", "The same command goes on from here.") as progress:
+        result = fqemu.sweep(
+            base, grid, seeds=seeds, jobs=jobs, scheduler=scheduler, db=db, progress=progress
+        )
+    if as_csv:
+        records = result._records()
+        output.print_rows(list(records[0]), (list(row.values()) for row in records), as_csv)
+        output.print_warnings(result.warnings)
+    else:
+        output.emit(result, as_json)
+    raise Exit(1 if result.failed else 0)
