@@ -12,18 +12,18 @@ if TYPE_CHECKING:
     from fqemu.api.audit import audit as audit
     from fqemu.api.bound import bound as bound
     from fqemu.api.compare import compare as compare
+    from fqemu.api.delete import delete as delete
     from fqemu.api.emulator import Emulator as Emulator
     from fqemu.api.export import export as export
     from fqemu.api.inspect import inspect as inspect
+    from fqemu.api.load_point import load_point as load_point
     from fqemu.api.packet import packet as packet
-    from fqemu.api.query import delete as delete
     from fqemu.api.query import query as query
-    from fqemu.api.query import runs as runs
     from fqemu.api.replay import replay as replay
     from fqemu.api.report import report as report
     from fqemu.api.run import run as run
+    from fqemu.api.runs import runs as runs
     from fqemu.api.size import size as size
-    from fqemu.api.sweep import load_point as load_point
     from fqemu.api.sweep import sweep as sweep
     from fqemu.engine.controls.policy import Observation as Observation
     from fqemu.engine.floating_queue import FloatingQueue as FloatingQueue
@@ -46,17 +46,17 @@ else:
         "audit": "api.audit",
         "bound": "api.bound",
         "compare": "api.compare",
-        "delete": "api.query",
+        "delete": "api.delete",
         "export": "api.export",
         "inspect": "api.inspect",
-        "load_point": "api.sweep",
+        "load_point": "api.load_point",
         "load_scenario": "scenario.load",
         "packet": "api.packet",
         "query": "api.query",
         "replay": "api.replay",
         "report": "api.report",
         "run": "api.run",
-        "runs": "api.query",
+        "runs": "api.runs",
         "scenarios": "scenario.catalogue",
         "size": "api.size",
         "sweep": "api.sweep",

@@ -1,4 +1,4 @@
-"""Asking the database: SQL, saved queries, and the list of runs."""
+"""Asking the database, in SQL or by a saved query's name."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -6,21 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from fqemu.store import schema
-from fqemu.store.database import open_database, path_of
 from fqemu.store.query import saved_queries, select, sql_of
-from fqemu.store.runs import INTERRUPTED, RunId, dead_runs, delete_run, find_id, open_runs
+from fqemu.store.runs import RunId, find_id, open_runs
 from fqemu.support.display import MOST_ROWS, PAGE_WIDTH, Result, Section, View, cell
 from fqemu.support.files import PathLike
 
 SHOWN_ROWS = 200
 _CLIP = 70
-_LISTED = ("run", "name", "status", "slots_done", "buffer", "discipline", "reliability", "delay")
-_COLUMNS = (
-    *("run", "name", "status", "started", "version", "engine", "seed", "slots", "slots_done"),
-    *("warmup", "slot_ms", "V", "buffer", "discipline", "cost", "throughput", "drop_rate"),
-    *("reliability", "delay", "fingerprint", "capture"),
-)
-
 Row = tuple[Any, ...]
 
 
@@ -68,12 +60,6 @@ def _clipped(value: object) -> str:
     return text if len(text) <= _CLIP else text[:_CLIP] + "..."
 
 
-class _Runs(Rows):
-    def _view(self) -> View:
-        rows = [[run[column] for column in _LISTED] for run in self]
-        return View("", [Section(_LISTED, rows) if rows else Section((), (), "No runs yet.")])
-
-
 @contextmanager
 def streamed(
     sql: str | None, db: PathLike | None, run: RunId, parameters: Mapping[str, Any] | None = None
@@ -101,19 +87,3 @@ def query(
     """Read-only SQL, or a saved query by name. In the SQL, `:run` is the id of `run`."""
     with streamed(sql, db, run, parameters) as (columns, rows):
         return Rows(columns, list(rows))
-
-
-def runs(*, db: PathLike | None = None) -> Rows:
-    """The runs in a database, with their headline figures."""
-    if db is None and not path_of(db).exists():
-        return _Runs(list(_COLUMNS), [])
-    with open_runs(db) as database:
-        dead = dead_runs(database)  # which a read-only database cannot have marked
-        columns, rows = select(database, f"SELECT {', '.join(_COLUMNS)} FROM runs ORDER BY run", {})
-        return _Runs(columns, [(*r[:2], INTERRUPTED, *r[3:]) if r[0] in dead else r for r in rows])
-
-
-def delete(run: RunId, *, db: PathLike | None = None) -> int:
-    """Remove a run from the database, but not its capture. Returns its id."""
-    with open_database(db, "write") as database:
-        return delete_run(database, run)

@@ -8,10 +8,8 @@ from pathlib import Path
 from fqemu.engine.compiled import rebuffer
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
-from fqemu.model import limits
-from fqemu.model.disciplines import rule_of
 from fqemu.model.events import Progress, reported
-from fqemu.model.settings import Setup
+from fqemu.running.what_if import what_if
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 from fqemu.wire.playback import Playback
@@ -55,32 +53,9 @@ def _replay_run(
         if buffer is None and discipline is None:
             summary = measure(log.setup, batches).summary(log.run.id, log.run.capture)
         else:
-            setup = _what_if(log.setup, buffer, discipline, f"run {log.run.id}")
+            setup = what_if(log.setup, buffer, discipline, f"run {log.run.id}")
             summary = measure(setup, rebuffer(batches, setup)).summary()
         return replace(summary, warnings=log.warnings + summary.warnings)
-
-
-def _what_if(setup: Setup, buffer: int | None, discipline: str | None, run: str) -> Setup:
-    """Decisions depend only on real + fake (Lemma 1), so they stand wherever that sum does."""
-    if buffer is not None and not 1 <= buffer <= limits.MAGNITUDE:
-        raise FqemuError(f"buffer: is {buffer}; make it from 1 to {limits.MAGNITUDE:,}")
-    old, new = setup.rule, rule_of(discipline or setup.discipline)
-    other = replace(setup, buffer=buffer or setup.buffer, discipline=discipline or setup.discipline)
-    resized = other.buffer != setup.buffer
-    reason = None
-    if old == new and not resized:
-        return other
-    if not (old.fakes and new.fakes):
-        reason = "tail-drop keeps no fake packets, so its backlogs depend on the buffer"
-    elif old.placeholder != new.placeholder:
-        reason = "placeholder starts from backlogs of its own"
-    elif setup.warm and resized and not new.placeholder:
-        reason = 'start = "warm" begins at multiplier - B/2, which depends on the buffer'
-    elif setup.policy:
-        reason = f"its policy '{setup.policy}' may look at the real packets"
-    if reason:
-        raise FqemuError(f"{run}: the decisions would differ, as {reason}; run the scenario again")
-    return other
 
 
 def _replay_capture(path: Path, progress: Progress | None) -> Summary:

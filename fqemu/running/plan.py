@@ -8,15 +8,15 @@ from typing import NamedTuple, Self
 from fqemu.engine.compiled import run_compiled
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
-from fqemu.metrics.timeline import Timeline
 from fqemu.model import limits
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
 from fqemu.model.settings import Setup
 from fqemu.optimum.problem import Problem, tidy
+from fqemu.running.start import start_of
+from fqemu.running.warmup import with_warmup
 from fqemu.scenario.compile import compile_network
 from fqemu.scenario.load import Scenario
-from fqemu.support.errors import suggest
 from fqemu.wire.format import MOST_CARRIED
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
@@ -31,7 +31,9 @@ class Plan(NamedTuple):
 
     def varied(self, buffer: int, seed: int) -> Self:
         setup = replace(self.setup, buffer=buffer, seed=seed)
-        return self._replace(setup=replace(setup, start=_start(self.scenario, self.network, setup)))
+        return self._replace(
+            setup=replace(setup, start=start_of(self.scenario, self.network, setup))
+        )
 
     def measure(self, progress: Progress | None = None) -> Summary:
         """Run on this thread, and record nothing."""
@@ -66,8 +68,8 @@ def make_plan(
         **spec.model_dump(include={"name", "seed", "V", "buffer", "discipline", "drop_penalty"}),
     )
     setup, overloaded = _with_optimum(scenario, network, setup, patient)
-    setup = replace(setup, start=_start(scenario, network, setup))
-    setup = _with_warmup(scenario, network, setup, progress)
+    setup = replace(setup, start=start_of(scenario, network, setup))
+    setup = with_warmup(scenario, network, setup, progress)
     if setup.warmup and not setup.stationary:
         setup = replace(setup, optimum=None)  # it is for the whole run, which the window is unlike
     return Plan(scenario, network, setup, overloaded)
@@ -114,49 +116,3 @@ def _with_optimum(
     multipliers = [0.0, *multipliers_of(problem.least_prices, setup.V)]
     optimum = None if problem.estimate else problem.cost
     return replace(setup, optimum=optimum, multipliers=multipliers), False
-
-
-def _start(scenario: Scenario, network: Network, setup: Setup) -> list[int]:
-    given, queues = scenario._spec.start, network.layout.queues
-    table = {} if isinstance(given, str) else given
-    if unknown := sorted(set(table) - set(queues)):
-        cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
-        raise scenario._fault("start", cause)
-    if not setup.rule.fakes:
-        return [0] * len(queues)
-    if not (setup.multipliers and (setup.warm or setup.rule.placeholder)):
-        return [table.get(name, 0) for name in queues]
-    margin = math.log(setup.V or 1) ** 2 if setup.rule.placeholder else setup.buffer / 2
-    # The bias stands in for that much backlog, so the backlog itself settles that much lower.
-    levels = [level - bias for level, bias in zip(setup.multipliers, network.bias, strict=True)]
-    if max(levels) > limits.BACKLOG:
-        raise scenario._fault(
-            "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
-        )
-    return [math.floor(max(level - margin, 0)) for level in levels]
-
-
-def _with_warmup(
-    scenario: Scenario, network: Network, setup: Setup, progress: Progress | None
-) -> Setup:
-    warmup = scenario._spec.warmup
-    if isinstance(warmup, int):
-        if warmup >= setup.slots:
-            cause = f"is {warmup:,}, which leaves none of the {setup.slots:,} slots to measure"
-            raise scenario._fault("warmup", f"{cause}; lower it, or raise slots")
-        return replace(setup, warmup=warmup)
-    if setup.policy:
-        raise scenario._fault(
-            "warmup", '"auto" needs a trial run, which a policy bars; give a number'
-        )
-    timeline = Timeline(setup)
-    for batch in reported(run_compiled(network, setup), setup.slots, progress):
-        timeline.add(batch)
-    warmup = timeline.settled_at()
-    late = (
-        "The warm-up takes more than half of the run, so the backlogs may not have settled; raise "
-        "--slots."
-    )
-    return replace(
-        setup, warmup=warmup, warnings=setup.warnings + [late] * (2 * warmup > setup.slots)
-    )

@@ -3,16 +3,14 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
 from fqemu.model.settings import Link
 from fqemu.scenario.load import Scenario
 from fqemu.scenario.schema.keys import LinkSettings, TopologySpec
 from fqemu.support.errors import FqemuError, suggest
-
-if TYPE_CHECKING:
-    from fqemu.inputs.topologies.graph_files import Topology
 
 
 class Hop(NamedTuple):
@@ -75,15 +73,15 @@ class Graph:
                     name = link.name if len(ends) == 1 else f"{link.name}:{name}"
                 yield Hop(Link(name, source, target), link, f"links[{index}]")
 
-    def _topology(self, spec: TopologySpec) -> "Topology":
-        from fqemu.inputs.topologies import graph_files as topology  # networkx is slow to import
+    def _topology(self, spec: TopologySpec) -> Topology:
+        from fqemu.inputs.topologies import graph_files, shapes  # networkx is slow to import
 
         if spec.grid:
-            return topology.grid(*spec.grid)
+            return shapes.grid(*spec.grid)
         if not spec.file:
-            return topology.ring(spec.ring) if spec.ring else topology.line(spec.line or 0)
+            return shapes.ring(spec.ring) if spec.ring else shapes.line(spec.line or 0)
         try:
-            return topology.read_topology(self._scenario._locate(spec.file))
+            return graph_files.read_topology(self._scenario._locate(spec.file))
         except FqemuError as error:
             raise self._scenario._fault("topology.file", str(error)) from error
 

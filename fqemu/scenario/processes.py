@@ -1,7 +1,7 @@
 """Builds the processes that a scenario describes, reading each input file once."""
 
 from fqemu.inputs.captures.arrivals import CapturedTraffic
-from fqemu.inputs.captures.headers import PacketFilter
+from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.processes import Independent, Markov, Phases, poisson
 from fqemu.inputs.tables.csv_trace import Table, read_table

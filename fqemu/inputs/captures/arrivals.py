@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fqemu.inputs.captures.headers import PacketFilter
+from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.captures.pcap import SECOND, Chunk, Original
 from fqemu.inputs.captures.survey import Survey, survey
 from fqemu.inputs.trace import Trace

@@ -1,8 +1,6 @@
 """Finds the IP packet in a captured frame, at a few microseconds a frame."""
 
-import ipaddress
 import struct
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from fqemu.inputs.captures.pcap import Original
@@ -19,8 +17,6 @@ _FIXED = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0}
 _TYPED = {1: (12, 14), 113: (14, 16), 276: (0, 20), 104: (2, 4)}
 _PPP, _WIFI, _RADIOTAP = (9, 50), 105, 127
 _IPV6_FRAGMENT, _IPV6_OPTIONS = 44, (0, 43, 60)
-
-Prefix = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 
 class Datagram(NamedTuple):
@@ -113,35 +109,3 @@ def _ipv6(packet: bytes, wire_length: int) -> Datagram:
         at, fragment = at + 8, flags & 0xFFF8
     size = max(total - at, 0)
     return Datagram(source, target, protocol, identity, fragment, size, packet[at:total])
-
-
-@dataclass(frozen=True)
-class PacketFilter:
-    """Every condition given must hold. `address` and `port` match either end."""
-
-    address: Prefix | None = None
-    src: Prefix | None = None
-    dst: Prefix | None = None
-    port: int | None = None
-    src_port: int | None = None
-    dst_port: int | None = None
-    protocol: int | None = None
-
-    def matches(self, original: Original) -> bool:
-        datagram = datagram_of(original)
-        if datagram is None:
-            return False
-        source, destination, ports = datagram.source, datagram.destination, datagram.ports
-        return (
-            self.protocol in (None, datagram.protocol)
-            and self.port in (None, *ports)
-            and self.src_port in (None, ports[0])
-            and self.dst_port in (None, ports[1])
-            and _within(source, self.src)
-            and _within(destination, self.dst)
-            and (_within(source, self.address) or _within(destination, self.address))
-        )
-
-
-def _within(address: bytes, prefix: Prefix | None) -> bool:
-    return prefix is None or ipaddress.ip_address(address) in prefix

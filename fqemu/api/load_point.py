@@ -1,0 +1,23 @@
+"""One point of a sweep, as a scenario."""
+
+import tomllib
+from pathlib import Path
+
+from fqemu.scenario.load import Scenario
+from fqemu.store import sweeps
+from fqemu.store.database import open_database
+from fqemu.support.files import PathLike
+from fqemu.sweeping.grid import combinations_of, digest_of, files_of
+from fqemu.sweeping.workers import point_scenario
+
+
+def load_point(point: int, *, db: PathLike | None = None) -> Scenario:
+    """The scenario of one point of a sweep, to `run` fully recorded."""
+    with open_database(db) as database:
+        stored, outcome = sweeps.load_point(database, point)
+    base = Scenario(tomllib.loads(stored.scenario), f"point {point}", Path(stored.folder))
+    if digest_of(stored, files_of(base, combinations_of(stored.vary))) != stored.digest:
+        base._warnings += (
+            f"An input file has changed since sweep {stored.id}, so this is not its point.",
+        )
+    return point_scenario(base, outcome.settings, outcome.seed)

@@ -1,0 +1,31 @@
+"""The runs in a database."""
+
+from fqemu.api.query import Rows
+from fqemu.store.database import path_of
+from fqemu.store.query import select
+from fqemu.store.runs import INTERRUPTED, dead_runs, open_runs
+from fqemu.support.display import Section, View
+from fqemu.support.files import PathLike
+
+_LISTED = ("run", "name", "status", "slots_done", "buffer", "discipline", "reliability", "delay")
+_COLUMNS = (
+    *("run", "name", "status", "started", "version", "engine", "seed", "slots", "slots_done"),
+    *("warmup", "slot_ms", "V", "buffer", "discipline", "cost", "throughput", "drop_rate"),
+    *("reliability", "delay", "fingerprint", "capture"),
+)
+
+
+class _Runs(Rows):
+    def _view(self) -> View:
+        rows = [[run[column] for column in _LISTED] for run in self]
+        return View("", [Section(_LISTED, rows) if rows else Section((), (), "No runs yet.")])
+
+
+def runs(*, db: PathLike | None = None) -> Rows:
+    """The runs in a database, with their headline figures."""
+    if db is None and not path_of(db).exists():
+        return _Runs(list(_COLUMNS), [])
+    with open_runs(db) as database:
+        dead = dead_runs(database)  # which a read-only database cannot have marked
+        columns, rows = select(database, f"SELECT {', '.join(_COLUMNS)} FROM runs ORDER BY run", {})
+        return _Runs(columns, [(*r[:2], INTERRUPTED, *r[3:]) if r[0] in dead else r for r in rows])

@@ -1,0 +1,41 @@
+"""A capture's `filter`: which packets count, by address, port and protocol."""
+
+import ipaddress
+from dataclasses import dataclass
+
+from fqemu.inputs.captures.headers import datagram_of
+from fqemu.inputs.captures.pcap import Original
+
+Prefix = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+@dataclass(frozen=True)
+class PacketFilter:
+    """Every condition given must hold. `address` and `port` match either end."""
+
+    address: Prefix | None = None
+    src: Prefix | None = None
+    dst: Prefix | None = None
+    port: int | None = None
+    src_port: int | None = None
+    dst_port: int | None = None
+    protocol: int | None = None
+
+    def matches(self, original: Original) -> bool:
+        datagram = datagram_of(original)
+        if datagram is None:
+            return False
+        source, destination, ports = datagram.source, datagram.destination, datagram.ports
+        return (
+            self.protocol in (None, datagram.protocol)
+            and self.port in (None, *ports)
+            and self.src_port in (None, ports[0])
+            and self.dst_port in (None, ports[1])
+            and _within(source, self.src)
+            and _within(destination, self.dst)
+            and (_within(source, self.address) or _within(destination, self.address))
+        )
+
+
+def _within(address: bytes, prefix: Prefix | None) -> bool:
+    return prefix is None or ipaddress.ip_address(address) in prefix

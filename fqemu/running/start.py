@@ -1,0 +1,29 @@
+"""The fake backlogs that a run starts from: given, warm, or placeholders."""
+
+import math
+
+from fqemu.model import limits
+from fqemu.model.network import Network
+from fqemu.model.settings import Setup
+from fqemu.scenario.load import Scenario
+from fqemu.support.errors import suggest
+
+
+def start_of(scenario: Scenario, network: Network, setup: Setup) -> list[int]:
+    given, queues = scenario._spec.start, network.layout.queues
+    table = {} if isinstance(given, str) else given
+    if unknown := sorted(set(table) - set(queues)):
+        cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
+        raise scenario._fault("start", cause)
+    if not setup.rule.fakes:
+        return [0] * len(queues)
+    if not (setup.multipliers and (setup.warm or setup.rule.placeholder)):
+        return [table.get(name, 0) for name in queues]
+    margin = math.log(setup.V or 1) ** 2 if setup.rule.placeholder else setup.buffer / 2
+    # The bias stands in for that much backlog, so the backlog itself settles that much lower.
+    levels = [level - bias for level, bias in zip(setup.multipliers, network.bias, strict=True)]
+    if max(levels) > limits.BACKLOG:
+        raise scenario._fault(
+            "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
+        )
+    return [math.floor(max(level - margin, 0)) for level in levels]

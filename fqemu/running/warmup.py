@@ -1,0 +1,36 @@
+"""How many slots to leave out of the figures."""
+
+from dataclasses import replace
+
+from fqemu.engine.compiled import run_compiled
+from fqemu.metrics.timeline import Timeline
+from fqemu.model.events import Progress, reported
+from fqemu.model.network import Network
+from fqemu.model.settings import Setup
+from fqemu.scenario.load import Scenario
+
+
+def with_warmup(
+    scenario: Scenario, network: Network, setup: Setup, progress: Progress | None
+) -> Setup:
+    warmup = scenario._spec.warmup
+    if isinstance(warmup, int):
+        if warmup >= setup.slots:
+            cause = f"is {warmup:,}, which leaves none of the {setup.slots:,} slots to measure"
+            raise scenario._fault("warmup", f"{cause}; lower it, or raise slots")
+        return replace(setup, warmup=warmup)
+    if setup.policy:
+        raise scenario._fault(
+            "warmup", '"auto" needs a trial run, which a policy bars; give a number'
+        )
+    timeline = Timeline(setup)
+    for batch in reported(run_compiled(network, setup), setup.slots, progress):
+        timeline.add(batch)
+    warmup = timeline.settled_at()
+    late = (
+        "The warm-up takes more than half of the run, so the backlogs may not have settled; raise "
+        "--slots."
+    )
+    return replace(
+        setup, warmup=warmup, warnings=setup.warnings + [late] * (2 * warmup > setup.slots)
+    )
