@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from fqemu.api.export import export as export
     from fqemu.api.inspect import inspect as inspect
     from fqemu.api.load_point import load_point as load_point
+    from fqemu.api.load_scenario import Scenario as Scenario
+    from fqemu.api.load_scenario import load_scenario as load_scenario
     from fqemu.api.packet import packet as packet
     from fqemu.api.query import query as query
     from fqemu.api.replay import replay as replay
@@ -29,8 +31,6 @@ if TYPE_CHECKING:
     from fqemu.engine.floating_queue import FloatingQueue as FloatingQueue
     from fqemu.metrics.summary import Summary as Summary
     from fqemu.scenario.catalogue import scenarios as scenarios
-    from fqemu.scenario.load import Scenario as Scenario
-    from fqemu.scenario.load import load_scenario as load_scenario
     from fqemu.support.errors import FqemuError as FqemuError
     from fqemu.wire.scapy_layer import FqHeader as FqHeader
 else:
@@ -41,7 +41,7 @@ else:
         "FqHeader": "wire.scapy_layer",
         "FqemuError": "support.errors",
         "Observation": "engine.controls.policy",
-        "Scenario": "scenario.load",
+        "Scenario": "api.load_scenario",
         "Summary": "metrics.summary",
         "audit": "api.audit",
         "bound": "api.bound",
@@ -50,7 +50,7 @@ else:
         "export": "api.export",
         "inspect": "api.inspect",
         "load_point": "api.load_point",
-        "load_scenario": "scenario.load",
+        "load_scenario": "api.load_scenario",
         "packet": "api.packet",
         "query": "api.query",
         "replay": "api.replay",

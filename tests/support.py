@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import fqemu
+from fqemu.api.load_scenario import checked
+from fqemu.running.plan import make_plan
 
 ROOT = Path(__file__).parents[1]
 TRACES = ROOT / "traces"
@@ -39,6 +41,10 @@ def one_hop(arrivals=1, channel=1, **settings):
 
 def measured(scenario, **settings):
     return fqemu.run(scenario, record=False, **settings)
+
+
+def plan_of(scenario, **settings):
+    return make_plan(checked(scenario, **settings))
 
 
 def refusal(call, *arguments, **keywords):

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.plan import multipliers_of
 from fqemu.scenario.compile import compile_network
-from fqemu.scenario.load import ScenarioLike, load_scenario
 from fqemu.support.display import Result, Section, View, abridged, cell
 from fqemu.support.errors import and_more, first_few
 
@@ -54,9 +54,9 @@ class Bound(Result):
 
 def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     """The least mean cost of any stable control, and the Lagrange multipliers for this V."""
-    loaded = load_scenario(scenario, **overrides)
-    network, V = compile_network(loaded), loaded._spec.V
-    problem, queues = Problem(network, loaded._source), network.layout.queues[1:]
+    loaded = checked(scenario, **overrides)
+    network, V = compile_network(loaded), loaded.spec.V
+    problem, queues = Problem(network, loaded.source), network.layout.queues[1:]
     least, greatest = problem.least_prices, problem.greatest_prices
     named = [
         None if prices is None else dict(zip(queues, multipliers_of(prices, V), strict=True))
@@ -82,7 +82,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
             "or their schedules found greedily."
         )
     return Bound(
-        name=loaded.name,
+        name=loaded.spec.name,
         V=V,
         feasible=least is not None,
         estimate=problem.estimate,

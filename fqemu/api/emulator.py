@@ -5,12 +5,12 @@ from typing import Any
 
 from scapy.packet import Packet
 
+from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.api.run import policy_name
 from fqemu.engine.controls.policy import Policy
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames import FramesEngine, Step
 from fqemu.running.plan import make_plan
-from fqemu.scenario.load import ScenarioLike, load_scenario
 
 
 class Emulator:
@@ -19,7 +19,7 @@ class Emulator:
     def __init__(
         self, scenario: ScenarioLike, *, policy: Policy | None = None, **overrides: Any
     ) -> None:
-        plan = make_plan(load_scenario(scenario, **overrides), policy_name(policy))
+        plan = make_plan(checked(scenario, **overrides), policy_name(policy))
         self._engine = FramesEngine(plan.network, plan.setup, policy)
         self._names = plan.setup.layout.queues
 

@@ -3,7 +3,8 @@
 import tomllib
 from pathlib import Path
 
-from fqemu.scenario.load import Scenario
+from fqemu.api.load_scenario import Scenario
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.store import sweeps
 from fqemu.store.database import open_database
 from fqemu.support.files import PathLike
@@ -15,9 +16,9 @@ def load_point(point: int, *, db: PathLike | None = None) -> Scenario:
     """The scenario of one point of a sweep, to `run` fully recorded."""
     with open_database(db) as database:
         stored, outcome = sweeps.load_point(database, point)
-    base = Scenario(tomllib.loads(stored.scenario), f"point {point}", Path(stored.folder))
+    base = CheckedScenario(tomllib.loads(stored.scenario), f"point {point}", Path(stored.folder))
     if digest_of(stored, files_of(base, combinations_of(stored.vary))) != stored.digest:
-        base._warnings += (
+        base.warnings += (
             f"An input file has changed since sweep {stored.id}, so this is not its point.",
         )
-    return point_scenario(base, outcome.settings, outcome.seed)
+    return Scenario(point_scenario(base, outcome.settings, outcome.seed))

@@ -12,6 +12,7 @@ from fqemu.reporting.run_plots import run_plots
 from fqemu.reporting.style import SIGNATURE, Plot
 from fqemu.reporting.sweep_plots import sweep_plots
 from fqemu.store.runs import RunId
+from fqemu.support.display import view_of
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, naming, whole_file
 from fqemu.sweeping.points import stored_sweep
@@ -70,7 +71,7 @@ def report(
 def _of_run(run: RunId, db: PathLike | None, progress: Progress | None) -> _Subject:
     portrait = portray(run, db, progress)
     plots, summary = run_plots(portrait), portrait.summary
-    whole = partial(page, summary._view(), cards_of(summary), plots.values(), portrait.scenario)
+    whole = partial(page, view_of(summary), cards_of(summary), plots.values(), portrait.scenario)
     return _Subject(f"run-{summary.run}", plots, whole)
 
 
@@ -79,7 +80,7 @@ def _of_sweep(sweep: RunId, db: PathLike | None) -> _Subject:
     if not result.means:
         raise FqemuError(f"sweep {result.sweep}: has no finished point to draw")
     plots = sweep_plots(result)
-    whole = partial(page, result._view(), [], [plots["overview"], plots["frontier"]], scenario)
+    whole = partial(page, view_of(result), [], [plots["overview"], plots["frontier"]], scenario)
     return _Subject(f"sweep-{result.sweep}", plots, whole)
 
 

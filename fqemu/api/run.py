@@ -5,6 +5,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.engine.compiled import run_compiled
 from fqemu.engine.controls.policy import Policy
 from fqemu.metrics.meter import measure
@@ -12,7 +13,6 @@ from fqemu.metrics.summary import Summary
 from fqemu.model.events import Progress, reported
 from fqemu.running.plan import Plan, make_plan
 from fqemu.running.record import keep
-from fqemu.scenario.load import ScenarioLike, load_scenario
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, require_free
 from fqemu.wire.payloads import Hold
@@ -50,7 +50,7 @@ def run(
     file = None if capture is True or not capture else Path(capture)
     if file:
         require_free(file, overwrite)
-    plan = make_plan(load_scenario(scenario, **overrides), policy_name(policy), progress)
+    plan = make_plan(checked(scenario, **overrides), policy_name(policy), progress)
     if engine == "frames":
         from fqemu.engine.frames import run_frames  # scapy is slow to import
 

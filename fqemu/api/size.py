@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.metrics.warnings import unsettled
 from fqemu.model.events import Progress
 from fqemu.running.plan import Plan, make_plan
-from fqemu.scenario.load import ScenarioLike, load_scenario
 from fqemu.sizing.search import UNCLEAR, Search, Trial
 from fqemu.support.display import Result, Section, View, cell
 from fqemu.support.errors import FqemuError
@@ -70,10 +70,10 @@ def size(
         )
     if max_delay is not None and not 0 < max_delay < np.inf:
         raise FqemuError(f"max_delay: is {max_delay}; make it a number of slots above 0")
-    plan = make_plan(load_scenario(scenario, **overrides), patient=True)
+    plan = make_plan(checked(scenario, **overrides), patient=True)
     if not plan.setup.rule.bounded:
         cause = f"{plan.setup.discipline} has no buffer to size; use floating"
-        raise plan.scenario._fault("discipline", cause)
+        raise plan.scenario.fault("discipline", cause)
     search = Search(plan, reliability, progress)
     best = search.smallest()
     evidence = [search.trials[buffer] for buffer in sorted(search.trials)]

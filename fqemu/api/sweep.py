@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from typing import Any
 
+from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model import limits
 from fqemu.model.events import Progress
-from fqemu.scenario.load import ScenarioLike, load_scenario
 from fqemu.store import sweeps
 from fqemu.store.database import open_database
 from fqemu.store.sweeps import Outcome, StoredSweep
@@ -34,7 +34,7 @@ def sweep(
     The keys are those of `load_scenario`. Points that the database already has are not run again.
     They run on `jobs` processes (default: every core), or on the Dask `scheduler`.
     """
-    base = load_scenario(scenario, **overrides)
+    base = checked(scenario, **overrides)
     grid = {key: values_of(key, values) for key, values in (vary or {}).items()}
     if seeds < 1 or (jobs is not None and jobs < 1):
         raise FqemuError(f"seeds and jobs must be at least 1, not {seeds} and {jobs}")
@@ -47,11 +47,11 @@ def sweep(
     tasks = {
         (position, seed): Task(position, seed, settings)
         for position, settings in enumerate(combinations)
-        for seed in range(base._spec.seed, base._spec.seed + seeds)
+        for seed in range(base.spec.seed, base.spec.seed + seeds)
     }
-    if base._spec.seed + seeds > 2**63:
-        raise base._fault("seed", f"leaves no room for {seeds:,} seeds; lower it")
-    described = StoredSweep(0, base.name, str(base._folder), base.to_toml(), grid, seeds)
+    if base.spec.seed + seeds > 2**63:
+        raise base.fault("seed", f"leaves no room for {seeds:,} seeds; lower it")
+    described = StoredSweep(0, base.spec.name, str(base.folder), base.to_toml(), grid, seeds)
     with open_database(db, "create") as database:
         stored = sweeps.begin_sweep(
             database, described._replace(digest=digest_of(described, job.files))

@@ -20,10 +20,12 @@ _QUIET_SECONDS = 1
 
 
 def emit(result: "Result", as_json: bool) -> None:
+    from fqemu.support.display import view_of
+
     if as_json:
         print_json(result.to_dict())
     else:
-        print_view(result._view())
+        print_view(view_of(result))
 
 
 def print_json(value: object) -> None:

@@ -40,6 +40,7 @@ def sweep(
     Run again, it does only the points that the database lacks.
     """
     from fqemu.scenario.overrides import parse_values
+    from fqemu.support.display import records_of
 
     output.require_one_format(as_json, as_csv)
     grid: dict[str, list[object]] = {}
@@ -51,7 +52,7 @@ def sweep(
             base, grid, seeds=seeds, jobs=jobs, scheduler=scheduler, db=db, progress=progress
         )
     if as_csv:
-        records = result._records()
+        records = records_of(result)
         output.print_rows(list(records[0]), (list(row.values()) for row in records), as_csv)
         output.print_warnings(result.warnings)
     else:

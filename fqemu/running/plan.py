@@ -15,8 +15,8 @@ from fqemu.model.settings import Setup
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compile import compile_network
-from fqemu.scenario.load import Scenario
 from fqemu.wire.format import MOST_CARRIED
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
@@ -24,7 +24,7 @@ _CHEAP_RIVALS, _CHEAP_STATES = 8, 16  # interfering links, and their joint state
 
 
 class Plan(NamedTuple):
-    scenario: Scenario
+    scenario: CheckedScenario
     network: Network
     setup: Setup
     overloaded: bool = False
@@ -42,13 +42,13 @@ class Plan(NamedTuple):
 
 
 def make_plan(
-    scenario: Scenario,
+    scenario: CheckedScenario,
     policy: str | None = None,
     progress: Progress | None = None,
     patient: bool = False,
 ) -> Plan:
     """A `patient` caller will wait some seconds to learn whether the network is overloaded."""
-    spec, network = scenario._spec, compile_network(scenario)
+    spec, network = scenario.spec, compile_network(scenario)
     scheduling = "exact" if network.conflicts.exact else "greedy"
     setup = Setup(
         layout=network.layout,
@@ -64,7 +64,7 @@ def make_plan(
         origins={
             network.layout.flows[f]: traffic.origin for f, traffic in network.captures.items()
         },
-        warnings=[*scenario._warnings, *network.warnings, *_oversize(network)],
+        warnings=[*scenario.warnings, *network.warnings, *_oversize(network)],
         **spec.model_dump(include={"name", "seed", "V", "buffer", "discipline", "drop_penalty"}),
     )
     setup, overloaded = _with_optimum(scenario, network, setup, patient)
@@ -100,16 +100,16 @@ def _is_affordable(network: Network, patient: bool) -> bool:
 
 
 def _with_optimum(
-    scenario: Scenario, network: Network, setup: Setup, patient: bool
+    scenario: CheckedScenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
     needed = setup.rule.placeholder or (setup.warm and setup.rule.fakes)
     if not (needed or _is_affordable(network, patient)):
         return setup, False
-    problem = Problem(network, scenario._source)
+    problem = Problem(network, scenario.source)
     if problem.cost is None or problem.least_prices is None:
         if needed:
             key = "discipline" if setup.rule.placeholder else "start"
-            raise scenario._fault(
+            raise scenario.fault(
                 key, f"needs multipliers, and there are none. {problem.overload()}"
             )
         return replace(setup, warnings=[*setup.warnings, problem.overload()]), True

@@ -5,16 +5,16 @@ import math
 from fqemu.model import limits
 from fqemu.model.network import Network
 from fqemu.model.settings import Setup
-from fqemu.scenario.load import Scenario
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.support.errors import suggest
 
 
-def start_of(scenario: Scenario, network: Network, setup: Setup) -> list[int]:
-    given, queues = scenario._spec.start, network.layout.queues
+def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[int]:
+    given, queues = scenario.spec.start, network.layout.queues
     table = {} if isinstance(given, str) else given
     if unknown := sorted(set(table) - set(queues)):
         cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
-        raise scenario._fault("start", cause)
+        raise scenario.fault("start", cause)
     if not setup.rule.fakes:
         return [0] * len(queues)
     if not (setup.multipliers and (setup.warm or setup.rule.placeholder)):
@@ -23,7 +23,7 @@ def start_of(scenario: Scenario, network: Network, setup: Setup) -> list[int]:
     # The bias stands in for that much backlog, so the backlog itself settles that much lower.
     levels = [level - bias for level, bias in zip(setup.multipliers, network.bias, strict=True)]
     if max(levels) > limits.BACKLOG:
-        raise scenario._fault(
+        raise scenario.fault(
             "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
         )
     return [math.floor(max(level - margin, 0)) for level in levels]

@@ -7,20 +7,20 @@ from fqemu.metrics.timeline import Timeline
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
 from fqemu.model.settings import Setup
-from fqemu.scenario.load import Scenario
+from fqemu.scenario.checked import CheckedScenario
 
 
 def with_warmup(
-    scenario: Scenario, network: Network, setup: Setup, progress: Progress | None
+    scenario: CheckedScenario, network: Network, setup: Setup, progress: Progress | None
 ) -> Setup:
-    warmup = scenario._spec.warmup
+    warmup = scenario.spec.warmup
     if isinstance(warmup, int):
         if warmup >= setup.slots:
             cause = f"is {warmup:,}, which leaves none of the {setup.slots:,} slots to measure"
-            raise scenario._fault("warmup", f"{cause}; lower it, or raise slots")
+            raise scenario.fault("warmup", f"{cause}; lower it, or raise slots")
         return replace(setup, warmup=warmup)
     if setup.policy:
-        raise scenario._fault(
+        raise scenario.fault(
             "warmup", '"auto" needs a trial run, which a policy bars; give a number'
         )
     timeline = Timeline(setup)

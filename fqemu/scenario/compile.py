@@ -8,9 +8,9 @@ from fqemu.model.network import Network
 from fqemu.model.process import Process
 from fqemu.model.settings import Layout, Link
 from fqemu.scenario.actions import Action, Move, TableBuilder
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph, Hop
 from fqemu.scenario.interference import conflicts_of
-from fqemu.scenario.load import Scenario
 from fqemu.scenario.processes import Sources
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, MoveSpec
@@ -18,13 +18,13 @@ from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.support.errors import suggest
 
 
-def compile_network(scenario: Scenario) -> Network:
+def compile_network(scenario: CheckedScenario) -> Network:
     return _Compiler(scenario).network()
 
 
 class _Compiler:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._spec = scenario, scenario._spec
+    def __init__(self, scenario: CheckedScenario) -> None:
+        self._scenario, self._spec = scenario, scenario.spec
         self._graph, self._sources = Graph(scenario), Sources(scenario)
         self._builder = TableBuilder(self._spec.V)
         self._queues = {"": OUTSIDE}
@@ -47,7 +47,7 @@ class _Compiler:
             self._add_table(decision, f"decisions[{index}]")
         if not self._flows:
             cause = "nothing brings packets; add [[flows]], or a decision with a move without from"
-            raise self._scenario._fault("flows", cause)
+            raise self._scenario.fault("flows", cause)
         slots = self._slots()
         for index, decision in enumerate(spec.decisions):
             self._require_actions(decision, f"decisions[{index}]", slots)
@@ -66,7 +66,7 @@ class _Compiler:
         )
         if network.most_admitted > limits.PACKETS_PER_SLOT:
             cause = f"together they can bring {network.most_admitted:,} packets in a slot"
-            raise self._scenario._fault(
+            raise self._scenario.fault(
                 "flows", f"{cause}; the limit is {limits.PACKETS_PER_SLOT:,}"
             )
         return network
@@ -86,27 +86,25 @@ class _Compiler:
 
     def _add_queue(self, name: str, node: str, bias: float) -> None:
         if name in self._queues:
-            raise self._scenario._fault("queues", f"two queues are named '{name}'; rename one")
+            raise self._scenario.fault("queues", f"two queues are named '{name}'; rename one")
         if len(self._queues) > limits.QUEUES:
-            raise self._scenario._fault("queues", f"the limit is {limits.QUEUES:,} queues")
+            raise self._scenario.fault("queues", f"the limit is {limits.QUEUES:,} queues")
         self._queues[name] = len(self._queues)
         self._nodes.append(node)
         self._bias.append(bias)
 
     def _new_flow(self, name: str, key: str) -> int:
         if name in self._flows:
-            raise self._scenario._fault(
-                key, f"two flows are named '{name}'; give each its own name"
-            )
+            raise self._scenario.fault(key, f"two flows are named '{name}'; give each its own name")
         if len(self._flows) == limits.FLOWS:
-            raise self._scenario._fault(key, f"the limit is {limits.FLOWS:,} flows")
+            raise self._scenario.fault(key, f"the limit is {limits.FLOWS:,} flows")
         return self._flows.setdefault(name, len(self._flows))
 
     def _decide(
         self, owner: str, process: ProcessSpec, actions: Sequence[Action], key: str, watched: str
     ) -> None:
         if owner in self._processes:
-            raise self._scenario._fault(key, f"there is already a {owner}; rename one")
+            raise self._scenario.fault(key, f"there is already a {owner}; rename one")
         self._processes[owner] = self._sources.process(process, f"{key}.{watched}")
         self._builder.add_decision(actions)
         self._require_size(self._builder.size, key)
@@ -114,7 +112,7 @@ class _Compiler:
     def _require_size(self, size: int, key: str) -> None:
         if size > limits.MOVES:
             cause = f"the network passes the limit of {limits.MOVES:,} actions or moves"
-            raise self._scenario._fault(key, f"{cause} (links x destinations x modes)")
+            raise self._scenario.fault(key, f"{cause} (links x destinations x modes)")
 
     def _add_flow(self, flow: FlowSpec, key: str) -> None:
         number = self._new_flow(flow.title, key)
@@ -157,7 +155,7 @@ class _Compiler:
         for name in filter(None, (move.source, move.target)):
             if name not in self._queues:
                 mend = suggest(name, list(self._queues)[1:])
-                raise self._scenario._fault(key, f"no queue '{name}'; list it in queues, or {mend}")
+                raise self._scenario.fault(key, f"no queue '{name}'; list it in queues, or {mend}")
         ends = self._queues[move.source or ""], self._queues[move.target or ""]
         return Move(*ends, move.count, flow)
 
@@ -168,13 +166,13 @@ class _Compiler:
             possible = self._processes[f"decision {decision.name}"].distribution(slots).values
             if bare := sorted(set(possible.tolist()) - covered):
                 cause = f"no action for state {bare[0]}; add one, or {{ moves = [] }} to idle"
-                raise self._scenario._fault(f"{key}.actions", cause)
+                raise self._scenario.fault(f"{key}.actions", cause)
 
     def _slots(self) -> int:
         slots = self._spec.slots or self._sources.length()
         if slots is None:
-            raise self._scenario._fault("slots", "is missing, and no trace gives a length; add it")
+            raise self._scenario.fault("slots", "is missing, and no trace gives a length; add it")
         if slots > limits.SLOTS or slots * self._spec.slot_ns > limits.RUN_NANOSECONDS:
             cause = f"{slots:,} slots pass the limit of {limits.SLOTS:,} slots or 126 years"
-            raise self._scenario._fault("slots", f"{cause}; change slots or slot_ms")
+            raise self._scenario.fault("slots", f"{cause}; change slots or slot_ms")
         return slots

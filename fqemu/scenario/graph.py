@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
 from fqemu.model.settings import Link
-from fqemu.scenario.load import Scenario
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.keys import LinkSettings, TopologySpec
 from fqemu.support.errors import FqemuError, suggest
 
@@ -20,13 +20,13 @@ class Hop(NamedTuple):
 
 
 class Graph:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: CheckedScenario) -> None:
         self._scenario = scenario
         self.warnings: list[str] = []
         self.hops = self._named_apart()
         self.nodes = list(dict.fromkeys(end for hop in self.hops for end in hop.link[1:]))
         if len(self.nodes) > limits.NODES:
-            raise scenario._fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
+            raise scenario.fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
         self._senders: dict[str, list[str]] = defaultdict(list)
         for _, source, target in (hop.link for hop in self.hops):
             self._senders[target].append(source)
@@ -50,11 +50,11 @@ class Graph:
             hops.append(hop._replace(link=hop.link._replace(name=name)))
             if len(hops) > limits.LINKS:
                 cause = f"more than {limits.LINKS:,} links, which is the limit"
-                raise self._scenario._fault(hop.key, cause)
+                raise self._scenario.fault(hop.key, cause)
         return hops
 
     def _hops(self) -> Iterator[Hop]:
-        spec = self._scenario._spec
+        spec = self._scenario.spec
         if spec.topology:
             _, edges, directed, _ = self._topology(spec.topology)
             if loops := sum(source == target for source, target in edges):
@@ -67,7 +67,7 @@ class Graph:
             for source, target in ends:
                 if source == target:
                     cause = f"leads from '{source}' to itself; remove that hop"
-                    raise self._scenario._fault(f"links[{index}]", cause)
+                    raise self._scenario.fault(f"links[{index}]", cause)
                 name = f"{source}>{target}"
                 if link.name:
                     name = link.name if len(ends) == 1 else f"{link.name}:{name}"
@@ -81,28 +81,28 @@ class Graph:
         if not spec.file:
             return shapes.ring(spec.ring) if spec.ring else shapes.line(spec.line or 0)
         try:
-            return graph_files.read_topology(self._scenario._locate(spec.file))
+            return graph_files.read_topology(self._scenario.locate(spec.file))
         except FqemuError as error:
-            raise self._scenario._fault("topology.file", str(error)) from error
+            raise self._scenario.fault("topology.file", str(error)) from error
 
     def _route(self) -> None:
         known, queues = set(self.nodes), 0
-        for index, flow in enumerate(self._scenario._spec.flows):
+        for index, flow in enumerate(self._scenario.spec.flows):
             key = f"flows[{index}]"
             for end, node in (("from", flow.source), ("to", flow.target)):
                 if node not in known:
                     cause = f"no route: no link touches '{node}'; {self._mend(node)}"
-                    raise self._scenario._fault(f"{key}.{end}", cause)
+                    raise self._scenario.fault(f"{key}.{end}", cause)
             if flow.source == flow.target:
-                raise self._scenario._fault(key, "from and to are the same node; change one")
+                raise self._scenario.fault(key, "from and to are the same node; change one")
             if flow.target not in self.distances:
                 self.distances[flow.target] = self._distances_to(flow.target)
                 queues += len(self.distances[flow.target]) - 1
             if queues > limits.QUEUES:
                 cause = f"nodes times destinations pass the limit of {limits.QUEUES:,} queues"
-                raise self._scenario._fault(key, cause)
+                raise self._scenario.fault(key, cause)
             if flow.source not in self.distances[flow.target]:
-                raise self._scenario._fault(
+                raise self._scenario.fault(
                     key,
                     f"no route from '{flow.source}' to '{flow.target}'; add links that lead there "
                     "(a link runs one way unless it has both_ways = true)",

@@ -7,23 +7,23 @@ import numpy as np
 from fqemu.model import limits
 from fqemu.model.network import Conflicts
 from fqemu.model.settings import Link
-from fqemu.scenario.load import Scenario
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.support.errors import suggest
 
 
-def conflicts_of(scenario: Scenario, links: dict[int, Link]) -> Conflicts:
+def conflicts_of(scenario: CheckedScenario, links: dict[int, Link]) -> Conflicts:
     groups = [group for group in _groups(scenario, links) if len(group) > 1]
     if sum(len(group) * (len(group) - 1) // 2 for group in groups) > limits.CONFLICT_PAIRS:
         cause = f"more than {limits.CONFLICT_PAIRS:,} pairs of links conflict, which is the limit"
-        raise scenario._fault("interference", cause)
+        raise scenario.fault("interference", cause)
     rivals: dict[int, set[int]] = defaultdict(set)
     for group in groups:
         for decision in group:
             rivals[decision] |= group - {decision}
     members = sorted(rivals)
-    scheduling = scenario._spec.scheduling
+    scheduling = scenario.spec.scheduling
     if scheduling == "exact" and len(members) > limits.EXACT_LINKS:
-        raise scenario._fault(
+        raise scenario.fault(
             "scheduling",
             f"{len(members)} links interfere, and exact scheduling takes at most "
             f'{limits.EXACT_LINKS}; use "greedy"',
@@ -37,18 +37,18 @@ def conflicts_of(scenario: Scenario, links: dict[int, Link]) -> Conflicts:
     )
 
 
-def _groups(scenario: Scenario, links: dict[int, Link]) -> list[set[int]]:
+def _groups(scenario: CheckedScenario, links: dict[int, Link]) -> list[set[int]]:
     """Sets of decisions, of which at most one acts."""
     at_node: dict[str, set[int]] = defaultdict(set)
-    if scenario._spec.interference == "node-exclusive":
+    if scenario.spec.interference == "node-exclusive":
         for decision, link in links.items():
             at_node[link.source].add(decision)
             at_node[link.target].add(decision)
     by_name = {link.name: decision for decision, link in links.items()}
-    for index, names in enumerate(scenario._spec.conflicts):
+    for index, names in enumerate(scenario.spec.conflicts):
         for name in names:
             if name not in by_name:
                 cause = f"no link '{name}'; {suggest(name, by_name)}"
-                raise scenario._fault(f"conflicts[{index}]", cause)
-    listed = [{by_name[name] for name in names} for names in scenario._spec.conflicts]
+                raise scenario.fault(f"conflicts[{index}]", cause)
+    listed = [{by_name[name] for name in names} for names in scenario.spec.conflicts]
     return [*at_node.values(), *listed]

@@ -1,97 +1,32 @@
 """Finding, reading and overriding scenarios."""
 
-import copy
 import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-from pydantic import ValidationError
-
 from fqemu.inputs.recognise import kind_of
-from fqemu.inputs.text import normal, read_text
+from fqemu.inputs.text import read_text
 from fqemu.model import limits
 from fqemu.scenario.catalogue import scenarios
+from fqemu.scenario.checked import CheckedScenario, plain, too_deep
 from fqemu.scenario.overrides import assign
-from fqemu.scenario.schema.error_messages import describe
-from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 
 _CUT = "The scenario's warm-up"
 
 
-class Scenario:
-    """A checked scenario. Get one from `load_scenario`.
-
-    The constructor, and what begins with an underscore, are for fqemu's own modules.
-    """
-
-    def __init__(
-        self,
-        data: Mapping[str, Any],
-        source: str,
-        folder: Path,
-        moved: Mapping[str, Path] | None = None,
-        warnings: tuple[str, ...] = (),
-    ) -> None:
-        self._data: dict[str, Any] = plain(data, source)
-        self._source, self._folder, self._moved = source, folder, dict(moved or {})
-        self._warnings = warnings
-        try:
-            self._spec = ScenarioSpec.model_validate(self._data)
-        except ValidationError as error:
-            raise FqemuError(describe(error, source)) from None
-
-    @property
-    def name(self) -> str:
-        return self._spec.name
-
-    def to_dict(self) -> dict[str, Any]:
-        """The keys and values of the scenario file, overrides included."""
-        return copy.deepcopy(self._data)
-
-    def to_toml(self) -> str:
-        return tomli_w.dumps(self._data)
-
-    def __repr__(self) -> str:
-        return f"<Scenario {self.name!r}>"
-
-    def _reading_from(self, copies: Mapping[str, Path]) -> "Scenario":
-        return Scenario(self._data, self._source, self._folder, copies, self._warnings)
-
-    def _locate(self, name: str) -> Path:
-        if name in self._moved:
-            return self._moved[name]
-        path = self._folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises on ~nobody)
-        if os.path.exists(path):  # noqa: PTH110 (Path's raises on an overlong name)
-            return path
-        # The name may be as Windows writes it, or the file's accents as macOS stores them.
-        path = self._folder / name.replace("\\", "/")
-        siblings = path.parent.iterdir() if os.path.isdir(path.parent) else ()  # noqa: PTH112
-        return next((file for file in siblings if normal(file.name) == path.name), path)
-
-    def _fault(self, key: str, cause: str) -> FqemuError:
-        return FqemuError(f"{self._source}: {key}: {cause}")
-
-
-ScenarioLike = Scenario | PathLike | Mapping[str, Any]
-
-
-def load_scenario(source: ScenarioLike, /, **overrides: Any) -> Scenario:
-    """A scenario from a file, a built-in name, a dict with the file's keys, or another scenario.
-
-    An override is any key of the file, or a dotted one such as `flows.data.arrivals.bernoulli`.
-    `arrivals` names a file to stand in for the first flow's arrivals. None changes nothing.
-    """
+def load(
+    source: CheckedScenario | PathLike | Mapping[str, Any], /, **overrides: Any
+) -> CheckedScenario:
     changes = {key: value for key, value in overrides.items() if value is not None}
-    moved: Mapping[str, Path] = {}
+    copies: Mapping[str, Path] = {}
     warnings: tuple[str, ...] = ()
-    if isinstance(source, Scenario):
-        data, name, folder = source.to_dict(), source._source, source._folder
-        moved, warnings = source._moved, source._warnings
+    if isinstance(source, CheckedScenario):
+        data, name, folder = source.to_dict(), source.source, source.folder
+        copies, warnings = source.copies, source.warnings
     else:
         data, name, folder = _read(source)
     if "arrivals" in changes:
@@ -103,7 +38,7 @@ def load_scenario(source: ScenarioLike, /, **overrides: Any) -> Scenario:
         warnings = tuple(text for text in warnings if not text.startswith(_CUT))
     elif "slots" in changes:
         warnings += _shorten_warmup(data, slots, warmup)
-    return Scenario(data, name, folder, moved, warnings)
+    return CheckedScenario(data, name, folder, copies, warnings)
 
 
 def _read(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], str, Path]:
@@ -124,24 +59,7 @@ def _read(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], str, Pa
         mend = "; use straight quotes" if any(q in text for q in "\u201c\u201d\u2018\u2019") else ""
         raise FqemuError(f"{source}: is not valid TOML: {error}{mend}") from None
     except RecursionError:
-        raise _too_deep(str(source)) from None
-
-
-def plain(value: Any, source: str, depth: int = 0) -> Any:
-    """A copy made of TOML's types alone, whatever Python or numpy types came in."""
-    if depth > limits.NESTING:
-        raise _too_deep(source)
-    if isinstance(value, Mapping):
-        return {str(k): plain(v, source, depth + 1) for k, v in value.items() if v is not None}
-    if isinstance(value, list | tuple | range):
-        return [plain(entry, source, depth + 1) for entry in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _too_deep(source: str) -> FqemuError:
-    return FqemuError(f"{source}: is nested more than {limits.NESTING} deep, which is the limit")
+        raise too_deep(str(source)) from None
 
 
 def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> tuple[str, ...]:

@@ -9,16 +9,16 @@ from fqemu.inputs.tables.mahimahi import read_link_trace
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
 from fqemu.model.process import Process
-from fqemu.scenario.load import Scenario
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.support.errors import FqemuError
 
 
 class Sources:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: CheckedScenario) -> None:
         self._scenario = scenario
-        self._slot_ns = scenario._spec.slot_ns
+        self._slot_ns = scenario.spec.slot_ns
         self._built: dict[int, Process] = {}  # by the identity of the spec
         self._recordings: dict[str, Trace] = {}  # by the scenario's key
         self._link_traces: list[Trace] = []
@@ -29,10 +29,10 @@ class Sources:
             try:
                 self._built[id(spec)] = built = self._build(spec)
             except FqemuError as error:
-                raise self._scenario._fault(key, str(error)) from error
+                raise self._scenario.fault(key, str(error)) from error
             if built.peak > limits.PACKETS_PER_SLOT:
                 cause = f"reaches {built.peak:,} packets in a slot, and the limit is"
-                raise self._scenario._fault(
+                raise self._scenario.fault(
                     key, f"{cause} {limits.PACKETS_PER_SLOT:,}; shorten slot_ms"
                 )
             if isinstance(built, Trace) and spec.mahimahi:
@@ -76,7 +76,7 @@ class Sources:
         return Independent([spec.constant or 0], [1])
 
     def _read(self, spec: ProcessSpec) -> Trace:
-        path = self._scenario._locate(next(spec.files()))
+        path = self._scenario.locate(next(spec.files()))
         if spec.mahimahi:
             return read_link_trace(path, self._slot_ns)
         if spec.csv:

@@ -63,6 +63,15 @@ class Result(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def view_of(result: Result) -> View:
+    """A function, since each method of a result without an underscore would be public."""
+    return result._view()  # noqa: SLF001
+
+
+def records_of(result: Result) -> list[dict[str, Any]]:
+    return result._records()  # noqa: SLF001
+
+
 def cell(value: object) -> str:
     """A value as people read it, with nothing that a terminal would obey."""
     if value is None:

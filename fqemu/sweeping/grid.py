@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fqemu.scenario.load import Scenario, load_scenario, plain
+from fqemu.scenario.checked import CheckedScenario, plain
+from fqemu.scenario.load import load
 from fqemu.store.sweeps import StoredSweep
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import naming
@@ -34,17 +35,17 @@ def values_of(key: str, given: Iterable[Any]) -> list[Any]:
     return list(distinct.values())
 
 
-def files_of(base: Scenario, combinations: list[dict[str, Any]]) -> dict[str, Path]:
+def files_of(base: CheckedScenario, combinations: list[dict[str, Any]]) -> dict[str, Path]:
     """The input files of every point. A grid without one sound point is refused."""
     files: dict[str, Path] = {}
     faults = []
     for settings in combinations:
         try:
-            scenario = load_scenario(base, **settings)
+            scenario = load(base, **settings)
         except FqemuError as error:
             faults.append(error)
         else:
-            files |= {name: scenario._locate(name) for name in scenario._spec.files()}
+            files |= {name: scenario.locate(name) for name in scenario.spec.files()}
     if len(faults) == len(combinations):
         raise faults[0]
     return {name: path for name, path in files.items() if path.is_file()}

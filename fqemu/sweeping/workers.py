@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import loky
 
 from fqemu.running.plan import make_plan
-from fqemu.scenario.load import Scenario, load_scenario
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.load import load
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import naming
 from fqemu.support.version import __version__
@@ -25,7 +26,7 @@ from fqemu.support.version import __version__
 class Job(NamedTuple):
     """What every point shares."""
 
-    scenario: Scenario
+    scenario: CheckedScenario
     files: Mapping[str, Path]  # by their names in the scenario
     version: str = __version__
 
@@ -40,8 +41,10 @@ Answer = tuple[str | None, dict[str, Any] | None]  # an error, or a summary
 Answers = Generator[tuple[Task, Answer], None, None]
 
 
-def point_scenario(scenario: Scenario, settings: Mapping[str, Any], seed: int) -> Scenario:
-    return load_scenario(scenario, **{**settings, "seed": seed})
+def point_scenario(
+    scenario: CheckedScenario, settings: Mapping[str, Any], seed: int
+) -> CheckedScenario:
+    return load(scenario, **{**settings, "seed": seed})
 
 
 def run_task(job: Job, task: Task, contents: Mapping[str, bytes] | None = None) -> Answer:
@@ -59,7 +62,7 @@ def run_task(job: Job, task: Task, contents: Mapping[str, bytes] | None = None) 
 @contextmanager
 def _unpacked(
     job: Job, contents: Mapping[str, bytes]
-) -> Iterator[tuple[Scenario, Callable[[str], str]]]:
+) -> Iterator[tuple[CheckedScenario, Callable[[str], str]]]:
     """The scenario reading from copies, and a way to put the originals' names back in a message."""
     with tempfile.TemporaryDirectory(prefix="fqemu-") as folder:
         copies = {name: Path(folder, f"{index}.input") for index, name in enumerate(contents)}
@@ -71,7 +74,7 @@ def _unpacked(
                 text = text.replace(str(copy), str(job.files[name]))
             return text
 
-        yield job.scenario._reading_from(copies), restore
+        yield job.scenario.reading_from(copies), restore
 
 
 def run_here(job: Job, tasks: Sequence[Task], jobs: int | None) -> Answers:

@@ -8,8 +8,7 @@ import fqemu
 from fqemu.auditing.lemmas import Auditor
 from fqemu.engine.compiled import run_compiled
 from fqemu.model.events import DROP, FAKE, REAL, Batch
-from fqemu.running.plan import make_plan
-from tests.support import WORKED_EXAMPLE, refusal
+from tests.support import WORKED_EXAMPLE, plan_of, refusal
 
 
 def _tamper(sql):
@@ -73,7 +72,7 @@ def test_littles_law_fails_for_a_packet_from_nowhere():
 
 
 def test_each_lemma_can_fail():
-    plan = make_plan(fqemu.load_scenario("throughput-line", slots=3000, buffer=4, V=20))
+    plan = plan_of("throughput-line", slots=3000, buffer=4, V=20)
     events = np.concatenate([batch.events for batch in run_compiled(plan.network, plan.setup)])
     batch = Batch(0, np.zeros(3000), events)
 

@@ -11,9 +11,8 @@ from scapy.utils import RawPcapNgReader
 import fqemu
 from fqemu.engine.compiled import run_compiled
 from fqemu.metrics.meter import measure
-from fqemu.running.plan import make_plan
 from tests.engine.brute_force import Model, random_scenario
-from tests.support import TRACES, events_of, measured, one_hop
+from tests.support import TRACES, events_of, measured, one_hop, plan_of
 
 FEATURES = {
     "markov": one_hop(
@@ -118,7 +117,7 @@ def test_real_plus_fake_is_the_infinite_backlog_and_no_buffer_passes_its_size(se
 @pytest.mark.parametrize("name", [*FEATURES, *range(5)])
 def test_batch_size_changes_nothing(name):
     scenario = FEATURES[name] if name in FEATURES else random_scenario(name)
-    plan = make_plan(fqemu.load_scenario(scenario, slots=400, warmup=101))
+    plan = plan_of(scenario, slots=400, warmup=101)
     summaries = [
         measure(plan.setup, run_compiled(plan.network, plan.setup, slots)).summary()
         for slots in (1, 7, 1000)

@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 import fqemu
-from fqemu.running.plan import make_plan
-from tests.support import WORKED_EXAMPLE, events_of, measured, one_hop
+from tests.support import WORKED_EXAMPLE, events_of, measured, one_hop, plan_of
 
 LONG = {"slots": 5_000_000, "warmup": 200_000}
 DEVIATIONS = 4
@@ -157,7 +156,7 @@ def test_floating_recovers_from_a_shift_and_placeholder_does_not():
     [("power-line", 3.76, 0.92 - 0.00082, 42.6), ("throughput-line", -0.8986, 0.8909, 47.1)],
 )
 def test_intervals_cover_the_long_run_values(line, cost, throughput, delay):
-    plan = make_plan(fqemu.load_scenario(line))
+    plan = plan_of(line)
     runs = [plan.varied(20, seed).measure() for seed in range(1001, 1201)]
     assert np.mean([abs(run.cost - cost) <= run.ci95.cost for run in runs]) >= 0.88
     assert (
