@@ -9,7 +9,7 @@ from typing import Any
 from fqemu.inputs.recognise import kind_of
 from fqemu.inputs.text import read_text
 from fqemu.model import limits
-from fqemu.scenario.catalogue import scenarios
+from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario, plain, too_deep
 from fqemu.scenario.overrides import assign
 from fqemu.support.errors import FqemuError, suggest
