@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import fqemu
-from fqemu.scenario.schema import keys as schema
-from fqemu.scenario.schema import processes as process_spec
+from fqemu.model.warnings import Code
+from fqemu.scenario.schema import keys, processes
 from tests.support import ROOT, TRACES, WORKED_EXAMPLE
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -72,14 +72,16 @@ def test_every_scenario_key_figure_and_public_name_is_documented():
         return set(names) - set(re.findall(r"\w+", code))
 
     models = [
-        m
-        for module in (schema, process_spec)
-        for n, m in vars(module).items()
-        if n.endswith("Spec")
+        m for module in (keys, processes) for n, m in vars(module).items() if n.endswith("Spec")
     ]
-    keys = [field.alias or name for model in models for name, field in model.model_fields.items()]
-    assert not missing(keys, "scenario.md")
+    names = [field.alias or name for model in models for name, field in model.model_fields.items()]
+    assert not missing(names, "scenario.md")
     assert not missing(fqemu.run("throughput-line", slots=9, record=False).to_dict(), "model.md")
     assert not missing(fqemu.bound("tandem").to_dict(), "model.md")
     assert not missing(fqemu.__all__, "python.md")
     assert all(getattr(fqemu, name) for name in fqemu.__all__)
+
+
+def test_every_warning_code_has_one_row():
+    listed = re.findall(r"^\| `([\w-]+)` \|", _text("warnings.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(Code)

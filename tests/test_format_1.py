@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ import fqemu
 from tests.support import ROOT, measured
 
 SAMPLES = ROOT / "tests/format-1"
+DB = Path("db/fqemu.sqlite")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 
 
@@ -25,11 +28,13 @@ def _assert_holds(figures, expected):
         assert figures == (pytest.approx(expected) if isinstance(expected, float) else expected)
 
 
+def _unpack_database():
+    DB.parent.mkdir()
+    DB.write_bytes(gzip.decompress((SAMPLES / "database.sqlite.gz").read_bytes()))
+
+
 def test_the_database():
-    Path("db").mkdir()
-    Path("db/fqemu.sqlite").write_bytes(
-        gzip.decompress((SAMPLES / "database.sqlite.gz").read_bytes())
-    )
+    _unpack_database()
     _assert_holds(fqemu.replay(1).to_dict(), EXPECTED["summary"])
     for view, rows in EXPECTED["views"].items():
         _assert_holds(list(fqemu.query(f"SELECT * FROM {view} LIMIT 3")), rows)
@@ -51,3 +56,24 @@ def test_the_scenario():
 @pytest.mark.parametrize(("name", "fingerprint"), EXPECTED["fingerprints"].items())
 def test_the_built_in_scenarios(name, fingerprint):
     assert measured(name).fingerprint == fingerprint
+
+
+def test_each_sentence_that_format_1_stored_gets_its_code():
+    """warnings.json has the sentences as 1.0.0 wrote them."""
+    codes = json.loads((SAMPLES / "warnings.json").read_text())
+    _unpack_database()
+    with closing(sqlite3.connect(DB)) as plain, plain:
+        for table, column in (("_documents", "setup"), ("_points", "summary")):
+            change = f"UPDATE {table} SET {column} = json_set({column}, '$.warnings', json(?))"
+            plain.execute(change, [json.dumps(list(codes))])
+    assert fqemu.replay(1).warning_codes[: len(codes)] == list(codes.values())
+    fqemu.run("mesh", slots=10)  # which upgrades the file
+    stored = json.loads(fqemu.query("SELECT summary FROM points")[0]["summary"])
+    assert stored["warning_codes"] == list(codes.values())
+
+
+def test_the_captures_warnings_get_their_codes():
+    assert fqemu.replay(SAMPLES / "capture.pcapng.gz").warning_codes == [
+        "small-buffer",
+        "changing-inputs",
+    ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
+from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.plan import multipliers_of
 from fqemu.scenario.compile import compile_network
@@ -29,6 +30,7 @@ class Bound(Result):
     greatest_multipliers: dict[str, float] | None
     unique: bool | None
     warnings: list[str]
+    warning_codes: list[str] = codes_field()
 
     def _view(self) -> View:
         fits = self.load_that_fits
@@ -67,19 +69,26 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         differ = abs(greatest - least) > _SAME * greatest.max()
         loose = [queue for queue, differs in zip(queues, differ, strict=True) if differs]
     if least is None:
-        warnings.append(problem.overload())
+        warnings.append(CodedWarning(Code.OVERLOADED, problem.overload()))
     elif loose:
-        warnings.append(_not_unique(loose))
+        warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(loose)))
     if not network.stationary:
         warnings.append(
-            "Its inputs change over time, and this is the optimum for their mix. Reaching it would "
-            "mean holding packets from one stretch to the next, so a run may well cost more."
+            CodedWarning(
+                Code.CHANGING_INPUTS,
+                "Its inputs change over time, and this is the optimum for their mix. Reaching it "
+                "would mean holding packets from one stretch to the next, so a run may well cost "
+                "more.",
+            )
         )
     slack, capacity = tidy(problem.slack), problem.capacity
     if problem.estimate:
         warnings.append(
-            "This is an estimate: with so many interfering links, their joint states were sampled "
-            "or their schedules found greedily."
+            CodedWarning(
+                Code.ESTIMATE,
+                "This is an estimate: with so many interfering links, their joint states were "
+                "sampled or their schedules found greedily.",
+            )
         )
     return Bound(
         name=loaded.spec.name,
@@ -93,7 +102,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         multipliers=named[0],
         greatest_multipliers=named[1],
         unique=None if least is None else not loose,
-        warnings=warnings,
+        **fields_of(warnings),
     )
 
 

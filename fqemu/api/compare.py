@@ -16,6 +16,7 @@ from fqemu.comparing.matching import (
 from fqemu.comparing.passage import Pairing, Passage
 from fqemu.inputs.captures.headers import PROTOCOLS
 from fqemu.inputs.captures.survey import survey
+from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.support.arrays import Ints
 from fqemu.support.display import Result, Section, View, abridged, cell
 from fqemu.support.errors import FqemuError
@@ -40,6 +41,7 @@ class Comparison(Passage, Result):
     received: str
     flows: list[FlowPassage]
     warnings: list[str]
+    warning_codes: list[str] = codes_field()
 
     def _records(self) -> list[dict[str, Any]]:
         return list(map(asdict, self.flows))
@@ -91,14 +93,17 @@ def compare(sent: PathLike, received: PathLike) -> Comparison:
     ]
     warnings = [warning for found in surveys for warning in found.reader.warnings]
     warnings += [
-        f"{side.skipped:,} packets of {name} are not IP or have no time, and were left out."
+        CodedWarning(
+            Code.NOT_IP,
+            f"{side.skipped:,} packets of {name} are not IP or have no time, and were left out.",
+        )
         for name, side in ((sent, before), (received, after))
         if side.skipped
     ]
     overall = pairing.passage(np.arange(len(before.keys)), np.arange(len(after.keys)))
     warnings += pairing.warnings(overall["totals"])
     return Comparison(
-        **overall, sent=str(sent), received=str(received), flows=flows, warnings=warnings
+        **overall, sent=str(sent), received=str(received), flows=flows, **fields_of(warnings)
     )
 
 

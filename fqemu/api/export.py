@@ -5,7 +5,7 @@ from importlib import resources
 from pathlib import Path
 
 from fqemu.model.events import Batch, Progress, reported
-from fqemu.running.record import keep
+from fqemu.running.record import record_run
 from fqemu.store.query import select
 from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId
@@ -107,7 +107,7 @@ def _write_dissector(path: Path, overwrite: bool) -> None:
 def _write_capture(
     log: Log, path: Path, all_links: bool, overwrite: bool, progress: Progress | None
 ) -> None:
-    keep(log.setup, _batches(log, progress), log.hold(), None, path, all_links, overwrite)
+    record_run(log.setup, _batches(log, progress), log.hold(), None, path, all_links, overwrite)
 
 
 def _write_table(

@@ -10,6 +10,7 @@ from fqemu.inputs.captures.survey import survey
 from fqemu.inputs.recognise import kind_of
 from fqemu.inputs.tables.csv_trace import Table, read_table
 from fqemu.inputs.tables.mahimahi import read_opportunities
+from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.support.display import Result, Section, View, cell
 from fqemu.support.errors import FqemuError, first_few
 from fqemu.support.files import PathLike
@@ -27,9 +28,11 @@ class Inspection(Result):
     kind: str  # capture, mahimahi, csv or topology
     facts: Facts
     warnings: list[str]
+    warning_codes: list[str] = codes_field()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"file": self.file, "kind": self.kind, **self.facts, "warnings": self.warnings}
+        warnings = fields_of(warnings_of(vars(self)))
+        return {"file": self.file, "kind": self.kind, **self.facts, **warnings}
 
     def _view(self) -> View:
         rows = [(key.replace("_", " "), _shown(value)) for key, value in self.facts.items()]
@@ -48,14 +51,14 @@ def inspect(file: PathLike, *, slot_ms: float = 1) -> Inspection:
     if path.suffix.lower() == ".toml":
         raise FqemuError(f"{path}: is a scenario; `fqemu bound` checks one without running it")
     kind = kind_of(path)
-    warnings: list[str] = []
+    warnings: list[CodedWarning] = []
     if kind == "capture":
         facts, warnings = _capture(path, slot_ns)
     elif kind == "topology":
         facts = _topology(path)
     else:
         facts = _link_trace(path, slot_ns) if kind == "mahimahi" else _table(path, slot_ns)
-    return Inspection(str(file), kind, facts, warnings)
+    return Inspection(str(file), kind, facts, **fields_of(warnings))
 
 
 def _seconds(nanoseconds: int | None) -> str | None:
@@ -66,14 +69,15 @@ def _seconds(nanoseconds: int | None) -> str | None:
     return f"{'-' * (nanoseconds < 0)}{whole}.{part:09}"
 
 
-def _capture(path: Path, slot_ns: int) -> tuple[Facts, list[str]]:
+def _capture(path: Path, slot_ns: int) -> tuple[Facts, list[CodedWarning]]:
     found = survey(path)
     reader, warnings = found.reader, found.warnings
     span = (found.latest or 0) - (found.earliest or 0)
     if is_too_long(found):
-        warnings.append(f"It {window_advice(found, span)}.")
+        warnings.append(CodedWarning(Code.LONG_CAPTURE, f"It {window_advice(found, span)}."))
     if found.earliest is None:
-        warnings.append("It has no packet with a time, so it cannot give arrivals.")
+        sentence = "It has no packet with a time, so it cannot give arrivals."
+        warnings.append(CodedWarning(Code.UNTIMED_PACKETS, sentence))
     facts = {
         "format": reader.format,
         "packets": reader.packets,

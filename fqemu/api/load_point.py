@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 from fqemu.api.load_scenario import Scenario
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.store import sweeps
 from fqemu.store.database import open_database
@@ -18,7 +19,6 @@ def load_point(point: int, *, db: PathLike | None = None) -> Scenario:
         stored, outcome = sweeps.load_point(database, point)
     base = CheckedScenario(tomllib.loads(stored.scenario), f"point {point}", Path(stored.folder))
     if digest_of(stored, files_of(base, combinations_of(stored.vary))) != stored.digest:
-        base.warnings += (
-            f"An input file has changed since sweep {stored.id}, so this is not its point.",
-        )
+        sentence = f"An input file has changed since sweep {stored.id}, so this is not its point."
+        base.warnings += (CodedWarning(Code.INPUT_CHANGED, sentence),)
     return Scenario(point_scenario(base, outcome.settings, outcome.seed))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fqemu.engine.compiled import rebuffer
 from fqemu.metrics.meter import measure
-from fqemu.metrics.summary import Summary
+from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.model.events import Progress, reported
 from fqemu.running.what_if import what_if
 from fqemu.support.errors import FqemuError
@@ -55,7 +55,7 @@ def _replay_run(
         else:
             setup = what_if(log.setup, buffer, discipline, f"run {log.run.id}")
             summary = measure(setup, rebuffer(batches, setup)).summary()
-        return replace(summary, warnings=log.warnings + summary.warnings)
+        return with_warnings_first(summary, log.warnings)
 
 
 def _replay_capture(path: Path, progress: Progress | None) -> Summary:
@@ -74,4 +74,5 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
             for flow, offered in zip(summary.flows, manifest.offered, strict=True)
         ],
         warnings=manifest.warnings,
+        warning_codes=manifest.warning_codes,
     )

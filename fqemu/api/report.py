@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fqemu.model.events import Progress
 from fqemu.reporting.page import cards_of, page
-from fqemu.reporting.run_data import portray
+from fqemu.reporting.run_data import read_run
 from fqemu.reporting.run_plots import run_plots
 from fqemu.reporting.style import SIGNATURE, Plot
 from fqemu.reporting.sweep_plots import sweep_plots
@@ -69,9 +69,9 @@ def report(
 
 
 def _of_run(run: RunId, db: PathLike | None, progress: Progress | None) -> _Subject:
-    portrait = portray(run, db, progress)
-    plots, summary = run_plots(portrait), portrait.summary
-    whole = partial(page, view_of(summary), cards_of(summary), plots.values(), portrait.scenario)
+    data = read_run(run, db, progress)
+    plots, summary = run_plots(data), data.summary
+    whole = partial(page, view_of(summary), cards_of(summary), plots.values(), data.scenario)
     return _Subject(f"run-{summary.run}", plots, whole)
 
 

@@ -12,10 +12,10 @@ from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.model.events import Progress, reported
 from fqemu.running.plan import Plan, make_plan
-from fqemu.running.record import keep
+from fqemu.running.record import record_run
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, require_free
-from fqemu.wire.payloads import Hold
+from fqemu.wire.payloads import PayloadStore
 
 if TYPE_CHECKING:
     from fqemu.store.writer import Writer
@@ -62,12 +62,12 @@ def run(
     if not record and not file:
         return measure(plan.setup, batches).summary()
     originals = {flow: traffic.originals() for flow, traffic in plan.network.captures.items()}
-    hold = Hold(plan.setup.layout, originals, declined_too=True)
+    hold = PayloadStore(plan.setup.layout, originals, declined_too=True)
     with ExitStack() as stack:
         writer = _start_log(stack, db, plan, engine, file) if record else None
         if writer and capture is True:
             file, overwrite = _free_capture(writer.run), False
-        summary = keep(plan.setup, batches, hold, writer, file, all_links, overwrite)
+        summary = record_run(plan.setup, batches, hold, writer, file, all_links, overwrite)
         if writer:
             writer.finish(summary.to_dict())
         return summary

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fqemu.api.load_scenario import ScenarioLike, checked
-from fqemu.metrics.warnings import unsettled
 from fqemu.model.events import Progress
+from fqemu.model.warnings import Code, codes_field, fields_of
 from fqemu.running.plan import Plan, make_plan
 from fqemu.sizing.search import UNCLEAR, Search, Trial
 from fqemu.support.display import Result, Section, View, cell
@@ -28,6 +28,7 @@ class Sizing(Result):
     cost: float | None
     evidence: list[Trial]
     warnings: list[str]
+    warning_codes: list[str] = codes_field()
 
     def _records(self) -> list[dict[str, Any]]:
         return [vars(trial) for trial in self.evidence]
@@ -79,11 +80,13 @@ def size(
     evidence = [search.trials[buffer] for buffer in sorted(search.trials)]
     answer = _answer(plan, reliability, max_delay, best, evidence[-1])
     warnings = search.warnings[(best or evidence[-1]).buffer]
-    if best and unsettled(warnings):
+    if best and any(warning.code == Code.UNSETTLED for warning in warnings):
         answer += " But the backlogs had not settled, so that is not the long-run answer."
     if best and max_delay is not None and (best.delay or 0) > max_delay:
         best = None
-    figures = {key: getattr(best, key, None) for key in ("buffer", "reliability", "delay", "cost")}
+    figures: dict[str, Any] = {
+        key: getattr(best, key, None) for key in ("buffer", "reliability", "delay", "cost")
+    }
     return Sizing(
         plan.setup.name,
         reliability,
@@ -91,7 +94,7 @@ def size(
         answer,
         **figures,
         evidence=evidence,
-        warnings=warnings,
+        **fields_of(warnings),
     )
 
 

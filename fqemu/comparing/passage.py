@@ -16,6 +16,7 @@ from fqemu.comparing.matching import (
 from fqemu.metrics.delays import Delay, Histogram
 from fqemu.metrics.meter import ratio
 from fqemu.metrics.summary import Totals
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Ints
 
 
@@ -86,22 +87,46 @@ class Pairing:
             "jitter_ms": ratio(float(changes.sum()) / 1e6, len(changes)),
         }
 
-    def warnings(self, totals: MatchTotals) -> list[str]:
+    def warnings(self, totals: MatchTotals) -> list[CodedWarning]:
         negative = int((self._delays[self._partners >= 0] < 0).sum())
         lost = self._sent.times[~self._arrived & ~self._unmatchable]
         late = int((lost > self._received.times[-1]).sum()) if totals.delivered else 0
-        sentences = {
-            f"{negative:,} delays are negative: the clocks differ, the files are swapped, or both "
-            "captures hold traffic that runs the other way.": negative,
-            f"{totals.unmatchable:,} packets cannot be matched, as their traffic was fragmented or "
-            "re-segmented on the way; they count as neither delivered nor lost. Turn offloading "
-            "off, or lower the MTU.": totals.unmatchable,
-            "No packet was matched. If the path rewrites addresses or ports, as NAT does, capture "
-            "on one side of that.": not totals.delivered,
-            f"{totals.unexpected:,} received packets match none that was sent.": totals.unexpected,
-            f"{self._ambiguous:,} sent packets are identical to another, and were paired by "
-            "time.": self._ambiguous,
-            f"{late:,} of the lost packets were sent after the last one received; if that capture "
-            "stopped early, they may have arrived.": late,
-        }
-        return [sentence for sentence, applies in sentences.items() if applies]
+        doubts = [
+            (
+                Code.NEGATIVE_DELAYS,
+                negative,
+                f"{negative:,} delays are negative: the clocks differ, the files are swapped, or "
+                "both captures hold traffic that runs the other way.",
+            ),
+            (
+                Code.UNMATCHABLE,
+                totals.unmatchable,
+                f"{totals.unmatchable:,} packets cannot be matched, as their traffic was "
+                "fragmented or re-segmented on the way; they count as neither delivered nor "
+                "lost. Turn offloading off, or lower the MTU.",
+            ),
+            (
+                Code.NO_MATCH,
+                not totals.delivered,
+                "No packet was matched. If the path rewrites addresses or ports, as NAT does, "
+                "capture on one side of that.",
+            ),
+            (
+                Code.UNEXPECTED_PACKETS,
+                totals.unexpected,
+                f"{totals.unexpected:,} received packets match none that was sent.",
+            ),
+            (
+                Code.IDENTICAL_PACKETS,
+                self._ambiguous,
+                f"{self._ambiguous:,} sent packets are identical to another, and were paired by "
+                "time.",
+            ),
+            (
+                Code.PARTIAL_OVERLAP,
+                late,
+                f"{late:,} of the lost packets were sent after the last one received; if that "
+                "capture stopped early, they may have arrived.",
+            ),
+        ]
+        return [CodedWarning(code, sentence) for code, applies, sentence in doubts if applies]

@@ -10,9 +10,10 @@ from fqemu.metrics.delays import Histogram
 from fqemu.metrics.intervals import PARTS, batch_means
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.summary import FlowFigures, Intervals, QueueFigures, Summary, Totals
-from fqemu.metrics.warnings import Course, cautions
+from fqemu.metrics.warnings import Course, warnings_for
 from fqemu.model.events import Batch
 from fqemu.model.settings import Setup
+from fqemu.model.warnings import fields_of
 from fqemu.support.arrays import Floats, Records
 
 _NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
@@ -86,7 +87,7 @@ class Meter:
             ci95=_intervals(parts),
             fingerprint=self.ledger.fingerprint,
             capture=capture,
-            warnings=setup.warnings + cautions(setup, self._course(parts, closing)),
+            **fields_of(setup.warnings + warnings_for(setup, self._course(parts, closing))),
         )
 
     def _course(self, parts: dict[str, Floats], closing: Reading) -> Course:

@@ -1,11 +1,12 @@
 """A run's figures, and how they are shown."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fqemu.metrics.delays import Delay
 from fqemu.model.disciplines import rule_of
+from fqemu.model.warnings import CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.support.display import Result, Section, View, abridged, cell, with_margin
 
 
@@ -90,6 +91,7 @@ class Summary(Traffic, Result):
     fingerprint: str | None
     capture: str | None
     warnings: list[str]
+    warning_codes: list[str] = codes_field()
 
     def to_dict(self) -> dict[str, Any]:
         figures = super().to_dict()
@@ -152,3 +154,7 @@ class Summary(Traffic, Result):
         columns = ("flow", "throughput", "drops a slot", "reliability", "delay", "reordering")
         table = abridged(columns, rows, "with most drops", lambda row: -row[2])
         return [table] if len(rows) > 1 else []
+
+
+def with_warnings_first(summary: Summary, warnings: list[CodedWarning]) -> Summary:
+    return replace(summary, **fields_of([*warnings, *warnings_of(vars(summary))]))

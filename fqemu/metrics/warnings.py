@@ -6,11 +6,17 @@ import numpy as np
 
 from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
 from fqemu.model.settings import Setup
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import and_more
 
-_SHORT, _FEW = "The run is too short", "Drops are too few"
-_CLIMBING = "still climbing"
+_OF_ONE_RUN = {
+    Code.TOO_SHORT,
+    Code.COST_DRIFTS,
+    Code.DELAY_DRIFTS,
+    Code.FEW_DROPS,
+    Code.CHANGING_INPUTS,
+}
 _SHORTEST_WINDOW = 1_000
 _FEWEST_DROPPING_PARTS = 10
 _TIGHT = 0.75  # a correlation between tenths of the window that chance hardly ever gives
@@ -24,46 +30,43 @@ class Course(NamedTuple):
     starved: list[str]  # flows that offered packets and delivered none
 
 
-def cautions(setup: Setup, course: Course) -> list[str]:
+def warnings_for(setup: Setup, course: Course) -> list[CodedWarning]:
     found = [
         _small_buffer(setup),
         _nothing_delivered(setup, course) or _starved(course),
         _climbing(setup, course) or _too_cheap(setup, course) or _too_short(course),
         _few_drops(course),
     ]
-    warnings = [sentence for sentence in found if sentence]
+    warnings = [warning for warning in found if warning]
     if setup.stationary or warnings == across_seeds(warnings):
         return warnings
     # More slots are no remedy for a recording that ends.
-    return [
-        *across_seeds(warnings),
-        f"{_SHORT} or too uneven for sound intervals, as its inputs change over time; `fqemu sweep "
-        "--seeds N` gives them across seeds.",
-    ]
+    uneven = (
+        "The run is too short or too uneven for sound intervals, as its inputs change over time; "
+        "`fqemu sweep --seeds N` gives them across seeds."
+    )
+    return [*across_seeds(warnings), CodedWarning(Code.CHANGING_INPUTS, uneven)]
 
 
-def across_seeds(warnings: list[str]) -> list[str]:
+def across_seeds(warnings: list[CodedWarning]) -> list[CodedWarning]:
     """Those that still apply when intervals come from several runs, and not from within one."""
-    return [text for text in warnings if not text.startswith((_SHORT, _FEW))]
+    return [warning for warning in warnings if warning.code not in _OF_ONE_RUN]
 
 
-def unsettled(warnings: list[str]) -> bool:
-    return any(_CLIMBING in text for text in warnings)
-
-
-def _small_buffer(setup: Setup) -> str | None:
+def _small_buffer(setup: Setup) -> CodedWarning | None:
     peak = max(setup.peaks)
     if not setup.rule.bounded or setup.buffer >= 2 * peak:
         return None
     queue = setup.layout.queues[setup.peaks.index(peak)]
-    return (
+    return CodedWarning(
+        Code.SMALL_BUFFER,
         f"The buffer of {setup.buffer:,} is under twice the {peak:,} packets that '{queue}' can "
         f"move in a slot, so bursts alone can cause drops; the paper's bounds need --buffer "
-        f"{2 * peak} or more."
+        f"{2 * peak} or more.",
     )
 
 
-def _nothing_delivered(setup: Setup, course: Course) -> str | None:
+def _nothing_delivered(setup: Setup, course: Course) -> CodedWarning | None:
     if course.parts["delivered"].any():
         return None
     if not course.parts["admitted"].any():
@@ -74,20 +77,23 @@ def _nothing_delivered(setup: Setup, course: Course) -> str | None:
     else:
         cause = "without fake packets no backlog passes the buffer, and a link sends only above "
         cause += "V x cost; lower --V or use --discipline floating"
-    return f"Nothing was delivered in the measured window: {cause}."
-
-
-def _starved(course: Course) -> str | None:
-    if not course.starved:
-        return None
-    more = and_more(len(course.starved) - 1)
-    return (
-        f"Flow '{course.starved[0]}'{more} delivered nothing in the measured window. A flow with a "
-        "utility is admitted only while its queue is under V x utility; for others, run longer."
+    return CodedWarning(
+        Code.NOTHING_DELIVERED, f"Nothing was delivered in the measured window: {cause}."
     )
 
 
-def _climbing(setup: Setup, course: Course) -> str | None:
+def _starved(course: Course) -> CodedWarning | None:
+    if not course.starved:
+        return None
+    more = and_more(len(course.starved) - 1)
+    return CodedWarning(
+        Code.STARVED,
+        f"Flow '{course.starved[0]}'{more} delivered nothing in the measured window. A flow with a "
+        "utility is admitted only while its queue is under V x utility; for others, run longer.",
+    )
+
+
+def _climbing(setup: Setup, course: Course) -> CodedWarning | None:
     steps = course.parts["backlog"]
     growth = steps.sum()
     # A median of differences measures the noise without being swayed by the climb itself.
@@ -96,15 +102,16 @@ def _climbing(setup: Setup, course: Course) -> str | None:
     if growth <= max(3 * noise * np.sqrt(len(steps)), *floor):
         return None
     fastest = int(course.growth.argmax())
-    return (
-        f"Backlogs are {_CLIMBING} in the measured window: they grew by {growth:,.0f} packets, "
+    return CodedWarning(
+        Code.UNSETTLED,
+        f"Backlogs are still climbing in the measured window: they grew by {growth:,.0f} packets, "
         f"{course.growth[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. Unless the "
         "network is overloaded, these are not its long-run figures; use --start warm, or more "
-        "--slots with --warmup auto."
+        "--slots with --warmup auto.",
     )
 
 
-def _too_cheap(setup: Setup, course: Course) -> str | None:
+def _too_cheap(setup: Setup, course: Course) -> CodedWarning | None:
     """Catches a climb too slow to stand out from the backlog's own noise."""
     costs, slots = course.parts["cost"], course.parts["slots"]
     margin = batch_means(costs, slots)
@@ -114,35 +121,40 @@ def _too_cheap(setup: Setup, course: Course) -> str | None:
         2 * margin, 0.01 * abs(setup.optimum), 1e-9
     ):
         return None
-    return (
-        f"The cost is under the optimum, which can last only while backlogs are {_CLIMBING}; "
-        "use --start warm, or more --slots."
+    return CodedWarning(
+        Code.UNSETTLED,
+        "The cost is under the optimum, which can last only while backlogs are still climbing; "
+        "use --start warm, or more --slots.",
     )
 
 
-def _too_short(course: Course) -> str | None:
+def _too_short(course: Course) -> CodedWarning | None:
     parts = course.parts
     window = parts["slots"].sum()
     if window < _SHORTEST_WINDOW:
-        return (
-            f"{_SHORT} for sound intervals: only {window:,.0f} slots were measured; raise --slots."
+        return CodedWarning(
+            Code.TOO_SHORT,
+            f"The run is too short for sound intervals: only {window:,.0f} slots were measured; "
+            "raise --slots.",
         )
     for amount, weight in (("cost", "slots"), ("delay", "delivered")):
         if parts[weight].any() and parts[amount].std() > 1e-9 * abs(parts[amount].mean()):
             pulls = residuals(parts[amount], parts[weight])
             if correlation(pulls, 10) > _TIGHT:
-                return (
-                    f"{_SHORT} for a sound interval on {amount}, which drifts "
-                    "through the measured window; raise --slots."
+                return CodedWarning(
+                    Code(f"{amount}-drifts"),
+                    f"The run is too short for a sound interval on {amount}, which drifts "
+                    "through the measured window; raise --slots.",
                 )
     return None
 
 
-def _few_drops(course: Course) -> str | None:
+def _few_drops(course: Course) -> CodedWarning | None:
     dropped = course.parts["dropped"]
     if len(dropped) < PARTS or not 0 < np.count_nonzero(dropped) < _FEWEST_DROPPING_PARTS:
         return None
-    return (
-        f"{_FEW} to give their rate with confidence: all {dropped.sum():,.0f} fell in "
-        f"{np.count_nonzero(dropped)} of the window's {PARTS} stretches; raise --slots."
+    return CodedWarning(
+        Code.FEW_DROPS,
+        f"Drops are too few to give their rate with confidence: all {dropped.sum():,.0f} fell in "
+        f"{np.count_nonzero(dropped)} of the window's {PARTS} stretches; raise --slots.",
     )

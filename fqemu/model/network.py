@@ -10,6 +10,7 @@ import numpy as np
 from fqemu.model.events import OUTSIDE
 from fqemu.model.process import Distribution, Process
 from fqemu.model.settings import Layout
+from fqemu.model.warnings import CodedWarning
 from fqemu.support.arrays import Bools, Ints, Records
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class Network:
     captures: dict[int, "CapturedTraffic"]  # by flow
     bias: list[float]  # how much longer each queue looks to the links
     slots: int
-    warnings: list[str]
+    warnings: list[CodedWarning]
 
     @cached_property
     def most_admitted(self) -> int:

@@ -9,6 +9,8 @@ import numpy as np
 from fqemu.model import limits
 from fqemu.model.disciplines import Rule, rule_of
 from fqemu.model.events import MOVE
+from fqemu.model.format_1 import with_codes
+from fqemu.model.warnings import CodedWarning, fields_of, warnings_of
 from fqemu.support.arrays import Records
 
 
@@ -31,7 +33,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Setup:
-    """Stored as JSON in database format 1: a new field needs a default."""
+    """Stored as JSON in the database: a new field needs a default."""
 
     layout: Layout
     name: str
@@ -52,7 +54,7 @@ class Setup:
     optimum: float | None = None
     multipliers: list[float] | None = None
     origins: dict[str, int] = field(default_factory=dict)  # captured flow: epoch ns of slot 0
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[CodedWarning] = field(default_factory=list)
 
     @property
     def rule(self) -> Rule:
@@ -60,15 +62,18 @@ class Setup:
 
     def to_json(self) -> str:
         layout = vars(self.layout) | {"moves": self.layout.moves.tolist()}
-        return json.dumps(vars(self) | {"layout": layout})
+        return json.dumps(vars(self) | {"layout": layout} | fields_of(self.warnings))
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        stored = json.loads(text)
+        stored = with_codes(json.loads(text))
+        stored["warnings"] = warnings_of(stored)
+        del stored["warning_codes"]
         layout = stored["layout"]
         layout["links"] = {int(index): Link(*link) for index, link in layout["links"].items()}
         layout["moves"] = np.array([tuple(move) for move in layout["moves"]], MOVE)
-        setup = cls(**stored | {"layout": Layout(**layout)})
+        stored["layout"] = Layout(**layout)
+        setup = cls(**stored)
         setup._require_consistent()
         return setup
 

@@ -12,7 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from fqemu.reporting.run_data import Portrait
+from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, RED, WIDTH, short
 from fqemu.support.arrays import Floats
 
@@ -23,7 +23,7 @@ _PLATE = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
 Places = dict[str, Floats]
 
 
-def draw_network(run: Portrait) -> Figure:
+def draw_network(run: RunData) -> Figure:
     drops: dict[str, float] = defaultdict(float)
     for node, queue in zip(run.setup.layout.nodes[1:], run.summary.queues, strict=True):
         drops[node] += queue.drop_rate
@@ -57,7 +57,7 @@ def draw_network(run: Portrait) -> Figure:
     return figure
 
 
-def _busiest_part(run: Portrait, drops: dict[str, float]) -> tuple[Any, int]:
+def _busiest_part(run: RunData, drops: dict[str, float]) -> tuple[Any, int]:
     """The graph to draw, and how many nodes the whole one has."""
     graph = nx.DiGraph()
     everything = dict.fromkeys([*drops, *(end for ends in run.loads for end in ends)])

@@ -1,14 +1,13 @@
 """All that a report shows of a run, gathered in one pass over its log."""
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fqemu.metrics.delays import Histogram
 from fqemu.metrics.meter import Meter
-from fqemu.metrics.summary import Summary
+from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.timeline import Timeline
 from fqemu.model.events import OUTSIDE, REAL, Progress, reported
 from fqemu.model.settings import Layout, Setup
@@ -18,7 +17,7 @@ from fqemu.support.arrays import Floats
 from fqemu.support.files import PathLike
 
 
-class Portrait(NamedTuple):
+class RunData(NamedTuple):
     setup: Setup
     summary: Summary
     timeline: Timeline
@@ -27,7 +26,7 @@ class Portrait(NamedTuple):
     scenario: str
 
 
-def portray(run: RunId, db: PathLike | None, progress: Progress | None) -> Portrait:
+def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunData:
     with open_log(db, run) as log:
         setup = log.setup
         meter, timeline, carried = Meter(setup), Timeline(setup), np.zeros(len(setup.layout.moves))
@@ -37,9 +36,9 @@ def portray(run: RunId, db: PathLike | None, progress: Progress | None) -> Portr
             measured = (batch.events["kind"] == REAL) & (batch.events["slot"] >= setup.warmup)
             carried += np.bincount(batch.events["move"][measured], minlength=len(carried))
         summary = meter.summary(log.run.id)
-        summary = replace(summary, warnings=log.warnings + summary.warnings)
+        summary = with_warnings_first(summary, log.warnings)
         loads = _loads(setup.layout, carried / (setup.slots - setup.warmup))
-        return Portrait(
+        return RunData(
             setup, summary, timeline, meter.ledger.delays.overall(), loads, log.run.scenario
         )
 

@@ -9,13 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from fqemu.reporting import style
 from fqemu.reporting.network_plot import draw_network
-from fqemu.reporting.run_data import Portrait
+from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, RED, WIDTH, Plot, short
 
 _MOST_QUEUES, _MOST_BARS, _MOST_BINS = 6, 15, 100
 
 
-def run_plots(run: Portrait) -> dict[str, Plot]:
+def run_plots(run: RunData) -> dict[str, Plot]:
     queues = len(run.summary.queues)
     some = f" These are the {_MOST_QUEUES} of {queues:,} queues with most drops, then most packets."
     step = run.setup.slots / (len(run.timeline.marks) - 1)
@@ -38,12 +38,12 @@ def run_plots(run: Portrait) -> dict[str, Plot]:
     }
 
 
-def _ranked(run: Portrait) -> list[int]:
+def _ranked(run: RunData) -> list[int]:
     queues = run.summary.queues
     return sorted(range(len(queues)), key=lambda q: (-queues[q].drop_rate, -queues[q].real_backlog))
 
 
-def _backlogs(run: Portrait) -> Figure:
+def _backlogs(run: RunData) -> Figure:
     shown = sorted(_ranked(run)[:_MOST_QUEUES])
     figure = Figure(figsize=(WIDTH, 1.0 + 1.35 * len(shown)))
     grid = figure.subplots(len(shown), 2, sharex="col", squeeze=False, width_ratios=(2, 3))
@@ -64,7 +64,7 @@ def _backlogs(run: Portrait) -> Figure:
     return figure
 
 
-def _band(axes: Axes, run: Portrait, queue: int, first: int) -> None:
+def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
     setup, marks = run.setup, np.array(run.timeline.marks)
     kept = marks[1:] > first
     slots = marks[len(marks) - kept.sum() - 1 :]
@@ -90,7 +90,7 @@ def _band(axes: Axes, run: Portrait, queue: int, first: int) -> None:
         style.plain_ticks(axis)
 
 
-def _delays(run: Portrait) -> Figure:
+def _delays(run: RunData) -> Figure:
     figure = Figure(figsize=(WIDTH, 2.9))
     values, counts = run.delays
     if not len(values):
@@ -120,7 +120,7 @@ def _delays(run: Portrait) -> Figure:
     return figure
 
 
-def _drops(run: Portrait) -> Figure:
+def _drops(run: RunData) -> Figure:
     queues = [run.summary.queues[index] for index in _ranked(run)[:_MOST_BARS]]
     if not queues[0].drop_rate:
         figure = Figure(figsize=(WIDTH, 0.8))

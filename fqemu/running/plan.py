@@ -12,6 +12,7 @@ from fqemu.model import limits
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
 from fqemu.model.settings import Setup
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
@@ -79,10 +80,13 @@ def multipliers_of(prices: Iterable[float], V: float) -> list[float]:
     return [tidy(V * price) for price in prices]
 
 
-def _oversize(network: Network) -> list[str]:
+def _oversize(network: Network) -> list[CodedWarning]:
     return [
-        f"Flow '{network.layout.flows[flow]}' has packets of up to {traffic.largest:,} bytes, and "
-        f"a frame carries only the first {MOST_CARRIED:,}; `export` gives them whole."
+        CodedWarning(
+            Code.OVERSIZE_PACKETS,
+            f"Flow '{network.layout.flows[flow]}' has packets of up to {traffic.largest:,} bytes, "
+            f"and a frame carries only the first {MOST_CARRIED:,}; `export` gives them whole.",
+        )
         for flow, traffic in network.captures.items()
         if traffic.largest > MOST_CARRIED
     ]
@@ -112,7 +116,8 @@ def _with_optimum(
             raise scenario.fault(
                 key, f"needs multipliers, and there are none. {problem.overload()}"
             )
-        return replace(setup, warnings=[*setup.warnings, problem.overload()]), True
+        warning = CodedWarning(Code.OVERLOADED, problem.overload())
+        return replace(setup, warnings=[*setup.warnings, warning]), True
     multipliers = [0.0, *multipliers_of(problem.least_prices, setup.V)]
     optimum = None if problem.estimate else problem.cost
     return replace(setup, optimum=optimum, multipliers=multipliers), False

@@ -9,17 +9,18 @@ from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary
 from fqemu.model.events import Batch
 from fqemu.model.settings import Setup
+from fqemu.model.warnings import warnings_of
 from fqemu.support.files import whole_file
-from fqemu.wire.payloads import Hold
+from fqemu.wire.payloads import PayloadStore
 
 if TYPE_CHECKING:
     from fqemu.store.writer import Writer
 
 
-def keep(
+def record_run(
     setup: Setup,
     batches: Iterable[Batch],
-    hold: Hold,
+    hold: PayloadStore,
     writer: "Writer | None",
     capture: Path | None,
     all_links: bool,
@@ -41,5 +42,7 @@ def keep(
                     recorder.write(piece, hold.packets)
         summary = meter.summary(writer.run if writer else None, str(capture) if capture else None)
         if recorder:
-            recorder.finish([flow.totals.offered for flow in summary.flows], summary.warnings)
+            recorder.finish(
+                [flow.totals.offered for flow in summary.flows], warnings_of(vars(summary))
+            )
     return summary

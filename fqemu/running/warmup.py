@@ -7,6 +7,7 @@ from fqemu.metrics.timeline import Timeline
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
 from fqemu.model.settings import Setup
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 
 
@@ -27,9 +28,10 @@ def with_warmup(
     for batch in reported(run_compiled(network, setup), setup.slots, progress):
         timeline.add(batch)
     warmup = timeline.settled_at()
-    late = (
+    late = CodedWarning(
+        Code.LONG_WARMUP,
         "The warm-up takes more than half of the run, so the backlogs may not have settled; raise "
-        "--slots."
+        "--slots.",
     )
     return replace(
         setup, warmup=warmup, warnings=setup.warnings + [late] * (2 * warmup > setup.slots)

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from fqemu.inputs.text import normal
 from fqemu.model import limits
+from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.error_messages import describe
 from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.support.errors import FqemuError
@@ -23,7 +24,7 @@ class CheckedScenario:
         source: str,
         folder: Path,
         copies: Mapping[str, Path] | None = None,
-        warnings: tuple[str, ...] = (),
+        warnings: tuple[CodedWarning, ...] = (),
     ) -> None:
         """`copies` stand in for input files, on a machine that does not have them."""
         self._data: dict[str, Any] = plain(data, source)

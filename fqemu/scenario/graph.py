@@ -8,6 +8,7 @@ from typing import NamedTuple
 from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
 from fqemu.model.settings import Link
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.keys import LinkSettings, TopologySpec
 from fqemu.support.errors import FqemuError, suggest
@@ -22,7 +23,7 @@ class Hop(NamedTuple):
 class Graph:
     def __init__(self, scenario: CheckedScenario) -> None:
         self._scenario = scenario
-        self.warnings: list[str] = []
+        self.warnings: list[CodedWarning] = []
         self.hops = self._named_apart()
         self.nodes = list(dict.fromkeys(end for hop in self.hops for end in hop.link[1:]))
         if len(self.nodes) > limits.NODES:
@@ -58,7 +59,8 @@ class Graph:
         if spec.topology:
             _, edges, directed, _ = self._topology(spec.topology)
             if loops := sum(source == target for source, target in edges):
-                self.warnings.append(f"The topology's {loops} self-loops were left out.")
+                sentence = f"The topology's {loops} self-loops were left out."
+                self.warnings.append(CodedWarning(Code.SELF_LOOPS, sentence))
             both_ways = not directed if spec.topology.both_ways is None else spec.topology.both_ways
             for source, target in _directions([e for e in edges if e[0] != e[1]], both_ways):
                 yield Hop(Link(f"{source}>{target}", source, target), spec.topology, "topology")

@@ -9,13 +9,12 @@ from typing import Any
 from fqemu.inputs.recognise import kind_of
 from fqemu.inputs.text import read_text
 from fqemu.model import limits
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario, plain, too_deep
 from fqemu.scenario.overrides import assign
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
-
-_CUT = "The scenario's warm-up"
 
 
 def load(
@@ -23,7 +22,7 @@ def load(
 ) -> CheckedScenario:
     changes = {key: value for key, value in overrides.items() if value is not None}
     copies: Mapping[str, Path] = {}
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
     if isinstance(source, CheckedScenario):
         data, name, folder = source.to_dict(), source.source, source.folder
         copies, warnings = source.copies, source.warnings
@@ -35,7 +34,7 @@ def load(
     for key, value in changes.items():
         assign(data, key, plain(value, name), name)
     if "warmup" in changes:
-        warnings = tuple(text for text in warnings if not text.startswith(_CUT))
+        warnings = tuple(warning for warning in warnings if warning.code != Code.WARMUP_CUT)
     elif "slots" in changes:
         warnings += _shorten_warmup(data, slots, warmup)
     return CheckedScenario(data, name, folder, copies, warnings)
@@ -62,7 +61,7 @@ def _read(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], str, Pa
         raise too_deep(str(source)) from None
 
 
-def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> tuple[str, ...]:
+def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> tuple[CodedWarning, ...]:
     if not data.get("flows"):
         raise FqemuError(f"{source}: has no flow whose arrivals {file} could replace")
     if (kind := kind_of(file)) == "topology":
@@ -71,10 +70,12 @@ def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> tuple[st
     data.pop("slots", None)
     data["warmup"] = 0
     guess = f"{file} was read as a Mahimahi trace; if it holds counts per slot, name it *.csv."
-    return (guess,) if kind == "mahimahi" else ()
+    return (CodedWarning(Code.FORMAT_GUESSED, guess),) if kind == "mahimahi" else ()
 
 
-def _shorten_warmup(data: dict[str, Any], old_slots: object, warmup: object) -> tuple[str, ...]:
+def _shorten_warmup(
+    data: dict[str, Any], old_slots: object, warmup: object
+) -> tuple[CodedWarning, ...]:
     """A run cut to less than the file's warm-up keeps the warm-up's share of it."""
     slots = data["slots"]
     if not (isinstance(slots, int | float) and isinstance(old_slots, int | float)):
@@ -82,7 +83,8 @@ def _shorten_warmup(data: dict[str, Any], old_slots: object, warmup: object) -> 
     if not (isinstance(warmup, int | float) and 0 < slots <= warmup < old_slots):
         return ()
     data["warmup"] = int(warmup * slots // old_slots)
-    return (
-        f"{_CUT} of {warmup:,.0f} slots does not fit in {slots:,.0f}, so it was "
-        f"cut to {data['warmup']:,}; set --warmup to choose.",
+    sentence = (
+        f"The scenario's warm-up of {warmup:,.0f} slots does not fit in {slots:,.0f}, so it was "
+        f"cut to {data['warmup']:,}; set --warmup to choose."
     )
+    return (CodedWarning(Code.WARMUP_CUT, sentence),)

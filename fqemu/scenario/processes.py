@@ -9,6 +9,7 @@ from fqemu.inputs.tables.mahimahi import read_link_trace
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
 from fqemu.model.process import Process
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.processes import ProcessSpec
@@ -47,11 +48,14 @@ class Sources:
         traces = arrivals or [*self._recordings.values(), *self._link_traces]
         return max((trace.length for trace in traces), default=None)
 
-    def warnings(self, slots: int) -> list[str]:
+    def warnings(self, slots: int) -> list[CodedWarning]:
         found = [warning for capture in self.captures.values() for warning in capture.warnings]
         found += [
-            f"{key} ends after {trace.length:,} of the {slots:,} slots and is 0 from then on; add "
-            "loop = true to repeat it."
+            CodedWarning(
+                Code.TRACE_ENDS,
+                f"{key} ends after {trace.length:,} of the {slots:,} slots and is 0 from then on; "
+                "add loop = true to repeat it.",
+            )
             for key, trace in self._recordings.items()
             if not key.startswith("flows") and not trace.stationary and trace.length < slots
         ]

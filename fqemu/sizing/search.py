@@ -13,6 +13,7 @@ from fqemu.metrics.summary import Summary
 from fqemu.metrics.warnings import across_seeds
 from fqemu.model import limits
 from fqemu.model.events import Progress
+from fqemu.model.warnings import CodedWarning, warnings_of
 from fqemu.running.plan import Plan
 
 _LOOKS = (4, 16, 64, 256)  # how many seeds; a buffer gets more while it is too close to call
@@ -42,7 +43,7 @@ class Search:
         self._abandoned = False
         self._dropped: dict[int, bool] = {}
         self.trials: dict[int, Trial] = {}
-        self.warnings: dict[int, list[str]] = {}
+        self.warnings: dict[int, list[CodedWarning]] = {}
 
     def smallest(self) -> Trial | None:
         """Double until one meets the target, then bisect."""
@@ -74,7 +75,7 @@ class Search:
             if self.trials[buffer].verdict != UNCLEAR:
                 break
         self._dropped[buffer] = any(run.totals.dropped for run in runs)
-        self.warnings[buffer] = across_seeds(runs[0].warnings)
+        self.warnings[buffer] = across_seeds(warnings_of(vars(runs[0])))
         if self._progress:
             self._progress(len(self.trials), max(_EXPECTED_TRIALS, len(self.trials) + 1))
         return self.trials[buffer]

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from fqemu.store import schema
+from fqemu.store.upgrade import upgrade
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, naming
 
@@ -72,11 +73,16 @@ def open_database(db: PathLike | None, access: Access = "read") -> Iterator[Data
             database = Database(path, connection)
             if is_new:
                 _create(database)
-            _require_ours(path, database.driver)  # the header on disk can lag behind the WAL
+            found = _require_ours(
+                path, database.driver
+            )  # the header on disk can lag behind the WAL
             if access == "read":
                 connection.exec_driver_sql("PRAGMA query_only = ON")
             else:
                 _use_wal(database.driver)
+            if found < schema.FORMAT and access == "create":
+                with database.transaction():
+                    upgrade(connection)
             yield database
     except (DBAPIError, sqlite3.Error) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
@@ -102,7 +108,8 @@ def _examine(path: Path, access: Access) -> bool:
     return False
 
 
-def _require_ours(path: Path, connection: sqlite3.Connection) -> None:
+def _require_ours(path: Path, connection: sqlite3.Connection) -> int:
+    """Returns its format."""
     try:
         (application,) = connection.execute("PRAGMA application_id").fetchone()
     except sqlite3.DatabaseError as error:
@@ -117,6 +124,7 @@ def _require_ours(path: Path, connection: sqlite3.Connection) -> None:
             f"{path}: is in database format {version}, and this fqemu reads up to "
             f"{schema.FORMAT}; upgrade fqemu"
         )
+    return int(version)
 
 
 def _uri(path: Path, options: str) -> str:

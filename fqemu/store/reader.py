@@ -11,6 +11,7 @@ from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
 from fqemu.model.events import EVENT, Batch
 from fqemu.model.settings import Setup
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.store import cells
 from fqemu.store.database import Database
 from fqemu.store.runs import FINISHED, RUNNING, RunId, StoredRun, load_run, open_runs
@@ -19,7 +20,7 @@ from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 from fqemu.support.threads import ahead
-from fqemu.wire.payloads import Hold
+from fqemu.wire.payloads import PayloadStore
 
 _ROWS = 2**14
 _MOST_SLOTS = 2**18
@@ -56,11 +57,12 @@ class Log:
         self.broken_seal: int | None = None  # the first slot whose rows are not as written
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[CodedWarning]:
         """Ask once the batches are read."""
         if self.broken_seal is None:
             return []
-        return [f"The log was changed after it was written, near slot {self.broken_seal:,}."]
+        sentence = f"The log was changed after it was written, near slot {self.broken_seal:,}."
+        return [CodedWarning(Code.LOG_CHANGED, sentence)]
 
     def batches(self, overlap: bool = False) -> Iterator[Batch]:
         """With `overlap`, SQLite reads ahead; leave the database alone until the log is closed."""
@@ -98,10 +100,10 @@ class Log:
         """The setup's, by flow number."""
         return {self.setup.layout.flows.index(name): at for name, at in self.setup.origins.items()}
 
-    def hold(self) -> Hold:
+    def hold(self) -> PayloadStore:
         """For the packets that captured flows carried."""
         originals = {flow: self.originals(flow) for flow in self.origins}
-        return Hold(self.setup.layout, originals, declined_too=False)
+        return PayloadStore(self.setup.layout, originals, declined_too=False)
 
     def originals(self, flow: int, seq: int = 0) -> Iterator[Original]:
         rows = self.database.driver.execute(
@@ -160,8 +162,9 @@ def _as_far_as_it_got(database: Database, run: StoredRun) -> Setup:
     if not done:
         raise FqemuError(f"{database.path}: run {run.id} {state}, and has recorded no slot")
     warmup = setup.warmup if setup.warmup < done else 0
-    warning = (
+    warning = CodedWarning(
+        Code.INCOMPLETE,
         f"Run {run.id} {state}: these figures cover its first {done:,} of {setup.slots:,} slots"
-        + (", with no warm-up left out." if warmup < setup.warmup else ".")
+        + (", with no warm-up left out." if warmup < setup.warmup else "."),
     )
     return replace(setup, slots=done, warmup=warmup, warnings=[warning, *setup.warnings])

@@ -1,4 +1,4 @@
-"""Database format 1. The tables are private; views.sql holds what is public."""
+"""The database's format. The tables are private; views.sql holds what is public."""
 
 from importlib import resources
 
@@ -14,7 +14,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"fqem")
 CELLS = 6
 
@@ -123,7 +123,14 @@ points = _numbered(
 def create(connection: Connection) -> None:
     metadata.create_all(connection)
     connection.execute(cells.insert(), [{"cell": cell} for cell in range(CELLS)])
-    for view in (resources.files(__package__) / "views.sql").read_text("utf-8").split(";")[:-1]:
-        connection.exec_driver_sql(view[view.index("CREATE") :])
+    for view in views().values():
+        connection.exec_driver_sql(view)
     connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
     connection.exec_driver_sql(f"PRAGMA user_version = {FORMAT}")
+
+
+def views() -> dict[str, str]:
+    """Each view's name, and the statement that makes it."""
+    texts = (resources.files(__package__) / "views.sql").read_text("utf-8").split(";")[:-1]
+    statements = [text[text.index("CREATE") :] for text in texts]
+    return {statement.split()[2]: statement for statement in statements}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import select
 from sqlalchemy.dialects.sqlite import insert
 
+from fqemu.model.format_1 import with_codes
 from fqemu.store.database import Database
 from fqemu.store.runs import RunId, find_id
 from fqemu.store.schema import points, sweeps
@@ -82,5 +83,5 @@ def load_point(database: Database, point: int) -> tuple[StoredSweep, Outcome]:
 
 
 def _outcome(row: Mapping[Any, Any]) -> Outcome:
-    summary = json.loads(row["summary"] or "null")
+    summary = with_codes(json.loads(row["summary"])) if row["summary"] else None
     return Outcome(row["position"], row["seed"], json.loads(row["settings"]), row["error"], summary)

@@ -23,7 +23,7 @@ from fqemu.support.errors import FqemuError
 from fqemu.support.files import naming
 from fqemu.support.threads import Sidecar
 from fqemu.support.version import __version__
-from fqemu.wire.payloads import Cargo
+from fqemu.wire.payloads import Payloads
 
 _ROWS_A_STATEMENT = (512, 32, 1)  # few shapes, so that SQLite compiles each only once
 
@@ -90,13 +90,13 @@ class Writer:
         self._seal = 0
         self._used, self._spelt = np.zeros((2, 4 * (len(setup.layout.moves) + 1)), np.uint8)
 
-    def write(self, batch: Batch, cargo: Cargo) -> None:
+    def write(self, batch: Batch, payloads: Payloads) -> None:
         log, packets = self._log_rows(batch), self._packet_rows(batch)
         codes = np.flatnonzero(self._used != self._spelt).tolist()
         self._spelt[codes] = 1
         meanings = [row for code in codes for row in meanings_of(code, self._layout)]
-        payloads = [(self.run, *key, *original) for key, original in cargo.items()]
-        self._sidecar.submit(self._store, log, packets, meanings, payloads, batch.end)
+        carried = [(self.run, *key, *original) for key, original in payloads.items()]
+        self._sidecar.submit(self._store, log, packets, meanings, carried, batch.end)
 
     def finish(self, summary: Mapping[str, Any]) -> None:
         self._sidecar.wait()

@@ -2,9 +2,8 @@
 
 import json
 import math
-import re
-from collections import Counter
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -14,6 +13,7 @@ import numpy as np
 from fqemu.metrics.intervals import half_width
 from fqemu.metrics.summary import Intervals
 from fqemu.metrics.warnings import across_seeds
+from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.store.database import open_database
 from fqemu.store.runs import RunId
 from fqemu.store.sweeps import Outcome, StoredSweep, load_points, load_sweep
@@ -40,6 +40,7 @@ class Sweep(Result):
     points: list[dict[str, Any]]
     means: list[dict[str, Any]]
     warnings: list[str]
+    warning_codes: list[str] = codes_field()
 
     def _records(self) -> list[dict[str, Any]]:
         return [
@@ -70,7 +71,12 @@ def label(value: object) -> object:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
 
 
-def sweep_of(stored: StoredSweep, outcomes: Mapping[int, Outcome], ran: int) -> Sweep:
+def sweep_of(
+    stored: StoredSweep,
+    outcomes: Mapping[int, Outcome],
+    ran: int,
+    warnings: Sequence[CodedWarning] = (),
+) -> Sweep:
     points = [
         {
             "point": number,
@@ -85,7 +91,14 @@ def sweep_of(stored: StoredSweep, outcomes: Mapping[int, Outcome], ran: int) -> 
     means = [_mean(list(group)) for _, group in groupby(sound, lambda outcome: outcome.position)]
     failed = [point for point in points if point["error"]]
     return Sweep(
-        stored.id, stored.name, stored.vary, ran, len(failed), points, means, _warnings(points)
+        stored.id,
+        stored.name,
+        stored.vary,
+        ran,
+        len(failed),
+        points,
+        means,
+        **fields_of([*warnings, *_warnings(points)]),
     )
 
 
@@ -94,15 +107,14 @@ def stored_sweep(sweep: RunId, db: PathLike | None) -> tuple[Sweep, str]:
     with open_database(db) as database:
         stored = load_sweep(database, sweep)
         outcomes = load_points(database, stored.id)
-    result = sweep_of(stored, outcomes, len(outcomes))
     planned = stored.seeds * math.prod(map(len, stored.vary.values()))
-    if len(outcomes) < planned:
-        result.warnings.insert(
-            0,
-            f"Only {len(outcomes):,} of its {planned:,} points have run; the same sweep command "
-            "does the rest.",
-        )
-    return result, stored.scenario
+    incomplete = CodedWarning(
+        Code.INCOMPLETE,
+        f"Only {len(outcomes):,} of its {planned:,} points have run; the same sweep command does "
+        "the rest.",
+    )
+    warnings = [incomplete] if len(outcomes) < planned else []
+    return sweep_of(stored, outcomes, len(outcomes), warnings), stored.scenario
 
 
 def _figure(summary: Mapping[str, Any], figure: str) -> Any:
@@ -126,24 +138,18 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
     return mean | {"ci95": margins}
 
 
-def _warnings(points: list[dict[str, Any]]) -> list[str]:
-    """One of each kind, with how many points it is true of."""
-    kinds: Counter[tuple[bool, str]] = Counter()
-    examples: dict[tuple[bool, str], tuple[dict[str, Any], str]] = {}
+def _warnings(points: list[dict[str, Any]]) -> list[CodedWarning]:
+    """One of each code, and one for each error, with how many points it is true of."""
+    kinds: dict[tuple[str, str | None], dict[int, tuple[dict[str, Any], str]]] = defaultdict(dict)
     keep = across_seeds if len({point["seed"] for point in points}) > 1 else list
     for point in points:
-        for text in [point["error"]] if point["error"] else keep(point["warnings"]):
-            kind = (
-                not point["error"],
-                text if point["error"] else re.sub(r"'.*?'|[\d,.]+", "", text),
-            )
-            kinds[kind] += 1
-            examples.setdefault(kind, (point, text))
-    sentences = []
-    for kind in sorted(kinds, key=lambda kind: (kind[0], -kinds[kind])):
-        point, text = examples[kind]
+        error = point["error"]
+        for code, text in [(Code.POINT_FAILED, error)] if error else keep(warnings_of(point)):
+            kinds[code, error].setdefault(point["point"], (point, text))
+    warnings = []
+    for code, error in sorted(kinds, key=lambda kind: (not kind[1], -len(kinds[kind]))):
+        (point, text), *others = kinds[code, error].values()
         settings = ", ".join(f"{key} = {label(value)}" for key, value in point["settings"].items())
-        who = f"Point {point['point']}" + f" ({settings})" * bool(settings)
-        others = and_more(kinds[kind] - 1)
-        sentences.append(f"{who}{others}{' failed' if point['error'] else ''}: {text}")
-    return sentences
+        who = f"Point {point['point']}" + f" ({settings})" * bool(settings) + and_more(len(others))
+        warnings.append(CodedWarning(code, f"{who}{' failed' if error else ''}: {text}"))
+    return warnings

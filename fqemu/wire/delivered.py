@@ -9,11 +9,15 @@ from fqemu.model.events import OUTSIDE, REAL, Batch
 from fqemu.model.settings import Setup
 from fqemu.wire import pcapng
 from fqemu.wire.format import ETHERNET
-from fqemu.wire.payloads import Hold
+from fqemu.wire.payloads import PayloadStore
 
 
 def write_delivered(
-    file: BinaryIO, setup: Setup, batches: Iterable[Batch], hold: Hold, origins: Mapping[int, int]
+    file: BinaryIO,
+    setup: Setup,
+    batches: Iterable[Batch],
+    hold: PayloadStore,
+    origins: Mapping[int, int],
 ) -> None:
     """`origins` holds the flows to write, each with the time of its slot 0."""
     latest = 2**64 - setup.slots * setup.slot_ns

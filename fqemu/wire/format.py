@@ -1,6 +1,7 @@
-"""The constants of capture format 1. docs/capture.md describes it."""
+"""The constants of the capture format. docs/capture.md describes it."""
 
-VERSION = 1
+FORMAT = 2
+VERSION = 1  # of the header in a frame
 MAGIC = b"FQEM"
 PORT = 18001  # "FQ"
 ETHERNET = 1

@@ -19,7 +19,7 @@ from fqemu.wire.format import (
     UDP_AT,
 )
 
-CRATE = np.dtype([("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8")])
+PAYLOAD = np.dtype([("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8")])
 _FRAMING = 32  # of an enhanced packet block
 _UDP = 17
 _MIXER = 0x2545F4914F6CDD1D
@@ -35,8 +35,8 @@ class Stamps(NamedTuple):
 class Load(NamedTuple):
     """The captured packets that ride in a batch's frames."""
 
-    crate_of: Ints  # by event, or -1; empty if there are none
-    crates: Records
+    payload_of: Ints  # by event, or -1; empty if there are none
+    places: Records
     data: Bytes
 
 
@@ -71,12 +71,12 @@ def _checksum(data: Bytes, total: int) -> int:
 
 
 @inline
-def _carry(frame: Bytes, crate: Record, data: Bytes) -> None:
+def _carry(frame: Bytes, place: Record, data: Bytes) -> None:
     frame[CARRIES_AT] = 1
-    _put(frame, LINK_TYPE_AT, 2, crate.link_type)
-    _put(frame, LENGTH_AT, 4, crate.length)
-    source, target = data[crate.offset :], frame[CARRIED_AT:]
-    for byte in range(crate.size):
+    _put(frame, LINK_TYPE_AT, 2, place.link_type)
+    _put(frame, LENGTH_AT, 4, place.length)
+    source, target = data[place.offset :], frame[CARRIED_AT:]
+    for byte in range(place.size):
         target[byte] = source[byte]
 
 
@@ -97,8 +97,8 @@ def _stamp(frame: Bytes, size: int, event: Record) -> None:
 
 
 @inline
-def _write(block: Bytes, tap: int, event: Record, stamps: Stamps, load: Load, crate: int) -> int:
-    size = CARRIED_AT + (load.crates[crate].size if crate >= 0 else 0)
+def _write(block: Bytes, tap: int, event: Record, stamps: Stamps, load: Load, place: int) -> int:
+    size = CARRIED_AT + (load.places[place].size if place >= 0 else 0)
     end, time = _FRAMING + (size + 3 & ~3), event.slot * stamps.slot_ns
     _put_word(block, 0, ENHANCED_PACKET)
     _put_word(block, 1, end)
@@ -112,8 +112,8 @@ def _write(block: Bytes, tap: int, event: Record, stamps: Stamps, load: Load, cr
     frame, template = block[_FRAMING - 4 : end - 4], stamps.templates[event.flow]
     for byte in range(CARRIED_AT):
         frame[byte] = template[byte]
-    if crate >= 0:
-        _carry(frame, load.crates[crate], load.data)
+    if place >= 0:
+        _carry(frame, load.places[place], load.data)
     _stamp(frame, size, event)
     return int(end)
 
@@ -132,8 +132,8 @@ def write_frames(
         for tap in stamps.taps[event.move, event.kind]:
             if tap < 0:
                 break
-            crate = load.crate_of[index] if len(load.crate_of) else -1
-            at += _write(out[at:], tap, event, stamps, load, crate)
+            place = load.payload_of[index] if len(load.payload_of) else -1
+            at += _write(out[at:], tap, event, stamps, load, place)
             add_mark(stamps.frame_sum, event, tap)
             frames += 1
     return len(events), at, frames

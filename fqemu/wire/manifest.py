@@ -8,8 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, Field
 
 from fqemu.model import limits
+from fqemu.model.format_1 import with_codes
 from fqemu.support.errors import FqemuError
-from fqemu.wire.format import VERSION
+from fqemu.wire.format import FORMAT
 
 SETTINGS = (
     "name",
@@ -28,7 +29,7 @@ SETTINGS = (
 class Manifest(BaseModel):
     """Written first with `frames` null, and again in the same place once the frames are there."""
 
-    format: int = VERSION
+    format: int = FORMAT
     name: str
     slots: Annotated[int, Field(ge=1, le=limits.SLOTS)]
     warmup: Annotated[int, Field(ge=0, le=limits.SLOTS)]
@@ -42,6 +43,7 @@ class Manifest(BaseModel):
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
     offered: list[int] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
+    warning_codes: list[str] = Field(default_factory=list)
     frames: int | None = None
     frame_sum: int = 0
 
@@ -53,12 +55,12 @@ class Manifest(BaseModel):
     def from_json(cls, text: bytes, path: Path) -> Self:
         try:
             facts = json.loads(text)
-            if facts["format"] > VERSION:
+            if facts["format"] > FORMAT:
                 raise FqemuError(
                     f"{path}: is in capture format {facts['format']}, and this fqemu reads up to "
-                    f"{VERSION}; upgrade fqemu"
+                    f"{FORMAT}; upgrade fqemu"
                 )
-            checksum, manifest = facts.pop("crc32"), cls.model_validate(facts)
+            checksum, manifest = facts.pop("crc32"), cls.model_validate(with_codes(facts))
             if checksum == _crc32(facts) and manifest.warmup < manifest.slots:
                 return manifest
         except (ValueError, TypeError, KeyError, RecursionError):

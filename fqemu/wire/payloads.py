@@ -9,11 +9,11 @@ from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL, Batch
 from fqemu.model.settings import Layout
 
-Cargo = dict[tuple[int, int], Original]  # by flow and sequence number
+Payloads = dict[tuple[int, int], Original]  # by flow and sequence number
 _PIECE_BYTES = 2**23
 
 
-class Hold:
+class PayloadStore:
     def __init__(
         self, layout: Layout, originals: Mapping[int, Iterator[Original]], declined_too: bool
     ) -> None:
@@ -21,9 +21,9 @@ class Hold:
         self._originals, self._declined_too = originals, declined_too
         self._enters = layout.moves["source"] == OUTSIDE
         self._leaves = layout.moves["target"] == OUTSIDE
-        self.packets: Cargo = {}
+        self.packets: Payloads = {}
 
-    def load(self, batch: Batch) -> Iterator[tuple[Batch, Cargo]]:
+    def load(self, batch: Batch) -> Iterator[tuple[Batch, Payloads]]:
         """The batch in pieces, each with the packets that it admits, which `packets` then holds."""
         if not self._originals:
             yield batch, {}
@@ -31,7 +31,7 @@ class Hold:
         events = batch.events
         ours = events[np.isin(events["flow"], list(self._originals)) & (events["kind"] != FAKE)]
         offers = ours[self._enters[ours["move"]] & (ours["kind"] != DROP)]
-        admitted: Cargo = {}
+        admitted: Payloads = {}
         size, latest = 0, batch.first
         for slot, flow, seq, kind, count in offers[
             ["slot", "flow", "seq", "kind", "count"]
@@ -47,7 +47,7 @@ class Hold:
                 next(islice(self._originals[flow], count, count), None)
         yield from self._lend(batch, admitted)
 
-    def _lend(self, piece: Batch, admitted: Cargo) -> Iterator[tuple[Batch, Cargo]]:
+    def _lend(self, piece: Batch, admitted: Payloads) -> Iterator[tuple[Batch, Payloads]]:
         self.packets.update(admitted)
         yield piece, admitted
         kinds = piece.events["kind"]

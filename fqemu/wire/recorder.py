@@ -7,15 +7,16 @@ import numpy as np
 
 from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
 from fqemu.model.settings import Layout, Setup
+from fqemu.model.warnings import CodedWarning, fields_of
 from fqemu.support.arrays import Ints
 from fqemu.wire import pcapng
 from fqemu.wire.format import DROPS, ENTER, ETHERNET, LEAVE, LINK, MOST_CARRIED
-from fqemu.wire.frame_bytes import CRATE, Load, Stamps, write_frames
+from fqemu.wire.frame_bytes import PAYLOAD, Load, Stamps, write_frames
 from fqemu.wire.manifest import SETTINGS, Manifest
-from fqemu.wire.payloads import Cargo
+from fqemu.wire.payloads import Payloads
 from fqemu.wire.scapy_layer import build_frame
 
-_ROOM_FOR_WARNINGS = 1500  # bytes
+_ROOM_FOR_WARNINGS = 4000  # bytes
 
 
 class Recorder:
@@ -30,26 +31,28 @@ class Recorder:
         self._buffer = np.empty(2**20, np.uint8)
         self._frames = 0
         settings = {key: getattr(setup, key) for key in SETTINGS}
-        self._manifest = Manifest(**settings, flows=flows, warnings=setup.warnings)
+        self._manifest = Manifest(**settings, flows=flows, **fields_of(setup.warnings))
         self._room = len(self._manifest.to_json()) + 22 * (len(flows) + 3) + _ROOM_FOR_WARNINGS
         self._write_manifest()
         file.writelines(pcapng.interface(ETHERNET, name) for name in names)
         file.flush()  # so that even a killed run's draft says what it is
 
-    def write(self, batch: Batch, cargo: Cargo) -> None:
-        load, done = self._load(batch, cargo), 0
+    def write(self, batch: Batch, payloads: Payloads) -> None:
+        load, done = self._load(batch, payloads), 0
         while done < len(batch.events):
             done, size, frames = write_frames(batch.events, done, self._stamps, load, self._buffer)
             self._file.write(self._buffer[:size].data)
             self._frames += frames
 
-    def finish(self, offered: Sequence[int], warnings: Sequence[str]) -> None:
+    def finish(self, offered: Sequence[int], warnings: Sequence[CodedWarning]) -> None:
         """Until this is done, replay takes the capture for unfinished."""
         manifest = self._manifest
         manifest.frames, manifest.frame_sum = self._frames, int(self._stamps.frame_sum[0])
-        manifest.offered, manifest.warnings = list(offered), list(warnings)
+        manifest.offered = list(offered)
+        manifest.warnings, manifest.warning_codes = fields_of(warnings).values()
         while len(manifest.to_json()) > self._room:
             manifest.warnings.pop()
+            manifest.warning_codes.pop()
         self._write_manifest()
 
     def _write_manifest(self) -> None:
@@ -57,22 +60,24 @@ class Recorder:
         self._file.seek(0)
         self._file.write(pcapng.section(self._manifest.to_json().ljust(self._room)))
 
-    def _load(self, batch: Batch, cargo: Cargo) -> Load:
+    def _load(self, batch: Batch, payloads: Payloads) -> Load:
         events, pieces, offset = batch.events, [], 0
-        crates: list[tuple[int, int, int, int]] = []
-        crate_of = np.full(len(events) if cargo else 0, -1)
-        if cargo:
+        places: list[tuple[int, int, int, int]] = []
+        payload_of = np.full(len(events) if payloads else 0, -1)
+        if payloads:
             indices = np.flatnonzero(self._stamps.taps[events["move"], events["kind"], 0] >= 0)
             numbers: dict[tuple[int, int], int] = {}
             for index, key in zip(indices, events[indices][["flow", "seq"]].tolist(), strict=True):
-                if key in cargo and key not in numbers:
-                    link_type, length, data = cargo[key]
-                    numbers[key] = len(crates)
+                if key in payloads and key not in numbers:
+                    link_type, length, data = payloads[key]
+                    numbers[key] = len(places)
                     pieces.append(data[:MOST_CARRIED])
-                    crates.append((offset, len(pieces[-1]), link_type, length))
+                    places.append((offset, len(pieces[-1]), link_type, length))
                     offset += len(pieces[-1])
-                crate_of[index] = numbers.get(key, -1)
-        return Load(crate_of, np.array(crates, CRATE), np.frombuffer(b"".join(pieces), np.uint8))
+                payload_of[index] = numbers.get(key, -1)
+        return Load(
+            payload_of, np.array(places, PAYLOAD), np.frombuffer(b"".join(pieces), np.uint8)
+        )
 
 
 def _interfaces(layout: Layout, all_links: bool) -> tuple[list[str], Ints]:

@@ -52,23 +52,37 @@ def test_very_long_delays_are_exact():
 
 
 @pytest.mark.parametrize(
-    ("scenario", "settings", "words"),
+    ("scenario", "settings", "code", "words"),
     [
-        ("power-line", {"slots": 60_000, "warmup": 30_000}, "still climbing"),
-        ("power-line", {"links.0.modes": [{"state": 1, "rate": 1}]}, "only 97.8% of the load fits"),
-        ("power-line", {"discipline": "tail-drop"}, "Nothing was delivered"),
-        ("tandem", {"buffer": 3}, "under twice the 2 packets"),
-        ("power-line", {"slots": 500, "warmup": 0, "start": "warm"}, "too short"),
-        ("mesh", {"V": 0, "flows.video.utility": 1}, "Flow 'video' delivered nothing"),
-        ("shift", {"warmup": 0}, "inputs change over time"),
-        ("tandem", {}, "Drops are too few"),
-        ("power-line", {"slots": 1000}, "was cut to 500"),
-        ("power-line", {"slots": 20_000, "warmup": "auto"}, "may not have settled"),
-        ("power-line", {"slots": 20_000, "warmup": 15_500}, "under the optimum"),
+        ("power-line", {"slots": 60_000, "warmup": 30_000}, "unsettled", "still climbing"),
+        ("power-line", {"links.0.modes": [{"state": 1, "rate": 1}]}, "overloaded", "only 97.8%"),
+        ("power-line", {"discipline": "tail-drop"}, "nothing-delivered", "without fake packets"),
+        ("tandem", {"buffer": 3}, "small-buffer", "under twice the 2 packets"),
+        ("power-line", {"slots": 500, "warmup": 0, "start": "warm"}, "too-short", "too short"),
+        ("mesh", {"V": 0, "flows.video.utility": 1}, "starved", "Flow 'video' delivered nothing"),
+        ("shift", {"warmup": 0}, "changing-inputs", "inputs change over time"),
+        ("tandem", {}, "few-drops", "Drops are too few"),
+        ("power-line", {"slots": 1000}, "warmup-cut", "was cut to 500"),
+        ("power-line", {"slots": 20_000, "warmup": "auto"}, "long-warmup", "may not have settled"),
+        ("power-line", {"slots": 20_000, "warmup": 15_500}, "unsettled", "under the optimum"),
     ],
 )
-def test_doubtful_figures_are_said_to_be_so(scenario, settings, words):
-    assert any(words in warning for warning in measured(scenario, **settings).warnings)
+def test_doubtful_figures_are_said_to_be_so(scenario, settings, code, words):
+    summary = measured(scenario, **settings)
+    assert words in summary.warnings[summary.warning_codes.index(code)]
+
+
+def test_codes_stand_beside_the_sentences_in_every_result(cli):
+    ran = cli("run", "tandem", "--buffer", 3, "--slots", 900, "--json").json
+    assert ran["warning_codes"][:2] == ["warmup-cut", "small-buffer"]
+    for source in (1, ran["capture"]):
+        assert cli("replay", source, "--json").json["warning_codes"] == ran["warning_codes"]
+    swept = cli("sweep", "tandem", "--vary", "buffer=2,3", "--slots", 900, "--jobs", 1, "--json")
+    assert swept.json["warning_codes"].count("small-buffer") == 1
+    assert "small-buffer" in swept.json["points"][0]["warning_codes"]
+    assert cli("bound", "throughput-line", "--json").json["warning_codes"] == ["not-unique"]
+    assert cli("inspect", ran["capture"], "--json").json["warning_codes"] == []
+    assert "unsettled" in fqemu.size("power-line", 0.9, slots=5000).warning_codes
 
 
 @pytest.mark.parametrize("scenario", ["power-line", "throughput-line", "mesh", "wireless"])

@@ -21,7 +21,7 @@ def recorded():
 
 def test_plain_sqlite_reads_the_views(recorded):
     with closing(sqlite3.connect(DB)) as plain:
-        assert plain.execute("PRAGMA user_version").fetchone() == (1,)
+        assert plain.execute("PRAGMA user_version").fetchone() == (2,)
         assert plain.execute("SELECT count(*) FROM events").fetchone() == (18,)
         assert plain.execute("SELECT * FROM packets").fetchall() == [
             (1, "f", 0, 0, "delivered", "b", 2, 2),
@@ -118,7 +118,7 @@ def _foreign():
 def _newer():
     fqemu.run(WORKED_EXAMPLE, db="file", capture=False)
     with closing(sqlite3.connect("file")) as ours:
-        ours.execute("PRAGMA user_version = 2")
+        ours.execute("PRAGMA user_version = 3")
 
 
 @pytest.mark.parametrize(

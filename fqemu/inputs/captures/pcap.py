@@ -14,6 +14,7 @@ from fqemu.inputs.captures import pcap_walk as walk
 from fqemu.inputs.compression import Source
 from fqemu.model import limits
 from fqemu.model.events import Progress
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Ints, Records
 from fqemu.support.errors import FqemuError
 
@@ -99,11 +100,11 @@ class CaptureReader:
         self._passed = 0  # bytes before the buffer
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[CodedWarning]:
         cut = (
             f"{self.path} is cut off; the {self.packets:,} whole packets before the cut were read."
         )
-        return [cut] if self.cut else []
+        return [CodedWarning(Code.CAPTURE_CUT, cut)] if self.cut else []
 
     def __iter__(self) -> Iterator[Chunk]:
         found = np.empty(2**15, walk.FOUND)

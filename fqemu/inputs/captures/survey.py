@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fqemu.inputs.captures.pcap import SECOND, CaptureReader, Chunk
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Records
 
 
@@ -35,12 +36,13 @@ class Survey:
             yield chunk
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[CodedWarning]:
         untimed = (
             f"{self.untimed:,} packets of {self.reader.path} have no time; each is given that of "
             "the packet before it."
         )
-        return self.reader.warnings + ([untimed] if self.untimed and self.first is not None else [])
+        applies = bool(self.untimed) and self.first is not None
+        return self.reader.warnings + [CodedWarning(Code.UNTIMED_PACKETS, untimed)] * applies
 
 
 def survey(path: Path) -> Survey:

@@ -1,0 +1,74 @@
+"""Warnings. A code is stable, and is all that fqemu's own code looks at; a sentence is for people.
+
+docs/warnings.md has a row for each code.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+
+class Code(StrEnum):
+    # A run's figures
+    CHANGING_INPUTS = "changing-inputs"
+    COST_DRIFTS = "cost-drifts"
+    DELAY_DRIFTS = "delay-drifts"
+    FEW_DROPS = "few-drops"
+    LONG_WARMUP = "long-warmup"
+    NOTHING_DELIVERED = "nothing-delivered"
+    OVERLOADED = "overloaded"
+    SMALL_BUFFER = "small-buffer"
+    STARVED = "starved"
+    TOO_SHORT = "too-short"
+    UNSETTLED = "unsettled"
+    WARMUP_CUT = "warmup-cut"
+    # The optimum
+    ESTIMATE = "estimate"
+    NOT_UNIQUE = "not-unique"
+    # Input files
+    CAPTURE_CUT = "capture-cut"
+    FORMAT_GUESSED = "format-guessed"
+    LONG_CAPTURE = "long-capture"
+    OVERSIZE_PACKETS = "oversize-packets"
+    SELF_LOOPS = "self-loops"
+    TRACE_ENDS = "trace-ends"
+    UNTIMED_PACKETS = "untimed-packets"
+    # Stored runs and sweeps
+    INCOMPLETE = "incomplete"
+    INPUT_CHANGED = "input-changed"
+    LOG_CHANGED = "log-changed"
+    POINT_FAILED = "point-failed"
+    UNKNOWN = "unknown"
+    # Two captures
+    IDENTICAL_PACKETS = "identical-packets"
+    NEGATIVE_DELAYS = "negative-delays"
+    NO_MATCH = "no-match"
+    NOT_IP = "not-ip"
+    PARTIAL_OVERLAP = "partial-overlap"
+    UNEXPECTED_PACKETS = "unexpected-packets"
+    UNMATCHABLE = "unmatchable"
+
+
+class CodedWarning(NamedTuple):
+    code: str
+    sentence: str
+
+
+def codes_field() -> Any:
+    """A result's `warning_codes`. They follow from its `warnings`, so equality leaves them out."""
+    return field(default_factory=list, compare=False)
+
+
+def fields_of(warnings: Iterable[CodedWarning]) -> dict[str, Any]:
+    """The two keys in which results and JSON hold warnings."""
+    listed = list(warnings)
+    return {
+        "warnings": [warning.sentence for warning in listed],
+        "warning_codes": [str(warning.code) for warning in listed],
+    }
+
+
+def warnings_of(fields: Mapping[str, Any]) -> list[CodedWarning]:
+    pairs = zip(fields["warning_codes"], fields["warnings"], strict=True)
+    return [CodedWarning(*pair) for pair in pairs]
