@@ -11,7 +11,11 @@ from fqemu.scenario.compile import compile_network
 from fqemu.support.display import Result, Section, View, abridged, cell
 from fqemu.support.errors import and_more, first_few
 
-_SAME = 1e-5  # of the largest price
+_SAME = 1e-5  # of a price
+_INEXACT = (
+    "This is an estimate: the solver's answer does not hold exactly, as the costs or the rates "
+    "span too many orders of magnitude. Remove a link rather than give it a huge cost."
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     ]
     warnings, loose = list(network.warnings), queues
     if least is not None and greatest is not None:
-        differ = abs(greatest - least) > _SAME * greatest.max()
+        differ = abs(greatest - least) > _SAME * greatest
         loose = [queue for queue, differs in zip(queues, differ, strict=True) if differs]
     if least is None:
         warnings.append(CodedWarning(Code.OVERLOADED, problem.overload()))
@@ -82,7 +86,9 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
             )
         )
     slack, capacity = tidy(problem.slack), problem.capacity
-    if problem.estimate:
+    if not problem.sound:
+        warnings.append(CodedWarning(Code.ESTIMATE, _INEXACT))
+    if problem.sampled:
         warnings.append(
             CodedWarning(
                 Code.ESTIMATE,

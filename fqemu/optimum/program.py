@@ -23,6 +23,8 @@ class Program(NamedTuple):
     shares: Floats  # by case: its probability
     first_case: Ints  # by decision, and then the end
     load: Floats  # by queue: the new packets that no choice of actions avoids
+    negligible: float  # packets a slot: far under the thinnest flow or link
+    negligible_shares: Floats  # by case
 
 
 def build(network: Network) -> Program:
@@ -44,6 +46,8 @@ def build(network: Network) -> Program:
 
     shares = np.concatenate([law.probabilities for law in laws])
     admissions = moved("target", moves["count"] * (moves["source"] == OUTSIDE))
+    # How often each decision is out of its usual state, which is all that a rare one is about.
+    unusual = np.array([np.sort(law.probabilities)[:-1].sum() or 1.0 for law in laws])
     return Program(
         costs=actions["cost"] + actions["unit_cost"] * states,
         drift=moved("target", moves["count"]) - moved("source", moves["count"]),
@@ -52,6 +56,8 @@ def build(network: Network) -> Program:
         shares=shares,
         first_case=first_case,
         load=_unavoidable(admissions, cases, shares),
+        negligible=1e-9 * float(unusual.min()),
+        negligible_shares=1e-9 * unusual.repeat(np.diff(first_case)),
     )
 
 

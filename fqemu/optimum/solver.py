@@ -1,18 +1,16 @@
-"""Solves the program with HiGHS, for whichever objective is asked."""
+"""Puts the program, its schedules and an objective together, and solves that."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from fqemu.optimum.program import Matrix, Program
+from fqemu.optimum.refinement import LinearProgram, NoOptimum, solve
 from fqemu.optimum.schedules import Schedules
-from fqemu.support.arrays import Floats
+from fqemu.support.arrays import Bools, Floats
 from fqemu.support.errors import FqemuError
 
-# HiGHS tolerates an absolute error of 1e-7, so shares are counted per thousand slots.
-_SCALE = 1e3
 _MOST_WORK = 3_000_000  # variables, summed over the rounds of column generation
 
 
@@ -20,6 +18,7 @@ class Solution(NamedTuple):
     value: float
     queue_prices: Floats
     case_values: Floats  # how much more of each case would lower the objective
+    used: Bools  # by variable: the actions, x, a slack for each inequality, the schedules
 
 
 class Solver:
@@ -30,58 +29,76 @@ class Solver:
         self._choices = sparse.csr_array(entries, (cases, variables))
         acts = (np.ones(len(program.acts)), (program.cases[program.acts], program.acts))
         self._sending = sparse.csr_array(acts, (cases, variables))[schedules.cases]
-        self.converged = True
+        self._none = np.zeros(len(program.load))
+        self.converged = self.sound = True
 
-    def least_cost(self, allowance: Floats) -> Solution | None:
-        """With each queue's drift at most its allowance."""
-        unit = np.abs(self._program.costs).max() or 1.0
-        found = self._solve(self._program.costs / unit, allowance, np.zeros(len(allowance)), 0)
-        return found and Solution(found.value * unit, found.queue_prices * unit, found.case_values)
+    def least_cost(self) -> Solution | None:
+        return self._solve(self._program.costs, self._none, self._none)
+
+    def loosened(self, optimum: Solution, allowance: Floats) -> Solution | None:
+        """How the optimum changes as each queue is allowed ever so little drift."""
+        return self._solve(self._program.costs, allowance, self._none, optimum.used)
 
     def most(self, pressure: Floats, allowance: Floats) -> Solution | None:
         """The greatest x for which drift + x * pressure is within the allowance."""
-        unit = pressure.max()  # HiGHS takes a coefficient under 1e-9 for 0
-        found = self._solve(np.zeros(len(self._program.costs)), allowance, pressure / unit, -1)
+        # HiGHS takes a coefficient under 1e-9 for 0.
+        unit = float(np.sqrt(pressure.max() * pressure[pressure > 0].min()))
+        found = self._solve(np.zeros(len(self._program.costs)), allowance, pressure / unit)
         return found and found._replace(value=-found.value / unit)
 
     def _solve(
-        self, costs: Floats, allowance: Floats, pressure: Floats, reward: float
+        self, costs: Floats, allowance: Floats, pressure: Floats, around: Bools | None = None
     ) -> Solution | None:
-        program, schedules, work = self._program, self._schedules, 0
-        queues, links = len(allowance), len(schedules.cases)
+        schedules, work = self._schedules, 0
+        ends = np.cumsum([len(allowance), len(schedules.cases), schedules.group_count])
         while True:
-            grants, groups = schedules.matrices()
-            rows = [
-                [program.drift, sparse.csr_array(pressure[:, None]), None],
-                [self._sending, None, -grants],
-                [None, None, groups],
-            ]
-            width = len(costs) + 1 + groups.shape[1]
-            bounds = np.tile([0, np.inf], (width, 1))
-            bounds[len(costs), 0] = -np.inf
-            ceilings = [allowance, np.zeros(links), np.ones(schedules.group_count)]
-            result = linprog(
-                np.concatenate([costs, [reward], np.zeros(groups.shape[1])]),
-                A_ub=sparse.block_array(rows),
-                b_ub=_SCALE * np.concatenate(ceilings),
-                A_eq=_widened(self._choices, width),
-                b_eq=_SCALE * program.shares,
-                bounds=bounds,
-            )
-            # scipy gives a faulty model the status of an infeasible one; the message differs.
-            if "infeasible" in result.message.partition("(")[0]:
+            program = self._posed(costs, allowance, pressure, around)
+            try:
+                answer = solve(program)
+            except NoOptimum as error:
+                raise FqemuError(
+                    f"{self._name}: HiGHS found no optimum ({error}); its costs or rates may span "
+                    "too many orders of magnitude"
+                ) from None
+            if answer is None:
                 return None
-            if not result.success:
-                raise FqemuError(f"{self._name}: HiGHS found no optimum: {result.message}")
-            prices = np.split(np.maximum(-result.ineqlin.marginals, 0), [queues, queues + links])
-            value, work = result.fun / _SCALE, work + width + grants.nnz // 10
-            settled = schedules.improve(prices[1], prices[2]) <= 1e-7 * max(abs(value), 1)
+            queue_prices, case_prices, group_prices, values = np.split(-answer.prices, ends)
+            case_prices, terms = np.maximum(case_prices, 0), program.costs * answer.x * answer.used
+            value = float(terms.sum()) if abs(terms.sum()) > 1e-12 * np.abs(terms).sum() else 0.0
+            worth = float(np.abs(group_prices).sum()) if around is not None else abs(value)
+            settled = schedules.improve(case_prices, group_prices) <= 1e-7 * (worth or 1)
+            work += len(program.costs) + program.matrix.nnz // 10
             if settled or work > _MOST_WORK:
                 self.converged &= settled
-                values = -result.eqlin.marginals
-                values[schedules.cases] += prices[1]
-                return Solution(value, prices[0], values)
+                self.sound &= answer.sound
+                values[schedules.cases] += case_prices
+                return Solution(value, np.maximum(queue_prices, 0), values, answer.used)
+
+    def _posed(
+        self, costs: Floats, allowance: Floats, pressure: Floats, around: Bools | None
+    ) -> LinearProgram:
+        """With `around`, in changes from a solution, which may fall wherever it is above 0."""
+        program, (grants, groups) = self._program, self._schedules.matrices()
+        queues, links, ways = len(allowance), grants.shape[0], groups.shape[0]
+        rows = [
+            [program.drift, sparse.csr_array(pressure[:, None]), _eye(queues), None, None, None],
+            [self._sending, None, None, _eye(links), None, -grants],
+            [None, None, None, None, _eye(ways), groups],
+            [self._choices, None, None, None, None, None],
+        ]
+        matrix = sparse.block_array(rows, format="csc")
+        objective, free = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1], np.bool_)
+        objective[: len(costs)] = costs
+        objective[len(costs)], free[len(costs)] = -float(pressure.any()), True
+        totals = np.concatenate([allowance, np.zeros(links), np.ones(ways), program.shares])
+        negligible = np.full(len(totals), program.negligible)
+        if around is not None:
+            free[: len(around)] |= around
+            totals[queues:], negligible[:] = 0, 1e-12
+        else:
+            negligible[-len(program.shares) :] = program.negligible_shares
+        return LinearProgram(objective, matrix, totals, free, negligible)
 
 
-def _widened(matrix: Matrix, width: int) -> Matrix:
-    return sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], width - matrix.shape[1]))])
+def _eye(size: int) -> Matrix:
+    return sparse.eye_array(size, format="csr") if size else sparse.csr_array((0, 0))
