@@ -3,7 +3,7 @@ BIN := .venv/bin
 FQEMU := $(BIN)/fqemu
 BUFFERS := 4,6,8,10,14,18,22,26,30
 
-.PHONY: demo test lint bench figures docs
+.PHONY: demo test lint bench calibrate figures docs
 
 demo: .venv/ready  ## Run, query and replay the power line
 	$(FQEMU) run power-line
@@ -22,6 +22,9 @@ lint: .venv/ready-dev
 
 bench: .venv-bench/ready  ## fqemu beside its peers; ONLY="speed scaling" picks groups
 	.venv-bench/bin/python -m benchmarks $(ONLY)
+
+calibrate: .venv/ready  ## How often an unwarned figure is wrong
+	$(BIN)/python -m benchmarks.calibration
 
 figures: .venv/ready  ## The paper's two result figures, into docs/images
 	set -e; for line in power-line throughput-line; do \

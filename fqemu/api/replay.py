@@ -67,6 +67,7 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
         cost=None,
         queues=[],
         fingerprint=None,
+        drop_rate_limit=manifest.drop_rate_limit or summary.drop_rate_limit,
         ci95=replace(summary.ci95, cost=None),
         totals=replace(summary.totals, offered=sum(manifest.offered)),
         flows=[

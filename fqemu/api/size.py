@@ -9,7 +9,8 @@ from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model.events import Progress
 from fqemu.model.warnings import Code, codes_field, fields_of
 from fqemu.running.plan import Plan, make_plan
-from fqemu.sizing.search import UNCLEAR, Search, Trial
+from fqemu.sizing.evidence import UNCLEAR, Trial
+from fqemu.sizing.search import Search
 from fqemu.support.display import Result, Section, View, cell
 from fqemu.support.errors import FqemuError
 
@@ -38,14 +39,23 @@ class Sizing(Result):
             (
                 t.buffer,
                 t.verdict,
-                t.seeds,
+                f"{t.seeds} x {t.slots:,}",
                 *map(_share, (t.reliability, t.low, t.high)),
                 t.delay,
                 t.cost,
             )
             for t in self.evidence
         ]
-        columns = ("buffer", "target", "seeds", "reliability", "95% from", "to", "delay", "cost")
+        columns = (
+            "buffer",
+            "target",
+            "seeds x slots",
+            "reliability",
+            "95% from",
+            "to",
+            "delay",
+            "cost",
+        )
         return View(self.answer, [Section(columns, rows)], self.warnings)
 
 
@@ -77,9 +87,9 @@ def size(
         raise plan.scenario.fault("discipline", cause)
     search = Search(plan, reliability, progress)
     best = search.smallest()
-    evidence = [search.trials[buffer] for buffer in sorted(search.trials)]
+    evidence = search.trials
     answer = _answer(plan, reliability, max_delay, best, evidence[-1])
-    warnings = search.warnings[(best or evidence[-1]).buffer]
+    warnings = search.warnings((best or evidence[-1]).buffer)
     if best and any(warning.code == Code.UNSETTLED for warning in warnings):
         answer += " But the backlogs had not settled, so that is not the long-run answer."
     if best and max_delay is not None and (best.delay or 0) > max_delay:
@@ -116,6 +126,6 @@ def _answer(
             f"reliability takes B = {best.buffer:,}, whose delay is {cell(best.delay)}."
         )
     return (
-        f"B = {best.buffer:,} is the smallest buffer that reaches {goal}: "
+        f"B = {best.buffer:,} is the smallest buffer shown to reach {goal}: "
         f"mean delay {cell(best.delay)} slots, cost {cell(best.cost)}."
     )

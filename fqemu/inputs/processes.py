@@ -8,13 +8,16 @@ import hashlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
 from fqemu.model.process import Distribution, Draw, Process
-from fqemu.support.arrays import Ints
+from fqemu.support.arrays import Floats, Ints
 from fqemu.support.jit import kernel
+
+_LONG_RUN = 10**6  # slots
 
 
 def mixture(parts: Iterable[tuple[float, Distribution]]) -> Distribution:
@@ -39,7 +42,7 @@ def _thresholds(probabilities: Sequence[float]) -> Ints:
 class Independent:
     """A fresh draw from one distribution in every slot."""
 
-    stationary = True
+    stationary, persistence = True, 1.0
 
     def __init__(self, values: Sequence[int], probabilities: Sequence[float]) -> None:
         self._law = mixture([(1, Distribution(np.array(values), np.array(probabilities, float)))])
@@ -58,6 +61,12 @@ class Independent:
 
     def distribution(self, slots: int) -> Distribution:
         return self._law
+
+    def timescale(self, slots: int) -> float:
+        """The kurtosis, which is the time between rare bursts. Small ones do no harm."""
+        law = self._law
+        fourth = float((law.values - law.mean) ** 4 @ law.probabilities)
+        return fourth / law.variance**2 if fourth > 4 * law.variance > 0 else 0
 
 
 def poisson(mean: float) -> Independent:
@@ -113,19 +122,47 @@ class Markov:
         return draw
 
     def distribution(self, slots: int) -> Distribution:
-        # Powers of the lazy chain reach the long-run shares even if the chain is periodic or split.
+        laws = [state.distribution(slots) for state in self._states]
+        return mixture(zip(np.maximum(self._limit[0], 1e-18), laws, strict=True))
+
+    def timescale(self, slots: int) -> float:
+        """The mean time to leave the start, or to meet a state that could sway such a run."""
+        shares, stays = self._limit[0], np.diag(self._deviation)
+        lasting = shares > 1e-18
+        if not np.allclose(self._limit[lasting], shares):
+            return math.inf  # chance picks one of several closed sets of states, once
+        matters = np.flatnonzero(lasting & (shares * np.maximum(stays, 1) * slots > 0.3)).tolist()
+        waits = [max(stays[i], self._states[i].timescale(slots)) / shares[i] for i in matters]
+        return float(max([self._deviation[0, ~lasting].sum(), *waits]))
+
+    @cached_property
+    def _limit(self) -> Floats:
+        """The long-run share of each state, from each start."""
+        # Powers of the lazy chain reach them even if the chain is periodic or split.
         power = (self._transitions + np.eye(len(self._states))) / 2
         for _ in range(60):
             power = power @ power
             power /= power.sum(axis=1, keepdims=True)
-        laws = [state.distribution(slots) for state in self._states]
-        return mixture(zip(np.maximum(power[0], 1e-18), laws, strict=True))
+        return np.asarray(power)
+
+    @cached_property
+    def _deviation(self) -> Floats:
+        """The slots spent in each state beyond its share, from each start."""
+        steps = np.eye(len(self._states)) - self._transitions
+        return np.asarray(np.linalg.pinv(steps + self._limit, rcond=1e-18) - self._limit)
+
+    @cached_property
+    def persistence(self) -> float:
+        shares, law = self._limit[0], self.distribution(_LONG_RUN)
+        means = np.array([state.distribution(_LONG_RUN).mean for state in self._states]) - law.mean
+        echoes = (shares * means) @ (self._deviation @ means - means)
+        return max(1 + 2 * float(echoes) / law.variance, 0) if law.variance else 0
 
 
 class Phases:
     """Processes that follow each other, each for so many slots, and then start over."""
 
-    stationary = False
+    stationary, persistence = False, 1.0
 
     def __init__(self, phases: Sequence[tuple[int, Process]]) -> None:
         self._phases = phases
@@ -157,3 +194,6 @@ class Phases:
                 parts.append((spent, process.distribution(spent)))
             rest = max(rest - length, 0)
         return mixture(parts)
+
+    def timescale(self, slots: int) -> float:
+        return max(process.timescale(min(slots, length)) for length, process in self._phases)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fqemu.inputs.processes import mixture
-from fqemu.model.process import Distribution, Draw
+from fqemu.model.process import SHOWINGS, Distribution, Draw
 from fqemu.support.arrays import Ints
 
 _BLOCK = 2**18
@@ -20,7 +20,7 @@ class Trace:
     A time may equal the period, as Mahimahi's last one does.
     """
 
-    random = False
+    random, persistence = False, 0.0
 
     def __init__(self, times: Ints, counts: Ints, period: int, loop: bool, width: int = 1) -> None:
         self._times = times
@@ -67,6 +67,10 @@ class Trace:
         if slots not in self._laws:
             self._laws[slots] = mixture(self._parts(slots))
         return self._laws[slots]
+
+    def timescale(self, slots: int) -> float:
+        """One pass of a loop shows all of it."""
+        return self.length / SHOWINGS if self.stationary else 0
 
     def _parts(self, slots: int) -> list[tuple[float, Distribution]]:
         if not self.stationary:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import gammaincinv, stdtrit
 
 from fqemu.support.arrays import Floats
 
@@ -41,6 +41,25 @@ def batch_means(amounts: Floats, weights: Floats) -> float | None:
         if correlation(pulls, 2 * batches) < _LOOSE:
             break
     return half_width(_means(pulls, batches))
+
+
+def delay_interval(delays: Floats, delivered: Floats) -> float | None:
+    """As `batch_means`, but allowing for a run that missed a queue's long excursions.
+
+    Such a run reads low, and seems steady too: the error of a queue's mean delay grows as that
+    mean squared. So the margin is taken, to first order, at the upper end of the interval.
+    """
+    margin = batch_means(delays, delivered)
+    return margin and margin * (1 + 2 * min(margin * float(delivered.sum() / delays.sum()), 1))
+
+
+def count_ceiling(count: float, variance: float, burst: float) -> float:
+    """The upper end of a 95% interval for a count that comes in bursts.
+
+    This is Fay and Feuer's gamma interval: it allows for one more burst than was seen.
+    """
+    mean, variance = count + burst, variance + burst**2
+    return float(gammaincinv(mean**2 / variance, 0.975) * variance / mean)
 
 
 def correlation(pulls: Floats, batches: int) -> float:

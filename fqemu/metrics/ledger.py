@@ -48,6 +48,8 @@ class Ledger:
             head, batch = batch.split(mark)
             self._count(head)
             yield self.read()
+            queues = self._counts.queues
+            queues["highest"] = queues["real"]
         self._count(batch)
 
     def read(self) -> Reading:

@@ -1,16 +1,16 @@
 """Events in, figures out: the same code for a live run, a log and a capture."""
 
 from collections.abc import Iterable
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fqemu.metrics.delays import Histogram
-from fqemu.metrics.intervals import PARTS, batch_means
+from fqemu.metrics.intervals import PARTS, batch_means, delay_interval
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.summary import FlowFigures, Intervals, QueueFigures, Summary, Totals
-from fqemu.metrics.warnings import Course, warnings_for
+from fqemu.metrics.warnings import warnings_for
+from fqemu.metrics.window import Window
 from fqemu.model.events import Batch
 from fqemu.model.settings import Setup
 from fqemu.model.warnings import fields_of
@@ -34,15 +34,20 @@ class Meter:
         self._setup, self.ledger = setup, Ledger(setup)
         self._marks = even_marks(setup.warmup, setup.slots, PARTS)
         self._sums: list[_Sums] = []
-        self._opening = self.ledger.read()
+        self._opening = self._middle = self.ledger.read()
+        self._highest = np.zeros(len(self._opening.queues), np.int64)
         if setup.warmup == 0:
             self._note(self._opening)
 
     def add(self, batch: Batch) -> None:
         for reading in self.ledger.add(batch, self._marks):
             if reading.slot == self._setup.warmup:
-                self._opening = reading
+                self._opening = self._middle = reading
                 self.ledger.delays.clear()
+            else:
+                np.maximum(self._highest, reading.queues["highest"], out=self._highest)
+            if reading.slot == self._marks[len(self._marks) // 2]:
+                self._middle = reading
             self._note(reading)
 
     def _note(self, reading: Reading) -> None:
@@ -50,12 +55,16 @@ class Meter:
         backlog = float(reading.backlog.sum(dtype=float))
         self._sums.append(_Sums(reading.slot, reading.cost, backlog, *counts))
 
-    def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
-        setup, closing = self._setup, self.ledger.read()
-        window = setup.slots - setup.warmup
+    def window(self) -> Window:
         parts = dict(zip(_Sums._fields, np.diff(self._sums, axis=0).T, strict=True))
+        return Window(parts, self._opening, self._middle, self.ledger.read(), self._highest)
+
+    def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
+        setup, window = self._setup, self.window()
+        closing, slots = window.closing, window.slots
         traffic = self._traffic(closing.flows, slice(None), self.ledger.delays.overall())
-        cost, drop_rate = (closing.cost - self._opening.cost) / window, traffic["drop_rate"]
+        cost, drop_rate = (closing.cost - self._opening.cost) / slots, traffic["drop_rate"]
+        none_seen = traffic["throughput"] and not drop_rate
         penalty, optimum = setup.drop_penalty, setup.optimum
         return Summary(
             **traffic,
@@ -74,7 +83,7 @@ class Meter:
             cost_with_drops=None if penalty is None else cost + penalty * drop_rate,
             optimum=optimum,
             gap=None if optimum is None else cost - optimum,
-            drop_rate_limit=_NONE_IN / window if traffic["throughput"] and not drop_rate else None,
+            drop_rate_limit=_NONE_IN * window.burst / slots if none_seen else None,
             oldest_in_flight=self.ledger.oldest_in_flight,
             queues=self._queues(closing),
             flows=[
@@ -84,17 +93,11 @@ class Meter:
                 )
                 for flow, delays in enumerate(self.ledger.delays.by_flow())
             ],
-            ci95=_intervals(parts),
+            ci95=_intervals(window.parts, setup.stationary),
             fingerprint=self.ledger.fingerprint,
             capture=capture,
-            **fields_of(setup.warnings + warnings_for(setup, self._course(parts, closing))),
+            **fields_of(setup.warnings + warnings_for(setup, window)),
         )
-
-    def _course(self, parts: dict[str, Floats], closing: Reading) -> Course:
-        now, then, names = closing.flows, self._opening.flows, self._setup.layout.flows
-        offered = (now["admitted"] > then["admitted"]) | (now["declined"] > then["declined"])
-        starved = list(compress(names, offered & (now["delivered"] == then["delivered"])))
-        return Course(parts, closing.backlog - self._opening.backlog, starved)
 
     def _traffic(self, flows: Records, which: slice, delays: Histogram) -> dict[str, Any]:
         names = ("declined", "admitted", "delivered", "dropped", "reordered")
@@ -134,7 +137,7 @@ def ratio(amount: float, whole: float) -> float | None:
     return amount / whole if whole else None
 
 
-def _intervals(parts: dict[str, Floats]) -> Intervals:
+def _intervals(parts: dict[str, Floats], stationary: bool) -> Intervals:
     slots, delivered, dropped = parts["slots"], parts["delivered"], parts["dropped"]
     return Intervals(
         cost=batch_means(parts["cost"], slots),
@@ -142,5 +145,5 @@ def _intervals(parts: dict[str, Floats]) -> Intervals:
         throughput=batch_means(delivered, slots),
         drop_rate=batch_means(dropped, slots) if dropped.any() else None,
         reliability=batch_means(delivered, delivered + dropped) if dropped.any() else None,
-        delay=batch_means(parts["delay"], delivered),
+        delay=(delay_interval if stationary else batch_means)(parts["delay"], delivered),
     )

@@ -19,6 +19,8 @@ QUEUE = np.dtype(
         ("served", "i8"),
         ("waited", "f8"),
         ("dropped", "i8"),
+        ("emptied", "i8"),  # the times that it had to serve fake packets
+        ("highest", "i8"),  # real backlog since the last reading, to within a slot's service
         ("fresh", "i8"),  # fake packets that came in `fresh_slot`, which it cannot serve
         ("fresh_slot", "i8"),
     ]
@@ -31,6 +33,7 @@ FLOW = np.dtype(
         ("dropped", "i8"),
         ("reordered", "i8"),
         ("delay", "f8"),
+        ("born", "f8"),  # summed over the packets in flight
         ("highest", "i8"),  # of the sequence numbers delivered
     ]
 )
@@ -91,6 +94,7 @@ def _move_fakes(source: Record, target: Record, slot: int, count: int) -> None:
     held = source.fake - (source.fresh if source.fresh_slot == slot else 0)
     _change_fake(source, slot, -min(held, count))
     _change_fake(target, slot, count)
+    source.emptied += 1
     target.fresh = count + (target.fresh if target.fresh_slot == slot else 0)
     target.fresh_slot = slot
 
@@ -113,6 +117,7 @@ def _deliver(counts: Counts, event: Record, long_delays: Ints, long: int) -> int
     flow, delay = counts.flows[event.flow], event.slot - event.born
     flow.delivered += 1
     flow.delay += delay
+    flow.born -= event.born
     flow.reordered += event.seq < flow.highest
     flow.highest = max(flow.highest, event.seq)
     if delay < counts.short_delays.shape[1]:
@@ -134,6 +139,7 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
         if event.kind == REAL:
             if move.source == OUTSIDE:
                 counts.flows[event.flow].admitted += 1
+                counts.flows[event.flow].born += event.slot
                 births.recent[unsigned(event.slot - births.first)] += 1
             else:
                 _change_real(source, event.slot, -1)
@@ -144,6 +150,7 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
                 _retire(births, event.born)
             else:
                 _change_real(target, event.slot, 1)
+                target.highest = max(target.highest, target.real)
         elif event.kind == FAKE:
             _move_fakes(source, target, event.slot, event.count)
         elif event.kind == DROP:
@@ -151,6 +158,7 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
             _change_fake(target, event.slot, counts.fakes)
             target.dropped += 1
             counts.flows[event.flow].dropped += 1
+            counts.flows[event.flow].born -= event.born
             _retire(births, event.born)
         elif event.kind == DECLINED:
             counts.flows[event.flow].declined += event.count

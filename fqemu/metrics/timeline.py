@@ -28,11 +28,12 @@ class Timeline:
             self._previous, self._filled = reading, self._filled + 1
 
     def settled_at(self) -> int:
-        """Where MSER cuts the total backlog. Its last fifth is too short to judge, and stays."""
-        errors = _marginal_errors((self.real + self.fake).sum(axis=1))
-        return self.marks[int(errors[: 4 * len(errors) // 5 + 1].argmin())]
+        """Where MSER cuts the total backlog, or the real one if that is later."""
+        both = (self.real + self.fake, self.real)
+        return self.marks[max(_cut(backlogs.sum(axis=1)) for backlogs in both)]
 
 
-def _marginal_errors(series: Floats) -> Floats:
-    """White's MSER statistic, for each number of points left out."""
-    return np.array([series[cut:].var() / (len(series) - cut) for cut in range(len(series))])
+def _cut(series: Floats) -> int:
+    """White's MSER rule. The last fifth is too short to judge, and stays."""
+    cuts = range(4 * len(series) // 5 + 1)
+    return min(cuts, key=lambda cut: float(series[cut:].var()) / (len(series) - cut))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fqemu.model import limits
 from fqemu.model.events import OUTSIDE
 from fqemu.model.process import Distribution, Process
 from fqemu.model.settings import Layout
@@ -109,6 +110,17 @@ class Network:
     @property
     def stationary(self) -> bool:
         return all(process.stationary for process in self.processes)
+
+    @property
+    def random(self) -> bool:
+        return any(process.random for process in self.processes)
+
+    def slowest_input(self, slots: int) -> tuple[float, str]:
+        """The longest time scale of any process, and whose it is."""
+        owners = dict(zip(self.processes[::-1], self.decisions[::-1], strict=True))
+        scales = ((process.timescale(slots), owner) for process, owner in owners.items())
+        time, owner = max(scales, key=lambda scale: scale[0])
+        return min(time, limits.SLOTS), owner
 
     @property
     def variables(self) -> int:

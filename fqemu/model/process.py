@@ -7,6 +7,8 @@ import numpy as np
 
 from fqemu.support.arrays import Bools, Floats, Ints
 
+SHOWINGS = 30  # of an input's slowest time scale, which a sound interval needs
+
 Draw = Callable[[int], Ints | Bools]  # the next so many values
 
 
@@ -18,6 +20,10 @@ class Distribution(NamedTuple):
     def mean(self) -> float:
         return float(self.values @ self.probabilities)
 
+    @property
+    def variance(self) -> float:
+        return float((self.values - self.mean) ** 2 @ self.probabilities)
+
     def quantile(self, share: float) -> int:
         return int(self.values[np.searchsorted(np.cumsum(self.probabilities)[:-1], share)])
 
@@ -27,8 +33,15 @@ class Process(Protocol):
     random: bool
     stationary: bool  # a longer run would see more of the same
 
+    @property
+    def persistence(self) -> float:
+        """The variance of a long sum, over what independent slots would give."""
+
     def stream(self, key: str) -> Draw:
         """A fresh stream of values that depends on `key` alone."""
 
     def distribution(self, slots: int) -> Distribution:
         """The share of the first `slots` slots that each value takes."""
+
+    def timescale(self, slots: int) -> float:
+        """The slots that it takes to show, once, all that could matter to a run of `slots`."""

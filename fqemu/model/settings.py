@@ -31,6 +31,16 @@ class Layout:
     moves: Records
 
 
+class Timescales(NamedTuple):
+    """How slowly a run forgets, in slots, as far as the scenario tells before slot 0."""
+
+    input: float = 0  # of the slowest process
+    owner: str = ""  # of that process
+    bottleneck: float = 0  # variance / drift^2 of the work that waits for the bottleneck
+    variance: float = 0  # of that work, in packets^2 a slot
+    load: float = 0  # of the bottleneck
+
+
 @dataclass(frozen=True)
 class Setup:
     """Stored as JSON in the database: a new field needs a default."""
@@ -53,6 +63,7 @@ class Setup:
     policy: str | None = None
     optimum: float | None = None
     multipliers: list[float] | None = None
+    timescales: Timescales = field(default_factory=Timescales)
     origins: dict[str, int] = field(default_factory=dict)  # captured flow: epoch ns of slot 0
     warnings: list[CodedWarning] = field(default_factory=list)
 
@@ -72,6 +83,7 @@ class Setup:
         layout = stored["layout"]
         layout["links"] = {int(index): Link(*link) for index, link in layout["links"].items()}
         layout["moves"] = np.array([tuple(move) for move in layout["moves"]], MOVE)
+        stored["timescales"] = Timescales(*stored.get("timescales", ()))
         stored["layout"] = Layout(**layout)
         setup = cls(**stored)
         setup._require_consistent()

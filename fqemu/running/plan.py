@@ -3,21 +3,21 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from fqemu.engine.compiled import run_compiled
-from fqemu.metrics.meter import measure
-from fqemu.metrics.summary import Summary
+from fqemu.metrics.meter import Meter, measure
 from fqemu.model import limits
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
-from fqemu.model.settings import Setup
+from fqemu.model.settings import Setup, Timescales
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compile import compile_network
+from fqemu.support.errors import FqemuError
 from fqemu.wire.format import MOST_CARRIED
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
@@ -30,16 +30,16 @@ class Plan(NamedTuple):
     setup: Setup
     overloaded: bool = False
 
-    def varied(self, buffer: int, seed: int) -> Self:
-        setup = replace(self.setup, buffer=buffer, seed=seed)
-        return self._replace(
-            setup=replace(setup, start=start_of(self.scenario, self.network, setup))
-        )
+    def varied(self, **changes: Any) -> Self:
+        """With other values of what the network does not depend on, such as buffer and seed."""
+        setup = replace(self.setup, **changes)
+        start = start_of(self.scenario, self.network, setup)
+        return self._replace(setup=replace(setup, start=start))
 
-    def measure(self, progress: Progress | None = None) -> Summary:
+    def measure(self, progress: Progress | None = None) -> Meter:
         """Run on this thread, and record nothing."""
         batches = reported(run_compiled(self.network, self.setup), self.setup.slots, progress)
-        return measure(self.setup, batches).summary()
+        return measure(self.setup, batches)
 
 
 def make_plan(
@@ -62,6 +62,7 @@ def make_plan(
         scheduling=scheduling if len(network.conflicts.members) else None,
         policy=policy,
         stationary=network.stationary,
+        timescales=Timescales(*network.slowest_input(network.slots)),
         origins={
             network.layout.flows[f]: traffic.origin for f, traffic in network.captures.items()
         },
@@ -110,7 +111,13 @@ def _with_optimum(
     if not (needed or _is_affordable(network, patient)):
         return setup, False
     problem = Problem(network, scenario.source)
-    if problem.cost is None or problem.least_prices is None:
+    try:
+        prices = problem.least_prices
+    except FqemuError:
+        if needed:
+            raise
+        return setup, False  # the run does not depend on it, and `bound` gives the cause
+    if prices is None:
         if needed:
             key = "discipline" if setup.rule.placeholder else "start"
             raise scenario.fault(
@@ -118,6 +125,7 @@ def _with_optimum(
             )
         warning = CodedWarning(Code.OVERLOADED, problem.overload())
         return replace(setup, warnings=[*setup.warnings, warning]), True
-    multipliers = [0.0, *multipliers_of(problem.least_prices, setup.V)]
+    multipliers = [0.0, *multipliers_of(prices, setup.V)]
     optimum = None if problem.estimate else problem.cost
-    return replace(setup, optimum=optimum, multipliers=multipliers), False
+    timescales = setup.timescales._replace(**problem.swings())
+    return replace(setup, optimum=optimum, multipliers=multipliers, timescales=timescales), False

@@ -43,6 +43,8 @@ def record_run(
         summary = meter.summary(writer.run if writer else None, str(capture) if capture else None)
         if recorder:
             recorder.finish(
-                [flow.totals.offered for flow in summary.flows], warnings_of(vars(summary))
+                [flow.totals.offered for flow in summary.flows],
+                summary.drop_rate_limit,
+                warnings_of(vars(summary)),
             )
     return summary

@@ -141,11 +141,14 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
 def _warnings(points: list[dict[str, Any]]) -> list[CodedWarning]:
     """One of each code, and one for each error, with how many points it is true of."""
     kinds: dict[tuple[str, str | None], dict[int, tuple[dict[str, Any], str]]] = defaultdict(dict)
-    keep = across_seeds if len({point["seed"] for point in points}) > 1 else list
     for point in points:
-        error = point["error"]
-        for code, text in [(Code.POINT_FAILED, error)] if error else keep(warnings_of(point)):
-            kinds[code, error].setdefault(point["point"], (point, text))
+        if point["error"]:
+            kinds[Code.POINT_FAILED, point["error"]][point["point"]] = point, point["error"]
+    sound = (point for point in points if not point["error"])
+    for seeds in (list(group) for _, group in groupby(sound, lambda point: point["settings"])):
+        for point, kept in zip(seeds, across_seeds(list(map(warnings_of, seeds))), strict=True):
+            for code, text in kept:
+                kinds[code, None].setdefault(point["point"], (point, text))
     warnings = []
     for code, error in sorted(kinds, key=lambda kind: (not kind[1], -len(kinds[kind]))):
         (point, text), *others = kinds[code, error].values()

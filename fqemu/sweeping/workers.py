@@ -53,7 +53,9 @@ def run_task(job: Job, task: Task, contents: Mapping[str, bytes] | None = None) 
         return f"a worker has fqemu {__version__}, and the sweep needs {job.version}", None
     with _unpacked(job, contents or {}) as (scenario, restore):
         try:
-            summary = make_plan(point_scenario(scenario, task.settings, task.seed)).measure()
+            summary = (
+                make_plan(point_scenario(scenario, task.settings, task.seed)).measure().summary()
+            )
         except Exception as error:  # whatever it is, the other points must go on
             return restore(str(error) if isinstance(error, FqemuError) else repr(error)), None
         return None, summary.to_dict() | {"warnings": list(map(restore, summary.warnings))}

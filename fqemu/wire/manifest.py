@@ -23,6 +23,7 @@ SETTINGS = (
     "discipline",
     "scheduling",
     "policy",
+    "stationary",
 )
 
 
@@ -40,8 +41,10 @@ class Manifest(BaseModel):
     discipline: str
     scheduling: str | None
     policy: str | None
+    stationary: bool = False
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
     offered: list[int] = Field(default_factory=list)
+    drop_rate_limit: float | None = None  # which takes the queues' backlogs to work out
     warnings: list[str] = Field(default_factory=list)
     warning_codes: list[str] = Field(default_factory=list)
     frames: int | None = None

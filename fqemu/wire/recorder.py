@@ -44,11 +44,13 @@ class Recorder:
             self._file.write(self._buffer[:size].data)
             self._frames += frames
 
-    def finish(self, offered: Sequence[int], warnings: Sequence[CodedWarning]) -> None:
+    def finish(
+        self, offered: Sequence[int], limit: float | None, warnings: Sequence[CodedWarning]
+    ) -> None:
         """Until this is done, replay takes the capture for unfinished."""
         manifest = self._manifest
         manifest.frames, manifest.frame_sum = self._frames, int(self._stamps.frame_sum[0])
-        manifest.offered = list(offered)
+        manifest.offered, manifest.drop_rate_limit = list(offered), limit
         manifest.warnings, manifest.warning_codes = fields_of(warnings).values()
         while len(manifest.to_json()) > self._room:
             manifest.warnings.pop()

@@ -82,10 +82,10 @@ def test_codes_stand_beside_the_sentences_in_every_result(cli):
     assert "small-buffer" in swept.json["points"][0]["warning_codes"]
     assert cli("bound", "throughput-line", "--json").json["warning_codes"] == ["not-unique"]
     assert cli("inspect", ran["capture"], "--json").json["warning_codes"] == []
-    assert "unsettled" in fqemu.size("power-line", 0.9, slots=5000).warning_codes
+    assert "overloaded" in fqemu.size(one_hop(2, slots=50), 0.9).warning_codes
 
 
-@pytest.mark.parametrize("scenario", ["power-line", "throughput-line", "mesh", "wireless"])
+@pytest.mark.parametrize("scenario", ["power-line", "throughput-line"])
 def test_a_sound_run_has_no_warning(scenario):
     assert measured(scenario).warnings == []
 

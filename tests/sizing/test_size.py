@@ -2,7 +2,9 @@ import pytest
 from pytest import approx
 
 import fqemu
-from tests.support import measured, one_hop, refusal
+from benchmarks.queues import Queue
+from fqemu.sizing import search
+from tests.support import TRACES, measured, one_hop, refusal
 
 
 def test_size_of_the_power_line(cli):
@@ -44,4 +46,53 @@ def test_size_is_not_fooled_by_backlogs_that_grow():
     )
     assert "overloaded" in fqemu.size(chain, 0.99).answer
     assert "overloaded" in measured(chain).warnings[0]
-    assert "not the long-run answer" in fqemu.size("power-line", 0.999, slots=20_000).answer
+
+
+def test_size_runs_on_until_the_backlogs_have_settled():
+    found = fqemu.size("power-line", 0.99, slots=20_000)
+    assert (found.buffer, found.cost, found.warnings) == (9, approx(3.76, abs=0.01), [])
+
+
+def test_size_says_so_if_they_never_do(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_WORK", 0)
+    assert "not the long-run answer" in fqemu.size("power-line", 0.9, slots=20_000).answer
+
+
+@pytest.mark.parametrize("seed", range(1, 20, 8))
+def test_an_easy_queue_gets_its_exact_size_quietly(seed):
+    queue = Queue(0.4)
+    found = fqemu.size(queue.scenario(200_000), 0.999, seed=seed)
+    assert 0 <= found.buffer - queue.smallest_buffer(0.999) <= 2 and found.warnings == []
+
+
+def test_drops_that_come_in_bursts_take_longer_runs(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_WORK", 2 * 10**8)  # a tenth, to keep this quick
+    queue = Queue(0.475)
+    assert (queue.smallest_buffer(0.999), queue.smallest_buffer(0.9999)) == (40, 63)
+    found = fqemu.size(queue.scenario(20_000), 0.9999)
+    assert 63 <= found.buffer <= 75 and max(trial.slots for trial in found.evidence) > 10**6
+
+
+def test_size_waits_for_a_rare_outage():
+    queue = Queue(0.5, channel=(5e-4, 0.1))
+    found = fqemu.size(queue.scenario(200), 0.999)
+    assert 1 <= found.buffer / queue.smallest_buffer(0.999) < 1.25 and found.warnings == []
+
+
+def test_an_outage_too_rare_to_wait_for_is_warned_of(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_WORK", 10**7)
+    found = fqemu.size(Queue(0.5, channel=(5e-6, 0.001)).scenario(100_000), 0.999)
+    assert "--slots 6000000 would do" in found.warnings[found.warning_codes.index("too-short")]
+
+
+def test_a_target_too_high_to_see_is_warned_of(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_WORK", 10**7)
+    assert "too-short" in fqemu.size(Queue(0.475).scenario(100_000), 0.9999).warning_codes
+
+
+def test_a_recording_that_ends_vouches_only_for_what_its_length_allows():
+    scenario = one_hop({"csv": str(TRACES / "bursts.csv")}, 2)
+    found = fqemu.size(scenario, 0.999)
+    assert found.buffer and "A recording of about" in found.warnings[-1]
+    assert found.warning_codes[-1] == "too-short"
+    assert "too-short" not in fqemu.size(scenario, 0.5).warning_codes

@@ -1,0 +1,82 @@
+"""How often an unwarned figure is wrong: `python -m benchmarks.calibration [SEEDS]`."""
+
+import sys
+
+import fqemu
+from benchmarks.queues import Queue
+
+BURSTY, OUTAGES = Queue((0.05, 0.02)), Queue(0.5, (0.0005, 0.02))
+RUNS = [
+    ("load 0.5", Queue(0.25), 5, 20_000),
+    ("load 0.5", Queue(0.25), 12, 20_000),
+    ("load 0.8", Queue(0.4), None, 5_000),
+    ("load 0.8", Queue(0.4), 14, 200_000),
+    ("load 0.8", Queue(0.4), 24, 100_000),
+    ("load 0.9", Queue(0.45), None, 20_000),
+    ("load 0.9", Queue(0.45), 20, 100_000),
+    ("load 0.95", Queue(0.475), None, 20_000),
+    ("load 0.95", Queue(0.475), None, 100_000),
+    ("load 0.95", Queue(0.475), 20, 20_000),
+    ("load 0.95", Queue(0.475), 60, 100_000),
+    ("bursty", BURSTY, None, 20_000),
+    ("bursty", BURSTY, 30, 50_000),
+    ("bursty", BURSTY, 150, 50_000),
+    ("outages", OUTAGES, 20, 10_000),
+    ("outages", OUTAGES, 20, 70_000),
+    ("outages", OUTAGES, 150, 70_000),
+    ("outages", OUTAGES, None, 70_000),
+]
+SIZES = [
+    ("load 0.5", Queue(0.25), 0.999, 20_000),
+    ("load 0.8", Queue(0.4), 0.999, 200_000),
+    ("load 0.95", Queue(0.475), 0.99, 20_000),
+    ("bursty", BURSTY, 0.95, 20_000),
+    ("outages", OUTAGES, 0.98, 10_000),
+]
+
+
+def share(outcomes):
+    return f"{sum(outcomes) / len(outcomes):.1%} of {len(outcomes)}" if outcomes else ""
+
+
+def judge_runs(queue, buffer, slots, seeds):
+    """Of the seeds, which warned; of the rest, which intervals covered and which limits failed."""
+    truth, scenario = queue.exact(buffer), queue.scenario(slots, buffer)
+    runs = [fqemu.run(scenario, seed=seed, record=False) for seed in seeds]
+    quiet = [run for run in runs if not run.warnings]
+    covered = {
+        figure: [
+            abs((run.delay.mean if figure == "delay" else getattr(run, figure)) - value) <= margin
+            for run in quiet
+            if (margin := getattr(run.ci95, figure)) is not None
+        ]
+        for figure, value in truth.items()
+    }
+    limits = [run.drop_rate_limit for run in quiet if run.drop_rate_limit and buffer]
+    return [bool(run.warnings) for run in runs], covered, [truth["drop_rate"] > x for x in limits]
+
+
+def main(count):
+    seeds = range(1, 1000 * count, 1000)  # far apart, since `size` takes the next few too
+    print('| queue | B | slots | warned | delay | drops | throughput | "none seen" exceeded |')
+    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |")
+    for name, queue, buffer, slots in RUNS:
+        warned, covered, exceeded = judge_runs(queue, buffer, slots, seeds)
+        figures = [covered[figure] for figure in ("delay", "drop_rate", "throughput")]
+        cells = [f"{sum(warned) / count:.1%}", *map(share, [*figures, exceeded])]
+        print(f"| {name} | {buffer or 'none'} | {slots:,} | {' | '.join(cells)} |", flush=True)
+    print("\n| queue | target | slots | exact B | answers | warned | too small |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
+    for name, queue, target, slots in SIZES:
+        exact = queue.smallest_buffer(target)
+        found = [fqemu.size(queue.scenario(slots), target, seed=seed) for seed in seeds]
+        sizes = [sizing.buffer for sizing in found if not sizing.warnings]
+        print(
+            f"| {name} | {target} | {slots:,} | {exact} | {min(sizes)} to {max(sizes)} | "
+            f"{1 - len(sizes) / count:.1%} | {share([size < exact for size in sizes])} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 200)

@@ -1,0 +1,36 @@
+"""How the measured window went: what intervals, warnings and sizing judge a run by."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.metrics.ledger import Reading
+from fqemu.support.arrays import Floats, Ints
+
+
+class Window(NamedTuple):
+    parts: dict[str, Floats]  # each figure's change over each stretch of it
+    opening: Reading
+    middle: Reading
+    closing: Reading
+    highest: Ints  # real backlog, by queue
+
+    @property
+    def slots(self) -> int:
+        return self.closing.slot - self.opening.slot
+
+    def mean(self, part: str) -> Floats:
+        """Of each queue's `real` or `fake` backlog."""
+        return (self.closing.area(part) - self.opening.area(part)) / self.slots
+
+    def by_flow(self, count: str) -> Floats:
+        return np.asarray(self.closing.flows[count] - self.opening.flows[count], float)
+
+    @property
+    def burst(self) -> float:
+        """The drops to allow for in one burst that was not seen.
+
+        A backlog that passes the buffer overshoots by about the scale of its own swings, and its
+        highest swing in the window is larger than that.
+        """
+        return max(float((self.highest - self.mean("real")).max()) - 1, 1.0)
