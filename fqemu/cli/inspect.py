@@ -17,4 +17,5 @@ def inspect(
 ) -> None:
     """Show what fqemu reads in a capture, a trace or a topology."""
     with output.working("Reading"):
-        output.emit(fqemu.inspect(file, slot_ms=slot_ms), as_json)
+        result = fqemu.inspect(file, slot_ms=slot_ms)
+    output.emit(result, as_json)

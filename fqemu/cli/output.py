@@ -5,7 +5,7 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -82,8 +82,17 @@ def require_one_format(as_json: bool, as_csv: bool) -> None:
 
 
 class _Notices(logging.Handler):
+    """Prints a notice. A debug record names a pause in the work, for the progress bar."""
+
+    def __init__(self, pause: Callable[[str], None]) -> None:
+        super().__init__()
+        self._pause = pause
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+        if record.levelno == logging.DEBUG:
+            self._pause(record.getMessage())
+        else:
+            print(record.getMessage(), file=sys.stderr)
 
 
 @contextmanager
@@ -92,18 +101,23 @@ def working(label: str, if_stopped: str = "") -> Iterator["Progress"]:
     from rich.console import Console
     from rich.progress import Progress
 
-    logger, notices = logging.getLogger("fqemu"), _Notices()
-    logger.addHandler(notices)
-    logger.setLevel(logging.INFO)
     console = Console(stderr=True)
     bar = Progress(console=console, transient=True, redirect_stdout=False)
     task, shown_from = bar.add_task(label), time.monotonic() + _QUIET_SECONDS
 
     def advance(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
+        bar.update(task, description=label, completed=done, total=total)
         if console.is_terminal and time.monotonic() > shown_from:
             bar.start()
 
+    def pause(cause: str) -> None:
+        bar.update(task, description=cause)
+        if console.is_terminal:
+            bar.start()
+
+    logger, notices = logging.getLogger("fqemu"), _Notices(pause)
+    logger.addHandler(notices)
+    logger.setLevel(logging.DEBUG)
     try:
         yield advance
     except (KeyboardInterrupt, SystemExit):

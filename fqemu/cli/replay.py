@@ -31,7 +31,8 @@ def replay(
         if not (sent and received) or source or buffer is not None or discipline:
             raise FqemuError("give both --sent and --received, and no run, buffer or discipline")
         with output.working("Matching"):
-            output.emit(fqemu.compare(sent, received), as_json)
+            comparison = fqemu.compare(sent, received)
+        output.emit(comparison, as_json)
         return
     with output.working("Replaying") as progress:
         summary = fqemu.replay(

@@ -2,14 +2,17 @@
 
 import functools
 import logging
+import pickle
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,10 +36,12 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     # numba notices edits to a kernel's own file, but not to the helpers that it inlines.
     function.__qualname__ += "_" + _source_stamp(function.__module__.split(".")[1])
+    compiled = numba.njit(**_OPTIONS)(function)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled._cache = _Cache(function)  # noqa: SLF001 (as cache=True would, with its own class)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        _Announcer.kept = False
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
@@ -55,20 +60,53 @@ def _source_stamp(package: str) -> str:
     return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Logs once that the pause is a compilation."""
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Takes a damaged entry, as a kill or a full disk leaves one, for a missing one."""
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):  # the run needs no cache
+            super().save_overload(signature, result)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the first pause for compiling. Later ones only name themselves to a progress bar."""
+
+    kept = True
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].__module__.startswith("fqemu."):
-            self.announced = True
-            logging.getLogger("fqemu").info(
-                "Compiling fqemu's inner loops. This takes some seconds, and only the first time."
+        compiled, log = started.data["dispatcher"], logging.getLogger("fqemu")
+        if not compiled.__module__.startswith("fqemu."):
+            return
+        log.debug("Compiling")
+        if not self.announced and not self.kept:
+            log.info(
+                "Compiling, as every command will until NUMBA_CACHE_DIR names a folder for it."
             )
+        elif not self.announced and _is_first_time():
+            log.info("Compiling fqemu's inner loops. Each takes a moment when it is first needed.")
+        self.announced = True
 
     def on_end(self, ended: Any) -> None:
         """Nothing to say: the work goes on."""
+
+
+def _is_first_time() -> bool:
+    """By a mark where numba would keep this module's own code."""
+    try:
+        folder = Path(_Cache(_is_first_time).cache_path)
+        (folder / "fqemu-announced").touch(exist_ok=False)
+    except (OSError, RuntimeError):
+        return False
+    return True
 
 
 event.register("numba:compile", _Announcer())

@@ -62,7 +62,7 @@ def test_a_terminal_gets_a_progress_bar_on_long_work():
     with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(theirs)
         shown = b""
-        while b"%" not in shown:
+        while b"Emulating" not in shown or b"%" not in shown:
             shown += os.read(ours, 4096)
         process.terminate()
     os.close(ours)
