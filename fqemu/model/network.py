@@ -60,10 +60,10 @@ class Tables(NamedTuple):
         scales = np.where(self.actions["scaled"][actions], np.take(states, moves["decision"]), 1)
         keys = np.stack([groups[counted], moves["decision"], actions])
         by_action, where = np.unique(keys, axis=1, return_inverse=True)
-        packets = np.bincount(where, moves["count"] * scales).astype(np.int64)
+        packets = np.bincount(where.ravel(), moves["count"] * scales).astype(np.int64)
         by_decision, where = np.unique(by_action[:2], axis=1, return_inverse=True)
         most = np.zeros(by_decision.shape[1], np.int64)
-        np.maximum.at(most, where, packets)
+        np.maximum.at(most, where.ravel(), packets)  # numpy 2.0.0 gives it two axes
         return np.bincount(by_decision[0], most, int(groups.max()) + 1).astype(np.int64)
 
 

@@ -68,6 +68,6 @@ def _unavoidable(admissions: Matrix, cases: Ints, shares: Floats) -> Floats:
     keys = np.stack([entries.row, cases[entries.col]])
     (queues, seen), where, counts = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
     least = np.full(len(queues), np.inf)
-    np.minimum.at(least, where, entries.data)
+    np.minimum.at(least, where.ravel(), entries.data)
     least[counts < np.bincount(cases)[seen]] = 0
     return np.bincount(queues, least * shares[seen], admissions.shape[0]).astype(float)
