@@ -63,6 +63,7 @@ def is_writable(path: Path) -> bool:
 @contextmanager
 def open_database(db: PathLike | None, access: Access = "read") -> Iterator[Database]:
     path = path_of(db)
+    _require_recent_sqlite()
     try:
         with naming(path):
             is_new = _examine(path, access)
@@ -89,6 +90,21 @@ def open_database(db: PathLike | None, access: Access = "read") -> Iterator[Data
         code = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
         mend = f"; {_MENDS[code]}" if code in _MENDS else ""
         raise FqemuError(f"{path}: {cause}{mend}") from error
+
+
+def _require_recent_sqlite() -> None:
+    """The views need its JSON functions, which were optional before 3.38, and `iif`."""
+    try:
+        with closing(sqlite3.connect(":memory:")) as probe:
+            probe.execute("SELECT json_extract('1', '$')")
+        if sqlite3.sqlite_version_info >= (3, 32):
+            return
+    except sqlite3.OperationalError:
+        pass
+    raise FqemuError(
+        f"this Python has SQLite {sqlite3.sqlite_version}, which is too old for fqemu's views; "
+        "they need 3.38, or 3.32 with JSON1. Use a newer Python, or --no-record"
+    )
 
 
 def _examine(path: Path, access: Access) -> bool:

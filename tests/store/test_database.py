@@ -170,3 +170,10 @@ def test_exporting_one_flow():
     assert [line.split(",")[1] for line in lines[1:]] == ["backup"] * summary.flows[
         1
     ].totals.admitted
+
+
+def test_an_old_sqlite_is_named_as_the_cause(monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 31, 1))
+    monkeypatch.setattr(sqlite3, "sqlite_version", "3.31.1")
+    assert "SQLite 3.31.1, which is too old" in refusal(fqemu.run, WORKED_EXAMPLE)
+    assert not DB.exists() and fqemu.run(WORKED_EXAMPLE, record=False).slots == 7
