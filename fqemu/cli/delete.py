@@ -2,14 +2,16 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import fqemu
 from fqemu.cli.options import Db
 
 
 def delete(
-    run: Annotated[str, Argument(metavar="RUN", help="A run's id, or latest.")], db: Db = None
+    run: Annotated[str | None, Argument(metavar="[RUN]", help="A run's id, or latest.")] = None,
+    sweep: Annotated[str | None, Option(metavar="ID", help="A sweep's id, or latest.")] = None,
+    db: Db = None,
 ) -> None:
-    """Remove a run from the database. Its capture stays."""
-    print(f"Deleted run {fqemu.delete(run, db=db)}.")
+    """Remove a run or a sweep from the database. Captures stay."""
+    print(f"Deleted {'run' if run else 'sweep'} {fqemu.delete(run, sweep=sweep, db=db)}.")

@@ -12,6 +12,7 @@ from fqemu.store.database import Database
 from fqemu.store.runs import RunId, find_id
 from fqemu.store.schema import points, sweeps
 from fqemu.store.writer import now
+from fqemu.support.errors import FqemuError
 from fqemu.support.version import __version__
 
 
@@ -62,11 +63,21 @@ def load_sweep(database: Database, sweep: RunId) -> StoredSweep:
     )
 
 
+def delete_sweep(database: Database, sweep: RunId) -> int:
+    with database.transaction() as connection:
+        number = find_id(database, sweeps, sweep, "sweep")
+        connection.execute(points.delete().where(points.c.sweep == number))
+        connection.execute(sweeps.delete().where(sweeps.c.id == number))
+    return number
+
+
 def save_point(database: Database, sweep: int, outcome: Outcome) -> None:
     result = {"error": outcome.error, "summary": outcome.summary and json.dumps(outcome.summary)}
     key = {"sweep": sweep, "position": outcome.position, "seed": outcome.seed}
     row = insert(points).values(**key, **result, settings=json.dumps(outcome.settings))
     with database.transaction() as connection:
+        if not connection.scalar(select(sweeps.c.id).where(sweeps.c.id == sweep)):
+            raise FqemuError(f"{database.path}: sweep {sweep} was deleted while it ran")
         connection.execute(row.on_conflict_do_update(index_elements=list(key), set_=result))
 
 

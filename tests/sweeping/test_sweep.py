@@ -166,3 +166,18 @@ def test_a_point_that_kills_its_process_fails_alone(monkeypatch):
     monkeypatch.setattr("fqemu.sweeping.workers.run_task", _dies_on_buffer_3)
     sweep = fqemu.sweep("mesh", {"buffer": range(2, 8)}, jobs=2, slots=100)
     assert [point["settings"] for point in sweep.points if point["error"]] == [{"buffer": 3}]
+
+
+def test_deleting_a_sweep_leaves_the_others_and_the_runs(cli):
+    options = {"slots": 50, "jobs": 1, "seeds": 2}
+    fqemu.run("mesh", slots=50)
+    fqemu.sweep("mesh", **options)
+    fqemu.sweep("tandem", **options)
+    assert cli("delete", "--sweep", 1).out == "Deleted sweep 1.\n"
+    assert (
+        fqemu.query("SELECT DISTINCT sweep FROM points").rows == [(2,)] and len(fqemu.runs()) == 1
+    )
+    assert "no sweep 1" in refusal(fqemu.delete, sweep=1)
+    assert cli("delete").code == cli("delete", 1, "--sweep", 2).code == 2
+    options["progress"] = lambda *_: fqemu.delete(sweep="latest")
+    assert "deleted while it ran" in refusal(fqemu.sweep, "mesh", **options)
