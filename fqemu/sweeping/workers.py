@@ -7,10 +7,11 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import CancelledError, as_completed
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import loky
@@ -132,19 +133,48 @@ def run_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Answers:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise FqemuError(f"{address}: no Dask scheduler answers there ({error})") from None
-    with client:
-        if not client.nthreads():
-            logging.getLogger("fqemu").info("Waiting for a worker to join %s.", address)
-        # As a task's result, and not scattered, the files outlive any worker that holds them.
-        contents = client.submit(partial(dict, _read(job.files)), pure=False)
-        futures = {
-            client.submit(partial(run_task, job, task), contents, pure=False): task
-            for task in tasks
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
+    dask_log = logging.getLogger("distributed")
+    level = dask_log.level
+    dask_log.setLevel(logging.CRITICAL)  # it logs tracebacks for what we say in a sentence
+    try:
+        yield from _on_client(client, job, tasks)
+    except FqemuError:
+        raise
+    except Exception as error:  # Dask raises many kinds, and plain Exception too
+        raise FqemuError(
+            f"{address}: the Dask scheduler was lost during the sweep. The finished points are in "
+            "the database; the same command does the rest, with or without --scheduler"
+        ) from error
+    finally:
+        with suppress(OSError):
+            client.close(timeout=5)
+        dask_log.setLevel(level)
+
+
+def _on_client(client: Any, job: Job, tasks: Sequence[Task]) -> Answers:
+    if not client.nthreads():
+        logging.getLogger("fqemu").info(
+            "Waiting for a worker to join %s.", client.scheduler.address
+        )
+    # As a task's result, and not scattered, the files outlive any worker that holds them.
+    contents = client.submit(partial(dict, _read(job.files)), pure=False)
+    futures = {
+        client.submit(partial(run_task, job, task), contents, pure=False): task for task in tasks
+    }
+    finished: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    while futures:
+        if client.status != "running":
+            raise ConnectionError(client.status)
+        with suppress(Empty):
+            future = finished.get(timeout=1)
             try:
-                answer = future.result()
+                answer = future.result(timeout=60)
+            except (CancelledError, OSError):
+                raise
             except Exception as error:
+                client.nthreads()  # which fails if the scheduler is what was lost
                 answer = f"the cluster lost it: {error!r}", None
             yield futures.pop(future), answer
 

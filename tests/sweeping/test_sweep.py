@@ -28,7 +28,7 @@ def _points(sweep):
 @pytest.fixture
 def scenario():
     shutil.copy(TRACES / "cellular.trace", "link")
-    return one_hop({"bernoulli": 0.1}, {"mahimahi": "link"}, slots=1_000_000)
+    return one_hop({"bernoulli": 0.1}, {"mahimahi": "link"}, slots=300_000)
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def cluster(tmp_path_factory):
         with Client(scheduler_file=folder / "address", timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -65,7 +65,7 @@ def cluster(tmp_path_factory):
 
 
 def test_points_are_the_same_wherever_they_run(scenario, cluster):
-    address, workers = cluster
+    address, (scheduler, *workers) = cluster
     alone = fqemu.sweep(scenario, GRID, seeds=4, jobs=1, db="1")
     assert len(alone.points) == 16 and not alone.failed
     assert _points(fqemu.sweep(scenario, GRID, seeds=4, jobs=2, db="2")) == _points(alone)
@@ -86,6 +86,20 @@ def test_points_are_the_same_wherever_they_run(scenario, cluster):
         scenario, GRID, seeds=4, scheduler=address, db="4", progress=kill_a_worker
     )
     assert workers[0].wait(10) == -9 and _points(survived) == _points(alone)
+
+    def kill_the_scheduler(done, total):
+        if done == 2:
+            scheduler.kill()
+
+    options = {"seeds": 4, "db": "5"}
+    message = refusal(
+        fqemu.sweep, scenario, GRID, scheduler=address, progress=kill_the_scheduler, **options
+    )
+    assert "scheduler was lost" in message and "the same command does the rest" in message
+    kept = fqemu.query("SELECT status FROM points", db="5").rows
+    resumed = fqemu.sweep(scenario, GRID, jobs=1, **options)
+    assert set(kept) == {("finished",)} and resumed.ran == 16 - len(kept) <= 14
+    assert _points(resumed) == _points(alone)
 
 
 def test_a_local_process_that_dies_loses_no_point(scenario):
