@@ -8,6 +8,7 @@ from fqemu.auditing.checks import FAILED, Check, check_log
 from fqemu.model.events import Progress
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
+from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View
 from fqemu.support.files import PathLike
 
@@ -36,6 +37,7 @@ def _place(check: Check) -> str:
     return "" if check.slot is None else f"slot {check.slot:,}{queue}: "
 
 
+@public
 def audit(
     run: RunId = "latest", *, db: PathLike | None = None, progress: Progress | None = None
 ) -> Audit:

@@ -8,6 +8,7 @@ from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.plan import multipliers_of
 from fqemu.scenario.compile import compile_network
+from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, abridged, cell
 from fqemu.support.errors import and_more, first_few
 
@@ -58,6 +59,7 @@ class Bound(Result):
         return View(f"{what} of {self.name} (V = {self.V:g})", sections, self.warnings)
 
 
+@public
 def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     """The least mean cost of any stable control, and the Lagrange multipliers for this V."""
     loaded = checked(scenario, **overrides)

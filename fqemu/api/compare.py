@@ -17,6 +17,7 @@ from fqemu.comparing.passage import Pairing, Passage
 from fqemu.inputs.captures.headers import PROTOCOLS
 from fqemu.inputs.captures.survey import survey
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
+from fqemu.support.arguments import public
 from fqemu.support.arrays import Ints
 from fqemu.support.display import Result, Section, View, abridged, cell
 from fqemu.support.errors import FqemuError
@@ -74,6 +75,7 @@ class Comparison(Passage, Result):
         return View(f"From {self.sent} to {self.received}", sections, self.warnings)
 
 
+@public
 def compare(sent: PathLike, received: PathLike) -> Comparison:
     """Match the IP packets of two captures, and measure what happened between them."""
     surveys = [survey(Path(sent)), survey(Path(received))]

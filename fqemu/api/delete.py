@@ -3,10 +3,12 @@
 from fqemu.store.database import open_database
 from fqemu.store.runs import RunId, delete_run
 from fqemu.store.sweeps import delete_sweep
+from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 
 
+@public
 def delete(
     run: RunId | None = None, *, sweep: RunId | None = None, db: PathLike | None = None
 ) -> int:

@@ -11,11 +11,13 @@ from fqemu.engine.controls.policy import Policy
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames import FramesEngine, Step
 from fqemu.running.plan import make_plan
+from fqemu.support.arguments import public
 
 
 class Emulator:
     """Runs a scenario one slot at a time, with scapy packets in its queues. Records nothing."""
 
+    @public
     def __init__(
         self, scenario: ScenarioLike, *, policy: Policy | None = None, **overrides: Any
     ) -> None:

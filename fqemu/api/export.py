@@ -9,6 +9,7 @@ from fqemu.running.record import record_run
 from fqemu.store.query import select
 from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId
+from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, require_free, whole_file, write_csv
 from fqemu.wire.delivered import write_delivered
@@ -23,6 +24,7 @@ _FILES = {
 _FOLDER = Path("exports")
 
 
+@public
 def export(
     run: RunId = "latest",
     what: str | Sequence[str] = (),
@@ -39,7 +41,7 @@ def export(
     The default is the first two, and "delivered" if the run has a captured flow. `output` is a
     folder (default `exports/run-N`), or a file if there is one thing to write.
     """
-    kinds = [what] if isinstance(what, str) else list(what)
+    kinds = [what] if isinstance(what, str) else list(map(str, what))
     if unknown := [kind for kind in kinds if kind not in _FILES]:
         raise FqemuError(f"cannot export '{unknown[0]}'; {suggest(unknown[0], _FILES)}")
     if kinds == ["dissector"] and run == "latest":  # which needs no run

@@ -11,6 +11,7 @@ from fqemu.inputs.recognise import kind_of
 from fqemu.inputs.tables.csv_trace import Table, read_table
 from fqemu.inputs.tables.mahimahi import read_opportunities
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
+from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, cell
 from fqemu.support.errors import FqemuError, first_few
 from fqemu.support.files import PathLike
@@ -43,6 +44,7 @@ def _shown(value: object) -> str:
     return first_few(value, _SHOWN_NAMES) if isinstance(value, list) else cell(value)
 
 
+@public
 def inspect(file: PathLike, *, slot_ms: float = 1) -> Inspection:
     """Describe a capture, a link trace, a CSV trace or a topology. `mean_rate` is per slot."""
     if not 1e-6 <= slot_ms <= 1e12:

@@ -8,12 +8,15 @@ from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.store import sweeps
 from fqemu.store.database import open_database
+from fqemu.store.runs import RunId
+from fqemu.support.arguments import public
 from fqemu.support.files import PathLike
 from fqemu.sweeping.grid import combinations_of, digest_of, files_of
 from fqemu.sweeping.workers import point_scenario
 
 
-def load_point(point: int, *, db: PathLike | None = None) -> Scenario:
+@public
+def load_point(point: RunId, *, db: PathLike | None = None) -> Scenario:
     """The scenario of one point of a sweep, to `run` fully recorded."""
     with open_database(db) as database:
         stored, outcome = sweeps.load_point(database, point)

@@ -5,6 +5,7 @@ from typing import Any
 
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.load import load
+from fqemu.support.arguments import public
 from fqemu.support.files import PathLike
 
 
@@ -32,6 +33,7 @@ class Scenario:
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
 
+@public
 def load_scenario(source: ScenarioLike, /, **overrides: Any) -> Scenario:
     """A scenario from a file, a built-in name, a dict with the file's keys, or another scenario.
 

@@ -10,6 +10,7 @@ from scapy.utils import hexdump
 from fqemu.store.packets import find_packet
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
+from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View
 from fqemu.support.files import PathLike
 from fqemu.wire.scapy_layer import build_frame
@@ -62,6 +63,7 @@ def _told(event: dict[str, Any]) -> str:
     return f"{'arrived from' if event['kind'] == 'arrival' else 'sent to'} {event['peer']}"
 
 
+@public
 def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = None) -> Journey:
     """Where one packet went and when, and the bytes of its frame."""
     with open_log(db, run) as log:

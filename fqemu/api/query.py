@@ -8,6 +8,7 @@ from typing import Any
 from fqemu.store import schema
 from fqemu.store.query import saved_queries, select, sql_of
 from fqemu.store.runs import RunId, find_id, open_runs
+from fqemu.support.arguments import public
 from fqemu.support.display import MOST_ROWS, PAGE_WIDTH, Result, Section, View, cell
 from fqemu.support.files import PathLike
 
@@ -77,8 +78,9 @@ def streamed(
         yield select(database, sql, chosen | given)
 
 
+@public
 def query(
-    sql: str,
+    sql: str | None,
     parameters: Mapping[str, Any] | None = None,
     *,
     db: PathLike | None = None,

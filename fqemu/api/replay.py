@@ -10,11 +10,13 @@ from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.model.events import Progress, reported
 from fqemu.running.what_if import what_if
+from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 from fqemu.wire.playback import Playback
 
 
+@public
 def replay(
     source: int | PathLike = "latest",
     *,

@@ -12,6 +12,7 @@ from fqemu.reporting.run_plots import run_plots
 from fqemu.reporting.style import SIGNATURE, Plot
 from fqemu.reporting.sweep_plots import sweep_plots
 from fqemu.store.runs import RunId
+from fqemu.support.arguments import public
 from fqemu.support.display import view_of
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, naming, whole_file
@@ -26,6 +27,7 @@ class _Subject(NamedTuple):
     page: Callable[[], bytes]
 
 
+@public
 def report(
     run: RunId | None = None,
     *,

@@ -13,6 +13,7 @@ from fqemu.metrics.summary import Summary
 from fqemu.model.events import Progress, reported
 from fqemu.running.plan import Plan, make_plan
 from fqemu.running.record import record_run
+from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, require_free
 from fqemu.wire.payloads import PayloadStore
@@ -24,6 +25,7 @@ _ENGINES = ("compiled", "frames")
 _CAPTURES = Path("traces")
 
 
+@public
 def run(
     scenario: ScenarioLike,
     *,

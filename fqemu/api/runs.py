@@ -4,6 +4,7 @@ from fqemu.api.query import Rows
 from fqemu.store.database import path_of
 from fqemu.store.query import select
 from fqemu.store.runs import INTERRUPTED, dead_runs, open_runs
+from fqemu.support.arguments import public
 from fqemu.support.display import Section, View
 from fqemu.support.files import PathLike
 
@@ -21,6 +22,7 @@ class _Runs(Rows):
         return View("", [Section(_LISTED, rows) if rows else Section((), (), "No runs yet.")])
 
 
+@public
 def runs(*, db: PathLike | None = None) -> Rows:
     """The runs in a database, with their headline figures."""
     if db is None and not path_of(db).exists():

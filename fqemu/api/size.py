@@ -11,6 +11,7 @@ from fqemu.model.warnings import Code, codes_field, fields_of
 from fqemu.running.plan import Plan, make_plan
 from fqemu.sizing.evidence import UNCLEAR, Trial
 from fqemu.sizing.search import Search
+from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, cell
 from fqemu.support.errors import FqemuError
 
@@ -63,6 +64,7 @@ def _share(value: float | None) -> str | None:
     return None if value is None else f"{value:.7f}"
 
 
+@public
 def size(
     scenario: ScenarioLike,
     reliability: float,
@@ -81,6 +83,7 @@ def size(
         )
     if max_delay is not None and not 0 < max_delay < np.inf:
         raise FqemuError(f"max_delay: is {max_delay}; make it a number of slots above 0")
+    reliability = float(reliability)
     plan = make_plan(checked(scenario, **overrides), patient=True)
     if not plan.setup.rule.bounded:
         cause = f"{plan.setup.discipline} has no buffer to size; use floating"

@@ -11,6 +11,7 @@ from fqemu.model.events import Progress
 from fqemu.store import sweeps
 from fqemu.store.database import open_database
 from fqemu.store.sweeps import Outcome, StoredSweep
+from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 from fqemu.sweeping.grid import combinations_of, digest_of, files_of, values_of
@@ -18,6 +19,7 @@ from fqemu.sweeping.points import Sweep, sweep_of
 from fqemu.sweeping.workers import Job, Task, run_here, run_on_cluster
 
 
+@public
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]] | None = None,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from fqemu.model.disciplines import rule_of
+from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError
 
 Packet = TypeVar("Packet")
@@ -17,6 +18,9 @@ class FloatingQueue(Generic[Packet]):
     """
 
     def __init__(self, buffer: int, *, fake: int = 0, discipline: str = "floating") -> None:
+        for name, number in (("buffer", buffer), ("fake", fake)):
+            require_kind(number, float, f"FloatingQueue: {name}")
+        require_kind(discipline, str, "FloatingQueue: discipline")
         if buffer < 1 or fake < 0:
             raise FqemuError(f"buffer must be at least 1 and fake at least 0, not {buffer}, {fake}")
         self._rule = rule_of(discipline)

@@ -13,6 +13,7 @@ from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario, plain, too_deep
 from fqemu.scenario.overrides import assign
+from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 
@@ -29,6 +30,7 @@ def load(
     else:
         data, name, folder = _read(source)
     if "arrivals" in changes:
+        require_kind(changes["arrivals"], PathLike, f"{name}: arrivals")
         warnings += _replace_arrivals(data, Path(changes.pop("arrivals")), name)
     slots, warmup = data.get("slots"), data.get("warmup")
     for key, value in changes.items():

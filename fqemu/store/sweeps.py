@@ -87,7 +87,7 @@ def load_points(database: Database, sweep: int) -> dict[int, Outcome]:
     return {row["id"]: _outcome(row) for row in database.connection.execute(search).mappings()}
 
 
-def load_point(database: Database, point: int) -> tuple[StoredSweep, Outcome]:
+def load_point(database: Database, point: RunId) -> tuple[StoredSweep, Outcome]:
     search = select(points).where(points.c.id == find_id(database, points, point, "point"))
     row = database.connection.execute(search).mappings().one()
     return load_sweep(database, row["sweep"]), _outcome(row)

@@ -1,0 +1,64 @@
+"""Holds the arguments of public functions to their annotations.
+
+It is lenient where Python is: numpy's numbers serve as numbers, and any iterable as a list.
+"""
+
+import functools
+import inspect
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from types import NoneType, UnionType
+from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
+
+from fqemu.support.errors import FqemuError
+
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
+
+_KINDS: dict[Any, tuple[str, Callable[[Any], bool]]] = {
+    bool: ("True or False", lambda v: v is None or (not hasattr(v, "__len__") and v in (0, 1))),
+    int: ("a whole number", lambda v: isinstance(v, numbers.Integral)),
+    float: ("a number", lambda v: isinstance(v, numbers.Real | Decimal)),
+    str: ("text", lambda v: isinstance(v, str) and "\0" not in v),
+    os.PathLike: ("a path", lambda v: isinstance(v, os.PathLike)),
+    Callable: ("a function", callable),
+    Mapping: ("a dict", lambda v: isinstance(v, Mapping) and all(isinstance(k, str) for k in v)),
+    Sequence: ("a list", lambda v: isinstance(v, Iterable) and not isinstance(v, Mapping | bytes)),
+}
+
+
+def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """A wrong argument raises FqemuError, and not whatever it would break further in."""
+    signature, name = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def checked(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
+        try:
+            given = signature.bind(*arguments, **keywords).arguments
+        except TypeError as error:
+            raise FqemuError(f"{name}: {error}") from None
+        for key, value in given.items():
+            require_kind(value, signature.parameters[key].annotation, f"{name}: {key}")
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+def require_kind(value: object, annotation: Any, place: str) -> None:
+    is_union = get_origin(annotation) in (Union, UnionType)
+    options = get_args(annotation) if is_union else (annotation,)
+    if not any(_fits(value, option) for option in options):
+        kinds = [get_origin(option) or option for option in options if option is not NoneType]
+        wanted = (_KINDS[kind][0] if kind in _KINDS else f"a {kind.__name__}" for kind in kinds)
+        raise FqemuError(f"{place}: is {value!r:.60}; give {' or '.join(wanted)}")
+
+
+def _fits(value: Any, annotation: Any) -> bool:
+    kind = get_origin(annotation) or annotation
+    if kind in (Any, inspect.Parameter.empty):
+        return True
+    if kind is Sequence and isinstance(value, list | tuple):
+        return all(_fits(entry, get_args(annotation)[0]) for entry in value)
+    return _KINDS[kind][1](value) if kind in _KINDS else isinstance(value, kind)

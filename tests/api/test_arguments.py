@@ -1,0 +1,69 @@
+"""Whatever a caller passes, the answer is a result or FqemuError."""
+
+import inspect
+
+import numpy as np
+import pytest
+
+import fqemu
+from tests.support import TRACES, WORKED_EXAMPLE, refusal
+
+JUNK = [
+    3,
+    2.5,
+    "high",
+    "a\0b",
+    b"x",
+    [3],
+    ["buffer"],
+    {1: 2},
+    {"a": object()},
+    object(),
+    None,
+    np.ones(2),
+]
+CALLS = {
+    "Emulator": [WORKED_EXAMPLE],
+    "FloatingQueue": [2],
+    "audit": [],
+    "bound": [WORKED_EXAMPLE],
+    "compare": [TRACES / "call.pcap"] * 2,
+    "delete": [9],
+    "export": [],
+    "inspect": [TRACES / "bursts.csv"],
+    "load_point": [1],
+    "load_scenario": [WORKED_EXAMPLE],
+    "packet": ["f", 0],
+    "query": ["SELECT :a"],
+    "replay": [],
+    "report": [9],
+    "run": [WORKED_EXAMPLE],
+    "runs": [],
+    "size": [WORKED_EXAMPLE, 0.5],
+    "sweep": [WORKED_EXAMPLE],
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_junk_for_each_argument(name):
+    fqemu.run(WORKED_EXAMPLE)
+    function, refused = getattr(fqemu, name), 0
+    signature = inspect.signature(function)
+    keys = [key for key in signature.parameters if key not in ("overrides", "scheduler")]
+    keys += ["buffer", "arrivals", "flows.0.to"] * ("overrides" in signature.parameters)
+    for key in keys:
+        for junk in JUNK:
+            given = dict(zip(keys, CALLS[name], strict=False)) | {key: junk}
+            first = [given.pop(keys[0])] if CALLS[name] else []
+            try:
+                function(*first, **given)
+            except fqemu.FqemuError:
+                refused += 1
+    assert refused > len(keys) * len(JUNK) / 2
+
+
+def test_the_message_names_the_argument_and_what_it_takes():
+    assert refusal(fqemu.size, "tandem", "high") == "size: reliability: is 'high'; give a number"
+    assert refusal(fqemu.sweep, "tandem", ["buffer"]).endswith("vary: is ['buffer']; give a dict")
+    assert refusal(fqemu.run, 3).startswith("run: scenario: is 3; give a Scenario or text")
+    assert "missing a required argument" in refusal(fqemu.size, "tandem")
