@@ -1,6 +1,7 @@
 """Scenarios, files and programs that several test files use."""
 
 import csv
+import os
 import shutil
 import struct
 import subprocess
@@ -39,12 +40,26 @@ def one_hop(arrivals=1, channel=1, **settings):
     }
 
 
+def dumbbell(bulk, voice):
+    """As it is in the comparison with ns-3, with the two loads in Mbit/s."""
+    loads = {
+        f"flows.{n}.arrivals.poisson": f"{load} Mbit/s" for n, load in enumerate((bulk, voice))
+    }
+    return fqemu.load_scenario("dumbbell", control="shortest-path", **loads)
+
+
 def measured(scenario, **settings):
     return fqemu.run(scenario, record=False, **settings)
 
 
 def plan_of(scenario, **settings):
     return make_plan(checked(scenario, **settings))
+
+
+def unprivileged(*words):
+    """Root writes through any permission, unless it gives up that capability."""
+    plain_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    return subprocess.run([*plain_user, *FQEMU, *words], capture_output=True, text=True)
 
 
 def refusal(call, *arguments, **keywords):

@@ -3,13 +3,15 @@
 import gzip
 import json
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import fqemu
-from tests.support import ROOT, measured
+from tests.support import ROOT, measured, unprivileged
 
 SAMPLES = ROOT / "tests/format-1"
 DB = Path("db/fqemu.sqlite")
@@ -77,3 +79,57 @@ def test_the_captures_warnings_get_their_codes():
         "small-buffer",
         "changing-inputs",
     ]
+
+
+def _everything():
+    views = ["events", "packets", "runs", "points", "link-use", "delay-by-hop"]
+    rows = [fqemu.query(v if "-" in v else f"SELECT * FROM {v}", run=1).rows for v in views]
+    return fqemu.replay(1), rows[:2], rows[2][0][:-5], len(rows[3]), rows[4:], fqemu.audit(1).passed
+
+
+def _format():
+    with closing(sqlite3.connect(DB)) as plain:
+        return plain.execute("PRAGMA user_version").fetchone()[0]
+
+
+def test_reading_changes_nothing_and_an_upgrade_keeps_everything():
+    _unpack_database()
+    untouched, before = DB.read_bytes(), _everything()
+    assert DB.read_bytes() == untouched
+    fqemu.sweep("link", slots=9, jobs=1)
+    fqemu.delete(sweep=2)
+    assert _format() == 2 and _everything() == before
+    assert fqemu.run("link", slots=99) == fqemu.replay(2)
+
+
+def test_a_read_only_database():
+    _unpack_database()
+    DB.chmod(0o444)
+    DB.parent.chmod(0o555)
+    counted = unprivileged(
+        "query", "SELECT count(link) > 0 AS n, count(bytes) AS m FROM events", "--csv"
+    )
+    assert counted.stdout == "n,m\n1,0\n" and list(DB.parent.iterdir()) == [DB]
+    DB.parent.chmod(0o755)
+
+
+KILLED_IN_THE_UPGRADE = """
+import os, signal, sqlalchemy
+from fqemu.store.database import open_database
+
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "after_cursor_execute")
+def die(connection, cursor, statement, *_):
+    if statement.startswith("CREATE VIEW packets"):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+with open_database(None, "create"):
+    pass
+"""
+
+
+def test_a_kill_part_way_through_the_upgrade():
+    _unpack_database()
+    before = _everything()
+    assert subprocess.run([sys.executable, "-c", KILLED_IN_THE_UPGRADE]).returncode == -9
+    assert _format() == 1 and _everything() == before
+    assert fqemu.run("link", slots=9).run == 2 and _format() == 2

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
+from fqemu.model.controls import CONTROLS
+from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.plan import multipliers_of
-from fqemu.scenario.compile import compile_network
+from fqemu.scenario.compile import compile_for_optimum
 from fqemu.support.arguments import public
-from fqemu.support.display import Result, Section, View, abridged, cell
+from fqemu.support.display import Result, Section, View, abridged, cell, scaled
 from fqemu.support.errors import and_more, first_few
 
 _SAME = 1e-5  # of a price
@@ -34,25 +36,32 @@ class Bound(Result):
     multipliers: dict[str, float] | None  # the least, where they are not unique
     greatest_multipliers: dict[str, float] | None
     unique: bool | None
+    slack_bps: float | None  # these three in bytes only
+    load_bps: float | None  # that cannot be turned away
+    load_that_fits_bps: float | None
     warnings: list[str]
     warning_codes: list[str] = codes_field()
 
     def _view(self) -> View:
-        fits = self.load_that_fits
+        fits, most = self.load_that_fits, self.load_that_fits_bps
         rows = {
             "feasible": cell(self.feasible),
             "cost": self.feasible and cell(self.cost),
-            "unique multipliers": self.feasible and cell(self.unique),
-            "Slater slack": f"{cell(self.slack)} packets a slot",
-            "load that fits": fits is not None and f"{fits:.1%}",
+            "unique multipliers": self.unique is not None and cell(self.unique),
+            "Slater slack": f"{cell(self.slack)} packets a slot"
+            if self.slack_bps is None
+            else rate_text(self.slack_bps),
+            "load": self.load_bps and rate_text(self.load_bps),
+            "load that fits": fits is not None
+            and f"{fits:.1%}" + (f", or {rate_text(most)}" if most else ""),
             "bottleneck": first_few(self.bottleneck, 8),
         }
         sections = [Section((), [row for row in rows.items() if row[1]])]
-        if self.multipliers:
-            most = self.greatest_multipliers or {}
+        if self.multipliers and (self.V or self.slack_bps is None):
+            ends = self.greatest_multipliers or {}
             columns = ("queue", "multiplier", "up to")[: 2 if self.unique else 3]
             table = [
-                (q, least, most.get(q))[: len(columns)] for q, least in self.multipliers.items()
+                (q, least, ends.get(q))[: len(columns)] for q, least in self.multipliers.items()
             ]
             sections.append(abridged(columns, table, "largest", lambda row: -row[1]))
         what = "An estimate of the optimum" if self.estimate else "The optimum"
@@ -61,11 +70,15 @@ class Bound(Result):
 
 @public
 def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
-    """The least mean cost of any stable control, and the Lagrange multipliers for this V."""
+    """The least mean cost of any stable control, and the Lagrange multipliers for this V.
+
+    Under shortest-path, it is that of any control that keeps to those paths.
+    """
     loaded = checked(scenario, **overrides)
-    network, V = compile_network(loaded), loaded.spec.V
+    network, V = compile_for_optimum(loaded), loaded.spec.V
     problem, queues = Problem(network, loaded.source), network.layout.queues[1:]
-    least, greatest = problem.least_prices, problem.greatest_prices
+    aims = not CONTROLS[loaded.spec.control].link_queues  # a router has no multipliers
+    least, greatest = (problem.least_prices, problem.greatest_prices) if aims else (None, None)
     named = [
         None if prices is None else dict(zip(queues, multipliers_of(prices, V), strict=True))
         for prices in (least, greatest)
@@ -74,9 +87,9 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     if least is not None and greatest is not None:
         differ = abs(greatest - least) > _SAME * greatest
         loose = [queue for queue, differs in zip(queues, differ, strict=True) if differs]
-    if least is None:
+    if problem.cost is None:
         warnings.append(CodedWarning(Code.OVERLOADED, problem.overload()))
-    elif loose:
+    elif loose and aims:
         warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(loose)))
     if not network.stationary:
         warnings.append(
@@ -98,10 +111,12 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
                 "sampled or their schedules found greedily.",
             )
         )
+    bits = 8e9 * network.quantum / loaded.slot_ns if loaded.in_bytes else None  # of a packet a slot
+    load = scaled(bits, problem.load)
     return Bound(
         name=loaded.spec.name,
         V=V,
-        feasible=least is not None,
+        feasible=problem.cost is not None,
         estimate=problem.estimate,
         slack=slack,
         load_that_fits=capacity.share if capacity else None,
@@ -110,6 +125,9 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         multipliers=named[0],
         greatest_multipliers=named[1],
         unique=None if least is None else not loose,
+        slack_bps=bits and tidy(bits * slack),
+        load_bps=load and tidy(load),
+        load_that_fits_bps=capacity and load and tidy(capacity.share * load),
         **fields_of(warnings),
     )
 

@@ -10,6 +10,7 @@ from fqemu.inputs.captures.survey import survey
 from fqemu.inputs.recognise import kind_of
 from fqemu.inputs.tables.csv_trace import Table, read_table
 from fqemu.inputs.tables.mahimahi import read_opportunities
+from fqemu.model import units
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, cell
@@ -45,8 +46,12 @@ def _shown(value: object) -> str:
 
 
 @public
-def inspect(file: PathLike, *, slot_ms: float = 1) -> Inspection:
+def inspect(file: PathLike, *, slot_ms: float | str = 1) -> Inspection:
     """Describe a capture, a link trace, a CSV trace or a topology. `mean_rate` is per slot."""
+    try:
+        slot_ms = units.time(slot_ms) / 1e6 if isinstance(slot_ms, str) else slot_ms
+    except ValueError as error:
+        raise FqemuError(f"slot_ms: {error}") from None
     if not 1e-6 <= slot_ms <= 1e12:
         raise FqemuError(f"slot_ms: is {slot_ms}; make it from 0.000001 to 1e12")
     path, slot_ns = Path(file), round(slot_ms * 10**6)

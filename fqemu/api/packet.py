@@ -4,19 +4,23 @@ import operator
 from dataclasses import dataclass
 from typing import Any
 
-from scapy.layers.l2 import Ether
+from scapy.config import conf
+from scapy.layers.inet6 import IPv46
+from scapy.packet import Raw
 from scapy.utils import hexdump
 
 from fqemu.store.packets import find_packet
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
-from fqemu.support.display import Result, Section, View
+from fqemu.support.display import Result, Section, View, scaled
 from fqemu.support.files import PathLike
-from fqemu.wire.scapy_layer import build_frame
+from fqemu.wire.format import ETHERNET
+from fqemu.wire.scapy_layer import captured_frame
 
 _SHOWN_BYTES = 160
-_OUTSIDE = {"arrival": "admitted", "service": "delivered"}
+_OUTSIDE = {"arrival": "admitted", "service": "sent out"}
+_RAW_IP = 101
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,14 @@ class Journey(Result):
     seq: int
     admitted: int  # a slot, as `ended` is
     fate: str
-    queue: str  # which it left by, was dropped at, or waits in
+    queue: str | None  # None on a link. Else the one which it left by, was dropped at, or waits in
     ended: int | None
     delay: int | None
     events: list[dict[str, Any]]
     frame: bytes
+    size: int | None = None  # in a run in bytes
+    link_type: int = ETHERNET  # of the frame
+    delay_ms: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"frame": self.frame.hex()}
@@ -39,25 +46,39 @@ class Journey(Result):
         return self.events
 
     def _view(self) -> View:
+        waited = f"{self.delay_ms or 0:,g} ms" if self.size else f"{self.delay or 0:,} slots"
         fate = {
-            "delivered": f"delivered after {self.delay or 0:,} slots",
-            "dropped": f"dropped at {self.queue}",
-            "in_flight": f"still waiting in {self.queue}",
+            "delivered": f"delivered after {waited}",
+            "dropped": f"dropped at {self.queue}" if self.queue else "lost on a link",
+            "in_flight": f"still waiting in {self.queue}" if self.queue else "still on a link",
         }[self.fate]
         steps = [(event["slot"], event["queue"], _told(event)) for event in self.events]
-        layers = " / ".join(layer.__name__ for layer in Ether(self.frame).layers())
+        if self.fate == "delivered":
+            steps[-1] = (*steps[-1][:2], "delivered")
+        layers = " / ".join(layer.__name__ for layer in self._dissected().layers())
         dump = hexdump(self.frame[:_SHOWN_BYTES], dump=True)
         more = "\n..." if len(self.frame) > _SHOWN_BYTES else ""
         return View(
             f"Packet {self.seq} of flow {self.flow} in run {self.run}: {fate}",
             [
                 Section(("slot", "queue", "event"), steps),
-                Section((), (), f"{layers}, {len(self.frame):,} bytes\n{dump}{more}"),
+                Section((), (), f"{layers}, {self.size or len(self.frame):,} bytes\n{dump}{more}"),
             ],
         )
 
+    def _dissected(self) -> Any:
+        first = (
+            IPv46 if self.link_type == _RAW_IP else conf.l2types.num2layer.get(self.link_type, Raw)
+        )
+        try:
+            return first(self.frame)
+        except Exception:  # scapy raises anything on a frame that is too short for its first layer
+            return Raw(self.frame)
+
 
 def _told(event: dict[str, Any]) -> str:
+    if event["kind"] == "loss":
+        return "lost on the link"
     if event["peer"] is None:
         return _OUTSIDE.get(event["kind"], "dropped")
     return f"{'arrived from' if event['kind'] == 'arrival' else 'sent to'} {event['peer']}"
@@ -71,5 +92,14 @@ def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = 
         number, seq = log.flow_number(flow), operator.index(seq)
         fate, events = find_packet(log, number, seq)
         original = next(log.originals(number, seq)) if number in log.origins else None
-        frame = bytes(build_frame(number, seq, fate["admitted"], original))
-        return Journey(log.run.id, flows[number], seq, **fate, events=events, frame=frame)
+        frame = captured_frame(number, seq, fate["admitted"], original, fate["size"])
+        return Journey(
+            log.run.id,
+            flows[number],
+            seq,
+            **fate,
+            events=events,
+            frame=frame,
+            link_type=original.link_type if original and fate["size"] else ETHERNET,
+            delay_ms=scaled(fate["delay"], log.setup.slot_ns / 1e6),
+        )

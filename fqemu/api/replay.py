@@ -21,7 +21,7 @@ def replay(
     source: int | PathLike = "latest",
     *,
     db: PathLike | None = None,
-    buffer: int | None = None,
+    buffer: int | str | None = None,
     discipline: str | None = None,
     progress: Progress | None = None,
 ) -> Summary:
@@ -31,7 +31,13 @@ def replay(
     figures are of no recorded run, so their `run` is None.
     """
     if not isinstance(source, str | os.PathLike) or (isinstance(source, str) and _is_run(source)):
-        return _replay_run(source, db, buffer and operator.index(buffer), discipline, progress)
+        return _replay_run(
+            source,
+            db,
+            buffer if isinstance(buffer, str | None) else operator.index(buffer),
+            discipline,
+            progress,
+        )
     if buffer is not None or discipline is not None:
         raise FqemuError(f"{source}: a capture lacks the fake packets; give the run's number")
     return _replay_capture(Path(source), progress)
@@ -44,7 +50,7 @@ def _is_run(source: str) -> bool:
 def _replay_run(
     run: int | str,
     db: PathLike | None,
-    buffer: int | None,
+    buffer: int | str | None,
     discipline: str | None,
     progress: Progress | None,
 ) -> Summary:
@@ -56,7 +62,8 @@ def _replay_run(
             summary = measure(log.setup, batches).summary(log.run.id, log.run.capture)
         else:
             setup = what_if(log.setup, buffer, discipline, f"run {log.run.id}")
-            summary = measure(setup, rebuffer(batches, setup)).summary()
+            same = (setup.rule, setup.buffer) == (log.setup.rule, log.setup.buffer)
+            summary = measure(setup, batches if same else rebuffer(batches, setup)).summary()
         return with_warnings_first(summary, log.warnings)
 
 
@@ -64,17 +71,19 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
     playback = Playback(path, progress)
     summary = measure(playback.setup, playback.batches()).summary(capture=str(path))
     manifest = playback.manifest
+    overall, *hops = manifest.hops or [None] * (1 + len(manifest.flows))
     return replace(
         summary,
         cost=None,
         queues=[],
+        hops=overall,
         fingerprint=None,
         drop_rate_limit=manifest.drop_rate_limit or summary.drop_rate_limit,
         ci95=replace(summary.ci95, cost=None),
         totals=replace(summary.totals, offered=sum(manifest.offered)),
         flows=[
-            replace(flow, totals=replace(flow.totals, offered=offered))
-            for flow, offered in zip(summary.flows, manifest.offered, strict=True)
+            replace(flow, hops=mean, totals=replace(flow.totals, offered=offered))
+            for flow, offered, mean in zip(summary.flows, manifest.offered, hops, strict=True)
         ],
         warnings=manifest.warnings,
         warning_codes=manifest.warning_codes,

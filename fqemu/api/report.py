@@ -82,7 +82,7 @@ def _of_sweep(sweep: RunId, db: PathLike | None) -> _Subject:
     if not result.means:
         raise FqemuError(f"sweep {result.sweep}: has no finished point to draw")
     plots = sweep_plots(result)
-    whole = partial(page, view_of(result), [], [plots["overview"], plots["frontier"]], scenario)
+    whole = partial(page, view_of(result), [], list(plots.values())[:2], scenario)
     return _Subject(f"sweep-{result.sweep}", plots, whole)
 
 

@@ -1,25 +1,39 @@
 """The runs in a database."""
 
+from typing import Any
+
 from fqemu.api.query import Rows
+from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.units import size_text
 from fqemu.store.database import path_of
 from fqemu.store.query import select
 from fqemu.store.runs import INTERRUPTED, dead_runs, open_runs
 from fqemu.support.arguments import public
-from fqemu.support.display import Section, View
+from fqemu.support.display import Section, View, cell
 from fqemu.support.files import PathLike
 
 _LISTED = ("run", "name", "status", "slots_done", "buffer", "discipline", "reliability", "delay")
 _COLUMNS = (
     *("run", "name", "status", "started", "version", "engine", "seed", "slots", "slots_done"),
     *("warmup", "slot_ms", "V", "buffer", "discipline", "cost", "throughput", "drop_rate"),
-    *("reliability", "delay", "fingerprint", "capture"),
+    *("reliability", "delay", "fingerprint", "capture", "control", "model", "unit", "buffer_unit"),
 )
 
 
 class _Runs(Rows):
     def _view(self) -> View:
-        rows = [[run[column] for column in _LISTED] for run in self]
+        rows = [[run[column] for column in _LISTED] for run in map(_shown, self)]
         return View("", [Section(_LISTED, rows) if rows else Section((), (), "No runs yet.")])
+
+
+def _shown(run: dict[str, Any]) -> dict[str, Any]:
+    """With units for a run in bytes, since it may be listed beside runs in packets."""
+    if run["control"] != BACKPRESSURE:
+        run["discipline"] = f"{run['control']}, {run['discipline']}"
+    if run["unit"] == "bytes":
+        run["buffer"] = size_text(run["buffer"], run["buffer_unit"])
+        run["delay"] = run["delay"] and f"{cell(run['delay'] * run['slot_ms'])} ms"
+    return run
 
 
 @public

@@ -14,7 +14,7 @@ from fqemu.store.sweeps import Outcome, StoredSweep
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
-from fqemu.sweeping.grid import combinations_of, digest_of, files_of, values_of
+from fqemu.sweeping.grid import combinations_of, digest_of, distinct, files_of, values_of
 from fqemu.sweeping.points import Sweep, sweep_of
 from fqemu.sweeping.workers import Job, Task, run_here, run_on_cluster
 
@@ -44,11 +44,11 @@ def sweep(
         raise FqemuError(
             f"the sweep has {points:,} points, and the limit is {limits.SWEEP_POINTS:,}"
         )
-    combinations = combinations_of(grid)
-    job = Job(base, files_of(base, combinations))
+    job = Job(base, files_of(base, combinations_of(grid)))
+    combinations, left_out = distinct(base, grid)
     tasks = {
         (position, seed): Task(position, seed, settings)
-        for position, settings in enumerate(combinations)
+        for position, settings in combinations.items()
         for seed in range(base.spec.seed, base.spec.seed + seeds)
     }
     if base.spec.seed + seeds > 2**63:
@@ -65,9 +65,11 @@ def sweep(
         else:
             answers = run_here(job, missing, jobs)
         with closing(answers):
-            for count, (task, answer) in enumerate(answers, start=points - len(missing) + 1):
+            for count, (task, answer) in enumerate(answers, start=len(tasks) - len(missing) + 1):
                 sweeps.save_point(database, stored.id, Outcome(*task, *answer))
                 if progress:
-                    progress(count, points)
+                    progress(count, len(tasks))
         outcomes = sweeps.load_points(database, stored.id)
-    return sweep_of(stored, {n: o for n, o in outcomes.items() if o[:2] in tasks}, len(missing))
+    return sweep_of(
+        stored, {n: o for n, o in outcomes.items() if o[:2] in tasks}, len(missing), left_out
+    )

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fqemu.auditing import lemmas
-from fqemu.auditing.lemmas import Auditor, Breach
+from fqemu.auditing import faults
+from fqemu.auditing.auditor import Auditor, Breach
+from fqemu.auditing.lemmas import raise_peaks
 from fqemu.metrics.meter import Meter
-from fqemu.model.events import FAKE, OUTSIDE, REAL, Batch, Progress, reported
+from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.events import Progress, reported
 from fqemu.model.settings import Setup
 from fqemu.store.packets import packet_totals
 from fqemu.store.reader import DamagedLog, Log
@@ -16,13 +18,12 @@ from fqemu.support.arrays import Ints
 
 LITTLE, SEALS, RECORDS = "Little's law", "log unchanged", "stored figures"
 _CHECKS = (
-    lemmas.CONSERVATION,
-    lemmas.EQUATIONS,
-    lemmas.ORDER,
-    lemmas.BUFFER,
-    lemmas.LEMMA_1,
-    lemmas.LEMMA_2,
-    lemmas.LEMMA_6,
+    faults.CONSERVATION,
+    faults.EQUATIONS,
+    faults.ORDER,
+    faults.BUFFER,
+    faults.WIRES,
+    *faults.LEMMAS,
     LITTLE,
     SEALS,
     RECORDS,
@@ -47,6 +48,8 @@ def check_log(log: Log, progress: Progress | None) -> list[Check]:
         remarks = dict.fromkeys(_CHECKS, (NOT_APPLICABLE, "the log cannot be read"))
     checks = []
     for name in _CHECKS:
+        if name == faults.WIRES and not log.setup.layout.landings:
+            continue
         status, detail = remarks.get(name, (PASSED, ""))
         breach = breaches.get(name)
         checks.append(
@@ -59,10 +62,12 @@ def _examine(
     log: Log, progress: Progress | None
 ) -> tuple[dict[str, Breach], dict[str, tuple[str, str]]]:
     setup = log.setup
-    meter, peaks = Meter(replace(setup, warmup=0)), np.zeros(len(setup.start), np.int64)
+    meter, peaks = Meter(replace(setup, warmup=0)), np.zeros(setup.layout.wire + 1, np.int64)
+    sums = np.zeros((len(peaks), 2, 2), np.int64)
     for batch in log.batches():
         meter.add(batch)
-        _raise_peaks(peaks, batch, setup)
+        raise_peaks(batch.events, setup.layout.moves, sums, peaks)
+    peaks = np.append(0, peaks[1:-1])
     # Lemma 6 holds wherever its band is put; the mean backlog stands in for an unknown multiplier.
     centres = setup.multipliers or [0, *(queue.backlog for queue in meter.summary().queues)]
     checker = Auditor(setup, centres, peaks.tolist())
@@ -79,21 +84,13 @@ def _examine(
     return breaches, _remarks(setup, peaks)
 
 
-def _raise_peaks(peaks: Ints, batch: Batch, setup: Setup) -> None:
-    events = batch.events[np.isin(batch.events["kind"], (REAL, FAKE))]
-    for end in ("source", "target"):
-        keys = (events["slot"] - batch.first) * len(peaks) + setup.layout.moves[end][events["move"]]
-        distinct, where = np.unique(keys, return_inverse=True)
-        moved = np.bincount(where, events["count"]).astype(np.int64)
-        np.maximum.at(peaks, distinct % len(peaks), moved)
-    peaks[OUTSIDE] = 0
-
-
 def _little(setup: Setup, meter: Meter, checker: Auditor) -> Breach | None:
     """In its exact form: the backlog summed over slots is the time summed over packets."""
     for index, area in enumerate(meter.ledger.read().area("real").tolist(), start=1):
         if not math.isclose(area, waited := checker.time_queued(index), rel_tol=1e-12):
-            detail = f"the real backlog sums to {area:,.0f}, and the packets' times to {waited:,}"
+            detail = (
+                f"the real backlog sums to {area:,.0f}, and the packets' times to {waited:,.0f}"
+            )
             return Breach(setup.slots - 1, setup.layout.queues[index], detail)
     return None
 
@@ -110,16 +107,27 @@ def _records(log: Log, meter: Meter) -> Breach | None:
 
 def _remarks(setup: Setup, peaks: Ints) -> dict[str, tuple[str, str]]:
     """The status and the reason of each check that does not cover every queue."""
-    needs_room, name = (lemmas.LEMMA_2, lemmas.LEMMA_6), setup.discipline
-    if not setup.rule.fakes:
-        return dict.fromkeys(
-            (lemmas.LEMMA_1, *needs_room), (NOT_APPLICABLE, f"{name} has no fake packets")
+    needs_room, rule = faults.LEMMAS[1:], setup.rule
+    name = setup.discipline if setup.control == BACKPRESSURE else setup.control
+    remarks: dict[str, tuple[str, str]] = {}
+    if not rule.bounded:
+        remarks |= dict.fromkeys(
+            (faults.BUFFER, *needs_room),
+            (NOT_APPLICABLE, f"{setup.discipline} has no buffer limit"),
         )
-    if not setup.rule.bounded:
-        return dict.fromkeys(
-            (lemmas.BUFFER, *needs_room), (NOT_APPLICABLE, f"{name} has no buffer limit")
+    if not rule.fakes or setup.in_bytes:
+        cause = (
+            "in bytes it holds only to within a packet"
+            if rule.fakes
+            else f"{name} has no fake packets"
         )
-    bursty, queues = int((2 * peaks > setup.buffer).sum()), len(peaks) - 1
+        remarks |= dict.fromkeys(faults.LEMMAS, (NOT_APPLICABLE, cause))
+    if remarks:
+        return remarks
+    bursty, queues = (
+        sum(2 * peak > setup.room(q) for q, peak in enumerate(peaks.tolist())),
+        len(peaks) - 1,
+    )
     reason = f"at {bursty:,} of the {queues:,} queues, where B is under twice a slot's moves"
     remark = (
         (PASSED, f"but does not apply {reason}") if bursty < queues else (NOT_APPLICABLE, reason)

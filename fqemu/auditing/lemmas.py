@@ -1,171 +1,282 @@
 """The paper's equations and lemmas, checked slot by slot.
 
-This is plain Python that shares nothing with the engines, so that it cannot share their faults.
-Equation numbers are the paper's.
+This shares no code with the engines, so that it cannot share their faults. It follows the log, and
+notes where that differs from the rules. Equation numbers are the paper's.
 """
 
-from collections import defaultdict, deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
-from operator import itemgetter
 from typing import NamedTuple
 
-from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL, Batch
-from fqemu.model.settings import Setup
+import numpy as np
 
-CONSERVATION, EQUATIONS, ORDER, BUFFER = (
-    "conservation",
-    "queue equations",
-    "service order",
-    "buffer limit",
+from fqemu.auditing import faults
+from fqemu.auditing.queues import NOWHERE, Lists, append, find, remove
+from fqemu.model.disciplines import RED, Rule
+from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
+from fqemu.support.arrays import Ints, Record, Records
+from fqemu.support.jit import inline, kernel
+
+QUEUE = np.dtype(
+    [
+        *((name, "i8") for name in ("limit", "start", "peak", "real", "held", "fake")),
+        ("standard", "i8"),  # the backlog of a queue with no buffer limit (eq. 1)
+        ("deficit", "i8"),  # the most that the lower-bound policy is ahead, over windows to now
+        ("waited", "f8"),
+        ("centre", "f8"),  # the lower-bound policy's gamma
+        ("weighs", "?"),
+        # Of the slot being checked:
+        *((name, "i8") for name in ("slot", "was_real", "was_held", "served", "fake_served")),
+        *((name, "i8") for name in ("arrived", "fake_arrived", "dropped", "drops")),
+        *((name, "i8") for name in ("first_arrival", "last_drop")),  # entries
+    ],
+    align=True,
 )
-LEMMA_1, LEMMA_2, LEMMA_6 = "Lemma 1", "Lemma 2", "Lemma 6"
-
-Packet = tuple[int, int]  # flow, sequence number
+_FAKES = -1  # for a sequence number, on a wire
 
 
-class Breach(NamedTuple):
-    slot: int | None
-    queue: str | None
-    detail: str
+class Books(NamedTuple):
+    rule: Rule
+    practical: bool
+    has_lemmas: bool
+    moves: Records
+    head_drops: int
+    delays: Ints  # by decision
+    queues: Records
+    lists: Lists
+    admitted: Ints  # by flow
+    touched: Ints  # how many queues this slot has touched, and then which
+    found: Ints  # by fault: its first slot, the queue, and two numbers for its sentence
 
 
-@dataclass(slots=True)
-class _Queue:
-    fake: int
-    standard: int  # the backlog of a queue with no buffer limit (eq. 1)
-    packets: deque[Packet] = field(default_factory=deque)
-    entered: dict[Packet, int] = field(default_factory=dict)
-    waited: int = 0
-    deficit: int = 0  # the most that the lower-bound policy is ahead, over windows that end now
+@inline
+def _note(books: Books, fault: int, slot: int, queue: int, first: int, second: int) -> None:
+    row = books.found[fault]
+    if row[0] < 0:
+        row[0], row[1], row[2], row[3] = slot, queue, first, second
 
 
-@dataclass(slots=True)
-class _Traffic:
-    """One queue's events in one slot."""
+@inline
+def _touch(books: Books, index: int, slot: int) -> Record:
+    queue = books.queues[index]
+    if queue.slot != slot:
+        queue.slot, queue.was_real, queue.was_held = slot, queue.real, queue.held
+        queue.served = queue.fake_served = queue.arrived = queue.fake_arrived = 0
+        queue.dropped = queue.drops = 0
+        queue.first_arrival = queue.last_drop = NOWHERE
+        books.touched[0] += 1
+        books.touched[books.touched[0]] = index
+    return queue
 
-    served: list[Packet] = field(default_factory=list)
-    arrived: list[Packet] = field(default_factory=list)
-    dropped: list[Packet] = field(default_factory=list)
-    fake_served: int = 0
-    fake_arrived: int = 0
-    real_after_fake: bool = False
+
+@inline
+def _leave(books: Books, index: int, number: int, slot: int) -> None:
+    queue, entry = books.queues[index], books.lists.entries[number]
+    queue.real, queue.held = queue.real - entry.size, queue.held - 1
+    queue.waited += float(entry.size) * (slot - entry.entered)
+    remove(books.lists, index, number)
 
 
-class Auditor:
-    def __init__(self, setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -> None:
-        """By queue: `centres` has the lower-bound policy's gamma, and `peaks` the paper's delta."""
-        self._setup, self._rule, self._centres, self._peaks = setup, setup.rule, centres, peaks
-        self._capacity = setup.rule.capacity(setup.buffer)
-        self._floats = setup.rule.bounded and setup.rule.fakes
-        self._ends = setup.layout.moves[["source", "target"]].tolist()
-        self._queues = [_Queue(start, start) for start in setup.start]
-        self._admitted = [0] * len(setup.layout.flows)
-        self._slot = 0
-        self.breaches: dict[str, Breach] = {}  # the first of each check
+@inline
+def _take_head(books: Books, index: int, event: Record) -> None:
+    ends, newest = books.lists.ends[index], books.rule.serves_newest
+    head = ends.newest if newest else ends.oldest
+    number = find(books.lists, head, event, newest)
+    if number == NOWHERE:
+        _note(books, faults.ABSENT, event.slot, index, event.flow, event.seq)
+        return
+    if number != head:
+        _note(books, faults.OUT_OF_TURN, event.slot, index, event.flow, event.seq)
+    _leave(books, index, number, event.slot)
 
-    def add(self, batch: Batch) -> None:
-        events = batch.events[["slot", "kind", "move", "flow", "seq", "count"]].tolist()
-        for self._slot, group in groupby(events, itemgetter(0)):
-            traffic: dict[int, _Traffic] = defaultdict(_Traffic)
-            for _, kind, move, flow, seq, count in group:
-                source, target = self._ends[move]
-                if kind == REAL:
-                    traffic[source].served.append((flow, seq))
-                    traffic[source].real_after_fake |= traffic[source].fake_served > 0
-                    traffic[target].arrived.append((flow, seq))
-                elif kind == FAKE:
-                    traffic[source].fake_served += count
-                    traffic[target].fake_arrived += count
-                elif kind == DROP:
-                    traffic[target].dropped.append((flow, seq))
-            self._admit(traffic)
-            for index, seen in traffic.items():
-                if index != OUTSIDE:
-                    self._check(index, seen)
 
-    def time_queued(self, index: int) -> int:
-        """The slots that real packets spent in a queue, counted packet by packet."""
-        queue = self._queues[index]
-        return queue.waited + sum(self._setup.slots - 1 - slot for slot in queue.entered.values())
+@inline
+def _serve(books: Books, event: Record, move: Record) -> None:
+    queue = _touch(books, move.source, event.slot)
+    if event.kind == FAKE:
+        queue.fake_served += event.count
+        if queue.real:
+            _note(books, faults.FAKE_FIRST, event.slot, move.source, 0, 0)
+    else:
+        queue.served += event.count
+        _take_head(books, move.source, event)
 
-    def _breach(self, check: str, index: int, detail: str) -> None:
-        queue = self._setup.layout.queues[index] or None
-        self.breaches.setdefault(check, Breach(self._slot, queue, detail))
 
-    def _name(self, packet: Packet) -> str:
-        return f"packet {packet[1]} of flow '{self._setup.layout.flows[packet[0]]}'"
+@inline
+def _cross(books: Books, event: Record, move: Record) -> None:
+    """What goes onto a wire comes off it in order, its delay later."""
+    lists, wire = books.lists, len(books.queues) + move.decision
+    seq, is_landing = _FAKES if event.kind == FAKE else event.seq, move.source == len(books.queues)
+    if not is_landing and event.kind != DROP:
+        append(lists, wire, event, seq)
+        return
+    number = lists.ends[wire].oldest if is_landing else lists.ends[wire].newest
+    if number == NOWHERE:
+        _note(books, faults.MISTIMED, event.slot, OUTSIDE, move.decision, 0)
+        return
+    entry, due = lists.entries[number], books.delays[move.decision] * is_landing
+    is_same = (
+        entry.seq == seq and entry.size == event.count and (seq < 0 or entry.flow == event.flow)
+    )
+    if not is_same or event.slot != entry.entered + due:
+        _note(books, faults.MISTIMED, event.slot, OUTSIDE, move.decision, 0)
+    if is_landing or not books.rule.fakes:
+        remove(lists, wire, number)
+    else:
+        entry.seq = _FAKES
 
-    def _admit(self, traffic: dict[int, _Traffic]) -> None:
-        for packet in traffic[OUTSIDE].served:
-            flow, seq = packet
-            if seq != self._admitted[flow]:
-                entry = next(index for index, seen in traffic.items() if packet in seen.arrived)
-                detail = f"{self._name(packet)} is admitted where {self._admitted[flow]} is next"
-                self._breach(CONSERVATION, entry, detail)
-            self._admitted[flow] = seq + 1
 
-    def _check(self, index: int, seen: _Traffic) -> None:
-        queue = self._queues[index]
-        real, fake = len(queue.packets), queue.fake
-        for packet in seen.served:
-            self._take(index, packet, "served", self._rule.serves_newest)
-        for packet in seen.arrived:
-            queue.packets.append(packet)
-            queue.entered[packet] = self._slot
-        for packet in seen.dropped if self._rule.drops_oldest else reversed(seen.dropped):
-            self._take(index, packet, "dropped", not self._rule.drops_oldest)
-        if self._rule.fakes:  # eq. 17 and 19
-            queue.fake = max(fake - seen.fake_served, 0) + seen.fake_arrived + len(seen.dropped)
-        if len(queue.packets) > self._capacity:
-            self._breach(BUFFER, index, f"the buffer holds {len(queue.packets):,} packets")
-        self._check_equations(index, seen, real, fake)
-        if self._rule.fakes:
-            self._check_lemmas(index, seen, fake)
+@inline
+def _send(books: Books, event: Record) -> None:
+    move, wire = books.moves[event.move], len(books.queues)
+    if event.kind == REAL and move.source == OUTSIDE:
+        if event.seq != books.admitted[event.flow]:
+            _note(books, faults.MISNUMBERED, event.slot, move.target % wire, event.flow, event.seq)
+        books.admitted[event.flow] = event.seq + 1
+    elif OUTSIDE < move.source < wire and (
+        event.kind <= FAKE or 0 < books.head_drops <= event.move
+    ):
+        _serve(books, event, move)
+    if move.target == wire or (move.source == wire and event.kind <= FAKE):
+        _cross(books, event, move)
 
-    def _take(self, index: int, packet: Packet, what: str, newest: bool) -> None:
-        queue = self._queues[index]
-        if packet not in queue.entered:
-            self._breach(CONSERVATION, index, f"{self._name(packet)} is {what} but is not there")
-            return
-        queue.waited += self._slot - queue.entered.pop(packet)
-        end = -1 if newest else 0
-        if queue.packets[end] == packet:
-            del queue.packets[end]
-        else:
-            due = self._name(queue.packets[end])
-            self._breach(ORDER, index, f"{self._name(packet)} is {what} in place of {due}")
-            queue.packets.remove(packet)
 
-    def _check_equations(self, index: int, seen: _Traffic, real: int, fake: int) -> None:
-        if not self._rule.fakes and (seen.fake_served or seen.fake_arrived):
-            self._breach(EQUATIONS, index, "fake packets move, and this discipline has none")
-        if seen.real_after_fake or (seen.fake_served and len(seen.served) < real):
-            self._breach(EQUATIONS, index, "a fake packet is served before a real one (eq. 13)")
-        drops = len(seen.arrived) - (self._capacity - real)  # eq. 15 and 16
-        if self._rule.placeholder:
-            drops = min(len(seen.arrived), self._setup.start[index] - real - fake)
-        if len(seen.dropped) != max(drops, 0):
-            detail = f"{len(seen.dropped)} packets are dropped, where eq. 16 gives {max(drops, 0)}"
-            self._breach(EQUATIONS, index, detail)
+@inline
+def _arrive(books: Books, event: Record, index: int) -> None:
+    queue = _touch(books, index, event.slot)
+    if event.kind == FAKE:
+        queue.fake_arrived += event.count
+        return
+    number = append(books.lists, index, event, event.seq)
+    queue.first_arrival = number if queue.first_arrival == NOWHERE else queue.first_arrival
+    queue.real, queue.held = queue.real + event.count, queue.held + 1
+    queue.arrived += event.count
 
-    def _check_lemmas(self, index: int, seen: _Traffic, fake: int) -> None:
-        queue, buffer, peak = self._queues[index], self._setup.buffer, self._peaks[index]
-        before, served = queue.standard, len(seen.served) + seen.fake_served
-        queue.standard = max(before - served, 0) + len(seen.arrived) + seen.fake_arrived
-        if queue.standard != len(queue.packets) + queue.fake:
-            sums = (
-                f"{len(queue.packets) + queue.fake:,}, and the standard backlog {queue.standard:,}"
-            )
-            self._breach(LEMMA_1, index, f"real + fake is {sums}")
-        if not self._floats or buffer < 2 * peak:
-            return
-        if seen.dropped and queue.fake <= fake:
-            self._breach(LEMMA_2, index, "a packet is dropped, and the fake backlog does not rise")
-        in_band = abs(before - self._centres[index]) <= buffer / 2 - peak
-        counted = len(seen.arrived) if in_band else 0  # eq. 21
-        queue.deficit = max(queue.deficit + counted - len(seen.arrived) + len(seen.dropped), 0)
-        if queue.deficit > buffer:
-            detail = f"the lower-bound policy has admitted {queue.deficit:,} more, which passes B"
-            self._breach(LEMMA_6, index, detail)
+
+@inline
+def _mark_drop(books: Books, event: Record, index: int) -> None:
+    """An honest log has them in order, so the search goes on from the one before."""
+    queue, lists = _touch(books, index, event.slot), books.lists
+    start = lists.ends[index].oldest if books.rule.drops_oldest else queue.first_arrival
+    number = find(lists, start if queue.last_drop == NOWHERE else queue.last_drop, event, False)
+    number = find(lists, lists.ends[index].oldest, event, False) if number == NOWHERE else number
+    if number == NOWHERE:
+        _note(books, faults.ABSENT, event.slot, index, event.flow, event.seq)
+        return
+    lists.entries[number].dropped, queue.last_drop = True, number
+    queue.drops, queue.dropped = queue.drops + 1, queue.dropped + event.count
+
+
+@inline
+def _doom(books: Books, index: int) -> int:
+    """Mark and count the packets that eq. 15 and 16 drop."""
+    queue, entries, rule, count = books.queues[index], books.lists.entries, books.rule, 0
+    room = queue.limit - (queue.was_real if queue.weighs else queue.was_held)
+    if rule.placeholder:
+        room = queue.was_real + queue.fake - queue.start + queue.arrived
+    number = queue.first_arrival
+    while number != NOWHERE:
+        entry = entries[number]
+        space = entry.size if queue.weighs else 1
+        by_chance = rule.manager == RED and entry.dropped
+        entry.doomed = by_chance or space > (queue.limit if rule.drops_oldest else room)
+        room, count = room - space * (not entry.doomed), count + entry.doomed
+        number = entry.after
+    number = books.lists.ends[index].oldest
+    while rule.drops_oldest and room < 0 and number != NOWHERE:
+        entry = entries[number]
+        if not entry.doomed:
+            room, count, entry.doomed = room + (entry.size if queue.weighs else 1), count + 1, True
+        number = entry.after
+    return count
+
+
+@inline
+def _drop(books: Books, index: int, slot: int) -> None:
+    queue, entries, due = books.queues[index], books.lists.entries, _doom(books, index)
+    if due != queue.drops:
+        _note(books, faults.MISCOUNTED, slot, index, queue.drops, due)
+    oldest = books.rule.drops_oldest
+    number, left = (
+        books.lists.ends[index].oldest if oldest else books.lists.ends[index].newest,
+        queue.drops,
+    )
+    while left:
+        entry = entries[number]
+        following = entry.after if oldest else entry.before
+        if entry.dropped:
+            if not entry.doomed and due == queue.drops:
+                _note(books, faults.OUT_OF_TURN, slot, index, entry.flow, entry.seq)
+            _leave(books, index, number, slot)
+            left -= 1
+        number = following
+
+
+@inline
+def _close(books: Books, index: int, slot: int) -> None:
+    queue = books.queues[index]
+    fake = queue.fake
+    _drop(books, index, slot)
+    if (queue.real if queue.weighs else queue.held) > queue.limit:
+        _note(books, faults.OVERFULL, slot, index, queue.held, 0)
+    if not books.rule.fakes:
+        if queue.fake_served or queue.fake_arrived:
+            _note(books, faults.NO_FAKES, slot, index, 0, 0)
+        return
+    if books.practical and queue.fake_served > fake:
+        _note(books, faults.BLANKS, slot, index, queue.fake_served, fake)
+    queue.fake = max(fake - queue.fake_served, 0) + queue.fake_arrived + queue.dropped  # eq. 17, 19
+    if books.has_lemmas:
+        _check_lemmas(books, index, slot, fake)
+
+
+@inline
+def _check_lemmas(books: Books, index: int, slot: int, was_fake: int) -> None:
+    queue = books.queues[index]
+    before, served = queue.standard, queue.served + queue.fake_served
+    queue.standard = max(before - served, 0) + queue.arrived + queue.fake_arrived
+    if queue.standard != queue.real + queue.fake:
+        _note(books, faults.LEMMA_1, slot, index, queue.real + queue.fake, queue.standard)
+    if not books.rule.bounded or queue.limit < 2 * queue.peak:
+        return
+    if queue.dropped and queue.fake <= was_fake:
+        _note(books, faults.LEMMA_2, slot, index, 0, 0)
+    in_band = abs(before - queue.centre) <= queue.limit / 2 - queue.peak
+    counted = queue.arrived if in_band else 0  # eq. 21
+    queue.deficit = max(queue.deficit + counted - queue.arrived + queue.dropped, 0)
+    if queue.deficit > queue.limit:
+        _note(books, faults.LEMMA_6, slot, index, queue.deficit, 0)
+
+
+@kernel
+def check(books: Books, events: Records, landing_order: Ints) -> None:
+    """`landing_order` sorts the events of each slot as their moves land."""
+    begin, wire = 0, len(books.queues)
+    while begin < len(events):
+        slot, end, books.touched[0] = events[begin].slot, begin, 0
+        while end < len(events) and events[end].slot == slot:
+            _send(books, events[end])
+            end += 1
+        for place in range(begin, end):
+            event = events[landing_order[place]]
+            target = books.moves[event.move].target
+            if OUTSIDE < target < wire and event.kind <= FAKE:
+                _arrive(books, event, target)
+        for event in events[begin:end]:
+            target, is_head = books.moves[event.move].target, 0 < books.head_drops <= event.move
+            if OUTSIDE < target < wire and event.kind == DROP and not is_head:
+                _mark_drop(books, event, target)
+        for index in books.touched[1 : books.touched[0] + 1]:
+            _close(books, index, slot)
+        begin = end
+
+
+@kernel
+def raise_peaks(events: Records, moves: Records, sums: Ints, peaks: Ints) -> None:
+    """The most that each queue serves or takes in a slot. `sums` has a slot and a sum for each."""
+    for event in events:
+        if event.kind <= FAKE:
+            move = moves[event.move]
+            for side in range(2):
+                index = move.target if side else move.source
+                total = sums[index, side]
+                total[1] = event.count + total[1] * (total[0] == event.slot)
+                total[0], peaks[index] = event.slot, max(peaks[index], total[1])

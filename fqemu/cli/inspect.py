@@ -7,15 +7,15 @@ from typer import Argument, Option
 
 import fqemu
 from fqemu.cli import output
-from fqemu.cli.options import Json
+from fqemu.cli.options import Json, quantity
 
 
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE", help="Recognised by its content.")],
-    slot_ms: Annotated[float, Option(metavar="X", help="The slot for the mean rate.")] = 1,
+    slot_ms: Annotated[str, Option(metavar="X", help="The slot for the mean rate.")] = "1",
     as_json: Json = False,
 ) -> None:
     """Show what fqemu reads in a capture, a trace or a topology."""
     with output.working("Reading"):
-        result = fqemu.inspect(file, slot_ms=slot_ms)
+        result = fqemu.inspect(file, slot_ms=quantity(slot_ms))
     output.emit(result, as_json)

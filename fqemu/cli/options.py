@@ -3,11 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fqemu.model.controls import CONTROLS
 from fqemu.model.disciplines import DISCIPLINES
 from fqemu.support.errors import FqemuError
 
@@ -26,13 +28,16 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that exis
 
 _SCENARIO_OPTIONS = {
     "slots": ("N", "How many slots to run."),
-    "warmup": ("N", "The slots left out of the figures, or auto."),
+    "duration": ("TIME", "How long to run, as in 60s."),
+    "warmup": ("N", "The slots or the time left out of the figures, or auto."),
     "seed": ("N", "The seed of every random process."),
     "V": ("X", "The weight of cost against backlog."),
-    "buffer": ("B", "The real packets that a queue holds."),
+    "buffer": ("B", "The real packets that a queue holds, or bytes as in 150kB."),
+    "control": ("NAME", f"One of {', '.join(CONTROLS)}."),
+    "model": ("NAME", "paper or practical."),
     "discipline": ("NAME", f"One of {', '.join(DISCIPLINES)}."),
     "start": ("START", "The first fake backlogs: warm, 0, or as in q1=1590,q2=1190."),
-    "slot_ms": ("X", "A slot's length in milliseconds."),
+    "slot_ms": ("X", "A slot's length in ms, or as in 200us."),
     "arrivals": ("FILE", "A capture or trace for the first flow's arrivals."),
 }
 _Set = Annotated[
@@ -66,6 +71,14 @@ def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
     vars(parsed)["__signature__"] = inspect.Signature(parameters)
     parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return parsed
+
+
+def quantity(text: str | None) -> Any:
+    """A number, or else the text, which may be one with its unit."""
+    for kind in (int, float):
+        with suppress(TypeError, ValueError):
+            return kind(text)  # type: ignore[arg-type]
+    return text
 
 
 def key_and_value(text: str, option: str) -> tuple[str, str]:

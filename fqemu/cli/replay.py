@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import fqemu
 from fqemu.cli import output
-from fqemu.cli.options import Db, Json
+from fqemu.cli.options import Db, Json, quantity
 from fqemu.support.errors import FqemuError
 
 
@@ -15,7 +15,7 @@ def replay(
     source: Annotated[
         str | None, Argument(metavar="[RUN|FILE]", help="A run's id, latest, or its capture.")
     ] = None,
-    buffer: Annotated[int | None, Option(metavar="B", help="What if the buffer were B?")] = None,
+    buffer: Annotated[str | None, Option(metavar="B", help="What if the buffer were B?")] = None,
     discipline: Annotated[
         str | None, Option(metavar="NAME", help="What if the discipline were NAME?")
     ] = None,
@@ -23,10 +23,18 @@ def replay(
     received: Annotated[
         Path | None, Option(metavar="FILE", help="And one at its receiver.")
     ] = None,
+    control: Annotated[str | None, Option(hidden=True)] = None,
+    model: Annotated[str | None, Option(hidden=True)] = None,
+    duration: Annotated[str | None, Option(hidden=True)] = None,
     db: Db = None,
     as_json: Json = False,
 ) -> None:
     """Give the figures again, from a log or from captures."""
+    if control or model or duration:
+        raise FqemuError(
+            "another control, model or duration makes other decisions, which no log holds; `fqemu "
+            "run` the scenario with that option"
+        )
     if sent or received:
         if not (sent and received) or source or buffer is not None or discipline:
             raise FqemuError("give both --sent and --received, and no run, buffer or discipline")
@@ -36,6 +44,10 @@ def replay(
         return
     with output.working("Replaying") as progress:
         summary = fqemu.replay(
-            source or "latest", db=db, buffer=buffer, discipline=discipline, progress=progress
+            source or "latest",
+            db=db,
+            buffer=quantity(buffer),
+            discipline=discipline,
+            progress=progress,
         )
     output.emit(summary, as_json)

@@ -6,7 +6,7 @@ from typer import Option
 
 import fqemu
 from fqemu.cli import output
-from fqemu.cli.options import Json, Overrides, ScenarioName, with_overrides
+from fqemu.cli.options import Json, Overrides, ScenarioName, quantity, with_overrides
 
 
 @with_overrides
@@ -15,7 +15,7 @@ def size(
     *,
     reliability: Annotated[float, Option(metavar="R", help="The target, as in 0.999.")],
     max_delay: Annotated[
-        float | None, Option(metavar="D", help="The most mean delay, in slots.")
+        str | None, Option(metavar="D", help="The most mean delay: slots, or as in 50ms.")
     ] = None,
     overrides: Overrides,
     as_json: Json = False,
@@ -23,5 +23,5 @@ def size(
     """Find the smallest buffer that reaches a reliability."""
     base = fqemu.load_scenario(scenario, **overrides)
     with output.working("Searching") as progress:
-        sizing = fqemu.size(base, reliability, max_delay=max_delay, progress=progress)
+        sizing = fqemu.size(base, reliability, max_delay=quantity(max_delay), progress=progress)
     output.emit(sizing, as_json)

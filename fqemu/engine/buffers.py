@@ -1,7 +1,7 @@
 """The compiled engine's buffers: one pool of packets, and a doubly linked ring for each queue.
 
-Entry q of the pool anchors queue q's ring. The ring of outside holds the spare entries. Memory
-thus follows the packets in flight, whatever the buffer size and the number of queues.
+Entry q of the pool anchors queue q's ring. The ring of outside holds the spare entries, and each
+wire has a ring too. Memory thus follows the packets in flight, whatever the buffer size.
 """
 
 import numpy as np
@@ -17,6 +17,9 @@ PACKET = np.dtype(
         ("since", "i8"),
         ("older", "u4"),
         ("newer", "u4"),
+        ("size", "i4"),  # in the run's unit; on a wire, below 0 for so many fake ones
+        ("hops", "u4"),
+        ("move", "u4"),  # on a wire: by which it will land
         ("flow", "u2"),
     ],
     align=True,
@@ -47,6 +50,13 @@ def push(pool: Records, queue: int, entry: int) -> None:
     newest = pool[queue].older
     pool[entry].older, pool[entry].newer = newest, queue
     pool[newest].newer = pool[queue].older = entry
+
+
+@inline
+def peek(pool: Records, queue: int, newest: bool) -> int:
+    """The entry that `pop` would give; `queue` itself if the ring is empty."""
+    entry: int = pool[queue].older if newest else pool[queue].newer
+    return entry
 
 
 @inline

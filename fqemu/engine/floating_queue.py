@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from fqemu.model.disciplines import rule_of
+from fqemu.model.disciplines import Rule, rule_of
 from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError
 
@@ -23,8 +23,15 @@ class FloatingQueue(Generic[Packet]):
         require_kind(discipline, str, "FloatingQueue: discipline")
         if buffer < 1 or fake < 0:
             raise FqemuError(f"buffer must be at least 1 and fake at least 0, not {buffer}, {fake}")
-        self._rule = rule_of(discipline)
-        self._capacity = self._rule.capacity(buffer)
+        rule = rule_of(discipline)
+        if rule.manager:
+            raise FqemuError(
+                f"{discipline} needs a clock, which a FloatingQueue lacks; use Emulator"
+            )
+        self._set_up(rule, rule.capacity(buffer), fake)
+
+    def _set_up(self, rule: Rule, capacity: int, fake: int) -> None:
+        self._rule, self._capacity = rule, capacity
         self._packets: deque[Packet] = deque()
         self._fake = fake if self._rule.fakes else 0
         self._placeholder = fake if self._rule.placeholder else 0

@@ -6,9 +6,9 @@ from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
 
 
-def require_within_limits(setup: Setup, slot: int, real: Ints, fake: Ints) -> None:
+def require_within_limits(setup: Setup, slot: int, in_flight: int, real: Ints, fake: Ints) -> None:
     """`real` and `fake` are the backlogs of the queues from 1 on."""
-    if real.sum() > limits.PACKETS_IN_FLIGHT:
+    if in_flight > limits.PACKETS_IN_FLIGHT:
         raise overload(setup, slot, real, limits.PACKETS_IN_FLIGHT, "packets in flight")
     if fake.max() > limits.BACKLOG:
         raise overload(setup, slot, fake, limits.BACKLOG, "fake packets in a queue")
@@ -19,5 +19,5 @@ def overload(setup: Setup, slot: int, backlog: Ints, limit: int, what: str) -> F
     return FqemuError(
         f"{setup.name}: stopped at slot {slot:,} with more than {limit:,} {what}, which is the "
         f"limit. The longest queue is '{longest}'; the network is probably overloaded. Lower the "
-        "load (`fqemu bound` tells how much fits), or use smaller buffers"
+        "load (`fqemu bound` tells how much fits), or use smaller buffers or delays"
     )

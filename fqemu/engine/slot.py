@@ -1,131 +1,113 @@
 """One slot of the compiled engine: observe, decide, serve, arrive.
 
-Equation numbers are the paper's.
+`links` and `rates` are None in the paper's plain model, where every packet counts 1, no link has
+delay or loss, and moves go in file order. numba then compiles the same code without those parts.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from fqemu.engine.buffers import pop, push
-from fqemu.engine.controls.backpressure import Controller, cost_of, decide, scale
-from fqemu.model.disciplines import Rule
-from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
-from fqemu.support.arrays import Floats, Ints, Record, Records
+from fqemu.engine.arrival import arrive
+from fqemu.engine.controls.backpressure import Controller, amount_of, decide
+from fqemu.engine.rates import Rates, tick
+from fqemu.engine.service import admit, serve
+from fqemu.engine.state import Links, Output, State
+from fqemu.model.events import DROP, OUTSIDE
+from fqemu.model.network import Block
+from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.jit import inline, kernel, unsigned
 
-QUEUE = np.dtype(
-    [
-        ("real", "i8"),  # of outside: the spare entries in the pool
-        ("fake", "i8"),
-        ("start", "i8"),
-        ("room", "i8"),  # for this slot's real arrivals
-    ]
-)
-
-
-class State(NamedTuple):
-    rule: Rule
-    capacity: int
-    queues: Records
-    pool: Records
-    admitted: Ints  # by flow: the next sequence number
-    moves: Records
-
-
-class Output(NamedTuple):
-    events: Records
-    entries: Ints  # for each real event of the current slot, where its packet is in the pool
-    costs: Floats
-    full: int  # past this many events, another slot might not fit
-    spares: int  # under this many spare entries, likewise
-
 
 @inline
-def _log(out: Output, at: int, slot: int, kind: int, move: int, packet: Record) -> None:
-    event = out.events[unsigned(at)]
-    event.slot, event.kind, event.move, event.count = slot, kind, move, 1
-    event.flow, event.seq = packet.flow, packet.seq
-    event.born, event.since = packet.born, packet.since
-
-
-@inline
-def _log_count(out: Output, at: int, slot: int, kind: int, move: int, count: int) -> Record:
-    event = out.events[unsigned(at)]
-    event.slot, event.kind, event.move, event.count = slot, kind, move, count
-    event.flow = event.seq = event.born = event.since = 0
-    return event
-
-
-@inline
-def observe(state: State, backlog: Floats) -> None:
+def observe(state: State, links: Links | None, backlog: Floats) -> None:
     """Q = real + fake, and the room that each buffer has for this slot's arrivals."""
     for index in range(1, len(state.queues)):
         queue = state.queues[index]
         backlog[index] = queue.real + queue.fake
-        queue.room = state.capacity - queue.real
+        queue.room = queue.limit - (queue.real if links is None or queue.weighs else queue.held)
         if state.rule.placeholder:
-            queue.room = queue.real + queue.fake - queue.start  # `serve` adds the arrivals
+            queue.room = queue.real + queue.fake - queue.start  # `arrive` adds the arrivals
 
 
 @inline
-def serve(state: State, out: Output, first: int, at: int, slot: int, index: int, count: int) -> int:
-    """Make one move: real packets first (eq. 13), and the rest fake (eq. 14 and 19)."""
-    move = state.moves[index]
-    source, is_new = state.queues[move.source], move.source == OUTSIDE
-    if is_new and move.target == OUTSIDE:
-        _log_count(out, at, slot, DECLINED, index, count).flow = move.flow
-        return at + 1
-    while count and source.real:
-        count, source.real = count - 1, source.real - 1
-        if state.rule.placeholder:
-            state.queues[move.target].room += 1
-        entry = pop(state.pool, move.source, is_new or state.rule.serves_newest)
-        packet = state.pool[entry]
-        if is_new:
-            packet.flow, packet.seq = move.flow, state.admitted[move.flow]
-            packet.born = packet.since = slot
-            state.admitted[move.flow] += 1
-        _log(out, at, slot, REAL, index, packet)
-        out.entries[unsigned(at - first)] = entry
-        at += 1
-    if count and state.rule.fakes:
-        source.fake = max(source.fake - count, 0)
-        _log_count(out, at, slot, FAKE, index, count)
-        at += 1
+def _line_up(controller: Controller, links: Links, rates: Rates, order: Ints) -> int:
+    """Who acts, in turn: flows, links, tables. In the practical model, nearest links first."""
+    count = farthest = 0
+    for decision in range(links.first_link):
+        order[count], count = decision, count + 1
+    for decision in range(links.end_link - 1, links.first_link - 1, -1):
+        chosen = controller.chosen[decision]
+        if chosen != controller.tables.decisions[decision].first_action:
+            hops = rates.details[chosen].hops if links.practical else 0
+            links.lines[decision].following, links.nearest[hops] = links.nearest[hops], decision
+            farthest = max(farthest, hops)
+    for hops in range(farthest + 1):
+        decision, links.nearest[hops] = links.nearest[hops], -1
+        while decision >= 0:
+            order[count], count, decision = decision, count + 1, links.lines[decision].following
+    for decision in range(links.end_link, len(controller.chosen)):
+        order[count], count = decision, count + 1
+    return count
+
+
+@inline
+def _make_move(
+    state: State,
+    links: Links | None,
+    out: Output,
+    first: int,
+    at: int,
+    slot: int,
+    index: int,
+    count: int,
+    sizes: Ints,
+) -> int:
+    begin = at
+    if state.moves[index].source == OUTSIDE:
+        at = admit(state, out, first, at, slot, index, count, sizes)
+    else:
+        at = serve(state, links, out, first, at, slot, index, count)
+    if links is not None:
+        line = links.lines[state.moves[index].decision]
+        line.begin, line.end = line.begin if line.end > line.begin else begin, at
     return at
 
 
 @inline
-def _drop(state: State, out: Output, at: int, arrival: Record, target: int) -> None:
-    """A dropped packet becomes a fake one (eq. 16 and 17)."""
-    entry = pop(state.pool, target, not state.rule.drops_oldest)
-    _log(out, at, arrival.slot, DROP, arrival.move, state.pool[entry])
-    push(state.pool, OUTSIDE, entry)
-    state.queues[OUTSIDE].real += 1
-    state.queues[target].real -= 1
-    state.queues[target].fake += state.rule.fakes
+def _act(
+    state: State,
+    links: Links | None,
+    out: Output,
+    first: int,
+    at: int,
+    slot: int,
+    controller: Controller,
+    rates: Rates | None,
+    block: Block,
+    decision: int,
+    seen: int,
+) -> tuple[int, float]:
+    """Make the moves of a decision's chosen action. Returns where the events end, and the cost."""
+    chosen = controller.chosen[decision]
+    action, scale = controller.tables.actions[chosen], amount_of(controller, rates, chosen, seen)
+    cost, end_move = action.cost + action.unit_cost * seen, action.end_move
+    sizes = block.sizes[:0]
+    if rates is not None:
+        detail, source = rates.details[chosen], state.queues[action.source]
+        if detail.needs_backlog and source.real + source.fake == 0:  # another link took it all
+            return _forfeit(links, decision, at), 0.0
+        if detail.offered:
+            cost, scale = action.cost + action.unit_cost * (scale / rates.quantum), seen
+            sizes = block.sizes[rates.first_sizes[decision] :]
+        end_move = action.first_move + 1 if detail.routed else end_move
+    for move in range(action.first_move, end_move):
+        count = state.moves[move].count * scale
+        if count:
+            at = _make_move(state, links, out, first, at, slot, move, count, sizes)
+    return at, cost
 
 
 @inline
-def arrive(state: State, out: Output, first: int, end: int) -> int:
-    """Take in what events first to end sent: real packets while there is room (eq. 15 and 18)."""
-    at = end
-    for index in range(first, end):
-        event = out.events[unsigned(index)]
-        target = state.moves[event.move].target
-        queue = state.queues[target]
-        if event.kind == REAL:
-            entry = out.entries[unsigned(index - first)]
-            state.pool[entry].since = event.slot
-            push(state.pool, target, entry)
-            queue.real += 1
-            queue.room -= 1
-            if queue.room < 0:
-                _drop(state, out, at, event, target)
-                at += 1
-        elif event.kind == FAKE and target != OUTSIDE:
-            queue.fake += event.count
+def _forfeit(links: Links | None, decision: int, at: int) -> int:
+    if links is not None:
+        links.lines[decision].credit = 0
     return at
 
 
@@ -136,42 +118,54 @@ def _has_room(state: State, out: Output, at: int) -> bool:
 
 @kernel
 def emulate(
-    state: State, out: Output, start: int, controller: Controller, states: Ints, column: int
+    state: State,
+    links: Links | None,
+    out: Output,
+    start: int,
+    controller: Controller,
+    rates: Rates | None,
+    block: Block,
+    column: int,
 ) -> tuple[int, int]:
     """Run from slot `start`, whose states are in `column`. Returns the slots and events made."""
     at = done = 0
     while done < len(out.costs) and _has_room(state, out, at):
-        observe(state, controller.backlog)
-        decide(controller, states, column + done)
-        first, cost = at, 0.0
-        for decision in range(len(controller.chosen)):
-            action = controller.tables.actions[controller.chosen[decision]]
-            seen = states[decision, unsigned(column + done)]
-            cost += cost_of(action, seen)
-            for move in range(action.first_move, action.end_move):
-                count = state.moves[move].count * scale(action, seen)
-                if count:
-                    at = serve(state, out, first, at, start + done, move, count)
-        at = arrive(state, out, first, at)
-        out.costs[done] = cost
+        observe(state, links, controller.backlog)
+        if rates is not None:
+            tick(rates, block, column + done)
+        decide(controller, rates, block.states, column + done)
+        first, total, acting = at, 0.0, len(controller.chosen)
+        if links is not None:
+            acting = _line_up(controller, links, rates, controller.order)  # type: ignore[arg-type]
+        for turn in range(acting):
+            decision = turn if links is None else controller.order[turn]
+            seen = block.states[decision, unsigned(column + done)]
+            at, cost = _act(
+                state, links, out, first, at, start + done, controller, rates, block, decision, seen
+            )
+            total += cost
+        at = arrive(state, links, out, first, at, start + done)
+        out.costs[done] = total
         done += 1
     return done, at
 
 
 @kernel
-def repeat(state: State, out: Output, start: int, backlog: Floats, log: Records) -> tuple[int, int]:
-    """As `emulate`, but making the moves of a log that begins at slot `start`."""
+def repeat(
+    state: State, links: Links | None, out: Output, start: int, backlog: Floats, log: Records
+) -> tuple[int, int]:
+    """As `emulate`, but making the moves of a log in packets that begins at slot `start`."""
     at = done = read = 0
     while done < len(out.costs) and _has_room(state, out, at):
-        observe(state, backlog)
+        observe(state, links, backlog)
         first, slot = at, start + done
         while read < len(log) and log[read].slot == slot:
             move, count = log[read].move, 0
             while read < len(log) and log[read].slot == slot and log[read].move == move:
                 count += 0 if log[read].kind == DROP else log[read].count
                 read += 1
-            if count:
-                at = serve(state, out, first, at, slot, move, count)
-        at = arrive(state, out, first, at)
+            if count and state.moves[move].source < len(state.queues):  # and not a landing
+                at = _make_move(state, links, out, first, at, slot, move, count, out.entries[:0])
+        at = arrive(state, links, out, first, at, slot)
         done += 1
     return done, at

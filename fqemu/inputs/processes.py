@@ -83,6 +83,35 @@ def poisson(mean: float) -> Independent:
     return Independent(list(weights), list(weights.values()))
 
 
+class Even:
+    """So many packets a slot, as evenly spaced as whole numbers allow."""
+
+    stationary, random, persistence = True, False, 0.0
+
+    def __init__(self, rate: Fraction) -> None:
+        self._whole, self._part = divmod(rate.limit_denominator(10**12), 1)
+        self.peak = self._whole + bool(self._part)
+
+    def stream(self, key: str) -> Draw:
+        step, period = self._part.as_integer_ratio()
+        phase = 0
+
+        def draw(count: int) -> Ints:
+            nonlocal phase
+            sums = phase + np.arange(count + 1) * step
+            phase = int(sums[-1]) % period
+            return np.asarray(self._whole + np.diff(sums // period))
+
+        return draw
+
+    def distribution(self, slots: int) -> Distribution:
+        shares = np.array([1 - self._part, self._part], float)
+        return mixture([(1, Distribution(self._whole + np.arange(2), shares))])
+
+    def timescale(self, slots: int) -> float:
+        return 0
+
+
 @kernel
 def _walk(thresholds: Ints, state: int, words: Ints, path: Ints) -> int:
     for slot in range(len(words)):

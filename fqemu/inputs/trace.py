@@ -33,7 +33,7 @@ class Trace:
         self.peak = self._peak()
 
     @classmethod
-    def of_counts(cls, counts: Sequence[int], loop: bool) -> Self:
+    def of_counts(cls, counts: Sequence[int] | Ints, loop: bool) -> Self:
         return cls(np.arange(len(counts)), np.array(counts, np.int64), len(counts), loop)
 
     def _peak(self) -> int:

@@ -23,6 +23,12 @@ class Delay:
     max: float | None = None
 
 
+def in_ms(delay: Delay, slot_ns: int) -> Delay:
+    return Delay(
+        *(None if slots is None else slots * slot_ns / 1e6 for slots in vars(delay).values())
+    )
+
+
 class Histogram(NamedTuple):
     values: NDArray[Any]  # ascending
     counts: Ints

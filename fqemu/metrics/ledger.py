@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.metrics.delays import Histograms
-from fqemu.metrics.tally import FLOW, QUEUE, Births, Counts, tally
-from fqemu.model.events import Batch
+from fqemu.metrics.tally import FLOW, LINK, PASSAGE, QUEUE, Births, Counts, tally
+from fqemu.model.events import OUTSIDE, Batch
+from fqemu.model.layout import Layout
 from fqemu.model.settings import Setup
 from fqemu.support.arrays import Floats, Ints, Records
 
@@ -19,6 +20,7 @@ class Reading(NamedTuple):
     cost: float
     queues: Records  # from queue 1 on
     flows: Records
+    links: Records
 
     @property
     def backlog(self) -> Ints:
@@ -32,12 +34,20 @@ class Reading(NamedTuple):
 class Ledger:
     def __init__(self, setup: Setup) -> None:
         layout = setup.layout
-        queues, flows = np.zeros(len(layout.queues), QUEUE), np.zeros(len(layout.flows), FLOW)
-        queues["fake"] = setup.start
+        queues, flows = np.zeros(layout.wire + 1, QUEUE), np.zeros(len(layout.flows), FLOW)
+        queues["fake"][:-1] = setup.start
+        links = np.zeros(len(layout.links) + 1, LINK)
         self.delays = Histograms(len(flows))
         cost, hashes = np.zeros(1), np.ones(2, np.uint64)
         self._counts = Counts(
-            layout.moves, setup.rule.fakes, queues, flows, self.delays.short, cost, hashes
+            _passages(layout),
+            setup.rule.fakes,
+            queues,
+            flows,
+            links,
+            self.delays.short,
+            cost,
+            hashes,
         )
         self._births, self._born = np.zeros((2, 0), np.int64)
         self.slot = 0
@@ -55,7 +65,11 @@ class Ledger:
     def read(self) -> Reading:
         counts = self._counts
         return Reading(
-            self.slot, float(counts.cost[0]), counts.queues[1:].copy(), counts.flows.copy()
+            self.slot,
+            float(counts.cost[0]),
+            counts.queues[1:-1].copy(),
+            counts.flows.copy(),
+            counts.links[1:].copy(),
         )
 
     @property
@@ -76,6 +90,18 @@ class Ledger:
         self._births = np.concatenate([self._births[kept], batch.first + new])
         self._born = np.concatenate([self._born[kept], recent[new]])
         self.slot = batch.end
+
+
+def _passages(layout: Layout) -> Records:
+    moves = layout.moves
+    passages = np.zeros(len(moves), PASSAGE)
+    passages["source"], passages["target"] = moves["source"], moves["target"]
+    numbers = np.zeros(max([int(moves["decision"].max()), *layout.links]) + 1, np.int64)
+    numbers[list(layout.links)] = np.arange(1, len(layout.links) + 1)
+    passages["link"] = numbers[moves["decision"]] * (moves["source"] != layout.wire)
+    ends = np.roll(moves["target"], -layout.landings)
+    passages["goes_on"] = np.where(moves["target"] == layout.wire, ends, moves["target"]) != OUTSIDE
+    return passages
 
 
 def even_marks(start: int, end: int, parts: int) -> list[int]:

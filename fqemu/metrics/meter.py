@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fqemu.metrics.delays import Histogram
+from fqemu.metrics.delays import Histogram, in_ms
 from fqemu.metrics.intervals import PARTS, batch_means, delay_interval
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
-from fqemu.metrics.summary import FlowFigures, Intervals, QueueFigures, Summary, Totals
+from fqemu.metrics.summary import FlowFigures, Intervals, LinkFigures, QueueFigures, Summary, Totals
 from fqemu.metrics.warnings import warnings_for
 from fqemu.metrics.window import Window
 from fqemu.model.events import Batch
 from fqemu.model.settings import Setup
 from fqemu.model.warnings import fields_of
 from fqemu.support.arrays import Floats, Records
+from fqemu.support.display import scaled
 
 _NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
 
@@ -27,6 +28,7 @@ class _Sums(NamedTuple):
     delivered: float
     dropped: float
     delay: float
+    amount: float
 
 
 class Meter:
@@ -76,7 +78,11 @@ class Meter:
             slot_ms=setup.slot_ns / 1e6,
             V=setup.V,
             buffer=setup.buffer,
+            buffer_unit=setup.buffer_unit,
             discipline=setup.discipline,
+            control=setup.control,
+            model=setup.model,
+            unit=setup.unit,
             scheduling=setup.scheduling,
             policy=setup.policy,
             cost=cost,
@@ -93,14 +99,15 @@ class Meter:
                 )
                 for flow, delays in enumerate(self.ledger.delays.by_flow())
             ],
-            ci95=_intervals(window.parts, setup.stationary),
+            links=self._links(window),
+            ci95=_intervals(window.parts, setup),
             fingerprint=self.ledger.fingerprint,
             capture=capture,
             **fields_of(setup.warnings + warnings_for(setup, window)),
         )
 
     def _traffic(self, flows: Records, which: slice, delays: Histogram) -> dict[str, Any]:
-        names = ("declined", "admitted", "delivered", "dropped", "reordered")
+        names = ("declined", "admitted", "delivered", "dropped", "reordered", "amount", "hops")
         total = {name: int(flows[name][which].sum()) for name in names}
         since = {name: total[name] - int(self._opening.flows[name][which].sum()) for name in names}
         window = self._setup.slots - self._setup.warmup
@@ -111,9 +118,25 @@ class Meter:
             "drop_rate": since["dropped"] / window,
             "reliability": ratio(since["delivered"], since["delivered"] + since["dropped"]),
             "reordering": ratio(since["reordered"], since["delivered"]),
-            "delay": delays.described(),
+            "delay": (delay := delays.described()),
+            "delay_ms": in_ms(delay, self._setup.slot_ns),
+            "hops": ratio(since["hops"], since["delivered"]),
+            "throughput_bps": _bits_a_second(since["amount"] / window, self._setup),
             "totals": Totals(counts[0] + total["declined"], *counts, counts[0] - sum(counts[1:])),
         }
+
+    def _links(self, window: Window) -> list[LinkFigures]:
+        setup, links = self._setup, window.closing.links
+        capacities = (setup.measured_capacities if setup.warmup else setup.capacities) or [0] * len(
+            links
+        )
+        # A random channel may do a little better than its mean.
+        shares = (
+            ratio(min(load, most), most)
+            for load, most in zip(window.loads.tolist(), capacities, strict=True)
+        )
+        names = (link.name for link in setup.layout.links.values())
+        return list(map(LinkFigures, names, shares, links["lost"].tolist()))
 
     def _queues(self, closing: Reading) -> list[QueueFigures]:
         opening, window = self._opening, closing.slot - self._opening.slot
@@ -137,13 +160,20 @@ def ratio(amount: float, whole: float) -> float | None:
     return amount / whole if whole else None
 
 
-def _intervals(parts: dict[str, Floats], stationary: bool) -> Intervals:
+def _bits_a_second(amount: float | None, setup: Setup) -> float | None:
+    return scaled(amount, 8e9 / setup.slot_ns) if setup.in_bytes else None
+
+
+def _intervals(parts: dict[str, Floats], setup: Setup) -> Intervals:
     slots, delivered, dropped = parts["slots"], parts["delivered"], parts["dropped"]
+    delay = (delay_interval if setup.stationary else batch_means)(parts["delay"], delivered)
     return Intervals(
         cost=batch_means(parts["cost"], slots),
         admitted_rate=batch_means(parts["admitted"], slots),
         throughput=batch_means(delivered, slots),
         drop_rate=batch_means(dropped, slots) if dropped.any() else None,
         reliability=batch_means(delivered, delivered + dropped) if dropped.any() else None,
-        delay=(delay_interval if stationary else batch_means)(parts["delay"], delivered),
+        delay=delay,
+        delay_ms=scaled(delay, setup.slot_ns / 1e6),
+        throughput_bps=_bits_a_second(batch_means(parts["amount"], slots), setup),
     )

@@ -1,13 +1,12 @@
-"""A run's figures, and how they are shown."""
+"""A run's figures."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from fqemu.metrics.delays import Delay
-from fqemu.model.disciplines import rule_of
+from fqemu.metrics.summary_view import summary_view
 from fqemu.model.warnings import CodedWarning, codes_field, fields_of, warnings_of
-from fqemu.support.display import Result, Section, View, abridged, cell, with_margin
+from fqemu.support.display import Result, View
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,8 @@ class Intervals:
     drop_rate: float | None = None
     reliability: float | None = None
     delay: float | None = None
+    delay_ms: float | None = None
+    throughput_bps: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class QueueFigures:
     real_backlog: float
     drop_rate: float
     delay: float | None  # of this hop
+
+
+@dataclass(frozen=True)
+class LinkFigures:
+    name: str
+    utilisation: float | None  # real traffic, over its mean capacity
+    lost: int  # packets, over the whole run
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,9 @@ class Traffic:
     reordering: float | None  # the share of deliveries that a later packet had overtaken
     delay: Delay
     totals: Totals
+    delay_ms: Delay
+    hops: float | None
+    throughput_bps: float | None  # in bytes only
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,11 @@ class Summary(Traffic, Result):
     slot_ms: float
     V: float
     buffer: int
+    buffer_unit: str
     discipline: str
+    control: str
+    model: str
+    unit: str  # of backlogs
     scheduling: str | None
     policy: str | None
     cost: float | None
@@ -87,6 +102,7 @@ class Summary(Traffic, Result):
     oldest_in_flight: int | None  # its age at the end
     queues: list[QueueFigures]
     flows: list[FlowFigures]
+    links: list[LinkFigures]
     ci95: Intervals
     fingerprint: str | None
     capture: str | None
@@ -100,60 +116,7 @@ class Summary(Traffic, Result):
         return {key: figures[key] for key in ("run", "name", "slots", "warmup")} | figures
 
     def _view(self) -> View:
-        sections = [Section((), self._headlines()), *self._queue_table(), *self._flow_table()]
-        return View(self._title(), sections, self.warnings)
-
-    def _title(self) -> str:
-        size = f", B = {self.buffer:,}" if rule_of(self.discipline).bounded else ""
-        return (
-            (f"Run {self.run}: " if self.run else "")
-            + f"{self.name} ({self.discipline}{size}, V = {self.V:g}), {self.slots:,} slots"
-            + (f", warm-up {self.warmup:,}" if self.warmup else "")
-        )
-
-    def _headlines(self) -> list[Sequence[object]]:
-        ci95, delay = self.ci95, self.delay
-        cost = with_margin(self.cost, ci95.cost)
-        if self.optimum is not None:
-            cost += f" (optimum {cell(self.optimum)}, gap {self.gap:+.2g})"
-        drops = f"{with_margin(self.drop_rate, ci95.drop_rate)} a slot"
-        if self.drop_rate_limit:
-            drops = f"none seen (under {self.drop_rate_limit:.2g} a slot)"
-        tail = ", ".join(f"{key} {cell(value)}" for key, value in list(vars(delay).items())[1:])
-        admitted = with_margin(self.admitted_rate, ci95.admitted_rate)
-        oldest = self.oldest_in_flight
-        rows = {
-            "cost": self.cost is not None and cost,
-            "cost with drops": self.cost_with_drops is not None and cell(self.cost_with_drops),
-            "throughput": f"{with_margin(self.throughput, ci95.throughput)} a slot, "
-            f"of {admitted} admitted",
-            "drops": drops,
-            "reliability": with_margin(self.reliability, ci95.reliability),
-            "delay": f"{with_margin(delay.mean, ci95.delay)} slots of {self.slot_ms:g} ms ({tail})"
-            if delay.mean
-            else "-",
-            "packets": str(self.totals),
-            "oldest in flight": oldest and f"{oldest:,} slots",
-            "scheduling": self.scheduling,
-            "policy": self.policy,
-            "capture": self.capture,
-        }
-        return [row for row in rows.items() if row[1]]
-
-    def _queue_table(self) -> list[Section]:
-        rows = [tuple(vars(queue).values()) for queue in self.queues]
-        columns = ("queue", "backlog", "real", "drops a slot", "delay")
-        table = abridged(columns, rows, "with most drops", lambda row: (-row[3], -row[1]))
-        return [table] if rows else []
-
-    def _flow_table(self) -> list[Section]:
-        rows = [
-            (f.name, f.throughput, f.drop_rate, f.reliability, f.delay.mean, f.reordering)
-            for f in self.flows
-        ]
-        columns = ("flow", "throughput", "drops a slot", "reliability", "delay", "reordering")
-        table = abridged(columns, rows, "with most drops", lambda row: -row[2])
-        return [table] if len(rows) > 1 else []
+        return summary_view(self)
 
 
 def with_warnings_first(summary: Summary, warnings: list[CodedWarning]) -> Summary:

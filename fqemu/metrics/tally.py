@@ -20,6 +20,7 @@ QUEUE = np.dtype(
         ("waited", "f8"),
         ("dropped", "i8"),
         ("emptied", "i8"),  # the times that it had to serve fake packets
+        ("blanks", "i8"),  # fake packets that it passed on beyond those that it held
         ("highest", "i8"),  # real backlog since the last reading, to within a slot's service
         ("fresh", "i8"),  # fake packets that came in `fresh_slot`, which it cannot serve
         ("fresh_slot", "i8"),
@@ -33,10 +34,16 @@ FLOW = np.dtype(
         ("dropped", "i8"),
         ("reordered", "i8"),
         ("delay", "f8"),
+        ("amount", "i8"),  # delivered, in the run's unit
+        ("hops", "i8"),  # of those delivered
         ("born", "f8"),  # summed over the packets in flight
         ("highest", "i8"),  # of the sequence numbers delivered
     ]
 )
+LINK = np.dtype([("carried", "i8"), ("lost", "i8")])  # real packets, in the run's unit; packets
+PASSAGE = np.dtype(
+    [("source", "u4"), ("target", "u4"), ("link", "u4"), ("goes_on", "?")], align=True
+)  # a move. `link` is 0 unless it is a link's sending, and counts from 1
 FLOW_SHIFT = 40  # a long delay is kept as flow << FLOW_SHIFT | delay
 
 _MIXERS = np.array(
@@ -47,8 +54,9 @@ _MIXERS = np.array(
 class Counts(NamedTuple):
     moves: Records
     fakes: bool
-    queues: Records
+    queues: Records  # outside first, and the wire last
     flows: Records
+    links: Records
     short_delays: Ints  # by flow and delay
     cost: Floats  # one entry
     hashes: Ints  # of the events, and of the costs
@@ -90,11 +98,12 @@ def _change_fake(queue: Record, slot: int, change: int) -> None:
 
 
 @inline
-def _move_fakes(source: Record, target: Record, slot: int, count: int) -> None:
+def _move_fakes(source: Record, target: Record, slot: int, count: int, goes_on: bool) -> None:
     held = source.fake - (source.fresh if source.fresh_slot == slot else 0)
     _change_fake(source, slot, -min(held, count))
     _change_fake(target, slot, count)
     source.emptied += 1
+    source.blanks += max(count - held, 0) * goes_on
     target.fresh = count + (target.fresh if target.fresh_slot == slot else 0)
     target.fresh_slot = slot
 
@@ -117,6 +126,8 @@ def _deliver(counts: Counts, event: Record, long_delays: Ints, long: int) -> int
     flow, delay = counts.flows[event.flow], event.slot - event.born
     flow.delivered += 1
     flow.delay += delay
+    flow.amount += event.count
+    flow.hops += event.hops
     flow.born -= event.born
     flow.reordered += event.seq < flow.highest
     flow.highest = max(flow.highest, event.seq)
@@ -142,20 +153,22 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
                 counts.flows[event.flow].born += event.slot
                 births.recent[unsigned(event.slot - births.first)] += 1
             else:
-                _change_real(source, event.slot, -1)
+                _change_real(source, event.slot, -event.count)
+                counts.links[move.link].carried += event.count
                 source.served += 1
                 source.waited += event.slot - event.since
             if move.target == OUTSIDE:
                 long = _deliver(counts, event, long_delays, long)
                 _retire(births, event.born)
             else:
-                _change_real(target, event.slot, 1)
+                _change_real(target, event.slot, event.count)
                 target.highest = max(target.highest, target.real)
         elif event.kind == FAKE:
-            _move_fakes(source, target, event.slot, event.count)
+            _move_fakes(source, target, event.slot, event.count, move.goes_on)
         elif event.kind == DROP:
-            _change_real(target, event.slot, -1)
-            _change_fake(target, event.slot, counts.fakes)
+            _change_real(target, event.slot, -event.count)
+            _change_fake(target, event.slot, counts.fakes * event.count)
+            counts.links[move.link].lost += move.target == len(counts.queues) - 1
             target.dropped += 1
             counts.flows[event.flow].dropped += 1
             counts.flows[event.flow].born -= event.born

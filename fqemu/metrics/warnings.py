@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
+from fqemu.metrics.model_warnings import model_warnings
 from fqemu.metrics.window import Window
 from fqemu.model import limits
+from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.events import OUTSIDE
 from fqemu.model.process import SHOWINGS
 from fqemu.model.settings import Setup
@@ -35,11 +37,11 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         _few_drops(window),
     ]
     found = [
-        _small_buffer(setup),
+        *model_warnings(setup, window),
         _nothing_delivered(setup, window) or _starved(setup, window),
         unsettled,
         too_short,
-        *(doubts if setup.stationary else [_uneven()] * any(doubts)),
+        *(doubts if setup.stationary else [_uneven(setup)] * any(doubts)),
     ]
     return [warning for warning in found if warning]
 
@@ -73,29 +75,18 @@ def _for_inputs(setup: Setup) -> int:
 def _for_bottleneck(setup: Setup) -> int:
     time, variance = setup.timescales.bottleneck, setup.timescales.variance
     if setup.rule.bounded and variance:  # a short buffer is crossed sooner than that
-        time = min(time, 0.15 * setup.buffer**2 / variance)
+        time = min(time, 0.15 * (setup.room(OUTSIDE) / setup.quantum) ** 2 / variance)
     return round(_RELAXATIONS * time)
 
 
-def remedy(slots: float) -> str:
+def remedy(setup: Setup, slots: float) -> str:
     """How long would do, rounded up to two digits."""
     if slots > limits.SLOTS:
         return "no run is long enough"
-    step = 10 ** max(len(str(math.ceil(slots))) - 2, 0)
-    return f"--slots {math.ceil(slots / step) * step} would do"
-
-
-def _small_buffer(setup: Setup) -> CodedWarning | None:
-    peak = max(setup.peaks)
-    if not setup.rule.bounded or setup.buffer >= 2 * peak:
-        return None
-    queue = setup.layout.queues[setup.peaks.index(peak)]
-    return CodedWarning(
-        Code.SMALL_BUFFER,
-        f"The buffer of {setup.buffer:,} is under twice the {peak:,} packets that '{queue}' can "
-        f"move in a slot, so bursts alone can cause drops; the paper's bounds need --buffer "
-        f"{2 * peak} or more.",
-    )
+    length = math.ceil(slots * setup.slot_ns / 1e9 if setup.in_bytes else slots)
+    step = 10 ** max(len(str(length)) - 2, 0)
+    length = -(-length // step) * step
+    return f"--duration {length}s would do" if setup.in_bytes else f"--slots {length} would do"
 
 
 def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
@@ -103,6 +94,8 @@ def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     if not window.parts["admitted"].any():
         cause = "none was admitted; check the arrivals, and that V x utility is above 0"
+    elif not setup.V or setup.control != BACKPRESSURE:
+        cause = "run longer, and check the links' channels, delays and loss"
     elif setup.rule.fakes:
         cause = "a link sends only once its backlog difference passes V x cost; run longer, "
         cause += "lower --V, or use --start warm"
@@ -121,7 +114,7 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
     silent = (window.by_flow("admitted") + window.by_flow("declined") > 0) & (delivered == 0)
     many = (waiting > 2) & (waiting > _HIDDEN * (delivered + window.by_flow("dropped") + waiting))
     old = (delays + ages) * delivered > (1 + _HIDDEN) * delays * (delivered + waiting)
-    starved = np.flatnonzero(silent | many | old)
+    starved = np.flatnonzero(silent | many | (old & (waiting > 0)))
     if not len(starved):
         return None
     flow = starved[np.argmax(np.where(silent, np.inf, ages / (delays + 1))[starved])]
@@ -135,9 +128,9 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
     return CodedWarning(
         Code.STARVED,
         f"{who} ended with packets in flight that delay and reliability leave out: "
-        f"{waiting[flow]:,} of them, {ages[flow] / waiting[flow]:,.0f} slots old on average, "
-        f"against {delivered[flow]:,.0f} delivered. Run longer; if they stay, the control or the "
-        "discipline strands them.",
+        f"{waiting[flow]:,} of them, {setup.length_text(ages[flow] / waiting[flow])} old on "
+        f"average, against {delivered[flow]:,.0f} delivered. Run longer; if they stay, the "
+        "control or the discipline strands them.",
     )
 
 
@@ -146,17 +139,17 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
     growth = steps.sum()
     # A median of differences measures the noise without being swayed by the climb itself.
     noise = 1.05 * np.median(np.abs(np.diff(steps))) if len(steps) > 1 else 0
-    floor = 10 * max(setup.peaks), 0.002 * window.parts["admitted"].sum()
+    floor = 10 * max(setup.peaks), 0.002 * window.parts["admitted"].sum() * window.packet
     if growth <= max(3 * noise * np.sqrt(len(steps)), *floor):
         return None
     by_queue = window.closing.backlog - window.opening.backlog
     fastest = int(by_queue.argmax())
     return CodedWarning(
         Code.UNSETTLED,
-        f"Backlogs are still climbing in the measured window: they grew by {growth:,.0f} packets, "
-        f"{by_queue[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. Unless the "
-        "network is overloaded, these are not its long-run figures; use --start warm, or more "
-        "--slots with --warmup auto.",
+        f"Backlogs are still climbing in the measured window: they grew by {growth:,.0f} "
+        f"{setup.unit}, {by_queue[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. "
+        "Unless the network is overloaded, these are not its long-run figures; use --start warm, "
+        "or a longer run with --warmup auto.",
     )
 
 
@@ -172,7 +165,7 @@ def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
     return CodedWarning(
         Code.UNSETTLED,
         "The cost is under the optimum, which can last only while backlogs are still climbing; "
-        "use --start warm, or more --slots.",
+        "use --start warm, or run longer.",
     )
 
 
@@ -183,21 +176,23 @@ def _slow_input(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     return CodedWarning(
         Code.TOO_SHORT,
-        f"The run is too short: the process of {setup.timescales.owner} changes too seldom for "
-        f"{window.slots:,} measured slots to show all that it does, so drops and delay may be far "
-        f"from their long-run values; {remedy(setup.warmup + window_needed(setup))}.",
+        f"The run is too short: the process of {setup.timescales.owner} changes too seldom for a "
+        f"window of {setup.length_text(window.slots)} to show all that it does, so drops and "
+        "delay may be far from their long-run values; "
+        f"{remedy(setup, setup.warmup + window_needed(setup))}.",
     )
 
 
 def _too_short(setup: Setup, window: Window) -> CodedWarning | None:
     if window.slots >= (needed := window_needed(setup)):
         return None
-    cause = f"only {window.slots:,} slots were measured"
+    cause = f"the window is only {setup.length_text(window.slots)}"
     if needed > _SHORTEST_WINDOW:
         cause += f", and at a load of {setup.timescales.load:.3g} its backlogs swing slowly"
     return CodedWarning(
         Code.TOO_SHORT,
-        f"The run is too short for sound intervals: {cause}; {remedy(setup.warmup + needed)}.",
+        f"The run is too short for sound intervals: {cause}; "
+        f"{remedy(setup, setup.warmup + needed)}.",
     )
 
 
@@ -209,7 +204,7 @@ def _drifts(window: Window, amount: str, weight: str, code: Code) -> CodedWarnin
     if correlation(residuals(amounts, weights), 10) <= _TIGHT:
         return None
     sentence = f"The {amount} drifts through the measured window, so its mean is in doubt"
-    return CodedWarning(code, f"{sentence}; raise --slots.")
+    return CodedWarning(code, f"{sentence}; run longer.")
 
 
 def _delay_drifts(setup: Setup, window: Window) -> CodedWarning | None:
@@ -218,9 +213,10 @@ def _delay_drifts(setup: Setup, window: Window) -> CodedWarning | None:
     Until then it sinks each time that the total backlog reaches a new height, ever more seldom.
     """
     readings = (window.opening, window.middle, window.closing)
-    stood = (np.diff([reading.queues["emptied"] for reading in readings], axis=0) == 0).mean(axis=0)
+    emptied, fake = (np.array([r.queues[name] for r in readings]) for name in ("emptied", "fake"))
+    stood = ((np.diff(emptied, axis=0) == 0) & (fake[:-1] > 0)).mean(axis=0)
     real = window.mean("real")
-    standing = stood * np.maximum(real - 1, 0) * (window.mean("fake") > 0)
+    standing = stood * np.maximum(real - setup.quantum, 0)
     # Admission control is a hard ceiling, which the backlog has reached for good.
     moves = setup.layout.moves
     capped = (moves["source"] == OUTSIDE) & (window.by_flow("declined")[moves["flow"]] > 0)
@@ -232,7 +228,7 @@ def _delay_drifts(setup: Setup, window: Window) -> CodedWarning | None:
         f"The delay still depends on the start: the real packets at "
         f"'{setup.layout.queues[1 + int(standing.argmax())]}' hardly ever run out, so their number "
         "drifts, often for millions of slots, and the same way with every seed. Compare with "
-        "--start warm, or with a hundred times the --slots and --warmup auto.",
+        "--start warm, or with a run a hundred times as long and --warmup auto.",
     )
 
 
@@ -243,11 +239,17 @@ def _few_drops(window: Window) -> CodedWarning | None:
     return CodedWarning(
         Code.FEW_DROPS,
         f"Drops are too few to give their rate with confidence: all {dropped.sum():,.0f} fell in "
-        f"{np.count_nonzero(dropped)} of the window's {PARTS} stretches; raise --slots.",
+        f"{np.count_nonzero(dropped)} of the window's {PARTS} stretches; run longer.",
     )
 
 
-def _uneven() -> CodedWarning:
+def _uneven(setup: Setup) -> CodedWarning:
+    if not setup.random:
+        return CodedWarning(
+            Code.CHANGING_INPUTS,
+            "These figures are exact for these inputs. The inputs change over time, or are too "
+            "short, so the intervals say little of other traffic like it.",
+        )
     return CodedWarning(
         Code.CHANGING_INPUTS,
         "The run is too short or too uneven for sound intervals, as its inputs change over time; "

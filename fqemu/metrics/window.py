@@ -27,10 +27,22 @@ class Window(NamedTuple):
         return np.asarray(self.closing.flows[count] - self.opening.flows[count], float)
 
     @property
+    def loads(self) -> Floats:
+        """The real traffic of each link, in the run's unit a slot."""
+        return np.asarray(
+            (self.closing.links["carried"] - self.opening.links["carried"]) / self.slots
+        )
+
+    @property
+    def packet(self) -> float:
+        """The mean size of those delivered, in the run's unit."""
+        return float(self.parts["amount"].sum() / max(self.parts["delivered"].sum(), 1)) or 1.0
+
+    @property
     def burst(self) -> float:
         """The drops to allow for in one burst that was not seen.
 
         A backlog that passes the buffer overshoots by about the scale of its own swings, and its
         highest swing in the window is larger than that.
         """
-        return max(float((self.highest - self.mean("real")).max()) - 1, 1.0)
+        return max(float((self.highest - self.mean("real")).max()) / self.packet - 1, 1.0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fqemu.support.errors import FqemuError
 
 UNBOUNDED = 2**62
+CODEL, RED = 1, 2
 
 
 class Rule(NamedTuple):
@@ -13,6 +14,7 @@ class Rule(NamedTuple):
     drops_oldest: bool = False  # rather than the arrival that found no room
     placeholder: bool = False  # drops arrivals while the backlog is under its starting value
     fakes: bool = True
+    manager: int = 0  # drops before the buffer is full; engine/disciplines has a file for each
 
     def capacity(self, buffer: int) -> int:
         return buffer if self.bounded else UNBOUNDED
@@ -25,6 +27,8 @@ DISCIPLINES = {
     "floating-lifo": Rule(bounded=True, serves_newest=True, drops_oldest=True),
     "placeholder": Rule(placeholder=True),
     "tail-drop": Rule(bounded=True, fakes=False),
+    "codel": Rule(bounded=True, fakes=False, manager=CODEL),
+    "red": Rule(bounded=True, fakes=False, manager=RED),
 }
 # Not the nearest name, which for fifo would be lifo.
 _CHOICES = f"choose from {', '.join(DISCIPLINES)}"

@@ -12,7 +12,7 @@ from fqemu.support.arrays import Floats, Records
 OUTSIDE = 0  # queues count from 1, as in the paper
 
 REAL = 0  # one real packet makes a move: a service at its source, an arrival at its target
-FAKE = 1  # `count` fake packets make a move
+FAKE = 1  # `count` fake packets or bytes make a move
 DROP = 2  # the move's target drops one real packet
 DECLINED = 3  # admission control turns `count` packets away
 
@@ -23,7 +23,8 @@ EVENT = np.dtype(
         ("born", "i8"),  # the slot of admission
         ("since", "i8"),  # the slot of the packet's previous event, or of its admission
         ("move", "u4"),  # a row of the layout's moves
-        ("count", "i4"),
+        ("count", "i4"),  # in the run's unit: a real packet counts 1, or its bytes
+        ("hops", "u4"),  # the queues that have served the packet
         ("flow", "u2"),
         ("kind", "u1"),
     ],
@@ -47,7 +48,7 @@ Progress = Callable[[int, int], None]  # work done, work in all
 
 
 class Batch(NamedTuple):
-    """Whole slots from `first` on. In each slot the moves come in order, then the drops."""
+    """Whole slots from `first` on. In each, service comes before arrivals and their drops."""
 
     first: int
     costs: Floats  # one a slot

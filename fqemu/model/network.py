@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from fractions import Fraction
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.events import OUTSIDE
+from fqemu.model.layout import Layout
 from fqemu.model.process import Distribution, Process
-from fqemu.model.settings import Layout
 from fqemu.model.warnings import CodedWarning
-from fqemu.support.arrays import Bools, Ints, Records
+from fqemu.support.arrays import Bools, Floats, Ints, Records
 
 if TYPE_CHECKING:
     from fqemu.inputs.captures.arrivals import CapturedTraffic
@@ -42,6 +43,41 @@ ACTION = np.dtype(
 )
 
 
+# What only the practical model and real units need to know of an action.
+DETAIL = np.dtype(
+    [
+        ("rate", "u4"),  # which of the network's rates multiplies its counts
+        ("hops", "u4"),  # left from the far end of its link
+        ("offered", "?"),  # the rate is a flow's bytes in this slot, so the state is in it already
+        ("needs_backlog", "?"),  # it is open only while its queue holds something
+        ("routed", "?"),  # each packet takes the one of its moves that the routes say
+    ],
+    align=True,
+)
+
+
+class Speed(NamedTuple):
+    """One way for a link to send."""
+
+    state: int | None  # None: any
+    amount: float  # a slot's mean, in the run's unit
+    scaled: bool  # by the state
+
+
+class Routing(NamedTuple):
+    commodities: Ints  # by flow
+    routes: Ints  # by decision and commodity: which of a routed action's moves
+    paths: list[tuple[int, int]]  # by flow: the least hops and the least slots
+
+
+class Block(NamedTuple):
+    """What chance and the traces bring in some slots."""
+
+    states: Ints  # the network state S(t): a row for each decision
+    sizes: Ints  # of the packets offered, flow after flow; empty unless the run is in bytes
+    cursors: Ints  # by flow: where its next size is
+
+
 class Tables(NamedTuple):
     decisions: Records
     actions: Records
@@ -51,13 +87,16 @@ class Tables(NamedTuple):
         counts = self.actions["end_move"] - self.actions["first_move"]
         return np.arange(len(self.actions)).repeat(counts)
 
-    def most_moved(self, states: Sequence[int], counted: Bools, groups: Ints) -> Ints:
+    def most_moved(
+        self, states: Sequence[int], counted: Bools, groups: Ints, units: Floats | None = None
+    ) -> Ints:
         """For each group of moves, the most packets that one slot's actions can move in it.
 
-        `states` holds the largest state of each decision.
+        `states` holds the largest state of each decision, and `units` a factor for each action.
         """
         actions, moves = self.action_of_moves()[counted], self.moves[counted]
         scales = np.where(self.actions["scaled"][actions], np.take(states, moves["decision"]), 1)
+        scales = scales if units is None else np.ceil(scales * units[actions])
         keys = np.stack([groups[counted], moves["decision"], actions])
         by_action, where = np.unique(keys, axis=1, return_inverse=True)
         packets = np.bincount(where.ravel(), moves["count"] * scales).astype(np.int64)
@@ -86,6 +125,12 @@ class Network:
     captures: dict[int, "CapturedTraffic"]  # by flow
     bias: list[float]  # how much longer each queue looks to the links
     slots: int
+    quantum: int  # the mtu if the run is in bytes, or else 1
+    details: Records  # by action
+    rates: list[Fraction]  # a slot's amount. First the quantum, then the mean of each of `sizes`
+    sizes: list[Process]  # by flow; empty unless the run is in bytes
+    speeds: dict[int, tuple[Speed, ...]]  # by link's decision
+    routing: Routing
     warnings: list[CodedWarning]
 
     @cached_property
@@ -106,6 +151,32 @@ class Network:
         """Of each decision's state."""
         distinct = {process: process.distribution(self.slots) for process in set(self.processes)}
         return [distinct[process] for process in self.processes]
+
+    @cached_property
+    def units(self) -> Floats:
+        """By action: the mean amount that one of its counts stands for, in the run's unit."""
+        return np.asarray(np.array(self.rates, float)[self.details["rate"]])
+
+    def capacities(self, first: int, end: int) -> list[float]:
+        """What each link can carry in a slot, on average over those slots."""
+
+        @cache
+        def carried(process: Process, speeds: tuple[Speed, ...], slots: int) -> float:
+            law = process.distribution(slots)
+            return slots * float(_capacity(speeds, law.values) @ law.probabilities)
+
+        links = [(self.processes[decision], speeds) for decision, speeds in self.speeds.items()]
+        totals = [carried(*link, end) - (first and carried(*link, first)) for link in links]
+        return [total / (end - first) for total in totals]
+
+    def fastest(self) -> float:
+        """The most that any link carries in a slot when it is up, on average."""
+        means = [0.0]
+        for decision, speeds in self.speeds.items():
+            law = self.laws[decision]
+            if (amounts := _capacity(speeds, law.values)).any():
+                means.append(amounts @ law.probabilities / law.probabilities[amounts > 0].sum())
+        return float(max(means))
 
     @property
     def stationary(self) -> bool:
@@ -134,19 +205,36 @@ class Network:
         states = [law.quantile(1 - 0.1 / self.slots) for law in self.laws]
         moves, peaks = self.tables.moves, np.zeros(len(self.layout.queues), np.int64)
         for end in ("source", "target"):
-            most = self.tables.most_moved(states, np.ones(len(moves), np.bool_), moves[end])
+            most = self.tables.most_moved(
+                states, np.ones(len(moves), np.bool_), moves[end], self.units
+            )
             peaks[: len(most)] = np.maximum(peaks[: len(most)], most)
         peaks[OUTSIDE] = 0
         return [int(peak) for peak in peaks]
 
-    def states(self, seed: int, slots: int, block: int) -> Iterator[Ints]:
-        """The network state S(t), `block` slots at a time: a row for each decision."""
+    def blocks(self, seed: int, slots: int, length: int) -> Iterator[Block]:
         draws = [
             process.stream(f"{seed}/{owner}")
             for owner, process in zip(self.decisions, self.processes, strict=True)
         ]
-        for first in range(0, slots, block):
-            states = np.empty((len(draws), min(block, slots - first)), np.int32)
+        size_draws = [
+            process.stream(f"{seed}/size of {owner}")
+            for owner, process in zip(self.decisions, self.sizes, strict=False)
+        ]
+        for first in range(0, slots, length):
+            states = np.empty((len(draws), min(length, slots - first)), np.int32)
             for row, draw in zip(states, draws, strict=True):
                 row[:] = draw(len(row))
-            yield states
+            counts = states[: len(size_draws)].sum(axis=1, dtype=np.int64)
+            sizes = [draw(count) for draw, count in zip(size_draws, counts.tolist(), strict=True)]
+            joined = np.concatenate([np.zeros(0, np.int32), *sizes]).astype(np.int32)
+            yield Block(states, joined, np.cumsum(counts) - counts)
+
+
+def _capacity(speeds: Sequence[Speed], states: Ints) -> Floats:
+    """In each of the channel's states, by the fastest mode."""
+    amounts = [
+        amount * (states if scaled else 1) * np.where(state is None, 1.0, states == state)
+        for state, amount, scaled in speeds
+    ]
+    return np.asarray(np.max(amounts, axis=0))

@@ -37,6 +37,8 @@ class Process(Protocol):
     def persistence(self) -> float:
         """The variance of a long sum, over what independent slots would give."""
 
+    def __hash__(self) -> int: ...
+
     def stream(self, key: str) -> Draw:
         """A fresh stream of values that depends on `key` alone."""
 

@@ -7,28 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.model import limits
+from fqemu.model.controls import BACKPRESSURE, CONTROLS
 from fqemu.model.disciplines import Rule, rule_of
 from fqemu.model.events import MOVE
 from fqemu.model.format_1 import with_codes
+from fqemu.model.layout import Layout, Link
+from fqemu.model.units import time_text
 from fqemu.model.warnings import CodedWarning, fields_of, warnings_of
-from fqemu.support.arrays import Records
-
-
-class Link(NamedTuple):
-    name: str
-    source: str
-    target: str
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Names and wiring. Lists by queue begin with an entry for outside."""
-
-    queues: list[str]
-    nodes: list[str]  # where each queue stands
-    flows: list[str]
-    links: dict[int, Link]  # by decision
-    moves: Records
 
 
 class Timescales(NamedTuple):
@@ -39,6 +24,17 @@ class Timescales(NamedTuple):
     bottleneck: float = 0  # variance / drift^2 of the work that waits for the bottleneck
     variance: float = 0  # of that work, in packets^2 a slot
     load: float = 0  # of the bottleneck
+
+
+class Managers(NamedTuple):
+    """The parameters of CoDel, in slots, and of RED, whose thresholds are shares of the buffer."""
+
+    target: float = 0
+    interval: float = 0
+    low: float = 0
+    high: float = 0
+    probability: float = 0
+    weight: float = 0
 
 
 @dataclass(frozen=True)
@@ -56,6 +52,20 @@ class Setup:
     discipline: str
     start: list[int]  # fake backlogs
     peaks: list[int]  # the most that each queue takes or serves in a slot: the paper's delta
+    control: str = BACKPRESSURE
+    model: str = "paper"
+    unit: str = "packets"  # of backlogs, `start` and `peaks`; or bytes
+    mtu: int = 1500
+    buffer_unit: str = "packets"
+    node_buffers: dict[str, tuple[int, str]] = field(default_factory=dict)  # size and unit
+    managers: Managers = field(default_factory=Managers)
+    capacities: list[float] = field(default_factory=list)  # by link: a slot's mean
+    measured_capacities: list[float] = field(default_factory=list)  # the same after a warm-up
+    fastest: float = 0  # the most that any link carries in a slot when it is up, on average
+    largest: int = 1  # packet
+    paths: list[tuple[int, int]] = field(default_factory=list)  # by flow: least hops and slots
+    idle_cost: bool = False  # some link would pay to send from an empty queue
+    random: bool = True
     warm: bool = False
     stationary: bool = True  # a longer run would see more of the same
     drop_penalty: float | None = None
@@ -69,7 +79,37 @@ class Setup:
 
     @property
     def rule(self) -> Rule:
-        return rule_of(self.discipline)
+        rule = rule_of(self.discipline)
+        return rule if CONTROLS[self.control].fakes else rule._replace(fakes=False)
+
+    @property
+    def in_bytes(self) -> bool:
+        return self.unit == "bytes"
+
+    @property
+    def practical(self) -> bool:
+        return self.model == "practical"
+
+    @property
+    def quantum(self) -> int:
+        """What V, bias, start and the multipliers count as one packet."""
+        return self.mtu if self.in_bytes else 1
+
+    def length_text(self, slots: float) -> str:
+        return time_text(round(slots) * self.slot_ns) if self.in_bytes else f"{slots:,.0f} slots"
+
+    def buffers(self) -> list[tuple[int, bool]]:
+        """Each queue's limit, and whether that is in bytes."""
+        usual, rule = (self.buffer, self.buffer_unit), self.rule
+        sizes = (self.node_buffers.get(node, usual) for node in self.layout.nodes)
+        return [(rule.capacity(size), unit == "bytes") for size, unit in sizes]
+
+    def room(self, queue: int) -> float:
+        """A queue's buffer in the run's unit, with a packet taken for an mtu."""
+        size, unit = self.node_buffers.get(
+            self.layout.nodes[queue], (self.buffer, self.buffer_unit)
+        )
+        return size if unit == "bytes" else size * self.quantum
 
     def to_json(self) -> str:
         layout = vars(self.layout) | {"moves": self.layout.moves.tolist()}
@@ -84,6 +124,7 @@ class Setup:
         layout["links"] = {int(index): Link(*link) for index, link in layout["links"].items()}
         layout["moves"] = np.array([tuple(move) for move in layout["moves"]], MOVE)
         stored["timescales"] = Timescales(*stored.get("timescales", ()))
+        stored["managers"] = Managers(*stored.get("managers", ()))
         stored["layout"] = Layout(**layout)
         setup = cls(**stored)
         setup._require_consistent()
@@ -94,7 +135,20 @@ class Setup:
         layout, moves = self.layout, self.layout.moves
         queues = len(layout.queues)
         if not (
-            max(moves["source"].max(), moves["target"].max()) < queues
+            max(moves["source"].max(), moves["target"].max()) < queues + bool(layout.landings)
+            and max([moves["decision"].max(), *layout.links]) < limits.MOVES
+            and min(layout.links, default=0) >= 0
+            and len(moves)
+            == (
+                layout.head_drops + queues
+                if layout.head_drops
+                else 2 * layout.landings or len(moves)
+            )
+            and layout.head_drops in (0, 2 * layout.landings or layout.head_drops)
+            and (moves["target"][layout.landings :] < queues).all()
+            and (moves["source"][: layout.landings] < queues).all()
+            and min(layout.landings, layout.head_drops) >= 0
+            and self.control in CONTROLS
             and moves["flow"].max() < len(layout.flows) <= limits.FLOWS
             and len(self.start) == len(self.peaks) == len(layout.nodes) == queues
             and 0 <= self.warmup < self.slots <= limits.SLOTS

@@ -23,6 +23,11 @@ class Code(StrEnum):
     TOO_SHORT = "too-short"
     UNSETTLED = "unsettled"
     WARMUP_CUT = "warmup-cut"
+    # Where the model misleads
+    BLANK_PACKETS = "blank-packets"
+    SIZES_IGNORED = "sizes-ignored"
+    SLOT_TOO_LONG = "slot-too-long"
+    WANDERING = "wandering"
     # The optimum
     ESTIMATE = "estimate"
     NOT_UNIQUE = "not-unique"
@@ -38,6 +43,7 @@ class Code(StrEnum):
     INCOMPLETE = "incomplete"
     INPUT_CHANGED = "input-changed"
     LOG_CHANGED = "log-changed"
+    MERGED = "merged"
     POINT_FAILED = "point-failed"
     UNKNOWN = "unknown"
     # Two captures

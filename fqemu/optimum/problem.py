@@ -91,6 +91,11 @@ class Problem:
         noise = 1e-8 * costs[costs > 0].min(initial=np.inf) / limits.PACKETS_PER_SLOT
         return np.where(found.queue_prices > noise, found.queue_prices, 0.0)
 
+    @property
+    def load(self) -> float:
+        """The packets a slot that no choice of actions avoids."""
+        return float(self._program.load.sum())
+
     @cached_property
     def _scaled_up(self) -> Solution | None:
         """The unavoidable load, scaled as far as it fits."""

@@ -37,7 +37,8 @@ def build(network: Network) -> Program:
         pairs.append(np.stack([offset + case, first + action, law.values[case], action]))
     cases, numbers, states, places = np.concatenate(pairs, axis=1)
     actions, moves = tables.actions[numbers], tables.moves
-    scales = sparse.diags_array(np.where(actions["scaled"], states, 1.0))
+    units = network.units[numbers] / network.quantum  # so that the program is in mtus
+    scales = sparse.diags_array(np.where(actions["scaled"], states, 1.0) * units)
 
     def moved(end: str, counts: Ints) -> Matrix:
         entries = (counts.astype(float), (moves[end], tables.action_of_moves()))
@@ -49,7 +50,7 @@ def build(network: Network) -> Program:
     # How often each decision is out of its usual state, which is all that a rare one is about.
     unusual = np.array([np.sort(law.probabilities)[:-1].sum() or 1.0 for law in laws])
     return Program(
-        costs=actions["cost"] + actions["unit_cost"] * states,
+        costs=actions["cost"] + actions["unit_cost"] * states * units,
         drift=moved("target", moves["count"]) - moved("source", moves["count"]),
         cases=cases,
         acts=np.flatnonzero(places),

@@ -8,17 +8,19 @@ from typing import Any, NamedTuple, Self
 from fqemu.engine.compiled import run_compiled
 from fqemu.metrics.meter import Meter, measure
 from fqemu.model import limits
+from fqemu.model.controls import BACKPRESSURE, CONTROLS
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
-from fqemu.model.settings import Setup, Timescales
+from fqemu.model.settings import Managers, Setup, Timescales
+from fqemu.model.units import unit_of
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
+from fqemu.running.warnings import input_warnings
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.compile import compile_network
+from fqemu.scenario.compile import compile_for_optimum, compile_network
 from fqemu.support.errors import FqemuError
-from fqemu.wire.format import MOST_CARRIED
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
 _CHEAP_RIVALS, _CHEAP_STATES = 8, 16  # interfering links, and their joint states
@@ -49,48 +51,67 @@ def make_plan(
     patient: bool = False,
 ) -> Plan:
     """A `patient` caller will wait some seconds to learn whether the network is overloaded."""
-    spec, network = scenario.spec, compile_network(scenario)
-    scheduling = "exact" if network.conflicts.exact else "greedy"
-    setup = Setup(
-        layout=network.layout,
-        slots=network.slots,
-        warmup=0,
-        slot_ns=spec.slot_ns,
-        start=[],
-        peaks=network.likely_peaks(),
-        warm=spec.start == "warm",
-        scheduling=scheduling if len(network.conflicts.members) else None,
-        policy=policy,
-        stationary=network.stationary,
-        timescales=Timescales(*network.slowest_input(network.slots)),
-        origins={
-            network.layout.flows[f]: traffic.origin for f, traffic in network.captures.items()
-        },
-        warnings=[*scenario.warnings, *network.warnings, *_oversize(network)],
-        **spec.model_dump(include={"name", "seed", "V", "buffer", "discipline", "drop_penalty"}),
-    )
-    setup, overloaded = _with_optimum(scenario, network, setup, patient)
+    if policy and scenario.spec.control != BACKPRESSURE:
+        raise scenario.fault(
+            "control", f"a policy overrules backpressure, not {scenario.spec.control}"
+        )
+    network = compile_network(scenario)
+    setup, overloaded = _with_optimum(scenario, network, _setup(scenario, network, policy), patient)
     setup = replace(setup, start=start_of(scenario, network, setup))
     setup = with_warmup(scenario, network, setup, progress)
     if setup.warmup and not setup.stationary:
         setup = replace(setup, optimum=None)  # it is for the whole run, which the window is unlike
+    if setup.warmup:
+        setup = replace(setup, measured_capacities=network.capacities(setup.warmup, setup.slots))
     return Plan(scenario, network, setup, overloaded)
+
+
+def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> Setup:
+    spec, slot_ns, actions = scenario.spec, scenario.slot_ns, network.tables.actions
+    scheduling = "exact" if network.conflicts.exact else "greedy"
+    flows = network.layout.flows
+    return Setup(
+        layout=network.layout,
+        name=spec.name,
+        slots=network.slots,
+        warmup=0,
+        seed=spec.seed,
+        slot_ns=slot_ns,
+        V=spec.V,
+        buffer=int(spec.buffer),
+        discipline=scenario.discipline,
+        start=[],
+        peaks=network.likely_peaks(),
+        control=spec.control,
+        model=scenario.model,
+        unit="bytes" if scenario.in_bytes else "packets",
+        mtu=int(spec.mtu),
+        buffer_unit=unit_of(spec.buffer),
+        node_buffers={
+            n: (int(node.buffer), unit_of(node.buffer)) for n, node in spec.nodes.items()
+        },
+        managers=Managers(spec.target / slot_ns, spec.interval / slot_ns, *vars(spec.red).values()),
+        capacities=network.capacities(0, network.slots),
+        fastest=network.fastest(),
+        largest=max((sizes.peak for sizes in network.sizes), default=1),
+        paths=network.routing.paths,
+        idle_cost=bool(
+            ((actions["cost"] > 0) & (actions["penalty"] + actions["offset"] < 0)).any()
+        ),
+        random=network.random,
+        warm=spec.start == "warm",
+        stationary=network.stationary,
+        drop_penalty=spec.drop_penalty,
+        scheduling=scheduling if len(network.conflicts.members) else None,
+        policy=policy,
+        timescales=Timescales(*network.slowest_input(network.slots)),
+        origins={flows[flow]: traffic.origin for flow, traffic in network.captures.items()},
+        warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
+    )
 
 
 def multipliers_of(prices: Iterable[float], V: float) -> list[float]:
     return [tidy(V * price) for price in prices]
-
-
-def _oversize(network: Network) -> list[CodedWarning]:
-    return [
-        CodedWarning(
-            Code.OVERSIZE_PACKETS,
-            f"Flow '{network.layout.flows[flow]}' has packets of up to {traffic.largest:,} bytes, "
-            f"and a frame carries only the first {MOST_CARRIED:,}; `export` gives them whole.",
-        )
-        for flow, traffic in network.captures.items()
-        if traffic.largest > MOST_CARRIED
-    ]
 
 
 def _is_affordable(network: Network, patient: bool) -> bool:
@@ -108,7 +129,10 @@ def _with_optimum(
     scenario: CheckedScenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
     needed = setup.rule.placeholder or (setup.warm and setup.rule.fakes)
+    routed = CONTROLS[setup.control].link_queues
     if not (needed or _is_affordable(network, patient)):
+        return setup, False
+    if routed and not _is_affordable(network := compile_for_optimum(scenario), patient):
         return setup, False
     problem = Problem(network, scenario.source)
     try:
@@ -125,7 +149,10 @@ def _with_optimum(
             )
         warning = CodedWarning(Code.OVERLOADED, problem.overload())
         return replace(setup, warnings=[*setup.warnings, warning]), True
-    multipliers = [0.0, *multipliers_of(prices, setup.V)]
+    setup = replace(setup, timescales=setup.timescales._replace(**problem.swings()))
+    if routed:  # which aims at no optimum, and has other queues
+        return setup, False
     optimum = None if problem.estimate else problem.cost
-    timescales = setup.timescales._replace(**problem.swings())
-    return replace(setup, optimum=optimum, multipliers=multipliers, timescales=timescales), False
+    return replace(
+        setup, optimum=optimum, multipliers=[0.0, *multipliers_of(prices, setup.V)]
+    ), False

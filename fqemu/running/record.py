@@ -42,9 +42,10 @@ def record_run(
                     recorder.write(piece, hold.packets)
         summary = meter.summary(writer.run if writer else None, str(capture) if capture else None)
         if recorder:
-            recorder.finish(
-                [flow.totals.offered for flow in summary.flows],
-                summary.drop_rate_limit,
-                warnings_of(vars(summary)),
-            )
+            figures = {
+                "offered": [flow.totals.offered for flow in summary.flows],
+                "hops": [traffic.hops for traffic in (summary, *summary.flows)],
+                "drop_rate_limit": summary.drop_rate_limit,
+            }
+            recorder.finish(figures, warnings_of(vars(summary)))
     return summary

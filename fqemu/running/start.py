@@ -3,6 +3,7 @@
 import math
 
 from fqemu.model import limits
+from fqemu.model.controls import CONTROLS
 from fqemu.model.network import Network
 from fqemu.model.settings import Setup
 from fqemu.scenario.checked import CheckedScenario
@@ -12,18 +13,30 @@ from fqemu.support.errors import suggest
 def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[int]:
     given, queues = scenario.spec.start, network.layout.queues
     table = {} if isinstance(given, str) else given
+    if not CONTROLS[setup.control].fakes:
+        return [0] * len(queues)
     if unknown := sorted(set(table) - set(queues)):
         cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
         raise scenario.fault("start", cause)
     if not setup.rule.fakes:
         return [0] * len(queues)
     if not (setup.multipliers and (setup.warm or setup.rule.placeholder)):
-        return [table.get(name, 0) for name in queues]
-    margin = math.log(setup.V or 1) ** 2 if setup.rule.placeholder else setup.buffer / 2
+        return [table.get(name, 0) * setup.quantum for name in queues]
     # The bias stands in for that much backlog, so the backlog itself settles that much lower.
-    levels = [level - bias for level, bias in zip(setup.multipliers, network.bias, strict=True)]
+    levels = [
+        (level - bias) * setup.quantum
+        for level, bias in zip(setup.multipliers, network.bias, strict=True)
+    ]
     if max(levels) > limits.BACKLOG:
         raise scenario.fault(
             "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
         )
-    return [math.floor(max(level - margin, 0)) for level in levels]
+    margins = [
+        math.log(setup.V or 1) ** 2 * setup.quantum
+        if setup.rule.placeholder
+        else setup.room(queue) / 2
+        for queue in range(len(queues))
+    ]
+    return [
+        math.floor(max(level - margin, 0)) for level, margin in zip(levels, margins, strict=True)
+    ]

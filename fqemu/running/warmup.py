@@ -16,9 +16,12 @@ def with_warmup(
 ) -> Setup:
     warmup = scenario.spec.warmup
     if isinstance(warmup, int):
+        warmup = scenario.slots_in(warmup)
         if warmup >= setup.slots:
-            cause = f"is {warmup:,}, which leaves none of the {setup.slots:,} slots to measure"
-            raise scenario.fault("warmup", f"{cause}; lower it, or raise slots")
+            cause = (
+                f"is {warmup:,} slots, which leaves none of the {setup.slots:,} slots to measure"
+            )
+            raise scenario.fault("warmup", f"{cause}; lower it, or run longer")
         return replace(setup, warmup=warmup)
     if setup.policy:
         raise scenario.fault(

@@ -2,24 +2,39 @@
 
 from dataclasses import replace
 
-from fqemu.model import limits
-from fqemu.model.disciplines import rule_of
+from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.settings import Setup
+from fqemu.model.units import unit_of
+from fqemu.scenario.schema.fields import buffer_of
 from fqemu.support.errors import FqemuError
 
 
-def what_if(setup: Setup, buffer: int | None, discipline: str | None, run: str) -> Setup:
+def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run: str) -> Setup:
     """Decisions depend only on real + fake (Lemma 1), so they stand wherever that sum does."""
-    if buffer is not None and not 1 <= buffer <= limits.MAGNITUDE:
-        raise FqemuError(f"buffer: is {buffer}; make it from 1 to {limits.MAGNITUDE:,}")
-    old, new = setup.rule, rule_of(discipline or setup.discipline)
-    other = replace(setup, buffer=buffer or setup.buffer, discipline=discipline or setup.discipline)
-    resized = other.buffer != setup.buffer
+    other = replace(setup, discipline=discipline or setup.discipline)
+    if buffer is not None:
+        try:
+            size = buffer_of(buffer)
+        except ValueError as error:
+            raise FqemuError(f"buffer: {error}") from None
+        other = replace(other, buffer=int(size), buffer_unit=unit_of(size))
+    old, new = setup.rule, other.rule
+    resized = (other.buffer, other.buffer_unit) != (setup.buffer, setup.buffer_unit)
     reason = None
     if old == new and not resized:
-        return other
+        return setup if setup.control != BACKPRESSURE else other
+    if setup.in_bytes or other.buffer_unit == "bytes":
+        raise FqemuError(
+            f"{run}: in bytes Lemma 1 holds only to within a packet's size, so the decisions could "
+            "differ; `fqemu run` the scenario again with that option"
+        )
+    without = (
+        (other if old.fakes else setup).discipline
+        if setup.control == BACKPRESSURE
+        else setup.control
+    )
     if not (old.fakes and new.fakes):
-        reason = "tail-drop keeps no fake packets, so its backlogs depend on the buffer"
+        reason = f"{without} keeps no fake packets, so its backlogs depend on the buffer"
     elif old.placeholder != new.placeholder:
         reason = "placeholder starts from backlogs of its own"
     elif setup.warm and resized and not new.placeholder:

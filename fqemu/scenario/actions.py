@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.model.events import MOVE
-from fqemu.model.network import ACTION, ANY_STATE, DECISION, Tables
+from fqemu.model.events import MOVE, OUTSIDE
+from fqemu.model.network import ACTION, ANY_STATE, DECISION, DETAIL, Tables
 from fqemu.scenario.schema.fields import exact
+from fqemu.support.arrays import Records
 
 
 class Move(NamedTuple):
@@ -25,11 +26,18 @@ class Action(NamedTuple):
     unit_cost: float = 0  # for each unit of the state
     scaled: bool = False
     bias: Decimal = Decimal(0)
+    rate: int = 0  # these five are as in DETAIL
+    hops: int = 0
+    offered: bool = False
+    needs_backlog: bool = False
+    routed: bool = False
 
 
 class TableBuilder:
-    def __init__(self, V: float) -> None:
-        self._V = exact(V)
+    def __init__(self, V: float, quantum: int) -> None:
+        """Weights are kept times quantum^2, so that backlogs in bytes need no dividing."""
+        self._V, self._quantum = exact(V), quantum
+        self._details: list[tuple[object, ...]] = []
         self._decisions: list[tuple[int, int]] = []
         self._actions: list[tuple[object, ...]] = []
         self._moves: list[tuple[int, ...]] = []
@@ -44,12 +52,15 @@ class TableBuilder:
             first_move = len(self._moves)
             self._moves += [(*move, len(self._decisions)) for move in action.moves]
             # Products are taken in decimal, so that 100 * 0.29 ties with a backlog of 29.
-            penalty = self._V * exact(action.cost)
-            offset = self._V * exact(action.unit_cost) + action.bias
+            penalty = self._V * exact(action.cost) * self._quantum**2
+            offset = (self._V * exact(action.unit_cost) + action.bias) * self._quantum
             state = ANY_STATE if action.state is None else action.state
             costs = (float(penalty), float(offset), action.cost, action.unit_cost)
             source, target, count, _ = action.moves[0] if action.moves else Move(0, 0, 0)
-            span = (first_move, len(self._moves), len(action.moves) > 1)
+            if action.routed:  # a router does not look at the queues beyond
+                target = OUTSIDE
+            span = (first_move, len(self._moves), len(action.moves) > 1 and not action.routed)
+            self._details.append(action[-len(DETAIL.names or ()) :])
             self._actions.append((*costs, count, source, target, state, *span, action.scaled))
         self._decisions.append((first_action, len(self._actions)))
 
@@ -59,3 +70,6 @@ class TableBuilder:
             np.array(self._actions, ACTION),
             np.array(self._moves, MOVE),
         )
+
+    def details(self) -> Records:
+        return np.array(self._details, DETAIL)

@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,19 @@ from pydantic import ValidationError
 
 from fqemu.inputs.text import normal
 from fqemu.model import limits
+from fqemu.model.controls import CONTROLS
+from fqemu.model.units import Nanoseconds
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.error_messages import describe
+from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.support.errors import FqemuError
+
+
+class Contradiction(FqemuError):
+    """Keys that are each sound, and mean nothing together."""
+
+    cause = ""
 
 
 class CheckedScenario:
@@ -34,6 +44,45 @@ class CheckedScenario:
             self.spec = ScenarioSpec.model_validate(self._data)
         except ValidationError as error:
             raise FqemuError(describe(error, source)) from None
+        if found := self.spec.contradiction():
+            refusal = Contradiction(str(self.fault(*found)))
+            refusal.cause = found[1]
+            raise refusal
+
+    @cached_property
+    def in_bytes(self) -> bool:
+        return self.spec.bytes_implied_by is not None
+
+    @property
+    def model(self) -> str:
+        implied = self.in_bytes or not CONTROLS[self.spec.control].fakes
+        return self.spec.model or ("practical" if implied else "paper")
+
+    @property
+    def discipline(self) -> str:
+        """Without fake packets, a floating queue is a tail-drop one."""
+        plain = self.spec.discipline == "floating" and not CONTROLS[self.spec.control].fakes
+        return "tail-drop" if plain else self.spec.discipline
+
+    @cached_property
+    def slot_ns(self) -> int:
+        """Unless given: the longest of 1, 0.5, 0.2, 0.1 ... ms in which no rate passes two mtus."""
+        if self.spec.slot_ms:
+            return int(exact(self.spec.slot_ms) * 10**6)
+        rates = [rate for link in self.spec.link_settings for rate in link.bit_rates()]
+        longest = min(2 * 8 * self.spec.mtu * 10**9 // max([1, *rates]), 10**6)
+        lengths = (digit * 10**power for digit in (1, 2, 5) for power in range(7))
+        return max((length for length in lengths if length <= longest), default=1)
+
+    def slots_in(self, length: int) -> int:
+        """A time to the nearest slot. A plain number is slots already."""
+        if isinstance(length, Nanoseconds):
+            return (length + self.slot_ns // 2) // self.slot_ns
+        return length
+
+    @property
+    def slots(self) -> int | None:
+        return max(self.slots_in(self.spec.duration), 1) if self.spec.duration else self.spec.slots
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._data)

@@ -1,48 +1,58 @@
 """Compiles flows, links and hand-written tables to the one general model."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 from fqemu.model import limits
+from fqemu.model.controls import CONTROLS
+from fqemu.model.disciplines import CODEL, rule_of
 from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Network
+from fqemu.model.layout import Link, laid_out
+from fqemu.model.network import Network, Speed
 from fqemu.model.process import Process
-from fqemu.model.settings import Layout, Link
+from fqemu.model.units import BitRate
 from fqemu.scenario.actions import Action, Move, TableBuilder
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph, Hop
 from fqemu.scenario.interference import conflicts_of
+from fqemu.scenario.limits import require_room
 from fqemu.scenario.processes import Sources
+from fqemu.scenario.queues import Queues, Way
 from fqemu.scenario.schema.fields import exact
-from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, MoveSpec
-from fqemu.scenario.schema.processes import ProcessSpec
+from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, LinkSettings, MoveSpec
 from fqemu.support.errors import suggest
 
 
 def compile_network(scenario: CheckedScenario) -> Network:
-    return _Compiler(scenario).network()
+    return _Compiler(scenario, CONTROLS[scenario.spec.control].link_queues).network()
+
+
+def compile_for_optimum(scenario: CheckedScenario) -> Network:
+    """The linear program must tell commodities apart, even where they share a link's queue."""
+    return _Compiler(scenario, by_link=False).network()
 
 
 class _Compiler:
-    def __init__(self, scenario: CheckedScenario) -> None:
-        self._scenario, self._spec = scenario, scenario.spec
+    def __init__(self, scenario: CheckedScenario, by_link: bool) -> None:
+        self._scenario, self._spec, self._by_link = scenario, scenario.spec, by_link
         self._graph, self._sources = Graph(scenario), Sources(scenario)
-        self._builder = TableBuilder(self._spec.V)
-        self._queues = {"": OUTSIDE}
-        self._nodes, self._bias = [""], [0.0]
-        self._queue_for: dict[tuple[str, str], int] = {}  # by node and destination
+        self._queues = Queues(scenario, self._graph, by_link)
+        self._quantum = self._spec.mtu if scenario.in_bytes else 1
+        self._builder = TableBuilder(0 if by_link else self._spec.V, self._quantum)
+        self._rates = [Fraction(self._quantum)]
+        self._bit_rates: dict[int, int] = {}  # each one's place in the rates
+        self._sizes: list[Process] = []
         self._flows: dict[str, int] = {}
         self._links: dict[int, Link] = {}
+        self._speeds: dict[int, tuple[Speed, ...]] = {}
         self._processes: dict[str, Process] = {}
 
     def network(self) -> Network:
-        spec = self._spec
-        self._add_queues()
+        spec, queues = self._spec, self._queues
         for index, flow in enumerate(spec.flows):
             self._add_flow(flow, f"flows[{index}]")
-        for hop in self._graph.hops:
-            self._links[len(self._processes)] = hop.link
-            actions = [Action(), *self._sending(hop)]
-            self._decide(f"link {hop.link.name}", hop.settings.channel, actions, hop.key, "channel")
+        for hop, ways in zip(self._graph.hops, queues.ways, strict=True):
+            self._add_link(hop, ways)
         for index, decision in enumerate(spec.decisions):
             self._add_table(decision, f"decisions[{index}]")
         if not self._flows:
@@ -53,45 +63,27 @@ class _Compiler:
             self._require_actions(decision, f"decisions[{index}]", slots)
         tables, captures = self._builder.tables(), self._sources.captures
         arrivals = [id(flow.arrivals) for flow in spec.flows]
+        names = [*queues.numbers], queues.nodes, [*self._flows]
+        head_drops = rule_of(spec.discipline).manager == CODEL
         network = Network(
-            layout=Layout([*self._queues], self._nodes, [*self._flows], self._links, tables.moves),
+            layout=laid_out(*names, self._links, tables.moves, head_drops),
             tables=tables,
             conflicts=conflicts_of(self._scenario, self._links),
             decisions=list(self._processes),
             processes=list(self._processes.values()),
             captures={flow: captures[key] for flow, key in enumerate(arrivals) if key in captures},
-            bias=self._bias,
+            bias=queues.bias,
             slots=slots,
+            quantum=self._quantum,
+            details=self._builder.details(),
+            rates=self._rates,
+            sizes=self._sizes,
+            speeds=self._speeds,
+            routing=queues.routing(),
             warnings=self._graph.warnings + self._sources.warnings(slots),
         )
-        if network.most_admitted > limits.PACKETS_PER_SLOT:
-            cause = f"together they can bring {network.most_admitted:,} packets in a slot"
-            raise self._scenario.fault(
-                "flows", f"{cause}; the limit is {limits.PACKETS_PER_SLOT:,}"
-            )
+        require_room(self._scenario, network, self._graph.hops)
         return network
-
-    def _add_queues(self) -> None:
-        distances = self._graph.distances
-        for node in self._graph.nodes:
-            for destination in self._graph.reach[node]:
-                if node == destination:
-                    self._queue_for[node, destination] = OUTSIDE
-                else:
-                    name = node if len(distances) == 1 else f"{node}/{destination}"
-                    self._queue_for[node, destination] = len(self._queues)
-                    self._add_queue(name, node, self._spec.bias * distances[destination][node])
-        for name in self._spec.queues:
-            self._add_queue(name, name, 0)
-
-    def _add_queue(self, name: str, node: str, bias: float) -> None:
-        if name in self._queues:
-            raise self._scenario.fault("queues", f"two queues are named '{name}'; rename one")
-        if len(self._queues) > limits.QUEUES:
-            raise self._scenario.fault("queues", f"the limit is {limits.QUEUES:,} queues")
-        self._queues[name] = len(self._queues)
-        self._nodes.append(node)
-        self._bias.append(bias)
 
     def _new_flow(self, name: str, key: str) -> int:
         if name in self._flows:
@@ -100,12 +92,10 @@ class _Compiler:
             raise self._scenario.fault(key, f"the limit is {limits.FLOWS:,} flows")
         return self._flows.setdefault(name, len(self._flows))
 
-    def _decide(
-        self, owner: str, process: ProcessSpec, actions: Sequence[Action], key: str, watched: str
-    ) -> None:
+    def _decide(self, owner: str, process: Process, actions: Sequence[Action], key: str) -> None:
         if owner in self._processes:
             raise self._scenario.fault(key, f"there is already a {owner}; rename one")
-        self._processes[owner] = self._sources.process(process, f"{key}.{watched}")
+        self._processes[owner] = process
         self._builder.add_decision(actions)
         self._require_size(self._builder.size, key)
 
@@ -115,28 +105,61 @@ class _Compiler:
             raise self._scenario.fault(key, f"{cause} (links x destinations x modes)")
 
     def _add_flow(self, flow: FlowSpec, key: str) -> None:
-        number = self._new_flow(flow.title, key)
-        entry = self._queue_for[flow.source, flow.target]
-        admit = Action([Move(OUTSIDE, entry, flow=number)], scaled=True)
-        decline = Action([Move(OUTSIDE, OUTSIDE, flow=number)], scaled=True)
-        actions = (
-            [admit] if flow.utility is None else [decline, admit._replace(unit_cost=-flow.utility)]
-        )
-        self._decide(f"flow {flow.title}", flow.arrivals, actions, key, "arrivals")
+        number, in_bytes = self._new_flow(flow.title, key), self._scenario.in_bytes
+        mean = Fraction(1)
+        if in_bytes:
+            sizes, mean = self._sources.sizes(flow, key)
+            self._sizes.append(sizes)
+            self._rates.append(mean)
+        offer = Action(scaled=True, rate=len(self._sizes), offered=in_bytes)
+        entry = Move(OUTSIDE, self._queues.entries[number], flow=number)
+        admit = offer._replace(moves=[entry], unit_cost=-(flow.utility or 0))
+        decline = offer._replace(moves=[Move(OUTSIDE, OUTSIDE, flow=number)])
+        chooses = flow.utility is not None and not CONTROLS[self._spec.control].link_queues
+        arrivals = self._sources.process(flow.arrivals, f"{key}.arrivals", mean)
+        self._decide(f"flow {flow.title}", arrivals, [decline, admit] if chooses else [admit], key)
 
-    def _sending(self, hop: Hop) -> Iterator[Action]:
-        (_, sender, receiver), settings, key = hop
-        destinations = [node for node in self._graph.reach[receiver] if node != sender]
-        self._require_size(len(destinations) * len(settings.modes or ()), key)
-        for destination in destinations:
-            hops = self._graph.distances[destination]
-            ends = self._queue_for[sender, destination], self._queue_for[receiver, destination]
-            bias = exact(self._spec.bias) * (hops[receiver] - hops[sender])
-            if not settings.modes:
-                yield Action([Move(*ends)], cost=settings.cost, scaled=True, bias=bias)
-            for mode in settings.modes or ():
-                cost = settings.cost if mode.cost is None else mode.cost
-                yield Action([Move(*ends, mode.rate)], mode.state, cost, bias=mode.rate * bias)
+    def _add_link(self, hop: Hop, ways: list[Way]) -> None:
+        link, settings, key = hop
+        self._require_size(len(ways) * len(settings.modes or ()), key)
+        modes = list(self._modes(settings))
+        actions = [Action()]
+        for way in ways:
+            bias = -exact(self._spec.bias) * way.nearer
+            actions += [
+                mode._replace(
+                    moves=[Move(way.source, target, count) for target in way.targets],
+                    bias=count * bias,
+                    hops=way.hops,
+                    needs_backlog=self._scenario.model == "practical",
+                    routed=self._by_link,
+                )
+                for count, mode in modes
+            ]
+        self._links[len(self._processes)] = link
+        self._speeds[len(self._processes)] = tuple(
+            Speed(mode.state, float(count * self._rates[mode.rate]), mode.scaled)
+            for count, mode in modes
+        )
+        channel = self._sources.process(settings.channel, f"{key}.channel")
+        self._decide(f"link {link.name}", channel, actions, key)
+
+    def _modes(self, settings: LinkSettings) -> Iterator[tuple[int, Action]]:
+        """Each way to send, but for its moves, with the count that those will have."""
+        if not settings.modes:
+            yield 1, Action(cost=settings.cost, scaled=True, rate=self._rate_number(settings.rate))
+        for mode in settings.modes or ():
+            cost = settings.cost if mode.cost is None else mode.cost
+            count = 1 if isinstance(mode.rate, BitRate) else mode.rate
+            yield count, Action(state=mode.state, cost=cost, rate=self._rate_number(mode.rate))
+
+    def _rate_number(self, rate: int | None) -> int:
+        if not isinstance(rate, BitRate):
+            return 0
+        if rate not in self._bit_rates:
+            self._bit_rates[rate] = len(self._rates)
+            self._rates.append(Fraction(rate * self._scenario.slot_ns, 8 * 10**9))
+        return self._bit_rates[rate]
 
     def _add_table(self, decision: DecisionSpec, key: str) -> None:
         admits = any(move.source is None for action in decision.actions for move in action.moves)
@@ -149,14 +172,16 @@ class _Compiler:
             )
             for index, action in enumerate(decision.actions)
         ]
-        self._decide(f"decision {decision.name}", decision.state, actions, key, "state")
+        state = self._sources.process(decision.state, f"{key}.state")
+        self._decide(f"decision {decision.name}", state, actions, key)
 
     def _move(self, move: MoveSpec, flow: int, key: str) -> Move:
+        numbers = self._queues.numbers
         for name in filter(None, (move.source, move.target)):
-            if name not in self._queues:
-                mend = suggest(name, list(self._queues)[1:])
+            if name not in numbers:
+                mend = suggest(name, list(numbers)[1:])
                 raise self._scenario.fault(key, f"no queue '{name}'; list it in queues, or {mend}")
-        ends = self._queues[move.source or ""], self._queues[move.target or ""]
+        ends = numbers[move.source or ""], numbers[move.target or ""]
         return Move(*ends, move.count, flow)
 
     def _require_actions(self, decision: DecisionSpec, key: str, slots: int) -> None:
@@ -169,10 +194,12 @@ class _Compiler:
                 raise self._scenario.fault(f"{key}.actions", cause)
 
     def _slots(self) -> int:
-        slots = self._spec.slots or self._sources.length()
+        slots = self._scenario.slots or self._sources.length()
         if slots is None:
-            raise self._scenario.fault("slots", "is missing, and no trace gives a length; add it")
-        if slots > limits.SLOTS or slots * self._spec.slot_ns > limits.RUN_NANOSECONDS:
+            raise self._scenario.fault(
+                "slots", "is missing, and no trace gives a length; add it, or duration"
+            )
+        if slots > limits.SLOTS or slots * self._scenario.slot_ns > limits.RUN_NANOSECONDS:
             cause = f"{slots:,} slots pass the limit of {limits.SLOTS:,} slots or 126 years"
             raise self._scenario.fault("slots", f"{cause}; change slots or slot_ms")
         return slots

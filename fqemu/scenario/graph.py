@@ -1,13 +1,13 @@
-"""A scenario's nodes and links, and which destinations each node can reach."""
+"""A scenario's nodes and links."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
-from fqemu.model.settings import Link
+from fqemu.model.layout import Link
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.keys import LinkSettings, TopologySpec
@@ -25,18 +25,10 @@ class Graph:
         self._scenario = scenario
         self.warnings: list[CodedWarning] = []
         self.hops = self._named_apart()
-        self.nodes = list(dict.fromkeys(end for hop in self.hops for end in hop.link[1:]))
+        self.nodes = list(dict.fromkeys(end for hop in self.hops for end in hop.link[1:3]))
         if len(self.nodes) > limits.NODES:
             raise scenario.fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
-        self._senders: dict[str, list[str]] = defaultdict(list)
-        for _, source, target in (hop.link for hop in self.hops):
-            self._senders[target].append(source)
-        self.distances: dict[str, dict[str, int]] = {}  # destination: node: hops
-        self._route()
-        self.reach: dict[str, list[str]] = defaultdict(list)  # node: destinations, in order
-        for destination, hops in self.distances.items():
-            for node in hops:
-                self.reach[node].append(destination)
+        self._require_ends()
 
     def _named_apart(self) -> list[Hop]:
         """Parallel links get #2, #3 and so on."""
@@ -63,7 +55,7 @@ class Graph:
                 self.warnings.append(CodedWarning(Code.SELF_LOOPS, sentence))
             both_ways = not directed if spec.topology.both_ways is None else spec.topology.both_ways
             for source, target in _directions([e for e in edges if e[0] != e[1]], both_ways):
-                yield Hop(Link(f"{source}>{target}", source, target), spec.topology, "topology")
+                yield self._hop(f"{source}>{target}", source, target, spec.topology, "topology")
         for index, link in enumerate(spec.links):
             ends = _directions(list(pairwise(link.nodes)), bool(link.both_ways))
             for source, target in ends:
@@ -73,7 +65,7 @@ class Graph:
                 name = f"{source}>{target}"
                 if link.name:
                     name = link.name if len(ends) == 1 else f"{link.name}:{name}"
-                yield Hop(Link(name, source, target), link, f"links[{index}]")
+                yield self._hop(name, source, target, link, f"links[{index}]")
 
     def _topology(self, spec: TopologySpec) -> Topology:
         from fqemu.inputs.topologies import graph_files, shapes  # networkx is slow to import
@@ -87,9 +79,9 @@ class Graph:
         except FqemuError as error:
             raise self._scenario.fault("topology.file", str(error)) from error
 
-    def _route(self) -> None:
-        known, queues = set(self.nodes), 0
-        for index, flow in enumerate(self._scenario.spec.flows):
+    def _require_ends(self) -> None:
+        known, spec = set(self.nodes), self._scenario.spec
+        for index, flow in enumerate(spec.flows):
             key = f"flows[{index}]"
             for end, node in (("from", flow.source), ("to", flow.target)):
                 if node not in known:
@@ -97,33 +89,17 @@ class Graph:
                     raise self._scenario.fault(f"{key}.{end}", cause)
             if flow.source == flow.target:
                 raise self._scenario.fault(key, "from and to are the same node; change one")
-            if flow.target not in self.distances:
-                self.distances[flow.target] = self._distances_to(flow.target)
-                queues += len(self.distances[flow.target]) - 1
-            if queues > limits.QUEUES:
-                cause = f"nodes times destinations pass the limit of {limits.QUEUES:,} queues"
-                raise self._scenario.fault(key, cause)
-            if flow.source not in self.distances[flow.target]:
-                raise self._scenario.fault(
-                    key,
-                    f"no route from '{flow.source}' to '{flow.target}'; add links that lead there "
-                    "(a link runs one way unless it has both_ways = true)",
-                )
+        for node in spec.nodes.keys() - known - set(spec.queues):
+            raise self._scenario.fault(f"nodes.{node}", f"no link touches it; {self._mend(node)}")
+
+    def _hop(self, name: str, source: str, target: str, settings: LinkSettings, key: str) -> Hop:
+        delay = self._scenario.slots_in(settings.delay)
+        return Hop(Link(name, source, target, delay, settings.loss), settings, key)
 
     def _mend(self, node: str) -> str:
         if namesakes := [name for name in self.nodes if name.startswith(f"{node}#")]:
             return f"several nodes have that label: choose from {', '.join(namesakes)}"
         return f"add one, or {suggest(node, self.nodes)}" if self.nodes else "add [[links]]"
-
-    def _distances_to(self, destination: str) -> dict[str, int]:
-        distances, frontier = {destination: 0}, deque([destination])
-        while frontier:
-            node = frontier.popleft()
-            for sender in self._senders[node]:
-                if sender not in distances:
-                    distances[sender] = distances[node] + 1
-                    frontier.append(sender)
-        return distances
 
 
 def _directions(edges: list[tuple[str, str]], both_ways: bool) -> list[tuple[str, str]]:

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from fqemu.model import limits
+from fqemu.model.layout import Link
 from fqemu.model.network import Conflicts
-from fqemu.model.settings import Link
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.support.errors import suggest
 

@@ -17,6 +17,8 @@ from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 
+_LENGTHS = {"slots", "duration"}  # of the run; either one replaces the other
+
 
 def load(
     source: CheckedScenario | PathLike | Mapping[str, Any], /, **overrides: Any
@@ -32,14 +34,17 @@ def load(
     if "arrivals" in changes:
         require_kind(changes["arrivals"], PathLike, f"{name}: arrivals")
         warnings += _replace_arrivals(data, Path(changes.pop("arrivals")), name)
-    slots, warmup = data.get("slots"), data.get("warmup")
+    lengths = {key: data.pop(key) for key in _LENGTHS if key in data and changes.keys() & _LENGTHS}
     for key, value in changes.items():
         assign(data, key, plain(value, name), name)
     if "warmup" in changes:
         warnings = tuple(warning for warning in warnings if warning.code != Code.WARMUP_CUT)
-    elif "slots" in changes:
-        warnings += _shorten_warmup(data, slots, warmup)
-    return CheckedScenario(data, name, folder, copies, warnings)
+    scenario = CheckedScenario(data, name, folder, copies, warnings)
+    return (
+        _with_room_to_measure(scenario, lengths)
+        if lengths and "warmup" not in changes
+        else scenario
+    )
 
 
 def _read(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], str, Path]:
@@ -69,24 +74,30 @@ def _replace_arrivals(data: dict[str, Any], file: Path, source: str) -> tuple[Co
     if (kind := kind_of(file)) == "topology":
         raise FqemuError(f"{file}: is not a capture, a link trace or a CSV of numbers")
     assign(data, "flows.0.arrivals", {kind: str(file.absolute())}, source)
-    data.pop("slots", None)
+    if kind == "capture":
+        data["flows"][0].pop("size", None)
+    for key in _LENGTHS:
+        data.pop(key, None)
     data["warmup"] = 0
     guess = f"{file} was read as a Mahimahi trace; if it holds counts per slot, name it *.csv."
     return (CodedWarning(Code.FORMAT_GUESSED, guess),) if kind == "mahimahi" else ()
 
 
-def _shorten_warmup(
-    data: dict[str, Any], old_slots: object, warmup: object
-) -> tuple[CodedWarning, ...]:
+def _with_room_to_measure(scenario: CheckedScenario, lengths: dict[str, Any]) -> CheckedScenario:
     """A run cut to less than the file's warm-up keeps the warm-up's share of it."""
-    slots = data["slots"]
-    if not (isinstance(slots, int | float) and isinstance(old_slots, int | float)):
-        return ()
-    if not (isinstance(warmup, int | float) and 0 < slots <= warmup < old_slots):
-        return ()
-    data["warmup"] = int(warmup * slots // old_slots)
+    data, slots = scenario.to_dict(), scenario.slots
+    if scenario.spec.warmup == "auto" or not slots:
+        return scenario
+    if (warmup := scenario.slots_in(scenario.spec.warmup)) < slots:
+        return scenario
+    before = {key: value for key, value in data.items() if key not in _LENGTHS} | lengths
+    old_slots = CheckedScenario(before, scenario.source, scenario.folder, scenario.copies).slots
+    if not old_slots or warmup >= old_slots:
+        return scenario
+    data["warmup"] = warmup * slots // old_slots
     sentence = (
-        f"The scenario's warm-up of {warmup:,.0f} slots does not fit in {slots:,.0f}, so it was "
-        f"cut to {data['warmup']:,}; set --warmup to choose."
+        f"The scenario's warm-up of {warmup:,} slots does not fit in {slots:,}, so it was cut to "
+        f"{data['warmup']:,}; set --warmup to choose."
     )
-    return (CodedWarning(Code.WARMUP_CUT, sentence),)
+    warnings = (*scenario.warnings, CodedWarning(Code.WARMUP_CUT, sentence))
+    return CheckedScenario(data, scenario.source, scenario.folder, scenario.copies, warnings)

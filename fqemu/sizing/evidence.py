@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
     trial: Trial
     packets: float  # delivered or dropped, in one run
     burst: float  # the drops that come together
-    dropped: bool  # in the warm-up too
+    dropped: bool  # by a buffer, in the warm-up too
 
     @property
     def spread(self) -> float:
@@ -56,7 +56,7 @@ def weigh(
     )
     settled, drops = delivered + dropped, float(dropped.sum())
     figures = ratio(float(delays.sum()), float(delivered.sum())), float(costs.sum() / slots.sum())
-    length, ever = runs[0].closing.slot, any(run.closing.flows["dropped"].any() for run in runs)
+    length, ever = runs[0].closing.slot, any(run.closing.queues["dropped"].any() for run in runs)
     if not delivered.any():
         return Evidence(
             Trial(buffer, MISSES, len(runs), None, None, None, *figures, length), 0, 1, ever

@@ -10,6 +10,8 @@ from fqemu.metrics.meter import Meter
 from fqemu.metrics.warnings import across_seeds, remedy, window_needed
 from fqemu.model import limits
 from fqemu.model.events import Progress
+from fqemu.model.settings import Setup
+from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning, warnings_of
 from fqemu.running.plan import Plan
 from fqemu.sizing.evidence import MEETS, UNCLEAR, Evidence, Trial, weigh
@@ -18,6 +20,10 @@ _SEEDS, _MOST_SEEDS = 4, 256
 _MOST_WORK = 2_000_000_000  # slots x (actions + 10) that a look past the first may take
 _FEWEST_BURSTS = 10  # that the target must allow a recording
 _EXPECTED_TRIALS = 10
+
+
+def buffer_text(setup: Setup, buffer: int) -> str:
+    return f"B = {size_text(buffer, setup.buffer_unit) if setup.in_bytes else f'{buffer:,}'}"
 
 
 class _Look(NamedTuple):
@@ -46,15 +52,25 @@ class Search:
 
     def smallest(self) -> Trial | None:
         """Double until one meets the target, then bisect."""
-        low, high = 0, 8
+        setup, step = self._plan.setup, _step(self._plan)
+        packet = max(setup.mtu, setup.largest) if setup.buffer_unit == "bytes" else 1
+        low, high = 0, -(-8 * packet // step) * step
         while self._try(high).verdict != MEETS:
-            if not self._evidence[high].dropped or 2 * high > limits.MAGNITUDE:
-                return None  # no larger one would differ
+            if not self._is_limiting(low, high) or 2 * high > limits.MAGNITUDE:
+                return None
             low, high = high, 2 * high
-        while high - low > (high // 50 if self._is_unclear(low) else 0) + 1:
-            middle = (low + high) // 2
+        while high - low > (high // 50 if self._is_unclear(low) else 0) + step:
+            middle = (low + high) // (2 * step) * step
             low, high = (low, middle) if self._try(middle).verdict == MEETS else (middle, high)
         return self._evidence[high].trial
+
+    def _is_limiting(self, low: int, high: int) -> bool:
+        """Whether a still larger buffer could differ. Links and CoDel drop whatever its size."""
+        now, before = self._evidence[high], self._evidence.get(low)
+        same = (
+            before and before.trial.reliability and replace(before.trial, buffer=high) == now.trial
+        )
+        return now.dropped and not same
 
     def warnings(self, buffer: int) -> list[CodedWarning]:
         """Of the answer `buffer`, or of the largest one tried."""
@@ -74,9 +90,10 @@ class Search:
         if times <= 1:
             return None
         return (
-            f"The answer holds for these inputs alone: their {packets:,.0f} packets are too few to "
-            f"vouch for that reliability, as drops come some {burst:,.0f} at a time. A recording "
-            f"of about {times * setup.slots:,.0f} slots, {times:,.1f} times as long, would do."
+            f"The answer holds for these inputs alone: their {packets:,.0f} packets are too few "
+            f"to vouch for that reliability, as drops come some {burst:,.0f} at a time. A "
+            f"recording of about {setup.length_text(times * setup.slots)}, {times:,.1f} times as "
+            "long, would do."
         )
 
     def _open_question(self, buffer: int) -> str | None:
@@ -89,9 +106,10 @@ class Search:
         trial = worst.trial
         times = min(worst.spread**2, 100 * (1 - (trial.low or 0)) / (1 - self._target))
         return (
-            f"The runs were too short to tell whether B = {trial.buffer:,} is enough: "
-            f"{trial.seeds} seeds of {trial.slots:,} slots met too few bursts of drops; "
-            f"{remedy(times * trial.slots)}."
+            "The runs were too short to tell whether "
+            f"{buffer_text(self._plan.setup, trial.buffer)} is enough: {trial.seeds} seeds of "
+            f"{self._plan.setup.length_text(trial.slots)} met too few bursts of drops; "
+            f"{remedy(self._plan.setup, times * trial.slots)}."
         )
 
     def _is_unclear(self, buffer: int) -> bool:
@@ -136,6 +154,14 @@ class Search:
     def _heed(self, *_: int) -> None:
         if self._abandoned:  # Ctrl-C reaches only the main thread
             raise CancelledError
+
+
+def _step(plan: Plan) -> int:
+    """The least difference between two buffers that can matter."""
+    if plan.setup.buffer_unit != "bytes":
+        return 1
+    laws = (sizes.distribution(plan.network.slots) for sizes in plan.network.sizes)
+    return math.gcd(*(size for law in laws for size in law.values.tolist()), plan.setup.largest)
 
 
 def _looks(plan: Plan, settles_in: float) -> list[_Look]:

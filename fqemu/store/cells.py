@@ -1,14 +1,15 @@
 """How events are packed into rows of the log, and back.
 
 A cell is `number << 24 | code`, or 0 if unused. The code is `(move + 1) << 2 | kind`. The number
-is `seq * flows + flow` for a real packet, and otherwise the count.
+is `seq * flows + flow` for a real packet, and otherwise the count. In bytes, a cell that
+admits a packet is followed by its size, as if so many fakes had come from outside.
 """
 
 import numpy as np
 
-from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL
+from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
 from fqemu.store.schema import CELLS
-from fqemu.support.arrays import Floats, Ints, Record, Records
+from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel
 
 NUMBER_SHIFT = 24
@@ -48,17 +49,29 @@ def _seal(row: Ints, previous: int) -> int:
 
 @kernel
 def pack(
-    events: Records, first: int, costs: Floats, flows: int, seal: int, rows: Ints, used: Ints
+    events: Records,
+    first: int,
+    costs: Floats,
+    flows: int,
+    sized: Bools,
+    seal: int,
+    rows: Ints,
+    used: Ints,
 ) -> int:
-    """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large."""
-    made = read = 0
+    """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large.
+
+    `sized` tells the moves whose real packets are followed by their sizes.
+    """
+    made = read = size = 0
     for slot in range(first, first + len(costs)):
         cost, part = int(np.float64(costs[slot - first]).view(np.int64)), 0
-        while cost != 0 or (read < len(events) and events[read].slot == slot):
+        while cost != 0 or size or (read < len(events) and events[read].slot == slot):
             row = rows[made]
             row[SLOT], row[PART], row[COST] = slot, part, cost
             for cell in range(FIRST_CELL, ROW_WIDTH):
-                if read < len(events) and events[read].slot == slot:
+                if size:
+                    row[cell], size = size, 0
+                elif read < len(events) and events[read].slot == slot:
                     event = events[read]
                     number = (
                         event.seq * flows + event.flow if is_packet(event.kind) else event.count
@@ -66,6 +79,8 @@ def pack(
                     if number > MOST_NUMBER:
                         return -1
                     row[cell], used[code_of(event)] = number << NUMBER_SHIFT | code_of(event), 1
+                    if event.kind == REAL and sized[event.move]:
+                        size = event.count << NUMBER_SHIFT | code_of(event) | FAKE
                     read += 1
             row[SEAL] = seal = _seal(row, seal)
             made, part, cost = made + 1, part + 1, 0
@@ -93,9 +108,14 @@ def unpack(rows: Ints, moves: Records, flows: int, events: Records, keys: Ints) 
             number, move, kind = word >> NUMBER_SHIFT, ((word & _CODE_MASK) >> 2) - 1, word & 3
             if not (0 <= move < len(moves) and 0 <= number < (2**62 if is_packet(kind) else 2**31)):
                 return index, made
+            if kind == FAKE and moves[move].source == OUTSIDE:
+                if not (made and number and events[made - 1].move == move):
+                    return index, made
+                events[made - 1].count = number
+                continue
             event = events[made]
             event.slot, event.move, event.kind = rows[index, SLOT], move, kind
-            event.born = event.since = event.seq = 0
+            event.born = event.since = event.seq = event.hops = 0
             event.count, event.flow = number, moves[move].flow if kind == DECLINED else 0
             keys[made] = number if is_packet(kind) else -1
             if is_packet(kind):
@@ -105,41 +125,8 @@ def unpack(rows: Ints, moves: Records, flows: int, events: Records, keys: Ints) 
 
 
 @kernel
-def trace(events: Records, moves: Records, keys: Ints, order: Ints, old: Ints, new: Ints) -> int:
-    """Fill in `born` and `since`, which follow from each packet's earlier events.
-
-    `old` and `new` hold the key, born and since of the packets in flight before and after, by key.
-    `order` sorts the events by key. Returns the length of `new`.
-    """
-    taken = kept = 0
-    latest, gone = -1, True
-    for index in order:
-        event, key = events[index], keys[index]
-        if key < 0:
-            continue
-        if key != latest:
-            kept += not gone
-            while taken < len(old) and old[taken, 0] <= key:
-                for column in range(3):
-                    new[kept, column] = old[taken, column]
-                kept, taken = kept + 1, taken + 1
-            if kept and new[kept - 1, 0] == key:
-                kept -= 1
-            else:
-                new[kept, 0], new[kept, 1], new[kept, 2] = key, event.slot, event.slot
-        event.born, event.since, new[kept, 2] = new[kept, 1], new[kept, 2], event.slot
-        latest, gone = key, event.kind == DROP or moves[event.move].target == OUTSIDE
-    kept += not gone
-    for rest in range(taken, len(old)):
-        for column in range(3):
-            new[kept, column] = old[rest, column]
-        kept += 1
-    return kept
-
-
-@kernel
 def latest_events(events: Records, moves: Records, first: int, spans: Ints, rows: Ints) -> int:
-    """Rows of flow, seq, born, latest slot and code, for the packets that a batch touches.
+    """Rows of flow, seq, born, latest slot, code and size, for the packets that a batch touches.
 
     First comes a row for every event of an older packet, then one for each packet admitted from
     slot `first` on. `spans` is zeroed scratch, two for each flow.
@@ -164,4 +151,4 @@ def latest_events(events: Records, moves: Records, first: int, spans: Ints, rows
 @inline
 def _note(row: Ints, event: Record) -> None:
     row[0], row[1], row[2], row[3] = event.flow, event.seq, event.born, event.slot
-    row[4] = code_of(event)
+    row[4], row[5] = code_of(event), event.count

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from fqemu.store import schema
-from fqemu.store.upgrade import upgrade
+from fqemu.store.upgrade import disguise, upgrade
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, naming
 
@@ -77,6 +77,8 @@ def open_database(db: PathLike | None, access: Access = "read") -> Iterator[Data
             found = _require_ours(
                 path, database.driver
             )  # the header on disk can lag behind the WAL
+            if access == "read" and found < schema.FORMAT:
+                disguise(connection)
             if access == "read":
                 connection.exec_driver_sql("PRAGMA query_only = ON")
             else:

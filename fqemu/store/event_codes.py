@@ -3,22 +3,28 @@
 from typing import Any
 
 from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL
-from fqemu.model.settings import Layout
+from fqemu.model.layout import LANDING, SENDING, Layout
 from fqemu.store.cells import move_and_kind
 
 
 def meanings_of(code: int, layout: Layout) -> list[dict[str, Any]]:
     move, kind = move_and_kind(code)
-    source, target, _, flow, decision = layout.moves[move].tolist()
+    part, source, target, flow, link = layout.step(move)
     origin, goal = layout.queues[source] or None, layout.queues[target] or None
-    owner = layout.links[decision].name if decision in layout.links else None
+    owner = link.name if link else None
     fate, place = ("delivered", origin) if target == OUTSIDE else ("in_flight", goal)
+    service, arrival = ("service", origin, goal), ("arrival", goal, origin)
     if kind == DECLINED:
-        sides, owner = [("declined", None, None)], layout.flows[flow]
+        sides, owner = [("declined", origin, goal)], layout.flows[flow]
+    elif part == SENDING:
+        sides = [("loss", origin, goal) if kind == DROP else service]
+        fate, place = "dropped" if kind == DROP else "in_flight", None
     elif kind == DROP:
         sides, fate = [("drop", goal, None)], "dropped"
+    elif part == LANDING:
+        sides = [arrival if goal else ("delivery", origin, None)]
     else:
-        sides = [end for end in (("service", origin, goal), ("arrival", goal, origin)) if end[1]]
+        sides = [side for side in (service, arrival) if side[1]]
     shared = {"code": code, "real": kind in (REAL, DROP), "owner": owner, "fate": fate}
     return [
         shared | {"side": side, "kind": name, "queue": queue, "peer": peer, "place": place}

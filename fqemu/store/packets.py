@@ -11,16 +11,16 @@ _NUMBERS = ", ".join(f"c{cell} >> {NUMBER_SHIFT}" for cell in range(CELLS))
 
 # The log is searched first, since a stranded packet's events can be millions of rows apart.
 _JOURNEY = f"""
-SELECT slot, kind, queue, peer FROM events
+SELECT slot, kind, queue, peer FROM _events
 WHERE run = :run AND flow = :name AND seq = :seq AND slot IN (
     SELECT l.slot FROM _packets p
     JOIN _log l ON l.run = p.run AND l.slot BETWEEN p.born AND p.latest
     WHERE p.run = :run AND p.flow = :flow AND p.seq = :seq AND :number IN ({_NUMBERS})
 )
-ORDER BY slot, CASE kind WHEN 'service' THEN 0 WHEN 'arrival' THEN 1 ELSE 2 END
+ORDER BY slot, CASE kind WHEN 'service' THEN 0 WHEN 'drop' THEN 2 ELSE 1 END
 """
 _FATE = """
-SELECT admitted, fate, queue, ended, delay FROM packets
+SELECT admitted, fate, queue, ended, delay, size FROM packets
 WHERE run = :run AND flow = :name AND seq = :seq
 """
 _TOTALS = """

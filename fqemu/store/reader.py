@@ -11,6 +11,7 @@ from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
 from fqemu.model.events import EVENT, Batch
 from fqemu.model.settings import Setup
+from fqemu.model.tracing import Tracer
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.store import cells
 from fqemu.store.database import Database
@@ -69,7 +70,7 @@ class Log:
         stretches = ahead(self._stretches()) if overlap else self._stretches()
         self.readers.enter_context(closing(stretches))
         layout, seal = self.setup.layout, 0
-        in_flight = np.zeros((0, 3), np.int64)
+        tracer = Tracer(layout)
         for stretch in stretches:
             first, end, rows = stretch.first, stretch.end, self._rows(stretch)
             if self.broken_seal is None and len(rows):
@@ -80,9 +81,7 @@ class Log:
             sound, count = cells.unpack(rows, layout.moves, len(layout.flows), events, keys)
             if sound < len(rows):
                 raise self._damaged(int(rows[sound, cells.SLOT]))
-            order = np.argsort(keys[:count], kind="stable")
-            after = np.empty((len(in_flight) + count + 1, 3), np.int64)
-            in_flight = after[: cells.trace(events, layout.moves, keys, order, in_flight, after)]
+            tracer.trace(events[:count], keys[:count])
             costs = rows[:, cells.COST].view(float)
             if not np.isfinite(costs).all():
                 raise self._damaged(int(rows[~np.isfinite(costs), cells.SLOT][0]))

@@ -18,6 +18,17 @@ FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"fqem")
 CELLS = 6
 
+# The columns that format 1 lacks, and what they hold for its runs.
+ADDED = {
+    "_runs": {
+        "control": "'backpressure'",
+        "model": "'paper'",
+        "unit": "'packets'",
+        "buffer_unit": "'packets'",
+    },
+    "_packets": {"size": "NULL"},
+}
+
 metadata = MetaData()
 
 
@@ -60,6 +71,10 @@ runs = _numbered(
     discipline=Text,
     flows=Integer,
     capture=Text,
+    control=Text,
+    model=Text,
+    unit=Text,
+    buffer_unit=Text,
 )
 # Apart from `runs`, whose row is rewritten with every batch.
 documents = _numbered("_documents", scenario=Text, summary=Text, setup=Text)
@@ -83,7 +98,9 @@ meanings = _by_run(
     fate=Text,  # of a packet whose latest event this is
     place=Text,
 )
-packets = _by_run("_packets", ("flow", "seq"), born=Integer, latest=Integer, code=Integer)
+packets = _by_run(
+    "_packets", ("flow", "seq"), born=Integer, latest=Integer, code=Integer, size=Integer
+)
 payloads = _numbered(
     "_payloads",
     UniqueConstraint("run", "flow", "seq"),

@@ -1,4 +1,4 @@
-"""Brings a database of format 1 to the present one, before anything new is written to it."""
+"""Databases of format 1: read as if they were of the present one, or upgraded to it."""
 
 import json
 
@@ -17,7 +17,24 @@ def upgrade(connection: Connection) -> None:
         for number, summary in connection.execute(finished).all():
             coded = json.dumps(with_codes(json.loads(summary)))
             connection.execute(table.update().where(table.c.id == number).values(summary=coded))
-    for name, view in schema.views().items():
+    for name in schema.views():
         connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
+    for name, added in schema.ADDED.items():
+        for column, value in added.items():
+            kind = schema.metadata.tables[name].c[column].type
+            connection.exec_driver_sql(f"ALTER TABLE {name} ADD {column} {kind} DEFAULT {value}")
+    for view in schema.views().values():
         connection.exec_driver_sql(view)
     connection.exec_driver_sql(f"PRAGMA user_version = {schema.FORMAT}")
+
+
+def disguise(connection: Connection) -> None:
+    """Temporary views hide the file's own, so that reading writes nothing to it."""
+    for name, added in schema.ADDED.items():
+        table = schema.metadata.tables[name]
+        columns = (f"{added.get(column.name, column.name)} AS {column.name}" for column in table.c)
+        connection.exec_driver_sql(
+            f"CREATE TEMP VIEW {name} AS SELECT {', '.join(columns)} FROM main.{name}"
+        )
+    for view in schema.views().values():
+        connection.exec_driver_sql(view.replace("CREATE VIEW", "CREATE TEMP VIEW", 1))

@@ -6,9 +6,15 @@ SELECT w.run, w.slot, m.kind, m.queue, m.peer, m.owner,
            SELECT name FROM _flows f WHERE f.run = w.run AND f.flow = (w.word >> 24) % w.flows
        ) END AS flow,
        CASE WHEN m.real THEN (w.word >> 24) / w.flows END AS seq,
-       CASE WHEN m.real THEN 1 ELSE w.word >> 24 END AS count
+       CASE WHEN m.real THEN 1 WHEN NOT w.in_bytes OR m.kind = 'declined' THEN w.word >> 24
+       END AS count,
+       CASE WHEN NOT w.in_bytes THEN NULL WHEN m.real THEN (
+           SELECT size FROM _packets p
+           WHERE p.run = w.run AND p.flow = (w.word >> 24) % w.flows
+             AND p.seq = (w.word >> 24) / w.flows
+       ) ELSE w.word >> 24 END AS bytes
 FROM (
-    SELECT r.id AS run, r.flows, l.slot,
+    SELECT r.id AS run, r.flows, r.unit = 'bytes' AS in_bytes, l.slot,
            CASE c.cell WHEN 0 THEN c0 WHEN 1 THEN c1 WHEN 2 THEN c2
                        WHEN 3 THEN c3 WHEN 4 THEN c4 ELSE c5 END AS word
     FROM _runs r CROSS JOIN _log l ON l.run = r.id CROSS JOIN _cells c
@@ -16,7 +22,8 @@ FROM (
 CROSS JOIN _meanings m ON m.run = w.run AND m.code = w.word & 16777215;
 
 CREATE VIEW events AS
-SELECT run, slot, kind, queue, peer, flow, seq, count FROM _events WHERE kind != 'declined';
+SELECT run, slot, kind, queue, peer, flow, seq, count, owner AS link, bytes
+FROM _events WHERE kind NOT IN ('declined', 'delivery');
 
 CREATE VIEW declined AS
 SELECT run, slot, owner AS flow, count FROM _events WHERE kind = 'declined';
@@ -27,7 +34,7 @@ SELECT run, slot, cost FROM _log WHERE part = 0 AND cost != 0;
 CREATE VIEW packets AS
 SELECT f.run, f.name AS flow, p.seq, p.born AS admitted, m.fate, m.place AS queue,
        CASE WHEN m.fate != 'in_flight' THEN p.latest END AS ended,
-       CASE WHEN m.fate = 'delivered' THEN p.latest - p.born END AS delay
+       CASE WHEN m.fate = 'delivered' THEN p.latest - p.born END AS delay, p.size
 FROM _flows f
 CROSS JOIN _packets p ON p.run = f.run AND p.flow = f.flow
 CROSS JOIN _meanings m ON m.run = p.run AND m.code = p.code AND m.side = 0;
@@ -44,7 +51,7 @@ SELECT r.id AS run, name, status, started, version, engine, seed, slots, slots_d
        json_extract(summary, '$.reliability') AS reliability,
        json_extract(summary, '$.delay.mean') AS delay,
        json_extract(summary, '$.fingerprint') AS fingerprint,
-       capture, scenario, summary
+       capture, scenario, summary, control, model, unit, buffer_unit
 FROM _runs r JOIN _documents d ON d.id = r.id;
 
 CREATE VIEW sweeps AS

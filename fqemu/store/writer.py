@@ -12,7 +12,7 @@ from filelock import FileLock
 from sqlalchemy import Connection, Float, Table
 from sqlalchemy.exc import SQLAlchemyError
 
-from fqemu.model.events import Batch
+from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.settings import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
@@ -55,7 +55,16 @@ def recording(database: Database, setup: Setup, scenario: str, engine: str) -> I
 
 def _register(connection: Connection, setup: Setup, scenario: str, engine: str) -> int:
     layout = setup.layout
-    copied = ("name", "seed", "slots", "warmup", "V", "buffer", "discipline")
+    copied = (
+        "name",
+        "seed",
+        "slots",
+        "warmup",
+        "V",
+        "buffer",
+        "discipline",
+        *schema.ADDED["_runs"],
+    )
     row = schema.runs.insert().values(
         **{key: getattr(setup, key) for key in copied},
         status=RUNNING,
@@ -88,6 +97,7 @@ class Writer:
     def __init__(self, database: Database, run: int, setup: Setup, sidecar: Sidecar) -> None:
         self._database, self.run, self._layout, self._sidecar = database, run, setup.layout, sidecar
         self._seal = 0
+        self._sized = (setup.layout.moves["source"] == OUTSIDE) & setup.in_bytes
         self._used, self._spelt = np.zeros((2, 4 * (len(setup.layout.moves) + 1)), np.uint8)
 
     def write(self, batch: Batch, payloads: Payloads) -> None:
@@ -105,10 +115,10 @@ class Writer:
             self._update(schema.documents, summary=json.dumps(summary))
 
     def _log_rows(self, batch: Batch) -> Ints:
-        most = len(batch.costs) + len(batch.events) // schema.CELLS
+        most = len(batch.costs) + (1 + self._sized.any()) * len(batch.events) // schema.CELLS
         rows, flows = np.zeros((most, cells.ROW_WIDTH), np.int64), len(self._layout.flows)
         count = cells.pack(
-            batch.events, batch.first, batch.costs, flows, self._seal, rows, self._used
+            batch.events, batch.first, batch.costs, flows, self._sized, self._seal, rows, self._used
         )
         if count < 0:
             raise FqemuError(
@@ -119,11 +129,10 @@ class Writer:
         return rows[:count]
 
     def _packet_rows(self, batch: Batch) -> Ints:
-        rows = np.empty((len(batch.events), 5), np.int64)
+        rows = np.empty((len(batch.events), 6), np.int64)
         spans = np.zeros((len(self._layout.flows), 2), np.int64)
-        return rows[
-            : cells.latest_events(batch.events, self._layout.moves, batch.first, spans, rows)
-        ]
+        count = cells.latest_events(batch.events, self._layout.moves, batch.first, spans, rows)
+        return rows[:count] if self._sized.any() else rows[:count, :-1]  # a size of NULL
 
     def _store(
         self,
@@ -148,14 +157,14 @@ class Writer:
 
 
 def _insert(connection: Connection, table: Table, run: int, rows: Ints) -> None:
-    """Rows without their first column. Many to a statement is the fastest way in."""
-    columns = "".join("d" if isinstance(column.type, Float) else "q" for column in table.columns)[
-        1:
-    ]
+    """Rows without their first column, or their last few. Many to a statement is the fastest."""
+    given = list(table.columns)[: 1 + rows.shape[1]]
+    names = ", ".join(column.name for column in given)
+    columns = "".join("d" if isinstance(column.type, Float) else "q" for column in given[1:])
     row = f"({run:d}{',?' * len(columns)})"
     for count in _ROWS_A_STATEMENT:
         whole = len(rows) // count * count
-        sql = f"INSERT OR REPLACE INTO {table.name} VALUES {','.join([row] * count)}"
+        sql = f"INSERT OR REPLACE INTO {table.name} ({names}) VALUES {','.join([row] * count)}"
         for values in struct.iter_unpack(columns * count, rows[:whole].tobytes()):
             connection.exec_driver_sql(sql, values)
         rows = rows[whole:]

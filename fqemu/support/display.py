@@ -88,6 +88,10 @@ def cell(value: object) -> str:
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+def scaled(value: float | None, factor: float) -> float | None:
+    return None if value is None else value * factor
+
+
 def with_margin(value: float | None, margin: float | None) -> str:
     """`value ± margin`, with the digits that the margin can vouch for."""
     if value is None or not margin:

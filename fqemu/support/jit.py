@@ -13,6 +13,8 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +28,8 @@ _CONSTANTS = (
     "model/events.py",
     "model/limits.py",
     "model/disciplines.py",
+    "model/network.py",
+    "auditing/faults.py",
     "inputs/captures/pcap_walk.py",
     "wire/format.py",
     "store/schema.py",
@@ -46,8 +50,14 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper that only compiled code calls."""
-    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    options = {**_OPTIONS, "nopython": True, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, _Helper(function, locals={}, targetoptions=options))
+
+
+def shared(function: Function) -> Function:
+    """A helper that both engines call: plain Python to one, and compiled into the other."""
+    options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
+    return cast(Function, register_jitable(forceinline=True, **options)(function))
 
 
 @functools.cache
@@ -58,6 +68,18 @@ def _source_stamp(package: str) -> str:
         s for s in beside if b"fqemu.support.jit" in s
     ]
     return f"{zlib.crc32(b''.join(sources)):08x}"
+
+
+class _Helper(CPUDispatcher):  # type: ignore[misc]
+    """Compiled once, where numba would do so again for each constant and each width of integer."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        types: Any = numba.types
+        kinds = map(types.unliteral, arguments)
+        wide = (
+            types.int64 if isinstance(k, types.Integer) and k.bitwidth < 64 else k for k in kinds
+        )
+        return super().get_call_template(tuple(wide), keywords)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

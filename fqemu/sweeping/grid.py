@@ -7,10 +7,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fqemu.scenario.checked import CheckedScenario, plain
+from fqemu.model.controls import CONTROLS
+from fqemu.model.disciplines import CODEL, RED, rule_of
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.scenario.checked import CheckedScenario, Contradiction, plain
 from fqemu.scenario.load import load
 from fqemu.store.sweeps import StoredSweep
-from fqemu.support.errors import FqemuError
+from fqemu.support.errors import FqemuError, and_more
 from fqemu.support.files import naming
 
 
@@ -59,3 +62,64 @@ def digest_of(described: StoredSweep, files: Mapping[str, Path]) -> str:
             contents[name] = hashlib.file_digest(file, "sha256").hexdigest()
     facts = [described.version, described.scenario, described.vary, contents]
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+
+def distinct(
+    base: CheckedScenario, grid: Mapping[str, list[Any]]
+) -> tuple[dict[int, dict[str, Any]], list[CodedWarning]]:
+    """The combinations to run, by their place in the grid, and what became of the others."""
+    kept: dict[int, dict[str, Any]] = {}
+    seen: set[str] = set()
+    merged, senseless = list[dict[str, Any]](), list[tuple[dict[str, Any], str]]()
+    for position, settings in enumerate(combinations_of(grid)):
+        try:
+            scenario = load(base, **settings)
+        except Contradiction as error:
+            senseless.append((settings, error.cause))
+            continue
+        except FqemuError:  # which its point will report
+            kept[position] = settings
+            continue
+        # In the paper's model every combination has its point, as programs have come to expect.
+        meaning = _meaning(scenario) if scenario.model == "practical" else str(position)
+        if meaning in seen:
+            merged.append(settings)
+            continue
+        seen.add(meaning)
+        kept[position] = settings | (
+            {"discipline": scenario.discipline} if "discipline" in grid else {}
+        )
+    notes = [
+        f"{described(merged[0])}{and_more(len(merged) - 1)} would run as another combination does"
+        if merged
+        else "",
+        f"{described(senseless[0][0])}{and_more(len(senseless) - 1)} cannot run: {senseless[0][1]}"
+        if senseless
+        else "",
+    ]
+    return kept, [CodedWarning(Code.MERGED, f"Left out: {note}.") for note in notes if note]
+
+
+def label(value: object) -> object:
+    """A varied value, fit for a cell."""
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+
+
+def described(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {label(value)}" for key, value in settings.items())
+
+
+def _meaning(scenario: CheckedScenario) -> str:
+    """Its keys, less those that can change nothing."""
+    rule, control = rule_of(scenario.discipline), CONTROLS[scenario.spec.control]
+    idle = {
+        "buffer": not rule.bounded,
+        **dict.fromkeys(("V", "bias"), control.link_queues),
+        "start": not (rule.fakes and control.fakes),
+        **dict.fromkeys(("target", "interval"), rule.manager != CODEL),
+        "red": rule.manager != RED,
+    }
+    keys = {key: value for key, value in scenario.to_dict().items() if not idle.get(key)}
+    return json.dumps(
+        keys | {"discipline": scenario.discipline, "model": scenario.model}, sort_keys=True
+    )

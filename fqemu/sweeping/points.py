@@ -1,11 +1,11 @@
 """A sweep's points, and their means across seeds."""
 
-import json
-import math
+import tomllib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,18 @@ from fqemu.metrics.intervals import half_width
 from fqemu.metrics.summary import Intervals
 from fqemu.metrics.warnings import across_seeds
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.store.database import open_database
 from fqemu.store.runs import RunId
 from fqemu.store.sweeps import Outcome, StoredSweep, load_points, load_sweep
-from fqemu.support.display import Result, Section, View, with_margin
+from fqemu.support.display import Result, Section, View
 from fqemu.support.errors import and_more
 from fqemu.support.files import PathLike
+from fqemu.sweeping.axes import IN_BYTES, IN_PACKETS, Axis
+from fqemu.sweeping.grid import described, distinct, label
 
 FIGURES = tuple(vars(Intervals()))
-_SHOWN = ("cost", "throughput", "drop_rate", "delay")
+_COLUMNS = (*FIGURES[:6], "error", *FIGURES[6:])
 
 
 @dataclass(frozen=True)
@@ -46,18 +49,17 @@ class Sweep(Result):
         return [
             {"point": point["point"], **{key: label(v) for key, v in point["settings"].items()}}
             | {"seed": point["seed"]}
-            | {figure: None if point["error"] else _figure(point, figure) for figure in FIGURES}
-            | {"error": point["error"]}
+            | {column: _figure(point, column) for column in _COLUMNS}
             for point in self.points
         ]
 
     def _view(self) -> View:
+        axes = axes_of(self).values()
         rows = [
-            [*map(label, mean["settings"].values())]
-            + [with_margin(mean[figure], mean["ci95"][figure]) for figure in _SHOWN]
+            [*map(label, mean["settings"].values()), *(axis.text(mean) for axis in axes)]
             for mean in self.means
         ]
-        columns = [*self.vary, *(figure.replace("_", " ") for figure in _SHOWN)]
+        columns = [*self.vary, *(axis.heading for axis in axes)]
         seeds = max((mean["seeds"] for mean in self.means), default=1)
         note = f"Means of {seeds:,} seeds, with 95% intervals across them." if seeds > 1 else ""
         reused = len(self.points) - self.ran
@@ -66,9 +68,12 @@ class Sweep(Result):
         return View(title, [Section(columns, rows, note)], self.warnings)
 
 
-def label(value: object) -> object:
-    """A varied value, fit for a cell."""
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+def axes_of(sweep: Sweep) -> dict[str, Axis]:
+    """Its figures in Mbit/s and ms if every point is in bytes, with no cost that is always 0."""
+    if any(point.get("unit") != "bytes" for point in sweep.points if not point["error"]):
+        return IN_PACKETS
+    has_cost = any(mean["cost"] for mean in sweep.means)
+    return {name: axis for name, axis in IN_BYTES.items() if has_cost or name != "cost"}
 
 
 def sweep_of(
@@ -107,18 +112,24 @@ def stored_sweep(sweep: RunId, db: PathLike | None) -> tuple[Sweep, str]:
     with open_database(db) as database:
         stored = load_sweep(database, sweep)
         outcomes = load_points(database, stored.id)
-    planned = stored.seeds * math.prod(map(len, stored.vary.values()))
+    base = CheckedScenario(
+        tomllib.loads(stored.scenario), f"sweep {stored.id}", Path(stored.folder)
+    )
+    combinations, warnings = distinct(base, stored.vary)
+    planned = stored.seeds * len(combinations)
     incomplete = CodedWarning(
         Code.INCOMPLETE,
         f"Only {len(outcomes):,} of its {planned:,} points have run; the same sweep command does "
         "the rest.",
     )
-    warnings = [incomplete] if len(outcomes) < planned else []
+    warnings[:0] = [incomplete] * (len(outcomes) < planned)
     return sweep_of(stored, outcomes, len(outcomes), warnings), stored.scenario
 
 
 def _figure(summary: Mapping[str, Any], figure: str) -> Any:
-    return summary["delay"]["mean"] if figure == "delay" else summary[figure]
+    """None where the point failed, or format 1 lacks the figure."""
+    value = summary.get(figure)
+    return value["mean"] if isinstance(value, dict) else value
 
 
 def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
@@ -130,7 +141,9 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
             [v for summary in summaries if (v := _figure(summary, figure)) is not None]
         )
         mean[figure] = float(values.mean()) if len(values) else None
-        margins[figure] = half_width(values) if len(summaries) > 1 else summaries[0]["ci95"][figure]
+        margins[figure] = (
+            half_width(values) if len(summaries) > 1 else summaries[0]["ci95"].get(figure)
+        )
     if mean["drop_rate"] == 0:  # which is no evidence of an exact 0
         margins["drop_rate"] = margins["reliability"] = None
     limits = [summary["drop_rate_limit"] for summary in summaries]
@@ -152,7 +165,7 @@ def _warnings(points: list[dict[str, Any]]) -> list[CodedWarning]:
     warnings = []
     for code, error in sorted(kinds, key=lambda kind: (not kind[1], -len(kinds[kind]))):
         (point, text), *others = kinds[code, error].values()
-        settings = ", ".join(f"{key} = {label(value)}" for key, value in point["settings"].items())
+        settings = described(point["settings"])
         who = f"Point {point['point']}" + f" ({settings})" * bool(settings) + and_more(len(others))
         warnings.append(CodedWarning(code, f"{who}{' failed' if error else ''}: {text}"))
     return warnings

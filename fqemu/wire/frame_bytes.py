@@ -10,16 +10,20 @@ from fqemu.support.jit import inline, kernel
 from fqemu.wire.format import (
     CARRIED_AT,
     CARRIES_AT,
+    FLOW_BIT,
     HEADER_AT,
     IP_AT,
     LENGTH_AT,
     LINK_TYPE_AT,
+    PACKET_ID,
     SEQ_AT,
     SLOT_AT,
     UDP_AT,
 )
 
-PAYLOAD = np.dtype([("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8")])
+PAYLOAD = np.dtype(
+    [("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8"), ("first_tap", "i8")]
+)
 _FRAMING = 32  # of an enhanced packet block
 _UDP = 17
 _MIXER = 0x2545F4914F6CDD1D
@@ -30,6 +34,7 @@ class Stamps(NamedTuple):
     taps: Ints  # by move and kind: the interfaces that see the packet, then -1
     slot_ns: int
     frame_sum: Ints  # one entry
+    in_bytes: bool  # a frame has its packet's own length, and a captured one its own bytes
 
 
 class Load(NamedTuple):
@@ -41,10 +46,10 @@ class Load(NamedTuple):
 
 
 @inline
-def add_mark(total: Ints, event: Record, tap: int) -> None:
+def add_mark(total: Ints, event: Record, tap: int, in_bytes: bool) -> None:
     """Add a frame to a checksum of all that replay reads of the frames."""
     word = np.int64(tap) << 16 | event.flow
-    for field in (event.slot, event.born, event.seq):
+    for field in (event.slot, np.int64(event.count) if in_bytes else event.born, event.seq):
         word = word * _MIXER + field
     total[0] += word * _MIXER ^ word >> 32
 
@@ -82,9 +87,7 @@ def _carry(frame: Bytes, place: Record, data: Bytes) -> None:
 
 @inline
 def _stamp(frame: Bytes, size: int, event: Record) -> None:
-    """`frame` is padded with zeros past `size`."""
-    _put(frame, SEQ_AT, 8, event.seq)
-    _put(frame, SLOT_AT, 8, event.born)
+    """`size` is the frame's length. It holds zeros from there on, and where it was left out."""
     _put(frame, IP_AT + 2, 2, size - IP_AT)
     _put(frame, IP_AT + 4, 2, event.seq)
     _put(frame, IP_AT + 10, 2, 0)
@@ -97,25 +100,49 @@ def _stamp(frame: Bytes, size: int, event: Record) -> None:
 
 
 @inline
+def _fill(frame: Bytes, event: Record, stamps: Stamps, load: Load, place: int) -> tuple[int, int]:
+    """Returns the bytes of the frame that are kept, and its length."""
+    if stamps.in_bytes and place >= 0:
+        payload = load.places[place]
+        for byte in range(payload.size):
+            frame[byte] = load.data[payload.offset + byte]
+        return payload.size, event.count
+    for byte in range(CARRIED_AT):
+        frame[byte] = stamps.templates[event.flow, byte]
+    _put(frame, SEQ_AT, 8, event.seq)
+    _put(frame, SLOT_AT, 8, event.born)
+    kept = length = CARRIED_AT
+    if stamps.in_bytes:
+        kept, length = min(event.count, CARRIED_AT), event.count
+    elif place >= 0:
+        _carry(frame, load.places[place], load.data)
+        kept = length = CARRIED_AT + load.places[place].size
+    headers = max(kept, HEADER_AT)
+    frame[headers] = 0
+    _stamp(frame[: headers + 1], max(length, HEADER_AT), event)
+    return kept, length
+
+
+@inline
 def _write(block: Bytes, tap: int, event: Record, stamps: Stamps, load: Load, place: int) -> int:
-    size = CARRIED_AT + (load.places[place].size if place >= 0 else 0)
-    end, time = _FRAMING + (size + 3 & ~3), event.slot * stamps.slot_ns
+    kept, length = _fill(block[_FRAMING - 4 :], event, stamps, load, place)
+    _put(block, _FRAMING - 4 + kept, 3, 0)
+    words, time = (_FRAMING - 4 + kept + 3) // 4, event.slot * stamps.slot_ns
+    if stamps.in_bytes:
+        _put_word(block, words, 8 << 16 | PACKET_ID)
+        _put_word(block, words + 1, event.seq)
+        _put_word(block, words + 2, np.int64(event.flow) << FLOW_BIT - 32 | event.seq >> 32)
+        _put_word(block, words + 3, 0)
+        words += 4
     _put_word(block, 0, ENHANCED_PACKET)
-    _put_word(block, 1, end)
+    _put_word(block, 1, 4 * words + 4)
     _put_word(block, 2, tap)
     _put_word(block, 3, time >> 32)
     _put_word(block, 4, time)
-    _put_word(block, 5, size)
-    _put_word(block, 6, size)
-    _put_word(block, end // 4 - 2, 0)
-    _put_word(block, end // 4 - 1, end)
-    frame, template = block[_FRAMING - 4 : end - 4], stamps.templates[event.flow]
-    for byte in range(CARRIED_AT):
-        frame[byte] = template[byte]
-    if place >= 0:
-        _carry(frame, load.places[place], load.data)
-    _stamp(frame, size, event)
-    return int(end)
+    _put_word(block, 5, kept)
+    _put_word(block, 6, length)
+    _put_word(block, words, 4 * words + 4)
+    return int(4 * words + 4)
 
 
 @kernel
@@ -124,16 +151,16 @@ def write_frames(
 ) -> tuple[int, int, int]:
     """Packet blocks for the events from `first` on. Returns the next event, bytes and frames."""
     at = frames = 0
-    room = stamps.taps.shape[2] * (2**16 + 2 * _FRAMING)
     for index in range(first, len(events)):
-        if at + room > len(out):
+        event, place = events[index], load.payload_of[index] if len(load.payload_of) else -1
+        room = 3 * _FRAMING + CARRIED_AT + (load.places[place].size if place >= 0 else 0)
+        if at + stamps.taps.shape[2] * room > len(out):
             return index, at, frames
-        event = events[index]
         for tap in stamps.taps[event.move, event.kind]:
             if tap < 0:
                 break
-            place = load.payload_of[index] if len(load.payload_of) else -1
-            at += _write(out[at:], tap, event, stamps, load, place)
-            add_mark(stamps.frame_sum, event, tap)
+            interface = tap + (load.places[place].first_tap if place >= 0 else 0)
+            at += _write(out[at:], interface, event, stamps, load, place)
+            add_mark(stamps.frame_sum, event, interface, stamps.in_bytes)
             frames += 1
     return len(events), at, frames

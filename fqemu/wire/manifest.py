@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, Field
 
 from fqemu.model import limits
+from fqemu.model.controls import BACKPRESSURE, CONTROLS
 from fqemu.model.format_1 import with_codes
 from fqemu.support.errors import FqemuError
 from fqemu.wire.format import FORMAT
@@ -24,6 +25,11 @@ SETTINGS = (
     "scheduling",
     "policy",
     "stationary",
+    "control",
+    "model",
+    "unit",
+    "mtu",
+    "buffer_unit",
 )
 
 
@@ -42,8 +48,14 @@ class Manifest(BaseModel):
     scheduling: str | None
     policy: str | None
     stationary: bool = False
+    control: Annotated[str, Field(pattern=f"^({'|'.join(CONTROLS)})$")] = BACKPRESSURE
+    model: str = "paper"
+    unit: str = "packets"
+    mtu: int = 1500
+    buffer_unit: str = "packets"
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
     offered: list[int] = Field(default_factory=list)
+    hops: list[float | None] = Field(default_factory=list)  # over all flows, then of each
     drop_rate_limit: float | None = None  # which takes the queues' backlogs to work out
     warnings: list[str] = Field(default_factory=list)
     warning_codes: list[str] = Field(default_factory=list)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL, Batch
-from fqemu.model.settings import Layout
+from fqemu.model.layout import Layout
 
 Payloads = dict[tuple[int, int], Original]  # by flow and sequence number
 _PIECE_BYTES = 2**23

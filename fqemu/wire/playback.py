@@ -8,12 +8,14 @@ import numpy as np
 
 from fqemu.inputs.captures import pcap
 from fqemu.model.events import DROP, EVENT, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
-from fqemu.model.settings import Layout, Setup
-from fqemu.support.arrays import Bytes, Ints, Records
+from fqemu.model.layout import Layout
+from fqemu.model.settings import Setup
+from fqemu.model.tracing import Tracer
+from fqemu.support.arrays import Bytes, Ints, Record, Records
 from fqemu.support.errors import FqemuError
 from fqemu.support.jit import inline, kernel
 from fqemu.wire import format, pcapng
-from fqemu.wire.format import CARRIED_AT, FLOW_AT, HEADER_AT, SEQ_AT, SLOT_AT
+from fqemu.wire.format import CARRIED_AT, FLOW_AT, HEADER_AT, PACKET_ID, SEQ_AT, SLOT_AT
 from fqemu.wire.frame_bytes import add_mark
 from fqemu.wire.manifest import SETTINGS, Manifest
 
@@ -31,6 +33,38 @@ def _get(data: Bytes, at: int, size: int) -> int:
     return int(value)
 
 
+@inline
+def _get_little(data: Bytes, at: int, size: int) -> int:
+    value = np.int64(0)
+    for byte in range(size):
+        value |= np.int64(data[at + byte]) << 8 * byte
+    return int(value)
+
+
+@inline
+def _read_header(data: Bytes, packet: Record, event: Record) -> bool:
+    at = packet.offset
+    if packet.captured < CARRIED_AT or _get(data, at + HEADER_AT, 4) != _SIGNATURE:
+        return False
+    event.flow, event.seq = _get(data, at + FLOW_AT, 2), _get(data, at + SEQ_AT, 8)
+    event.born = event.since = _get(data, at + SLOT_AT, 8)
+    event.count = 1
+    return bool(0 <= event.born <= event.slot)
+
+
+@inline
+def _read_option(data: Bytes, packet: Record, event: Record) -> bool:
+    """Wireshark may put other options before the packet id when it saves a file."""
+    at = packet.offset + (packet.captured + 3 & ~3)
+    while at + 12 <= len(data) and _get_little(data, at, 2):
+        if _get_little(data, at, 2) == PACKET_ID:
+            event.flow, event.seq = _get_little(data, at + 10, 2), _get_little(data, at + 4, 6)
+            event.count = packet.length
+            return bool(0 < packet.length < 2**31)
+        at += 4 + (_get_little(data, at + 2, 2) + 3 & ~3)
+    return False
+
+
 @kernel
 def _read_frames(
     data: Bytes,
@@ -38,6 +72,7 @@ def _read_frames(
     slots: Ints,
     roles: Ints,
     flows: int,
+    in_bytes: bool,
     events: Records,
     total: Ints,
 ) -> tuple[int, int]:
@@ -45,17 +80,15 @@ def _read_frames(
     made = 0
     for index in range(len(packets)):
         packet, event = packets[index], events[made]
-        role, at = roles[packet.interface], packet.offset
-        if role == _FOREIGN or packet.captured < CARRIED_AT:
-            return index, made
-        event.slot, event.flow = slots[index], _get(data, at + FLOW_AT, 2)
-        event.seq, event.born = _get(data, at + SEQ_AT, 8), _get(data, at + SLOT_AT, 8)
-        event.since, event.count = event.born, 1
+        role = roles[packet.interface]
+        event.slot, event.hops = slots[index], 0
         event.kind, event.move = DROP if role == _DROPS else REAL, role == _LEAVES
-        is_ours = _get(data, at + HEADER_AT, 4) == _SIGNATURE and event.flow < flows
-        if not (is_ours and 0 <= event.born <= event.slot):
+        is_ours = (
+            _read_option(data, packet, event) if in_bytes else _read_header(data, packet, event)
+        )
+        if role == _FOREIGN or not (is_ours and event.flow < flows):
             return index, made
-        add_mark(total, event, packet.interface)
+        add_mark(total, event, packet.interface, in_bytes)
         made += role != _PASSES
     return len(packets), made
 
@@ -85,20 +118,25 @@ class Playback:
 
     def _events(self) -> Iterator[Records]:
         setup, latest, total = self.setup, 0, np.zeros(1, np.int64)
+        tracer = Tracer(setup.layout)
         for chunk in self._chunks:
             names = (interface.name.split(" ")[0] for interface in self._reader.interfaces)
             roles = np.array([_ROLES.get(name, _FOREIGN) for name in names])
             slots, packets = chunk.nanoseconds_after(0) // setup.slot_ns, chunk.packets
             data, events = np.frombuffer(chunk.data, np.uint8), np.empty(len(packets), EVENT)
             flows = len(setup.layout.flows)
-            sound, made = _read_frames(data, packets, slots, roles, flows, events, total)
+            sound, made = _read_frames(
+                data, packets, slots, roles, flows, setup.in_bytes, events, total
+            )
             misplaced = (np.diff(slots, prepend=latest) < 0) | (slots >= setup.slots)
             if sound < len(packets) or misplaced.any():
                 index = min([sound, *np.flatnonzero(misplaced)[:1]])
                 number = self._reader.packets - len(packets) + index + 1
                 raise self._not_whole(f"frame {number:,} is not as fqemu wrote it")
-            latest = slots[-1]
-            yield events[:made]
+            latest, events = slots[-1], events[:made]
+            if setup.in_bytes:  # where a frame does not say when its packet was admitted
+                tracer.trace(events, events["seq"] * flows + events["flow"])
+            yield events
         if self._reader.packets != self.manifest.frames or self._reader.cut:
             count = f"{self._reader.packets:,} of its {self.manifest.frames or 0:,} frames"
             raise self._not_whole(f"it was cut off or filtered, and holds {count}")

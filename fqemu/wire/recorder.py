@@ -1,12 +1,13 @@
 """Writes a run's capture."""
 
-from collections.abc import Sequence
-from typing import BinaryIO
+from collections.abc import Mapping, Sequence
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
-from fqemu.model.settings import Layout, Setup
+from fqemu.model.layout import HEAD_DROP, LANDING, SENDING, Layout
+from fqemu.model.settings import Setup
 from fqemu.model.warnings import CodedWarning, fields_of
 from fqemu.support.arrays import Ints
 from fqemu.wire import pcapng
@@ -23,18 +24,24 @@ class Recorder:
     def __init__(self, file: BinaryIO, setup: Setup, all_links: bool) -> None:
         self._file = file
         flows = setup.layout.flows
-        names, taps = _interfaces(setup.layout, all_links)
+        self._names, taps = _interfaces(setup.layout, all_links)
         templates = [list(bytes(build_frame(flow, 0, 0))) for flow in range(len(flows))]
         self._stamps = Stamps(
-            np.array(templates, np.uint8), taps, setup.slot_ns, np.zeros(1, np.int64)
+            np.array(templates, np.uint8),
+            taps,
+            setup.slot_ns,
+            np.zeros(1, np.int64),
+            setup.in_bytes,
         )
         self._buffer = np.empty(2**20, np.uint8)
+        self._first_taps: dict[int, int] = {}  # by link type
         self._frames = 0
         settings = {key: getattr(setup, key) for key in SETTINGS}
         self._manifest = Manifest(**settings, flows=flows, **fields_of(setup.warnings))
-        self._room = len(self._manifest.to_json()) + 22 * (len(flows) + 3) + _ROOM_FOR_WARNINGS
+        self._room = len(self._manifest.to_json()) + 48 * (len(flows) + 3) + _ROOM_FOR_WARNINGS
         self._write_manifest()
-        file.writelines(pcapng.interface(ETHERNET, name) for name in names)
+        if not setup.in_bytes or len(setup.origins) < len(flows):
+            self._first_tap(ETHERNET)
         file.flush()  # so that even a killed run's draft says what it is
 
     def write(self, batch: Batch, payloads: Payloads) -> None:
@@ -43,19 +50,31 @@ class Recorder:
             done, size, frames = write_frames(batch.events, done, self._stamps, load, self._buffer)
             self._file.write(self._buffer[:size].data)
             self._frames += frames
+            if done < len(batch.events) and not frames:
+                self._buffer = np.empty(2 * len(self._buffer), np.uint8)
 
-    def finish(
-        self, offered: Sequence[int], limit: float | None, warnings: Sequence[CodedWarning]
-    ) -> None:
-        """Until this is done, replay takes the capture for unfinished."""
+    def finish(self, figures: Mapping[str, Any], warnings: Sequence[CodedWarning]) -> None:
+        """Until this is done, replay takes the capture for unfinished.
+
+        `figures` are those of the manifest, which the frames cannot give.
+        """
+        if not self._first_taps:  # libpcap refuses a file without an interface
+            self._first_tap(ETHERNET)
+        self._manifest = self._manifest.model_copy(update=figures)
         manifest = self._manifest
         manifest.frames, manifest.frame_sum = self._frames, int(self._stamps.frame_sum[0])
-        manifest.offered, manifest.drop_rate_limit = list(offered), limit
         manifest.warnings, manifest.warning_codes = fields_of(warnings).values()
         while len(manifest.to_json()) > self._room:
             manifest.warnings.pop()
             manifest.warning_codes.pop()
         self._write_manifest()
+
+    def _first_tap(self, link_type: int) -> int:
+        """An interface has one link type, so each type that is met gets them all."""
+        if link_type not in self._first_taps:
+            self._first_taps[link_type] = len(self._first_taps) * len(self._names)
+            self._file.writelines(pcapng.interface(link_type, name) for name in self._names)
+        return self._first_taps[link_type]
 
     def _write_manifest(self) -> None:
         # In the header, as Wireshark keeps that when it saves a file, and drops closing blocks.
@@ -64,7 +83,7 @@ class Recorder:
 
     def _load(self, batch: Batch, payloads: Payloads) -> Load:
         events, pieces, offset = batch.events, [], 0
-        places: list[tuple[int, int, int, int]] = []
+        places: list[tuple[int, ...]] = []
         payload_of = np.full(len(events) if payloads else 0, -1)
         if payloads:
             indices = np.flatnonzero(self._stamps.taps[events["move"], events["kind"], 0] >= 0)
@@ -73,8 +92,10 @@ class Recorder:
                 if key in payloads and key not in numbers:
                     link_type, length, data = payloads[key]
                     numbers[key] = len(places)
-                    pieces.append(data[:MOST_CARRIED])
-                    places.append((offset, len(pieces[-1]), link_type, length))
+                    bare = self._stamps.in_bytes
+                    pieces.append(data[:length] if bare else data[:MOST_CARRIED])
+                    first_tap = self._first_tap(link_type) if bare else 0
+                    places.append((offset, len(pieces[-1]), link_type, length, first_tap))
                     offset += len(pieces[-1])
                 payload_of[index] = numbers.get(key, -1)
         return Load(
@@ -85,18 +106,23 @@ class Recorder:
 def _interfaces(layout: Layout, all_links: bool) -> tuple[list[str], Ints]:
     numbers: dict[str, int] = {}
     taps = np.full((len(layout.moves), 4, 2), -1, np.int32)
-    for index, (source, target, _, _, decision) in enumerate(layout.moves.tolist()):
-        link, passed = layout.links.get(decision), []
+    for index in range(len(layout.moves)):
+        (part, source, target, _, link), passed = layout.step(index), []
+        if part == LANDING and not (link and link.has_wire):
+            continue  # it is never made
         if source == OUTSIDE and target != OUTSIDE:
             passed.append(f"{ENTER} {layout.nodes[target]}")
-        if all_links and source != OUTSIDE and (link or target != OUTSIDE):
+        crosses = source != OUTSIDE and (link or target != OUTSIDE)
+        if all_links and crosses and part not in (LANDING, HEAD_DROP):
             name = link.name if link else f"{layout.queues[source]}>{layout.queues[target]}"
             passed.append(f"{LINK} {name}")
-        if source != OUTSIDE and target == OUTSIDE:
+        if source != OUTSIDE and target == OUTSIDE and part != SENDING:
             passed.append(f"{LEAVE} {link.target if link else layout.nodes[source]}")
         for place, name in enumerate(passed):
             taps[index, REAL, place] = numbers.setdefault(name, len(numbers))
-        if target != OUTSIDE:
-            name = f"{DROPS} {layout.nodes[target]}"
-            taps[index, DROP, 0] = numbers.setdefault(name, len(numbers))
+        dropper = (
+            (link.name if link.loss else "") if link and part == SENDING else layout.nodes[target]
+        )
+        if dropper:
+            taps[index, DROP, 0] = numbers.setdefault(f"{DROPS} {dropper}", len(numbers))
     return list(numbers), taps

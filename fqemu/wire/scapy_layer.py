@@ -8,7 +8,7 @@ from scapy.layers.l2 import Ether
 from scapy.packet import Packet, Raw, bind_layers
 
 from fqemu.inputs.captures.pcap import Original
-from fqemu.wire.format import MAGIC, MOST_CARRIED, PORT, VERSION
+from fqemu.wire.format import CARRIED_AT, HEADER_AT, MAGIC, MOST_CARRIED, PORT, VERSION
 
 
 class FqHeader(Packet):
@@ -30,15 +30,36 @@ class FqHeader(Packet):
 bind_layers(UDP, FqHeader, dport=PORT)
 
 
-def build_frame(flow: int, seq: int, slot: int, original: Original | None = None) -> Packet:
+def build_frame(
+    flow: int, seq: int, slot: int, original: Original | None = None, size: int = 0
+) -> Packet:
+    """A packet that carries none is padded to `size` bytes."""
+    frame = _envelope(flow, seq)
+    if original is None:
+        frame /= FqHeader(flow=flow, seq=seq, slot=slot)
+        return frame / Raw(bytes(size - CARRIED_AT)) if size > CARRIED_AT else frame
+    link_type, length, data = original
+    header = FqHeader(flow=flow, seq=seq, slot=slot, carries=1, link_type=link_type, length=length)
+    return frame / header / Raw(data[:MOST_CARRIED])
+
+
+def captured_frame(
+    flow: int, seq: int, slot: int, original: Original | None, size: int | None
+) -> bytes:
+    """As the run's capture has it, padding included. `size` is None unless the run is in bytes."""
+    if size is None or (original is None and size >= CARRIED_AT):
+        return bytes(build_frame(flow, seq, slot, original, size or 0))
+    if original:
+        return original.data
+    header = bytes(FqHeader(flow=flow, seq=seq, slot=slot))[: max(size - HEADER_AT, 0)]
+    return bytes(_envelope(flow, seq) / Raw(header))[:size]
+
+
+def _envelope(flow: int, seq: int) -> Packet:
     host = f"{(flow + 1) >> 8}.{(flow + 1) & 0xFF}"
     frame: Packet = (
         Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
         / IP(src=f"10.1.{host}", dst=f"10.2.{host}", id=seq & 0xFFFF, flags="DF")
         / UDP(sport=PORT, dport=PORT)
     )
-    if original is None:
-        return frame / FqHeader(flow=flow, seq=seq, slot=slot)
-    link_type, length, data = original
-    header = FqHeader(flow=flow, seq=seq, slot=slot, carries=1, link_type=link_type, length=length)
-    return frame / header / Raw(data[:MOST_CARRIED])
+    return frame

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fqemu
-from fqemu.auditing.lemmas import Auditor
+from fqemu.auditing.auditor import Auditor
 from fqemu.engine.compiled import run_compiled
 from fqemu.model.events import DROP, FAKE, REAL, Batch
 from tests.support import WORKED_EXAMPLE, plan_of, refusal
@@ -109,7 +109,7 @@ def test_replay_reads_the_events_and_not_the_summary():
         ({}, {"discipline": "placeholder"}, "backlogs of its own"),
         ({"start": "warm"}, {"buffer": 3}, "multiplier - B/2"),
         ({"policy": lambda seen: None}, {"buffer": 3}, "policy"),
-        ({}, {"buffer": 0}, "make it from 1"),
+        ({}, {"buffer": 0}, "make it at least 1"),
     ],
 )
 def test_a_what_if_whose_decisions_would_differ_is_refused(ran, asked, words):

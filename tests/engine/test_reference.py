@@ -168,3 +168,24 @@ def test_intervals_cover_the_long_run_values(line, cost, throughput, delay):
         [run.delay.mean for run in runs]
     )
     assert np.mean([bool(run.warnings) for run in runs]) < 0.05
+
+
+@pytest.mark.parametrize("scheduling", ["exact", "greedy"])
+def test_of_two_equal_rivals_the_earlier_link_sends(scheduling):
+    flows = [{"name": node, "from": node, "to": "z", "arrivals": 1} for node in "ab"]
+    scenario = {"slots": 2, "flows": flows, "links": [{"from": node, "to": "z"} for node in "ab"]}
+    summary = measured(scenario, interference="node-exclusive", scheduling=scheduling)
+    assert [flow.totals.delivered for flow in summary.flows] == [1, 0]
+
+
+def test_the_public_floating_queue_is_the_engines():
+    for discipline in ("floating", "floating-lifo", "tail-drop", "lifo"):
+        arrivals = [3, 0, 5, 1, 0, 0, 4, 4, 0, 0, 0, 0, 0, 1]
+        scenario = one_hop({"sequence": arrivals}, 2, slots=14, buffer=3, discipline=discipline)
+        emulator, queue = fqemu.Emulator(scenario), fqemu.FloatingQueue(3, discipline=discipline)
+        for _ in arrivals:
+            step = emulator.step()
+            assert (
+                queue.serve(2)[0] == step.delivered and queue.arrive(step.admitted) == step.dropped
+            )
+            assert queue.backlog == emulator.queues["a"].backlog

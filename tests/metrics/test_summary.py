@@ -105,5 +105,9 @@ def test_a_warm_start_is_half_a_buffer_under_the_multipliers():
 def test_results_go_into_pandas_and_notebooks():
     summary = fqemu.run("mesh", slots=2000, warmup=0)
     assert summary.to_pandas()["delay.mean"][0] == summary.delay.mean
-    assert fqemu.query("SELECT * FROM packets").to_pandas().shape == (summary.totals.admitted, 8)
+    assert fqemu.query("SELECT * FROM packets").to_pandas().shape == (summary.totals.admitted, 9)
     assert "<td" in summary._repr_html_() and "west/north" in summary._repr_html_()
+
+
+def test_a_buffer_of_just_twice_a_slots_moves_is_enough():
+    assert "small-buffer" not in measured("tandem", buffer=4, slots=9).warning_codes

@@ -96,8 +96,8 @@ def test_a_sequence_number_too_large_for_the_log_is_refused(monkeypatch):
 
     begin = compiled._Memory.__init__
 
-    def nearly_spent(memory, setup):
-        begin(memory, setup)
+    def nearly_spent(memory, *arguments):
+        begin(memory, *arguments)
         memory.state.admitted[:] = cells.MOST_NUMBER
 
     monkeypatch.setattr(compiled._Memory, "__init__", nearly_spent)

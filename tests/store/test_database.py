@@ -1,15 +1,13 @@
 """The database: querying it, sharing it, and what is refused."""
 
-import os
 import sqlite3
-import subprocess
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import fqemu
-from tests.support import FQEMU, WORKED_EXAMPLE, events_of, refusal
+from tests.support import WORKED_EXAMPLE, events_of, refusal, unprivileged
 
 DB = Path("db/fqemu.sqlite")
 
@@ -24,10 +22,10 @@ def test_plain_sqlite_reads_the_views(recorded):
         assert plain.execute("PRAGMA user_version").fetchone() == (2,)
         assert plain.execute("SELECT count(*) FROM events").fetchone() == (18,)
         assert plain.execute("SELECT * FROM packets").fetchall() == [
-            (1, "f", 0, 0, "delivered", "b", 2, 2),
-            (1, "f", 1, 0, "delivered", "b", 3, 3),
-            (1, "f", 2, 0, "dropped", "a", 0, None),
-            (1, "f", 3, 1, "dropped", "a", 1, None),
+            (1, "f", 0, 0, "delivered", "b", 2, 2, None),
+            (1, "f", 1, 0, "delivered", "b", 3, 3, None),
+            (1, "f", 2, 0, "dropped", "a", 0, None, None),
+            (1, "f", 3, 1, "dropped", "a", 1, None, None),
         ]
 
 
@@ -143,16 +141,10 @@ def test_what_is_not_ours_is_refused_and_untouched(make, words):
 
 
 def test_a_read_only_database_can_be_read_but_not_written(recorded):
-    # Root writes through any permission, unless it gives up that capability.
-    plain_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
-
-    def command(*words):
-        return subprocess.run([*plain_user, *FQEMU, *words], capture_output=True, text=True)
-
     DB.chmod(0o444)
     DB.parent.chmod(0o555)
-    assert command("query", "SELECT count(*) AS n FROM events", "--csv").stdout == "n\n18\n"
-    assert "read-only" in command("delete", "1").stderr
+    assert unprivileged("query", "SELECT count(*) AS n FROM events", "--csv").stdout == "n\n18\n"
+    assert "read-only" in unprivileged("delete", "1").stderr
     assert list(DB.parent.iterdir()) == [DB]
     DB.parent.chmod(0o755)
 

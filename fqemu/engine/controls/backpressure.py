@@ -1,9 +1,13 @@
-"""Drift-plus-penalty: each decision takes the action of least weight (the paper's eq. 3)."""
+"""Drift-plus-penalty: each decision takes the action of least weight (the paper's eq. 3).
+
+A router is the case in which V is 0 and no queue is seen beyond the link's own.
+"""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import Scheduler, schedule
 from fqemu.model.network import ANY_STATE, Network, Tables
 from fqemu.support.arrays import Floats, Ints, Record
@@ -16,6 +20,7 @@ class Controller(NamedTuple):
     backlog: Floats  # Q = real + fake, which the engine fills in; 0 for outside
     chosen: Ints  # an action for each decision
     weights: Floats  # of the chosen actions
+    order: Ints  # in which the decisions act, which the engine fills in
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -26,18 +31,18 @@ class Controller(NamedTuple):
             np.zeros(len(network.layout.queues)),
             np.zeros(decisions, np.uint32),
             np.zeros(decisions),
+            np.zeros(decisions, np.int64),
         )
 
 
 @inline
-def scale(action: Record, state: int) -> int:
-    return state if action.scaled else 1
-
-
-@inline
-def cost_of(action: Record, state: int) -> float:
-    cost: float = action.cost + action.unit_cost * state
-    return cost
+def amount_of(controller: Controller, rates: Rates | None, index: int, state: int) -> int:
+    """What an action's counts are multiplied by. `rates` is None in the paper's plain model."""
+    scale = state if controller.tables.actions[index].scaled else 1
+    if rates is not None:
+        detail = rates.details[index]
+        scale = rates.rates[detail.rate].amount * (1 if detail.offered else scale)
+    return scale
 
 
 @inline
@@ -46,24 +51,33 @@ def _drift(move: Record, backlog: Floats) -> float:
 
 
 @inline
-def weight_of(action: Record, state: int, controller: Controller) -> float:
+def weight_of(action: Record, amount: int, controller: Controller) -> float:
     """V * cost + sum(count * (Q[to] - Q[from]))"""
     drift = action.offset + _drift(action, controller.backlog)
     if action.several:
         for index in range(action.first_move + 1, action.end_move):
             drift += _drift(controller.tables.moves[index], controller.backlog)
-    weight: float = action.penalty + scale(action, state) * drift
+    weight: float = action.penalty + amount * drift
     return weight
 
 
 @inline
-def _choose(controller: Controller, decision: int, state: int) -> None:
+def _is_open(controller: Controller, rates: Rates | None, index: int, state: int) -> bool:
+    action = controller.tables.actions[index]
+    if rates is not None:  # noqa: SIM102 (numba prunes this test only if it stands alone)
+        if rates.details[index].needs_backlog and controller.backlog[action.source] == 0:
+            return False
+    return bool(action.state == state or action.state == ANY_STATE)
+
+
+@inline
+def _choose(controller: Controller, rates: Rates | None, decision: int, state: int) -> None:
     span = controller.tables.decisions[decision]
     best, least = span.first_action, np.inf
     for index in range(span.first_action, span.end_action):
-        action = controller.tables.actions[index]
-        if action.state == state or action.state == ANY_STATE:
-            weight = weight_of(action, state, controller)
+        if _is_open(controller, rates, index, state):
+            amount = amount_of(controller, rates, index, state)
+            weight = weight_of(controller.tables.actions[index], amount, controller)
             if weight < least:  # the first of equals wins
                 best, least = index, weight
     controller.chosen[decision], controller.weights[decision] = best, least
@@ -84,24 +98,23 @@ def _silence_losers(controller: Controller) -> None:
 
 
 @inline
-def decide(controller: Controller, states: Ints, column: int) -> None:
+def decide(controller: Controller, rates: Rates | None, states: Ints, column: int) -> None:
     """Fill in `chosen`, given the backlog and one column of states."""
     for decision in range(len(controller.chosen)):
-        _choose(controller, decision, states[decision, unsigned(column)])
+        _choose(controller, rates, decision, states[decision, unsigned(column)])
     if len(controller.scheduler.gains):
         _silence_losers(controller)
 
 
 @kernel
-def decide_slot(controller: Controller, states: Ints, column: int) -> None:
-    decide(controller, states, column)
-
-
-@kernel
-def weigh_actions(controller: Controller, states: Ints, column: int, weights: Floats) -> None:
-    """The weight of every action, for a user's policy to see."""
+def decide_slot(
+    controller: Controller, rates: Rates, states: Ints, column: int, amounts: Ints, weights: Floats
+) -> None:
+    """For the frames engine, with each action's amount and weight; NaN if it is not open."""
+    decide(controller, rates, states, column)
     for decision in range(len(controller.chosen)):
-        span = controller.tables.decisions[decision]
+        span, state = controller.tables.decisions[decision], states[decision, column]
         for index in range(span.first_action, span.end_action):
-            action = controller.tables.actions[index]
-            weights[index] = weight_of(action, states[decision, column], controller)
+            amounts[index] = amount_of(controller, rates, index, state)
+            weight = weight_of(controller.tables.actions[index], amounts[index], controller)
+            weights[index] = weight if _is_open(controller, rates, index, state) else np.nan

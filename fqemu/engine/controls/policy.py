@@ -1,14 +1,15 @@
 """What a user's own policy sees, and how its answer becomes the slot's actions."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from fqemu.engine.controls.backpressure import Controller, weigh_actions
+from fqemu.engine.controls.backpressure import Controller
 from fqemu.model.events import OUTSIDE
-from fqemu.model.network import ANY_STATE, Network
-from fqemu.support.arrays import Ints
+from fqemu.model.network import Network
+from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError, suggest
 
 
@@ -16,7 +17,7 @@ from fqemu.support.errors import FqemuError, suggest
 class Move:
     source: str | None  # a queue; None is outside
     target: str | None
-    count: int
+    count: int  # in the run's unit
 
 
 @dataclass(frozen=True)
@@ -48,19 +49,18 @@ Policy = Callable[[Observation], Mapping[str, Action] | None]
 class PolicyRunner:
     def __init__(self, policy: Policy, network: Network, controller: Controller) -> None:
         self._policy, self._network, self._controller = policy, network, controller
-        self._weights = np.zeros(len(network.tables.actions))
         self._numbers = {name: number for number, name in enumerate(network.decisions)}
         self._queues = network.layout.queues
         self._moves = network.tables.moves[["source", "target", "count"]].tolist()
-        fields = ["state", "cost", "unit_cost", "scaled", "first_move", "end_move"]
+        fields = ["cost", "unit_cost", "first_move", "end_move"]
         self._actions = network.tables.actions[fields].tolist()
 
-    def overrule(self, slot: int, states: Ints, column: int, real: list[int]) -> None:
+    def overrule(
+        self, slot: int, seen: list[int], real: list[int], amounts: Ints, weights: Floats
+    ) -> None:
         """Replace the controller's choices with the policy's."""
         chosen = self._controller.chosen
-        weigh_actions(self._controller, states, column, self._weights)
-        seen = states[:, column].tolist()
-        menus = [self._menu(number, state) for number, state in enumerate(seen)]
+        menus = [self._menu(number, amounts, weights) for number in range(len(seen))]
         decisions = {
             name: Decision(seen[i], tuple(menus[i].values()), menus[i][chosen[i]])
             for name, i in self._numbers.items()
@@ -85,18 +85,18 @@ class PolicyRunner:
             chosen[self._numbers[name]] = matches[0]
         self._require_no_conflict(slot)
 
-    def _menu(self, decision: int, state: int) -> dict[int, Action]:
-        menu = {}
+    def _menu(self, decision: int, amounts: Ints, weights: Floats) -> dict[int, Action]:
+        menu, quantum = {}, self._network.quantum
         for index in range(*self._network.tables.decisions[decision].tolist()):
-            needs, cost, unit_cost, scaled, first, end = self._actions[index]
-            if needs in (state, ANY_STATE):
+            cost, unit_cost, first, end = self._actions[index]
+            amount, weight = int(amounts[index]), float(weights[index]) / quantum**2
+            if not math.isnan(weight):
                 moves = tuple(
-                    Move(self._queues[source] or None, self._queues[target] or None, packets)
+                    Move(self._queues[source] or None, self._queues[target] or None, count * amount)
                     for source, target, count in self._moves[first:end]
-                    if (packets := count * state if scaled else count)
-                    and (source, target) != (OUTSIDE, OUTSIDE)
+                    if count * amount and (source, target) != (OUTSIDE, OUTSIDE)
                 )
-                menu[index] = Action(cost + unit_cost * state, float(self._weights[index]), moves)
+                menu[index] = Action(cost + unit_cost * (amount / quantum), weight, moves)
         return menu
 
     def _require_no_conflict(self, slot: int) -> None:

@@ -48,6 +48,7 @@ class CapturedTraffic:
         self.warnings = found.warnings
         self._only, self._loop = only, loop
         self.largest = 0  # bytes captured of any one packet
+        self.shortest, self.longest = 2**32, 0  # on the wire
         slots, counts = self._count(slot_ns)
         if not len(slots):
             raise FqemuError(
@@ -71,9 +72,17 @@ class CapturedTraffic:
         for chunk, times in self._chosen():
             parts.append(np.unique(times // slot_ns, return_counts=True))
             self.largest = max(self.largest, int(chunk.packets["captured"].max(initial=0)))
+            self.shortest = int(chunk.packets["length"].min(initial=self.shortest))
+            self.longest = int(chunk.packets["length"].max(initial=self.longest))
         slots, where = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
         counts = np.bincount(where, np.concatenate([part[1] for part in parts]))
         return slots, counts.astype(np.int64)
+
+    def sizes(self) -> Trace:
+        """The packets' lengths on the wire, in the order in which the flow offers them."""
+        parts = [(chunk.packets["length"].copy(), times) for chunk, times in self._chosen()]
+        lengths, times = map(np.concatenate, zip(*parts, strict=True))
+        return Trace.of_counts(np.maximum(lengths[np.argsort(times, kind="stable")], 1), loop=True)
 
     def originals(self) -> Iterator[Original]:
         """The packets in the order in which the flow offers them."""

@@ -44,6 +44,8 @@ def _cause(found: ErrorDetails) -> str:
         return str(context["error"])
     if kind == "greater_than_equal":
         return f"is {given}; make it at least {context['ge']:g}"
+    if kind == "greater_than":
+        return f"is {given}; make it above {context['gt']:g}"
     if kind == "less_than_equal":
         return f"is {given}; make it at most {int(context['le']):,}"
     if kind in _EXPECTED:
@@ -56,7 +58,7 @@ def _cause(found: ErrorDetails) -> str:
 def _unknown_key(location: Sequence[int | str]) -> str:
     model: type[BaseModel] = ScenarioSpec
     for step in location[:-1]:
-        if isinstance(step, str):
+        if isinstance(step, str) and step in model.model_fields:  # and not a node's name
             model = next(_models_in(model.model_fields[step].annotation))
     key = str(location[-1])
     if model is not ScenarioSpec and key in ScenarioSpec.model_fields:

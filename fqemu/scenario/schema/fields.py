@@ -2,13 +2,24 @@
 
 import math
 import unicodedata
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    WrapValidator,
+)
 
 from fqemu.inputs.text import ILLEGIBLE, normal
-from fqemu.model import limits
+from fqemu.model import limits, units
 
 
 class Spec(BaseModel):
@@ -43,12 +54,73 @@ def require_sum_of_one(probabilities: list[float], what: str) -> None:
         raise ValueError(f"{what} sum to {total:.9g}; make them sum to 1")
 
 
+def _or_text(parse: Callable[[str], object]) -> WrapValidator:
+    """Takes a quantity with its unit, as well as the plain number that the field would."""
+    return WrapValidator(
+        lambda given, plain: parse(given) if isinstance(given, str) else plain(given)
+    )
+
+
+def _text(parse: Callable[[str], int], example: str) -> PlainValidator:
+    def validate(given: object) -> int:
+        if not isinstance(given, str):
+            raise ValueError(f'{given!r:.60} has no unit; write it as in "{example}"')
+        return parse(given)
+
+    return PlainValidator(validate)
+
+
+def in_bytes(text: str) -> int:
+    if not isinstance(size := units.size(text), units.ByteCount):
+        raise ValueError(f'"{text}" is not in bytes; write it as in "1500 B"')
+    return size
+
+
+def _between(least: int, most: int, unit: str) -> AfterValidator:
+    def validate(value: int) -> int:
+        if not least <= value <= most:
+            mend = f"at least {least:,}" if value < least else f"at most {most:,}"
+            raise ValueError(f"is {value:,}; make it {mend}{unit}")
+        return value
+
+    return AfterValidator(validate)
+
+
+def _moving(rate: int) -> int:
+    if isinstance(rate, units.BitRate) and not rate:
+        raise ValueError(
+            "is 0, so nothing would ever leave; remove it, or use a channel for outages"
+        )
+    return rate
+
+
+def buffer_of(given: object) -> int:
+    """As a scenario's `buffer`. Raises ValueError."""
+    try:
+        return TypeAdapter(Buffer).validate_python(given, strict=True)
+    except ValidationError as error:
+        found = error.errors()[0]
+        raise ValueError(found.get("ctx", {}).get("error", found["msg"])) from None
+
+
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=0, le=limits.PACKETS_PER_SLOT)]
 Slots = Annotated[Whole, Field(ge=1, le=limits.SLOTS)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Cost = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Weight = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
+Rate = Annotated[int, _text(units.bit_rate, "10 Mbit/s"), AfterValidator(_moving)]
+Time = Annotated[int, _text(units.time, "60 s"), _between(1, limits.RUN_NANOSECONDS, " ns")]
+CountOrRate = Annotated[Count, _or_text(units.bit_rate)]
+MeanOrRate = Annotated[
+    float, Field(ge=0, le=limits.PACKETS_PER_SLOT // 2), _or_text(units.bit_rate)
+]
+SlotsOrTime = Annotated[Whole, Field(ge=0, le=limits.SLOTS), _or_text(units.time)]
+Buffer = Annotated[Whole, _or_text(units.size), _between(1, limits.MAGNITUDE, "")]
+Mtu = Annotated[Whole, _or_text(in_bytes), _between(20, limits.MTU, " bytes")]
+Milliseconds = Annotated[
+    float, Field(ge=1e-6, le=limits.MAGNITUDE), _or_text(lambda text: units.time(text) / 1e6)
+]
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_sound_name)]
 FileName = Annotated[
     str, Field(max_length=4096), AfterValidator(lambda name: _sound_name(name) and name)

@@ -6,17 +6,28 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, TypeAdapter, WrapValidator, field_validator, model_validator
 
 from fqemu.model import limits
+from fqemu.model.controls import BACKPRESSURE, CONTROLS
 from fqemu.model.disciplines import rule_of
+from fqemu.model.units import BitRate, ByteCount
 from fqemu.scenario.schema.fields import (
+    Buffer,
     Cost,
     Count,
+    CountOrRate,
     FileName,
+    Milliseconds,
+    Mtu,
     Name,
+    Probability,
+    Rate,
     Slots,
+    SlotsOrTime,
     Spec,
+    Time,
     Weight,
     Whole,
     exact,
+    in_bytes,
 )
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.support.errors import FqemuError
@@ -30,7 +41,7 @@ def _word_or(word: str, otherwise: Any, described: str) -> WrapValidator:
     adapter: TypeAdapter[Any] = TypeAdapter(otherwise)
 
     def validate(given: object, _: object) -> object:
-        if isinstance(given, str) and given != word:
+        if isinstance(given, str) and given != word and not given[:1].isdigit():
             raise ValueError(f'"{given}" is not understood; write "{word}" or {described}')
         return given if given == word else adapter.validate_python(given, strict=True)
 
@@ -42,7 +53,19 @@ class FlowSpec(Spec):
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
     arrivals: ProcessSpec
+    size: ProcessSpec | None = None
     utility: Weight | None = None
+
+    @field_validator("size", mode="before")
+    @classmethod
+    def _bytes_with_a_unit(cls, given: object) -> object:
+        return int(in_bytes(given)) if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _one_source_of_sizes(self) -> Self:
+        if self.size and self.arrivals.capture:
+            raise ValueError("captured packets have their own sizes; remove size")
+        return self
 
     @property
     def title(self) -> str:
@@ -51,7 +74,7 @@ class FlowSpec(Spec):
 
 class ModeSpec(Spec):
     state: Count | None = None
-    rate: Count
+    rate: CountOrRate
     cost: Cost | None = None
 
 
@@ -60,6 +83,20 @@ class LinkSettings(Spec):
     modes: Annotated[list[ModeSpec], Field(min_length=1)] | None = None
     cost: Cost = 0
     both_ways: bool | None = None
+    rate: Rate | None = None
+    delay: SlotsOrTime = 0
+    loss: Probability = 0
+    metric: Annotated[float, Field(gt=0, le=limits.MAGNITUDE)] = 1
+
+    @model_validator(mode="after")
+    def _one_speed(self) -> Self:
+        if self.rate and self.modes:
+            raise ValueError("has both rate and modes; give each mode its rate")
+        return self
+
+    def bit_rates(self) -> list[int]:
+        given = [self.rate, *(mode.rate for mode in self.modes or ())]
+        return [rate for rate in given if isinstance(rate, BitRate)]
 
 
 class LinkSpec(LinkSettings):
@@ -118,17 +155,41 @@ class DecisionSpec(Spec):
     actions: Annotated[list[ActionSpec], Field(min_length=1)]
 
 
+class NodeSpec(Spec):
+    buffer: Buffer
+
+
+class RedSpec(Spec):
+    min: Probability = 0.25
+    max: Probability = 0.75
+    probability: Probability = 0.1
+    weight: Annotated[float, Field(gt=0, le=1)] = 0.002
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError("min and max are shares of the buffer, and min must be the smaller")
+        return self
+
+
 class ScenarioSpec(Spec):
     name: Name
     slots: Slots | None = None
+    duration: Time | None = None
     warmup: Annotated[
-        int | Literal["auto"],
-        _word_or("auto", Annotated[Whole, Field(ge=0, le=limits.SLOTS)], "a number of slots"),
+        int | Literal["auto"], _word_or("auto", SlotsOrTime, "a number of slots or a time")
     ] = 0
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 1
-    slot_ms: Annotated[float, Field(ge=1e-6, le=limits.MAGNITUDE)] = 1
+    slot_ms: Milliseconds | None = None
     V: Weight = 0
-    buffer: Annotated[Whole, Field(ge=1, le=limits.MAGNITUDE)] = 20
+    buffer: Buffer = 20
+    control: str = BACKPRESSURE
+    model: Literal["paper", "practical"] | None = None
+    unit: Literal["packets", "bytes"] | None = None
+    mtu: Mtu = 1500
+    target: Time = 5 * 10**6
+    interval: Time = 100 * 10**6
+    red: RedSpec = RedSpec()
     discipline: str = "floating"
     start: Annotated[
         dict[str, int] | Literal["warm"],
@@ -146,6 +207,7 @@ class ScenarioSpec(Spec):
     flows: Annotated[list[FlowSpec], Field(max_length=limits.FLOWS)] = []
     topology: TopologySpec | None = None
     links: list[LinkSpec] = []
+    nodes: dict[Name, NodeSpec] = {}
     queues: Annotated[list[Name], Field(max_length=limits.QUEUES)] = []
     decisions: list[DecisionSpec] = []
 
@@ -163,23 +225,74 @@ class ScenarioSpec(Spec):
             raise ValueError(str(error)) from None
         return name
 
+    @field_validator("control")
+    @classmethod
+    def _known_control(cls, name: str) -> str:
+        if name not in CONTROLS:
+            raise ValueError(f"no control '{name}'; choose from {', '.join(CONTROLS)}")
+        return name
+
     @field_validator("slot_ms")
     @classmethod
     def _whole_nanoseconds(cls, length: float) -> float:
-        if exact(length) * 10**6 % 1:
+        if not length or exact(length) * 10**6 % 1:
             raise ValueError(f"{length} is finer than a nanosecond; round it to six decimals")
         return length
 
     @property
-    def slot_ns(self) -> int:
-        return int(exact(self.slot_ms) * 10**6)
+    def link_settings(self) -> list[LinkSettings]:
+        return [*self.links, *filter(None, [self.topology])]
+
+    @property
+    def bytes_implied_by(self) -> str | None:
+        buffers = [self.buffer, *(node.buffer for node in self.nodes.values())]
+        causes = {
+            'unit = "bytes"': self.unit == "bytes",
+            "a buffer in bytes": any(isinstance(buffer, ByteCount) for buffer in buffers),
+            "a link's bit rate": any(link.bit_rates() for link in self.link_settings),
+            "a flow's bit rate": any(flow.arrivals.has_bit_rate for flow in self.flows),
+            "a flow's size": any(flow.size for flow in self.flows),
+        }
+        return next((cause for cause, holds in causes.items() if holds), None)
+
+    def contradiction(self) -> tuple[str, str] | None:
+        """A key that means nothing beside the others, and why."""
+        weighed, rule = self.bytes_implied_by, rule_of(self.discipline)
+        control = CONTROLS[self.control]
+        floats = rule.placeholder or rule.drops_oldest
+        cases = [
+            ("duration", self.slots and self.duration, "stands in place of slots; remove one"),
+            ("unit", weighed and self.unit == "packets", f"{weighed} needs bytes; remove one"),
+            ("model", weighed and self.model == "paper", f"{weighed} needs the practical model"),
+            (
+                "model",
+                not control.fakes and self.model == "paper",
+                f"{self.control} needs the practical model",
+            ),
+            (
+                "discipline",
+                floats and not control.fakes,
+                f"{self.discipline} needs fake packets, and {self.control} has none",
+            ),
+            (
+                "decisions",
+                weighed and self.decisions,
+                f"tables count packets only, and {weighed} needs bytes",
+            ),
+            (
+                "decisions",
+                self.decisions and self.control != BACKPRESSURE,
+                f"tables are for backpressure, not {self.control}",
+            ),
+        ]
+        return next(((key, cause) for key, holds, cause in cases if holds), None)
 
     def files(self) -> Iterator[str]:
         """Every input file, as the scenario names it."""
-        settings = [*self.links, *filter(None, [self.topology])]
         for process in (
             *(flow.arrivals for flow in self.flows),
-            *(link.channel for link in settings),
+            *(flow.size for flow in self.flows if flow.size),
+            *(link.channel for link in self.link_settings),
             *(decision.state for decision in self.decisions),
         ):
             yield from process.files()

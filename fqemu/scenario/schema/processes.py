@@ -7,10 +7,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from fqemu.inputs.captures.headers import PROTOCOLS
-from fqemu.model import limits
+from fqemu.model.units import BitRate
 from fqemu.scenario.schema.fields import (
     Count,
+    CountOrRate,
     FileName,
+    MeanOrRate,
     Probability,
     Slots,
     Spec,
@@ -70,9 +72,9 @@ class FilterSpec(Spec):
 
 
 class ProcessSpec(Spec):
-    constant: Count | None = None
+    constant: CountOrRate | None = None
     bernoulli: Probability | None = None
-    poisson: Annotated[float, Field(ge=0, le=limits.PACKETS_PER_SLOT // 2)] | None = None
+    poisson: MeanOrRate | None = None
     values: Annotated[list[Count], Field(min_length=1)] | None = None
     probabilities: list[Probability] = []
     sequence: Annotated[list[Count], Field(min_length=1)] | None = None
@@ -97,8 +99,10 @@ class ProcessSpec(Spec):
                 f"{given} is not a whole number of packets; for a mean rate write "
                 f"{{ bernoulli = p }} or {{ poisson = {given} }}"
             )
-        if not isinstance(given, int | float | dict):
-            raise ValueError("must be a whole number, or a table such as { bernoulli = 0.9 }")
+        if not isinstance(given, int | float | str | dict):
+            raise ValueError(
+                "must be a whole number, a rate, or a table such as { bernoulli = 0.9 }"
+            )
         return given if isinstance(given, dict) else {"constant": given}
 
     @model_validator(mode="after")
@@ -132,10 +136,19 @@ class ProcessSpec(Spec):
             require_sum_of_one(row, f"the probabilities in markov[{index}]")
         return self
 
-    def files(self) -> Iterator[str]:
-        yield from filter(None, (self.capture, self.mahimahi, self.csv))
+    def parts(self) -> Iterator["ProcessSpec"]:
+        """Itself, and every process within it."""
+        yield self
         for part in (*self.states, *(self.phases or ())):
-            yield from part.files()
+            yield from part.parts()
+
+    def files(self) -> Iterator[str]:
+        for part in self.parts():
+            yield from filter(None, (part.capture, part.mahimahi, part.csv))
+
+    @property
+    def has_bit_rate(self) -> bool:
+        return any(isinstance(part.constant or part.poisson, BitRate) for part in self.parts())
 
 
 class PhaseSpec(ProcessSpec):

@@ -7,10 +7,11 @@ WITH RECURSIVE marks (slot, step, last) AS (
     -- Real packets are summed by stretch. The fake counter stops at 0, so it needs every slot.
     SELECT queue,
            iif(seq IS NULL OR kind = 'drop', slot, slot - slot % (SELECT step FROM marks)) AS at,
-           sum((seq IS NOT NULL) * iif(kind = 'arrival', 1, -1)) AS real_change,
-           sum(count * (kind = 'drop' OR kind = 'arrival' AND seq IS NULL)) AS arrived,
-           sum(count * (kind = 'service' AND seq IS NULL)) AS served
-    FROM events WHERE run = :run GROUP BY queue, at
+           sum(amount * (seq IS NOT NULL) * iif(kind = 'arrival', 1, -1)) AS real_change,
+           sum(amount * (kind = 'drop' OR kind = 'arrival' AND seq IS NULL)) AS arrived,
+           sum(amount * (kind = 'service' AND seq IS NULL)) AS served
+    FROM (SELECT *, coalesce(bytes, count) AS amount FROM events WHERE run = :run)
+    WHERE kind != 'loss' GROUP BY queue, at
 ), walks AS (
     -- fake(t+1) = max(fake(t) - served, 0) + arrived is this walk, lifted by its dip under 0.
     SELECT *, sum(arrived - served) OVER (PARTITION BY queue ORDER BY at) - arrived AS after_service
@@ -23,7 +24,7 @@ WITH RECURSIVE marks (slot, step, last) AS (
 SELECT m.slot, q.queue,
        coalesce(sum(real_change), 0)
        + (coalesce(sum(fake_change), 0) + max(q.start, -coalesce(min(lowest), 0)))
-       * (SELECT discipline != 'tail-drop' FROM runs WHERE run = :run) AS backlog,
+       * (SELECT discipline NOT IN ('tail-drop', 'codel', 'red') FROM runs WHERE run = :run) AS backlog,
        coalesce(sum(real_change), 0) AS real_backlog
 FROM marks m JOIN queues q ON q.run = :run
 LEFT JOIN stretches s ON s.queue = q.queue AND s.stretch * m.step < m.slot

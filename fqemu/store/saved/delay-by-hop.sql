@@ -4,10 +4,11 @@ WITH measured AS (
     FROM runs r JOIN packets p ON p.run = r.run
     WHERE r.run = :run AND coalesce(ended, warmup) >= warmup
 ), steps AS (
-    SELECT queue, kind, slot, slot - lag(slot) OVER (PARTITION BY flow, seq ORDER BY slot) AS waited
+    SELECT queue, kind, slot,
+           slot - lag(slot) OVER (PARTITION BY flow, seq ORDER BY slot, kind DESC) AS waited
     FROM events
     WHERE run = :run AND slot >= (SELECT earliest FROM measured)
-      AND (kind = 'service' OR kind = 'arrival' AND peer IS NULL) AND seq IS NOT NULL
+      AND kind IN ('service', 'arrival') AND seq IS NOT NULL
 )
 SELECT queue, count(*) AS packets, avg(waited) AS mean_delay, max(waited) AS max_delay
 FROM steps

@@ -1,0 +1,38 @@
+"""Random numbers for loss and RED.
+
+Each depends on its place alone, and not on the draws before it. So a link's losses are the same in
+both engines, and a what-if replay meets the losses that a fresh run would.
+"""
+
+import hashlib
+
+import numpy as np
+
+from fqemu.support.jit import inline, kernel
+
+_STEP, _FIRST, _SECOND = np.array(
+    [0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64
+)
+
+
+def key_of(seed: int, owner: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"{seed}/{owner}".encode()).digest()[:8], signed=True)
+
+
+@inline
+def _mixed(state: int, count: int) -> int:
+    """SplitMix64's output, `count` steps on from `state`."""
+    word = np.uint64(state) + (np.uint64(count) + np.uint64(1)) * _STEP
+    word = (word ^ word >> np.uint64(30)) * _FIRST
+    word = (word ^ word >> np.uint64(27)) * _SECOND
+    return int(word ^ word >> np.uint64(31))
+
+
+@inline
+def uniform(key: int, slot: int, turn: int) -> float:
+    return float(np.uint64(_mixed(_mixed(key, slot), turn)) >> np.uint64(11)) / 2.0**53
+
+
+@kernel
+def draw_uniform(key: int, slot: int, turn: int) -> float:
+    return uniform(key, slot, turn)

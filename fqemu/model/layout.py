@@ -1,0 +1,85 @@
+"""A network's names and wiring: what the numbers in its events stand for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.support.arrays import Records
+
+WHOLE, SENDING, LANDING, HEAD_DROP = range(4)
+
+
+class Link(NamedTuple):
+    name: str
+    source: str
+    target: str
+    delay: int = 0  # slots
+    loss: float = 0
+
+    @property
+    def has_wire(self) -> bool:
+        return bool(self.delay or self.loss)
+
+
+class Step(NamedTuple):
+    """What a row of `Layout.moves` means."""
+
+    part: int  # WHOLE, SENDING, LANDING or HEAD_DROP
+    source: int  # the queues at the ends of the whole move
+    target: int
+    flow: int
+    link: Link | None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Lists by queue begin with an entry for outside.
+
+    A move over a link with delay or loss has two halves: onto the wire, and off it. The wire passes
+    for one more queue, so that what reads events needs no other kind of them. A loss is its drop.
+    """
+
+    queues: list[str]
+    nodes: list[str]  # where each queue stands
+    flows: list[str]
+    links: dict[int, Link]  # by decision
+    moves: Records
+    landings: int = 0  # move i lands by move i + this; 0 if no link has a wire
+    head_drops: int = 0  # queue q drops its head by move q + this; 0 if none does
+
+    @property
+    def wire(self) -> int:
+        return len(self.queues)
+
+    def step(self, move: int) -> Step:
+        source, target, _, flow, decision = self.moves[move].tolist()
+        part = HEAD_DROP if 0 < self.head_drops <= move else WHOLE
+        if target == self.wire:
+            part, target = SENDING, int(self.moves[move + self.landings]["target"])
+        elif source == self.wire:
+            part, source = LANDING, int(self.moves[move - self.landings]["source"])
+        return Step(
+            part, source, target, flow, None if part == HEAD_DROP else self.links.get(decision)
+        )
+
+
+def laid_out(
+    queues: list[str],
+    nodes: list[str],
+    flows: list[str],
+    links: dict[int, Link],
+    moves: Records,
+    head_drops: bool,
+) -> Layout:
+    """From the whole moves that the controller weighs."""
+    parts, landings = [moves.copy()], 0
+    if wired := [decision for decision, link in links.items() if link.has_wire]:
+        parts.append(moves.copy())
+        parts[0]["target"][np.isin(moves["decision"], wired)] = parts[1]["source"] = len(queues)
+        landings = len(moves)
+    if head_drops:
+        parts.append(np.zeros(len(queues), moves.dtype))
+        parts[-1]["source"] = parts[-1]["target"] = np.arange(len(queues))
+    first_drop = (len(moves) + landings) * head_drops
+    return Layout(queues, nodes, flows, links, np.concatenate(parts), landings, first_drop)

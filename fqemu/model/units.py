@@ -1,0 +1,124 @@
+"""Rates, times and sizes, as people type them and as fqemu prints them.
+
+A parser raises ValueError, with the mend, for what is unknown or could mean two things.
+"""
+
+import re
+from decimal import Decimal
+
+from fqemu.support.display import cell
+
+
+class BitRate(int):
+    """Bits a second, where a plain number would be packets a slot."""
+
+
+class Nanoseconds(int):
+    """A time, where a plain number would be slots."""
+
+
+class ByteCount(int):
+    """Bytes, where a plain number would be packets."""
+
+
+_QUANTITY = re.compile(
+    r"\s*((?:\d[\d_]{0,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d\d?)?)\s*(.*?)\s*", re.ASCII
+)
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_PREFIXES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+_AMOUNT = re.compile(r"([kmgt]i?|)(bits?|bytes?|b|)", re.IGNORECASE)
+_PER_SECOND = re.compile(r"(.+?)(\s*/\s*s(?:ec)?|ps)", re.IGNORECASE)
+_TIMES = {
+    spelling: nanoseconds
+    for nanoseconds, spellings in {
+        1: "ns nsec",
+        10**3: "us \N{MICRO SIGN}s \N{GREEK SMALL LETTER MU}s usec",
+        10**6: "ms msec millisecond milliseconds",
+        10**9: "s sec secs second seconds",
+        60 * 10**9: "min mins minute minutes",
+        3600 * 10**9: "h hour hours",
+    }.items()
+    for spelling in spellings.split()
+}
+_LARGEST = 4 * 10**18
+
+
+def bit_rate(text: str) -> BitRate:
+    number, unit = _parts(text, "10 Mbit/s")
+    return BitRate(_whole(number * bits_a_second(unit, text), text, "1 bit/s"))
+
+
+def bits_a_second(unit: str, text: str) -> int:
+    """Of one such unit. `text` is what to quote."""
+    per_second = _PER_SECOND.fullmatch(unit)
+    found = _AMOUNT.fullmatch(per_second[1] if per_second else unit)
+    if not found or not unit or (per_second and not found[2]):
+        raise ValueError(f'"{text}" is not a rate; write it as in "10 Mbit/s"')
+    prefix, word = found[1], found[2].lower()
+    doubtful = {
+        "": prefix == "m",
+        "b": not per_second or unit in ("mb/s", "gb/s") or (unit.isupper() and "PS" in unit),
+    }
+    if doubtful.get(word, word.startswith("byte") and not per_second):
+        raise ValueError(f'"{text}" is ambiguous; write bit/s or B/s, as in "10 Mbit/s"')
+    return _PREFIXES[prefix.lower()] * (8 if found[2] == "B" or word.startswith("byte") else 1)
+
+
+def time(text: str) -> Nanoseconds:
+    number, unit = _parts(text, "20 ms")
+    if unit.lower() not in _TIMES:
+        cause = "is ambiguous" if unit.lower() in ("m", "") else "is not a time"
+        raise ValueError(
+            f'"{text}" {cause}; give it one of ns, us, ms, s, min and h, as in "20 ms"'
+        )
+    return Nanoseconds(_whole(number * _TIMES[unit.lower()], text, "1 ns"))
+
+
+def size(text: str) -> int:
+    """A ByteCount, or else a plain number of packets."""
+    number, unit = _parts(text, "150 kB")
+    if unit.lower() in ("p", "pkt", "pkts", "packet", "packets") and number % 1 == 0:
+        return _whole(number, text, "1 packet")
+    found = _AMOUNT.fullmatch(unit)
+    if not found:
+        raise ValueError(f'"{text}" is not a size; write it as in "150 kB" or "100 packets"')
+    if found[2] in ("", "b"):
+        raise ValueError(f'"{text}" is ambiguous; write B for bytes, as in "150 kB", or "packets"')
+    per_byte = 8 if found[2].lower().startswith("bit") else 1
+    return ByteCount(_whole(number * _PREFIXES[found[1].lower()] / per_byte, text, "1 B"))
+
+
+def unit_of(buffer: int) -> str:
+    return "bytes" if isinstance(buffer, ByteCount) else "packets"
+
+
+def _parts(text: str, example: str) -> tuple[Decimal, str]:
+    if re.search(r"\d,\d", text):
+        raise ValueError(f'"{text}" is ambiguous; use a decimal point, and no commas')
+    if not (found := _QUANTITY.fullmatch(text.replace("\N{NO-BREAK SPACE}", " "))):
+        raise ValueError(
+            f'"{text}" is not understood; write a number and a unit, as in "{example}"'
+        )
+    return Decimal(found[1].replace("_", "")), found[2]
+
+
+def _whole(value: Decimal, text: str, least: str) -> int:
+    if value > _LARGEST or 0 < value < 1:
+        raise ValueError(f'"{text}" is {f"under {least}" if value < 1 else "too large"}')
+    return round(value)
+
+
+def rate_text(bits: float) -> str:
+    return f"{cell(bits / 1e6)} Mbit/s"
+
+
+def time_text(nanoseconds: float) -> str:
+    seconds = nanoseconds / 1e9
+    return f"{seconds:,.10g} s" if seconds >= 1 else f"{nanoseconds / 1e6:.10g} ms"
+
+
+def size_text(amount: float, unit: str) -> str:
+    """`unit` is packets or bytes."""
+    if unit != "bytes":
+        return f"{amount:,.0f} packets"
+    return f"{amount / 1000:,.10g} kB" if amount >= 1000 else f"{amount:,.0f} B"

@@ -1,0 +1,38 @@
+"""Refuses a compiled network that would outgrow memory or the log."""
+
+from fqemu.model import limits
+from fqemu.model.network import Network
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.graph import Hop
+
+
+def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -> None:
+    if network.most_admitted > limits.PACKETS_PER_SLOT:
+        cause = f"together they can bring {network.most_admitted:,} packets in a slot"
+        raise scenario.fault("flows", f"{cause}; the limit is {limits.PACKETS_PER_SLOT:,}")
+    if len(network.layout.moves) > limits.LOGGED_MOVES:
+        cause = f"the network passes the limit of {limits.LOGGED_MOVES:,} halves of moves"
+        raise scenario.fault("links", f"{cause} (links x destinations x modes)")
+    for hop, (decision, speeds) in zip(hops, network.speeds.items(), strict=True):
+        peak = network.processes[decision].peak
+        most = max(speed.amount * (peak if speed.scaled else 1) for speed in speeds)
+        if most > limits.BYTES_PER_SLOT:
+            cause = f"carries up to {most:,.0f} bytes in a slot, and the limit is"
+            raise scenario.fault(hop.key, f"{cause} {limits.BYTES_PER_SLOT:,}; shorten slot_ms")
+        if hop.link.delay * limits.PACKETS_PER_SLOT > limits.PACKETS_IN_FLIGHT:
+            _require_short_enough(scenario, network, hop, most)
+
+
+def _require_short_enough(
+    scenario: CheckedScenario, network: Network, hop: Hop, most: float
+) -> None:
+    flows = len(scenario.spec.flows)
+    smallest = min(network.rates[: 1 + len(network.sizes)])
+    offered = sum(law.mean for law in network.laws[:flows])
+    held = min(offered, most / smallest) * min(hop.link.delay, network.slots)
+    if held > limits.PACKETS_IN_FLIGHT:
+        raise scenario.fault(
+            f"{hop.key}.delay",
+            f"{hop.link.delay:,} slots could hold {held:,.0f} packets in flight, and the limit is "
+            f"{limits.PACKETS_IN_FLIGHT:,}; shorten it, or lower the load",
+        )

@@ -1,0 +1,108 @@
+"""What must hold on any network in the practical model, in bytes, and with delay and loss."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import pytest
+
+import fqemu
+from fqemu.engine.compiled import run_compiled
+from fqemu.metrics.meter import measure
+from tests.engine.brute_force_practical import Model, random_network
+from tests.support import measured, plan_of
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_each_packet_fares_as_brute_force_says(seed):
+    scenario = random_network(seed)
+    model, _ = Model(scenario), fqemu.run(scenario, capture=False)
+    rows = fqemu.query("SELECT flow, seq, coalesce(size, 1), fate, ended FROM packets").rows
+    assert {row[:2]: row[2:] for row in rows} == model.fates
+    costs = dict(fqemu.query("SELECT slot, cost FROM costs").rows)
+    assert [costs.get(slot, 0) for slot in range(60)] == pytest.approx(model.costs)
+
+
+@pytest.mark.parametrize("seed", range(100, 140))
+def test_engines_replays_and_the_audit_agree(seed):
+    scenario = random_network(seed, chance=True)
+    summary = fqemu.run(scenario, warmup=seed % 7, all_links=seed % 2 == 0)
+    # The fingerprint covers every event, in order.
+    frames = measured(scenario, warmup=seed % 7, engine="frames")
+    assert replace(frames, run=summary.run, capture=summary.capture) == summary == fqemu.replay()
+    assert [check for check in fqemu.audit().checks if check.status == "failed"] == []
+    played = fqemu.replay(summary.capture)
+    assert (played.flows, played.delay_ms) == (summary.flows, summary.delay_ms)
+    plan = plan_of(scenario, warmup=seed % 7)
+    assert measure(plan.setup, run_compiled(plan.network, plan.setup, 3)).summary() == frames
+    hops = {row["queue"]: row["mean_delay"] for row in fqemu.query("delay-by-hop")}
+    assert hops == pytest.approx(
+        {queue.name: queue.delay for queue in summary.queues if queue.delay}
+    )
+    drops = {row["queue"]: row["after_warmup"] for row in fqemu.query("drops-by-queue")}
+    assert drops == {
+        queue.name: round(queue.drop_rate * (60 - seed % 7)) for queue in summary.queues
+    }
+
+
+def _in_bytes(seeds):
+    return [seed for seed in seeds if "size" in random_network(seed, chance=True)["flows"][0]]
+
+
+@pytest.mark.parametrize("seed", _in_bytes(range(200, 230)))
+def test_bytes_are_conserved_and_buffers_and_links_keep_their_limits(seed):
+    scenario = random_network(seed, chance=True) | {"nodes": {}}
+    summary, emulator = fqemu.run(scenario, capture=False), fqemu.Emulator(scenario)
+    limit = str(scenario["buffer"]).split()
+    backlogs = []
+    for _ in range(60):
+        emulator.step()
+        backlogs.append(
+            {name: (queue.backlog, queue.real) for name, queue in emulator.queues.items()}
+        )
+        for queue in (
+            emulator.queues.values()
+            if scenario["discipline"] not in ("lifo", "placeholder")
+            else ()
+        ):
+            assert (queue.real if limit[1:] else len(queue.packets)) <= int(limit[0])
+    for slot, queue, *amounts in fqemu.query("backlog-over-time").rows:
+        assert slot == 0 or tuple(amounts) == backlogs[slot - 1][queue]
+    held, sent, landed, carried = (
+        Counter(),
+        defaultdict(list),
+        defaultdict(list),
+        defaultdict(Counter),
+    )
+    for event in fqemu.query("SELECT * FROM events"):
+        packet, kind, link = (event["flow"], event["seq"]), event["kind"], event["link"]
+        carried[link][event["slot"]] += event["bytes"] * (kind == "service")
+        if event["seq"] is not None and kind == "loss":
+            sent[link] = sent[link][:-1] if event["peer"] else sent[link]
+        elif event["seq"] is not None:
+            held[event["queue"]] += event["bytes"] if kind == "arrival" else -event["bytes"]
+            if link and event["peer"]:
+                (sent if kind == "service" else landed)[link].append(packet)
+    assert +held == +Counter({name: real for name, (_, real) in backlogs[-1].items()})
+    for link, packets in landed.items():
+        assert packets == sent[link][: len(packets)]
+    model = Model(random_network(seed) | {"slots": 0})
+    for link in scenario["links"]:
+        used = offered = 0
+        for slot in range(60):
+            used += carried[f"{link['from']}>{link['to']}"][slot]
+            offered += model._capacity(link, slot)
+            assert used <= offered
+    lost = fqemu.query("SELECT count(*) FROM events WHERE kind = 'loss'").rows[0][0]
+    assert lost == sum(link.lost for link in summary.links)
+
+
+@pytest.mark.parametrize("seed", [s for s in range(300, 330) if s not in _in_bytes([s])])
+def test_in_packets_a_what_if_replay_is_still_the_fresh_run(seed):
+    scenario = random_network(seed, chance=True)
+    scenario |= {"control": "backpressure", "discipline": "floating", "slots": 300}
+    other = {
+        "buffer": 1 + seed % 4,
+        "discipline": ("floating", "infinite", "floating-lifo")[seed % 3],
+    }
+    fqemu.run(scenario, capture=False)
+    assert fqemu.replay(**other) == measured(scenario, **other)
