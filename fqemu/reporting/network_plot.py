@@ -26,7 +26,7 @@ Places = dict[str, Floats]
 def draw_network(run: RunData) -> Figure:
     drops: dict[str, float] = defaultdict(float)
     for node, queue in zip(run.setup.layout.nodes[1:], run.summary.queues, strict=True):
-        drops[node] += queue.drop_rate
+        drops[node] += queue.drop_rate * run.scale.drops
     graph, nodes = _busiest_part(run, drops)
     places, detailed = _layout(graph), len(graph) <= _DETAILED_NODES
     points = np.array(list(places.values()))
@@ -49,7 +49,7 @@ def draw_network(run: RunData) -> Figure:
     _name(axes, places, sorted(graph, key=lambda node: -drops[node]), detailed)
     if any(drops.values()):
         scale = figure.add_axes((0.86, 0.15, 0.015, 0.7) if flat else (0.86, 0.3, 0.015, 0.4))
-        figure.colorbar(colours, cax=scale, label="drops a slot", format="%.2g")
+        figure.colorbar(colours, cax=scale, label=run.scale.drops_unit, format="%.2g")
     if len(graph) < nodes:
         axes.set_title(f"the busiest {len(graph):,} of {nodes:,} nodes")
     axes.margins(0.07, 0.14 if detailed else 0.04)
@@ -104,7 +104,16 @@ def _arrows(axes: Axes, graph: Any, places: Places) -> None:
         axes.add_patch(arrow)
         if load >= 0.02 * most and graph.number_of_edges() <= 40:
             x, y = start + 0.38 * (end - start)
-            axes.text(x, y, f"{load:.2g}", ha="center", va="center", size=8, bbox=_PLATE, zorder=4)
+            axes.text(
+                x,
+                y,
+                f"{load:.2g}" if load < 10 else f"{load:,.0f}",
+                ha="center",
+                va="center",
+                size=8,
+                bbox=_PLATE,
+                zorder=4,
+            )
 
 
 def _lines(axes: Axes, graph: Any, places: Places) -> None:
@@ -116,7 +125,7 @@ def _lines(axes: Axes, graph: Any, places: Places) -> None:
     colours = [BLUE if load else "#c4c8cf" for load in loads.values()]
     segments = [np.array([places[end] for end in ends]) for ends in loads]
     axes.add_collection(LineCollection(segments, linewidths=widths, colors=colours, alpha=0.75))
-    note = f"widest link: {most:.2g} packets a slot, both ways together"
+    note = f"widest link: {most:.3g}, both ways together"
     axes.text(0, 0, note, size=8, color=GREY, transform=axes.transAxes)
 
 

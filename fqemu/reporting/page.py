@@ -7,8 +7,9 @@ from importlib import resources
 from jinja2 import Environment
 
 from fqemu.metrics.summary import Summary
+from fqemu.metrics.summary_view import loss_text
 from fqemu.reporting.style import SIGNATURE, Plot
-from fqemu.support.display import View, cell, html_table, with_margin
+from fqemu.support.display import View, cell, html_table, scaled, with_margin
 from fqemu.support.version import __version__
 
 Card = tuple[str, str, str]  # a name, a value and a note
@@ -16,6 +17,23 @@ _LONGEST_SCENARIO = 100_000  # characters
 
 
 def cards_of(summary: Summary) -> list[Card]:
+    return _in_bytes(summary) if summary.unit == "bytes" else _in_packets(summary)
+
+
+def _in_bytes(summary: Summary) -> list[Card]:
+    ci95, delay = summary.ci95, summary.delay_ms
+    megabits = with_margin(scaled(summary.throughput_bps, 1e-6), scaled(ci95.throughput_bps, 1e-6))
+    tail = f"p99 {cell(delay.p99)}, max {cell(delay.max)}" if delay.mean else ""
+    loss, _, limit = loss_text(summary).partition(" (")
+    return [
+        *(_in_packets(summary)[:1] if summary.cost else ()),
+        ("Throughput, in Mbit/s", megabits, ""),
+        ("Loss, in %", loss.removesuffix("%"), limit.removesuffix(")")),
+        ("Mean delay, in ms", with_margin(delay.mean, ci95.delay_ms), tail),
+    ]
+
+
+def _in_packets(summary: Summary) -> list[Card]:
     ci95, delay = summary.ci95, summary.delay
     optimum = "" if summary.optimum is None else f"the optimum is {cell(summary.optimum)}"
     tail = f"p99 {cell(delay.p99)}, max {cell(delay.max)}" if delay.mean else ""

@@ -17,20 +17,21 @@ _MOST_QUEUES, _MOST_BARS, _MOST_BINS = 6, 15, 100
 
 def run_plots(run: RunData) -> dict[str, Plot]:
     queues = len(run.summary.queues)
-    some = f" These are the {_MOST_QUEUES} of {queues:,} queues with most drops, then most packets."
+    some = f" Of the {queues:,} queues, these have most drops, then most packets."
+    floats = "The controller sees the top of the band. Only the band is real, and makes delay."
     step = run.setup.slots / (len(run.timeline.marks) - 1)
     return {
         "backlog": Plot(
             "Backlogs",
-            "The controller sees the top of the band. Only the band is real, so only it makes "
-            "packets wait."
-            + f" Each point is a mean over {step:,.0f} slots." * (step >= 1.5)
+            (floats if run.setup.rule.fakes else "The packets that wait in each queue.")
+            + f" Each point is a mean over {run.setup.length_text(step)}." * (step >= 1.5)
             + some * (queues > _MOST_QUEUES),
             partial(_backlogs, run),
         ),
         "network": Plot(
             "The network",
-            "A link's width is its load in real packets, and a node's colour its drops.",
+            f"A link's width is its real load, in {run.scale.load_unit}; a node's colour, its "
+            "drops.",
             partial(draw_network, run),
         ),
         "delay": Plot("Delay", "From admission to delivery.", partial(_delays, run)),
@@ -44,7 +45,10 @@ def _ranked(run: RunData) -> list[int]:
 
 
 def _backlogs(run: RunData) -> Figure:
-    shown = sorted(_ranked(run)[:_MOST_QUEUES])
+    used = [
+        q for q in _ranked(run) if run.timeline.real[:, q].any() or run.timeline.fake[:, q].any()
+    ]
+    shown = sorted(used[:_MOST_QUEUES] or [0])
     figure = Figure(figsize=(WIDTH, 1.0 + 1.35 * len(shown)))
     grid = figure.subplots(len(shown), 2, sharex="col", squeeze=False, width_ratios=(2, 3))
     close_from = run.setup.warmup or run.setup.slots // 2
@@ -53,40 +57,44 @@ def _backlogs(run: RunData) -> Figure:
         _band(close, run, queue, close_from)
         whole.set_ylim(bottom=0)
         whole.set_title(short(run.summary.queues[queue].name), fontweight="bold")
-        whole.set_ylabel("packets")
+        whole.set_ylabel(run.scale.backlog_unit)
     grid[0, 1].set_title(
         "close up: the " + ("measured window" if run.setup.warmup else "second half")
     )
     for axes in grid[-1]:
-        axes.set_xlabel("slot")
+        axes.set_xlabel(run.scale.time_unit)
     handles, labels = grid[0, 1].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
     return figure
 
 
 def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
-    setup, marks = run.setup, np.array(run.timeline.marks)
+    setup, marks, scale = run.setup, np.array(run.timeline.marks), run.scale
     kept = marks[1:] > first
-    slots = marks[len(marks) - kept.sum() - 1 :]
-    fake, real = (means[kept, queue] for means in (run.timeline.fake, run.timeline.real))
+    slots = marks[len(marks) - kept.sum() - 1 :] * scale.time
+    fake, real = (
+        means[kept, queue] * scale.backlog for means in (run.timeline.fake, run.timeline.real)
+    )
     fake, real = np.append(fake, fake[-1]), np.append(real, real[-1])
-    ceiling = fake + (min(setup.buffer, 4 * real.max() + 20) if setup.rule.bounded else real)
+    packet, buffer = setup.quantum * scale.backlog, setup.room(queue + 1) * scale.backlog
+    ceiling = fake + (min(buffer, 4 * real.max() + 20 * packet) if setup.rule.bounded else real)
     if setup.rule.fakes:
         axes.fill_between(slots, fake, step="post", color=PALE, lw=0, label="fake counter")
     axes.fill_between(
         slots, fake, fake + real, step="post", color=BLUE, lw=0.6, label="real packets"
     )
-    if setup.rule.bounded:
-        top = fake + setup.buffer
-        axes.step(slots, top, where="post", color=GREY, lw=0.6, label="top of the buffer")
+    if setup.rule.bounded and (not setup.in_bytes or setup.buffers()[queue + 1][1]):
+        axes.step(slots, fake + buffer, where="post", color=GREY, lw=0.6, label="top of the buffer")
     levels = [fake.min(), ceiling.max()]
-    if setup.multipliers:
-        levels.append(setup.multipliers[queue + 1])
+    if setup.multipliers and (setup.V or not setup.in_bytes):
+        levels.append(setup.multipliers[queue + 1] * packet)
         axes.axhline(levels[-1], color=ORANGE, lw=1.4, ls=(0, (4, 2)), label="multiplier")
     margin = 0.12 * (max(levels) - min(levels)) or 1
     axes.set(xlim=(slots[0], slots[-1]), ylim=(max(min(levels) - margin, 0), max(levels) + margin))
     for axis, ticks in ((axes.xaxis, 4), (axes.yaxis, 3)):
-        axis.set_major_locator(MaxNLocator(ticks, integer=True, steps=(1, 2, 4, 5, 10)))
+        axis.set_major_locator(
+            MaxNLocator(ticks, integer=not setup.in_bytes, steps=(1, 2, 4, 5, 10))
+        )
         style.plain_ticks(axis)
 
 
@@ -102,38 +110,48 @@ def _delays(run: RunData) -> Figure:
     width = int(bulk[-1] - bulk[0]) // _MOST_BINS + 1
     edges = np.arange(bulk[0], bulk[-1] + width + 1, width) - 0.5
     shares = np.histogram(values, edges, weights=counts)[0] / counts.sum()
-    body.stairs(shares, edges, fill=True, color=BLUE)
-    body.axvline(run.summary.delay.mean or 0, color=ORANGE, lw=1.4, label="mean")
+    body.stairs(shares, edges * run.scale.delay, fill=True, color=BLUE)
+    body.axvline(
+        (run.summary.delay.mean or 0) * run.scale.delay, color=ORANGE, lw=1.4, label="mean"
+    )
     body.legend()
     body.set_ylabel("share of packets")
     picks = np.unique(
         np.searchsorted(-longer, -np.geomspace(1, longer[-1], 600)).clip(0, len(values) - 1)
     )
-    tail.semilogy(values[picks], longer[picks], color=BLUE, marker="." if len(picks) < 20 else "")
+    tail.semilogy(
+        values[picks] * run.scale.delay,
+        longer[picks],
+        color=BLUE,
+        marker="." if len(picks) < 20 else "",
+    )
     tail.set_ylabel("share with at least this delay")
     tail.grid()
     style.log_ticks(tail.yaxis)
     for axes in (body, tail):
-        axes.set_xlabel(f"delay, in slots of {run.summary.slot_ms:g} ms")
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        axes.set_xlabel(f"delay, in {run.scale.delay_unit}")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=not run.setup.in_bytes, min_n_ticks=1))
         style.plain_ticks(axes.xaxis)
     return figure
 
 
 def _drops(run: RunData) -> Figure:
     queues = [run.summary.queues[index] for index in _ranked(run)[:_MOST_BARS]]
+    queues = [queue for queue in queues if queue.backlog or queue.drop_rate] or queues
     if not queues[0].drop_rate:
         figure = Figure(figsize=(WIDTH, 0.8))
-        style.say_empty(figure.subplots(), "No packet was dropped in the measured window.")
+        style.say_empty(figure.subplots(), "No queue dropped a packet in the measured window.")
         return figure
     figure = Figure(figsize=(WIDTH, 0.8 + 0.26 * len(queues)))
     axes, window = figure.subplots(), run.summary.slots - run.summary.warmup
-    bars = axes.barh(range(len(queues)), [queue.drop_rate for queue in queues], color=RED)
+    bars = axes.barh(
+        range(len(queues)), [queue.drop_rate * run.scale.drops for queue in queues], color=RED
+    )
     axes.bar_label(bars, [f"{queue.drop_rate * window:,.0f}" for queue in queues], padding=4)
     axes.set_yticks(range(len(queues)), [short(queue.name) for queue in queues])
     axes.invert_yaxis()
     axes.margins(x=0.08, y=0.02)
     hidden = len(run.summary.queues) - len(queues)
-    axes.set_xlabel("drops a slot" + f" ({hidden:,} more queues have no more)" * bool(hidden))
+    axes.set_xlabel(run.scale.drops_unit + f" ({hidden:,} more queues have no more)" * bool(hidden))
     style.plain_ticks(axes.xaxis)
     return figure

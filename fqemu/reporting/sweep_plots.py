@@ -1,6 +1,7 @@
 """The figures of a sweep."""
 
 from collections import defaultdict
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,19 +11,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from fqemu.model import units
 from fqemu.reporting import style
 from fqemu.reporting.style import PALETTE, WIDTH, Plot, short
+from fqemu.scenario.schema.fields import in_bytes
 from fqemu.support.arrays import Floats
-from fqemu.sweeping.points import Sweep, label
+from fqemu.sweeping.axes import IN_PACKETS, Axis
+from fqemu.sweeping.grid import label
+from fqemu.sweeping.points import Sweep, axes_of
 
-_AXES = {
-    "delay": "mean delay, in slots",
-    "drop_rate": "drops a slot",
-    "cost": "mean cost",
-    "throughput": "packets delivered a slot",
-}
 _SINGLE = (4.5, 3.2)  # inches: about a column of a paper
 _MOST_SERIES = 14
+_SELF_EVIDENT = ("control", "discipline", "model")  # keys whose values need no name in a legend
+_SCALES = ((in_bytes, 1e-3, "kB"), (units.time, 1e-6, "ms"), (units.bit_rate, 1e-6, "Mbit/s"))
 _INTERVALS = "Bars are 95% intervals; one for drops that would reach 0 stops a decade down."
 _LIMITS = "An open triangle is an upper limit, where no drop was seen."
 
@@ -30,24 +31,36 @@ Means = list[dict[str, Any]]
 
 
 def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
+    """The main one first. Between routers, that is the trade of delay against loss."""
     chart = _Chart(sweep)
-    singles = {
-        figure.removesuffix("_rate").replace("drop", "drops"): Plot(
-            _AXES[figure], _INTERVALS, partial(chart.panels, [figure])
-        )
-        for figure in _AXES
-    }
-    return {
+    figures: list[str] = [
+        name for name in ("delay", "drops", "cost", "throughput") if name in chart.axes
+    ]
+    along = f" Along each line, {chart.key} grows." if chart.numeric else ""
+    plots = {
         "overview": Plot(
-            f"Against {chart.key}", f"{_INTERVALS} {_LIMITS}", partial(chart.panels, list(_AXES))
+            f"Against {chart.key}", f"{_INTERVALS} {_LIMITS}", partial(chart.panels, figures)
         ),
-        "frontier": Plot("Delay against loss", f"Lower left is better. {_LIMITS}", chart.frontier),
-        **singles,
+        "frontier": Plot(
+            "Delay against loss", f"Lower left is better.{along} {_LIMITS}", chart.frontier
+        ),
     }
+    if "control" in sweep.vary or ("discipline" in sweep.vary and chart.axes is not IN_PACKETS):
+        plots = dict(reversed(plots.items()))
+    singles = {
+        n: Plot(chart.axes[n].title, _INTERVALS, partial(chart.panels, [n])) for n in figures
+    }
+    return plots | singles
 
 
-def _is_numeric(values: list[Any]) -> bool:
-    return all(type(value) in (int, float) for value in values)
+def _numbers(values: list[Any]) -> tuple[list[float], str] | None:
+    """The values as numbers on one scale, with its unit; None if they are categories."""
+    if all(type(value) in (int, float) for value in values):
+        return values, ""
+    for parse, factor, unit in _SCALES:
+        with suppress(ValueError):
+            return [parse(str(value)) * factor for value in values], f", in {unit}"
+    return None
 
 
 def _spans_decades(values: list[float]) -> bool:
@@ -70,43 +83,48 @@ class _Chart:
     """The first numeric key runs along the x axis, and the others tell the lines apart."""
 
     def __init__(self, sweep: Sweep) -> None:
+        self.axes = axes_of(sweep)
         keys = sorted(
-            sweep.vary, key=lambda k: (len(sweep.vary[k]) < 2, not _is_numeric(sweep.vary[k]))
+            sweep.vary, key=lambda k: (len(sweep.vary[k]) < 2, not _numbers(sweep.vary[k]))
         )
         self.key = keys[0] if keys else "scenario"
-        self._values = sweep.vary.get(self.key, [sweep.name])
-        self._numeric = _is_numeric(self._values)
-        self._joining = {} if self._numeric else {"ls": ""}  # no line between categories
+        seen = [mean["settings"].get(self.key, sweep.name) for mean in sweep.means]
+        self._values = [value for index, value in enumerate(seen) if value not in seen[:index]]
+        self.numeric = _numbers(self._values)
+        self._joining = {} if self.numeric else {"ls": ""}  # no line between categories
         series: dict[str, Means] = defaultdict(list)
-        for mean in sorted(sweep.means, key=self._x):
+        for mean in sweep.means:
             others = {key: value for key, value in mean["settings"].items() if key != self.key}
             names = [
-                short(value) if key == "discipline" else f"{short(key)} = {short(label(value))}"
+                short(value) if key in _SELF_EVIDENT else f"{short(key)} = {short(label(value))}"
                 for key, value in others.items()
             ]
             series[", ".join(names)].append(mean)
         self._hidden = max(len(series) - _MOST_SERIES, 0)
         shown = list(series.items())[:_MOST_SERIES]
-        self._series = [(name, means, _look(n)) for n, (name, means) in enumerate(shown)]
+        self._series = [
+            (name, sorted(means, key=self._x), _look(n)) for n, (name, means) in enumerate(shown)
+        ]
 
     def _x(self, mean: dict[str, Any]) -> float:
-        value = mean["settings"].get(self.key, self._values[0])
-        return float(value if self._numeric else self._values.index(value))
+        place = self._values.index(mean["settings"].get(self.key, self._values[0]))
+        return float(self.numeric[0][place] if self.numeric else place)
 
     def panels(self, figures: list[str]) -> Figure:
-        many = len(figures) > 1
-        figure = Figure(figsize=(WIDTH, 6) if many else _SINGLE)
-        grid = figure.subplots(1 + many, 1 + many, squeeze=False)
+        rows, columns = (2, 2) if len(figures) == 4 else (1, len(figures))
+        figure = Figure(figsize=(WIDTH, 3.2 * rows) if columns > 1 else _SINGLE)
+        grid = figure.subplots(rows, columns, squeeze=False)
         for axes, name in zip(grid.flat, figures, strict=True):
             self._panel(axes, name)
-        return self._with_legend(figure, 4 if many else 2)
+        return self._with_legend(figure, 4 if columns > 1 else 2)
 
     def _panel(self, axes: Axes, figure: str) -> None:
         for _, means, look in self._series:
             places = np.array([self._x(mean) for mean in means])
-            _plot(axes, places, means, figure, look | self._joining)
-        axes.set(xlabel=short(self.key), ylabel=_AXES[figure])
-        if not self._numeric:
+            _plot(axes, places, means, self.axes[figure], figure == "drops", look | self._joining)
+        unit = self.numeric[1] if self.numeric else ""
+        axes.set(xlabel=short(self.key) + unit, ylabel=self.axes[figure].title)
+        if not self.numeric:
             names = [short(label(value)) for value in self._values]
             axes.set_xticks(range(len(names)), names, rotation=20, ha="right")
             axes.set_xlim(-0.5, len(names) - 0.5)
@@ -114,12 +132,15 @@ class _Chart:
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)))
         self._scale(axes, figure)
 
+    def _seen(self, figure: str) -> list[float]:
+        values = (self.axes[figure].value(mean) for _, means, _ in self._series for mean in means)
+        return [value for value in values if value]
+
     def _scale(self, axes: Axes, figure: str) -> None:
         axes.grid()
-        values = [mean[figure] for _, means, _ in self._series for mean in means if mean[figure]]
-        if figure == "drop_rate":
+        if figure == "drops":
             _log_drops(axes)
-        elif figure == "delay" and _spans_decades(values):
+        elif figure == "delay" and _spans_decades(self._seen(figure)):
             axes.set_yscale("log")
             style.log_ticks(axes.yaxis)
         elif figure == "delay":
@@ -130,24 +151,28 @@ class _Chart:
             axes.set_ylim(low - pad, high + pad)
 
     def frontier(self) -> Figure:
-        figure = Figure(figsize=(6.5, 4.2))
-        axes = figure.subplots()
-        for _, means, look in self._series:
-            delays = _column(means, "delay")
-            _plot(axes, delays, means, "drop_rate", look | self._joining)
-            for mean, delay in zip(means, delays, strict=True):
-                height = mean["drop_rate"] or mean["drop_rate_limit"]
-                if height and mean["delay"] and len(self._series) == 1 and len(means) <= 12:
+        figure = Figure(figsize=(7.5, 4.6) if len(self._series) > 1 else (6.5, 4.2))
+        axes, delay, drops = figure.subplots(), self.axes["delay"], self.axes["drops"]
+        for index, (_, means, look) in enumerate(self._series):
+            delays = np.array(list(map(delay.value, means)), float)
+            _plot(axes, delays, means, drops, True, look | self._joining)
+            for mean in means if index == 0 and len(means) <= 12 else ():
+                place = delay.value(mean), drops.value(mean) or drops.limit(mean)
+                if place[0] and place[1]:
                     value = short(label(mean["settings"].get(self.key, "")))
                     axes.annotate(
-                        value, (delay, height), (5, 4), textcoords="offset points", size=8
+                        value,
+                        (place[0], place[1]),
+                        (5, 4),
+                        textcoords="offset points",
+                        size=8,
+                        color=look["color"],
                     )
-        axes.set(xlabel=_AXES["delay"], ylabel=_AXES["drop_rate"])
-        seen = [mean["delay"] for _, means, _ in self._series for mean in means if mean["delay"]]
-        if _spans_decades(seen):
+        axes.set(xlabel=delay.title, ylabel=drops.title)
+        if _spans_decades(self._seen("delay")):
             axes.set_xscale("log")
             style.log_ticks(axes.xaxis)
-        self._scale(axes, "drop_rate")
+        self._scale(axes, "drops")
         return self._with_legend(figure, 3)
 
     def _with_legend(self, figure: Figure, columns: int) -> Figure:
@@ -159,15 +184,14 @@ class _Chart:
         return figure
 
 
-def _column(means: Means, figure: str) -> Floats:
-    return np.array([mean[figure] for mean in means], float)
-
-
-def _plot(axes: Axes, places: Floats, means: Means, figure: str, look: dict[str, Any]) -> None:
-    values, margins = _column(means, figure), _column([mean["ci95"] for mean in means], figure)
-    if figure == "drop_rate":
+def _plot(
+    axes: Axes, places: Floats, means: Means, axis: Axis, of_drops: bool, look: dict[str, Any]
+) -> None:
+    values, margins, limits = (
+        np.array(list(map(read, means)), float) for read in (axis.value, axis.margin, axis.limit)
+    )
+    if of_drops:
         values[values == 0] = np.nan
-        limits = _column(means, "drop_rate_limit")
         axes.plot(places, limits, "v", color=look["color"], markerfacecolor="none")
         # On a log scale, a bar that reaches 0 would have no end.
         margins = np.stack([np.minimum(margins, 0.9 * values), margins])

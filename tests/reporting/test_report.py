@@ -81,7 +81,7 @@ def test_a_large_networks_page_stays_small():
         {"slots": 800, "bias": 2, "buffer": 4, "topology": {"grid": [14, 14]}, "flows": flows},
         capture=False,
     )
-    assert "of 1,560 queues" in _in_browser()["text"]
+    assert "Of the 1,560 queues" in _in_browser()["text"]
     assert Path("page.html").stat().st_size < 2 * 10**6
 
 
