@@ -1,8 +1,9 @@
 """Measures fqemu beside its peers, and prints each figure against its target.
 
-Usage: python -m benchmarks [GROUP ...], with the groups speed, scaling, database, start, large.
+Usage: python -m benchmarks [GROUP ...], with the groups that `main` lists.
 """
 
+import io
 import json
 import os
 import platform
@@ -10,6 +11,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections import defaultdict
@@ -21,6 +23,8 @@ from benchmarks.trials import COGENTCO
 
 ROOT = Path(__file__).resolve().parents[1]
 FQEMU = [Path(sys.executable).with_name("fqemu")]
+RELEASE = "358d4c1"
+NS3 = {"ns3": ("./ns3-line", peers.HOPS), "ns3_dumbbell": ("./ns3-dumbbell", 3)}
 ROUNDS = 5
 SLOTS = 1_000_000
 
@@ -36,11 +40,22 @@ class Result(NamedTuple):
 
 
 def trial(name, size):
-    if name == "ns3":
-        delivered, seconds = subprocess.check_output(["./ns3-line", str(size)]).split()
-        return Result(peers.HOPS * int(delivered), float(seconds), 0)
-    command = [sys.executable, "-m", "benchmarks.trials", name, str(size)]
-    return Result(*json.loads(subprocess.check_output(command)))
+    """A name that ends in @ runs on the code of release 1.0.0."""
+    if name in NS3:
+        program, hops = NS3[name]
+        delivered, seconds = subprocess.check_output([program, str(size)]).split()
+        return Result(hops * int(delivered), float(seconds), 0)
+    command = [sys.executable, "-m", "benchmarks.trials", name.removesuffix("@"), str(size)]
+    return Result(*json.loads(subprocess.check_output(command, env=environment(name[-1] == "@"))))
+
+
+def environment(released):
+    """With `released`, fqemu is imported from that commit's files."""
+    folder = Path(tempfile.gettempdir(), f"fqemu-{RELEASE}-{os.getuid()}")
+    if released and not folder.exists():
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "fqemu"])
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [folder] * released + [ROOT]))}
 
 
 def medians(*trials, rounds=ROUNDS):
@@ -83,7 +98,7 @@ def speed():
         "scapy's PcapReader, frames/s": ("scapy_reader", SLOTS),
         "`executemany`, events/s": ("executemany", SLOTS),
     }
-    if not peers.build_ns3(Path.cwd()):
+    if not peers.build_ns3("line"):
         print("| ns-3 | skipped | needs g++ and libns3-dev |")
         del trials["ns-3, hops/s"]
     rates = {}
@@ -107,6 +122,18 @@ def speed():
         Path(f"{SLOTS}.sqlite").stat().st_size / (0.92 * SLOTS),
         at_most=150,
     )
+
+
+def units():
+    now, then = medians(("unrecorded", 10 * SLOTS), ("unrecorded@", 10 * SLOTS), rounds=7)
+    show("the power line, unrecorded: speed / that of 1.0.0", now.rate / then.rate, 0.9)
+    if not peers.build_ns3("dumbbell"):
+        print("| ns-3 | skipped | needs g++ and libns3-dev |")
+        return
+    ours, theirs = medians(("dumbbell", 1000), ("ns3_dumbbell", 60))
+    show("the dumbbell in ns-3, hops/s", theirs.rate)
+    show("the dumbbell, unrecorded, hops/s", ours.rate)
+    show("the dumbbell: fqemu / ns-3", ours.rate / theirs.rate, 20)
 
 
 def scaling():
@@ -168,7 +195,7 @@ def large():
 
 
 def main():
-    groups = {group.__name__: group for group in (speed, scaling, database, start, large)}
+    groups = {group.__name__: group for group in (speed, units, scaling, database, start, large)}
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")
     os.environ["PYTHONPATH"] = str(ROOT)

@@ -43,11 +43,13 @@ def ciw(length: int) -> int:
     return simulation.nodes[-1].number_of_completed_individuals
 
 
-def build_ns3(folder: Path) -> Path | None:
-    """The compiled line.cc, or None without a compiler and Debian's libns3-dev."""
+def build_ns3(name: str) -> bool:
+    """Compiles NAME.cc to ./ns3-NAME; False without a compiler and Debian's libns3-dev."""
     if not (shutil.which("g++") and Path("/usr/include/ns3/core-module.h").exists()):
-        return None
-    program, source = folder / "ns3-line", Path(__file__).with_name("line.cc")
-    libraries = ["-lns3-core", "-lns3-network", "-lns3-point-to-point"]
-    subprocess.run(["g++", "-O2", "-std=c++17", source, "-o", program, *libraries], check=True)
-    return program
+        return False
+    source = Path(__file__).with_name(f"{name}.cc")
+    libraries = ["-lns3-core", "-lns3-network", "-lns3-point-to-point", "-lns3-internet"]
+    subprocess.run(
+        ["g++", "-O2", "-std=c++17", source, "-o", f"ns3-{name}", *libraries], check=True
+    )
+    return True

@@ -47,6 +47,16 @@ def tail_drop(slots):
     return unrecorded(slots, LINE)
 
 
+def dumbbell(seconds):
+    settings = {"control": "shortest-path", "buffer": 50, "flows.bulk.arrivals.poisson": "8 Mbit/s"}
+    fqemu.run("dumbbell", slots=1000, record=False, **settings)
+    yield
+    yield (
+        3
+        * fqemu.run("dumbbell", duration=f"{seconds} s", record=False, **settings).totals.delivered
+    )
+
+
 def recorded(slots):
     """Leaves SLOTS.sqlite and SLOTS.pcapng, which the trials after it read."""
     Path(f"{slots}.sqlite").unlink(missing_ok=True)
