@@ -54,7 +54,8 @@ def environment(released):
     folder = Path(tempfile.gettempdir(), f"fqemu-{RELEASE}-{os.getuid()}")
     if released and not folder.exists():
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "fqemu"])
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [folder] * released + [ROOT]))}
 
 

@@ -5,7 +5,7 @@ from fqemu.engine.chance import uniform
 from fqemu.engine.disciplines.red import drops_arrival
 from fqemu.engine.service import release, take
 from fqemu.engine.state import Links, Output, State, log, log_count
-from fqemu.model.disciplines import RED
+from fqemu.model.disciplines import RED, UNBOUNDED
 from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline, unsigned
@@ -21,13 +21,35 @@ def arrive(state: State, links: Links | None, out: Output, first: int, end: int,
     at, backwards, count = end, links.practical and slot % 2 == 1, len(links.lines)
     for turn in range(count):
         line = links.lines[count - 1 - turn if backwards else turn]
-        while line.ring and _is_due(state, line, peek(state.pool, line.ring, False), slot):
+        if line.due <= slot:
+            at = _land_line(state, links, out, first, at, slot, line, backwards)
+    return at
+
+
+@inline
+def _land_line(
+    state: State,
+    links: Links,
+    out: Output,
+    first: int,
+    at: int,
+    slot: int,
+    line: Record,
+    backwards: bool,
+) -> int:
+    while True:
+        head = peek(state.pool, line.ring, False)
+        if line.ring and _is_due(state, line, head, slot):
             _leave_wire(state, out, first, at, slot, pop(state.pool, line.ring, False))
-            at = _land(state, links, out, first, at, at + 1, at + 1)
-        while line.end > line.begin and not line.ring:
+            begin, end, at = at, at + 1, at + 1
+        elif line.end > line.begin and not line.ring:
             begin = _last_move(out, line) if backwards and not line.is_link else line.begin
-            at, line.end = _land(state, links, out, first, begin, line.end, at), begin
-        line.begin = line.end = 0
+            end, line.end = line.end, begin
+        else:
+            break
+        at = _land(state, links, out, first, begin, end, at)
+    line.begin = line.end = 0
+    line.due = state.pool[head].since + line.delay if line.ring and head != line.ring else UNBOUNDED
     return at
 
 

@@ -67,6 +67,7 @@ def _make_move(
     if links is not None:
         line = links.lines[state.moves[index].decision]
         line.begin, line.end = line.begin if line.end > line.begin else begin, at
+        line.due = min(line.due, slot + line.delay)
     return at
 
 

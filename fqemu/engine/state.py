@@ -31,6 +31,7 @@ LINE = np.dtype(
         ("delay", "i8"),
         ("loss", "f8"),
         ("key", "i8"),  # of its random numbers
+        ("due", "i8"),  # the slot in which it next lands something, or earlier
         ("begin", "i8"),  # its events in this slot's service
         ("end", "i8"),
         ("following", "i8"),  # the next link to be served at the same distance, or -1
@@ -73,7 +74,7 @@ class Links(NamedTuple):
         for decision, link in layout.links.items():
             ring = len(layout.queues) + decision if link.has_wire else 0
             key = key_of(setup.seed, f"loss on {link.name}") if link.loss else 0
-            lines[decision] = (0, link.delay, link.loss, key, 0, 0, -1, ring, True)
+            lines[decision] = (0, link.delay, link.loss, key, 0, 0, 0, -1, ring, True)
         return cls(
             setup.practical,
             setup.quantum,

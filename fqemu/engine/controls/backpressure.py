@@ -10,13 +10,25 @@ import numpy as np
 from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import Scheduler, schedule
 from fqemu.model.network import ANY_STATE, Network, Tables
-from fqemu.support.arrays import Floats, Ints, Record
+from fqemu.support.arrays import Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
+
+_MENU = np.dtype(
+    [
+        *((name, "u4") for name in ("idle", "first", "end")),  # actions; a link's leave out idling
+        *((name, "u4") for name in ("first_way", "end_way", "modes")),  # if it has several ways
+        ("least", "f8"),  # the weight to beat
+    ]
+)
+# A queue that a link can serve. The steepest is the best in every mode.
+_WAY = np.dtype([("source", "u4"), ("target", "u4"), ("bias", "f8")])
 
 
 class Controller(NamedTuple):
     tables: Tables
     scheduler: Scheduler
+    menus: Records  # by decision
+    ways: Records
     backlog: Floats  # Q = real + fake, which the engine fills in; 0 for outside
     chosen: Ints  # an action for each decision
     weights: Floats  # of the chosen actions
@@ -28,11 +40,31 @@ class Controller(NamedTuple):
         return cls(
             network.tables,
             Scheduler.of(network.conflicts),
+            *_menus(network),
             np.zeros(len(network.layout.queues)),
             np.zeros(decisions, np.uint32),
             np.zeros(decisions),
-            np.zeros(decisions, np.int64),
+            np.zeros(decisions, np.uint32),
         )
+
+
+def _menus(network: Network) -> tuple[Records, Records]:
+    spans, actions = network.tables.decisions, network.tables.actions
+    menus, ways, count = np.zeros(len(spans), _MENU), [np.zeros(0, _WAY)], 0
+    menus["idle"] = menus["first"] = spans["first_action"]
+    menus["end"], menus["least"] = spans["end_action"], np.inf
+    for decision, speeds in network.speeds.items():
+        menu, modes = menus[decision], len(speeds)
+        menu["first"], menu["least"] = menu["first"] + 1, 0
+        fastest = max(range(modes), key=lambda mode: speeds[mode].amount)
+        sends = actions[menu["first"] + fastest : menu["end"] : modes]
+        if len(sends) > 1 and speeds[fastest].amount:
+            ways.append(np.zeros(len(sends), _WAY))
+            ways[-1]["source"], ways[-1]["target"] = sends["source"], sends["target"]
+            ways[-1]["bias"] = sends["offset"] / sends["count"]
+            menu["first_way"], menu["end_way"], menu["modes"] = count, count + len(sends), modes
+            count += len(sends)
+    return menus, np.concatenate(ways)
 
 
 @inline
@@ -71,10 +103,27 @@ def _is_open(controller: Controller, rates: Rates | None, index: int, state: int
 
 
 @inline
+def _steepest(controller: Controller, rates: Rates | None, menu: Record) -> int:
+    """Which of a link's ways, counted from its first."""
+    best, least, backlog, needs_backlog = menu.first_way, np.inf, controller.backlog, False
+    if rates is not None:
+        needs_backlog = rates.details[menu.first].needs_backlog
+    for index in range(menu.first_way, menu.end_way):
+        way = controller.ways[index]
+        slope = way.bias + (backlog[way.target] - backlog[way.source])
+        if slope < least and (backlog[way.source] or not needs_backlog):
+            best, least = index, slope
+    return int(best - menu.first_way)
+
+
+@inline
 def _choose(controller: Controller, rates: Rates | None, decision: int, state: int) -> None:
-    span = controller.tables.decisions[decision]
-    best, least = span.first_action, np.inf
-    for index in range(span.first_action, span.end_action):
+    menu = controller.menus[decision]
+    best, least, first, end = menu.idle, menu.least, menu.first, menu.end
+    if menu.modes:
+        first = np.uint32(first + menu.modes * _steepest(controller, rates, menu))
+        end = np.uint32(first + menu.modes)
+    for index in range(first, end):
         if _is_open(controller, rates, index, state):
             amount = amount_of(controller, rates, index, state)
             weight = weight_of(controller.tables.actions[index], amount, controller)
