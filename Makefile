@@ -26,7 +26,16 @@ bench: .venv-bench/ready  ## fqemu beside its peers; ONLY="speed scaling" picks 
 calibrate: .venv/ready  ## How often an unwarned figure is wrong
 	$(BIN)/python -m benchmarks.calibration
 
-figures: .venv/ready  ## The paper's two result figures, into docs/images
+figures: .venv/ready  ## The figures of docs/results.md, into docs/images
+	set -e; for network in dumbbell backbone; do \
+	  $(FQEMU) sweep $$network --vary control=backpressure,shortest-path --seeds 3 \
+	    --vary discipline=floating,codel,red --vary buffer=6kB,12kB,30kB,60kB,150kB \
+	    --db db/$$network-figure.sqlite; \
+	  $(FQEMU) report --sweep latest --db db/$$network-figure.sqlite -o docs/images/$$network.png; \
+	done
+	$(FQEMU) sweep link --arrivals traces/web.pcap.gz --vary control=backpressure,shortest-path \
+	  --vary discipline=floating,codel,red --vary buffer=15kB,30kB,60kB,120kB,240kB --db db/link-figure.sqlite
+	$(FQEMU) report --sweep latest --db db/link-figure.sqlite -o docs/images/link.png
 	set -e; for line in power-line throughput-line; do \
 	  $(FQEMU) sweep $$line --vary buffer=$(BUFFERS) --seeds 5 --slots 5000000 --warmup 200000 \
 	    --db db/$$line-figure.sqlite; \

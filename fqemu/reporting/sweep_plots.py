@@ -156,9 +156,11 @@ class _Chart:
         for index, (_, means, look) in enumerate(self._series):
             delays = np.array(list(map(delay.value, means)), float)
             _plot(axes, delays, means, drops, True, look | self._joining)
+            named = set()
             for mean in means if index == 0 and len(means) <= 12 else ():
                 place = delay.value(mean), drops.value(mean) or drops.limit(mean)
-                if place[0] and place[1]:
+                if place[0] and place[1] and place not in named:
+                    named.add(place)
                     value = short(label(mean["settings"].get(self.key, "")))
                     axes.annotate(
                         value,
@@ -192,6 +194,7 @@ def _plot(
     )
     if of_drops:
         values[values == 0] = np.nan
+        axes.plot(places, np.fmax(values, limits), color=look["color"], ls=look["ls"], lw=0.5)
         axes.plot(places, limits, "v", color=look["color"], markerfacecolor="none")
         # On a log scale, a bar that reaches 0 would have no end.
         margins = np.stack([np.minimum(margins, 0.9 * values), margins])

@@ -28,6 +28,8 @@ class Axis(NamedTuple):
         return scaled(mean["drop_rate_limit"], self.factor / (per_packet or 1))
 
     def text(self, mean: Mean) -> str:
+        if self.figure in ("drop_rate", "reliability") and (limit := self.limit(mean)):
+            return f"under {limit:.2g}"
         return with_margin(self.value(mean), self.margin(mean))
 
 
