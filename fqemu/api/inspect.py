@@ -8,7 +8,7 @@ from fqemu.inputs.captures.arrivals import is_too_long, window_advice
 from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.captures.survey import survey
 from fqemu.inputs.recognise import kind_of
-from fqemu.inputs.tables.csv_trace import Table, read_table
+from fqemu.inputs.tables.traffic import Table, read_table
 from fqemu.inputs.tables.mahimahi import read_opportunities
 from fqemu.model import units
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of

@@ -6,7 +6,7 @@ from fqemu.inputs.captures.arrivals import CapturedTraffic
 from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.processes import Even, Independent, Markov, Phases, poisson
-from fqemu.inputs.tables.csv_trace import Table, read_table
+from fqemu.inputs.tables.traffic import Table, read_table
 from fqemu.inputs.tables.mahimahi import read_link_trace
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
