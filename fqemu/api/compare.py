@@ -2,27 +2,26 @@
 
 import ipaddress
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fqemu.comparing.matching import (
-    Digester,
-    FiveTuple,
-    Side,
-    match,
-)
+from fqemu.comparing import rewrites
+from fqemu.comparing.directions import reversed_flows
+from fqemu.comparing.matching import by_flow
 from fqemu.comparing.passage import Pairing, Passage
+from fqemu.comparing.sides import Digester, FiveTuple
 from fqemu.inputs.captures.headers import PROTOCOLS
 from fqemu.inputs.captures.survey import survey
+from fqemu.inputs.paths import files_named
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.support.arguments import public
-from fqemu.support.arrays import Ints
+from fqemu.support.arrays import Records
 from fqemu.support.display import Result, Section, View, abridged, cell
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 
+_DIRECTIONS = ("forward", "reverse")
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 
 
@@ -34,13 +33,21 @@ class FlowPassage(Passage):
     protocol: int
     src_port: int | None
     dst_port: int | None
+    direction: str
+
+
+@dataclass(frozen=True)
+class DirectionPassage(Passage):
+    name: str  # forward, from the sender's capture to the receiver's; or reverse
 
 
 @dataclass(frozen=True)
 class Comparison(Passage, Result):
     sent: str
     received: str
+    directions: list[DirectionPassage]
     flows: list[FlowPassage]
+    matched_through: list[str]  # what the path, or the capturing, did to the packets
     warnings: list[str]
     warning_codes: list[str] = codes_field()
 
@@ -60,58 +67,81 @@ class Comparison(Passage, Result):
             ),
             ("jitter, ms", cell(self.jitter_ms)),
         ]
-        rows = [
-            (
-                flow.name,
-                flow.totals.offered,
-                flow.totals.dropped,
-                flow.delay_ms.mean,
-                flow.jitter_ms,
-            )
-            for flow in self.flows
-        ]
-        columns = ("5-tuple", "sent", "lost", "delay", "jitter")
-        sections = [Section((), headlines), abridged(columns, rows, "busiest", lambda row: -row[1])]
+        headlines += [("matched through", ", ".join(self.matched_through))] * bool(
+            self.matched_through
+        )
+        columns = ("sent", "lost", "delay, ms", "jitter, ms")
+        ways = [Section(("direction", *columns), list(map(_row, self.directions)))]
+        flows = abridged(
+            ("5-tuple", *columns), list(map(_row, self.flows)), "busiest", lambda row: -row[1]
+        )
+        sections = [Section((), headlines), *ways * (len(self.directions) > 1), flows]
         return View(f"From {self.sent} to {self.received}", sections, self.warnings)
+
+
+def _row(part: FlowPassage | DirectionPassage) -> tuple[object, ...]:
+    return part.name, part.totals.offered, part.totals.dropped, part.delay_ms.mean, part.jitter_ms
 
 
 @public
 def compare(sent: PathLike, received: PathLike) -> Comparison:
-    """Match the IP packets of two captures, and measure what happened between them."""
-    surveys = [survey(Path(sent)), survey(Path(received))]
-    digester = Digester(surveys, surveys[0].earliest or 0)
-    before, after = map(digester.side, surveys)
-    if not len(before.keys):
+    """Match the IP packets of two captures, and measure what happened between them, each way."""
+    surveys = [survey(files_named(name)) for name in (sent, received)]
+    origin = surveys[0].earliest or 0
+    digester = Digester(surveys, origin)
+    (near, near_others), (far, far_others) = map(digester.side, surveys)
+    if not len(near):
         raise FqemuError(f"{sent}: holds no IP packet with a time, so there is nothing to match")
-    pairing = Pairing(before, after, match(before, after), list(digester.flows))
-    flows = [
-        FlowPassage(**pairing.passage(ours, theirs), **_described(five))
-        for five, ours, theirs in zip(
-            digester.flows,
-            *(_by_flow(s, len(digester.flows)) for s in (before, after)),
-            strict=True,
+    undone = {"NAT": rewrites.undo_nat(near, far)}
+    near, far, undone["segmentation offload"] = rewrites.resegment(near, far)
+    undone["new IP identifications"] = rewrites.forget_identities(near, far)
+    tuples = list(digester.flows)
+    back = reversed_flows(near, far, tuples)
+    before, after = _joined(near, far, back), _joined(far, near, back)
+    pairing, directions = Pairing(before, after, tuples), []
+    for name, listener in zip(_DIRECTIONS, surveys[::-1], strict=True):
+        ours, theirs = (
+            np.isin(side["flow"], back) == (name == "reverse") for side in (before, after)
         )
-        if len(ours)
+        span = (listener.earliest or 0) - origin, (listener.latest or 0) - origin
+        pairing.judge_within(span, ours, theirs)
+        if ours.any():
+            figures = pairing.passage(np.flatnonzero(ours), np.flatnonzero(theirs))
+            directions.append(DirectionPassage(**figures, name=name))
+    arrivals, backward = by_flow(after["flow"]), set(back)
+    flows = [
+        FlowPassage(
+            **pairing.passage(places, arrivals.get(flow, places[:0])),
+            **_described(tuples[flow]),
+            direction=_DIRECTIONS[flow in backward],
+        )
+        for flow, places in by_flow(before["flow"]).items()
     ]
-    warnings = [warning for found in surveys for warning in found.reader.warnings]
+    warnings = [warning for found in surveys for warning in found.cuts]
     warnings += [
         CodedWarning(
             Code.NOT_IP,
-            f"{side.skipped:,} packets of {name} are not IP or have no time, and were left out.",
+            f"{others:,} packets of {name} are not IP or have no time, and were left out.",
         )
-        for name, side in ((sent, before), (received, after))
-        if side.skipped
+        for name, others in ((sent, near_others), (received, far_others))
+        if others
     ]
-    overall = pairing.passage(np.arange(len(before.keys)), np.arange(len(after.keys)))
-    warnings += pairing.warnings(overall["totals"])
+    overall = pairing.passage(np.arange(len(before)), np.arange(len(after)))
     return Comparison(
-        **overall, sent=str(sent), received=str(received), flows=flows, **fields_of(warnings)
+        **overall,
+        sent=str(sent),
+        received=str(received),
+        directions=directions,
+        flows=flows,
+        matched_through=sorted(digester.seen) + [what for what, was in undone.items() if was],
+        **fields_of(warnings + pairing.warnings(overall["totals"])),
     )
 
 
-def _by_flow(side: Side, flows: int) -> list[Ints]:
-    ends = np.cumsum(np.bincount(side.flows, minlength=flows))
-    return np.split(np.argsort(side.flows, kind="stable"), ends[:-1])
+def _joined(forward: Records, reverse: Records, back: list[int]) -> Records:
+    """One capture's packets of the forward flows, and the other's of the reverse ones."""
+    parts = forward[~np.isin(forward["flow"], back)], reverse[np.isin(reverse["flow"], back)]
+    return np.concatenate(parts)
 
 
 def _described(five: FiveTuple) -> dict[str, Any]:

@@ -5,29 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from fqemu.comparing.matching import (
-    DUPLICATE,
-    UNMATCHED,
-    FiveTuple,
-    Matches,
-    Side,
-    reshaped,
-)
+from fqemu.comparing.matching import DUPLICATE, UNMATCHED, match, reshaped
+from fqemu.comparing.sides import FiveTuple
 from fqemu.metrics.delays import Delay, Histogram
 from fqemu.metrics.meter import ratio
 from fqemu.metrics.summary import Totals
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.arrays import Ints
+from fqemu.support.arrays import Bools, Ints, Records
+
+_CHANCE = 0.05
+
+Span = tuple[int, int]  # a capture's first and last time
 
 
 @dataclass(frozen=True)
 class MatchTotals(Totals):
-    """`offered` counts the IP packets sent, and `admitted` those that could be matched."""
+    """`offered` counts the IP packets sent, and `admitted` those whose fate is known."""
 
     duplicates: int
     reordered: int
     unexpected: int  # received, but not sent
     unmatchable: int  # sent, and probably received in other pieces
+    unjudged: int  # sent while the other capture did not run
 
 
 @dataclass(frozen=True)
@@ -39,36 +38,58 @@ class Passage:
 
 
 class Pairing:
-    def __init__(
-        self, sent: Side, received: Side, matches: Matches, flows: list[FiveTuple]
-    ) -> None:
-        self._sent, self._received, (self._partners, self._ambiguous) = sent, received, matches
+    """`sent` holds each packet where it set out, and `received` where it arrived, either way."""
+
+    def __init__(self, sent: Records, received: Records, flows: list[FiveTuple]) -> None:
+        self._sent, self._flows = sent, flows
+        self._partners, self._twins = match(sent, received)
         matched = np.flatnonzero(self._partners >= 0)
-        self._arrived = np.zeros(len(sent.keys), np.bool_)
+        self._arrived, self._unmatchable, self._unjudged = np.zeros((3, len(sent)), np.bool_)
         self._arrived[self._partners[matched]] = True
-        self._delays = received.times - sent.times[np.maximum(self._partners, 0)]
-        missing, strangers = (
-            np.flatnonzero(~self._arrived),
-            np.flatnonzero(self._partners == UNMATCHED),
-        )
-        self._unmatchable = np.zeros_like(self._arrived)
-        self._unmatchable[reshaped(sent, missing, received, strangers, flows)] = True
+        self._at_edge = 0  # counted as lost, though the other capture may not have run
+        self._delays = received["time"] - sent["time"][np.maximum(self._partners, 0)]
+        self._strangers = received[self._partners == UNMATCHED]
+        self._unmatchable[~self._arrived] = reshaped(sent[~self._arrived], self._strangers, flows)
         self._late, self._changes = (
-            np.zeros(len(received.keys), np.bool_),
-            np.full(len(received.keys), np.nan),
+            np.zeros(len(received), np.bool_),
+            np.full(len(received), np.nan),
         )
         # With the flow in the high bits, one running maximum serves every flow.
-        order = matched[np.argsort(sent.flows[self._partners[matched]], kind="stable")]
-        flow_of = sent.flows[self._partners[order]]
+        order = matched[np.argsort(received["flow"][matched], kind="stable")]
+        flow_of = received["flow"][order]
         places = flow_of << 32 | self._partners[order]
         self._late[order] = places < np.maximum.accumulate(places)
         same = np.diff(flow_of) == 0
         self._changes[order[1:][same]] = np.abs(np.diff(self._delays[order]))[same]
 
+    def judge_within(self, span: Span, sent: Bools, received: Bools) -> None:
+        """Leaves out those of one direction that were due before or after the far capture's span.
+
+        A capture does not say when it listened, so the odd packet at its edge still counts as lost.
+        """
+        delays, times = self._delays[received & (self._partners >= 0)], self._sent["time"]
+        if not len(delays):
+            return
+        known, due = times[sent & self._arrived], times + np.median(delays)
+        missing = sent & ~self._arrived & ~self._unmatchable
+        inside = int((missing & (times >= known.min()) & (times <= known.max())).sum())
+        loss = (inside + 1) / (inside + len(known) + 2)
+        early, late = (
+            (times < known.min()) & (due < span[0]),
+            (times > known.max()) & (due > span[1]),
+        )
+        for edge in (missing & early, missing & late):
+            if loss ** int(edge.sum()) < _CHANCE:
+                self._unjudged |= edge
+            else:
+                self._at_edge += int(edge.sum())
+
     def passage(self, sent: Ints, received: Ints) -> dict[str, Any]:
         partners, changes = self._partners[received], self._changes[received]
-        delivered, unmatchable = int(self._arrived[sent].sum()), int(self._unmatchable[sent].sum())
-        admitted, changes = len(sent) - unmatchable, changes[~np.isnan(changes)]
+        delivered, unmatchable, unjudged = (
+            int(fate[sent].sum()) for fate in (self._arrived, self._unmatchable, self._unjudged)
+        )
+        admitted, changes = len(sent) - unmatchable - unjudged, changes[~np.isnan(changes)]
         delays, counts = np.unique(self._delays[received[partners >= 0]], return_counts=True)
         return {
             "totals": MatchTotals(
@@ -81,35 +102,44 @@ class Pairing:
                 reordered=int(self._late[received].sum()),
                 unexpected=int((partners == UNMATCHED).sum()),
                 unmatchable=unmatchable,
+                unjudged=unjudged,
             ),
             "reliability": ratio(delivered, admitted),
             "delay_ms": Histogram(delays / 1e6, counts).described(),
             "jitter_ms": ratio(float(changes.sum()) / 1e6, len(changes)),
         }
 
+    def _unseen(self) -> int:
+        """The lost packets between hosts of which none arrived."""
+        numbers = self._sent["flow"]
+        heard = {self._flows[flow][:2] for flow in np.unique(numbers[self._arrived]).tolist()}
+        lost = numbers[~(self._arrived | self._unmatchable | self._unjudged)]
+        return sum(self._flows[flow][:2] not in heard for flow in lost.tolist()) if heard else 0
+
     def warnings(self, totals: MatchTotals) -> list[CodedWarning]:
-        negative = int((self._delays[self._partners >= 0] < 0).sum())
-        lost = self._sent.times[~self._arrived & ~self._unmatchable]
-        late = int((lost > self._received.times[-1]).sum()) if totals.delivered else 0
+        negative, unseen = int((self._delays[self._partners >= 0] < 0).sum()), self._unseen()
+        strays = min(totals.dropped, totals.unexpected)
         doubts = [
             (
                 Code.NEGATIVE_DELAYS,
                 negative,
-                f"{negative:,} delays are negative: the clocks differ, the files are swapped, or "
-                "both captures hold traffic that runs the other way.",
+                f"{negative:,} delays are negative: the clocks differ, or the files are swapped. "
+                f"The sum of the two directions' delays does not depend on the clocks.",
             ),
             (
                 Code.UNMATCHABLE,
                 totals.unmatchable,
                 f"{totals.unmatchable:,} packets cannot be matched, as their traffic was "
-                "fragmented or re-segmented on the way; they count as neither delivered nor "
-                "lost. Turn offloading off, or lower the MTU.",
+                f"fragmented or re-segmented on the way; they count as neither delivered nor "
+                f"lost. Turn offloading off, or lower the MTU.",
             ),
             (
                 Code.NO_MATCH,
-                not totals.delivered,
-                "No packet was matched. If the path rewrites addresses or ports, as NAT does, "
-                "capture on one side of that.",
+                not totals.delivered or strays > totals.delivered,
+                f"{totals.delivered:,} packets were matched, and {totals.unexpected:,} others "
+                f"were received. Packets were compared by their contents: with and without their "
+                f"addresses, ports and IP identification, in TCP segments of any size, and inside "
+                f"VXLAN, Geneve, GRE, GTP and IP in IP. Do both captures hold the same traffic?",
             ),
             (
                 Code.UNEXPECTED_PACKETS,
@@ -117,16 +147,29 @@ class Pairing:
                 f"{totals.unexpected:,} received packets match none that was sent.",
             ),
             (
+                Code.UNSEEN_HOSTS,
+                unseen,
+                f"{unseen:,} of the lost packets are between hosts of which none arrived; if "
+                f"those take another path, capture with a filter that leaves them out.",
+            ),
+            (
                 Code.IDENTICAL_PACKETS,
-                self._ambiguous,
-                f"{self._ambiguous:,} sent packets are identical to another, and were paired by "
-                "time.",
+                self._twins,
+                f"{self._twins:,} sent packets are identical to another, and were paired by time.",
             ),
             (
                 Code.PARTIAL_OVERLAP,
-                late,
-                f"{late:,} of the lost packets were sent after the last one received; if that "
-                "capture stopped early, they may have arrived.",
+                totals.unjudged,
+                f"{totals.unjudged:,} packets were due before the other capture began or after it "
+                f"ended, and count as neither delivered nor lost. If it did run then, they were "
+                f"lost.",
+            ),
+            (
+                Code.PARTIAL_OVERLAP,
+                self._at_edge,
+                f"{self._at_edge:,} of the lost packets were due before the other capture's first "
+                f"packet or after its last; if it began late or stopped early, they may have "
+                f"arrived.",
             ),
         ]
         return [CodedWarning(code, sentence) for code, applies, sentence in doubts if applies]

@@ -3,7 +3,7 @@
 import pytest
 from scapy.layers.inet import IP, TCP, UDP, fragment
 from scapy.layers.inet6 import IPv6
-from scapy.layers.l2 import ARP, CookedLinux, Dot1Q, Ether
+from scapy.layers.l2 import ARP, GRE, CookedLinux, Dot1Q, Ether
 
 import fqemu
 from tests.support import TRACES, refusal, write_pcap
@@ -71,14 +71,9 @@ def test_identical_packets_are_paired_by_time():
     assert any("identical" in warning for warning in found.warnings)
 
 
-@pytest.mark.parametrize("kind", ["fragments", "segments"])
-def test_traffic_cut_up_on_the_way_is_not_called_lost(kind):
-    if kind == "fragments":
-        whole = _udp(1, port=9, size=3000)
-        pieces = fragment(whole, 1400)
-    else:
-        whole = IP(**ENDS) / TCP(seq=0) / bytes(3000)
-        pieces = [IP(**ENDS) / TCP(seq=start) / bytes(1500) for start in (0, 1500)]
+def test_traffic_fragmented_on_the_way_is_not_called_lost():
+    whole = _udp(1, port=9, size=3000)
+    pieces = fragment(whole, 1400)
     found = _compare([(0, _udp(0)), (1, whole)], [(9, packet) for packet in (_udp(0), *pieces)])
     assert (found.totals.unmatchable, found.totals.dropped, found.reliability) == (1, 0, 1)
     assert "cannot be matched" in found.warnings[0]
@@ -101,3 +96,85 @@ def test_a_stray_segment_does_not_excuse_a_flows_losses():
 
     found = _compare(map(segment, range(1, 11)), map(segment, range(0, 11, 2)))
     assert (found.reliability, found.totals.unmatchable, found.totals.unexpected) == (0.5, 0, 1)
+
+
+def _series(count, make=_udp, delay=0, lost=()):
+    return [(10_000 * n + delay, make(n)) for n in range(count) if n not in lost]
+
+
+@pytest.mark.parametrize("offset", [0, 3000])
+def test_each_direction_has_its_own_figures(offset):
+    def back(index):
+        return IP(src=ENDS["dst"], dst=ENDS["src"], id=index) / UDP(sport=7, dport=1)
+
+    near = _series(8) + _series(8, back, 9000, lost=[2, 5])
+    far = _series(8, delay=4000 + offset, lost=[3]) + _series(8, back, 4000 + offset)
+    found = _compare(near, far)
+    ways = [(way.name, way.totals.dropped, way.delay_ms.mean) for way in found.directions]
+    assert ways == [("forward", 1, 4 + offset / 1000), ("reverse", 2, 5 - offset / 1000)]
+    assert (found.totals.offered, found.totals.dropped, found.warnings) == (16, 3, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "rewritten"),
+    [
+        (
+            "NAT",
+            lambda n: (
+                IP(src="203.0.113.9", dst=ENDS["dst"], id=n)
+                / UDP(sport=999, dport=7)
+                / _udp(n).load
+            ),
+        ),
+        (
+            "NAT",
+            lambda n: (
+                IP(src=ENDS["src"], dst="10.0.0.2", id=77 + n)
+                / UDP(sport=1, dport=8)
+                / _udp(n).load
+            ),
+        ),
+        ("VXLAN", lambda n: IP(**ENDS) / UDP(dport=4789) / (b"\x08" + bytes(7)) / ETHER / _udp(n)),
+        ("GRE", lambda n: IP(**ENDS) / GRE(key_present=1, key=5) / _udp(n)),
+        ("IP in IP", lambda n: IP(**ENDS) / _udp(n)),
+    ],
+)
+def test_packets_are_matched_through_nat_and_tunnels(name, rewritten):
+    found = _compare(_series(6), _series(6, rewritten, 2000, lost=[2]))
+    assert (found.totals.delivered, found.totals.dropped, found.delay_ms.mean) == (5, 1, 2)
+    assert name in found.matched_through and not found.warnings
+
+
+def test_a_lowered_mss():
+    def syn(mss):
+        return [(0, IP(**ENDS) / TCP(flags="S", options=[("MSS", mss)]))]
+
+    assert _compare(syn(1460), syn(1380)).reliability == 1
+
+
+def test_offloading_at_both_ends_over_the_wrap_of_sequence_numbers():
+    def data(time, start, segments):
+        return time, IP(**ENDS) / TCP(seq=(start * 1000 - 2500) % 2**32, flags="A") / bytes(
+            1000 * segments
+        )
+
+    sent = [data(0, 0, 4), data(5000, 4, 4)]
+    found = _compare(sent, [data(2000, 0, 2), data(2000, 3, 1), data(7000, 4, 3), data(7000, 7, 1)])
+    assert (found.totals.offered, found.totals.dropped, found.delay_ms.mean) == (8, 1, 2)
+
+
+def test_a_packet_seen_on_two_interfaces_counts_once():
+    seen = [(time + way, CookedLinux(pkttype=way) / p) for time, p in _series(5) for way in (0, 4)]
+    found = fqemu.compare(write_pcap("a", seen, COOKED), write_pcap("b", _series(5), RAW_IP))
+    assert (found.totals.offered, found.reliability) == (5, 1)
+
+
+def test_loss_is_judged_only_while_both_captures_ran():
+    found = _compare(_series(20), _series(17, delay=900, lost=[0, 1, 2, 3, 9]))
+    assert (found.totals.unjudged, found.totals.dropped, found.totals.delivered) == (7, 1, 12)
+    assert found.warning_codes == ["partial-overlap"]
+
+
+def test_where_nothing_matches_it_says_what_was_tried():
+    found = _compare(_series(4), _series(4, lambda n: _udp(n, port=9, size=50)))
+    assert found.warning_codes[0] == "no-match" and "compared by" in found.warnings[0]
