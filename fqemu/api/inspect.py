@@ -1,5 +1,6 @@
 """What fqemu reads in an input file."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,14 @@ from typing import Any
 from fqemu.inputs.captures.arrivals import is_too_long, window_advice
 from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.captures.survey import survey
-from fqemu.inputs.recognise import kind_of
-from fqemu.inputs.tables.traffic import Table, read_table
+from fqemu.inputs.paths import files_named
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.recognise import KINDS, kind_of
+from fqemu.inputs.tables.bandwidth import read_bandwidth
 from fqemu.inputs.tables.mahimahi import read_opportunities
+from fqemu.inputs.tables.table import Table
+from fqemu.inputs.tables.traffic import read_traffic
+from fqemu.inputs.topologies.topology import Matrix
 from fqemu.model import units
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.support.arguments import public
@@ -27,7 +33,7 @@ class Inspection(Result):
     """The keys of `facts` depend on `kind`; `to_dict` puts them at the top level."""
 
     file: str
-    kind: str  # capture, mahimahi, csv or topology
+    kind: str  # capture, mahimahi, csv, bandwidth, topology or demands
     facts: Facts
     warnings: list[str]
     warning_codes: list[str] = codes_field()
@@ -46,25 +52,27 @@ def _shown(value: object) -> str:
 
 
 @public
-def inspect(file: PathLike, *, slot_ms: float | str = 1) -> Inspection:
-    """Describe a capture, a link trace, a CSV trace or a topology. `mean_rate` is per slot."""
+def inspect(file: PathLike, *, slot_ms: float | str = 1, kind: str | None = None) -> Inspection:
+    """Describe an input file; `kind` settles one that is ambiguous. `mean_rate` is per slot."""
     try:
         slot_ms = units.time(slot_ms) / 1e6 if isinstance(slot_ms, str) else slot_ms
     except ValueError as error:
         raise FqemuError(f"slot_ms: {error}") from None
     if not 1e-6 <= slot_ms <= 1e12:
         raise FqemuError(f"slot_ms: is {slot_ms}; make it from 0.000001 to 1e12")
-    path, slot_ns = Path(file), round(slot_ms * 10**6)
-    if path.suffix.lower() == ".toml":
-        raise FqemuError(f"{path}: is a scenario; `fqemu bound` checks one without running it")
-    kind = kind_of(path)
-    warnings: list[CodedWarning] = []
+    if kind not in (None, *KINDS):
+        raise FqemuError(f"no kind '{kind}'; choose from {', '.join(KINDS)}")
+    paths, slot_ns = files_named(file), round(slot_ms * 10**6)
+    if paths[0].suffix.lower() == ".toml":
+        raise FqemuError(f"{file}: is a scenario; `fqemu bound` checks one without running it")
+    kind = kind or kind_of(paths[0])
     if kind == "capture":
-        facts, warnings = _capture(path, slot_ns)
-    elif kind == "topology":
-        facts = _topology(path)
+        facts, warnings = _capture(paths, slot_ns)
+    elif len(paths) > 1:
+        raise FqemuError(f"{file}: names {len(paths):,} files, and only captures can be joined")
     else:
-        facts = _link_trace(path, slot_ns) if kind == "mahimahi" else _table(path, slot_ns)
+        facts, reading = _READERS[kind](paths[0], slot_ns)
+        facts, warnings = facts | {"reading": reading.how}, reading.warnings
     return Inspection(str(file), kind, facts, **fields_of(warnings))
 
 
@@ -76,9 +84,9 @@ def _seconds(nanoseconds: int | None) -> str | None:
     return f"{'-' * (nanoseconds < 0)}{whole}.{part:09}"
 
 
-def _capture(path: Path, slot_ns: int) -> tuple[Facts, list[CodedWarning]]:
-    found = survey(path)
-    reader, warnings = found.reader, found.warnings
+def _capture(paths: list[Path], slot_ns: int) -> tuple[Facts, list[CodedWarning]]:
+    found = survey(paths)
+    warnings = found.warnings
     span = (found.latest or 0) - (found.earliest or 0)
     if is_too_long(found):
         warnings.append(CodedWarning(Code.LONG_CAPTURE, f"It {window_advice(found, span)}."))
@@ -86,10 +94,10 @@ def _capture(path: Path, slot_ns: int) -> tuple[Facts, list[CodedWarning]]:
         sentence = "It has no packet with a time, so it cannot give arrivals."
         warnings.append(CodedWarning(Code.UNTIMED_PACKETS, sentence))
     facts = {
-        "format": reader.format,
-        "packets": reader.packets,
+        "format": found.readers[0].format,
+        "packets": found.packets,
         "bytes": found.bytes,
-        "link_types": sorted({interface.link_type for interface in reader.interfaces}),
+        "link_types": sorted({i.link_type for reader in found.readers for i in reader.interfaces}),
         "earliest": _seconds(found.earliest),
         "latest": _seconds(found.latest),
         "duration_s": None if found.earliest is None else span / SECOND,
@@ -100,43 +108,82 @@ def _capture(path: Path, slot_ns: int) -> tuple[Facts, list[CodedWarning]]:
         return facts | _rates(None, None, slot_ns), warnings
     slots = span // slot_ns + 1
     megabits = found.bytes * 8 * 1000 / span if span else None
-    return facts | _rates(reader.packets / slots, megabits, slot_ns), warnings
+    return facts | _rates(found.packets / slots, megabits, slot_ns), warnings
 
 
 def _rates(per_slot: float | None, megabits: float | None, slot_ns: int) -> Facts:
     return {"slot_ms": slot_ns / 1e6, "mean_rate": per_slot, "mbit_per_s": megabits}
 
 
-def _link_trace(path: Path, slot_ns: int) -> Facts:
-    times = read_opportunities(path)
+def _link_trace(path: Path, slot_ns: int) -> tuple[Facts, Reading]:
+    times, reading = read_opportunities(path)
     per_ms = len(times) / int(times[-1])
     rates = _rates(per_ms * slot_ns / 1e6, per_ms * _MTU_BITS / 1000, slot_ns)
-    return {"opportunities": len(times), "period_ms": int(times[-1]), **rates}
+    return {"opportunities": len(times), "period_ms": int(times[-1]), **rates}, reading
 
 
-def _table(path: Path, slot_ns: int) -> Facts:
-    table = Table(path)
-    columns = table.columns(None, None)
-    trace = read_table(table, columns, slot_ns)
+def _traffic(path: Path, slot_ns: int) -> tuple[Facts, Reading]:
+    trace, sizes, read_as, reading = read_traffic(Table(path), slot_ns)
+    megabits = None if sizes is None else int(sizes.sum()) * 8000 / (trace.length * slot_ns)
     return {
-        "read_as": "counts per slot" if columns.time is None else "a time per packet",
+        "read_as": read_as,
         "packets": trace.packets,
         "slots": trace.length,
         "peak": trace.peak,
-        **_rates(trace.packets / trace.length, None, slot_ns),
-    }
+        **_rates(trace.packets / trace.length, megabits, slot_ns),
+    }, reading
 
 
-def _topology(path: Path) -> Facts:
-    from fqemu.inputs.topologies.graph_files import read_topology  # networkx is slow to import
-
-    nodes, edges, directed, format = read_topology(path)
+def _bandwidth(path: Path, slot_ns: int) -> tuple[Facts, Reading]:
+    log = read_bandwidth(path)
     return {
-        "format": format,
-        "nodes": len(nodes),
-        "edges": len(edges),
-        "distinct_edges": len({frozenset(edge) for edge in edges}),
-        "self_loops": sum(source == target for source, target in edges),
-        "directed": directed,
-        "names": nodes,
+        "samples": len(log.rates),
+        "duration_s": int(log.edges[-1]) / SECOND,
+        "peak_mbit_per_s": float(log.rates.max()) / 1e6,
+        **_rates(log.mean * slot_ns / SECOND / _MTU_BITS, log.mean / 1e6, slot_ns),
+    }, log.reading
+
+
+def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
+    from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
+
+    graph = read_topology(path)
+    rates = [edge.rate / 1e6 for edge in graph.edges if edge.rate]
+    facts = {
+        "format": graph.format,
+        "nodes": len(graph.nodes),
+        "edges": len(graph.edges),
+        "distinct_edges": len({frozenset(edge[:2]) for edge in graph.edges}),
+        "self_loops": sum(edge.source == edge.target for edge in graph.edges),
+        "directed": graph.directed,
+        "links": sum(1 for _ in graph.links()),
+        "edges_with_speed": len(rates),
+        "least_mbit_per_s": min(rates, default=None),
+        "most_mbit_per_s": max(rates, default=None),
+        "edges_with_delay": sum(graph.delay(edge) is not None for edge in graph.edges),
+        **(_of_matrix(graph.matrix) if graph.matrix else {}),
+        "names": graph.nodes,
     }
+    return facts, graph.reading
+
+
+def _demands(path: Path, _: int) -> tuple[Facts, Reading]:
+    from fqemu.inputs.topologies.formats import read_matrix
+
+    matrix = read_matrix(path)
+    return {"format": matrix.format, **_of_matrix(matrix)}, matrix.reading
+
+
+def _of_matrix(matrix: Matrix) -> Facts:
+    total = math.fsum(demand.amount for demand in matrix.demands)
+    megabits = matrix.bits and total * matrix.bits / 1e6
+    return {"demands": len(matrix.demands), "total_demand": total, "mbit_per_s": megabits}
+
+
+_READERS = {
+    "mahimahi": _link_trace,
+    "csv": _traffic,
+    "bandwidth": _bandwidth,
+    "topology": _topology,
+    "demands": _demands,
+}

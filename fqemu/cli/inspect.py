@@ -11,11 +11,17 @@ from fqemu.cli.options import Json, quantity
 
 
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE", help="Recognised by its content.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="Recognised by its content; - is a pipe.")],
+    kind: Annotated[
+        str | None,
+        Option(
+            "--as", metavar="KIND", help="capture, mahimahi, csv, bandwidth, topology or demands."
+        ),
+    ] = None,
     slot_ms: Annotated[str, Option(metavar="X", help="The slot for the mean rate.")] = "1",
     as_json: Json = False,
 ) -> None:
-    """Show what fqemu reads in a capture, a trace or a topology."""
+    """Show what fqemu reads in a capture, a trace, a log, a topology or a traffic matrix."""
     with output.working("Reading"):
-        result = fqemu.inspect(file, slot_ms=quantity(slot_ms))
+        result = fqemu.inspect(file, slot_ms=quantity(slot_ms), kind=kind)
     output.emit(result, as_json)

@@ -1,17 +1,43 @@
-"""The bytes of an input file, gzipped or not."""
+"""The bytes of an input file, whether it is packed or not."""
 
+import bz2
 import gzip
+import lzma
+import re
+import sys
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Self
+from typing import Any, BinaryIO, Self
+
+import lz4.frame
 
 from fqemu.model import limits
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import naming
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+_PACKINGS: dict[str, tuple[bytes, Callable[[BinaryIO], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd.open),
+    "lz4": (rb"\x04\x22\x4d\x18", lz4.frame.open),
+}
+# lz4 raises RuntimeError, and xz MemoryError for a dictionary of gigabytes.
+_DAMAGE = (zlib.error, lzma.LZMAError, zstd.ZstdError, OSError, RuntimeError, MemoryError)
+
+
+def packing_of(head: bytes) -> str | None:
+    return next((name for name, (magic, _) in _PACKINGS.items() if re.match(magic, head)), None)
+
 
 class Source:
-    """Reads a file piece by piece. A gzip stream that stops short sets `cut` and ends there."""
+    """Reads a file piece by piece. A packed stream that stops short sets `cut` and ends there."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -20,9 +46,9 @@ class Source:
                 raise FqemuError(f"{path}: is a folder, a pipe or a device; give a file")
             self.size = path.stat().st_size
             self._file = path.open("rb")
-            self.gzipped = self._file.peek(2)[:2] == b"\x1f\x8b"
-        self._unzipped = gzip.GzipFile(fileobj=self._file) if self.gzipped else None
-        self._allowance = max(limits.GZIP_FREE_BYTES, limits.GZIP_RATIO * self.size)
+            self.packing = packing_of(self._file.peek(10))
+        self._unpacked = _PACKINGS[self.packing][1](self._file) if self.packing else None
+        self._allowance = max(limits.UNPACKED_BYTES, limits.PACKING_RATIO * self.size)
         self.cut = False
 
     def __enter__(self) -> Self:
@@ -39,21 +65,23 @@ class Source:
     def read(self, size: int) -> bytes:
         """`size` bytes, or fewer at the end."""
         with naming(self.path):
-            return self._unzip(self._unzipped, size) if self._unzipped else self._file.read(size)
+            return self._unpack(self._unpacked, size) if self._unpacked else self._file.read(size)
 
-    def _unzip(self, unzipped: gzip.GzipFile, size: int) -> bytes:
+    def _unpack(self, unpacked: Any, size: int) -> bytes:
         pieces = []
         try:
-            while size and (piece := unzipped.read1(min(size, 2**20))):
+            while size and not self.cut and (piece := unpacked.read1(min(size, 2**20))):
                 pieces.append(piece)
-                size -= len(piece)
+                size, self._allowance = size - len(piece), self._allowance - len(piece)
         except EOFError:
             self.cut = True
-        except (zlib.error, gzip.BadGzipFile) as error:
-            raise FqemuError(f"{self.path}: the gzip data is damaged ({error})") from error
-        if unzipped.tell() > self._allowance:
+        except _DAMAGE as error:
             raise FqemuError(
-                f"{self.path}: unpacks to more than {limits.GZIP_RATIO} times its size, which is "
-                "the limit; if that is right, gunzip it first"
+                f"{self.path}: the {self.packing} data is damaged ({error})"
+            ) from error
+        if self._allowance < 0:
+            raise FqemuError(
+                f"{self.path}: unpacks to more than {limits.PACKING_RATIO} times its size, which "
+                f"is the limit; if that is right, unpack it first"
             )
         return b"".join(pieces)

@@ -1,54 +1,114 @@
-"""Tells input files apart by what they hold."""
+"""Tells what an input file is by what it holds, or says why that cannot be told."""
 
-import re
-from itertools import islice, pairwise
 from pathlib import Path
-from typing import Literal
+
+import numpy as np
 
 from fqemu.inputs.captures.pcap import is_capture
 from fqemu.inputs.compression import Source
-from fqemu.inputs.text import content_lines, decode
+from fqemu.inputs.signatures import HEAD, signature_of
+from fqemu.inputs.tables.bandwidth import is_transfer_log
+from fqemu.inputs.tables.headings import Role, heading
+from fqemu.inputs.tables.table import Table, is_value
+from fqemu.inputs.text import read_text, require_rows, text_of
+from fqemu.inputs.topologies.edge_list import counted_format
+from fqemu.inputs.topologies.pairs import Pairs
+from fqemu.model import limits
+from fqemu.support.errors import FqemuError
 
-Kind = Literal["capture", "mahimahi", "csv", "topology"]
-_HEAD = 2**16
-GML_START = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
-EDGE_HEADERS = (
-    ("source", "target"),
-    ("source", "destination"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("node1", "node2"),
-)
-_EDGE_SUFFIXES = {".edges", ".edgelist"}
+KINDS = ("capture", "mahimahi", "csv", "bandwidth", "topology", "demands")
+# A name only settles a file of bare numbers, which could be anything.
+_SUFFIXES = {
+    **dict.fromkeys((".edges", ".edgelist", ".intra"), "topology"),
+    **dict.fromkeys((".csv", ".tsv"), "csv"),
+    **dict.fromkeys((".trace", ".up", ".down", ".mahi", ".mahimahi"), "mahimahi"),
+}
+_EPOCH = 631 * 10**6  # 1990; a Mahimahi trace starts near 0
 
 
-def kind_of(path: Path) -> Kind:
-    """Content decides. The name only settles a file of bare numbers, which could be anything."""
+def kind_of(path: Path) -> str:
     with Source(path) as source:
-        head = source.read(_HEAD)
+        head = source.read(HEAD)
     if is_capture(head):
         return "capture"
-    text = decode(head)
-    lines = [line.strip('\t ,;"') for _, line in islice(content_lines(text), 200)]
-    suffixes = {suffix.lower() for suffix in path.suffixes}
-    if (
-        "<graphml" in text
-        or GML_START.search(text)
-        or suffixes & _EDGE_SUFFIXES
-        or any(map(_is_edge_header, lines[:5]))
-    ):
+    if known := signature_of(text_of(head, path)):
+        return known.kind
+    text = read_text(path)
+    require_rows(text, path)
+    named = next((_SUFFIXES[s.lower()] for s in path.suffixes if s.lower() in _SUFFIXES), None)
+    if named == "topology":
+        return named
+    pairs = Pairs(path, text, limits.GRAPH_ENTRIES if len(text) < limits.TREE_BYTES else 2000)
+    return _kind_of_pairs(pairs) or _kind_of_numbers(Table(path, text), named)
+
+
+def _kind_of_pairs(table: Pairs) -> str | None:
+    roles = {heading(name.words).role for name in table.header}
+    if table.header:
+        if roles & {Role.TIME, Role.GAP, Role.SLOT}:
+            return None if Role.DEMAND not in roles else "demands"
+        return "demands" if Role.DEMAND in roles else "topology"
+    heads = (row for row in table.rows[:3] if not row.cells[-1].endswith("}"))
+    above = (cell for row in heads for cell in row.cells[:50] if len(cell) > 3)
+    if any(heading(cell).role in (Role.TIME, Role.GAP) for cell in above):
+        return None
+    if square := table.square():
+        if np.isin(square[1], (0, 1)).all():
+            return "topology"
+        raise _ambiguous(table.path, "a square matrix", "demands", "topology")
+    if counted_format(table.rows):
         return "topology"
-    if suffixes & {".csv", ".tsv"}:
+    rows = table.rows[:2000]
+    named = [row for row in rows if len(row.cells) > 1 and not any(map(is_value, row.cells[:2]))]
+    if 2 * len(named) > len(rows) and 2 * sum(map(table.is_pair, rows)) > len(rows):
+        return "demands" if heading(rows[0].cells[-1]).role == Role.DEMAND else "topology"
+    return None
+
+
+def _kind_of_numbers(table: Table, named: str | None) -> str:
+    if table.width == 1:
+        return _kind_of_column(table, named)
+    if table.having(Role.COUNT, Role.PACKET_RATE, Role.DETAIL, Role.SLOT, Role.LENGTH):
         return "csv"
-    body = lines[1:] if len(lines) > 1 and not lines[0].isdigit() else lines
-    if body and all(line.isascii() and line.isdigit() and len(line) < 20 for line in body):
-        whole = body[:-1] if len(head) == _HEAD else body
-        return "mahimahi" if all(a <= b for a, b in pairwise(map(int, whole))) else "csv"
-    named = sum(bool(re.match(r'"?[^\W\d]', line)) for line in body)
-    paired = all(re.fullmatch(r"\d+ +\d+", line) for line in lines)
-    return "topology" if "\0" not in text and body and (2 * named > len(body) or paired) else "csv"
+    sizes = [table.sampled_numbers(c).max(initial=0) for c in table.having(Role.BYTES)]
+    if table.having(Role.RATE) or is_transfer_log(table) or max(sizes, default=0) > limits.MTU:
+        return "bandwidth"
+    first, second = table.sampled_numbers(0), table.sampled_numbers(1)
+    if table.clock() is not None or table.having(Role.GAP) or not len(first) == len(second) > 0:
+        return "csv"
+    steps = np.diff(first)
+    if not (first % 1).any() and not (second % 1).any():
+        ids = np.union1d(first, second)
+        is_dense = np.ptp(ids) < 2 * len(ids) or np.isin(np.unique(second), first).mean() >= 0.5
+        is_chain = (second[:-1] == first[1:]).all() and second[-1] in (first[0], first[-1] + 1)
+        if table.width <= 3 and (is_chain or (is_dense and not (steps > 0).all())):
+            return "topology"
+    elif table.width == 2 and not table.header and (steps >= 0).all() and (second % 1).any():
+        return "bandwidth"
+    if table.width > 3 or table.header:
+        return "csv"  # whose reader says what it lacks
+    raise _ambiguous(table.path, "columns of bare numbers", "bandwidth", "topology", "csv")
 
 
-def _is_edge_header(line: str) -> bool:
-    first_two = set(re.findall(r"\w+", line.lower())[:2])
-    return any(first_two == set(ends) for ends in EDGE_HEADERS)
+def _kind_of_column(table: Table, named: str | None) -> str:
+    values, role = table.sampled_numbers(0), table.heading(0).role
+    if role == Role.RATE:
+        return "bandwidth"
+    rises = len(values) and not (values % 1).any() and (np.diff(values) >= 0).all()
+    if named == "csv" or not rises or values[0] > _EPOCH:
+        return "csv"
+    return "mahimahi" if named or not table.header else "csv"
+
+
+def _ambiguous(path: Path, what: str, *kinds: str) -> FqemuError:
+    meanings = {
+        "bandwidth": "a time and a bit rate",
+        "topology": "edges",
+        "csv": "packets",
+        "demands": "a traffic matrix",
+    }
+    choices = " or ".join(f"`{kind}` ({meanings[kind]})" for kind in kinds)
+    return FqemuError(
+        f"{path}: holds {what}, which could be {choices}. Add a header, or say which: with "
+        f"`inspect --as KIND`, or by its key in a scenario"
+    )

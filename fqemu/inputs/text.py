@@ -2,19 +2,23 @@
 
 import codecs
 import io
+import json
 import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from fqemu.inputs.captures.pcap import is_capture
 from fqemu.inputs.compression import Source
+from fqemu.inputs.signatures import foreign_bytes, foreign_text, signature_of
 from fqemu.model import limits
 from fqemu.support.errors import FqemuError
 
 ILLEGIBLE = "\N{REPLACEMENT CHARACTER}"
 # A spreadsheet's error in a cell begins with # too, and must not hide its row.
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+_NOT_SPACE = re.compile(r"\S")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,7 +33,7 @@ def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
     if len(data) > limit:
         raise FqemuError(f"{path}: holds more than {limit >> 20} MiB of text, which is the limit")
     if source.cut:
-        raise FqemuError(f"{path}: the gzip data is cut off; copy the file again")
+        raise FqemuError(f"{path}: the {source.packing} data is cut off; copy the file again")
     return data
 
 
@@ -64,15 +68,47 @@ def normal(text: str) -> str:
 
 
 def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
-    data = read_bytes(path, limit)
+    return text_of(read_bytes(path, limit), path)
+
+
+def text_of(data: bytes, path: Path) -> str:
     if is_capture(data):
         raise FqemuError(
             f"{path}: is a capture; give it to --arrivals, or to a scenario's `capture`"
         )
     text = decode(data)
     if "\0" in text:
-        raise FqemuError(f"{path}: is not a text file; if it is a workbook, save it as CSV")
+        raise FqemuError(f"{path}: {foreign_bytes(data)}")
     return text
+
+
+def require_rows(text: str, path: Path) -> None:
+    """Refuses a file of rows that says it is something else."""
+    if known := signature_of(text):
+        raise FqemuError(f"{path}: is in {known.format}'s format; give it as `{known.kind}`")
+    if what := foreign_text(text):
+        raise FqemuError(f"{path}: {what}")
+
+
+def require_small(text: str, path: Path) -> None:
+    if len(text) > limits.TREE_BYTES:
+        raise FqemuError(
+            f"{path}: holds more than {limits.TREE_BYTES >> 20} MiB, which is its format's limit"
+        )
+
+
+def json_values(text: str, path: Path) -> list[Any]:
+    """A file may hold one, or one a line."""
+    require_small(text, path)
+    decoder, values, at = json.JSONDecoder(), [], 0
+    text = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    try:
+        while start := _NOT_SPACE.search(text, at):
+            value, at = decoder.raw_decode(text, start.start())
+            values.append(value)
+    except (ValueError, RecursionError) as error:
+        raise FqemuError(f"{path}: is not sound JSON, or is cut off: {error}") from None
+    return values
 
 
 def require_legible(name: str, place: str) -> str:
@@ -89,7 +125,7 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(io.StringIO(text), start=1):
         if "#" in line:
             line = _without_comment(line)
-        if line.strip(' \t\n,;"'):
+        if line.strip(' \t\n,;|"'):
             yield number, line.strip(" \n")
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from fqemu.inputs.processes import mixture
 from fqemu.model.process import SHOWINGS, Distribution, Draw
-from fqemu.support.arrays import Ints
+from fqemu.support.arrays import Floats, Ints
 
 _BLOCK = 2**18
+_NOISE = 1e-6  # of floating point, in packets or bytes
 _LONGEST_SURVEY = 10**8  # slots; a longer cycle is judged by its beginning
 
 
@@ -92,3 +93,33 @@ class Trace:
             values, counts = np.unique(seen, return_counts=True)
             parts.append((weight, Distribution(values, counts.astype(float))))
         return parts
+
+
+class Spread(Trace):
+    """`amounts[i]`, evenly from `edges[i]` to the next edge.
+
+    Packets come at the start of their share of that time, and capacity at its end.
+    """
+
+    def __init__(self, edges: Ints, amounts: Floats, loop: bool, width: int, early: bool) -> None:
+        self._edges, self._totals = edges.astype(float), np.append(0, np.cumsum(amounts))
+        self._early = early
+        super().__init__(edges[:0], edges[:0], int(edges[-1]), loop, width)
+        self.packets = int(self._before(edges[-1:])[0])
+
+    def _amount(self, times: Ints | Floats) -> Floats:
+        passes, within = np.divmod(times, self._period) if self.stationary else (0, times)
+        return np.asarray(passes * self._totals[-1] + np.interp(within, self._edges, self._totals))
+
+    def _peak(self) -> int:
+        starts = np.concatenate([self._edges, self._edges - self._width])
+        most = (self._amount(starts + self._width) - self._amount(starts)).max()
+        return math.ceil(float(most) - _NOISE)
+
+    def _before(self, times: Ints) -> Ints:
+        amounts = self._amount(times)
+        whole = np.ceil(amounts - _NOISE) if self._early else np.floor(amounts + _NOISE)
+        return whole.astype(np.int64)
+
+    def _values(self, first: int, count: int) -> Ints:
+        return np.clip(super()._values(first, count), 0, self.peak)

@@ -123,6 +123,7 @@ class Network:
     decisions: list[str]
     processes: list[Process]  # one a decision
     captures: dict[int, "CapturedTraffic"]  # by flow
+    lengths: dict[int, tuple[int, int]]  # by flow whose file has them: the least and the most
     bias: list[float]  # how much longer each queue looks to the links
     slots: int
     quantum: int  # the mtu if the run is in bytes, or else 1
@@ -131,6 +132,7 @@ class Network:
     sizes: list[Process]  # by flow; empty unless the run is in bytes
     speeds: dict[int, tuple[Speed, ...]]  # by link's decision
     routing: Routing
+    inputs: list[str]  # how each file was read
     warnings: list[CodedWarning]
 
     @cached_property

@@ -75,6 +75,7 @@ class Setup:
     multipliers: list[float] | None = None
     timescales: Timescales = field(default_factory=Timescales)
     origins: dict[str, int] = field(default_factory=dict)  # captured flow: epoch ns of slot 0
+    inputs: list[str] = field(default_factory=list)  # how each file was read
     warnings: list[CodedWarning] = field(default_factory=list)
 
     @property

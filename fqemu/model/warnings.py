@@ -33,10 +33,14 @@ class Code(StrEnum):
     NOT_UNIQUE = "not-unique"
     # Input files
     CAPTURE_CUT = "capture-cut"
+    DELAYS_GUESSED = "delays-guessed"
+    FILTER_BLIND = "filter-blind"
     FORMAT_GUESSED = "format-guessed"
     LONG_CAPTURE = "long-capture"
     OVERSIZE_PACKETS = "oversize-packets"
     SELF_LOOPS = "self-loops"
+    SIMILAR_NAMES = "similar-names"
+    SPEEDS_IGNORED = "speeds-ignored"
     TRACE_ENDS = "trace-ends"
     UNTIMED_PACKETS = "untimed-packets"
     # Stored runs and sweeps
@@ -54,6 +58,7 @@ class Code(StrEnum):
     PARTIAL_OVERLAP = "partial-overlap"
     UNEXPECTED_PACKETS = "unexpected-packets"
     UNMATCHABLE = "unmatchable"
+    UNSEEN_HOSTS = "unseen-hosts"
 
 
 class CodedWarning(NamedTuple):

@@ -1,5 +1,7 @@
 """The constants of the capture format. docs/capture.md describes it."""
 
+from fqemu.inputs.captures import pcap
+
 FORMAT = 2
 VERSION = 1  # of the header in a frame
 MAGIC = b"FQEM"
@@ -14,5 +16,5 @@ MOST_CARRIED = 0xFFFF - (CARRIED_AT - IP_AT)  # what fits in an IP packet
 # In bytes a frame may lack our header, so pcapng's packet id holds flow << FLOW_BIT | seq.
 PACKET_ID, FLOW_BIT = 5, 48
 
-ENTER, LEAVE, DROPS, LINK = "enter", "leave", "drop", "link"  # an interface name's first word
-COMMENT_PREFIX = b"fqemu "
+ENTER, LEAVE, DROPS, LINK = pcap.ENTER, "leave", "drop", "link"  # an interface name's first word
+COMMENT_PREFIX = pcap.OURS

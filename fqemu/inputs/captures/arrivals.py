@@ -2,18 +2,21 @@
 
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
+from fqemu.inputs.captures.copies import Copies
 from fqemu.inputs.captures.filter import PacketFilter
-from fqemu.inputs.captures.pcap import SECOND, Chunk, Original
+from fqemu.inputs.captures.pcap import SECOND, CaptureReader, Chunk, Original
 from fqemu.inputs.captures.survey import Survey, survey
+from fqemu.inputs.reading import Reading
 from fqemu.inputs.trace import Trace
-from fqemu.support.arrays import Ints
+from fqemu.model.warnings import Code
+from fqemu.support.arrays import Bools, Bytes, Ints
 from fqemu.support.errors import FqemuError
 
 _DAY = 86_400 * SECOND
@@ -28,13 +31,14 @@ class CapturedTraffic:
 
     def __init__(
         self,
-        path: Path,
+        paths: Sequence[Path],
         slot_ns: int,
         loop: bool = False,
         window: tuple[int, int] | None = None,
         only: PacketFilter | None = None,
     ) -> None:
-        self._survey = found = survey(path)
+        self._survey = found = survey(paths)
+        path = found.path
         if found.earliest is None or found.latest is None:
             cause = "none of its packets has a time" if found.untimed else "it holds no packets"
             raise FqemuError(f"{path}: cannot give arrivals: {cause}")
@@ -45,27 +49,57 @@ class CapturedTraffic:
         ):
             raise FqemuError(f"{path}: {window_advice(found, self._span)}")
         self.origin = min(found.earliest + start, found.latest + 1)
-        self.warnings = found.warnings
         self._only, self._loop = only, loop
+        self._copies, self._unjudged = Copies(), 0
+        self._kept: list[Bytes] = []  # for each chunk, a bit for each packet
         self.largest = 0  # bytes captured of any one packet
         self.shortest, self.longest = 2**32, 0  # on the wire
         slots, counts = self._count(slot_ns)
         if not len(slots):
             raise FqemuError(
-                f"{path}: none of its {found.reader.packets:,} packets, which span "
+                f"{path}: none of its {found.packets:,} packets, which span "
                 f"{(found.latest - found.earliest) / SECOND:g} s, is within the window and passes "
                 "the filter; widen them"
+                + f". {self._unjudged:,} show it no IP or no ports"
+                * bool(self._unjudged)
             )
         self.trace = Trace(slots, counts, int(slots[-1]) + 1, loop)
+        self.reading = self._reading()
+
+    def _reading(self) -> Reading:
+        found, copies = self._survey, self._copies.count
+        how = f"{found.readers[0].format}, {self.trace.packets:,} packets"
+        how += f" of {found.packets:,}" * (self.trace.packets < found.packets)
+        how += f" in {len(found.readers):,} files" * (len(found.readers) > 1)
+        how += f"; {copies:,} were seen again on another interface" * bool(copies)
+        reading = Reading(found.path, how, found.warnings)
+        if self._unjudged:
+            reading.warn(
+                f"has {self._unjudged:,} packets in which the filter finds no IP header or no "
+                f"ports (fragments, encryption or a short snap length); they were left out",
+                Code.FILTER_BLIND,
+            )
+        return reading
 
     def _chosen(self) -> Iterator[tuple[Chunk, Ints]]:
-        for chunk in self._survey.timed_chunks():
+        for number, (reader, chunk) in enumerate(self._survey.timed_chunks()):
             times = chunk.nanoseconds_after(self.origin)
-            keep = (times >= 0) & (times < self._span)
-            if self._only:
-                inside = Chunk(chunk.data, chunk.packets[keep])
-                keep[keep] = [self._only.matches(original) for original in inside.originals()]
+            if number == len(self._kept):
+                self._kept.append(np.packbits(self._judged(reader, chunk, times)))
+            keep = np.unpackbits(self._kept[number], count=len(times)).astype(np.bool_)
             yield Chunk(chunk.data, chunk.packets[keep]), times[keep]
+
+    def _judged(self, reader: CaptureReader, chunk: Chunk, times: Ints) -> Bools:
+        keep = (times >= 0) & (times < self._span)
+        if self._only:
+            inside = Chunk(chunk.data, chunk.packets[keep])
+            verdicts = [self._only.matches(original) for original in inside.originals()]
+            keep[keep] = [bool(verdict) for verdict in verdicts]
+            self._unjudged += verdicts.count(None)
+        keep[keep] = self._copies.firsts(
+            reader, Chunk(chunk.data, chunk.packets[keep]), times[keep]
+        )
+        return keep
 
     def _count(self, slot_ns: int) -> tuple[Ints, Ints]:
         parts = []
@@ -78,11 +112,11 @@ class CapturedTraffic:
         counts = np.bincount(where, np.concatenate([part[1] for part in parts]))
         return slots, counts.astype(np.int64)
 
-    def sizes(self) -> Trace:
+    def sizes(self) -> Ints:
         """The packets' lengths on the wire, in the order in which the flow offers them."""
         parts = [(chunk.packets["length"].copy(), times) for chunk, times in self._chosen()]
         lengths, times = map(np.concatenate, zip(*parts, strict=True))
-        return Trace.of_counts(np.maximum(lengths[np.argsort(times, kind="stable")], 1), loop=True)
+        return np.asarray(np.maximum(lengths[np.argsort(times, kind="stable")], 1))
 
     def originals(self) -> Iterator[Original]:
         """The packets in the order in which the flow offers them."""
@@ -98,7 +132,7 @@ class CapturedTraffic:
             count += 1
             yield original
         if count < self.trace.packets:
-            raise FqemuError(f"{self._survey.reader.path}: changed while it was being read")
+            raise FqemuError(f"{self._survey.path}: changed while it was being read")
 
     def _in_file_order(self) -> Iterator[Original]:
         for chunk, _ in self._chosen():
@@ -117,7 +151,7 @@ class CapturedTraffic:
                 ordered = "SELECT link_type, length, data FROM packets ORDER BY time, rowid"
                 yield from map(Original._make, spool.execute(ordered))
         except sqlite3.Error as error:
-            path = self._survey.reader.path
+            path = self._survey.path
             raise FqemuError(
                 f"{path}: sorting it in the temporary folder failed: {error}"
             ) from error
@@ -131,7 +165,7 @@ def window_advice(found: Survey, span: int) -> str:
     """Says how long a capture is, and offers a window on its busiest hour."""
     earliest = (found.earliest or 0) // SECOND
     seconds: Counter[int] = Counter()
-    for _, packets in found.timed_chunks():
+    for _, (_, packets) in found.timed_chunks():
         whole = packets["seconds"] - earliest - (packets["nanos"] < (found.earliest or 0) % SECOND)
         values, counts = np.unique(whole, return_counts=True)
         seconds.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
@@ -145,5 +179,5 @@ def window_advice(found: Survey, span: int) -> str:
     return (
         f"spans {length}; choose a window in seconds after its earliest packet, beside `capture` "
         f"in the scenario: window = [{min(inside)}, {max(inside) + 1}] holds {packets_then:,} of "
-        f"its {found.reader.packets:,} packets"
+        f"its {found.packets:,} packets"
     )

@@ -3,7 +3,7 @@
 import ipaddress
 from dataclasses import dataclass
 
-from fqemu.inputs.captures.headers import datagram_of
+from fqemu.inputs.captures.headers import datagram_of, is_link_protocol
 from fqemu.inputs.captures.pcap import Original
 
 Prefix = ipaddress.IPv4Network | ipaddress.IPv6Network
@@ -21,19 +21,25 @@ class PacketFilter:
     dst_port: int | None = None
     protocol: int | None = None
 
-    def matches(self, original: Original) -> bool:
+    def matches(self, original: Original) -> bool | None:
+        """None if the packet does not show what would settle it."""
         datagram = datagram_of(original)
         if datagram is None:
-            return False
+            return False if is_link_protocol(original) else None
         source, destination, ports = datagram.source, datagram.destination, datagram.ports
-        return (
-            self.protocol in (None, datagram.protocol)
-            and self.port in (None, *ports)
-            and self.src_port in (None, ports[0])
-            and self.dst_port in (None, ports[1])
+        if not (
+            self.protocol in (None, datagram.protocol, datagram.wrapper)
             and _within(source, self.src)
             and _within(destination, self.dst)
             and (_within(source, self.address) or _within(destination, self.address))
+        ):
+            return False
+        if datagram.hides_ports and {self.port, self.src_port, self.dst_port} != {None}:
+            return None
+        return (
+            self.port in (None, *ports)
+            and self.src_port in (None, ports[0])
+            and self.dst_port in (None, ports[1])
         )
 
 

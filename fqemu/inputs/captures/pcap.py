@@ -5,13 +5,15 @@ scapy's readers are too slow for replay, take a cut-off file silently and ignore
 
 import struct
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fqemu.inputs.captures import pcap_walk as walk
 from fqemu.inputs.compression import Source
+from fqemu.inputs.signatures import foreign_bytes
 from fqemu.model import limits
 from fqemu.model.events import Progress
 from fqemu.model.warnings import Code, CodedWarning
@@ -23,11 +25,13 @@ SECTION, INTERFACE = 0x0A0D0D0A, 1
 BYTE_ORDER = 0x1A2B3C4D
 COMMENT, IF_NAME, IF_TSRESOL, IF_TSOFFSET = 1, 2, 9, 14
 PCAP_NANO_MAGIC = 0xA1B23C4D
-_PCAP_TICKS = {0xA1B2C3D4: 10**6, PCAP_NANO_MAGIC: SECOND}
+OURS, ENTER = b"fqemu ", "enter"  # how our captures' comments, and entries' names, begin
+# Ticks a second, and the length of a record's header. The last is Kuznetzov's patched tcpdump's.
+_PCAP_KINDS = {0xA1B2C3D4: (10**6, 16), PCAP_NANO_MAGIC: (SECOND, 16), 0xA1B2CD34: (10**6, 24)}
 _PCAP_MAGICS = {
-    struct.pack(order + "I", magic): (order, ticks)
+    struct.pack(order + "I", magic): (order, *kind)
     for order in "<>"
-    for magic, ticks in _PCAP_TICKS.items()
+    for magic, kind in _PCAP_KINDS.items()
 }
 _PCAPNG_MAGIC = SECTION.to_bytes(4)
 _ORDERS = {struct.pack(order + "I", BYTE_ORDER): order for order in "<>"}
@@ -91,6 +95,7 @@ class CaptureReader:
         self.path = path
         self.format = ""
         self.interfaces: list[Interface] = []
+        self.places: list[int] = []  # of each interface in its section
         self.comments: list[bytes] = []  # of sections
         self.packets = 0
         self.cut = False
@@ -111,7 +116,9 @@ class CaptureReader:
         with Source(self.path) as source:
             data = source.read(_PIECE)
             at = self._read_file_header(data)
-            step = walk.walk_pcap if self.format == "pcap" else walk.walk_pcapng
+            step: Any = walk.walk_pcapng
+            if self.format == "pcap":
+                step = partial(walk.walk_pcap, header=_PCAP_MAGICS[data[:4]][2])
             while True:
                 count, at, stop = step(np.frombuffer(data, np.uint8), at, self._order == ">", found)
                 if count:
@@ -136,16 +143,18 @@ class CaptureReader:
 
     def _read_file_header(self, data: bytes) -> int:
         if not is_capture(data):
-            raise FqemuError(f"{self.path}: is not a pcap or pcapng capture")
+            what = foreign_bytes(data) if b"\0" in data else "is not a pcap or pcapng capture"
+            raise FqemuError(f"{self.path}: {what}")
         if len(data) < 24:
             raise FqemuError(f"{self.path}: is cut off within its header, before any packet")
         if data[:4] == _PCAPNG_MAGIC:
             self.format = "pcapng"
             return 0
         self.format = "pcap"
-        self._order, ticks = _PCAP_MAGICS[data[:4]]
+        self._order, ticks, _ = _PCAP_MAGICS[data[:4]]
         snap_length, link_type = struct.unpack_from(self._order + "II", data, 16)
         self.interfaces.append(Interface(link_type & 0xFFFF, snap_length, ticks))
+        self.places.append(0)
         return 24
 
     def _read_block(self, data: bytes, at: int) -> int:
@@ -181,6 +190,7 @@ class CaptureReader:
             (offset,) = struct.unpack(self._order + "q", given.get(IF_TSOFFSET, bytes(8)))
             ticks = 2 ** (power & 0x7F) if power & 0x80 else 10**power
             name = given.get(IF_NAME, b"").decode(errors="replace")
+            self.places.append(len(self.interfaces) - self._section_start)
             self.interfaces.append(Interface(link_type, snap_length, ticks, offset, name))
 
     def _options(self, data: bytes) -> Iterator[tuple[int, bytes]]:

@@ -32,20 +32,20 @@ def _word(data: Bytes, at: int, big: bool) -> int:
 
 
 @kernel
-def walk_pcap(data: Bytes, at: int, big: bool, found: Records) -> tuple[int, int, int]:
+def walk_pcap(data: Bytes, at: int, big: bool, found: Records, header: int) -> tuple[int, int, int]:
     for count in range(len(found)):
-        if at + 16 > len(data):
+        if at + header > len(data):
             return count, at, SHORT
         captured = _word(data, at + 8, big)
         if captured > PACKET_BYTES:
             return count, at, DAMAGED
-        if at + 16 + captured > len(data):
+        if at + header + captured > len(data):
             return count, at, SHORT
         packet = found[count]
-        packet.offset, packet.captured, packet.interface = at + 16, captured, 0
+        packet.offset, packet.captured, packet.interface = at + header, captured, 0
         packet.high, packet.low = _word(data, at, big), _word(data, at + 4, big)
         packet.length = _word(data, at + 12, big)
-        at += 16 + captured
+        at += header + captured
     return len(found), at, FULL
 
 

@@ -1,43 +1,61 @@
 """Mahimahi link traces: a line for each millisecond in which one packet can be delivered."""
 
+import re
 from array import array
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from fqemu.inputs.text import content_lines, read_text
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.tables.table import NUMBER
+from fqemu.inputs.text import content_lines, read_text, require_rows
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
 from fqemu.support.arrays import Ints
-from fqemu.support.errors import FqemuError
+from fqemu.support.errors import FqemuError, first_few
 
 _MILLISECOND = 10**6
 _LATEST = limits.RUN_NANOSECONDS // _MILLISECOND // 2
 
 
-def read_opportunities(path: Path) -> Ints:
+def read_opportunities(path: Path) -> tuple[Ints, Reading]:
     """The trace's milliseconds. The last is its period."""
-    times = array("q")
-    for number, line in content_lines(read_text(path)):
+    times, titles, text = array("q"), [], read_text(path)
+    require_rows(text, path)
+    for number, line in content_lines(text):
         word = line.strip('\t ,;"')
-        if not times and word[0].isalpha() and not word.split()[0][1:].isdigit():
-            continue  # a title or a column's name
-        if not (word.isascii() and word.isdigit()) or len(word) > 18 or int(word) > _LATEST:
+        if not times and word[:1].isalpha() and not word.split()[0][1:].isdigit():
+            titles.append(number)  # or a column's name
+            continue
+        time = int(word) if word.isascii() and word.isdigit() and len(word) < 19 else _whole(word)
+        if not 0 <= time <= _LATEST:
             raise FqemuError(
                 f"{path}, line {number}: '{word[:40]}' is not a time; a Mahimahi trace has one "
                 "whole number of milliseconds a line"
             )
-        if times and int(word) < times[-1]:
+        if times and time < times[-1]:
             raise FqemuError(
                 f"{path}, line {number}: {word} comes after {times[-1]}, but a Mahimahi trace's "
                 "times never fall; for counts per slot, use csv"
             )
-        times.append(int(word))
+        times.append(time)
     if not times or times[-1] == 0:
         raise FqemuError(f"{path}: a Mahimahi trace needs a last time above 0, its period")
-    return np.frombuffer(times, np.int64)
+    how = f"a Mahimahi trace, {len(times):,} opportunities in {times[-1]:,} ms"
+    how += f"; skipped as a title: line {first_few(titles, 5)}" * bool(titles)
+    return np.frombuffer(times, np.int64), Reading(path, how)
 
 
-def read_link_trace(path: Path, slot_ns: int) -> Trace:
-    times, counts = np.unique(read_opportunities(path) * _MILLISECOND, return_counts=True)
-    return Trace(times, counts, int(times[-1]), loop=True, width=slot_ns)
+def _whole(word: str) -> int:
+    """One that was saved as a float, or else -1. 1.000 may be a thousand."""
+    if not NUMBER.fullmatch(word) or re.fullmatch(r"\d{1,3}[.,]\d{3}", word):
+        return -1
+    value = Decimal(word.replace(",", "."))
+    return int(value) if value == int(value) else -1
+
+
+def read_link_trace(path: Path, slot_ns: int) -> tuple[Trace, Reading]:
+    milliseconds, reading = read_opportunities(path)
+    times, counts = np.unique(milliseconds * _MILLISECOND, return_counts=True)
+    return Trace(times, counts, int(times[-1]), loop=True, width=slot_ns), reading

@@ -1,219 +1,253 @@
-"""CSV traces: a count for each slot, or a time for each packet."""
+"""Tables of traffic: a count for each slot or interval, or a time for each packet."""
 
-import re
-from array import array
-from collections.abc import Iterator
-from datetime import datetime, timedelta
-from decimal import Decimal
-from itertools import dropwhile, islice
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.inputs.tables.delimited import Row, delimiter_of, rows_of
-from fqemu.inputs.text import read_text
-from fqemu.inputs.trace import Trace
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.tables.headings import Role
+from fqemu.inputs.tables.table import Table
+from fqemu.inputs.trace import Spread, Trace
 from fqemu.model import limits
-from fqemu.support.errors import FqemuError, suggest
+from fqemu.support.arrays import Floats, Ints
+from fqemu.support.errors import FqemuError, first_few
 
-UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-_TIME = re.compile(
-    r"(?:(?:frame\.|_ws\.col\.(?:cls_)?)?time(?:stamp|_relative|_epoch)?)"
-    r"(?:[ _]*[(\[]?(s|ms|us|ns)[)\]]?)?|(s)econds"
-)
-_COUNTS = ("count", "counts", "packets", "arrivals", "rate", "value")
-_TOTALS = ("total", "totals", "sum", "grand total")
-_MISSING = re.compile(r"nan|-?inf|n/?a|null|#.*", re.IGNORECASE)
-_NUMBER = re.compile(r"[-+]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})([eE][-+]?\d{1,2})?", re.ASCII)
-_CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?(\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))?Z?", re.ASCII)
-_DATED_LINE = re.compile(r"^\s*\"?\d{4}-\d\d-\d\d \d\d:[\d:.,Z]+\"?\s*$", re.MULTILINE)
-_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_LONGEST_PREAMBLE = 20
-_HALF_DAY = 43_200 * UNITS["s"]
+Column = str | int | None
+_OLD_COUNTS = ("rate", "value")  # which say "count" only where there is no time
+_EPOCH = 631 * 10**6  # 1990; no count is so large
+_LARGEST_SIZE = 2**18  # offloading makes packets of up to this
+_MOST_SIZES = 10**8
 
 
 class Columns(NamedTuple):
-    """Where the facts stand. With no `time` and no `slot`, each row is the next slot."""
+    """Where the facts stand. With no `time`, `gap` or `slot`, each row is the next slot."""
 
-    packets: int | None
-    slot: int | None
-    time: int | None
+    packets: int | None = None
+    slot: int | None = None
+    time: int | None = None
+    gap: int | None = None
 
 
-class Table:
-    """A CSV file with its header found."""
+class Traffic(NamedTuple):
+    trace: Trace
+    sizes: Ints | None  # of the packets, in order
+    read_as: str
+    reading: Reading
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._text = read_text(path)
-        self._delimiter: str | None = delimiter_of(self._text)
-        if self._delimiter == " " and _DATED_LINE.search(self._text[:4096]):
-            self._delimiter = None  # that space is between a date and its time
-        head = list(islice(rows_of(path, self._text, self._delimiter), _LONGEST_PREAMBLE))
-        first = next((i for i, row in enumerate(head) if _holds_data(row, head[i + 1 :])), None)
-        if first is None:
-            raise FqemuError(f"{path}: has no rows of numbers")
-        # Below a header that we know, an odd row is a fault, and never a second header.
-        width = len(head[first].cells)
-        known = (i + 1 for i in reversed(range(first)) if _is_known_header(head[i], width))
-        first = next(known, first)
-        self._first_line = head[first].line
-        self.header = head[first - 1].cells if first else []
-        self._width = max(len(self.header), len(head[first].cells))
-        if self._delimiter == " " and len(head[first].cells) == 1 and self.header:
-            self.header, self._width = [" ".join(self.header)], 1
-        if self._delimiter == "," and len(self.header) == 1 and _TIME.fullmatch(self._name(0)):
-            self._delimiter, self._width = None, 1  # one column, so these commas are decimal
-        if len(self.header) < len(head[first].cells) and self._delimiter:
-            self.header = []  # that was a title
 
-    def _name(self, column: int) -> str:
-        return self.header[column].casefold()
+def read_traffic(
+    table: Table,
+    slot_ns: int,
+    count: Column = None,
+    time: Column = None,
+    gap: Column = None,
+    unit: str | None = None,
+    loop: bool = False,
+) -> Traffic:
+    reading = Reading(table.path)
+    given = Columns._make(
+        None if column is None else table.find(column) for column in (count, None, time, gap)
+    )
+    columns = _inferred(table, reading) if given == Columns() else _completed(table, given, reading)
+    clock = columns.time if columns.gap is None else columns.gap
+    if clock is None:
+        trace, sizes, read_as = _by_slot(table, columns, loop), None, "counts per slot"
+        reading.how = f"{read_as} in {table.name(columns.packets or 0)}"
+    else:
+        unit = unit or table.time_unit(clock)
+        times = _times(table, columns, unit, reading)
+        lengths = next(iter(table.having(Role.LENGTH) or table.having(Role.BYTES)), None)
+        if columns.packets is None:
+            trace, sizes = _by_packet(table, times, lengths, slot_ns, loop)
+            read_as = "a time per packet" if columns.gap is None else "a gap per packet"
+        else:
+            trace, sizes = _by_interval(table, times, columns.packets, lengths, slot_ns, loop)
+            read_as = "counts per interval"
+        dated = not len(table.sampled_numbers(clock))
+        reading.how = f"{read_as}, by {table.name(clock)}" + f" in {unit}" * (not dated)
+        reading.how += "" if lengths is None else f", with sizes from {table.name(lengths)}"
+    reading.how += f"; {trace.packets:,} packets{table.skipped}"
+    return Traffic(trace, sizes, read_as, reading)
 
-    def rows(self) -> Iterator[Row]:
-        every = rows_of(self.path, self._text, self._delimiter)
-        for row in dropwhile(lambda row: row.line < self._first_line, every):
-            if len(row.cells) > self._width:
-                raise self.fault(row, f"has {len(row.cells)} cells, not {self._width}")
-            if row.cells[0].casefold().rstrip(":") in _TOTALS:
-                raise self.fault(row, "is a total, which would count as data; remove it")
-            yield row
 
-    def fault(self, row: Row, cause: str) -> FqemuError:
-        return FqemuError(f"{self.path}, line {row.line}: {cause}")
+def _counts(table: Table) -> list[int]:
+    return table.having(Role.COUNT) or table.having(Role.PACKET_RATE)
 
-    def cell(self, row: Row, column: int) -> str:
-        if column >= len(row.cells) or not row.cells[column]:
-            raise self.fault(row, f"column {column + 1} is empty; fill it in or remove the row")
-        return row.cells[column]
 
-    def find(self, column: str | int) -> int:
-        if isinstance(column, int):
-            if not 1 <= column <= self._width:
-                raise FqemuError(f"{self.path}: has columns 1 to {self._width}, not {column}")
-            return column - 1
-        found = [i for i in range(len(self.header)) if self._name(i) == column.casefold()]
-        if len(found) != 1:
-            cause = "several columns" if found else "no column"
-            mend = "give its number" if found or not self.header else suggest(column, self.header)
-            raise FqemuError(f"{self.path}: has {cause} named '{column}'; {mend}")
-        return found[0]
-
-    def columns(self, count: str | int | None, time: str | int | None) -> Columns:
-        """The columns asked for, or else the only ones that make sense."""
-        names = [self._name(column) for column in range(len(self.header))]
-        slot = names.index("slot") if "slot" in names else None
-        if time is not None:
-            return Columns(None if count is None else self.find(count), None, self.find(time))
-        if count is not None:
-            return Columns(self.find(count), slot, None)
-        times = [i for i, name in enumerate(names) if _TIME.fullmatch(name)]
-        counts = [i for i, name in enumerate(names) if name in _COUNTS]
-        others = [i for i in range(self._width) if i != slot]
-        if times and not counts and slot is None:
-            return Columns(None, None, times[0])
-        if len(counts) == 1 and (slot is not None or not times):
-            return Columns(counts[0], slot, None)
-        if len(others) == 1:
-            timed = slot is None and self._has_fractions(others[0])
-            return Columns(None, None, 0) if timed else Columns(others[0], slot, None)
-        raise FqemuError(
-            f"{self.path}: cannot tell what to read among its {self._width} columns "
-            f"({', '.join(self.header) or 'no header'}); add column = NAME for counts per slot, or "
-            "time = NAME for a time per packet (a number from 1 serves as a name). A lone column "
-            "with decimal commas needs the header 'time'"
-        )
-
-    def _has_fractions(self, column: int) -> bool:
-        """Only a column of nothing but fractions, as tshark prints, passes for times unasked."""
-        cells = (self.cell(row, column) for row in self.rows())
-        return all(re.search(r"[.,]\d{4}|:", cell) for cell in cells)
-
-    def unit(self, column: int) -> str:
-        named = _TIME.fullmatch(self._name(column)) if self.header else None
-        return (named and named[1]) or "s"
-
-    def whole(self, row: Row, column: int, most: int) -> int:
-        text = self.cell(row, column)
-        if _GROUPED.fullmatch(text):
-            raise self.fault(row, f"'{text}' may be thousands or a fraction; write it in digits")
-        value = Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
-        if value is None or not 0 <= value <= most or value != int(value):
-            raise self.fault(
-                row,
-                f"'{text[:40]}' is not a whole number from 0 to {most:,}; if the column holds "
-                f"times, add time = {column + 1}",
+def _completed(table: Table, given: Columns, reading: Reading) -> Columns:
+    """A column that was asked for, with those that the header says go with it."""
+    if given.packets is None:
+        counts = [column for column in _counts(table) if column not in given]
+        if not counts and table.having(Role.RATE):
+            reading.warn(
+                "has a column of bit rates, and is read as a packet a row; try `bandwidth`"
             )
-        return int(value)
-
-    def nanoseconds(self, row: Row, column: int, unit: str) -> int:
-        text = self.cell(row, column)
-        if "," in text and self._delimiter == "," and _GROUPED.fullmatch(text):
-            raise self.fault(row, f"'{text}' may be thousands or a fraction; use a decimal point")
-        if _NUMBER.fullmatch(text):
-            return int(Decimal(text.replace(",", ".")) * UNITS[unit])
-        try:
-            if clock := _CLOCK.fullmatch(text):
-                moment = datetime.fromisoformat((clock[1] or "1970-01-01 ") + clock[2])
-                seconds = (moment - datetime(1970, 1, 1)) // timedelta(seconds=1)
-                return seconds * 10**9 + int((clock[3] or "").ljust(9, "0"))
-        except ValueError as error:
-            raise self.fault(row, f"'{text}' is no date: {error}") from error
-        raise self.fault(
-            row, f"'{text[:40]}' is not a time; give seconds, as frame.time_epoch does"
-        )
+        return given._replace(packets=counts[0] if counts else None)
+    if given.time is not None or given.gap is not None:
+        return given
+    if slots := table.having(Role.SLOT):
+        return given._replace(slot=slots[0])
+    if table.clock() not in (None, given.packets):
+        return given._replace(time=table.clock())
+    steps = np.diff(table.sampled_numbers(0))
+    if given.packets and len(steps) > 1 and (steps > 0).all() and (steps != 1).any():
+        reading.warn("is read as a slot a row; if column 1 holds times, add time = 1")
+    return given
 
 
-def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell) or _MISSING.fullmatch(cell))
-
-
-def _is_known_header(row: Row, width: int) -> bool:
-    names = [cell.casefold() for cell in row.cells]
-    return len(names) == width and any(
-        name in ("slot", *_COUNTS) or _TIME.fullmatch(name) for name in names
+def _inferred(table: Table, reading: Reading) -> Columns:
+    counts, time = _counts(table), table.clock()
+    slot, gap = (next(iter(table.having(role)), None) for role in (Role.SLOT, Role.GAP))
+    if table.having(Role.RATE) and not counts and not table.having(Role.DETAIL):
+        raise FqemuError(f"{table.path}: holds bit rates, not packets; give it as `bandwidth`")
+    if len(counts) > 1:
+        counts = [column for column in counts if table.heading(column).words == "all packets"]
+    elif slot is None and (time is not None or gap is not None):
+        if not counts:
+            _require_packets(table, time, reading)
+        return Columns(counts[0] if counts else None, None, time, gap if time is None else None)
+    counts = counts or [c for c in range(table.width) if table.heading(c).words in _OLD_COUNTS]
+    others = [column for column in range(table.width) if column != slot]
+    if len(counts) == 1 or (len(others) == 1 and slot is not None):
+        return Columns((counts or others)[0], slot, time if slot is None else None)
+    if table.width == 1:
+        return _lone_column(table, reading)
+    raise FqemuError(
+        f"{table.path}: cannot tell what to read among its {table.width} columns "
+        f"({first_few([name.text for name in table.header], 12) or 'no header'}); add column = "
+        f"NAME for counts, or time = NAME for a time per packet (a number from 1 serves as a "
+        f"name), or give a log of bit rates as `bandwidth`. A lone column with decimal commas "
+        f"needs the header 'time'"
     )
 
 
-def _holds_data(row: Row, below: list[Row]) -> bool:
-    """Whether a row is data, and not a header or a title that happens to hold a number."""
-    values = [cell for cell in row.cells if _is_value(cell)]
-    if not values or len(values) == len(row.cells):
-        return bool(values)
-    shape = [_is_value(cell) for cell in row.cells]
-    return not below or shape == [_is_value(cell) for cell in below[0].cells]
+def _require_packets(table: Table, time: int | None, reading: Reading) -> None:
+    """A time beside a number that we do not know may be a sample of anything."""
+    unknown = table.having(Role.UNKNOWN, Role.DEMAND, Role.BYTES, Role.DELAY)
+    unknown = [c for c in (unknown if table.header else range(table.width)) if c != time]
+    numbers = [column for column in unknown if len(table.sampled_numbers(column))]
+    if not numbers or time is None or table.having(Role.DETAIL, Role.LENGTH):
+        return
+    steps = np.diff(table.times(time, table.time_unit(time))[1][:1000])
+    mend = (
+        f"for a packet a row add time = {time + 1}, for counts column = {numbers[0] + 1}, and give "
+        "bit rates or bytes per interval as `bandwidth`"
+    )
+    if len(steps) > 1 and np.ptp(steps) <= 0.01 * steps.min():
+        raise FqemuError(
+            f"{table.path}: is sampled at even times, and {table.name(numbers[0])} does not say "
+            f"of what; {mend}"
+        )
+    if table.heading(numbers[0]).role != Role.BYTES:
+        reading.warn(f"is read as a packet a row, without {table.name(numbers[0])}; {mend}")
 
 
-def read_table(
-    table: Table, columns: Columns, slot_ns: int, unit: str | None = None, loop: bool = False
-) -> Trace:
-    places, counts = array("q"), array("q")
-    origin = None
-    unit = unit or table.unit(columns.time or 0)
-    for index, row in enumerate(table.rows()):
-        if columns.time is not None:
-            time = table.nanoseconds(row, columns.time, unit)
-            origin = time if origin is None else origin
-            if (
-                places
-                and 0 <= time < origin + places[-1] - _HALF_DAY < _HALF_DAY
-                and ":" in table.cell(row, columns.time)
-            ):
-                raise table.fault(
-                    row, "the clock seems to pass midnight; export times with dates, or as seconds"
-                )
-            if abs(time - origin) > limits.RUN_NANOSECONDS // 2:
-                raise table.fault(row, "is decades from the first row; is unit set right?")
-            places.append(time - origin)
-        elif columns.slot is not None:
-            places.append(table.whole(row, columns.slot, limits.SLOTS - 1))
-        else:
-            places.append(index)
-        count = columns.packets
-        counts.append(1 if count is None else table.whole(row, count, limits.PACKETS_PER_SLOT))
-    slots = np.frombuffer(places, np.int64)
-    if columns.time is not None:
-        slots = (slots - slots.min()) // slot_ns
+def _lone_column(table: Table, reading: Reading) -> Columns:
+    """Only fractions, as tshark prints them, or a date's worth of seconds pass for times."""
+    values, cells = table.sampled_numbers(0), table.sampled(0)
+    has_fractions = all(len(cell.replace(",", ".").partition(".")[2]) > 3 for cell in cells)
+    if (has_fractions and (values % 1).any()) or (len(values) and values.min() > _EPOCH):
+        if _seem_gaps(values):
+            raise FqemuError(
+                f"{table.path}: seems to hold the gaps between packets, not their times; add gap "
+                f"= 1 or time = 1, or a header such as 'frame.time_delta'"
+            )
+        return Columns(time=0)
+    steps = np.diff(values)
+    rises = len(steps) and (steps >= 0).all() and steps.any()
+    mend = "add column = 1 for counts per slot, or time = 1 for a time per packet"
+    if table.header and rises:
+        raise FqemuError(
+            f"{table.path}: the header {table.name(0)} does not say what its rising numbers are; "
+            f"{mend}, or give it as `mahimahi`"
+        )
+    if table.header:
+        reading.warn(f"is read as counts per slot, which {table.name(0)} does not confirm; {mend}")
+    elif rises and len(steps) > 1:
+        reading.warn(
+            "is read as counts per slot, but its numbers never fall, as in a Mahimahi trace; "
+            "give it as `mahimahi`, or add column = 1"
+        )
+    return Columns(packets=0)
+
+
+def _seem_gaps(values: Floats | Ints) -> bool:
+    steps = np.diff(values)
+    is_flat = len(values) > 3 and steps[0] > 0 and not steps[1:].any()
+    return is_flat or (len(steps) > 1 and (steps < 0).mean() > 0.25)
+
+
+def _times(table: Table, columns: Columns, unit: str, reading: Reading) -> Ints:
+    """From the earliest row."""
+    if columns.gap is None:
+        times = table.times(columns.time or 0, unit)[1]
+        if _seem_gaps(times):
+            reading.warn("is read as times, which look like gaps; if so, write gap for time")
+        return np.asarray(times - times.min())
+    first, gaps = table.times(columns.gap, unit)
+    if abs(first) * len(gaps) + np.abs(gaps).sum(dtype=float) > limits.RUN_NANOSECONDS:
+        raise FqemuError(f"{table.path}: its gaps add up to over a century; is the unit right?")
+    times = np.cumsum(gaps + first)
+    return np.asarray(times - times.min())
+
+
+def _by_slot(table: Table, columns: Columns, loop: bool) -> Trace:
+    counts = _wholes(table, columns.packets or 0, limits.PACKETS_PER_SLOT)
+    if columns.slot is None:
+        return Trace.of_counts(counts, loop)
+    return _gathered(_wholes(table, columns.slot, limits.SLOTS - 1), counts, loop)
+
+
+def _wholes(table: Table, column: int, most: int) -> Ints:
+    return np.fromiter((table.whole(row, column, most) for row in table.rows()), np.int64)
+
+
+def _gathered(slots: Ints, counts: Ints | None, loop: bool) -> Trace:
     busy, where = np.unique(slots, return_inverse=True)
     return Trace(busy, np.bincount(where, counts).astype(np.int64), int(busy[-1]) + 1, loop)
+
+
+def _by_packet(
+    table: Table, times: Ints, lengths: int | None, slot_ns: int, loop: bool
+) -> tuple[Trace, Ints | None]:
+    trace = _gathered(times // slot_ns, None, loop)
+    if lengths is None:
+        return trace, None
+    return trace, _sizes(table, lengths, np.ones(len(times)))[np.argsort(times, kind="stable")]
+
+
+def _by_interval(
+    table: Table, times: Ints, column: int, lengths: int | None, slot_ns: int, loop: bool
+) -> tuple[Trace, Ints | None]:
+    """A row lasts until the next, and the last as long as the one before."""
+    starts, where = np.unique(times, return_inverse=True)
+    edges = np.append(starts, 2 * starts[-1] - starts[-2] if len(starts) > 1 else slot_ns)
+    if (
+        table.heading(column).role == Role.PACKET_RATE
+        and "interval" not in table.heading(column).words
+    ):
+        rates = np.fromiter((table.amount(row, column) for row in table.rows()), float)
+        counts = np.diff(np.round(np.cumsum(np.append(0, rates * np.diff(edges)[where] / 1e9))))
+    else:
+        counts = _wholes(table, column, limits.MAGNITUDE).astype(float)
+    if counts.sum() > limits.BACKLOG:
+        raise FqemuError(f"{table.path}: holds more than {limits.BACKLOG:,} packets, the limit")
+    trace = Spread(edges, np.bincount(where, counts).astype(float), loop, slot_ns, early=True)
+    if lengths is None or not trace.packets:
+        return trace, None
+    if trace.packets > _MOST_SIZES:
+        raise FqemuError(f"{table.path}: gives sizes to over {_MOST_SIZES:,} packets, the limit")
+    order = np.argsort(times, kind="stable")
+    return trace, _sizes(table, lengths, counts)[order].repeat(counts[order].astype(np.int64))
+
+
+def _sizes(table: Table, column: int, counts: Floats) -> Ints:
+    sizes = np.fromiter((table.amount(row, column) for row in table.rows()), float)
+    if table.heading(column).role == Role.BYTES:
+        sizes /= np.maximum(counts, 1)
+    if sizes.max() > _LARGEST_SIZE:
+        raise table.fault(
+            table.row(int(sizes.argmax())),
+            f"no packet has {sizes.max():,.0f} bytes; give bytes per interval as `bandwidth`",
+        )
+    return np.asarray(np.maximum(sizes.round(), 1).astype(np.int32))

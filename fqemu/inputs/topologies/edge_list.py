@@ -1,49 +1,96 @@
-"""Edge lists: two nodes a line."""
+"""Edge lists, Rocketfuel's and Inet's among them, and adjacency matrices."""
 
-import re
+import ast
 from pathlib import Path
+from typing import Any
 
-import networkx as nx
+import numpy as np
 
-from fqemu.inputs.recognise import EDGE_HEADERS
-from fqemu.inputs.tables.delimited import Row, delimiter_of, rows_of
-from fqemu.inputs.text import require_legible
-from fqemu.inputs.topologies.topology import Topology
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.tables.delimited import Row
+from fqemu.inputs.topologies.attributes import Attributes, number
+from fqemu.inputs.topologies.pairs import Pairs
+from fqemu.inputs.topologies.topology import Edge, Topology, is_listed_both_ways, nodes_of
 from fqemu.support.errors import FqemuError
-
-_ATTRIBUTE = re.compile(r"[-+.,\deE]+|\{.*")
 
 
 def read_edge_list(path: Path, text: str) -> Topology:
-    delimiter = delimiter_of(text)
-    rows = list(rows_of(path, text, delimiter))
-    rows, ends, headed = _below_header(rows, delimiter)
-    edges = []
-    for row in rows:
-        place = f"{path}, line {row.line}"
-        rest = [] if headed else row.cells[2:3]
-        if (
-            len(row.cells) <= max(ends)
-            or not all(row.cells[end] for end in ends)
-            or not all(map(_ATTRIBUTE.fullmatch, rest))
-        ):
-            raise FqemuError(
-                f"{place}: is not an edge; write two nodes, quoted if they hold spaces, or start "
-                "the line with # if it is a title"
-            )
-        source, target = (require_legible(row.cells[end], place) for end in ends)
-        edges.append((source, target))
-    if not edges or "\0" in text:
-        raise FqemuError(f"{path}: holds no GraphML, GML or list of edges")
-    return Topology(list(nx.MultiGraph(edges)), edges, format="edge list")
+    table, reading = Pairs(path, text), Reading(path)
+    reading.how = table.skipped
+    if square := table.square():
+        return _adjacency(*square, reading)
+    table.take_unknown_header()
+    nodes, format = _take_counts(table, reading)
+    is_rocketfuel = table.delimiter == " " and (path.suffix == ".intra" or ",+" in text)
+    has_delays = is_rocketfuel and "weight" not in path.name.lower()
+    attributes, edges = Attributes({}), []
+    for row in table.rows:
+        edge = attributes.edge(*table.nodes(row, "an edge"), _attributes(table, row))
+        delay = number(row.cells[-1]) if has_delays and len(row.cells) == 3 else None
+        edges.append(edge if delay is None else edge._replace(delay=delay / 1000))
+    if not edges:
+        raise FqemuError(f"{path}: holds no graph and no list of edges")
+    attributes.describe(reading)
+    if not table.header and len(edges) > 2 and not set(edges[0][:2]) & set(nodes_of(edges[1:])):
+        reading.warn(
+            f"begins with an edge from '{edges[0].source}' to '{edges[0].target}', which meets no "
+            f"other; if that is a header, write source and target"
+        )
+    format = "rocketfuel" if is_rocketfuel else format
+    nodes = list(dict.fromkeys([*nodes, *nodes_of(edges)]))
+    return Topology(nodes, edges, is_listed_both_ways(edges), format, reading)
 
 
-def _below_header(rows: list[Row], delimiter: str) -> tuple[list[Row], tuple[int, int], bool]:
-    """The rows of edges, the columns of their ends, and whether a header named those."""
-    for index, row in enumerate(rows[:5]):
-        names = [cell.casefold() for cell in row.cells]
-        for source, target in EDGE_HEADERS:
-            if source in names and target in names:
-                return rows[index + 1 :], (names.index(source), names.index(target)), True
-    titled = delimiter != " " and rows and len(rows[0].cells) == 1
-    return rows[1:] if titled else rows, (0, 1), False
+def _adjacency(names: list[str] | None, matrix: Any, reading: Reading) -> Topology:
+    nodes = names or [str(place) for place in range(len(matrix))]
+    if len(set(nodes)) < len(nodes):
+        raise FqemuError(f"{reading.path}: two rows of its matrix have the same name")
+    directed = bool((matrix != matrix.T).any())
+    if not np.isin(matrix, (0, 1)).all():
+        reading.warn("is read as an adjacency matrix, and the size of its entries goes unused")
+    edges = [
+        Edge(nodes[a], nodes[b]) for a, b in np.argwhere(matrix if directed else np.triu(matrix))
+    ]
+    return Topology(nodes, edges, directed, "adjacency matrix", reading)
+
+
+def counted_format(rows: list[Row]) -> str | None:
+    """Where the first line counts the nodes and the edges. Inet then lists both."""
+    first = rows[0].cells if rows else []
+    if len(first) != 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in first):
+        return None
+    nodes, edges = map(int, first)
+    listed = [row.cells[0] for row in rows[1 : nodes + 1] if len(row.cells) == 3]
+    if nodes > 1 and len(rows) == 1 + nodes + edges and listed == list(map(str, range(nodes))):
+        return "inet"
+    names = {cell for row in rows[1:] for cell in row.cells[:2]}
+    return "counted" if len(rows) == 1 + edges and 0.8 * nodes <= len(names) <= nodes else None
+
+
+def _take_counts(table: Pairs, reading: Reading) -> tuple[list[str], str]:
+    format = None if table.header else counted_format(table.rows)
+    if not format:
+        return [], "edge list"
+    first = table.rows.pop(0)
+    if format == "counted":
+        reading.warn(
+            f"begins with '{' '.join(first.cells)}', which is read as the number of nodes and of "
+            f"edges; if it is an edge, put the header 'source target' above it"
+        )
+        return [], "edge list"
+    nodes = int(first.cells[0])
+    table.rows = table.rows[nodes:]
+    return list(map(str, range(nodes))), format
+
+
+def _attributes(table: Pairs, row: Row) -> dict[str, Any]:
+    if table.header:
+        cells = enumerate(zip(table.header, row.cells, strict=False))
+        return {name.text: cell for column, (name, cell) in cells if column not in table.ends}
+    try:
+        given = (
+            ast.literal_eval(" ".join(row.cells[2:])[:1000]) if row.cells[-1].endswith("}") else {}
+        )
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return {}
+    return given if isinstance(given, dict) else {}

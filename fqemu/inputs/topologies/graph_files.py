@@ -1,52 +1,113 @@
-"""Graph files: GraphML and GML, or else an edge list."""
+"""Graph files whose nodes and edges carry attributes: GraphML, GML and node-link JSON."""
 
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from fqemu.inputs.recognise import GML_START
-from fqemu.inputs.text import ILLEGIBLE, decode, normal, read_bytes, require_legible
-from fqemu.inputs.topologies.edge_list import read_edge_list
-from fqemu.inputs.topologies.topology import Topology
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.text import json_values, normal, require_legible
+from fqemu.inputs.topologies.attributes import Attributes, place_of
+from fqemu.inputs.topologies.topology import (
+    Topology,
+    is_listed_both_ways,
+    on_earth,
+    require_few,
+)
 from fqemu.support.errors import FqemuError
 
-# What networkx's parsers raise on a damaged file.
-_DAMAGE = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError)
+_GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+
+Data = Mapping[str, Any]
 
 
-def read_topology(path: Path) -> Topology:
-    data = read_bytes(path)
-    text = decode(data)
-    try:
-        if "<graphml" in text:
-            # Bytes that are not Unicode can only be read by the encoding that the file declares.
-            source = data.lstrip() if ILLEGIBLE in text else text[text.index("<graphml") :]
-            with warnings.catch_warnings(action="ignore"):  # about attributes, which go unused
-                return _named(path, nx.parse_graphml(source, force_multigraph=True), "graphml")
-        if GML_START.search(text):
-            return _named(path, _parse_gml(text), "gml")
-    except (*_DAMAGE, RecursionError) as error:
-        raise FqemuError(f"{path}: is not a sound graph file: {error}") from error
-    return read_edge_list(path, text)
+def read_graphml(path: Path, source: str | bytes) -> Topology:
+    def parse(text: Any) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # about attributes without a type
+            return nx.parse_graphml(text, force_multigraph=True)
+
+    text = source if isinstance(source, str) else source.decode("latin-1")
+    require_few(text.count("<edge") + text.count("<node"), path)
+    topology = _of_graph(path, parse(source), "graphml")
+    if _may_list_both_ways(topology) and isinstance(source, str):
+        directed = re.sub(
+            r"""edgedefault\s*=\s*["']undirected["']""", 'edgedefault="directed"', text
+        )
+        return _one_each_way(topology, _of_graph(path, parse(directed), "graphml"))
+    return topology
 
 
-def _parse_gml(text: str) -> Any:
+def read_gml(path: Path, text: str) -> Topology:
+    def parse(keys: str, dropped: str) -> Topology:
+        bare = re.sub(rf"\b({dropped})\s+[01]\b", "", text)
+        marked = _GML_START.sub(lambda start: f"{start[0]} {keys} ", bare, count=1)
+        return _of_graph(path, nx.parse_gml(marked, label=None), "gml")
+
+    require_few(text.count("[") // 2, path)
     # networkx refuses parallel edges unless the file owns up to them, and few do.
-    text = re.sub(r"^\s*multigraph\s+0\b", "", text, flags=re.MULTILINE)
-    text = GML_START.sub(lambda start: start[0] + " multigraph 1 ", text, count=1)
-    return nx.parse_gml(text, label=None)
+    topology = parse("multigraph 1", "multigraph")
+    if _may_list_both_ways(topology):
+        return _one_each_way(topology, parse("multigraph 1 directed 1", "multigraph|directed"))
+    return topology
 
 
-def _named(path: Path, graph: Any, format: str) -> Topology:
+def _may_list_both_ways(topology: Topology) -> bool:
+    """networkx forgets which way an undirected edge was written."""
+    return (
+        not topology.directed
+        and min(Counter(e[:2] for e in topology.edges).values(), default=0) > 1
+    )
+
+
+def _one_each_way(undirected: Topology, directed: Topology) -> Topology:
+    return directed if is_listed_both_ways(directed.edges) else undirected
+
+
+def read_node_link(path: Path, text: str) -> Topology:
+    (graph,) = json_values(text, path)
+    listed = graph["edges"] if "edges" in graph else graph["links"]
+    require_few(len(graph["nodes"]) + len(listed), path)
+    entries = [node if isinstance(node, dict) else {"id": node} for node in graph["nodes"]]
+    nodes = {str(node.get("id", place)): node for place, node in enumerate(entries)}
+    if len(nodes) < len(entries):
+        raise FqemuError(f"{path}: two nodes have the same id")
+    ends = [str(edge[end]) for edge in listed for end in ("source", "target")]
+    known = {key: key for key in nodes}
+    if not known.keys() >= set(ends):  # d3 and old networkx count places, or give names
+        known = {str(node.get("name")): key for key, node in nodes.items()}
+        known |= {str(place): key for place, key in enumerate(nodes)}
+    if missing := set(ends) - known.keys():
+        raise FqemuError(f"{path}: an edge ends at '{min(missing)[:40]}', which is not a node")
+    edges = [(known[str(edge["source"])], known[str(edge["target"])], edge) for edge in listed]
+    whole = graph.get("graph") if isinstance(graph.get("graph"), dict) else {}
+    labelled = {key: {"label": node.get("name", key), **node} for key, node in nodes.items()}
+    return _named(path, labelled, edges, whole, bool(graph.get("directed")), "node-link")
+
+
+def _of_graph(path: Path, graph: Any, format: str) -> Topology:
+    usual = graph.graph.get("edge_default", {})
+    edges = ((a, b, usual | data) for a, b, data in graph.edges(data=True))
+    return _named(
+        path, dict(graph.nodes(data=True)), edges, graph.graph, graph.is_directed(), format
+    )
+
+
+def _named(
+    path: Path,
+    nodes: Mapping[Any, Data],
+    edges: Iterable[tuple[Any, Any, Data]],
+    whole: Data,
+    directed: bool,
+    format: str,
+) -> Topology:
     """Nodes go by their labels; a repeated label gets `#` and the node's id."""
     labels = {
         node: normal(str(data.get("label", node))).strip() or str(node)
-        for node, data in graph.nodes(data=True)
+        for node, data in nodes.items()
     }
     uses = Counter(labels.values())
     names = {
@@ -55,5 +116,9 @@ def _named(path: Path, graph: Any, format: str) -> Topology:
     }
     if len(set(names.values())) < len(names):
         raise FqemuError(f"{path}: a label is repeated even with its node's id added; rename it")
-    edges = [(names[a], names[b]) for a, b in graph.edges()]
-    return Topology(list(names.values()), edges, graph.is_directed(), format)
+    attributes, reading = Attributes(whole), Reading(path)
+    read = [attributes.edge(names[a], names[b], data) for a, b, data in edges]
+    attributes.describe(reading)
+    places = {names[node]: place for node, data in nodes.items() if (place := place_of(data))}
+    ids = {str(node): name for node, name in names.items()}
+    return Topology(list(names.values()), read, directed, format, reading, on_earth(places), ids)

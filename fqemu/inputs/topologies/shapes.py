@@ -1,21 +1,27 @@
 """Generated networks: a line, a ring and a grid."""
 
-import networkx as nx
+from itertools import pairwise
 
-from fqemu.inputs.topologies.topology import Topology
+from fqemu.inputs.topologies.topology import Edge, Topology
 
 
 def line(size: int) -> Topology:
     nodes = [f"n{index}" for index in range(1, size + 1)]
-    return Topology(nodes, list(nx.utils.pairwise(nodes)))
+    return Topology(nodes, [Edge(*ends) for ends in pairwise(nodes)])
 
 
 def ring(size: int) -> Topology:
-    nodes, edges, *_ = line(size)
-    return Topology(nodes, [*edges, (nodes[-1], nodes[0])])
+    shape = line(size)
+    shape.edges.append(Edge(shape.nodes[-1], shape.nodes[0]))
+    return shape
 
 
 def grid(rows: int, columns: int) -> Topology:
-    graph = nx.grid_2d_graph(rows, columns)
-    names = {(row, column): f"r{row + 1}c{column + 1}" for row, column in graph}
-    return Topology(list(names.values()), [(names[a], names[b]) for a, b in graph.edges])
+    names = {(r, c): f"r{r + 1}c{c + 1}" for r in range(rows) for c in range(columns)}
+    edges = [
+        Edge(name, names[far])
+        for (row, column), name in names.items()
+        for far in ((row + 1, column), (row, column + 1))
+        if far in names
+    ]
+    return Topology(list(names.values()), edges)

@@ -1,0 +1,20 @@
+"""How a file was read, and what was doubtful about that."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fqemu.model.warnings import Code, CodedWarning
+
+
+@dataclass
+class Reading:
+    path: Path
+    how: str = ""
+    warnings: list[CodedWarning] = field(default_factory=list)
+
+    def warn(self, sentence: str, code: Code = Code.FORMAT_GUESSED) -> None:
+        """`sentence` goes on from the file's name."""
+        self.warnings.append(CodedWarning(code, f"{self.path} {sentence}."))
+
+    def __str__(self) -> str:
+        return f"{self.path.name}: {self.how}"

@@ -1,0 +1,73 @@
+"""The formats that say what they are in their first bytes: those that we read, and others."""
+
+import re
+from typing import NamedTuple
+
+_LINES = re.MULTILINE
+
+
+class Signature(NamedTuple):
+    kind: str
+    format: str
+    pattern: re.Pattern[str]
+
+
+def _signature(kind: str, format: str, pattern: str) -> Signature:
+    return Signature(kind, format, re.compile(pattern, _LINES))
+
+
+_READ = (
+    _signature("topology", "graphml", r"<graphml"),
+    _signature("topology", "gml", r"^[ \t]*graph\s*\["),
+    _signature("topology", "sndlib", r"^[ \t]*(\?SNDlib native|(NODES|DEMANDS) *\()"),
+    _signature("topology", "sndlib xml", r"<(\w+:)?networkStructure\b"),
+    _signature("topology", "repetita", r"^[ \t]*NODES[ \t]+\d+[ \t]*$"),
+    _signature("demands", "repetita", r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$"),
+    _signature("bandwidth", "iperf3", r'"(intervals|test_start|connected|event)"\s*:'),
+    _signature("topology", "node-link", r'"(nodes|links|edges)"\s*:\s*\['),
+)
+_AS_GRAPHML = "save it as GraphML, or as a list of edges"
+_AS_PCAP = "convert it with `editcap -F pcapng`"
+_FOREIGN_TEXT = {
+    r"^\[ *(ID|\d+)\] .*(Interval|sec .*bits/sec)": "is iperf's text; run iperf3 with -J",
+    r"^\| *IO Statistics": "is tshark's io,stat text; give the capture itself",
+    r"^\d\d:\d\d:[\d.]+ (IP6?|ARP,) ": "is tcpdump's text; save the capture with -w",
+    r"^\d+ bytes from .*icmp_seq": "is ping's output, which holds neither traffic nor rates",
+    r"^[ \t]*(strict +)?(di)?graph\b[^\n[]{0,200}\{": f"is Graphviz DOT; {_AS_GRAPHML}",
+    r"<gexf": f"is GEXF; {_AS_GRAPHML}",
+    r"^\*[Vv]ertices": f"is a Pajek network; {_AS_GRAPHML}",
+    r"^%%MatrixMarket": f"is a Matrix Market file; {_AS_GRAPHML}",
+    r"^p (edge|sp|max|col) \d": f"is a DIMACS graph; {_AS_GRAPHML}",
+    r"^Topology: *\( *\d+ Nodes": f"is a BRITE topology; {_AS_GRAPHML}",
+    r"^-?\d+ @\S+ .*->": "is a Rocketfuel .cch map; give its latencies.intra or weights.intra",
+    r"^[ \t]*\[\[(flows|links|decisions)\]\]": "is a scenario; `fqemu bound` checks one",
+    r"\A\s*(\{\s*[\"}]|\[\s*[][{\"\d])": "is JSON, but neither iperf3's nor a node-link graph",
+    r"\A\s*<[?!\w]": "is XML or HTML, but neither GraphML nor SNDlib's",
+    r"\Aversion https://git-lfs": "is a Git LFS pointer; fetch the file with `git lfs pull`",
+}
+_FOREIGN_BYTES = {
+    rb"PK\x03\x04": "is a zip archive or a workbook; unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "is a workbook; save it as CSV",
+    rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar|\x02\x21\x4c\x18": "is an archive; unpack it first",
+    rb"snoop\0": f"is a snoop capture; {_AS_PCAP}",
+    rb"GMBU|RTSS": f"is a Network Monitor capture; {_AS_PCAP}",
+    rb"SQLite format 3": "is an SQLite database; give it to --db",
+    rb"PAR1": "is Parquet; save it as CSV",
+    rb"\x93NUMPY": "is a numpy array; save it with numpy.savetxt",
+}
+HEAD = 2**16
+
+
+def signature_of(text: str) -> Signature | None:
+    return next((known for known in _READ if known.pattern.search(text[:HEAD])), None)
+
+
+def foreign_text(text: str) -> str | None:
+    """What a file is, and what to do, if it is a format that fqemu does not read."""
+    found = (what for mark, what in _FOREIGN_TEXT.items() if re.search(mark, text[:4096], _LINES))
+    return next(found, None)
+
+
+def foreign_bytes(data: bytes) -> str:
+    found = (what for magic, what in _FOREIGN_BYTES.items() if re.match(magic, data))
+    return next(found, "is neither text nor a pcap or pcapng capture")

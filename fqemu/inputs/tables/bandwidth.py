@@ -1,0 +1,175 @@
+"""Logs of a bit rate over time: tables, and iperf3's JSON."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.signatures import signature_of
+from fqemu.inputs.tables.headings import Role, rate_unit_in
+from fqemu.inputs.tables.table import Table
+from fqemu.inputs.tables.traffic import Column
+from fqemu.inputs.text import json_values, read_text
+from fqemu.inputs.trace import Spread
+from fqemu.model import limits, units
+from fqemu.support.arrays import Floats, Ints
+from fqemu.support.errors import FqemuError, first_few
+
+_SECOND = 10**9
+_DRIVE_TEST = ("dl bitrate", "ul bitrate")  # G-NetTrack's columns, which are in kbit/s
+_FASTEST = 10**14  # bit/s
+_PAUSE = 100  # times the usual time between rows
+
+
+class Bandwidth(NamedTuple):
+    edges: Ints  # nanoseconds from 0
+    rates: Floats  # bit/s, between each edge and the next
+    reading: Reading
+
+    @property
+    def mean(self) -> float:
+        return float(self.rates @ np.diff(self.edges) / self.edges[-1])
+
+    def spread(self, slot_ns: int, loop: bool, packet: float | None = None) -> Spread:
+        """Bytes of capacity in each slot; or with a packet's size, packets."""
+        amounts = self.rates * np.diff(self.edges) / (8e9 * (packet or 1))
+        if amounts.sum() > limits.BACKLOG:
+            raise FqemuError(f"{self.reading.path}: carries over a petabyte; are its units right?")
+        return Spread(self.edges, amounts, loop, slot_ns, early=packet is not None)
+
+
+def read_bandwidth(
+    path: Path,
+    column: Column = None,
+    time: Column = None,
+    unit: str | None = None,
+    time_unit: str | None = None,
+) -> Bandwidth:
+    text, reading = read_text(path), Reading(path)
+    if (known := signature_of(text)) and known.format == "iperf3":
+        edges, rates = _iperf(text, reading)
+    else:
+        table = Table(path, text)
+        if is_transfer_log(table) and column is None:
+            edges, rates = _transfers(table, reading)
+        else:
+            edges, rates = _samples(table, column, time, unit, time_unit, reading)
+        reading.how += table.skipped
+    spans = np.diff(edges)
+    if not (
+        spans.any() and np.isfinite(rates).all() and 0 <= rates.min() <= rates.max() < _FASTEST
+    ):
+        raise FqemuError(f"{path}: its rows cover no time, or a rate is impossible")
+    if spans.max() > _PAUSE * np.median(spans[spans > 0]):
+        reading.warn(f"has one sample that covers {units.time_text(spans.max())}; did it pause?")
+    log = Bandwidth(np.append(0, edges[1:][spans > 0]), rates[spans > 0], reading)
+    reading.how += f"; {units.rate_text(log.mean)} over {units.time_text(edges[-1])}"
+    return log
+
+
+def is_transfer_log(table: Table) -> bool:
+    """As Riiser et al. wrote them: time, ms so far, latitude, longitude, bytes, and their ms."""
+    if table.header or table.width != 6:
+        return False
+    clock, spans = table.sampled_numbers(1), table.sampled_numbers(5)
+    return len(clock) == len(spans) > 1 and (np.abs(np.diff(clock) - spans[1:]) <= 2).mean() > 0.8
+
+
+def _transfers(table: Table, reading: Reading) -> tuple[Ints, Floats]:
+    sizes, spans = np.array(
+        [(table.amount(row, 4), table.whole(row, 5, 10**8)) for row in table.rows()]
+    ).T
+    reading.how = "a bandwidth log, with bytes in column 5 and their ms in column 6"
+    edges = np.append(0, np.cumsum(spans.astype(np.int64) * 10**6))
+    return edges, 8000 * sizes / np.maximum(spans, 1)
+
+
+def _samples(
+    table: Table,
+    column: Column,
+    time: Column,
+    unit: str | None,
+    time_unit: str | None,
+    reading: Reading,
+) -> tuple[Ints, Floats]:
+    """A sample covers the time since the row before; the first, since 0 if that is as near."""
+    clock = (table.clock() or 0) if time is None else table.find(time)
+    rate = _rate_column(table, clock, reading) if column is None else table.find(column)
+    origin, times = table.times(clock, time_unit or table.time_unit(clock))
+    if (falls := np.diff(times) < 0).any():
+        raise table.fault(table.row(int(falls.argmax()) + 1), "its time is before the row above")
+    values = np.fromiter((table.amount(row, rate) for row in table.rows()), float)
+    usual = np.median(np.diff(times)) if len(times) > 1 else _SECOND
+    lead = origin if 0 < origin <= 2 * usual else _SECOND * (len(times) == 1)
+    edges = np.append(0, times + lead)
+    is_bare = len(table.sampled_numbers(clock)) and not table.heading(clock).time_unit
+    if usual >= 100 * _SECOND and is_bare and not time_unit:
+        reading.warn(f'is read as a row every {units.time_text(usual)}; or add time_unit = "ms"')
+    reading.how = f"a bandwidth log, by {table.name(clock)} and {table.name(rate)}"
+    if table.heading(rate).role == Role.BYTES and not unit:
+        reading.how += " in bytes since the row before"
+        return edges, values * 8e9 / np.maximum(np.diff(edges), 1)
+    return edges, values * _unit(table, rate, unit, values, reading)
+
+
+def _rate_column(table: Table, clock: int, reading: Reading) -> int:
+    others = [c for c in range(table.width) if c != clock and len(table.sampled_numbers(c))]
+    found = table.having(Role.RATE) or table.having(Role.BYTES) or others
+    names = first_few([table.name(column) for column in found], 8)
+    if len(found) > 1 and table.heading(found[0]).words in _DRIVE_TEST:
+        reading.warn(f"has the rates {names}, and the first is read; choose with `column`")
+    elif len(found) != 1:
+        raise FqemuError(
+            f"{table.path}: a bandwidth log needs a time and a rate a row"
+            + (f"; say which of {names} is the rate, with `column`" if found else "")
+        )
+    if table.heading(found[0]).role in (Role.COUNT, Role.PACKET_RATE, Role.LENGTH):
+        raise FqemuError(f"{table.path}: {names} is no bit rate; give the file as `csv`")
+    return found[0]
+
+
+def _unit(table: Table, column: int, given: str | None, values: Floats, reading: Reading) -> int:
+    name = table.heading(column)
+    try:
+        bits = units.bits_a_second(given, given) if given else name.bits_a_second()
+    except ValueError as error:
+        raise FqemuError(f'{table.path}: {error}; set it, as in unit = "kbit/s"') from None
+    if bits or name.words in _DRIVE_TEST:
+        reading.how += f" in {given or name.rate_unit or 'kbit/s'}"
+        return bits or 1000
+    reading.how += " in Mbit/s, as it names no unit"
+    mentioned = rate_unit_in(table.text[:500]) or "mbit"
+    if values.mean() > 1000 or not mentioned.lower().startswith(("mbit", "mbps")):
+        reading.warn(
+            f"names no unit in a header, and is read as {values.mean():,.4g} Mbit/s; set it, as "
+            f'in unit = "kbit/s"'
+        )
+    return 10**6
+
+
+def _iperf(text: str, reading: Reading) -> tuple[Ints, Floats]:
+    path = reading.path
+    try:
+        values = json_values(text, path)
+        events = [(value.get("event"), value.get("data")) for value in values]
+        intervals = [data for event, data in events if event == "interval"]
+        intervals += [interval for value in values for interval in value.get("intervals", ())]
+        errors = [value["error"] for value in values if "error" in value]
+        errors += [data for event, data in events if event == "error"]
+        sums: list[Any] = [each["sum"] for each in intervals if not each["sum"].get("omitted")]
+        spans = np.array([total["end"] - total["start"] for total in sums], float)
+        rates = np.array([total["bits_per_second"] for total in sums], float)
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
+        raise FqemuError(f"{path}: is not as iperf3 writes its JSON: {error!r}") from None
+    if not sums or not 0 <= spans.min() <= spans.sum() < 10**9:
+        cause = f"iperf3 said: {str(errors[0])[:200]}" if errors else "run iperf3 with -J and -i 1"
+        raise FqemuError(f"{path}: holds no sound intervals; {cause}")
+    if errors:
+        reading.warn(f"ends in an error of iperf3's: {str(errors[0])[:200]}")
+    if "packets" in sums[0] and "lost_packets" not in sums[0]:
+        reading.warn("is a UDP sender's, so its rate is what was offered; take the receiver's")
+    if any("sum_bidir_reverse" in interval for interval in intervals):
+        reading.warn("has both directions, and only the forward one is read")
+    reading.how = f"iperf3's JSON, {len(sums):,} intervals"
+    return np.append(0, np.cumsum(np.round(spans * _SECOND).astype(np.int64))), rates
