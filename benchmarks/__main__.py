@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import peers
-from benchmarks.trials import COGENTCO
+from benchmarks.trials import COGENTCO, FORMATS
 
 ROOT = Path(__file__).resolve().parents[1]
 FQEMU = [Path(sys.executable).with_name("fqemu")]
@@ -159,6 +159,12 @@ def scaling():
     show("sweep: two jobs / one job", one.seconds / two.seconds, 1.6)
 
 
+def inputs():
+    for name in FORMATS:
+        short, long = medians((f"read {name}", 10_000), (f"read {name}", 100_000), rounds=1)
+        show(f"{name}: time at ten times the rows", long.seconds / short.seconds, at_most=15)
+
+
 def database():
     slots = 2_800_000  # a little over 20 million events
     trial("recorded", slots)
@@ -196,7 +202,9 @@ def large():
 
 
 def main():
-    groups = {group.__name__: group for group in (speed, units, scaling, database, start, large)}
+    groups = {
+        group.__name__: group for group in (speed, units, scaling, inputs, database, start, large)
+    }
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")
     os.environ["PYTHONPATH"] = str(ROOT)

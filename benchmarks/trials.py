@@ -9,6 +9,7 @@ import resource
 import sqlite3
 import sys
 import time
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -180,6 +181,46 @@ def large_capture(megabytes):
     yield
     options = {"arrivals": "large.pcapng", "V": 5, "capture": "large-run.pcapng", "overwrite": True}
     yield fqemu.run("throughput-line", db="large.sqlite", **options).totals.offered
+
+
+def _reading(write, rows):
+    for count in (100, rows):
+        Path("input").write_text(write(count))
+        if count == rows:
+            yield
+        fqemu.inspect("input")
+    yield rows
+
+
+def _lines(head, line, count):
+    return head + "".join(line.format(n, n + 1) + "\n" for n in range(count))
+
+
+def _graph(nodes, edges, count):
+    return _lines("", nodes, count + 1), _lines("", edges, count)
+
+
+FORMATS = {
+    "bandwidth": lambda n: _lines("time,Mbit/s\n", "{},2.5", n),
+    "iperf3": lambda n: _lines(
+        "", '{{"event":"interval","data":{{"sum":{{"start":{},"end":{},"bits_per_second":9}}}}}}', n
+    ),
+    "counts": lambda n: _lines("time,packets\n", "{},7", n),
+    "rocketfuel": lambda n: _lines("", "a,+b{} a,+b{} 3", n),
+    "demands": lambda n: _lines("src,dst,demand\n", "a{},a{},3", n),
+    "sndlib": lambda n: "NODES (\n{})\nLINKS (\n{})\n".format(
+        *_graph("a{}", "L ( a{} a{} ) 1 0 0 0 ( )", n)
+    ),
+    "repetita": lambda n: (
+        "NODES {}\nlabel x y\n{}EDGES {}\nlabel src dest weight bw delay\n{}".format(
+            n + 1, _lines("", "a{} 0 0", n + 1), n, _lines("", "e {} {} 1 1 1", n)
+        )
+    ),
+    "node-link": lambda n: json.dumps(
+        {"nodes": [*range(n + 1)], "links": [{"source": k, "target": k + 1} for k in range(n)]}
+    ),
+}
+globals().update({f"read {name}": partial(_reading, write) for name, write in FORMATS.items()})
 
 
 if __name__ == "__main__":

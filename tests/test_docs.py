@@ -67,15 +67,15 @@ def test_every_view_is_documented_with_its_columns():
 
 
 def test_every_scenario_key_figure_and_public_name_is_documented():
-    def missing(names, page):
-        code = " ".join(re.findall(r"`([^`\n]+)`", _text(page)))
+    def missing(names, *pages):
+        code = " ".join(re.findall(r"`([^`\n]+)`", "".join(map(_text, pages))))
         return set(names) - set(re.findall(r"\w+", code))
 
     models = [
         m for module in (keys, processes) for n, m in vars(module).items() if n.endswith("Spec")
     ]
     names = [field.alias or name for model in models for name, field in model.model_fields.items()]
-    assert not missing(names, "scenario.md")
+    assert not missing(names, "scenario.md", "inputs.md")
     assert not missing(fqemu.run("throughput-line", slots=9, record=False).to_dict(), "model.md")
     assert not missing(fqemu.bound("tandem").to_dict(), "model.md")
     assert not missing(fqemu.__all__, "python.md")

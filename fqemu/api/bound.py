@@ -8,6 +8,7 @@ from fqemu.model.controls import CONTROLS
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, tidy
+from fqemu.running.load import with_scale
 from fqemu.running.plan import multipliers_of
 from fqemu.scenario.compile import compile_for_optimum
 from fqemu.support.arguments import public
@@ -74,7 +75,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
 
     Under shortest-path, it is that of any control that keeps to those paths.
     """
-    loaded = checked(scenario, **overrides)
+    loaded = with_scale(checked(scenario, **overrides))
     network, V = compile_for_optimum(loaded), loaded.spec.V
     problem, queues = Problem(network, loaded.source), network.layout.queues[1:]
     aims = not CONTROLS[loaded.spec.control].link_queues  # a router has no multipliers

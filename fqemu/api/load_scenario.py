@@ -38,7 +38,8 @@ def load_scenario(source: ScenarioLike, /, **overrides: Any) -> Scenario:
     """A scenario from a file, a built-in name, a dict with the file's keys, or another scenario.
 
     An override is any key of the file, or a dotted one such as `flows.data.arrivals.bernoulli`.
-    `arrivals` names a file to stand in for the first flow's arrivals. None changes nothing.
+    `arrivals` names a file to stand in for the first flow's arrivals, and `channel` one for the
+    first link's speed. None changes nothing.
     """
     return Scenario(checked(source, **overrides))
 

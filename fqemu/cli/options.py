@@ -38,8 +38,14 @@ _SCENARIO_OPTIONS = {
     "discipline": ("NAME", f"One of {', '.join(DISCIPLINES)}."),
     "start": ("START", "The first fake backlogs: warm, 0, or as in q1=1590,q2=1190."),
     "slot_ms": ("X", "A slot's length in ms, or as in 200us."),
-    "arrivals": ("FILE", "A capture or trace for the first flow's arrivals."),
+    "channel": ("FILE", "A bandwidth log or a link trace for the first link's speed."),
 }
+_Arrivals = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE", help="The first flow's traffic; - is a pipe. Repeat it for rotated files."
+    ),
+]
 _Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any scenario key, as in links.0.cost=2."),
@@ -50,10 +56,11 @@ def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
     """Puts the scenario's options in place of a command's `overrides` parameter."""
 
     @functools.wraps(command)
-    def parsed(assignments: list[str] | None, **given: Any) -> None:
+    def parsed(arrivals: list[str] | None, assignments: list[str] | None, **given: Any) -> None:
         texts = {key: text for key in _SCENARIO_OPTIONS if (text := given.pop(key)) is not None}
         texts |= dict(key_and_value(text, "--set") for text in assignments or ())
-        command(**given, overrides={key: _value(key, text) for key, text in texts.items()})
+        overrides = {key: _value(key, text) for key, text in texts.items()}
+        command(**given, overrides=overrides | ({"arrivals": arrivals} if arrivals else {}))
 
     annotations = {
         key: Annotated[str | None, Option(f"--{key.replace('_', '-')}", metavar=name, help=text)]
@@ -61,7 +68,7 @@ def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
     }
     added = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for key, annotation in (annotations | {"assignments": _Set}).items()
+        for key, annotation in (annotations | {"arrivals": _Arrivals, "assignments": _Set}).items()
     ]
     parameters = [
         new
@@ -94,4 +101,4 @@ def _value(key: str, text: str) -> Any:
     if key == "start" and "=" in text and "{" not in text:
         pairs = (key_and_value(pair, "--start") for pair in text.split(","))
         return {queue: parse_value(backlog) for queue, backlog in pairs}
-    return text if key == "arrivals" else parse_value(text)
+    return text if key in ("arrivals", "channel") else parse_value(text)

@@ -41,6 +41,9 @@ def run(
     no_record: Annotated[
         bool, Option("--no-record", help="Write no log, nor a capture unless named.")
     ] = False,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write its page, or plot its delays.")
+    ] = None,
     all_links: AllLinks = False,
     overwrite: Overwrite = False,
     db: Db = None,
@@ -48,11 +51,16 @@ def run(
 ) -> None:
     """Emulate a scenario, log its events and write its capture."""
     from fqemu.engine.controls.policy_file import load_policy
+    from fqemu.support.files import require_free
 
     if (scenario is None) == (point is None):
         raise FqemuError("give a SCENARIO, such as power-line, or else --point ID")
     if capture and no_capture:
         raise FqemuError("give --capture or --no-capture, not both")
+    if report:
+        if no_record:
+            raise FqemuError("--report is drawn from the log; leave out --no-record")
+        require_free(report, overwrite)
     source = scenario or "" if point is None else fqemu.load_point(point, db=db)
     with output.working("Emulating", "" if no_record else _STOPPED) as progress:
         summary = fqemu.run(
@@ -67,3 +75,7 @@ def run(
             progress=progress,
         )
     output.emit(summary, as_json)
+    if report:
+        figure = None if report.suffix.lower() in (".html", ".htm") else "delay"
+        with output.working("Drawing"):
+            fqemu.report(summary.run, output=report, figure=figure, db=db, overwrite=overwrite)

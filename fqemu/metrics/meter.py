@@ -103,6 +103,7 @@ class Meter:
             ci95=_intervals(window.parts, setup),
             fingerprint=self.ledger.fingerprint,
             capture=capture,
+            inputs=setup.inputs,
             **fields_of(setup.warnings + warnings_for(setup, window)),
         )
 

@@ -106,6 +106,7 @@ class Summary(Traffic, Result):
     ci95: Intervals
     fingerprint: str | None
     capture: str | None
+    inputs: list[str]  # how each file was read
     warnings: list[str]
     warning_codes: list[str] = codes_field()
 

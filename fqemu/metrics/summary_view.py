@@ -17,7 +17,9 @@ Rows = dict[str, object]
 def summary_view(run: "Summary") -> View:
     rows = _costs(run) | (_in_bytes(run) if run.unit == "bytes" else _in_packets(run))
     rows |= {"scheduling": run.scheduling, "policy": run.policy, "capture": run.capture}
-    headlines = Section((), [row for row in rows.items() if row[1]])
+    headlines = Section(
+        (), [row for row in rows.items() if row[1]] + [("read", how) for how in run.inputs]
+    )
     return View(_title(run), [headlines, *_queues(run), *_flows(run), *_links(run)], run.warnings)
 
 

@@ -15,6 +15,7 @@ from fqemu.model.settings import Managers, Setup, Timescales
 from fqemu.model.units import unit_of
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.problem import Problem, tidy
+from fqemu.running.load import with_scale
 from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
 from fqemu.running.warnings import input_warnings
@@ -55,6 +56,7 @@ def make_plan(
         raise scenario.fault(
             "control", f"a policy overrules backpressure, not {scenario.spec.control}"
         )
+    scenario = with_scale(scenario)
     network = compile_network(scenario)
     setup, overloaded = _with_optimum(scenario, network, _setup(scenario, network, policy), patient)
     setup = replace(setup, start=start_of(scenario, network, setup))
@@ -106,6 +108,7 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         policy=policy,
         timescales=Timescales(*network.slowest_input(network.slots)),
         origins={flows[flow]: traffic.origin for flow, traffic in network.captures.items()},
+        inputs=network.inputs,
         warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
 

@@ -13,26 +13,21 @@ _ALIKE = 1.25  # the ratio of sizes within which counting packets is as good as 
 def input_warnings(scenario: CheckedScenario, network: Network) -> Iterator[CodedWarning]:
     spec = scenario.spec
     by_mtu = any(part.mahimahi for link in spec.link_settings for part in link.channel.parts())
-    for flow, traffic in network.captures.items():
-        who, shortest, longest = (
-            f"Flow '{network.layout.flows[flow]}'",
-            traffic.shortest,
-            traffic.longest,
-        )
-        if scenario.in_bytes and longest > _ALIKE * spec.mtu:
+    for flow, (shortest, longest) in network.lengths.items():
+        who, traffic = f"Flow '{network.layout.flows[flow]}'", network.captures.get(flow)
+        if longest > _ALIKE * spec.mtu:
+            cut = traffic and traffic.largest > MOST_CARRIED and not scenario.in_bytes
             yield CodedWarning(
                 Code.OVERSIZE_PACKETS,
                 f"{who} has packets of up to {longest:,} bytes, and the mtu is {spec.mtu:,}. Each "
-                "is sent whole. Raise mtu for jumbo frames, or capture with offloading off.",
+                f"is sent whole, though with segmentation offload it was several on the wire. "
+                f"Capture with offloading off (ethtool -K IF tso off gso off gro off), or raise "
+                f"mtu for jumbo frames."
+                + f" A frame carries only the first {MOST_CARRIED:,}; `export` gives them whole."
+                * bool(cut),
             )
         if scenario.in_bytes:
             continue
-        if traffic.largest > MOST_CARRIED:
-            yield CodedWarning(
-                Code.OVERSIZE_PACKETS,
-                f"{who} has packets of up to {traffic.largest:,} bytes, and a frame carries only "
-                f"the first {MOST_CARRIED:,}; `export` gives them whole.",
-            )
         if max(longest, spec.mtu * by_mtu) > _ALIKE * shortest:
             sizes = f"{shortest:,}" + f" to {longest:,}" * (longest > shortest)
             yield CodedWarning(

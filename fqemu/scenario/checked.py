@@ -1,8 +1,9 @@
 """A scenario whose keys have been checked, and where its input files are."""
 
 import copy
+import fnmatch
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,17 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from fqemu.inputs.paths import STANDARD_INPUT, is_glob, is_pipe, kept, matches
 from fqemu.inputs.text import normal
+from fqemu.inputs.topologies import shapes
+from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
 from fqemu.model.controls import CONTROLS
 from fqemu.model.units import Nanoseconds
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.error_messages import describe
 from fqemu.scenario.schema.fields import exact
-from fqemu.scenario.schema.keys import ScenarioSpec
+from fqemu.scenario.schema.keys import FROM_FILE, ScenarioSpec
 from fqemu.support.errors import FqemuError
 
 
@@ -48,6 +52,9 @@ class CheckedScenario:
             refusal = Contradiction(str(self.fault(*found)))
             refusal.cause = found[1]
             raise refusal
+        for name in set(self.spec.files()) - self.copies.keys():
+            if is_pipe(pipe := name if name == STANDARD_INPUT else self.folder / name):
+                self.copies[name] = kept(pipe)
 
     @cached_property
     def in_bytes(self) -> bool:
@@ -70,9 +77,27 @@ class CheckedScenario:
         if self.spec.slot_ms:
             return int(exact(self.spec.slot_ms) * 10**6)
         rates = [rate for link in self.spec.link_settings for rate in link.bit_rates()]
+        if (shape := self.spec.topology) and shape.rate == FROM_FILE:
+            rates += [round(edge.rate or shape.default_rate or 1) for edge in self.topology.edges]
         longest = min(2 * 8 * self.spec.mtu * 10**9 // max([1, *rates]), 10**6)
         lengths = (digit * 10**power for digit in (1, 2, 5) for power in range(7))
         return max((length for length in lengths if length <= longest), default=1)
+
+    @cached_property
+    def topology(self) -> Topology:
+        spec = self.spec.topology
+        if spec is None:
+            return Topology([], [])
+        if spec.grid:
+            return shapes.grid(*spec.grid)
+        if not spec.file:
+            return shapes.ring(spec.ring) if spec.ring else shapes.line(spec.line or 0)
+        from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
+
+        try:
+            return read_topology(self.locate(spec.file))
+        except FqemuError as error:
+            raise self.fault("topology.file", str(error)) from error
 
     def slots_in(self, length: int) -> int:
         """A time to the nearest slot. A plain number is slots already."""
@@ -90,8 +115,22 @@ class CheckedScenario:
     def to_toml(self) -> str:
         return tomli_w.dumps(self._data)
 
+    def with_keys(self, data: Mapping[str, Any]) -> "CheckedScenario":
+        """Another scenario that has this one's files."""
+        return CheckedScenario(data, self.source, self.folder, self.copies, self.warnings)
+
     def reading_from(self, copies: Mapping[str, Path]) -> "CheckedScenario":
         return CheckedScenario(self._data, self.source, self.folder, copies, self.warnings)
+
+    def files(self, names: Iterable[str]) -> dict[str, Path]:
+        """Each file by its name, with any glob matched."""
+        found: list[str] = []
+        for name in names:
+            if name in self.copies or not is_glob(name, self.folder):
+                found.append(name)
+            else:
+                found += fnmatch.filter(self.copies, name) or matches(name, self.folder)
+        return {name: self.locate(name) for name in found}
 
     def locate(self, name: str) -> Path:
         if name in self.copies:

@@ -40,7 +40,7 @@ class _Compiler:
         self._quantum = self._spec.mtu if scenario.in_bytes else 1
         self._builder = TableBuilder(0 if by_link else self._spec.V, self._quantum)
         self._rates = [Fraction(self._quantum)]
-        self._bit_rates: dict[int, int] = {}  # each one's place in the rates
+        self._places: dict[Fraction, int] = {}  # of links' amounts, in the rates
         self._sizes: list[Process] = []
         self._flows: dict[str, int] = {}
         self._links: dict[int, Link] = {}
@@ -49,8 +49,8 @@ class _Compiler:
 
     def network(self) -> Network:
         spec, queues = self._spec, self._queues
-        for index, flow in enumerate(spec.flows):
-            self._add_flow(flow, f"flows[{index}]")
+        for key, flow in self._graph.flows.items():
+            self._add_flow(flow, key)
         for hop, ways in zip(self._graph.hops, queues.ways, strict=True):
             self._add_link(hop, ways)
         for index, decision in enumerate(spec.decisions):
@@ -64,6 +64,8 @@ class _Compiler:
         tables, captures = self._builder.tables(), self._sources.captures
         arrivals = [id(flow.arrivals) for flow in spec.flows]
         names = [*queues.numbers], queues.nodes, [*self._flows]
+        readings = [*self._graph.readings, *self._sources.readings]
+        doubts = [warning for reading in readings for warning in reading.warnings]
         head_drops = rule_of(spec.discipline).manager == CODEL
         network = Network(
             layout=laid_out(*names, self._links, tables.moves, head_drops),
@@ -72,6 +74,11 @@ class _Compiler:
             decisions=list(self._processes),
             processes=list(self._processes.values()),
             captures={flow: captures[key] for flow, key in enumerate(arrivals) if key in captures},
+            lengths={
+                number: ends
+                for number, flow in enumerate(spec.flows)
+                if (ends := self._sources.extremes(flow.arrivals))
+            },
             bias=queues.bias,
             slots=slots,
             quantum=self._quantum,
@@ -80,7 +87,12 @@ class _Compiler:
             sizes=self._sizes,
             speeds=self._speeds,
             routing=queues.routing(),
-            warnings=self._graph.warnings + self._sources.warnings(slots),
+            inputs=list(dict.fromkeys(map(str, readings))),
+            warnings=[
+                *self._graph.warnings,
+                *dict.fromkeys(doubts),
+                *self._sources.warnings(slots),
+            ],
         )
         require_room(self._scenario, network, self._graph.hops)
         return network
@@ -141,25 +153,29 @@ class _Compiler:
             Speed(mode.state, float(count * self._rates[mode.rate]), mode.scaled)
             for count, mode in modes
         )
-        channel = self._sources.process(settings.channel, f"{key}.channel")
+        channel = self._sources.channel(settings.channel, f"{key}.channel")
         self._decide(f"link {link.name}", channel, actions, key)
 
     def _modes(self, settings: LinkSettings) -> Iterator[tuple[int, Action]]:
         """Each way to send, but for its moves, with the count that those will have."""
         if not settings.modes:
-            yield 1, Action(cost=settings.cost, scaled=True, rate=self._rate_number(settings.rate))
+            rate = self._rate_number(Fraction(1) if settings.channel.bandwidth else settings.rate)
+            yield 1, Action(cost=settings.cost, scaled=True, rate=rate)
         for mode in settings.modes or ():
             cost = settings.cost if mode.cost is None else mode.cost
             count = 1 if isinstance(mode.rate, BitRate) else mode.rate
             yield count, Action(state=mode.state, cost=cost, rate=self._rate_number(mode.rate))
 
-    def _rate_number(self, rate: int | None) -> int:
-        if not isinstance(rate, BitRate):
+    def _rate_number(self, rate: int | Fraction | None) -> int:
+        """Of a bit rate, or of so many bytes a slot."""
+        if isinstance(rate, BitRate):
+            rate = Fraction(rate * self._scenario.slot_ns, 8 * 10**9)
+        if not isinstance(rate, Fraction):
             return 0
-        if rate not in self._bit_rates:
-            self._bit_rates[rate] = len(self._rates)
-            self._rates.append(Fraction(rate * self._scenario.slot_ns, 8 * 10**9))
-        return self._bit_rates[rate]
+        if rate not in self._places:
+            self._places[rate] = len(self._rates)
+            self._rates.append(rate)
+        return self._places[rate]
 
     def _add_table(self, decision: DecisionSpec, key: str) -> None:
         admits = any(move.source is None for action in decision.actions for move in action.moves)

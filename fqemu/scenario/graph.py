@@ -1,17 +1,18 @@
-"""A scenario's nodes and links."""
+"""A scenario's nodes, links and flows."""
 
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
 from fqemu.model.layout import Link
-from fqemu.model.warnings import Code, CodedWarning
+from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import LinkSettings, TopologySpec
-from fqemu.support.errors import FqemuError, suggest
+from fqemu.scenario.from_files.demands import demand_flows
+from fqemu.scenario.from_files.links import topology_links
+from fqemu.scenario.schema.keys import LinkSettings
+from fqemu.support.errors import suggest
 
 
 class Hop(NamedTuple):
@@ -28,6 +29,12 @@ class Graph:
         self.nodes = list(dict.fromkeys(end for hop in self.hops for end in hop.link[1:3]))
         if len(self.nodes) > limits.NODES:
             raise scenario.fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
+        self.readings = [scenario.topology.reading] if scenario.topology.reading.how else []
+        self.flows = {f"flows[{index}]": flow for index, flow in enumerate(scenario.spec.flows)}
+        if scenario.spec.demands:
+            flows, reading = demand_flows(scenario, scenario.spec.demands)
+            self.flows |= {f"demands ({flow.title})": flow for flow in flows}
+            self.readings.append(reading)
         self._require_ends()
 
     def _named_apart(self) -> list[Hop]:
@@ -49,13 +56,9 @@ class Graph:
     def _hops(self) -> Iterator[Hop]:
         spec = self._scenario.spec
         if spec.topology:
-            _, edges, directed, _ = self._topology(spec.topology)
-            if loops := sum(source == target for source, target in edges):
-                sentence = f"The topology's {loops} self-loops were left out."
-                self.warnings.append(CodedWarning(Code.SELF_LOOPS, sentence))
-            both_ways = not directed if spec.topology.both_ways is None else spec.topology.both_ways
-            for source, target in _directions([e for e in edges if e[0] != e[1]], both_ways):
-                yield self._hop(f"{source}>{target}", source, target, spec.topology, "topology")
+            for edge, settings in topology_links(self._scenario, spec.topology, self.warnings):
+                source, target = edge[:2]
+                yield self._hop(f"{source}>{target}", source, target, settings, "topology")
         for index, link in enumerate(spec.links):
             ends = _directions(list(pairwise(link.nodes)), bool(link.both_ways))
             for source, target in ends:
@@ -67,22 +70,9 @@ class Graph:
                     name = link.name if len(ends) == 1 else f"{link.name}:{name}"
                 yield self._hop(name, source, target, link, f"links[{index}]")
 
-    def _topology(self, spec: TopologySpec) -> Topology:
-        from fqemu.inputs.topologies import graph_files, shapes  # networkx is slow to import
-
-        if spec.grid:
-            return shapes.grid(*spec.grid)
-        if not spec.file:
-            return shapes.ring(spec.ring) if spec.ring else shapes.line(spec.line or 0)
-        try:
-            return graph_files.read_topology(self._scenario.locate(spec.file))
-        except FqemuError as error:
-            raise self._scenario.fault("topology.file", str(error)) from error
-
     def _require_ends(self) -> None:
         known, spec = set(self.nodes), self._scenario.spec
-        for index, flow in enumerate(spec.flows):
-            key = f"flows[{index}]"
+        for key, flow in self.flows.items():
             for end, node in (("from", flow.source), ("to", flow.target)):
                 if node not in known:
                     cause = f"no route: no link touches '{node}'; {self._mend(node)}"

@@ -26,7 +26,7 @@ def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -
 def _require_short_enough(
     scenario: CheckedScenario, network: Network, hop: Hop, most: float
 ) -> None:
-    flows = len(scenario.spec.flows)
+    flows = len(network.routing.paths)
     smallest = min(network.rates[: 1 + len(network.sizes)])
     offered = sum(law.mean for law in network.laws[:flows])
     held = min(offered, most / smallest) * min(hop.link.delay, network.slots)

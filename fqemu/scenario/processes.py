@@ -6,8 +6,11 @@ from fqemu.inputs.captures.arrivals import CapturedTraffic
 from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.processes import Even, Independent, Markov, Phases, poisson
-from fqemu.inputs.tables.traffic import Table, read_table
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.tables.bandwidth import Bandwidth, read_bandwidth
 from fqemu.inputs.tables.mahimahi import read_link_trace
+from fqemu.inputs.tables.table import Table
+from fqemu.inputs.tables.traffic import read_traffic
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
 from fqemu.model.process import Process
@@ -17,6 +20,7 @@ from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import FlowSpec
 from fqemu.scenario.schema.processes import ProcessSpec
+from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
 
 
@@ -27,12 +31,17 @@ class Sources:
         self._built: dict[int, Process] = {}  # by the identity of the spec
         self._recordings: dict[str, Trace] = {}  # by the scenario's key
         self._link_traces: list[Trace] = []
+        self._lengths: dict[int, Ints] = {}  # of the packets in a table, likewise
+        self.readings: list[Reading] = []
         self.captures: dict[int, CapturedTraffic] = {}  # by the identity of the spec
 
     def process(self, spec: ProcessSpec, key: str, packet: Fraction | None = None) -> Process:
         """`packet` is the mean size by which a bit rate becomes packets; only arrivals have one."""
         if packet is None and spec.has_bit_rate:
-            raise self._scenario.fault(key, "cannot be a bit rate; a link's goes in its `rate`")
+            raise self._scenario.fault(
+                key,
+                "cannot hold a bit rate; a link's goes in its `rate`, or is one `bandwidth` log",
+            )
         if id(spec) not in self._built:
             try:
                 self._built[id(spec)] = built = self._build(spec, packet or Fraction(1))
@@ -49,13 +58,28 @@ class Sources:
                 self._recordings[key] = built
         return self._built[id(spec)]
 
+    def channel(self, spec: ProcessSpec, key: str) -> Process:
+        """A bandwidth log gives bytes, and anything else a multiple of the link's rate."""
+        if not spec.bandwidth:
+            return self.process(spec, key)
+        if id(spec) not in self._built:
+            try:
+                self._built[id(spec)] = trace = self._bandwidth(spec).spread(self._slot_ns, True)
+            except FqemuError as error:
+                raise self._scenario.fault(key, str(error)) from error
+            self._link_traces.append(trace)
+        return self._built[id(spec)]
+
     def sizes(self, flow: FlowSpec, key: str) -> tuple[Process, Fraction]:
         """A process of one size for each packet offered, and its mean."""
         mtu = self._scenario.spec.mtu
         sizes: Process
-        if flow.arrivals.capture:
+        if flow.arrivals.capture or flow.arrivals.csv:
             self.process(flow.arrivals, f"{key}.arrivals")
-            sizes = self.captures[id(flow.arrivals)].sizes()
+        if flow.arrivals.capture:
+            sizes = Trace.of_counts(self.captures[id(flow.arrivals)].sizes(), loop=True)
+        elif id(flow.arrivals) in self._lengths and not flow.size:
+            sizes = Trace.of_counts(self._lengths[id(flow.arrivals)], loop=True)
         elif flow.size:
             sizes = self.process(flow.size, f"{key}.size")
             self._recordings.pop(f"{key}.size", None)
@@ -77,8 +101,7 @@ class Sources:
         return max((trace.length for trace in traces), default=None)
 
     def warnings(self, slots: int) -> list[CodedWarning]:
-        found = [warning for capture in self.captures.values() for warning in capture.warnings]
-        found += [
+        return [
             CodedWarning(
                 Code.TRACE_ENDS,
                 f"{key} ends after {trace.length:,} of the {slots:,} slots and is 0 from then on; "
@@ -87,7 +110,6 @@ class Sources:
             for key, trace in self._recordings.items()
             if not key.startswith("flows") and not trace.stationary and trace.length < slots
         ]
-        return list(dict.fromkeys(found))
 
     def _build(self, spec: ProcessSpec, packet: Fraction) -> Process:
         if isinstance(rate := spec.constant or spec.poisson, BitRate):
@@ -95,6 +117,8 @@ class Sources:
             if packets > limits.PACKETS_PER_SLOT // 2:
                 raise FqemuError(f"is {float(packets):,.0f} packets a slot; shorten slot_ms")
             return poisson(float(packets)) if spec.poisson else Even(packets)
+        if spec.bandwidth:
+            return self._bandwidth(spec).spread(self._slot_ns, spec.loop, float(packet))
         if spec.capture or spec.mahimahi or spec.csv:
             return self._read(spec)
         if spec.bernoulli is not None:
@@ -114,16 +138,36 @@ class Sources:
             return Phases([(p.slots or limits.SLOTS, self._build(p, packet)) for p in spec.phases])
         return Independent([spec.constant or 0], [1])
 
-    def _read(self, spec: ProcessSpec) -> Trace:
+    def _bandwidth(self, spec: ProcessSpec) -> Bandwidth:
         path = self._scenario.locate(next(spec.files()))
-        if spec.mahimahi:
-            return read_link_trace(path, self._slot_ns)
-        if spec.csv:
-            table = Table(path)
-            columns = table.columns(spec.column, spec.time)
-            return read_table(table, columns, self._slot_ns, spec.unit, spec.loop)
-        edges = [int(exact(seconds) * SECOND) for seconds in spec.window or ()]
-        window = (edges[0], edges[1]) if edges else None
-        only = PacketFilter(**vars(spec.filter)) if spec.filter else None
-        self.captures[id(spec)] = CapturedTraffic(path, self._slot_ns, spec.loop, window, only)
-        return self.captures[id(spec)].trace
+        log = read_bandwidth(path, spec.column, spec.time, spec.unit, spec.time_unit)
+        self.readings.append(log.reading)
+        return log
+
+    def _read(self, spec: ProcessSpec) -> Trace:
+        if spec.capture:
+            edges = [int(exact(seconds) * SECOND) for seconds in spec.window or ()]
+            window = (edges[0], edges[1]) if edges else None
+            only = PacketFilter(**vars(spec.filter)) if spec.filter else None
+            paths = list(self._scenario.files(spec.capture).values())
+            traffic = CapturedTraffic(paths, self._slot_ns, spec.loop, window, only)
+            self.captures[id(spec)], trace, reading = traffic, traffic.trace, traffic.reading
+        elif spec.mahimahi:
+            trace, reading = read_link_trace(self._scenario.locate(spec.mahimahi), self._slot_ns)
+        else:
+            table = Table(self._scenario.locate(next(spec.files())))
+            columns = spec.column, spec.time, spec.gap
+            trace, sizes, _, reading = read_traffic(
+                table, self._slot_ns, *columns, spec.unit, spec.loop
+            )
+            if sizes is not None:
+                self._lengths[id(spec)] = sizes
+        self.readings.append(reading)
+        return trace
+
+    def extremes(self, spec: ProcessSpec) -> tuple[int, int] | None:
+        """The shortest and the longest packet, where a file has their lengths."""
+        if traffic := self.captures.get(id(spec)):
+            return traffic.shortest, traffic.longest
+        lengths = self._lengths.get(id(spec))
+        return None if lengths is None else (int(lengths.min()), int(lengths.max()))

@@ -68,12 +68,12 @@ class Queues:
                 near, far = self._graph.hops[place].link[1:3]
                 ends = queue_for[near, number], [queue_for[far, number]]
                 self.ways[place].append(Way(*ends, hops[far], hops[near] - hops[far]))
-        flows = zip(spec.flows, self._routes.of_flows, strict=True)
+        flows = zip(self._graph.flows.values(), self._routes.of_flows, strict=True)
         self.entries = [queue_for[flow.source, number] for flow, number in flows]
 
     def _at_links(self) -> None:
         flows, hops, commodities = (
-            self._scenario.spec.flows,
+            self._graph.flows.values(),
             self._graph.hops,
             self._routes.commodities,
         )

@@ -22,7 +22,7 @@ class Commodity(NamedTuple):
 
 class Routes:
     def __init__(self, scenario: CheckedScenario, graph: Graph) -> None:
-        self._scenario, self._hops = scenario, graph.hops
+        self._scenario, self._hops, self._flows = scenario, graph.hops, graph.flows
         self._into: dict[str, list[int]] = defaultdict(list)
         for place, hop in enumerate(graph.hops):
             self._into[hop.link.target].append(place)
@@ -30,7 +30,7 @@ class Routes:
         self.of_flows: list[int] = []
         numbers: dict[str, int] = {}
         queues = 0
-        for index, flow in enumerate(scenario.spec.flows):
+        for key, flow in graph.flows.items():
             if flow.target not in numbers:
                 numbers[flow.target] = len(self.commodities)
                 self.commodities.append(self._bound_for(flow.target))
@@ -38,10 +38,10 @@ class Routes:
             self.of_flows.append(numbers[flow.target])
             if queues > limits.QUEUES:
                 cause = f"nodes times destinations pass the limit of {limits.QUEUES:,} queues"
-                raise scenario.fault(f"flows[{index}]", cause)
+                raise scenario.fault(key, cause)
             if flow.source not in self.commodities[self.of_flows[-1]].hops:
                 raise scenario.fault(
-                    f"flows[{index}]",
+                    key,
                     f"no route from '{flow.source}' to '{flow.target}'; add links that lead there "
                     "(a link runs one way unless it has both_ways = true)",
                 )
@@ -55,7 +55,7 @@ class Routes:
             else commodity.hops
             for commodity in self.commodities
         ]
-        flows = zip(self._scenario.spec.flows, self.of_flows, strict=True)
+        flows = zip(self._flows.values(), self.of_flows, strict=True)
         return [(self.commodities[n].hops[f.source], int(times[n][f.source])) for f, n in flows]
 
     def _bound_for(self, destination: str) -> Commodity:

@@ -47,12 +47,15 @@ def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Ret
 
 
 def require_kind(value: object, annotation: Any, place: str) -> None:
-    is_union = get_origin(annotation) in (Union, UnionType)
-    options = get_args(annotation) if is_union else (annotation,)
+    options = _options(annotation)
     if not any(_fits(value, option) for option in options):
         kinds = [get_origin(option) or option for option in options if option is not NoneType]
         wanted = (_KINDS[kind][0] if kind in _KINDS else f"a {kind.__name__}" for kind in kinds)
         raise FqemuError(f"{place}: is {value!r:.60}; give {' or '.join(wanted)}")
+
+
+def _options(annotation: Any) -> tuple[Any, ...]:
+    return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
 
 def _fits(value: Any, annotation: Any) -> bool:
@@ -60,5 +63,6 @@ def _fits(value: Any, annotation: Any) -> bool:
     if kind in (Any, inspect.Parameter.empty):
         return True
     if kind is Sequence and isinstance(value, list | tuple):
-        return all(_fits(entry, get_args(annotation)[0]) for entry in value)
+        options = _options(get_args(annotation)[0])
+        return all(any(_fits(entry, option) for option in options) for entry in value)
     return _KINDS[kind][1](value) if kind in _KINDS else isinstance(value, kind)

@@ -48,7 +48,7 @@ def files_of(base: CheckedScenario, combinations: list[dict[str, Any]]) -> dict[
         except FqemuError as error:
             faults.append(error)
         else:
-            files |= {name: scenario.locate(name) for name in scenario.spec.files()}
+            files |= scenario.files(scenario.spec.files())
     if len(faults) == len(combinations):
         raise faults[0]
     return {name: path for name, path in files.items() if path.is_file()}

@@ -68,8 +68,12 @@ def _unpacked(
 ) -> Iterator[tuple[CheckedScenario, Callable[[str], str]]]:
     """The scenario reading from copies, and a way to put the originals' names back in a message."""
     with tempfile.TemporaryDirectory(prefix="fqemu-") as folder:
-        copies = {name: Path(folder, f"{index}.input") for index, name in enumerate(contents)}
+        # A copy keeps its name, which says how it is read.
+        copies = {
+            name: Path(folder, str(i), job.files[name].name) for i, name in enumerate(contents)
+        }
         for name, copy in copies.items():
+            copy.parent.mkdir()
             copy.write_bytes(contents[name])
 
         def restore(text: str) -> str:
@@ -77,7 +81,7 @@ def _unpacked(
                 text = text.replace(str(copy), str(job.files[name]))
             return text
 
-        yield job.scenario.reading_from(copies), restore
+        yield job.scenario.reading_from(copies or job.scenario.copies), restore
 
 
 def run_here(job: Job, tasks: Sequence[Task], jobs: int | None) -> Answers:

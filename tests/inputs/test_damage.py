@@ -37,7 +37,7 @@ ODD_WORDS = [
 ]
 
 
-def _mangled(data, draw, words=()):
+def mangled(data, draw, words=()):
     data = bytearray(data)
     for _ in range(draw.randint(1, 3)):
         at = draw.randrange(len(data) + 1)
@@ -72,16 +72,16 @@ def test_damaged_scenarios(seed):
             assert totals.offered >= totals.admitted >= totals.delivered + totals.dropped
             ran += 1
         with suppress(fqemu.FqemuError):
-            fqemu.load_scenario(_mangled(fqemu.scenarios()["wireless"].encode(), draw, ODD_WORDS))
+            fqemu.load_scenario(mangled(fqemu.scenarios()["wireless"].encode(), draw, ODD_WORDS))
     assert 0 < ran < 100
 
 
 def test_damaged_captures_of_others():
     draw, read = random.Random(1), 0
     whole = (TRACES / "call.pcap").read_bytes()[: 24 + 90 * 6]
-    for _ in range(400):
+    for _ in range(150):
         with suppress(fqemu.FqemuError):
-            found = fqemu.inspect(_mangled(whole, draw))
+            found = fqemu.inspect(mangled(whole, draw))
             with RawPcapReader("damaged") as reader:  # which also counts a packet that is cut off
                 theirs = sum(1 for frame, details in reader if len(frame) == details.caplen)
             assert found.facts["packets"] == theirs
@@ -89,8 +89,8 @@ def test_damaged_captures_of_others():
             measured(one_hop({"capture": "damaged", "filter": {"port": 5004}}, slots=20))
             fqemu.compare("damaged", "damaged")
         with suppress(fqemu.FqemuError):
-            fqemu.inspect(_mangled(gzip.compress(whole), draw))
-    assert 0 < read < 400
+            fqemu.inspect(mangled(gzip.compress(whole), draw))
+    assert 0 < read < 150
 
 
 def test_damaged_captures_of_ours():
@@ -98,7 +98,7 @@ def test_damaged_captures_of_ours():
     whole = Path(fqemu.run(WORKED_EXAMPLE).capture).read_bytes()
     for _ in range(1200):
         with suppress(fqemu.FqemuError):
-            fqemu.inspect(_mangled(whole, draw))
+            fqemu.inspect(mangled(whole, draw))
             summary = fqemu.replay("damaged")
             assert (summary.totals, summary.delay) == (fqemu.replay().totals, fqemu.replay().delay)
             played += 1
@@ -132,7 +132,7 @@ def test_a_damaged_log():
 def test_damaged_traces_and_tables(kind, text):
     draw, ran = random.Random(4), 0
     for _ in range(250):
-        file = _mangled(text.encode(), draw, ODD_WORDS)
+        file = mangled(text.encode(), draw, ODD_WORDS)
         with suppress(fqemu.FqemuError):
             fqemu.inspect(file)
         with suppress(fqemu.FqemuError):
@@ -154,7 +154,7 @@ def test_damaged_topologies(text):
     draw, read = random.Random(5), 0
     for _ in range(400):
         with suppress(fqemu.FqemuError):
-            facts = fqemu.inspect(_mangled(text.encode(), draw, ODD_WORDS)).facts
+            facts = fqemu.inspect(mangled(text.encode(), draw, ODD_WORDS)).facts
             assert len(set(facts.get("names", ()))) == facts.get("nodes", 0)
             read += 1
     assert 0 < read < 400

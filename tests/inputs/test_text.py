@@ -55,19 +55,19 @@ GML = """graph [
 """
 
 
-def _saved(text, name="input"):
+def saved(text, name="input"):
     Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return name
 
 
 @pytest.mark.parametrize("save", SAVINGS.values(), ids=SAVINGS)
 def test_every_format_reads_the_same_however_it_was_saved(save):
-    assert measured(_saved(save(SCENARIO))) == measured(_saved(SCENARIO))
-    assert arrivals_of({"mahimahi": _saved(save("0\n2\n2\n3\n"))}, slots=5) == [1, 0, 2, 2, 0]
-    assert arrivals_of({"csv": _saved(save("slot,packets\n0,2\n2,1\n"))}) == [2, 0, 1]
-    edges = _saved(save("Zürich Bern\nBern Genève\n"))
+    assert measured(saved(save(SCENARIO))) == measured(saved(SCENARIO))
+    assert arrivals_of({"mahimahi": saved(save("0\n2\n2\n3\n"))}, slots=5) == [1, 0, 2, 2, 0]
+    assert arrivals_of({"csv": saved(save("slot,packets\n0,2\n2,1\n"))}) == [2, 0, 1]
+    edges = saved(save("Zürich Bern\nBern Genève\n"))
     assert fqemu.inspect(edges).facts["names"] == ["Zürich", "Bern", "Genève"]
-    assert fqemu.inspect(_saved(save(GML))).facts["names"] == ["Zürich", "Bern#1", "Bern#2"]
+    assert fqemu.inspect(saved(save(GML))).facts["names"] == ["Zürich", "Bern#1", "Bern#2"]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_every_format_reads_the_same_however_it_was_saved(save):
     ],
 )
 def test_tables_of_counts_and_of_times(text):
-    assert arrivals_of({"csv": _saved(text)}) == [2, 0, 1]
+    assert arrivals_of({"csv": saved(text)}) == [2, 0, 1]
 
 
 @pytest.mark.parametrize(
@@ -110,13 +110,13 @@ def test_tables_of_counts_and_of_times(text):
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named(kind, text, words):
-    message = refusal(arrivals_of, {kind: _saved(text)})
+    message = refusal(arrivals_of, {kind: saved(text)})
     assert "input" in message and words in message
 
 
 def test_a_legacy_code_page_is_not_guessed():
-    assert "save the file as UTF-8" in refusal(measured, _saved(SCENARIO.encode("cp1252")))
-    assert "save the file as UTF-8" in refusal(fqemu.inspect, _saved(GML.encode("cp1252")))
+    assert "save the file as UTF-8" in refusal(measured, saved(SCENARIO.encode("cp1252")))
+    assert "save the file as UTF-8" in refusal(fqemu.inspect, saved(GML.encode("cp1252")))
 
 
 @needs_tshark
@@ -124,7 +124,7 @@ def test_tsharks_export_gives_the_captures_arrivals():
     rows = tshark(
         TRACES / "call.pcap", "frame.number", "frame.time_epoch", options=["-E", "header=y"]
     )
-    table = _saved("\n".join(map("\t".join, rows)))
+    table = saved("\n".join(map("\t".join, rows)))
     capture = {"capture": str(TRACES / "call.pcap")}
     assert arrivals_of({"csv": table}, slot_ms=7) == arrivals_of(capture, slot_ms=7)
 
@@ -134,19 +134,19 @@ def test_mahimahi_opportunities_are_at_k_periods_plus_t(slot_ms):
     times, slots = [0, 0, 3, 7, 7], 40
     every = [int((k * 7 + time) // slot_ms) for k in range(200) for time in times]
     counts = arrivals_of(
-        {"mahimahi": _saved("\n".join(map(str, times)))}, slots=slots, slot_ms=slot_ms
+        {"mahimahi": saved("\n".join(map(str, times)))}, slots=slots, slot_ms=slot_ms
     )
     assert counts == [every.count(slot) for slot in range(slots)]
 
 
 def test_a_mahimahi_trace_of_1_is_12_megabits():
-    facts = fqemu.inspect(_saved("1\n"), slot_ms=5).facts
+    facts = fqemu.inspect(saved("1\n"), slot_ms=5).facts
     assert (facts["mbit_per_s"], facts["mean_rate"]) == (12, 5)
 
 
 def test_parallel_edges_add_capacity_and_self_loops_are_left_out():
     flow = {"from": "Zürich", "to": "Bern#1", "arrivals": 2}
-    scenario = {"slots": 2000, "warmup": 500, "topology": {"file": _saved(GML)}, "flows": [flow]}
+    scenario = {"slots": 2000, "warmup": 500, "topology": {"file": saved(GML)}, "flows": [flow]}
     summary = measured(scenario)
     assert summary.throughput == 2 and "self-loops" in summary.warnings[0]
     assert "Bern#1, Bern#2" in refusal(measured, scenario, **{"flows.0.to": "Bern"})
@@ -154,9 +154,9 @@ def test_parallel_edges_add_capacity_and_self_loops_are_left_out():
 
 def test_files_are_found_beside_the_scenario():
     Path("la étude").mkdir()
-    _saved("3\n4\n", "la étude/counts.csv")
+    saved("3\n4\n", "la étude/counts.csv")
     text = SCENARIO.replace("bernoulli = 0.5", 'csv = "counts.csv"')
-    assert measured(_saved(text, "la étude/s.toml")).totals.offered == 7
+    assert measured(saved(text, "la étude/s.toml")).totals.offered == 7
 
 
 @needs_data

@@ -1,15 +1,19 @@
 """Inputs that are too large are refused quickly, with little memory."""
 
+import bz2
 import gzip
 import json
+import lzma
 import resource
 import subprocess
 import sys
 from pathlib import Path
 
+import lz4.frame
 import pytest
 
 import fqemu
+from fqemu.inputs.compression import zstd
 from fqemu.model import limits
 from fqemu.store import cells
 from tests.support import ROOT, WORKED_EXAMPLE, measured, one_hop, refusal
@@ -42,6 +46,18 @@ def test_each_limit_under_a_cap_on_memory_and_time():
         gzip.compress((ROOT / "traces/call.pcap").read_bytes()[:24])
         + gzip.compress(bytes(2**24)) * 400
     )
+    head = (ROOT / "traces/call.pcap").read_bytes()[:24]
+    packings = {
+        "xz": lzma.compress,
+        "bz2": bz2.compress,
+        "zst": zstd.compress,
+        "lz4": lz4.frame.compress,
+    }
+    for name, pack in packings.items():
+        Path(name).write_bytes(pack(head) + pack(bytes(2**22)) * 100)
+    Path("json").write_text('{"intervals": [' + "[]," * 12_000_000)
+    Path("edges").write_text("a b\n" * 10**6)
+    Path("repetita").write_text("NODES 99999999999\n")
     nested = 1
     for _ in range(40):
         nested = {"phases": [nested]}
@@ -58,6 +74,9 @@ def test_each_limit_under_a_cap_on_memory_and_time():
         ("deep.toml", "nested more than 32"),
         (one_hop({"csv": "text.gz"}), "128 MiB"),
         (one_hop({"capture": "capture.gz"}), "200 times its size"),
+        *((one_hop({"capture": name}), "200 times its size") for name in packings),
+        (one_hop({"bandwidth": "json"}), "32 MiB"),
+        *((one_hop(topology={"file": name}), "250,000 nodes") for name in ("edges", "repetita")),
         (one_hop(5000, slots=10**9, discipline="infinite"), "10,000,000 packets in flight"),
         (one_hop(slots=1, buffer=2**70), "at most"),
     ]

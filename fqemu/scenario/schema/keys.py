@@ -32,6 +32,7 @@ from fqemu.scenario.schema.fields import (
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.support.errors import FqemuError
 
+FROM_FILE = "file"
 _ALWAYS_ONE = ProcessSpec(constant=1)
 Size = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 
@@ -41,7 +42,7 @@ def _word_or(word: str, otherwise: Any, described: str) -> WrapValidator:
     adapter: TypeAdapter[Any] = TypeAdapter(otherwise)
 
     def validate(given: object, _: object) -> object:
-        if isinstance(given, str) and given != word and not given[:1].isdigit():
+        if isinstance(given, str) and given != word and not given.lstrip(" .")[:1].isdigit():
             raise ValueError(f'"{given}" is not understood; write "{word}" or {described}')
         return given if given == word else adapter.validate_python(given, strict=True)
 
@@ -92,6 +93,8 @@ class LinkSettings(Spec):
     def _one_speed(self) -> Self:
         if self.rate and self.modes:
             raise ValueError("has both rate and modes; give each mode its rate")
+        if self.channel.bandwidth and (self.rate or self.modes):
+            raise ValueError("a bandwidth log is the link's whole speed; remove rate or modes")
         return self
 
     def bit_rates(self) -> list[int]:
@@ -118,6 +121,9 @@ class LinkSpec(LinkSettings):
 
 class TopologySpec(LinkSettings):
     file: FileName | None = None
+    rate: Annotated[Any, _word_or(FROM_FILE, Rate, 'a rate such as "10 Mbit/s"')] = None
+    delay: Annotated[Any, _word_or(FROM_FILE, SlotsOrTime, 'a time such as "20 ms"')] = 0
+    default_rate: Rate | None = None
     line: Annotated[Size, Field(ge=2)] | None = None
     ring: Annotated[Size, Field(ge=3)] | None = None
     grid: Annotated[list[Size], Field(min_length=2, max_length=2)] | None = None
@@ -128,6 +134,22 @@ class TopologySpec(LinkSettings):
             raise ValueError("give exactly one of file, line, ring and grid")
         if self.grid and self.grid[0] * self.grid[1] > limits.NODES:
             raise ValueError(f"the grid has more than {limits.NODES:,} nodes, which is the limit")
+        if FROM_FILE in (self.rate, self.delay) and not self.file:
+            raise ValueError('a generated network has no "file" to take speeds or delays from')
+        if self.default_rate and self.rate != FROM_FILE:
+            raise ValueError('default_rate goes with rate = "file"')
+        return self
+
+
+class DemandsSpec(Spec):
+    file: FileName | None = None
+    scale: Annotated[float, Field(gt=0, le=1e30)] | None = None
+    load: Annotated[float, Field(gt=0, le=1000)] | None = None
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.scale and self.load:
+            raise ValueError("has both scale and load; remove one")
         return self
 
 
@@ -206,6 +228,7 @@ class ScenarioSpec(Spec):
     scheduling: Literal["auto", "exact", "greedy"] = "auto"
     flows: Annotated[list[FlowSpec], Field(max_length=limits.FLOWS)] = []
     topology: TopologySpec | None = None
+    demands: DemandsSpec | None = None
     links: list[LinkSpec] = []
     nodes: dict[Name, NodeSpec] = {}
     queues: Annotated[list[Name], Field(max_length=limits.QUEUES)] = []
@@ -249,7 +272,10 @@ class ScenarioSpec(Spec):
         causes = {
             'unit = "bytes"': self.unit == "bytes",
             "a buffer in bytes": any(isinstance(buffer, ByteCount) for buffer in buffers),
-            "a link's bit rate": any(link.bit_rates() for link in self.link_settings),
+            "a link's bit rate": any(
+                link.rate or link.bit_rates() or link.channel.bandwidth
+                for link in self.link_settings
+            ),
             "a flow's bit rate": any(flow.arrivals.has_bit_rate for flow in self.flows),
             "a flow's size": any(flow.size for flow in self.flows),
         }
@@ -296,5 +322,4 @@ class ScenarioSpec(Spec):
             *(decision.state for decision in self.decisions),
         ):
             yield from process.files()
-        if self.topology and self.topology.file:
-            yield self.topology.file
+        yield from (part.file for part in (self.topology, self.demands) if part and part.file)

@@ -32,7 +32,8 @@ KINDS = {
     "phases": (),
     "capture": ("loop", "window", "filter"),
     "mahimahi": (),
-    "csv": ("loop", "column", "time", "unit"),
+    "csv": ("loop", "column", "time", "gap", "unit"),
+    "bandwidth": ("loop", "column", "time", "unit", "time_unit"),
 }
 
 
@@ -53,6 +54,10 @@ def _column(value: object) -> object:
     if type(value) not in (str, int):
         raise ValueError("must be a column's name, or its number from 1")
     return value
+
+
+def _listed(names: object) -> object:
+    return [names] if isinstance(names, str) else names
 
 
 Address = Annotated[ipaddress.IPv4Network | ipaddress.IPv6Network, BeforeValidator(_prefix)]
@@ -81,15 +86,18 @@ class ProcessSpec(Spec):
     markov: Annotated[list[list[Probability]], Field(min_length=1, max_length=256)] | None = None
     states: list["ProcessSpec"] = []
     phases: Annotated[list["PhaseSpec"], Field(min_length=1, max_length=10_000)] | None = None
-    capture: FileName | None = None
+    capture: Annotated[list[FileName], BeforeValidator(_listed), Field(min_length=1)] | None = None
     mahimahi: FileName | None = None
     csv: FileName | None = None
+    bandwidth: FileName | None = None
     loop: bool = False
     window: Annotated[list[Seconds], Field(min_length=2, max_length=2)] | None = None
     filter: FilterSpec | None = None
     column: Column | None = None
     time: Column | None = None
-    unit: Literal["s", "ms", "us", "ns"] | None = None
+    gap: Column | None = None
+    unit: Annotated[str, Field(max_length=40)] | None = None
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -113,6 +121,10 @@ class ProcessSpec(Spec):
             raise ValueError(f"{found}; give exactly one of {', '.join(KINDS)}")
         if stray := sorted(self.model_fields_set - {kinds[0], *KINDS[kinds[0]], "slots"}):
             raise ValueError(f"{stray[0]} does not go with {kinds[0]}; remove it")
+        if self.csv and self.unit not in (None, "s", "ms", "us", "ns"):
+            raise ValueError(f"unit is '{self.unit}'; make it 's', 'ms', 'us' or 'ns'")
+        if self.time is not None and self.gap is not None:
+            raise ValueError("has both time and gap; remove one")
         if self.window and self.window[0] >= self.window[1]:
             raise ValueError("window must be [start, end] in seconds, with the start first")
         if self.phases and any(phase.slots is None for phase in self.phases[:-1]):
@@ -144,11 +156,16 @@ class ProcessSpec(Spec):
 
     def files(self) -> Iterator[str]:
         for part in self.parts():
-            yield from filter(None, (part.capture, part.mahimahi, part.csv))
+            yield from filter(
+                None, (*(part.capture or ()), part.mahimahi, part.csv, part.bandwidth)
+            )
 
     @property
     def has_bit_rate(self) -> bool:
-        return any(isinstance(part.constant or part.poisson, BitRate) for part in self.parts())
+        return any(
+            part.bandwidth or isinstance(part.constant or part.poisson, BitRate)
+            for part in self.parts()
+        )
 
 
 class PhaseSpec(ProcessSpec):

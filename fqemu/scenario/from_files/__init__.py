@@ -1,0 +1,1 @@
+"""The links and flows that a topology and a traffic matrix give."""

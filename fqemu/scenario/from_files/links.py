@@ -1,0 +1,68 @@
+"""The links of a `[topology]`, with the speeds and delays of its file."""
+
+import statistics
+from collections.abc import Iterator
+from typing import Any
+
+from fqemu.inputs.topologies.topology import Edge
+from fqemu.model import limits
+from fqemu.model.units import BitRate, Nanoseconds, rate_text, time_text
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.schema.keys import FROM_FILE, LinkSettings, TopologySpec
+
+
+def topology_links(
+    scenario: CheckedScenario, spec: TopologySpec, warnings: list[CodedWarning]
+) -> Iterator[tuple[Edge, LinkSettings]]:
+    graph = scenario.topology
+    edges = list(graph.links(spec.both_ways))
+    if loops := sum(edge.source == edge.target for edge in graph.edges):
+        sentence = f"The topology's {loops} self-loops were left out."
+        warnings.append(CodedWarning(Code.SELF_LOOPS, sentence))
+    changes: dict[str, list[Any]] = {}
+    if spec.rate == FROM_FILE:
+        changes["rate"] = _rates(scenario, spec, edges)
+    elif speeds := [edge.rate for edge in edges if edge.rate]:
+        sentence = (
+            f"The topology's file gives {len(speeds):,} links a speed, of "
+            f"{rate_text(min(speeds))} to {rate_text(max(speeds))}, which goes unused; add rate = "
+            f'"file" to [topology].'
+        )
+        warnings.append(CodedWarning(Code.SPEEDS_IGNORED, sentence))
+    if spec.delay == FROM_FILE:
+        changes["delay"] = _delays(scenario, edges, warnings)
+    for index, edge in enumerate(edges):
+        update = {key: values[index] for key, values in changes.items()}
+        yield edge, spec.model_copy(update=update) if update else spec
+
+
+def _rates(scenario: CheckedScenario, spec: TopologySpec, edges: list[Edge]) -> list[BitRate]:
+    if (bare := [edge for edge in edges if not edge.rate]) and not spec.default_rate:
+        raise scenario.fault(
+            "topology.rate",
+            f"the file gives no speed to {len(bare):,} of its {len(edges):,} links, such as "
+            f'{bare[0].source}>{bare[0].target}; add one for those, as in default_rate = "1 '
+            f'Gbit/s"',
+        )
+    return [BitRate(max(round(edge.rate or spec.default_rate or 0), 1)) for edge in edges]
+
+
+def _delays(
+    scenario: CheckedScenario, edges: list[Edge], warnings: list[CodedWarning]
+) -> list[Nanoseconds]:
+    delays = [scenario.topology.delay(edge) for edge in edges]
+    if not (known := [delay for delay in delays if delay is not None]):
+        cause = "the file has no delays, distances, or latitudes and longitudes; give a time"
+        raise scenario.fault("topology.delay", cause)
+    if max(known) * 1e9 > limits.RUN_NANOSECONDS:
+        raise scenario.fault("topology.delay", "a delay in the file is over a century")
+    usual = statistics.median(known)
+    if missing := len(delays) - len(known):
+        sentence = (
+            f"The topology's file has no delay and no coordinates for {missing:,} of its "
+            f"{len(edges):,} links; each was given the median, "
+            f"{time_text(round(usual * 1e9, -3))}."
+        )
+        warnings.append(CodedWarning(Code.DELAYS_GUESSED, sentence))
+    return [Nanoseconds(round(1e9 * (usual if delay is None else delay))) for delay in delays]

@@ -1,0 +1,236 @@
+"""Each format is known by what it holds, and read right or refused with the true cause."""
+
+import bz2
+import gzip
+import lzma
+import random
+import struct
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import lz4.frame
+import pytest
+from scapy.layers.inet import IP, TCP, UDP, fragment
+from scapy.layers.l2 import CookedLinux
+
+import fqemu
+from fqemu.inputs.compression import zstd
+from tests.inputs.samples import GRAPHML, SAMPLES
+from tests.inputs.test_damage import ODD_WORDS, mangled
+from tests.inputs.test_text import SAVINGS, saved
+from tests.support import (
+    DATA,
+    FQEMU,
+    TRACES,
+    arrivals_of,
+    measured,
+    needs_data,
+    one_hop,
+    refusal,
+    write_pcap,
+)
+
+ENDS = {"src": "192.0.2.1", "dst": "192.0.2.2"}
+
+
+def _found(file, keys, **options):
+    facts = fqemu.inspect(file, **options).facts
+    return {key: facts[key] for key in keys}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_each_sample_however_it_was_saved(name):
+    text, right = SAMPLES[name]
+    for how, save in SAVINGS.items():
+        if how != "comments" or "<" not in text:
+            data = save(text.replace("# time", "time") if how == "comments" else text)
+            assert _found(saved(data, name), right) == pytest.approx(right), how
+
+
+@pytest.mark.parametrize("name", ["fields.csv", "graph.csv", "rates.csv", "uv.csv", "demands.csv"])
+@pytest.mark.parametrize("delimiter", ";\t|")
+def test_other_separators_a_title_and_empty_rows(name, delimiter):
+    text, right = SAMPLES[name]
+    text = "Measured in May\n,,\n" + text.replace("\n", "\n,,\n", 2)
+    facts = fqemu.inspect(saved(text.replace(",", delimiter), name)).facts
+    assert right.items() <= facts.items() and "title: line 1" in facts["reading"]
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_fuzz_gives_a_result_or_our_error(name):
+    draw, read = random.Random(name), 0
+    for _ in range(60):
+        with suppress(fqemu.FqemuError):
+            kind = draw.choice([None, None, "csv", "bandwidth", "topology", "demands"])
+            read += bool(
+                fqemu.inspect(mangled(SAMPLES[name][0].encode(), draw, ODD_WORDS), kind=kind)
+            )
+    assert read < 60
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("0 40\n1 55\n2 31\n", "`bandwidth` (a time and a bit rate) or `topology`"),
+        ("0.0000\n0.0200\n0.0200\n0.0200\n", "gaps between packets"),
+        ("Zeit\n0\n3\n8\n", "'Zeit' does not say"),
+        ("time,Durchsatz\n0,5\n1,7\n2,6\n", "'Durchsatz' does not say"),
+        ("time,rx_kbps,tx_kbps\n0,5,1\n1,7,1\n", "which of 'rx_kbps', 'tx_kbps'"),
+        ("time,throughput (MBPS)\n0,5\n1,7\n", "ambiguous"),
+        ("time;kbit/s\n0;1\n1;5.000\n", "may be thousands"),
+        ("time,bitrate\n2,5\n1,7\n", "line 3: its time is before"),
+        ("time\n01/02/2024 10:00:00\n02/02/2024 10:00:00\n", "day cannot be told from the month"),
+        ("0 2.5 1\n3 0 1\n2 2 0\n", "a square matrix"),
+        ("[ ID] Interval           Transfer     Bitrate\n", "run iperf3 with -J"),
+        (
+            '{"start": {"connected": []}, "intervals": [], "error": "refused"}',
+            "iperf3 said: refused",
+        ),
+        ("digraph G {\n a -> b\n}\n", "Graphviz"),
+        ('{"a": 1}', "is JSON, but neither"),
+        ("snoop\0\0\0\0\0\0\2", "editcap"),
+        ('<!DOCTYPE x [<!ENTITY a "aaaa">]>' + GRAPHML, "entities, which are not expanded"),
+        ("NODES 3\nlabel x y\na 0 0\n", "cut off after 1 of its 3"),
+    ],
+)
+def test_what_cannot_be_told_is_refused_with_the_cause(text, words):
+    assert words in refusal(fqemu.inspect, saved(text))
+
+
+def test_a_kind_or_a_key_settles_it(cli):
+    saved("0 40\n1 55\n2 31\n")
+    assert cli("inspect", "input", "--as", "bandwidth", "--json").json["mbit_per_s"] == 43
+    assert arrivals_of({"csv": saved("0.000\n0.001\n0.002\n"), "gap": 1}) == [1, 1, 0, 1]
+    sparse = saved("0.000\tx\t\t42\n0.001\tx\t80\t64\n0.003\tx\t\t42\n")
+    assert arrivals_of({"csv": sparse, "time": 1}) == [1, 1, 0, 1]
+    assert "give it as `bandwidth`" in refusal(arrivals_of, {"csv": saved(SAMPLES["rates.csv"][0])})
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("1000\n1004\n1004\n2000\n", "Mahimahi"), ("Last\n3\n0\n2\n", "'Last' does not confirm")],
+)
+def test_doubtful_counts_are_warned_of(text, words):
+    assert words in measured(one_hop({"csv": saved(text)})).warnings[0]
+    assert "format-guessed" not in measured(one_hop({"csv": "input", "column": 1})).warning_codes
+
+
+def test_names_that_differ_in_case_are_warned_of():
+    assert fqemu.inspect(saved("Oslo Bergen\nbergen Voss\n")).warning_codes == ["similar-names"]
+
+
+def test_counts_are_spread_until_the_next_row():
+    table = saved("time,packets\n0,2\n0.004,0\n0.006,4\n")
+    for keys in ({}, {"time": 1}, {"column": "packets"}):
+        assert arrivals_of({"csv": table, **keys}) == [1, 0, 1, 0, 0, 0, 2, 2]
+
+
+def test_a_length_column_gives_sizes():
+    scenario = one_hop({"csv": saved("time,length\n0.002,300\n0,100\n")})
+    assert "sizes-ignored" in measured(scenario).warning_codes
+    summary = fqemu.run(scenario, unit="bytes")
+    assert fqemu.query("SELECT size FROM packets ORDER BY seq").rows == [(100,), (300,)]
+    assert summary.inputs == [
+        "input: a time per packet, by 'time' in s, with sizes from 'length'; 2 packets"
+    ]
+
+
+def test_a_bandwidth_log_as_a_channel_loops_and_as_arrivals_ends():
+    log = {"bandwidth": saved(SAMPLES["rates.csv"][0])}
+    full = one_hop("20 Mbit/s", log, duration="6 s", buffer="30 kB")
+    summary = fqemu.run(full)
+    assert summary.throughput_bps == pytest.approx(5e6, rel=1e-3) and fqemu.audit().passed
+    assert fqemu.bound(full).load_that_fits_bps == pytest.approx(5e6)
+    assert measured(full, duration="0.1 s", engine="frames") == measured(full, duration="0.1 s")
+    offered = measured(one_hop(log, 9), **{"flows.0.size": 1000})
+    assert (offered.slots, offered.totals.offered) == (2000, 1250)
+
+
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lzma.compress, zstd.compress, lz4.frame.compress]
+)
+def test_each_packing_whole_cut_and_damaged(pack):
+    data = pack((TRACES / "call.pcap").read_bytes())
+    assert fqemu.inspect(saved(data)).facts["packets"] == 500
+    with suppress(fqemu.FqemuError):  # which some give, as their one block is lost
+        assert fqemu.inspect(saved(data[:-30])).warning_codes == ["capture-cut"]
+    assert "input" in refusal(fqemu.inspect, saved(data[:12] + bytes([255]) * 99))
+
+
+def test_a_pipe():
+    data = (TRACES / "call.pcap").read_bytes()
+    for words in (["inspect", "-"], ["run", "link", "--arrivals", "-"]):
+        assert b" 500" in subprocess.check_output([*FQEMU, *words], input=data)
+
+
+def test_rotated_files_go_by_their_times(cli):
+    write_pcap("ring.pcap1", [(0, b"a"), (1000, b"b")])
+    write_pcap("ring.pcap0", [(3000, b"c")])
+    for names in ("ring.pcap*", ["ring.pcap0", "ring.pcap1"]):
+        assert arrivals_of({"capture": names}) == [1, 1, 0, 1]
+    both = "--arrivals", "ring.pcap0", "--arrivals", "ring.pcap1"
+    assert cli("run", "link", *both, "--json").json["totals"]["offered"] == 3
+    assert "No such file" in refusal(arrivals_of, {"capture": "none*"})
+
+
+def test_the_patched_pcap_format():
+    head = struct.pack("<IHHiIII", 0xA1B2CD34, 2, 4, 0, 0, 99, 1)
+    records = (struct.pack("<4I8x", 0, 2000 * n, 3, 3) + b"abc" for n in range(2))
+    assert arrivals_of({"capture": saved(head + b"".join(records))}) == [1, 0, 1]
+
+
+def test_a_packet_on_two_interfaces_arrives_once_and_offloading_is_named():
+    packets = [IP(**ENDS, id=n + 1) / TCP(seq=n) / bytes(4000) for n in range(3)]
+    seen = [
+        (1000 * n + way, CookedLinux(pkttype=way) / p)
+        for n, p in enumerate(packets)
+        for way in (0, 4)
+    ]
+    summary = measured(one_hop({"capture": write_pcap("any", seen, 113)}))
+    assert summary.totals.offered == 3 and "3 were seen again" in summary.inputs[0]
+    assert "segmentation offload" in summary.warnings[0]
+
+
+def test_our_own_capture_gives_the_packets_that_entered():
+    first = fqemu.run("link", arrivals=TRACES / "call.pcap", all_links=True)
+    assert measured("link", arrivals=first.capture).totals == first.totals
+
+
+@pytest.mark.parametrize(
+    ("link_type", "frame"),
+    [
+        (101, IP(**ENDS, proto=51) / (bytes([17, 1]) + bytes(10) + bytes(UDP(dport=9)))),
+        (9, b"\x21" + bytes(IP(**ENDS) / UDP(dport=9))),
+        (1, bytes(12) + b"\x88\x48\0\0\1\0" + bytes(IP(**ENDS) / UDP(dport=9))),
+    ],
+)
+def test_the_filter_finds_ports_behind_other_headers(link_type, frame):
+    file = write_pcap("in", [(0, frame)], link_type)
+    assert arrivals_of({"capture": file, "filter": {"port": 9}}) == [1]
+
+
+def test_the_filter_counts_what_it_cannot_judge():
+    pieces = fragment(IP(**ENDS) / UDP(dport=9) / bytes(3000), 1200)
+    file = write_pcap("in", enumerate(pieces), 101)
+    summary = measured(one_hop({"capture": file, "filter": {"port": 9}}))
+    assert summary.warning_codes[0] == "filter-blind" and "has 2 packets" in summary.warnings[0]
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("file", "right"),
+    [
+        ("other/norway_bus_1", {"duration_s": 154.76, "mbit_per_s": 2.9116}),
+        ("other/rocketfuel-1221.latencies.intra", {"nodes": 108, "links": 306}),
+        ("other/inet.txt", {"nodes": 3500, "edges": 6146}),
+    ],
+)
+def test_public_files(file, right):
+    assert _found(Path(DATA, file), right) == pytest.approx(right, rel=1e-5)
+
+
+def test_a_log_for_a_built_in_link_and_its_plot(cli):
+    words = "run", "link", "--channel", saved("time,Mbit/s\n0,6\n1,6\n"), "--duration", "5s"
+    found = cli(*words, "--report", "delay.png", "--json").json
+    assert found["throughput_bps"] == pytest.approx(6e6, rel=0.01) and Path("delay.png").exists()

@@ -1,0 +1,77 @@
+"""Speeds, delays and demands from a topology's file."""
+
+import pytest
+
+import fqemu
+from tests.inputs.samples import GRAPHML, REPETITA, SAMPLES, SNDLIB, SNDLIB_XML
+from tests.inputs.test_text import saved
+from tests.support import measured, plan_of, refusal
+
+
+def _across(text, source="a", target="c", **keys):
+    flows = [{"from": source, "to": target, "arrivals": 1}]
+    return {"slots": 1000, "topology": {"file": saved(text), **keys}, "flows": flows}
+
+
+def test_speeds_are_used_or_warned_of():
+    assert measured(_across(GRAPHML)).warning_codes[0] == "speeds-ignored"
+    assert "default_rate" in refusal(measured, _across(GRAPHML, rate="file"))
+    for default, carried in (("30 Mbit/s", 30e6), ("1 Gbit/s", 48e6)):
+        scenario = _across(GRAPHML, rate="file", default_rate=default)
+        assert fqemu.bound(scenario).load_that_fits_bps == pytest.approx(carried)
+    assert measured(scenario).slot_ms == 0.02
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a b\nb a\nb c\nc b\n",
+        "a b\nb a\nb c\n",
+        GRAPHML.replace(
+            "</graph>", '<edge source="b" target="a"/><edge source="c" target="b"/></graph>'
+        ),
+    ],
+)
+def test_an_edge_listed_both_ways_is_one_link_each_way(text):
+    for both_ways in (None, True):
+        assert fqemu.bound(_across(text, both_ways=both_ways)).load_that_fits == 1
+
+
+@pytest.mark.parametrize(("text", "slots"), [(SNDLIB, 153), (SNDLIB_XML, 153), (REPETITA, 150)])
+def test_delays_are_the_files_or_those_of_fibre(text, slots):
+    """Oslo and Bergen are 305 km apart."""
+    layout = plan_of(_across(text, "Oslo", "Bergen", delay="file"), slot_ms=0.01).setup.layout
+    assert [link.delay for link in layout.links.values()] == [slots, slots]
+
+
+def test_missing_delays_are_said():
+    assert "has no delays" in refusal(measured, _across(GRAPHML, delay="file"))
+    text = SAMPLES["networkx.txt"][0]
+    assert "delays-guessed" in measured(_across(text, "x", "z", delay="file")).warning_codes
+
+
+@pytest.mark.parametrize(
+    ("text", "matrix"),
+    [
+        (SNDLIB, None),
+        (REPETITA, SAMPLES["repetita.demands"][0]),
+        (SNDLIB_XML, "src,dst,demand (kbit/s)\nOslo,Bergen,9000\n"),
+        (REPETITA, ",Oslo,Bergen\nOslo,0,9\nBergen,0,0\n"),
+    ],
+)
+def test_demands_by_scale_and_by_load(text, matrix):
+    demands = {"file": matrix and saved(matrix, "matrix")}
+    scenario = {"duration": "20 s", "topology": {"file": saved(text), "rate": "file"}}
+    for keys, offered in (({}, 9e6), ({"scale": 2}, 18e6), ({"load": 0.5}, 20e6)):
+        assert fqemu.bound(scenario, demands=demands | keys).load_bps == pytest.approx(offered)
+    summary = measured(scenario, demands=demands | keys, control="shortest-path")
+    assert summary.throughput_bps == pytest.approx(20e6, rel=0.03)
+    assert [flow.name for flow in summary.flows] == ["Oslo>Bergen"]
+
+
+def test_demands_in_packets_and_a_node_that_is_missing():
+    scenario = {"slots": 9, "links": [{"path": ["a", "b", "c"]}], "demands": {"file": "matrix"}}
+    saved(SAMPLES["demands.csv"][0], "matrix")
+    assert fqemu.bound(scenario).load_that_fits == pytest.approx(1 / 0.75)
+    saved("from,to,traffic\na,cc,1\n", "matrix")
+    assert "did you mean 'c'" in refusal(measured, scenario)
