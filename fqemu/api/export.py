@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 
+from fqemu.metrics.meter import Meter
 from fqemu.model.events import Batch, Progress, reported
 from fqemu.running.record import record_run
 from fqemu.store.query import select
@@ -109,7 +110,9 @@ def _write_dissector(path: Path, overwrite: bool) -> None:
 def _write_capture(
     log: Log, path: Path, all_links: bool, overwrite: bool, progress: Progress | None
 ) -> None:
-    record_run(log.setup, _batches(log, progress), log.hold(), None, path, all_links, overwrite)
+    record_run(
+        Meter(log.setup), _batches(log, progress), log.hold(), None, path, all_links, overwrite
+    )
 
 
 def _write_table(

@@ -33,7 +33,7 @@ class _Sums(NamedTuple):
 
 class Meter:
     def __init__(self, setup: Setup) -> None:
-        self._setup, self.ledger = setup, Ledger(setup)
+        self.setup, self.ledger = setup, Ledger(setup)
         self._marks = even_marks(setup.warmup, setup.slots, PARTS)
         self._sums: list[_Sums] = []
         self._opening = self._middle = self.ledger.read()
@@ -43,7 +43,7 @@ class Meter:
 
     def add(self, batch: Batch) -> None:
         for reading in self.ledger.add(batch, self._marks):
-            if reading.slot == self._setup.warmup:
+            if reading.slot == self.setup.warmup:
                 self._opening = self._middle = reading
                 self.ledger.delays.clear()
             else:
@@ -62,7 +62,7 @@ class Meter:
         return Window(parts, self._opening, self._middle, self.ledger.read(), self._highest)
 
     def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
-        setup, window = self._setup, self.window()
+        setup, window = self.setup, self.window()
         closing, slots = window.closing, window.slots
         traffic = self._traffic(closing.flows, slice(None), self.ledger.delays.overall())
         cost, drop_rate = (closing.cost - self._opening.cost) / slots, traffic["drop_rate"]
@@ -111,7 +111,7 @@ class Meter:
         names = ("declined", "admitted", "delivered", "dropped", "reordered", "amount", "hops")
         total = {name: int(flows[name][which].sum()) for name in names}
         since = {name: total[name] - int(self._opening.flows[name][which].sum()) for name in names}
-        window = self._setup.slots - self._setup.warmup
+        window = self.setup.slots - self.setup.warmup
         counts = total["admitted"], total["delivered"], total["dropped"]
         return {
             "admitted_rate": since["admitted"] / window,
@@ -120,14 +120,14 @@ class Meter:
             "reliability": ratio(since["delivered"], since["delivered"] + since["dropped"]),
             "reordering": ratio(since["reordered"], since["delivered"]),
             "delay": (delay := delays.described()),
-            "delay_ms": in_ms(delay, self._setup.slot_ns),
+            "delay_ms": in_ms(delay, self.setup.slot_ns),
             "hops": ratio(since["hops"], since["delivered"]),
-            "throughput_bps": _bits_a_second(since["amount"] / window, self._setup),
+            "throughput_bps": _bits_a_second(since["amount"] / window, self.setup),
             "totals": Totals(counts[0] + total["declined"], *counts, counts[0] - sum(counts[1:])),
         }
 
     def _links(self, window: Window) -> list[LinkFigures]:
-        setup, links = self._setup, window.closing.links
+        setup, links = self.setup, window.closing.links
         capacities = (setup.measured_capacities if setup.warmup else setup.capacities) or [0] * len(
             links
         )
@@ -147,7 +147,7 @@ class Meter:
         )
         means = ((amount / window).tolist() for amount in (real + fake, real, dropped))
         delays = map(ratio, waited.tolist(), served.tolist())
-        return list(map(QueueFigures, self._setup.layout.queues[1:], *means, delays))
+        return list(map(QueueFigures, self.setup.layout.queues[1:], *means, delays))
 
 
 def measure(setup: Setup, batches: Iterable[Batch]) -> Meter:

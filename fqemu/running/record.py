@@ -1,24 +1,80 @@
 """Hands a run's batches to the meter, the log and the capture."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from itertools import chain, count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from fqemu.metrics.meter import Meter
+from fqemu.inputs.captures.pcap import Original
 from fqemu.metrics.summary import Summary
 from fqemu.model.events import Batch
 from fqemu.model.settings import Setup
 from fqemu.model.warnings import warnings_of
-from fqemu.support.files import whole_file
+from fqemu.running.plan import Plan
+from fqemu.support.errors import FqemuError
+from fqemu.support.files import PathLike, require_free, whole_file
 from fqemu.wire.payloads import PayloadStore
 
 if TYPE_CHECKING:
     from fqemu.store.writer import Writer
 
 
+_CAPTURES = Path("traces")
+
+
+class Measurer(Protocol):
+    setup: Setup  # which `summary` may settle
+
+    def add(self, batch: Batch) -> None: ...
+
+    def summary(self, run: int | None = None, capture: str | None = None) -> Summary: ...
+
+
+class Outputs(NamedTuple):
+    """The arguments that say where a run goes."""
+
+    db: PathLike | None
+    record: bool
+    capture: PathLike | bool
+    all_links: bool
+    overwrite: bool
+
+    @property
+    def file(self) -> Path | None:
+        """The capture, if it was named."""
+        return None if self.capture is True or not self.capture else Path(self.capture)
+
+    def require_free(self) -> None:
+        if self.file:
+            require_free(self.file, self.overwrite)
+
+
+def record_plan(
+    plan: Plan,
+    batches: Iterable[Batch],
+    engine: str,
+    outputs: Outputs,
+    meter: Measurer,
+    live: Mapping[int, Iterator[Original]] | None = None,
+) -> Summary:
+    """`live` has the packets of the flows that real programs send."""
+    file, overwrite = outputs.file, outputs.overwrite
+    originals = {flow: traffic.originals() for flow, traffic in plan.network.captures.items()}
+    kept = originals | dict(live or {}) if outputs.record or file else {}
+    hold = PayloadStore(plan.setup.layout, kept, declined_too=True)
+    with ExitStack() as stack:
+        writer = _start_log(stack, outputs.db, plan, engine, file) if outputs.record else None
+        if writer and outputs.capture is True:
+            file, overwrite = _free_capture(writer.run), False
+        summary = record_run(meter, batches, hold, writer, file, outputs.all_links, overwrite)
+        if writer:
+            writer.finish(summary.to_dict(), meter.setup)
+        return summary
+
+
 def record_run(
-    setup: Setup,
+    meter: Measurer,
     batches: Iterable[Batch],
     hold: PayloadStore,
     writer: "Writer | None",
@@ -26,7 +82,7 @@ def record_run(
     all_links: bool,
     overwrite: bool,
 ) -> Summary:
-    meter, recorder = Meter(setup), None
+    setup, recorder = meter.setup, None
     with ExitStack() as stack:
         if capture:
             from fqemu.wire.recorder import Recorder  # scapy is slow to import
@@ -43,9 +99,28 @@ def record_run(
         summary = meter.summary(writer.run if writer else None, str(capture) if capture else None)
         if recorder:
             figures = {
+                "slots": summary.slots,
                 "offered": [flow.totals.offered for flow in summary.flows],
                 "hops": [traffic.hops for traffic in (summary, *summary.flows)],
                 "drop_rate_limit": summary.drop_rate_limit,
             }
             recorder.finish(figures, warnings_of(vars(summary)))
     return summary
+
+
+def _start_log(
+    stack: ExitStack, db: PathLike | None, plan: Plan, engine: str, capture: Path | None
+) -> "Writer":
+    from fqemu.store.database import open_database  # SQLAlchemy is slow to import
+    from fqemu.store.writer import recording
+
+    database = stack.enter_context(open_database(db, "create"))
+    if capture and capture.resolve() == database.path.resolve():
+        raise FqemuError(f"{capture}: is the database; give the capture another name")
+    return stack.enter_context(recording(database, plan.setup, plan.scenario.to_toml(), engine))
+
+
+def _free_capture(run: int) -> Path:
+    """Another database's runs have the same numbers, and their captures must stay."""
+    names = (f"run-{run}{suffix}.pcapng" for suffix in chain([""], (f"-{n}" for n in count(2))))
+    return _CAPTURES / next(name for name in names if not any(_CAPTURES.glob(f"{name}*")))

@@ -163,7 +163,8 @@ def _as_far_as_it_got(database: Database, run: StoredRun) -> Setup:
     warmup = setup.warmup if setup.warmup < done else 0
     warning = CodedWarning(
         Code.INCOMPLETE,
-        f"Run {run.id} {state}: these figures cover its first {done:,} of {setup.slots:,} slots"
+        f"Run {run.id} {state}: these figures cover its first {done:,}"
+        + (" slots" if setup.live else f" of {setup.slots:,} slots")
         + (", with no warm-up left out." if warmup < setup.warmup else "."),
     )
     return replace(setup, slots=done, warmup=warmup, warnings=[warning, *setup.warnings])

@@ -25,7 +25,7 @@ from fqemu.support.threads import Sidecar
 from fqemu.support.version import __version__
 from fqemu.wire.payloads import Payloads
 
-_ROWS_A_STATEMENT = (512, 32, 1)  # few shapes, so that SQLite compiles each only once
+_ROWS_A_STATEMENT = (512, 64, 8, 1)  # few shapes, so that SQLite compiles each only once
 
 
 def now() -> str:
@@ -105,14 +105,17 @@ class Writer:
         codes = np.flatnonzero(self._used != self._spelt).tolist()
         self._spelt[codes] = 1
         meanings = [row for code in codes for row in meanings_of(code, self._layout)]
-        carried = [(self.run, *key, *original) for key, original in payloads.items()]
+        carried = [value for key, original in payloads.items() for value in key + original]
         self._sidecar.submit(self._store, log, packets, meanings, carried, batch.end)
 
-    def finish(self, summary: Mapping[str, Any]) -> None:
+    def finish(self, summary: Mapping[str, Any], setup: Setup) -> None:
+        """A live run's setup is settled only now."""
         self._sidecar.wait()
         with self._database.transaction():
-            self._update(schema.runs, status=FINISHED, capture=summary["capture"])
-            self._update(schema.documents, summary=json.dumps(summary))
+            self._update(
+                schema.runs, status=FINISHED, slots=setup.slots, capture=summary["capture"]
+            )
+            self._update(schema.documents, summary=json.dumps(summary), setup=setup.to_json())
 
     def _log_rows(self, batch: Batch) -> Ints:
         most = len(batch.costs) + (1 + self._sized.any()) * len(batch.events) // schema.CELLS
@@ -139,7 +142,7 @@ class Writer:
         log: Ints,
         packets: Ints,
         meanings: list[dict[str, Any]],
-        payloads: list[tuple[Any, ...]],
+        payloads: list[Any],
         end: int,
     ) -> None:
         with self._database.transaction() as connection:
@@ -147,9 +150,7 @@ class Writer:
             _insert(connection, schema.packets, self.run, packets)
             if meanings:
                 connection.execute(schema.meanings.insert().values(run=self.run), meanings)
-            if payloads:
-                sql = "INSERT INTO _payloads VALUES (NULL, ?, ?, ?, ?, ?, ?)"
-                connection.exec_driver_sql(sql, payloads)
+            _insert_values(connection, "_payloads", f"(NULL, {self.run:d}{',?' * 5})", payloads)
             self._update(schema.runs, slots_done=end)
 
     def _update(self, table: Table, **values: object) -> None:
@@ -162,9 +163,23 @@ def _insert(connection: Connection, table: Table, run: int, rows: Ints) -> None:
     names = ", ".join(column.name for column in given)
     columns = "".join("d" if isinstance(column.type, Float) else "q" for column in given[1:])
     row = f"({run:d}{',?' * len(columns)})"
+    for sql, first, count in _statements(f"{table.name} ({names})", row, len(rows)):
+        connection.exec_driver_sql(
+            sql, struct.unpack(columns * count, rows[first : first + count].tobytes())
+        )
+
+
+def _insert_values(connection: Connection, table: str, row: str, values: list[Any]) -> None:
+    width = row.count("?")
+    for sql, first, count in _statements(table, row, len(values) // width):
+        connection.exec_driver_sql(sql, tuple(values[first * width : (first + count) * width]))
+
+
+def _statements(table: str, row: str, rows: int) -> Iterator[tuple[str, int, int]]:
+    """Each with its first row, and how many it takes."""
+    first = 0
     for count in _ROWS_A_STATEMENT:
-        whole = len(rows) // count * count
-        sql = f"INSERT OR REPLACE INTO {table.name} ({names}) VALUES {','.join([row] * count)}"
-        for values in struct.iter_unpack(columns * count, rows[:whole].tobytes()):
-            connection.exec_driver_sql(sql, values)
-        rows = rows[whole:]
+        sql = f"INSERT OR REPLACE INTO {table} VALUES {','.join([row] * count)}"
+        while first + count <= rows:
+            yield sql, first, count
+            first += count

@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.inputs.captures.pcap_walk import ENHANCED_PACKET
 from fqemu.support.arrays import Bytes, Ints, Record, Records
-from fqemu.support.jit import inline, kernel
+from fqemu.support.jit import inline, kernel, unsigned
 from fqemu.wire.format import (
     CARRIED_AT,
     CARRIES_AT,
@@ -76,13 +76,17 @@ def _checksum(data: Bytes, total: int) -> int:
 
 
 @inline
+def _copy(source: Bytes, target: Bytes, size: int) -> None:
+    for byte in range(size):
+        target[unsigned(byte)] = source[unsigned(byte)]
+
+
+@inline
 def _carry(frame: Bytes, place: Record, data: Bytes) -> None:
     frame[CARRIES_AT] = 1
     _put(frame, LINK_TYPE_AT, 2, place.link_type)
     _put(frame, LENGTH_AT, 4, place.length)
-    source, target = data[place.offset :], frame[CARRIED_AT:]
-    for byte in range(place.size):
-        target[byte] = source[byte]
+    _copy(data[place.offset :], frame[CARRIED_AT:], place.size)
 
 
 @inline
@@ -104,8 +108,7 @@ def _fill(frame: Bytes, event: Record, stamps: Stamps, load: Load, place: int) -
     """Returns the bytes of the frame that are kept, and its length."""
     if stamps.in_bytes and place >= 0:
         payload = load.places[place]
-        for byte in range(payload.size):
-            frame[byte] = load.data[payload.offset + byte]
+        _copy(load.data[payload.offset :], frame, payload.size)
         return payload.size, event.count
     for byte in range(CARRIED_AT):
         frame[byte] = stamps.templates[event.flow, byte]

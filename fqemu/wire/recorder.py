@@ -5,13 +5,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
 from fqemu.model.layout import HEAD_DROP, LANDING, SENDING, Layout
 from fqemu.model.settings import Setup
 from fqemu.model.warnings import CodedWarning, fields_of
 from fqemu.support.arrays import Ints
 from fqemu.wire import pcapng
-from fqemu.wire.format import DROPS, ENTER, ETHERNET, LEAVE, LINK, MOST_CARRIED
+from fqemu.wire.format import DROPS, ENTER, ETHERNET, FLOW_BIT, LEAVE, LINK, MOST_CARRIED
 from fqemu.wire.frame_bytes import PAYLOAD, Load, Stamps, write_frames
 from fqemu.wire.manifest import SETTINGS, Manifest
 from fqemu.wire.payloads import Payloads
@@ -46,11 +47,13 @@ class Recorder:
 
     def write(self, batch: Batch, payloads: Payloads) -> None:
         load, done = self._load(batch, payloads), 0
-        while done < len(batch.events):
+        while True:  # at least once, so that a live run's first slot loads the compiled code
             done, size, frames = write_frames(batch.events, done, self._stamps, load, self._buffer)
             self._file.write(self._buffer[:size].data)
             self._frames += frames
-            if done < len(batch.events) and not frames:
+            if done == len(batch.events):
+                return
+            if not frames:
                 self._buffer = np.empty(2 * len(self._buffer), np.uint8)
 
     def finish(self, figures: Mapping[str, Any], warnings: Sequence[CodedWarning]) -> None:
@@ -82,25 +85,27 @@ class Recorder:
         self._file.write(pcapng.section(self._manifest.to_json().ljust(self._room)))
 
     def _load(self, batch: Batch, payloads: Payloads) -> Load:
-        events, pieces, offset = batch.events, [], 0
-        places: list[tuple[int, ...]] = []
+        events, bare = batch.events, self._stamps.in_bytes
         payload_of = np.full(len(events) if payloads else 0, -1)
+        originals: list[Original] = []
         if payloads:
-            indices = np.flatnonzero(self._stamps.taps[events["move"], events["kind"], 0] >= 0)
-            numbers: dict[tuple[int, int], int] = {}
-            for index, key in zip(indices, events[indices][["flow", "seq"]].tolist(), strict=True):
-                if key in payloads and key not in numbers:
-                    link_type, length, data = payloads[key]
-                    numbers[key] = len(places)
-                    bare = self._stamps.in_bytes
-                    pieces.append(data[:length] if bare else data[:MOST_CARRIED])
-                    first_tap = self._first_tap(link_type) if bare else 0
-                    places.append((offset, len(pieces[-1]), link_type, length, first_tap))
-                    offset += len(pieces[-1])
-                payload_of[index] = numbers.get(key, -1)
-        return Load(
-            payload_of, np.array(places, PAYLOAD), np.frombuffer(b"".join(pieces), np.uint8)
-        )
+            seen = np.flatnonzero(self._stamps.taps[events["move"], events["kind"], 0] >= 0)
+            numbers = events["flow"][seen].astype(np.int64) << FLOW_BIT | events["seq"][seen]
+            numbers, where = np.unique(numbers, return_inverse=True)
+            flows, seqs = np.divmod(numbers, 1 << FLOW_BIT)
+            found = list(map(payloads.get, zip(flows.tolist(), seqs.tolist(), strict=True)))
+            originals = list(filter(None, found))
+            is_carried = np.array([original is not None for original in found], np.bool_)
+            payload_of[seen] = np.where(is_carried, is_carried.cumsum() - 1, -1)[where]
+        pieces = [data[: length if bare else MOST_CARRIED] for _, length, data in originals]
+        places = np.zeros(len(pieces), PAYLOAD)
+        places["size"] = sizes = np.fromiter(map(len, pieces), np.int64)
+        places["offset"] = sizes.cumsum() - sizes
+        places["link_type"] = kinds = [original.link_type for original in originals]
+        places["length"] = [original.length for original in originals]
+        for kind in dict.fromkeys(kinds) if bare else ():
+            places["first_tap"][places["link_type"] == kind] = self._first_tap(kind)
+        return Load(payload_of, places, np.frombuffer(b"".join(pieces), np.uint8))
 
 
 def _interfaces(layout: Layout, all_links: bool) -> tuple[list[str], Ints]:
