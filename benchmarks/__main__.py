@@ -165,6 +165,26 @@ def inputs():
         show(f"{name}: time at ten times the rows", long.seconds / short.seconds, at_most=15)
 
 
+def live():
+    from benchmarks.live import PAYLOAD, through_a_link, through_tbf
+
+    for rate in (20, 100):
+        show(
+            f"{rate} Mbit/s: % of the limit, fqemu",
+            100 * through_a_link(rate)[0] / rate / PAYLOAD,
+            96,
+        )
+        show(f"{rate} Mbit/s: % of the limit, tbf", 100 * through_tbf(rate) / rate / PAYLOAD)
+    for label, options, target in (("recorded", {}, 300), ("unrecorded", {"record": False}, None)):
+        held = 0
+        for rate in (200, 300, 400, 500, 700, 1000):
+            goodput, on_time = through_a_link(rate, **options)
+            if not on_time or goodput < 0.96 * rate * PAYLOAD:
+                break
+            held = rate
+        show(f"the highest rate held, {label}, Mbit/s", held, target)
+
+
 def database():
     slots = 2_800_000  # a little over 20 million events
     trial("recorded", slots)
@@ -203,7 +223,8 @@ def large():
 
 def main():
     groups = {
-        group.__name__: group for group in (speed, units, scaling, inputs, database, start, large)
+        group.__name__: group
+        for group in (speed, units, scaling, inputs, live, database, start, large)
     }
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")

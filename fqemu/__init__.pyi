@@ -5,6 +5,7 @@ from .api.delete import delete as delete
 from .api.emulator import Emulator as Emulator
 from .api.export import export as export
 from .api.inspect import inspect as inspect
+from .api.live import live as live
 from .api.load_point import load_point as load_point
 from .api.load_scenario import Scenario as Scenario
 from .api.load_scenario import load_scenario as load_scenario

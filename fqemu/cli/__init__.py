@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 # In the order of --help. Each is a function of that name, in a module of that name.
 COMMANDS = (
-    *("run", "scenarios", "sweep"),
+    *("run", "live", "scenarios", "sweep"),
     *("runs", "delete", "query", "packet", "replay", "export"),
     *("inspect", "bound", "size", "audit", "report"),
 )

@@ -23,6 +23,9 @@ Db = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV alone.")]
+Capture = Annotated[Path | None, Option(metavar="FILE", help="In place of traces/run-N.pcapng.")]
+NoCapture = Annotated[bool, Option("--no-capture", help="Write no capture.")]
+NoRecord = Annotated[bool, Option("--no-record", help="Write no log, nor a capture unless named.")]
 AllLinks = Annotated[bool, Option("--all-links", help="Capture on every link too.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that exists.")]
 
@@ -78,6 +81,12 @@ def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
     vars(parsed)["__signature__"] = inspect.Signature(parameters)
     parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return parsed
+
+
+def capture_of(capture: Path | None, no_capture: bool) -> Path | bool:
+    if capture and no_capture:
+        raise FqemuError("give --capture or --no-capture, not both")
+    return capture or not no_capture
 
 
 def quantity(text: str | None) -> Any:

@@ -96,6 +96,17 @@ class _Notices(logging.Handler):
 
 
 @contextmanager
+def notices(pause: Callable[[str], None] = lambda _: None) -> Iterator[None]:
+    logger, handler = logging.getLogger("fqemu"), _Notices(pause)
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
 def working(label: str, if_stopped: str = "") -> Iterator["Progress"]:
     """Shows the library's notices, and on a terminal a bar once the work has taken a while."""
     from rich.console import Console
@@ -115,15 +126,12 @@ def working(label: str, if_stopped: str = "") -> Iterator["Progress"]:
         if console.is_terminal:
             bar.start()
 
-    logger, notices = logging.getLogger("fqemu"), _Notices(pause)
-    logger.addHandler(notices)
-    logger.setLevel(logging.DEBUG)
     try:
-        yield advance
+        with notices(pause):
+            yield advance
     except (KeyboardInterrupt, SystemExit):
         print(f"Stopped. {if_stopped}".strip(), file=sys.stderr)
         raise
     finally:
-        logger.removeHandler(notices)
         if bar.live.is_started:
             bar.stop()

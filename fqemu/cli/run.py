@@ -9,10 +9,14 @@ import fqemu
 from fqemu.cli import output
 from fqemu.cli.options import (
     AllLinks,
+    Capture,
     Db,
     Json,
+    NoCapture,
+    NoRecord,
     Overrides,
     Overwrite,
+    capture_of,
     with_overrides,
 )
 from fqemu.support.errors import FqemuError
@@ -34,13 +38,9 @@ def run(
     policy: Annotated[
         str | None, Option(metavar="FILE.py:NAME", help="Your own policy, on the frames engine.")
     ] = None,
-    capture: Annotated[
-        Path | None, Option(metavar="FILE", help="In place of traces/run-N.pcapng.")
-    ] = None,
-    no_capture: Annotated[bool, Option("--no-capture", help="Write no capture.")] = False,
-    no_record: Annotated[
-        bool, Option("--no-record", help="Write no log, nor a capture unless named.")
-    ] = False,
+    capture: Capture = None,
+    no_capture: NoCapture = False,
+    no_record: NoRecord = False,
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write its page, or plot its delays.")
     ] = None,
@@ -55,8 +55,6 @@ def run(
 
     if (scenario is None) == (point is None):
         raise FqemuError("give a SCENARIO, such as power-line, or else --point ID")
-    if capture and no_capture:
-        raise FqemuError("give --capture or --no-capture, not both")
     if report:
         if no_record:
             raise FqemuError("--report is drawn from the log; leave out --no-record")
@@ -67,7 +65,7 @@ def run(
             fqemu.load_scenario(source, **overrides),
             db=db,
             record=not no_record,
-            capture=capture or not no_capture,
+            capture=capture_of(capture, no_capture),
             all_links=all_links,
             overwrite=overwrite,
             engine=engine,

@@ -67,11 +67,14 @@ class CompiledEngine:
         self._pace = _FIRST_PACE
         self.slot = 0
 
-    def run(self, block: Block) -> Iterator[Batch]:
+    def run(self, block: Block, unforeseen: int = 0) -> Iterator[Batch]:
+        """`unforeseen` is the most packets that a slot brings beyond its processes' peaks."""
         network, memory, column = self._network, self._memory, 0
         while left := block.states.shape[1] - column:
             costs, began = np.empty(min(left, self._pace)), time.monotonic()
-            out = memory.output(self.slot, costs, network.most_admitted, network.most_moved)
+            out = memory.output(
+                self.slot, costs, network.most_admitted + unforeseen, network.most_moved
+            )
             slots, events = emulate(
                 memory.state,
                 memory.links,

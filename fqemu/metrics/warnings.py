@@ -27,6 +27,9 @@ _BY_CHANCE = {Code.COST_DRIFTS, Code.DELAY_DRIFTS, Code.STARVED, Code.UNSETTLED}
 
 
 def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
+    if setup.live:  # whose traffic reacts, and has no long run to compare with
+        silent = _nothing_delivered(setup, window) or _starved(setup, window)
+        return [warning for warning in (*model_warnings(setup, window), silent) if warning]
     unsettled = _climbing(setup, window) or _too_cheap(setup, window)
     too_short = _slow_input(setup, window)
     # These assume a steady state, and more slots are their remedy.
@@ -92,7 +95,9 @@ def remedy(setup: Setup, slots: float) -> str:
 def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
     if window.parts["delivered"].any():
         return None
-    if not window.parts["admitted"].any():
+    if setup.live and not window.parts["admitted"].any():
+        cause = "no host sent anything to another"
+    elif not window.parts["admitted"].any():
         cause = "none was admitted; check the arrivals, and that V x utility is above 0"
     elif not setup.V or setup.control != BACKPRESSURE:
         cause = "run longer, and check the links' channels, delays and loss"

@@ -1,7 +1,7 @@
 """The batch of events that joins every stage."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -66,6 +66,12 @@ class Batch(NamedTuple):
             Batch(self.first, self.costs[:slots], self.events[:events]),
             Batch(slot, self.costs[slots:], self.events[events:]),
         )
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Those that follow each other, as one."""
+    events = np.concatenate([batch.events.view(_OPAQUE) for batch in batches]).view(EVENT)
+    return Batch(batches[0].first, np.concatenate([batch.costs for batch in batches]), events)
 
 
 def reported(batches: Iterable[Batch], slots: int, progress: Progress | None) -> Iterator[Batch]:

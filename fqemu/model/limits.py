@@ -30,4 +30,6 @@ BLOCK_BYTES = 16 * 2**20
 UNPACKED_BYTES = 256 * 2**20  # past this, a packed file may grow only PACKING_RATIO-fold
 PACKING_RATIO = 200
 SWEEP_POINTS = 100_000
+HOSTS = 64  # each ordered pair is a flow
+LIVE_NANOSECONDS = 366 * 86_400 * 10**9
 VARIABLES = 2_000_000  # of the linear program

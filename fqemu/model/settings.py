@@ -68,6 +68,7 @@ class Setup:
     random: bool = True
     warm: bool = False
     stationary: bool = True  # a longer run would see more of the same
+    live: bool = False
     drop_penalty: float | None = None
     scheduling: str | None = None
     policy: str | None = None

@@ -43,6 +43,11 @@ class Code(StrEnum):
     SPEEDS_IGNORED = "speeds-ignored"
     TRACE_ENDS = "trace-ends"
     UNTIMED_PACKETS = "untimed-packets"
+    # Live traffic
+    COMMAND_FAILED = "command-failed"
+    LIVE_LATE = "live-late"
+    LIVE_STALLS = "live-stalls"
+    NO_ROUTE = "no-route"
     # Stored runs and sweeps
     INCOMPLETE = "incomplete"
     INPUT_CHANGED = "input-changed"

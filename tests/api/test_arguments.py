@@ -31,6 +31,7 @@ CALLS = {
     "delete": [9],
     "export": [],
     "inspect": [TRACES / "bursts.csv"],
+    "live": ["link"],
     "load_point": [1],
     "load_scenario": [WORKED_EXAMPLE],
     "packet": ["f", 0],

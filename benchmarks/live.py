@@ -1,0 +1,91 @@
+"""Real TCP through fqemu. `python -m benchmarks.live` prints the table of docs/results.md."""
+
+import json
+import os
+import re
+import statistics
+import subprocess
+import tempfile
+from pathlib import Path
+
+import fqemu
+
+PAYLOAD = 1448 / 1500
+SERVER = "iperf3 -s -1 > /dev/null 2>&1"
+# Two namespaces that only reach each other, with the kernel's own shaper between them.
+_TBF = """
+unshare -n sleep 20 & far=$!
+sleep 0.3
+ip link add near type veth peer name far netns $far
+ip addr add 10.77.0.1/24 dev near; ip link set near up gso_max_segs 1
+nsenter -t $far -n sh -c 'ip addr add 10.77.0.2/24 dev far; ip link set far up; iperf3 -s -1 -D'
+tc qdisc add dev near root tbf rate {0}mbit burst {1} limit {2} overhead 0
+sleep 0.5
+iperf3 -c 10.77.0.2 -C cubic -t 5 -O 2 -J
+kill $far
+"""
+
+
+def _goodput(text):
+    return json.loads(text)["end"]["sum_received"]["bits_per_second"] / 1e6
+
+
+def through_a_link(megabits, **options):
+    """Mbit/s of goodput over 5 ms each way, and whether fqemu kept up."""
+    link = {"from": "a", "to": "b", "both_ways": True, "rate": f"{megabits}M", "delay": "5 ms"}
+    scenario = {"links": [link], "control": "shortest-path", "buffer": f"{megabits * 5} kB"}
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        client = "iperf3 -c b -C cubic -t 5 -O 2 -J > out.json"
+        summary = fqemu.live(scenario, {"b": SERVER, "a": client}, **options)
+        goodput = _goodput(Path("out.json").read_text())
+        os.chdir("/")
+    return goodput, "live-late" not in summary.warning_codes
+
+
+def through_tbf(megabits):
+    script = _TBF.format(megabits, max(megabits * 250, 3028), megabits * 5000)
+    return _goodput(subprocess.check_output(["unshare", "-Urn", "sh", "-ec", script]))
+
+
+def on_the_dumbbell(algorithm, seconds=20, **settings):
+    """Two flows: their goodput, the round trip of a ping beside them, and Jain's index."""
+    clients = [f"iperf3 -c b{n} -C {algorithm} -t {seconds} -O 3 -J > {n}.json" for n in (1, 2)]
+    on = [
+        ("b1", SERVER),
+        ("b2", SERVER),
+        ("a1", "sleep 4; ping -i 0.1 b1 > ping.txt"),
+        ("a2", clients[1]),
+        ("a1", f"{clients[0]}; sleep 0.5"),
+    ]
+    summary = fqemu.live("dumbbell", on, record=False, **settings)
+    rates = [_goodput(Path(f"{n}.json").read_text()) for n in (1, 2)]
+    trips = [float(ms) for ms in re.findall(r"time=([\d.]+)", Path("ping.txt").read_text())]
+    fairness = sum(rates) ** 2 / (2 * sum(rate**2 for rate in rates))
+    loss = 100 * (1 - summary.reliability)
+    return sum(rates), statistics.median(trips), summary.delay_ms.p95, loss, fairness
+
+
+def main():
+    queues = {
+        "tail-drop": {"control": "shortest-path"},
+        "CoDel": {"control": "shortest-path", "discipline": "codel"},
+        "floating": {},
+    }
+    print(
+        "| TCP | buffer | queue | goodput, Mbit/s | ping, ms | one way p95, ms | loss, % | "
+        "fairness |"
+    )
+    print("| --- | --- | --- | ---: | ---: | ---: | ---: | ---: |")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for algorithm in ("cubic", "bbr"):
+            for buffer in ("30 kB", "150 kB"):
+                for name, settings in queues.items():
+                    figures = on_the_dumbbell(algorithm, buffer=buffer, **settings)
+                    row = "{:.2f} | {:.0f} | {:.0f} | {:.2f} | {:.2f}".format(*figures)
+                    print(f"| {algorithm} | {buffer} | {name} | {row} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

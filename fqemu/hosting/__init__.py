@@ -1,0 +1,1 @@
+"""Live traffic: hosts in network namespaces, and the engine held to the wall clock."""

@@ -1,0 +1,151 @@
+"""The process that holds the hosts' namespaces, and runs the commands in them.
+
+It is process 1 of a PID namespace, so when it ends the kernel kills all that it started, and the
+namespaces and interfaces go with them. It ends when its socket to fqemu closes, however that comes.
+"""
+
+import json
+import os
+import select
+import signal
+import socket
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fqemu.hosting import namespaces
+
+MESSAGE_BYTES = 2**18
+_POLL = 0.01  # seconds
+_QUIET, _PATIENCE = 0.15, 5.0  # a command that has slept so long is ready, as is any after that
+_STOPS = ((signal.SIGINT, 0.5), (signal.SIGTERM, 1.0))  # each with its seconds of grace
+
+
+def send(line: socket.socket, fds: tuple[int, ...] = (), **message: object) -> None:
+    socket.send_fds(line, [json.dumps(message).encode()], fds)
+
+
+class _Commands:
+    def __init__(self, line: socket.socket, plan: dict[str, Any], networks: list[int]) -> None:
+        self._line, self._plan, self._networks = line, plan, networks
+        self._running: dict[int, int] = {}  # by process
+        self._statuses: dict[int, int] = {}  # by command
+
+    def run(self) -> dict[int, int]:
+        """The status of each that ended by itself."""
+        last = len(self._plan["commands"]) - 1
+        for index, (host, words) in enumerate(self._plan["commands"]):
+            process = self._start(self._networks[host], words, index == last)
+            self._running[process] = index
+            if index < last and not self._wait(self._is_ready(process), _PATIENCE):
+                break
+        else:
+            self._wait(lambda: last in self._statuses, float("inf"))
+        statuses = dict(self._statuses)
+        for number, grace in _STOPS:
+            with suppress(ProcessLookupError):
+                os.kill(-1, number)
+            end = time.monotonic() + grace
+            while self._reap() and time.monotonic() < end:
+                time.sleep(_POLL)
+        return statuses
+
+    def _start(self, network: int, words: list[str], has_input: bool) -> int:
+        if process := os.fork():
+            return process
+        try:
+            namespaces.enter(network)
+            if not has_input:
+                os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            for number in (signal.SIGPIPE, signal.SIGXFSZ):  # which Python ignores
+                signal.signal(number, signal.SIG_DFL)
+            if user := self._plan["user"]:
+                os.setgroups(user["groups"])
+                os.setgid(user["gid"])
+                os.setuid(user["uid"])
+            os.execvpe(words[0], words, self._plan["environment"])
+        except OSError as error:
+            print(f"fqemu: {words[0]}: {error.strerror}", file=sys.stderr)
+        finally:
+            os._exit(127)
+
+    def _is_ready(self, first: int) -> Callable[[], bool]:
+        """A server that is starting keeps the processor or the disk busy, and then waits."""
+        busy_at = time.monotonic()
+
+        def is_ready() -> bool:
+            nonlocal busy_at
+            for file in Path("/proc").glob("[0-9]*/stat"):
+                with suppress(OSError, IndexError):
+                    if (
+                        int(file.parent.name) >= first
+                        and file.read_text().rpartition(") ")[2][0] in "RD"
+                    ):
+                        busy_at = time.monotonic()
+            return time.monotonic() > busy_at + _QUIET
+
+        return is_ready
+
+    def _wait(self, is_done: Callable[[], bool], seconds: float) -> bool:
+        """False if fqemu says to stop, or is gone."""
+        end = time.monotonic() + seconds
+        while not select.select([self._line], [], [], _POLL)[0]:
+            self._reap()
+            if is_done() or time.monotonic() > end:
+                return True
+        if not self._line.recv(MESSAGE_BYTES):
+            os._exit(1)
+        return False
+
+    def _reap(self) -> bool:
+        """Whether any process is left."""
+        try:
+            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
+                if ended[0] in self._running:
+                    code = os.waitstatus_to_exitcode(ended[1])
+                    self._statuses[self._running.pop(ended[0])] = code if code >= 0 else 128 - code
+        except ChildProcessError:
+            return False
+        return True
+
+
+def _keep(line: socket.socket, plan: dict[str, Any]) -> None:
+    namespaces.show_names(plan["hosts"])
+    networks = []
+    for host in plan["hosts"]:
+        network, interface = namespaces.make_host(host, plan["mtu"], plan["gid"])
+        networks.append(network)
+        send(line, (interface,))
+        os.close(interface)
+    if line.recv(MESSAGE_BYTES):
+        statuses = _Commands(line, plan, networks).run()
+        send(line, statuses=list(statuses.items()), drops=sum(map(namespaces.drops, networks)))
+
+
+def main() -> None:
+    line = socket.socket(fileno=int(sys.argv[1]))
+    line.set_inheritable(False)
+    plan = json.loads(line.recv(MESSAGE_BYTES))
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # which process 1 does not get
+    try:
+        namespaces.leave_the_system()
+        if first := os.fork():
+            line.close()
+            for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP):
+                signal.signal(number, signal.SIG_IGN)
+            os.waitpid(first, 0)
+        else:
+            namespaces.die_with_parent()
+            _keep(line, plan)
+    except namespaces.Refusal as refusal:
+        with suppress(OSError):
+            send(line, refusal=str(refusal))
+    except ConnectionError:
+        pass  # fqemu is gone
+
+
+if __name__ == "__main__":
+    main()

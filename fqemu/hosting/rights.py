@@ -1,0 +1,50 @@
+"""Under sudo, all but the making of namespaces is done as the user who called it."""
+
+import os
+import pwd
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fqemu.hosting.namespaces import keep_reading
+
+
+def caller() -> dict[str, Any] | None:
+    """The user behind sudo, if there is one."""
+    uid, gid = (os.environ.get(name, "") for name in ("SUDO_UID", "SUDO_GID"))
+    if os.getuid() or not (uid.isdecimal() and gid.isdecimal() and int(uid)):
+        return None
+    user: dict[str, Any] = {
+        "uid": int(uid),
+        "gid": int(gid),
+        "groups": [int(gid)],
+        "environment": {},
+    }
+    try:
+        entry = pwd.getpwuid(int(uid))
+    except KeyError:
+        return user
+    names = {"HOME": entry.pw_dir, "USER": entry.pw_name, "LOGNAME": entry.pw_name}
+    return user | {
+        "groups": os.getgrouplist(entry.pw_name, int(gid)),
+        "environment": names | {"SHELL": entry.pw_shell},
+    }
+
+
+@contextmanager
+def as_caller() -> Iterator[None]:
+    user = caller()
+    if not user:
+        yield
+        return
+    group, groups = os.getegid(), os.getgroups()
+    os.setgroups(user["groups"])
+    os.setegid(user["gid"])
+    os.seteuid(user["uid"])
+    try:
+        keep_reading()
+        yield
+    finally:
+        os.seteuid(0)
+        os.setegid(group)
+        os.setgroups(groups)

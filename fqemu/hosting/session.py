@@ -1,0 +1,108 @@
+"""One live run, from the making of its hosts to its summary."""
+
+import logging
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from itertools import chain
+from typing import IO, Any
+
+import fqemu.store.writer
+import fqemu.wire.recorder  # noqa: F401 (before sudo's rights go, so that numba's cache is found)
+from fqemu.hosting.clock import Clock
+from fqemu.hosting.figures import LateMeter, Status
+from fqemu.hosting.hosts import Host, Pairs
+from fqemu.hosting.interfaces import Interfaces
+from fqemu.hosting.machines import Command, Machines
+from fqemu.hosting.relay import Relay
+from fqemu.hosting.warnings import before_start, failures
+from fqemu.metrics.meter import measure
+from fqemu.metrics.summary import Summary
+from fqemu.model import limits
+from fqemu.model.settings import Setup
+from fqemu.running.plan import Plan
+from fqemu.running.record import Outputs, record_plan
+from fqemu.support.display import cell
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run_live(
+    plan: Plan,
+    hosts: Sequence[Host],
+    pairs: Pairs,
+    commands: Sequence[Command],
+    slots: int | None,
+    outputs: Outputs,
+    stdout: IO[Any] | None,
+    status: Status | None,
+) -> tuple[Summary, int]:
+    """Also returns the exit status."""
+    network, ours = plan.network, plan.setup.layout.flows[: len(pairs)]
+    doubts = list(before_start(plan, hosts, pairs))
+    for note in [
+        *(f"Warning: {doubt.sentence}" for doubt in doubts),
+        *(f"'{host.node}' is reached as {host.name}." for host in hosts if host.name != host.node),
+    ]:
+        logging.getLogger("fqemu").info("%s", cell(note))
+    setup = replace(
+        plan.setup,
+        slots=limits.LIVE_NANOSECONDS // max(plan.setup.slot_ns, 10**5),
+        live=True,
+        stationary=False,
+        optimum=None,
+        origins=plan.setup.origins | dict.fromkeys(ours, time.time_ns()),
+        warnings=[*plan.setup.warnings, *doubts],
+    )
+    with ExitStack() as stack:
+        machines = stack.enter_context(Machines(hosts, commands, setup.mtu, stdout))
+        relay, interfaces = (
+            Relay(network, setup, len(pairs)),
+            Interfaces(machines.interfaces, pairs),
+        )
+        relay.keeps_packets = outputs.record or outputs.file is not None
+        # Compiled code is loaded before the clock runs.
+        first, _ = relay.step(interfaces, 1)
+        interfaces.write([], [])
+        measure(setup, first)
+        clock = Clock(setup, relay, machines, interfaces, slots or setup.slots)
+        signals = stack.enter_context(_stopping_on_signals(clock))
+
+        def settled(length: int) -> Setup:
+            ended = [] if signals else list(failures(commands, machines.statuses))
+            warnings = [*setup.warnings, *ended, *clock.warnings()]
+            return replace(
+                setup, slots=length, capacities=network.capacities(0, length), warnings=warnings
+            )
+
+        meter = LateMeter(setup, stack.enter_context(tempfile.TemporaryFile()), settled, status)
+        batches = chain(first, stack.enter_context(closing(clock.batches())))
+        originals = {flow: relay.originals(flow) for flow in range(len(pairs))}
+        summary = record_plan(
+            plan._replace(setup=setup), batches, "live", outputs, meter, originals
+        )
+    return summary, 128 + signals[0] if signals else machines.statuses.get(len(commands) - 1, 0)
+
+
+@contextmanager
+def _stopping_on_signals(clock: Clock) -> Iterator[list[int]]:
+    """Ctrl-C is how a live run is meant to end, so the first one finishes it in good order."""
+    received: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        if number == signal.SIGINT and received:
+            raise KeyboardInterrupt
+        received.append(number)
+        clock.is_stopping = True
+
+    ours = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    before = {n: signal.signal(n, stop) for n in ours if signal.getsignal(n) != signal.SIG_IGN}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
