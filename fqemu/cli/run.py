@@ -50,7 +50,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Emulate a scenario, log its events and write its capture."""
-    from fqemu.engine.controls.policy_file import load_policy
+    from fqemu.support.user_code import load_policy
     from fqemu.support.files import require_free
 
     if (scenario is None) == (point is None):
