@@ -43,7 +43,7 @@ def run_live(
 ) -> tuple[Summary, int]:
     """Also returns the exit status."""
     network, ours = plan.network, plan.setup.layout.flows[: len(pairs)]
-    doubts = list(before_start(plan, hosts, pairs))
+    doubts = list(before_start(plan, hosts, pairs, commands))
     for note in [
         *(f"Warning: {doubt.sentence}" for doubt in doubts),
         *(f"'{host.node}' is reached as {host.name}." for host in hosts if host.name != host.node),

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from fqemu.hosting.hosts import Host, Pairs
 from fqemu.hosting.machines import Command
-from fqemu.model.controls import CONTROLS
+from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.events import OUTSIDE
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
 
 
-def before_start(plan: Plan, hosts: Sequence[Host], pairs: Pairs) -> Iterator[CodedWarning]:
+def before_start(
+    plan: Plan, hosts: Sequence[Host], pairs: Pairs, commands: Sequence[Command]
+) -> Iterator[CodedWarning]:
     if one_way := [(a, b) for a, b in pairs if (b, a) not in pairs]:
         near, far = (hosts[end].node for end in one_way[0])
         yield CodedWarning(
@@ -18,7 +20,7 @@ def before_start(plan: Plan, hosts: Sequence[Host], pairs: Pairs) -> Iterator[Co
             f"No route leads back from '{far}' to '{near}', so nothing is answered; give the "
             f"links both_ways = true.",
         )
-    if CONTROLS[plan.setup.control].link_queues:
+    if control_of(plan.setup.control).link_queues:
         return
     actions = plan.network.tables.actions
     sends = actions[actions["source"] != OUTSIDE]
@@ -28,6 +30,16 @@ def before_start(plan: Plan, hosts: Sequence[Host], pairs: Pairs) -> Iterator[Co
             "A link sends only once its backlog passes V x cost and the next queue's, so a ping, "
             "a handshake and a transfer's last packets will wait for ever; use --V 0 --start 0, "
             "or --control shortest-path.",
+        )
+    has_rivals = len({node for node, _ in commands}) > 2 or len(plan.setup.paths) > len(pairs)
+    spans, speeds = plan.network.tables.decisions.tolist(), plan.network.speeds
+    is_shared = any(spans[n][1] - spans[n][0] - 1 > len(modes) for n, modes in speeds.items())
+    if plan.setup.control == BACKPRESSURE and has_rivals and is_shared:
+        yield CodedWarning(
+            Code.LIVE_STALLS,
+            "A link serves the destination with the longest queue, so a bulk transfer can starve "
+            "a ping or a second transfer for seconds; compare with --control shortest-path or "
+            "--control delay-based.",
         )
     hops = len({(source, target) for source, target in sends[["source", "target"]].tolist()})
     if hops > len(set(sends["source"].tolist())):

@@ -194,6 +194,7 @@ def test_a_control_that_would_stall_is_said_before_the_start(cli):
     costly = "--V", "10", "--set", "links.0.cost=1", "--no-record"
     _, out, err = cli("live", "link", *costly, "--on", "a=ping -c 1 -W 0.2 b")
     assert "--control shortest-path" in err and "1 in flight" in out
+    assert "can starve" in cli("live", "dumbbell", "--cross-traffic", "--on", "a1=true").err
 
 
 @pytest.mark.parametrize(
