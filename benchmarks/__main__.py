@@ -137,6 +137,22 @@ def units():
     show("the dumbbell: fqemu / ns-3", ours.rate / theirs.rate, 20)
 
 
+def seam():
+    trials = (
+        ("built_in", 10 * SLOTS),
+        ("own_numba", 10 * SLOTS),
+        ("own_numpy", 100_000),
+        ("own_policy", 2000),
+    )
+    built_in, numba, numpy, policy = (result.rate for result in medians(*trials, rounds=3))
+    for label, rate in zip(
+        ("built in", "numba", "numpy", "`policy`"), (built_in, numba, numpy, policy), strict=True
+    ):
+        show(f"backpressure on the power line, {label}: slots/s", rate)
+    show("numba / built in", numba / built_in, 0.5)
+    show("numpy / `policy`", numpy / policy, 20)
+
+
 def scaling():
     for name, slots in [
         ("unrecorded", 3 * SLOTS),
@@ -224,7 +240,7 @@ def large():
 def main():
     groups = {
         group.__name__: group
-        for group in (speed, units, scaling, inputs, live, database, start, large)
+        for group in (speed, units, seam, scaling, inputs, live, database, start, large)
     }
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")

@@ -48,6 +48,51 @@ def tail_drop(slots):
     return unrecorded(slots, LINE)
 
 
+def _in_numpy(seen):
+    fall = seen.backlog[seen.source] - seen.backlog[seen.target]
+    return seen.capacity[:, None] * fall - (seen.price * seen.cost)[:, None]
+
+
+def _in_loops(seen):
+    for link in range(len(seen.source)):
+        near, far, penalty = (
+            seen.source[link],
+            seen.target[link],
+            seen.price[link] * seen.cost[link],
+        )
+        for commodity in range(seen.gain.shape[1]):
+            fall = seen.backlog[near, commodity] - seen.backlog[far, commodity]
+            seen.gain[link, commodity] = seen.capacity[link] * fall - penalty
+    return seen.gain
+
+
+def _controlled(slots, **control):
+    """The work is slots."""
+    fqemu.run("power-line", slots=100, record=False, **control)
+    yield
+    yield fqemu.run(
+        "power-line", slots=slots, warmup=0, start="warm", record=False, **control
+    ).slots
+
+
+def built_in(slots):
+    return _controlled(slots)
+
+
+def own_numba(slots):
+    import numba
+
+    return _controlled(slots, control=numba.njit(_in_loops))
+
+
+def own_numpy(slots):
+    return _controlled(slots, control=_in_numpy)
+
+
+def own_policy(slots):
+    return _controlled(slots, policy=lambda seen: None)
+
+
 def dumbbell(seconds):
     settings = {"control": "shortest-path", "buffer": 50, "flows.bulk.arrivals.poisson": "8 Mbit/s"}
     fqemu.run("dumbbell", slots=1000, record=False, **settings)

@@ -3,6 +3,7 @@ from .api.bound import bound as bound
 from .api.compare import compare as compare
 from .api.delete import delete as delete
 from .api.emulator import Emulator as Emulator
+from .api.environment import environment as environment
 from .api.export import export as export
 from .api.inspect import inspect as inspect
 from .api.live import live as live

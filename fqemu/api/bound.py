@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
-from fqemu.model.controls import CONTROLS
+from fqemu.metrics.summary import BudgetFigures
+from fqemu.model.controls import control_of
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, tidy
@@ -15,7 +16,7 @@ from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, abridged, cell, scaled
 from fqemu.support.errors import and_more, first_few
 
-_SAME = 1e-5  # of a price
+_SAME, _NEARLY = 1e-5, 2e-3  # of a price; the chords of a concave utility allow only the latter
 _INEXACT = (
     "This is an estimate: the solver's answer does not hold exactly, as the costs or the rates "
     "span too many orders of magnitude. Remove a link rather than give it a huge cost."
@@ -37,7 +38,11 @@ class Bound(Result):
     multipliers: dict[str, float] | None  # the least, where they are not unique
     greatest_multipliers: dict[str, float] | None
     unique: bool | None
-    slack_bps: float | None  # these three in bytes only
+    utility: float | None
+    rates: dict[str, float] | None  # by flow: what it admits a slot, in packets of an mtu
+    rates_bps: dict[str, float] | None
+    budgets: list[BudgetFigures]
+    slack_bps: float | None  # these three and rates_bps in bytes only
     load_bps: float | None  # that cannot be turned away
     load_that_fits_bps: float | None
     warnings: list[str]
@@ -48,6 +53,8 @@ class Bound(Result):
         rows = {
             "feasible": cell(self.feasible),
             "cost": self.feasible and cell(self.cost),
+            "utility": self.utility is not None and cell(self.utility),
+            **{f"budget {b.name}": f"{cell(b.use)} of {cell(b.limit)}" for b in self.budgets},
             "unique multipliers": self.unique is not None and cell(self.unique),
             "Slater slack": f"{cell(self.slack)} packets a slot"
             if self.slack_bps is None
@@ -58,6 +65,12 @@ class Bound(Result):
             "bottleneck": first_few(self.bottleneck, 8),
         }
         sections = [Section((), [row for row in rows.items() if row[1]])]
+        if self.utility is not None and self.rates:
+            megabits = {flow: bits / 1e6 for flow, bits in (self.rates_bps or {}).items()}
+            heads = ("flow", "Mbit/s" if megabits else "packets a slot")
+            sections.append(
+                abridged(heads, [*(megabits or self.rates).items()], "largest", lambda row: -row[1])
+            )
         if self.multipliers and (self.V or self.slack_bps is None):
             ends = self.greatest_multipliers or {}
             columns = ("queue", "multiplier", "up to")[: 2 if self.unique else 3]
@@ -78,18 +91,19 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     loaded = with_scale(checked(scenario, **overrides))
     network, V = compile_for_optimum(loaded), loaded.spec.V
     problem, queues = Problem(network, loaded.source), network.layout.queues[1:]
-    aims = not CONTROLS[loaded.spec.control].link_queues  # a router has no multipliers
+    aims = control_of(loaded.spec.control).fakes  # the others have no multipliers
     least, greatest = (problem.least_prices, problem.greatest_prices) if aims else (None, None)
     named = [
-        None if prices is None else dict(zip(queues, multipliers_of(prices, V), strict=True))
+        None if prices is None else dict(zip(queues, multipliers_of(prices, V), strict=False))
         for prices in (least, greatest)
     ]
     warnings, loose = list(network.warnings), queues
     if least is not None and greatest is not None:
-        differ = abs(greatest - least) > _SAME * greatest
+        is_fair = any(utility.alpha for utility in network.utilities.values())
+        differ = (abs(greatest - least) > (_NEARLY if is_fair else _SAME) * greatest)[: len(queues)]
         loose = [queue for queue, differs in zip(queues, differ, strict=True) if differs]
     if problem.cost is None:
-        warnings.append(CodedWarning(Code.OVERLOADED, problem.overload()))
+        warnings.append(problem.overload())
     elif loose and aims:
         warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(loose)))
     if not network.stationary:
@@ -114,6 +128,8 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         )
     bits = 8e9 * network.quantum / loaded.slot_ns if loaded.in_bytes else None  # of a packet a slot
     load = scaled(bits, problem.load)
+    rates = problem.rates and dict(zip(network.layout.flows, problem.rates, strict=True))
+    uses = zip(network.budgets, problem.budget_use or (), strict=False)
     return Bound(
         name=loaded.spec.name,
         V=V,
@@ -126,6 +142,12 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         multipliers=named[0],
         greatest_multipliers=named[1],
         unique=None if least is None else not loose,
+        utility=problem.utility,
+        rates=rates or None,
+        rates_bps={flow: tidy(bits * rate) for flow, rate in rates.items()}
+        if rates and bits
+        else None,
+        budgets=[BudgetFigures(name, use, limit) for (name, limit), use in uses],
         slack_bps=bits and tidy(bits * slack),
         load_bps=load and tidy(load),
         load_that_fits_bps=capacity and load and tidy(capacity.share * load),

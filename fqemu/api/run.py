@@ -13,6 +13,7 @@ from fqemu.running.record import Outputs, record_plan
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
+from fqemu.support.user_code import name_of
 
 _ENGINES = ("compiled", "frames")
 
@@ -56,4 +57,4 @@ def run(
 
 
 def policy_name(policy: Policy | None) -> str | None:
-    return getattr(policy, "__name__", type(policy).__name__) if policy else None
+    return name_of(policy) if policy else None

@@ -9,7 +9,7 @@ from fqemu.auditing import faults
 from fqemu.auditing.auditor import Auditor, Breach
 from fqemu.auditing.lemmas import raise_peaks
 from fqemu.metrics.meter import Meter
-from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.controls import control_of
 from fqemu.model.events import Progress, reported
 from fqemu.model.settings import Setup
 from fqemu.store.packets import packet_totals
@@ -17,6 +17,7 @@ from fqemu.store.reader import DamagedLog, Log
 from fqemu.support.arrays import Ints
 
 LITTLE, SEALS, RECORDS = "Little's law", "log unchanged", "stored figures"
+BUDGETS = "budgets"
 _CHECKS = (
     faults.CONSERVATION,
     faults.EQUATIONS,
@@ -25,6 +26,7 @@ _CHECKS = (
     faults.WIRES,
     *faults.LEMMAS,
     LITTLE,
+    BUDGETS,
     SEALS,
     RECORDS,
 )
@@ -48,7 +50,9 @@ def check_log(log: Log, progress: Progress | None) -> list[Check]:
         remarks = dict.fromkeys(_CHECKS, (NOT_APPLICABLE, "the log cannot be read"))
     checks = []
     for name in _CHECKS:
-        if name == faults.WIRES and not log.setup.layout.landings:
+        if (name == faults.WIRES and not log.setup.layout.landings) or (
+            name == BUDGETS and not log.setup.budgets
+        ):
             continue
         status, detail = remarks.get(name, (PASSED, ""))
         breach = breaches.get(name)
@@ -64,7 +68,11 @@ def _examine(
     setup = log.setup
     meter, peaks = Meter(replace(setup, warmup=0)), np.zeros(setup.layout.wire + 1, np.int64)
     sums = np.zeros((len(peaks), 2, 2), np.int64)
+    paid = np.zeros(len(setup.layout.moves), np.int64)
     for batch in log.batches():
+        if setup.budgets:
+            moves = batch.events["move"][batch.events["slot"] >= setup.warmup]
+            paid += np.bincount(moves, minlength=len(paid))
         meter.add(batch)
         raise_peaks(batch.events, setup.layout.moves, sums, peaks)
     peaks = np.append(0, peaks[1:-1])
@@ -79,6 +87,7 @@ def _examine(
         if log.broken_seal is None
         else Breach(log.broken_seal, None, "the log is not as it was written"),
         RECORDS: _records(log, meter),
+        BUDGETS: _budgets(log, paid),
     }
     breaches = checker.breaches | {name: breach for name, breach in found.items() if breach}
     return breaches, _remarks(setup, peaks)
@@ -105,10 +114,22 @@ def _records(log: Log, meter: Meter) -> Breach | None:
     return None
 
 
+def _budgets(log: Log, made: Ints) -> Breach | None:
+    setup, summary = log.setup, log.run.summary
+    uses = [0.0] * len(setup.budgets)
+    for count, (budget, cost) in zip(
+        made[setup.layout.is_spend()], setup.layout.spends, strict=True
+    ):
+        uses[budget] += count * cost / (setup.slots - setup.warmup)
+    if uses and summary and not np.allclose(uses, [b["use"] for b in summary["budgets"]]):
+        return Breach(None, None, "what the links paid is not the use in the run's summary")
+    return None
+
+
 def _remarks(setup: Setup, peaks: Ints) -> dict[str, tuple[str, str]]:
     """The status and the reason of each check that does not cover every queue."""
     needs_room, rule = faults.LEMMAS[1:], setup.rule
-    name = setup.discipline if setup.control == BACKPRESSURE else setup.control
+    name = setup.discipline if control_of(setup.control).fakes else setup.control
     remarks: dict[str, tuple[str, str]] = {}
     if not rule.bounded:
         remarks |= dict.fromkeys(

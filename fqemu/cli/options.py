@@ -36,7 +36,7 @@ _SCENARIO_OPTIONS = {
     "seed": ("N", "The seed of every random process."),
     "V": ("X", "The weight of cost against backlog."),
     "buffer": ("B", "The real packets that a queue holds, or bytes as in 150kB."),
-    "control": ("NAME", f"One of {', '.join(CONTROLS)}."),
+    "control": ("NAME", f"One of {', '.join(CONTROLS)}; or FILE.py:NAME."),
     "model": ("NAME", "paper or practical."),
     "discipline": ("NAME", f"One of {', '.join(DISCIPLINES)}."),
     "start": ("START", "The first fake backlogs: warm, 0, or as in q1=1590,q2=1190."),

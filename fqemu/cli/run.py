@@ -50,8 +50,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Emulate a scenario, log its events and write its capture."""
-    from fqemu.support.user_code import load_policy
     from fqemu.support.files import require_free
+    from fqemu.support.user_code import load_policy
 
     if (scenario is None) == (point is None):
         raise FqemuError("give a SCENARIO, such as power-line, or else --point ID")

@@ -8,6 +8,7 @@ import numpy as np
 
 from fqemu.engine import buffers
 from fqemu.engine.controls.backpressure import Controller
+from fqemu.engine.controls.seam import seam_of
 from fqemu.engine.overload import require_within_limits
 from fqemu.engine.rates import Rates
 from fqemu.engine.slot import emulate, repeat
@@ -15,7 +16,7 @@ from fqemu.engine.state import QUEUE, Links, Output, State
 from fqemu.model.events import EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.network import Block, Network, Routing
 from fqemu.model.settings import Setup
-from fqemu.support.arrays import Floats
+from fqemu.support.arrays import Floats, Records
 from fqemu.support.threads import ahead
 
 _BATCH_EVENTS = 2**18
@@ -52,20 +53,29 @@ class _Memory:
             queues["real"][OUTSIDE] += more
         # In a slot a packet is served and dropped; over a wire it lands too, or is lost.
         entries = len(self.state.pool)
-        one_slot = len(self.state.moves) + (
-            3 * entries if self.links else 2 * min(entries, most_moved)
+        one_slot = (
+            len(self.state.moves)
+            + len(self._setup.layout.links)
+            + (3 * entries if self.links else 2 * min(entries, most_moved))
         )
         events = np.empty(_BATCH_EVENTS + one_slot, EVENT)
         return Output(events, np.empty(one_slot, np.uint32), costs, _BATCH_EVENTS, spares)
 
 
 class CompiledEngine:
-    def __init__(self, network: Network, setup: Setup) -> None:
+    def __init__(self, network: Network, setup: Setup, forced: bool = False) -> None:
+        """If `forced`, each slot's actions are those that `seam.forced` holds."""
         self._network, self._controller = network, Controller.of(network)
         self._memory = _Memory(setup, network.routing, int(network.details["hops"].max()))
         self._rates = Rates.of(network) if self._memory.links else None
+        self.seam, self._hook = seam_of(network, setup, forced)
+        self._seam = self.seam if self.seam.is_used or self._memory.links else None
         self._pace = _FIRST_PACE
         self.slot = 0
+
+    @property
+    def queues(self) -> Records:
+        return self._memory.state.queues
 
     def run(self, block: Block, unforeseen: int = 0) -> Iterator[Batch]:
         """`unforeseen` is the most packets that a slot brings beyond its processes' peaks."""
@@ -82,9 +92,12 @@ class CompiledEngine:
                 self.slot,
                 self._controller,
                 self._rates,
+                self._seam,
                 block,
                 column,
             )
+            if self._hook and self.seam.fault[0]:
+                raise self._hook.fault(self.slot + slots)
             fitting = slots * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
             self._pace = int(min(8 * self._pace, 1 + fitting, 2**30))
             self.slot, column = self.slot + slots, column + slots
@@ -109,6 +122,7 @@ def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """Push a log's moves through the buffers that `setup` describes."""
     memory, backlog = _Memory(setup), np.zeros(len(setup.layout.queues))
     is_new = setup.layout.moves["source"] == OUTSIDE
+    is_spend = setup.layout.is_spend()
     for batch in logged:
         events = batch.events
         admissions = events[is_new[events["move"]] & (events["kind"] == REAL)]
@@ -117,7 +131,7 @@ def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
         while len(batch.costs):
             out = memory.output(batch.first, batch.costs, most_admitted, most_moved)
             slots, count = repeat(
-                memory.state, memory.links, out, batch.first, backlog, batch.events
+                memory.state, memory.links, out, batch.first, backlog, batch.events, is_spend
             )
             yield Batch(batch.first, batch.costs[:slots], out.events[:count])
             _, batch = batch.split(batch.first + slots)

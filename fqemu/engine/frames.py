@@ -10,8 +10,11 @@ import numpy as np
 from scapy.packet import Packet
 
 from fqemu.engine.chance import draw_uniform, key_of
-from fqemu.engine.controls.backpressure import Controller, decide_slot
+from fqemu.engine.controls.backpressure import Controller
+from fqemu.engine.controls.counters import settle_slot
+from fqemu.engine.controls.decide import decide_slot
 from fqemu.engine.controls.policy import Policy, PolicyRunner
+from fqemu.engine.controls.seam import NONE, seam_of
 from fqemu.engine.disciplines import codel, red
 from fqemu.engine.frame_queue import FrameQueue, Parcel
 from fqemu.engine.overload import overload, require_within_limits
@@ -51,6 +54,7 @@ class FramesEngine:
     def __init__(self, network: Network, setup: Setup, policy: Policy | None = None) -> None:
         self._network, self._setup, layout = network, setup, setup.layout
         self._controller, self._rates = Controller.of(network), Rates.of(network)
+        self._seam, self._hook = seam_of(network, setup)
         self._amounts = np.zeros(len(network.tables.actions), np.int64)
         self._weights = np.zeros(len(self._amounts))
         self._policy = PolicyRunner(policy, network, self._controller) if policy else None
@@ -87,6 +91,7 @@ class FramesEngine:
         for decision in sorted(range(len(self._sent)), key=self._turn):
             self._act(decision, block, int(block.states[decision, column]))
         self._arrive()
+        self._settle(block.states, column)
         self.slot += 1
         return self._step
 
@@ -103,10 +108,31 @@ class FramesEngine:
         for queue in self.queues.values():
             queue.begin_slot()
         self._controller.backlog[1:] = real + fake
-        decide_slot(self._controller, self._rates, states, column, self._amounts, self._weights)
+        if self._hook:
+            ages = [self.slot - q.head.born if q.real else 0 for q in self.queues.values()]
+            per_unit = 1 / self._setup.quantum
+            self._seam.cells[:, self._seam.places[1:]] = (
+                (real + fake) * per_unit,
+                real * per_unit,
+                ages,
+            )
+        controls = self._controller, self._rates, self._seam
+        decide_slot(*controls, states, column, self.slot, self._amounts, self._weights)
+        if self._hook and self._seam.fault[0]:
+            raise self._hook.fault(self.slot)
         if self._policy:
             seen = states[:, column].tolist()
             self._policy.overrule(self.slot, seen, real.tolist(), self._amounts, self._weights)
+
+    def _settle(self, states: Ints, column: int) -> None:
+        seam = self._seam
+        if seam.is_used:
+            settle_slot(seam, self._controller, self._rates, states, column)
+            for spend in seam.spend_of[self._controller.chosen].tolist():
+                if spend != NONE:
+                    self.events.append(
+                        (self.slot, 0, 0, 0, seam.first_spend + spend, 1, 0, 0, DECLINED)
+                    )
 
     def _turn(self, decision: int) -> tuple[int, int]:
         """Flows, links and tables; in the practical model, the nearest link first."""
@@ -121,6 +147,7 @@ class FramesEngine:
         detail, scale, sizes = self._details[chosen], int(self._amounts[chosen]), None
         if detail.needs_backlog and not self.queues[source].backlog:
             self._credits[decision] = 0
+            self._controller.chosen[decision] = self._controller.menus[decision]["idle"]
             return
         self._step.cost += cost + unit_cost * (
             scale / self._setup.quantum if detail.offered else state
@@ -133,7 +160,7 @@ class FramesEngine:
             if not count * scale:
                 continue
             if source != OUTSIDE:
-                self._serve(move, count * scale, detail.routed)
+                self._serve(move, min(count * scale, int(self._seam.most[decision])), detail.routed)
             elif target != OUTSIDE:
                 self._admit(move, sizes or [1] * (count * scale))
             else:

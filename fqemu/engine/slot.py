@@ -2,16 +2,22 @@
 
 `links` and `rates` are None in the paper's plain model, where every packet counts 1, no link has
 delay or loss, and moves go in file order. numba then compiles the same code without those parts.
+So it does for `seam`, in a plain model under drift-plus-penalty alone.
 """
 
 from fqemu.engine.arrival import arrive
-from fqemu.engine.controls.backpressure import Controller, amount_of, decide
+from fqemu.engine.buffers import peek
+from fqemu.engine.controls.backpressure import Controller, amount_of
+from fqemu.engine.controls.counters import settle
+from fqemu.engine.controls.decide import decide
+from fqemu.engine.controls.seam import AGE, BACKLOG, NONE, REAL, Seam
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.service import admit, serve
-from fqemu.engine.state import Links, Output, State
-from fqemu.model.events import DROP, OUTSIDE
+from fqemu.engine.state import Links, Output, State, log_count
+from fqemu.model.disciplines import UNBOUNDED
+from fqemu.model.events import DECLINED, DROP, OUTSIDE
 from fqemu.model.network import Block
-from fqemu.support.arrays import Floats, Ints, Records
+from fqemu.support.arrays import Bools, Floats, Ints, Records
 from fqemu.support.jit import inline, kernel, unsigned
 
 
@@ -24,6 +30,29 @@ def observe(state: State, links: Links | None, backlog: Floats) -> None:
         queue.room = queue.limit - (queue.real if links is None or queue.weighs else queue.held)
         if state.rule.placeholder:
             queue.room = queue.real + queue.fake - queue.start  # `arrive` adds the arrivals
+
+
+@inline
+def _show_queues(state: State, seam: Seam, slot: int) -> None:
+    cells, per_unit = seam.cells, 1 / seam.quantum
+    for index in range(1, len(state.queues)):
+        queue, cell = state.queues[index], unsigned(seam.places[index])
+        cells[BACKLOG, cell], cells[REAL, cell] = (
+            (queue.real + queue.fake) * per_unit,
+            queue.real * per_unit,
+        )
+        head = state.pool[peek(state.pool, index, state.rule.serves_newest)]
+        cells[AGE, cell] = slot - head.born if queue.real else 0
+
+
+@inline
+def _log_spends(seam: Seam, controller: Controller, out: Output, at: int, slot: int) -> int:
+    for link in seam.links:
+        spend = seam.spend_of[controller.chosen[link.decision]]
+        if spend != NONE:
+            log_count(out, at, slot, DECLINED, seam.first_spend + spend, 1)
+            at += 1
+    return at
 
 
 @inline
@@ -84,6 +113,7 @@ def _act(
     block: Block,
     decision: int,
     seen: int,
+    most: int,
 ) -> tuple[int, float]:
     """Make the moves of a decision's chosen action. Returns where the events end, and the cost."""
     chosen = controller.chosen[decision]
@@ -93,13 +123,14 @@ def _act(
     if rates is not None:
         detail, source = rates.details[chosen], state.queues[action.source]
         if detail.needs_backlog and source.real + source.fake == 0:  # another link took it all
+            controller.chosen[decision] = controller.menus[decision].idle
             return _forfeit(links, decision, at), 0.0
         if detail.offered:
             cost, scale = action.cost + action.unit_cost * (scale / rates.quantum), seen
             sizes = block.sizes[rates.first_sizes[decision] :]
         end_move = action.first_move + 1 if detail.routed else end_move
     for move in range(action.first_move, end_move):
-        count = state.moves[move].count * scale
+        count = min(state.moves[move].count * scale, most)
         if count:
             at = _make_move(state, links, out, first, at, slot, move, count, sizes)
     return at, cost
@@ -125,6 +156,7 @@ def emulate(
     start: int,
     controller: Controller,
     rates: Rates | None,
+    seam: Seam | None,
     block: Block,
     column: int,
 ) -> tuple[int, int]:
@@ -134,18 +166,40 @@ def emulate(
         observe(state, links, controller.backlog)
         if rates is not None:
             tick(rates, block, column + done)
-        decide(controller, rates, block.states, column + done)
+        if seam is not None:  # noqa: SIM102
+            if seam.hook:
+                _show_queues(state, seam, start + done)
+        decide(controller, rates, seam, block.states, column + done, start + done)
+        if seam is not None:  # noqa: SIM102
+            if seam.fault[0]:
+                break
         first, total, acting = at, 0.0, len(controller.chosen)
         if links is not None:
             acting = _line_up(controller, links, rates, controller.order)  # type: ignore[arg-type]
         for turn in range(acting):
             decision = turn if links is None else controller.order[turn]
             seen = block.states[decision, unsigned(column + done)]
+            most = UNBOUNDED if seam is None else seam.most[decision]
             at, cost = _act(
-                state, links, out, first, at, start + done, controller, rates, block, decision, seen
+                state,
+                links,
+                out,
+                first,
+                at,
+                start + done,
+                controller,
+                rates,
+                block,
+                decision,
+                seen,
+                most,
             )
             total += cost
         at = arrive(state, links, out, first, at, start + done)
+        if seam is not None:
+            settle(seam, controller, rates, block.states, column + done)
+            if len(seam.budgets):
+                at = _log_spends(seam, controller, out, at, start + done)
         out.costs[done] = total
         done += 1
     return done, at
@@ -153,14 +207,20 @@ def emulate(
 
 @kernel
 def repeat(
-    state: State, links: Links | None, out: Output, start: int, backlog: Floats, log: Records
+    state: State,
+    links: Links | None,
+    out: Output,
+    start: int,
+    backlog: Floats,
+    log: Records,
+    is_spend: Bools,
 ) -> tuple[int, int]:
     """As `emulate`, but making the moves of a log in packets that begins at slot `start`."""
     at = done = read = 0
     while done < len(out.costs) and _has_room(state, out, at):
         observe(state, links, backlog)
         first, slot = at, start + done
-        while read < len(log) and log[read].slot == slot:
+        while read < len(log) and log[read].slot == slot and not is_spend[log[read].move]:
             move, count = log[read].move, 0
             while read < len(log) and log[read].slot == slot and log[read].move == move:
                 count += 0 if log[read].kind == DROP else log[read].count
@@ -168,5 +228,8 @@ def repeat(
             if count and state.moves[move].source < len(state.queues):  # and not a landing
                 at = _make_move(state, links, out, first, at, slot, move, count, out.entries[:0])
         at = arrive(state, links, out, first, at, slot)
+        while read < len(log) and log[read].slot == slot:  # spends end a slot
+            log_count(out, at, slot, DECLINED, log[read].move, 1)
+            at, read = at + 1, read + 1
         done += 1
     return done, at

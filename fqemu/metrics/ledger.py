@@ -21,6 +21,7 @@ class Reading(NamedTuple):
     queues: Records  # from queue 1 on
     flows: Records
     links: Records
+    spends: Ints
 
     @property
     def backlog(self) -> Ints:
@@ -45,6 +46,7 @@ class Ledger:
             queues,
             flows,
             links,
+            np.zeros(len(layout.spends) + 1, np.int64),
             self.delays.short,
             cost,
             hashes,
@@ -70,6 +72,7 @@ class Ledger:
             counts.queues[1:-1].copy(),
             counts.flows.copy(),
             counts.links[1:].copy(),
+            counts.spends[1:].copy(),
         )
 
     @property
@@ -101,6 +104,7 @@ def _passages(layout: Layout) -> Records:
     passages["link"] = numbers[moves["decision"]] * (moves["source"] != layout.wire)
     ends = np.roll(moves["target"], -layout.landings)
     passages["goes_on"] = np.where(moves["target"] == layout.wire, ends, moves["target"]) != OUTSIDE
+    passages["spend"][layout.is_spend()] = np.arange(1, len(layout.spends) + 1)
     return passages
 
 

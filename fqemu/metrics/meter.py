@@ -8,13 +8,22 @@ import numpy as np
 from fqemu.metrics.delays import Histogram, in_ms
 from fqemu.metrics.intervals import PARTS, batch_means, delay_interval
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
-from fqemu.metrics.summary import FlowFigures, Intervals, LinkFigures, QueueFigures, Summary, Totals
+from fqemu.metrics.summary import (
+    BudgetFigures,
+    FlowFigures,
+    Intervals,
+    LinkFigures,
+    QueueFigures,
+    Summary,
+    Totals,
+)
 from fqemu.metrics.warnings import warnings_for
 from fqemu.metrics.window import Window
 from fqemu.model.events import Batch
+from fqemu.model.objectives import total_utility
 from fqemu.model.settings import Setup
 from fqemu.model.warnings import fields_of
-from fqemu.support.arrays import Floats, Records
+from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.display import scaled
 
 _NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
@@ -89,6 +98,12 @@ class Meter:
             cost_with_drops=None if penalty is None else cost + penalty * drop_rate,
             optimum=optimum,
             gap=None if optimum is None else cost - optimum,
+            utility=self._utility(self._opening.flows["amount"], closing.flows["amount"], slots),
+            best_utility=setup.best_utility,
+            budgets=[
+                BudgetFigures(name, use, limit)
+                for (name, limit), use in zip(setup.budgets, window.budget_use(setup), strict=True)
+            ],
             drop_rate_limit=_NONE_IN * window.burst / slots if none_seen else None,
             oldest_in_flight=self.ledger.oldest_in_flight,
             queues=self._queues(closing),
@@ -125,6 +140,10 @@ class Meter:
             "throughput_bps": _bits_a_second(since["amount"] / window, self.setup),
             "totals": Totals(counts[0] + total["declined"], *counts, counts[0] - sum(counts[1:])),
         }
+
+    def _utility(self, before: Ints, after: Ints, slots: int) -> float | None:
+        rates = (after - before) / (slots * self.setup.quantum)
+        return total_utility(self.setup.utilities, rates.tolist())
 
     def _links(self, window: Window) -> list[LinkFigures]:
         setup, links = self.setup, window.closing.links

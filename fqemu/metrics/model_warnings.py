@@ -3,7 +3,7 @@
 import numpy as np
 
 from fqemu.metrics.window import Window
-from fqemu.model.controls import CONTROLS
+from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.settings import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
@@ -35,7 +35,7 @@ def _small_buffer(setup: Setup) -> CodedWarning | None:
         return CodedWarning(Code.SMALL_BUFFER, sentence) if least < setup.largest else None
     queue = max(range(1, len(setup.peaks)), key=lambda q: 2 * setup.peaks[q] - setup.room(q))
     peak, buffer = setup.peaks[queue], setup.room(queue)
-    if buffer >= 2 * peak or CONTROLS[setup.control].link_queues:
+    if buffer >= 2 * peak or not control_of(setup.control).fakes:
         return None
     return CodedWarning(
         Code.SMALL_BUFFER,
@@ -68,7 +68,7 @@ def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
 
 def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     """Waiting behind other packets is congestion. Waiting for a backlog to build is not."""
-    if CONTROLS[setup.control].link_queues or not setup.paths or not window.loads.any():
+    if setup.control != BACKPRESSURE or not setup.paths or not window.loads.any():
         return None
     least_hops, least_slots = np.array(setup.paths).T
     delivered, hops, delays = (
@@ -78,10 +78,10 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     slowest = np.array(setup.capacities)[window.loads > 0].min()
     congestion = (window.mean("real").sum() + least_hops * setup.quantum) / max(slowest, 1e-12)
     dawdles = (delays > _DAWDLE * (least_slots + congestion)) & ((least_hops > 1) | (setup.V > 0))
-    flows = np.flatnonzero((hops > _DETOUR * least_hops + 1) | dawdles)
+    flows = np.flatnonzero(((hops > _DETOUR * least_hops + 1) | dawdles) & (least_hops > 0))
     if not len(flows):
         return None
-    flow = flows[np.argmax((delays / least_slots)[flows])]
+    flow = flows[np.argmax(delays[flows] / least_slots[flows])]
     remedies = ["--model practical"] * (not setup.practical) + ["a higher bias"]
     remedies += ["a lower --V"] * (setup.V > 0)
     return CodedWarning(

@@ -36,6 +36,7 @@ class Intervals:
     delay: float | None = None
     delay_ms: float | None = None
     throughput_bps: float | None = None
+    utility: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,13 @@ class LinkFigures:
     name: str
     utilisation: float | None  # real traffic, over its mean capacity
     lost: int  # packets, over the whole run
+
+
+@dataclass(frozen=True)
+class BudgetFigures:
+    name: str
+    use: float  # the mean cost of its links
+    limit: float
 
 
 @dataclass(frozen=True)
@@ -98,6 +106,9 @@ class Summary(Traffic, Result):
     cost_with_drops: float | None
     optimum: float | None
     gap: float | None  # cost - optimum
+    utility: float | None  # of the flows' throughputs
+    best_utility: float | None  # at the optimum
+    budgets: list[BudgetFigures]
     drop_rate_limit: float | None  # a 95% upper limit, where no drop was seen
     oldest_in_flight: int | None  # its age at the end
     queues: list[QueueFigures]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fqemu.model.controls import BACKPRESSURE, CONTROLS
+from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.disciplines import rule_of
 from fqemu.model.units import size_text, time_text
 from fqemu.support.display import Section, View, abridged, cell, scaled, with_margin
@@ -41,9 +41,9 @@ def _title(run: "Summary") -> str:
     settings = {
         run.control: in_bytes or run.control != BACKPRESSURE,
         run.discipline: True,
-        run.model: run.model != "paper" and not in_bytes and run.control == BACKPRESSURE,
+        run.model: run.model != "paper" and not in_bytes and control_of(run.control).fakes,
         f"B = {buffer}": rule_of(run.discipline).bounded,
-        f"V = {run.V:g}": not CONTROLS[run.control].link_queues and (run.V or not in_bytes),
+        f"V = {run.V:g}": not control_of(run.control).link_queues and (run.V or not in_bytes),
     }
     warmup = length_text(run, run.warmup).removesuffix(" slots")
     return (
@@ -60,7 +60,13 @@ def _costs(run: "Summary") -> Rows:
         cost += f" (optimum {cell(run.optimum)}, gap {run.gap:+.2g})"
     matters = run.cost is not None and (run.cost or run.optimum or run.unit != "bytes")
     with_drops = run.cost_with_drops is not None and cell(run.cost_with_drops)
-    return {"cost": matters and cost, "cost with drops": with_drops}
+    best = "" if run.best_utility is None else f" (optimum {cell(run.best_utility)})"
+    rows: Rows = {
+        "cost": matters and (run.cost or run.utility is None) and cost,
+        "cost with drops": with_drops,
+        "utility": run.utility is not None and cell(run.utility) + best,
+    }
+    return rows | {f"budget {b.name}": f"{cell(b.use)} of {cell(b.limit)}" for b in run.budgets}
 
 
 def _tail(delay: object) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
+from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
 from fqemu.support.arrays import Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
 
@@ -42,8 +42,9 @@ FLOW = np.dtype(
 )
 LINK = np.dtype([("carried", "i8"), ("lost", "i8")])  # real packets, in the run's unit; packets
 PASSAGE = np.dtype(
-    [("source", "u4"), ("target", "u4"), ("link", "u4"), ("goes_on", "?")], align=True
-)  # a move. `link` is 0 unless it is a link's sending, and counts from 1
+    [("source", "u4"), ("target", "u4"), ("link", "u4"), ("spend", "i4"), ("goes_on", "?")],
+    align=True,
+)  # a move. `link` is 0 unless it is a link's sending, and counts from 1; so does `spend`
 FLOW_SHIFT = 40  # a long delay is kept as flow << FLOW_SHIFT | delay
 
 _MIXERS = np.array(
@@ -57,6 +58,7 @@ class Counts(NamedTuple):
     queues: Records  # outside first, and the wire last
     flows: Records
     links: Records
+    spends: Ints  # how often each was made, from 1 on
     short_delays: Ints  # by flow and delay
     cost: Floats  # one entry
     hashes: Ints  # of the events, and of the costs
@@ -173,7 +175,9 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
             counts.flows[event.flow].dropped += 1
             counts.flows[event.flow].born -= event.born
             _retire(births, event.born)
-        elif event.kind == DECLINED:
+        elif move.spend:
+            counts.spends[move.spend] += 1
+        else:
             counts.flows[event.flow].declined += event.count
     counts.hashes[0] = state
     total, state = counts.cost[0], counts.hashes[1]

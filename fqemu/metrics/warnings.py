@@ -22,6 +22,7 @@ _FEWEST_BURSTS = 10
 _TIGHT = 0.75  # a correlation between tenths of the window that chance hardly ever gives
 _RELAXATIONS = 80  # of the bottleneck; with 25, a fifth of the intervals on delay miss
 _STANDING = 0.025  # of the real backlog
+_OVER = 1.01  # of a budget's limit
 _HIDDEN = 0.1  # the change in a flow's figures that its packets in flight may hide
 _BY_CHANCE = {Code.COST_DRIFTS, Code.DELAY_DRIFTS, Code.STARVED, Code.UNSETTLED}
 
@@ -43,6 +44,7 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         *model_warnings(setup, window),
         _nothing_delivered(setup, window) or _starved(setup, window),
         unsettled,
+        _over_budget(setup, window),
         too_short,
         *(doubts if setup.stationary else [_uneven(setup)] * any(doubts)),
     ]
@@ -171,6 +173,19 @@ def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
         Code.UNSETTLED,
         "The cost is under the optimum, which can last only while backlogs are still climbing; "
         "use --start warm, or run longer.",
+    )
+
+
+def _over_budget(setup: Setup, window: Window) -> CodedWarning | None:
+    uses = zip(setup.budgets, window.budget_use(setup), strict=True)
+    if not (over := [(b, use) for b, use in uses if use > _OVER * b.limit + 1 / window.slots]):
+        return None
+    (name, limit), use = over[0]
+    return CodedWarning(
+        Code.OVER_BUDGET,
+        f"Budget '{name}'{and_more(len(over) - 1)} is not met: it used {use:.4g}, of {limit:.4g}. "
+        f"If `fqemu bound` finds that the traffic fits it, its counter is still climbing; use "
+        f"--start warm, or a longer warm-up.",
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.metrics.ledger import Reading
+from fqemu.model.settings import Setup
 from fqemu.support.arrays import Floats, Ints
 
 
@@ -32,6 +33,13 @@ class Window(NamedTuple):
         return np.asarray(
             (self.closing.links["carried"] - self.opening.links["carried"]) / self.slots
         )
+
+    def budget_use(self, setup: Setup) -> list[float]:
+        """The mean cost of each budget's links."""
+        spends, made = setup.layout.spends, self.closing.spends - self.opening.spends
+        paid = made * np.array([spend.cost for spend in spends]) / self.slots
+        budgets = np.array([spend.budget for spend in spends], np.int64)
+        return list(np.bincount(budgets, paid, len(setup.budgets)).astype(float).tolist())
 
     @property
     def packet(self) -> float:

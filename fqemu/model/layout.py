@@ -1,13 +1,14 @@
 """A network's names and wiring: what the numbers in its events stand for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.support.arrays import Records
+from fqemu.model.objectives import Spend
+from fqemu.support.arrays import Bools, Records
 
-WHOLE, SENDING, LANDING, HEAD_DROP = range(4)
+WHOLE, SENDING, LANDING, HEAD_DROP, SPEND = range(5)
 
 
 class Link(NamedTuple):
@@ -25,7 +26,7 @@ class Link(NamedTuple):
 class Step(NamedTuple):
     """What a row of `Layout.moves` means."""
 
-    part: int  # WHOLE, SENDING, LANDING or HEAD_DROP
+    part: int  # WHOLE, SENDING, LANDING, HEAD_DROP or SPEND
     source: int  # the queues at the ends of the whole move
     target: int
     flow: int
@@ -47,6 +48,13 @@ class Layout:
     moves: Records
     landings: int = 0  # move i lands by move i + this; 0 if no link has a wire
     head_drops: int = 0  # queue q drops its head by move q + this; 0 if none does
+    spends: list[Spend] = field(default_factory=list)
+    first_spend: int = 0  # spend i is logged as one packet turned away by move i + this
+
+    def is_spend(self) -> Bools:
+        """By move."""
+        numbers = np.arange(len(self.moves)) - self.first_spend
+        return np.asarray((numbers >= 0) & (numbers < len(self.spends)))
 
     @property
     def wire(self) -> int:
@@ -55,6 +63,8 @@ class Layout:
     def step(self, move: int) -> Step:
         source, target, _, flow, decision = self.moves[move].tolist()
         part = HEAD_DROP if 0 < self.head_drops <= move else WHOLE
+        if 0 <= move - self.first_spend < len(self.spends):
+            return Step(SPEND, source, target, flow, None)
         if target == self.wire:
             part, target = SENDING, int(self.moves[move + self.landings]["target"])
         elif source == self.wire:
@@ -71,8 +81,10 @@ def laid_out(
     links: dict[int, Link],
     moves: Records,
     head_drops: bool,
+    spends: list[Spend],
 ) -> Layout:
     """From the whole moves that the controller weighs."""
+    first_spend, moves = len(moves), np.concatenate([moves, np.zeros(len(spends), moves.dtype)])
     parts, landings = [moves.copy()], 0
     if wired := [decision for decision, link in links.items() if link.has_wire]:
         parts.append(moves.copy())
@@ -82,4 +94,14 @@ def laid_out(
         parts.append(np.zeros(len(queues), moves.dtype))
         parts[-1]["source"] = parts[-1]["target"] = np.arange(len(queues))
     first_drop = (len(moves) + landings) * head_drops
-    return Layout(queues, nodes, flows, links, np.concatenate(parts), landings, first_drop)
+    return Layout(
+        queues,
+        nodes,
+        flows,
+        links,
+        np.concatenate(parts),
+        landings,
+        first_drop,
+        spends,
+        first_spend,
+    )

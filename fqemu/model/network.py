@@ -1,16 +1,17 @@
 """The general model as arrays: decisions, their actions, and the actions' moves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Layout
+from fqemu.model.objectives import Budget, Utility
 from fqemu.model.process import Distribution, Process
 from fqemu.model.warnings import CodedWarning
 from fqemu.support.arrays import Bools, Floats, Ints, Records
@@ -47,6 +48,7 @@ ACTION = np.dtype(
 DETAIL = np.dtype(
     [
         ("rate", "u4"),  # which of the network's rates multiplies its counts
+        ("spend", "u4"),  # which of the layout's it makes, from 1; or 0
         ("hops", "u4"),  # left from the far end of its link
         ("offered", "?"),  # the rate is a flow's bytes in this slot, so the state is in it already
         ("needs_backlog", "?"),  # it is open only while its queue holds something
@@ -68,6 +70,16 @@ class Routing(NamedTuple):
     commodities: Ints  # by flow
     routes: Ints  # by decision and commodity: which of a routed action's moves
     paths: list[tuple[int, int]]  # by flow: the least hops and the least slots
+
+
+class Places(NamedTuple):
+    """Where the queues stand, for a control that sees them by node and commodity."""
+
+    nodes: list[str]
+    destinations: list[int]  # by commodity: a node
+    origins: list[int]  # likewise, of its first flow
+    queues: dict[int, tuple[int, int, int]]  # its node, its commodity, and the hops left
+    entries: list[int]  # by flow: its first queue
 
 
 class Block(NamedTuple):
@@ -132,6 +144,10 @@ class Network:
     sizes: list[Process]  # by flow; empty unless the run is in bytes
     speeds: dict[int, tuple[Speed, ...]]  # by link's decision
     routing: Routing
+    places: Places
+    utilities: dict[int, Utility]  # by flow
+    budgets: list[Budget]
+    own_control: Callable[..., Any] | None
     inputs: list[str]  # how each file was read
     warnings: list[CodedWarning]
 
@@ -153,6 +169,12 @@ class Network:
         """Of each decision's state."""
         distinct = {process: process.distribution(self.slots) for process in set(self.processes)}
         return [distinct[process] for process in self.processes]
+
+    def offered(self, flow: int) -> float:
+        """A slot's mean, in packets of an mtu."""
+        return self.laws[flow].mean * float(
+            self.rates[1 + flow] / self.quantum if self.sizes else 1
+        )
 
     @cached_property
     def units(self) -> Floats:

@@ -7,11 +7,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.model import limits
-from fqemu.model.controls import BACKPRESSURE, CONTROLS
-from fqemu.model.disciplines import Rule, rule_of
+from fqemu.model.controls import BACKPRESSURE, control_of
+from fqemu.model.disciplines import UNBOUNDED, Rule, rule_of
 from fqemu.model.events import MOVE
 from fqemu.model.format_1 import with_codes
 from fqemu.model.layout import Layout, Link
+from fqemu.model.objectives import Budget, Spend, Utility
 from fqemu.model.units import time_text
 from fqemu.model.warnings import CodedWarning, fields_of, warnings_of
 
@@ -68,6 +69,13 @@ class Setup:
     random: bool = True
     warm: bool = False
     stationary: bool = True  # a longer run would see more of the same
+    utilities: dict[int, Utility] = field(default_factory=dict)  # by flow
+    budgets: list[Budget] = field(default_factory=list)
+    budget_start: list[float] = field(default_factory=list)  # of their counters
+    unlimited: list[int] = field(default_factory=list)  # queues
+    parameters: list[float] = field(default_factory=list)  # of the control
+    bias: float = 0
+    best_utility: float | None = None
     live: bool = False
     drop_penalty: float | None = None
     scheduling: str | None = None
@@ -82,11 +90,16 @@ class Setup:
     @property
     def rule(self) -> Rule:
         rule = rule_of(self.discipline)
-        return rule if CONTROLS[self.control].fakes else rule._replace(fakes=False)
+        return rule if control_of(self.control).fakes else rule._replace(fakes=False)
 
     @property
     def in_bytes(self) -> bool:
         return self.unit == "bytes"
+
+    @property
+    def is_fair(self) -> bool:
+        """Whether a flow has a concave utility."""
+        return any(utility.alpha for utility in self.utilities.values())
 
     @property
     def practical(self) -> bool:
@@ -104,7 +117,10 @@ class Setup:
         """Each queue's limit, and whether that is in bytes."""
         usual, rule = (self.buffer, self.buffer_unit), self.rule
         sizes = (self.node_buffers.get(node, usual) for node in self.layout.nodes)
-        return [(rule.capacity(size), unit == "bytes") for size, unit in sizes]
+        found = [(rule.capacity(size), unit == "bytes") for size, unit in sizes]
+        for queue in self.unlimited:
+            found[queue] = UNBOUNDED, False
+        return found
 
     def room(self, queue: int) -> float:
         """A queue's buffer in the run's unit, with a packet taken for an mtu."""
@@ -127,6 +143,9 @@ class Setup:
         layout["moves"] = np.array([tuple(move) for move in layout["moves"]], MOVE)
         stored["timescales"] = Timescales(*stored.get("timescales", ()))
         stored["managers"] = Managers(*stored.get("managers", ()))
+        layout["spends"] = [Spend(*spend) for spend in layout.get("spends", ())]
+        stored["budgets"] = [Budget(*budget) for budget in stored.get("budgets", ())]
+        stored["utilities"] = {int(f): Utility(*u) for f, u in stored.get("utilities", {}).items()}
         stored["layout"] = Layout(**layout)
         setup = cls(**stored)
         setup._require_consistent()
@@ -150,7 +169,10 @@ class Setup:
             and (moves["target"][layout.landings :] < queues).all()
             and (moves["source"][: layout.landings] < queues).all()
             and min(layout.landings, layout.head_drops) >= 0
-            and self.control in CONTROLS
+            and all(0 <= spend.budget < len(self.budgets) for spend in layout.spends)
+            and 0 <= layout.first_spend <= len(moves) - len(layout.spends)
+            and all(0 <= flow < len(layout.flows) for flow in self.utilities)
+            and all(0 < queue < queues for queue in self.unlimited)
             and moves["flow"].max() < len(layout.flows) <= limits.FLOWS
             and len(self.start) == len(self.peaks) == len(layout.nodes) == queues
             and 0 <= self.warmup < self.slots <= limits.SLOTS

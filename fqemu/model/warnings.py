@@ -17,6 +17,7 @@ class Code(StrEnum):
     FEW_DROPS = "few-drops"
     LONG_WARMUP = "long-warmup"
     NOTHING_DELIVERED = "nothing-delivered"
+    OVER_BUDGET = "over-budget"
     OVERLOADED = "overloaded"
     SMALL_BUFFER = "small-buffer"
     STARVED = "starved"

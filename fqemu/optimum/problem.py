@@ -7,7 +7,10 @@ import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.network import Network
-from fqemu.optimum.program import build
+from fqemu.model.objectives import total_utility
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.optimum.fairness import fair_flows, with_fairness
+from fqemu.optimum.program import Program, build
 from fqemu.optimum.schedules import Schedules
 from fqemu.optimum.solver import Solution, Solver
 from fqemu.support.arrays import Floats
@@ -19,10 +22,11 @@ _ZERO = 1e-9
 class Capacity(NamedTuple):
     share: float  # of the load, which fits
     bottleneck: list[str]  # decisions, or failing those, queues
+    by_budget: bool  # it is budgets instead
 
 
 class Problem:
-    """Prices are by queue from 1 on; a multiplier is V times a price."""
+    """Prices are by queue from 1 on, and then by budget; a multiplier is V times a price."""
 
     def __init__(self, network: Network, name: str) -> None:
         if network.variables > limits.VARIABLES:
@@ -31,20 +35,26 @@ class Problem:
                 f"states), and the limit is {limits.VARIABLES:,}"
             )
         self._network, self._name, self._program = network, name, build(network)
-        self._schedules = Schedules(network.conflicts, self._program)
-        self._solver = Solver(self._program, self._schedules, name)
-        self._none = np.zeros(len(network.layout.queues) - 1)
+        self._solver = self._solver_of(self._program)
+        self._queues = len(network.layout.queues) - 1
+        self._rows = [f"queue {name}" for name in network.layout.queues[1:]]
+        self._rows += [f"budget {budget.name}" for budget in network.budgets]
+        self._is_fine = True
+
+    def _solver_of(self, program: Program) -> Solver:
+        return Solver(program, Schedules(self._network.conflicts, program), self._name)
 
     @property
     def sampled(self) -> bool:
         conflicts = self._network.conflicts
         greedy = len(conflicts.members) > 0 and not conflicts.exact
-        return self._schedules.sampled or greedy or not self._solver.converged
+        converged = self._solver.converged and self._best.converged
+        return self._solver.sampled or greedy or not converged
 
     @property
     def sound(self) -> bool:
         """Whether each answer so far held when it was checked against the program."""
-        return self._solver.sound
+        return self._solver.sound and self._is_fine
 
     @property
     def estimate(self) -> bool:
@@ -53,7 +63,8 @@ class Problem:
     @cached_property
     def slack(self) -> float:
         """Slater's: how fast every queue could be made to drain at once."""
-        found = self._solver.most(self._none + 1, self._none)
+        pressure = (np.arange(len(self._rows)) < self._queues).astype(float)
+        found = self._solver.most(pressure, 0 * pressure)
         assert found  # a negative enough slack is always feasible
         slack = found.value if abs(found.value) > self._program.negligible else 0.0
         if slack < 0 and not self._solver.converged:
@@ -61,15 +72,66 @@ class Problem:
         return slack
 
     @cached_property
+    def _best(self) -> Solver:
+        """The solver of the whole objective. Fairness has no say in what fits."""
+        if not fair_flows(self._network):
+            return self._solver
+
+        def solve(program: Program) -> Floats | None:
+            found = self._least_cost(self._solver_of(program))
+            return None if found is None else found.x
+
+        program, self._is_fine = with_fairness(self._program, self._network, solve)
+        return self._solver_of(program)
+
+    def _least_cost(self, solver: Solver) -> Solution | None:
+        if self._network.conflicts.members.size:
+            if self.slack < 0:  # which also finds schedules
+                return None
+            solver.take_schedules(self._solver)
+        return solver.least_cost()
+
+    @cached_property
     def _optimum(self) -> Solution | None:
-        if self._network.conflicts.members.size and self.slack < 0:  # which also finds schedules
-            return None
-        return self._solver.least_cost()
+        found = self._least_cost(self._best)
+        # Only this solution counts: the prices of chords are near, and never exact.
+        self._is_fine &= self._best.sound
+        return found
 
     @property
     def cost(self) -> float | None:
-        """None if the load does not fit."""
-        return self._optimum and tidy(self._optimum.value)
+        """Without any concave utility. None if the load does not fit."""
+        if not self._optimum or self._best is self._solver:
+            return self._optimum and tidy(self._optimum.value)
+        return round(float(self._program.costs @ self._x), 6) + 0.0
+
+    @property
+    def _x(self) -> Floats:
+        return self._optimum.x[: len(self._program.costs)] if self._optimum else np.zeros(0)
+
+    @property
+    def rates(self) -> list[float] | None:
+        """What each flow admits at the optimum, in packets of an mtu a slot."""
+        digits = 10 if self._best is self._solver else 5
+        rates = self._program.admitted @ self._x if self._optimum else None
+        return None if rates is None else [float(f"{max(rate, 0):.{digits}g}") for rate in rates]
+
+    @property
+    def utility(self) -> float | None:
+        if not self._optimum:
+            return None
+        total = total_utility(
+            self._network.utilities, np.maximum(self._program.admitted @ self._x, 0).tolist()
+        )
+        return total and tidy(total)
+
+    @property
+    def budget_use(self) -> list[float] | None:
+        return (
+            list(map(tidy, self._program.drift[self._queues :] @ self._x))
+            if self._optimum
+            else None
+        )
 
     @cached_property
     def least_prices(self) -> Floats | None:
@@ -83,13 +145,16 @@ class Problem:
     def _extreme_prices(self, sign: int) -> Floats | None:
         # Of all optimal prices, loosening the constraints selects the least, and tightening them
         # the greatest. Uneven weights keep two vertices from tying.
-        weights = 1 + np.arange(len(self._none)) * 0.6180339887 % 1
-        found = self._optimum and self._solver.loosened(self._optimum, sign * weights)
+        rows = np.arange(len(self._rows) + len(fair_flows(self._network)))
+        weights = (1 + rows * 0.6180339887 % 1) * (rows < self._queues)
+        found = self._optimum and self._best.loosened(self._optimum, sign * weights)
         if found is None:
             return None
-        costs = np.abs(self._program.costs)
+        costs = np.abs(
+            np.append(self._program.costs, [u.weight for u in self._network.utilities.values()])
+        )
         noise = 1e-8 * costs[costs > 0].min(initial=np.inf) / limits.PACKETS_PER_SLOT
-        return np.where(found.queue_prices > noise, found.queue_prices, 0.0)
+        return np.where(found.queue_prices > noise, found.queue_prices, 0.0)[: len(self._rows)]
 
     @property
     def load(self) -> float:
@@ -110,9 +175,11 @@ class Problem:
             return None
         worth = self._by_decision(found.case_values)
         tight = np.flatnonzero(worth > _ZERO * np.abs(worth).max())
-        queues = np.flatnonzero(found.queue_prices > _ZERO * found.queue_prices.max()) + 1
-        priced = [f"queue {self._network.layout.queues[index]}" for index in queues]
-        return Capacity(tidy(found.value), [self._network.decisions[i] for i in tight] or priced)
+        rows = np.flatnonzero(found.queue_prices > _ZERO * found.queue_prices.max())
+        budgets = [self._rows[row] for row in rows if row >= self._queues]
+        decisions = [self._network.decisions[index] for index in tight]
+        named = budgets or decisions or [self._rows[row] for row in rows]
+        return Capacity(tidy(found.value), named, bool(budgets))
 
     def swings(self) -> dict[str, Any]:
         """The bottleneck's part of `Timescales`.
@@ -138,16 +205,19 @@ class Problem:
         """The expectation of something given by case."""
         return np.add.reduceat(values * self._program.shares, self._program.first_case[:-1])
 
-    def overload(self) -> str:
-        """A sentence for a load that does not fit."""
+    def overload(self) -> CodedWarning:
+        """For a load that does not fit."""
         if self.capacity is None:
-            return "The network is overloaded: no choice of actions keeps its queues stable."
-        share, bottleneck = self.capacity
+            sentence = "The network is overloaded: no choice of actions keeps its queues stable."
+            return CodedWarning(Code.OVERLOADED, sentence)
+        share, bottleneck, by_budget = self.capacity
         more = and_more(len(bottleneck) - 5)
-        return (
+        return CodedWarning(
+            Code.OVER_BUDGET if by_budget else Code.OVERLOADED,
             f"The network is overloaded: only {min(share, 0.999):.1%} of the load fits, and the "
-            f"bottleneck is {', '.join(bottleneck[:5])}{more}. Lower the arrivals, add capacity, "
-            "or give the flows a utility so that the excess is turned away."
+            f"bottleneck is {', '.join(bottleneck[:5])}{more}. Lower the arrivals, "
+            f"{'raise the limit' if by_budget else 'add capacity'}, "
+            "or give the flows a utility so that the excess is turned away.",
         )
 
 

@@ -1,6 +1,7 @@
 """The paper's deterministic problem (eq. 6), with randomised actions, as sparse matrices.
 
-A variable is the share of slots in which a decision sees a state and takes an action.
+A variable is the share of slots in which a decision sees a state and takes an action. A counter
+is one more queue: a budget's, and then that of each flow with a concave utility.
 """
 
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ class Program(NamedTuple):
     load: Floats  # by queue: the new packets that no choice of actions avoids
     negligible: float  # packets a slot: far under the thinnest flow or link
     negligible_shares: Floats  # by case
+    allowance: Floats  # by queue: a budget's limit
+    admitted: Matrix  # flow x variable
 
 
 def build(network: Network) -> Program:
@@ -49,16 +52,29 @@ def build(network: Network) -> Program:
     admissions = moved("target", moves["count"] * (moves["source"] == OUTSIDE))
     # How often each decision is out of its usual state, which is all that a rare one is about.
     unusual = np.array([np.sort(law.probabilities)[:-1].sum() or 1.0 for law in laws])
+    spends = network.details["spend"][numbers].astype(np.int64)
+    paying = np.flatnonzero(spends)
+    budgets, prices = np.array(network.layout.spends, float).reshape(-1, 2)[spends[paying] - 1].T
+    paid = sparse.csr_array(
+        (prices, (budgets.astype(np.int64), paying)), (len(network.budgets), len(numbers))
+    )
+    flows = moves["flow"][np.minimum(actions["first_move"], len(moves) - 1)]
+    entering = np.asarray(admissions.sum(axis=0)).ravel()
+    where = flows, np.arange(len(numbers))
     return Program(
         costs=actions["cost"] + actions["unit_cost"] * states * units,
-        drift=moved("target", moves["count"]) - moved("source", moves["count"]),
+        drift=sparse.vstack(
+            [moved("target", moves["count"]) - moved("source", moves["count"]), paid], "csr"
+        ),
         cases=cases,
         acts=np.flatnonzero(places),
         shares=shares,
         first_case=first_case,
-        load=_unavoidable(admissions, cases, shares),
+        load=np.append(_unavoidable(admissions, cases, shares), np.zeros(len(network.budgets))),
         negligible=1e-9 * float(unusual.min()),
         negligible_shares=1e-9 * unusual.repeat(np.diff(first_case)),
+        allowance=np.array([0.0] * (queues - 1) + [budget.limit for budget in network.budgets]),
+        admitted=sparse.csr_array((entering, where), (len(network.layout.flows), len(numbers))),
     )
 
 

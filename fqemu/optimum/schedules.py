@@ -43,6 +43,9 @@ class Schedules:
         entries = (np.ones(count), (self._groups, np.arange(count)))
         return sparse.csr_array(self._columns), sparse.csr_array(entries, (self.group_count, count))
 
+    def take(self, other: "Schedules") -> None:
+        self._columns, self._groups = other._columns, other._groups  # noqa: SLF001
+
     def improve(self, case_prices: Floats, group_prices: Floats) -> float:
         """Add each group's max-weight column. Returns the most that they can save together."""
         if not self.group_count:

@@ -19,6 +19,7 @@ class Solution(NamedTuple):
     queue_prices: Floats
     case_values: Floats  # how much more of each case would lower the objective
     used: Bools  # by variable: the actions, x, a slack for each inequality, the schedules
+    x: Floats  # by the program's variable
 
 
 class Solver:
@@ -31,6 +32,14 @@ class Solver:
         self._sending = sparse.csr_array(acts, (cases, variables))[schedules.cases]
         self._none = np.zeros(len(program.load))
         self.converged = self.sound = True
+
+    @property
+    def sampled(self) -> bool:
+        return self._schedules.sampled
+
+    def take_schedules(self, other: "Solver") -> None:
+        """Those that it has found so far, for the same links."""
+        self._schedules.take(other._schedules)  # noqa: SLF001
 
     def least_cost(self) -> Solution | None:
         return self._solve(self._program.costs, self._none, self._none)
@@ -72,7 +81,9 @@ class Solver:
                 self.converged &= settled
                 self.sound &= answer.sound
                 values[schedules.cases] += case_prices
-                return Solution(value, np.maximum(queue_prices, 0), values, answer.used)
+                return Solution(
+                    value, np.maximum(queue_prices, 0), values, answer.used, answer.x[: len(costs)]
+                )
 
     def _posed(
         self, costs: Floats, allowance: Floats, pressure: Floats, around: Bools | None
@@ -90,6 +101,7 @@ class Solver:
         objective, free = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1], np.bool_)
         objective[: len(costs)] = costs
         objective[len(costs)], free[len(costs)] = -float(pressure.any()), True
+        allowance = allowance + program.allowance * (around is None)
         totals = np.concatenate([allowance, np.zeros(links), np.ones(ways), program.shares])
         negligible = np.full(len(totals), program.negligible)
         if around is not None:

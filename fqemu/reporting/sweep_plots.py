@@ -16,7 +16,7 @@ from fqemu.reporting import style
 from fqemu.reporting.style import PALETTE, WIDTH, Plot, short
 from fqemu.scenario.schema.fields import in_bytes
 from fqemu.support.arrays import Floats
-from fqemu.sweeping.axes import IN_PACKETS, Axis
+from fqemu.sweeping.axes import IN_BYTES, IN_PACKETS, Axis
 from fqemu.sweeping.grid import label
 from fqemu.sweeping.points import Sweep, axes_of
 
@@ -34,7 +34,7 @@ def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
     """The main one first. Between routers, that is the trade of delay against loss."""
     chart = _Chart(sweep)
     figures: list[str] = [
-        name for name in ("delay", "drops", "cost", "throughput") if name in chart.axes
+        name for name in ("delay", "drops", "cost", "utility", "throughput") if name in chart.axes
     ]
     along = f" Along each line, {chart.key} grows." if chart.numeric else ""
     plots = {
@@ -45,8 +45,18 @@ def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
             "Delay against loss", f"Lower left is better.{along} {_LIMITS}", chart.frontier
         ),
     }
-    if "control" in sweep.vary or ("discipline" in sweep.vary and chart.axes is not IN_PACKETS):
+    in_bytes = chart.axes["delay"] != IN_PACKETS["delay"]
+    if "control" in sweep.vary or ("discipline" in sweep.vary and in_bytes):
         plots = dict(reversed(plots.items()))
+    if any(mean["utility"] is not None for mean in sweep.means):
+        caption = (
+            f"Upper left is better.{along} A grey line is the optimum; the table has the intervals."
+        )
+        best = {point.get("best_utility") for point in sweep.points} - {None}
+        draw = partial(chart.tradeoff, best.pop() if len(best) == 1 else None)
+        tradeoff = {"tradeoff": Plot("Utility against delay and loss", caption, draw)}
+        is_main = "control" in sweep.vary and len(sweep.vary) > 1
+        plots = tradeoff | plots if is_main else plots | tradeoff
     singles = {
         n: Plot(chart.axes[n].title, _INTERVALS, partial(chart.panels, [n])) for n in figures
     }
@@ -175,6 +185,31 @@ class _Chart:
             axes.set_xscale("log")
             style.log_ticks(axes.xaxis)
         self._scale(axes, "drops")
+        return self._with_legend(figure, 3)
+
+    def tradeoff(self, best: float | None) -> Figure:
+        figure = Figure(figsize=(WIDTH, 4.6))
+        left, right = figure.subplots(1, 2, sharey=True)
+        utility, delay, loss = IN_PACKETS["utility"], self.axes["delay"], IN_BYTES["drops"]
+        for _, means, look in self._series:
+            for axes, axis in ((left, delay), (right, loss)):
+                # The lines share their seeds, so bars would hide differences that are real.
+                points = (np.array(list(map(a.value, means)), float) for a in (axis, utility))
+                axes.plot(*points, **look | self._joining)
+        losses = [v for _, means, _ in self._series for mean in means if (v := loss.value(mean))]
+        least = 10 ** np.floor(np.log10(min(losses, default=1)))
+        right.set_xscale("symlog", linthresh=least, linscale=0.6)
+        right.set_xlim(-least / 4, 2 * max(losses, default=1))
+        right.xaxis.set_major_formatter(lambda value, _: f"{value:g}" if value else "none")
+        if _spans_decades(self._seen("delay")):
+            left.set_xscale("log")
+            style.log_ticks(left.xaxis)
+        left.set(xlabel=delay.title, ylabel=utility.title)
+        right.set(xlabel=loss.title)
+        for axes in (left, right):
+            axes.grid()
+            if best is not None:
+                axes.axhline(best, color=style.GREY, ls=":", lw=1)
         return self._with_legend(figure, 3)
 
     def _with_legend(self, figure: Figure, columns: int) -> Figure:

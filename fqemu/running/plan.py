@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from fqemu.engine.compiled import run_compiled
+from fqemu.engine.controls import exponential
 from fqemu.metrics.meter import Meter, measure
 from fqemu.model import limits
-from fqemu.model.controls import BACKPRESSURE, CONTROLS
+from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
 from fqemu.model.settings import Managers, Setup, Timescales
 from fqemu.model.units import unit_of
-from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.load import with_scale
 from fqemu.running.start import start_of
@@ -62,7 +62,9 @@ def make_plan(
     setup = replace(setup, start=start_of(scenario, network, setup))
     setup = with_warmup(scenario, network, setup, progress)
     if setup.warmup and not setup.stationary:
-        setup = replace(setup, optimum=None)  # it is for the whole run, which the window is unlike
+        setup = replace(
+            setup, optimum=None, best_utility=None
+        )  # it is for the whole run, which the window is unlike
     if setup.warmup:
         setup = replace(setup, measured_capacities=network.capacities(setup.warmup, setup.slots))
     return Plan(scenario, network, setup, overloaded)
@@ -84,7 +86,7 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         discipline=scenario.discipline,
         start=[],
         peaks=network.likely_peaks(),
-        control=spec.control,
+        control=str(spec.control),
         model=scenario.model,
         unit="bytes" if scenario.in_bytes else "packets",
         mtu=int(spec.mtu),
@@ -108,9 +110,22 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         policy=policy,
         timescales=Timescales(*network.slowest_input(network.slots)),
         origins={flows[flow]: traffic.origin for flow, traffic in network.captures.items()},
+        utilities=network.utilities,
+        budgets=network.budgets,
+        unlimited=network.places.entries * control_of(spec.control).holds_back,
+        parameters=_parameters(scenario, network),
+        bias=spec.bias,
         inputs=network.inputs,
         warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
+
+
+def _parameters(scenario: CheckedScenario, network: Network) -> list[float]:
+    spec = scenario.spec
+    if spec.control != EXPONENTIAL:
+        return spec.parameters
+    delta = max(*network.likely_peaks(), 1) / network.quantum
+    return exponential.parameters(spec.epsilon or 0, delta, spec.V)
 
 
 def multipliers_of(prices: Iterable[float], V: float) -> list[float]:
@@ -132,7 +147,7 @@ def _with_optimum(
     scenario: CheckedScenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
     needed = setup.rule.placeholder or (setup.warm and setup.rule.fakes)
-    routed = CONTROLS[setup.control].link_queues
+    routed = control_of(setup.control).link_queues
     if not (needed or _is_affordable(network, patient)):
         return setup, False
     if routed and not _is_affordable(network := compile_for_optimum(scenario), patient):
@@ -148,14 +163,18 @@ def _with_optimum(
         if needed:
             key = "discipline" if setup.rule.placeholder else "start"
             raise scenario.fault(
-                key, f"needs multipliers, and there are none. {problem.overload()}"
+                key, f"needs multipliers, and there are none. {problem.overload().sentence}"
             )
-        warning = CodedWarning(Code.OVERLOADED, problem.overload())
+        warning = problem.overload()
         return replace(setup, warnings=[*setup.warnings, warning]), True
     setup = replace(setup, timescales=setup.timescales._replace(**problem.swings()))
-    if routed:  # which aims at no optimum, and has other queues
+    setup = replace(setup, best_utility=None if problem.estimate else problem.utility)
+    if not control_of(setup.control).fakes:  # which aims at no such optimum
         return setup, False
-    optimum = None if problem.estimate else problem.cost
+    multipliers, queues = [0.0, *multipliers_of(prices, setup.V)], len(setup.layout.queues)
     return replace(
-        setup, optimum=optimum, multipliers=[0.0, *multipliers_of(prices, setup.V)]
+        setup,
+        optimum=None if problem.estimate or setup.is_fair else problem.cost,
+        multipliers=multipliers[:queues],
+        budget_start=multipliers[queues:] if setup.warm else [],
     ), False

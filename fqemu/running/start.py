@@ -3,7 +3,7 @@
 import math
 
 from fqemu.model import limits
-from fqemu.model.controls import CONTROLS
+from fqemu.model.controls import control_of
 from fqemu.model.network import Network
 from fqemu.model.settings import Setup
 from fqemu.scenario.checked import CheckedScenario
@@ -13,7 +13,7 @@ from fqemu.support.errors import suggest
 def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[int]:
     given, queues = scenario.spec.start, network.layout.queues
     table = {} if isinstance(given, str) else given
-    if not CONTROLS[setup.control].fakes:
+    if not control_of(setup.control).fakes:
         return [0] * len(queues)
     if unknown := sorted(set(table) - set(queues)):
         cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"

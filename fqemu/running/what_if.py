@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.settings import Setup
 from fqemu.model.units import unit_of
 from fqemu.scenario.schema.fields import buffer_of
@@ -30,7 +30,7 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
         )
     without = (
         (other if old.fakes else setup).discipline
-        if setup.control == BACKPRESSURE
+        if control_of(setup.control).fakes
         else setup.control
     )
     if not (old.fakes and new.fakes):
@@ -39,8 +39,8 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
         reason = "placeholder starts from backlogs of its own"
     elif setup.warm and resized and not new.placeholder:
         reason = 'start = "warm" begins at multiplier - B/2, which depends on the buffer'
-    elif setup.policy:
-        reason = f"its policy '{setup.policy}' may look at the real packets"
+    elif setup.policy or setup.control != BACKPRESSURE:
+        reason = f"its policy '{setup.policy or setup.control}' may look at the real packets"
     if reason:
         raise FqemuError(f"{run}: the decisions would differ, as {reason}; run the scenario again")
     return other

@@ -26,7 +26,8 @@ class Action(NamedTuple):
     unit_cost: float = 0  # for each unit of the state
     scaled: bool = False
     bias: Decimal = Decimal(0)
-    rate: int = 0  # these five are as in DETAIL
+    rate: int = 0  # these six are as in DETAIL
+    spend: int = 0
     hops: int = 0
     offered: bool = False
     needs_backlog: bool = False

@@ -16,13 +16,15 @@ from fqemu.inputs.text import normal
 from fqemu.inputs.topologies import shapes
 from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
-from fqemu.model.controls import CONTROLS
+from fqemu.model.controls import CONTROLS, control_of
 from fqemu.model.units import Nanoseconds
 from fqemu.model.warnings import CodedWarning
+from fqemu.scenario.schema.contradictions import contradiction
 from fqemu.scenario.schema.error_messages import describe
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import FROM_FILE, ScenarioSpec
 from fqemu.support.errors import FqemuError
+from fqemu.support.user_code import Function, NamedFunction, file_and_name, load_function
 
 
 class Contradiction(FqemuError):
@@ -48,7 +50,7 @@ class CheckedScenario:
             self.spec = ScenarioSpec.model_validate(self._data)
         except ValidationError as error:
             raise FqemuError(describe(error, source)) from None
-        if found := self.spec.contradiction():
+        if found := contradiction(self.spec):
             refusal = Contradiction(str(self.fault(*found)))
             refusal.cause = found[1]
             raise refusal
@@ -62,14 +64,26 @@ class CheckedScenario:
 
     @property
     def model(self) -> str:
-        implied = self.in_bytes or not CONTROLS[self.spec.control].fakes
+        implied = self.in_bytes or not control_of(self.spec.control).fakes
         return self.spec.model or ("practical" if implied else "paper")
 
     @property
     def discipline(self) -> str:
-        """Without fake packets, a floating queue is a tail-drop one."""
-        plain = self.spec.discipline == "floating" and not CONTROLS[self.spec.control].fakes
-        return "tail-drop" if plain else self.spec.discipline
+        """Without fake packets, a floating queue is the control's usual one."""
+        control = control_of(self.spec.control)
+        plain = self.spec.discipline == "floating" and not control.fakes
+        return control.floating_as if plain else self.spec.discipline
+
+    def own_control(self) -> Function | None:
+        """A user's function. This runs the file that holds it."""
+        name = self._data.get("control")
+        if isinstance(name, NamedFunction):
+            return name.function
+        if self.spec.control in CONTROLS:
+            return None
+        if not (found := file_and_name(self.spec.control)):
+            raise self.fault("control", f"{name} was a function in a program; give it again")
+        return load_function(self.locate(found[0]), found[1])
 
     @cached_property
     def slot_ns(self) -> int:
@@ -157,6 +171,8 @@ def plain(value: Any, source: str, depth: int = 0) -> Any:
         return [plain(entry, source, depth + 1) for entry in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if callable(value):
+        return NamedFunction.of(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

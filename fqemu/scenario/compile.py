@@ -1,10 +1,11 @@
 """Compiles flows, links and hand-written tables to the one general model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from fqemu.model import limits
-from fqemu.model.controls import CONTROLS
+from fqemu.model.controls import control_of
 from fqemu.model.disciplines import CODEL, rule_of
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Link, laid_out
@@ -12,6 +13,7 @@ from fqemu.model.network import Network, Speed
 from fqemu.model.process import Process
 from fqemu.model.units import BitRate
 from fqemu.scenario.actions import Action, Move, TableBuilder
+from fqemu.scenario.budgets import Budgets
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph, Hop
 from fqemu.scenario.interference import conflicts_of
@@ -24,7 +26,8 @@ from fqemu.support.errors import suggest
 
 
 def compile_network(scenario: CheckedScenario) -> Network:
-    return _Compiler(scenario, CONTROLS[scenario.spec.control].link_queues).network()
+    network = _Compiler(scenario, control_of(scenario.spec.control).link_queues).network()
+    return replace(network, own_control=scenario.own_control())
 
 
 def compile_for_optimum(scenario: CheckedScenario) -> Network:
@@ -37,6 +40,7 @@ class _Compiler:
         self._scenario, self._spec, self._by_link = scenario, scenario.spec, by_link
         self._graph, self._sources = Graph(scenario), Sources(scenario)
         self._queues = Queues(scenario, self._graph, by_link)
+        self._budgets = Budgets(scenario, self._graph)
         self._quantum = self._spec.mtu if scenario.in_bytes else 1
         self._builder = TableBuilder(0 if by_link else self._spec.V, self._quantum)
         self._rates = [Fraction(self._quantum)]
@@ -58,6 +62,7 @@ class _Compiler:
         if not self._flows:
             cause = "nothing brings packets; add [[flows]], or a decision with a move without from"
             raise self._scenario.fault("flows", cause)
+        self._budgets.require_costs()
         slots = self._slots()
         for index, decision in enumerate(spec.decisions):
             self._require_actions(decision, f"decisions[{index}]", slots)
@@ -68,7 +73,7 @@ class _Compiler:
         doubts = [warning for reading in readings for warning in reading.warnings]
         head_drops = rule_of(spec.discipline).manager == CODEL
         network = Network(
-            layout=laid_out(*names, self._links, tables.moves, head_drops),
+            layout=laid_out(*names, self._links, tables.moves, head_drops, [*self._budgets.spends]),
             tables=tables,
             conflicts=conflicts_of(self._scenario, self._links),
             decisions=list(self._processes),
@@ -87,6 +92,12 @@ class _Compiler:
             sizes=self._sizes,
             speeds=self._speeds,
             routing=queues.routing(),
+            places=queues.places(),
+            utilities={
+                n: flow.utility.utility for n, flow in enumerate(spec.flows) if flow.utility
+            },
+            budgets=self._budgets.budgets,
+            own_control=None,
             inputs=list(dict.fromkeys(map(str, readings))),
             warnings=[
                 *self._graph.warnings,
@@ -125,16 +136,17 @@ class _Compiler:
             self._rates.append(mean)
         offer = Action(scaled=True, rate=len(self._sizes), offered=in_bytes)
         entry = Move(OUTSIDE, self._queues.entries[number], flow=number)
-        admit = offer._replace(moves=[entry], unit_cost=-(flow.utility or 0))
+        earned = flow.utility.utility.weight if flow.utility and not flow.is_fair else 0
+        admit = offer._replace(moves=[entry], unit_cost=-earned)
         decline = offer._replace(moves=[Move(OUTSIDE, OUTSIDE, flow=number)])
-        chooses = flow.utility is not None and not CONTROLS[self._spec.control].link_queues
+        chooses = flow.utility is not None and not control_of(self._spec.control).link_queues
         arrivals = self._sources.process(flow.arrivals, f"{key}.arrivals", mean)
         self._decide(f"flow {flow.title}", arrivals, [decline, admit] if chooses else [admit], key)
 
     def _add_link(self, hop: Hop, ways: list[Way]) -> None:
         link, settings, key = hop
         self._require_size(len(ways) * len(settings.modes or ()), key)
-        modes = list(self._modes(settings))
+        modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
         actions = [Action()]
         for way in ways:
             bias = -exact(self._spec.bias) * way.nearer

@@ -73,6 +73,12 @@ class Graph:
     def _require_ends(self) -> None:
         known, spec = set(self.nodes), self._scenario.spec
         for key, flow in self.flows.items():
+            if not flow.source:
+                if flow.target not in spec.queues:
+                    raise self._scenario.fault(
+                        f"{key}.from", "is missing, and `to` is none of `queues`"
+                    )
+                continue
             for end, node in (("from", flow.source), ("to", flow.target)):
                 if node not in known:
                     cause = f"no route: no link touches '{node}'; {self._mend(node)}"

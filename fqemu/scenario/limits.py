@@ -1,6 +1,7 @@
 """Refuses a compiled network that would outgrow memory or the log."""
 
 from fqemu.model import limits
+from fqemu.model.controls import control_of
 from fqemu.model.network import Network
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Hop
@@ -13,6 +14,13 @@ def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -
     if len(network.layout.moves) > limits.LOGGED_MOVES:
         cause = f"the network passes the limit of {limits.LOGGED_MOVES:,} halves of moves"
         raise scenario.fault("links", f"{cause} (links x destinations x modes)")
+    places = network.places
+    if (
+        control_of(scenario.spec.control).gains
+        and max(len(hops), len(places.nodes)) * len(places.origins) > limits.MOVES
+    ):
+        cause = f"links times commodities pass the limit of {limits.MOVES:,} gains"
+        raise scenario.fault("control", cause)
     for hop, (decision, speeds) in zip(hops, network.speeds.items(), strict=True):
         peak = network.processes[decision].peak
         most = max(speed.amount * (peak if speed.scaled else 1) for speed in speeds)

@@ -19,6 +19,7 @@ from fqemu.scenario.overrides import assign
 from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
+from fqemu.support.user_code import file_and_name
 
 _LENGTHS = {"slots", "duration"}  # of the run; either one replaces the other
 
@@ -38,6 +39,9 @@ def load(
         require_kind(changes["arrivals"], PathLike | Sequence[PathLike], f"{name}: arrivals")
         pipes, guesses = _replace_arrivals(data, changes.pop("arrivals"), name)
         copies, warnings = {**copies, **pipes}, warnings + guesses
+    own = file_and_name(control) if isinstance(control := changes.get("control"), str) else None
+    if own and own[0] not in copies and not (folder / own[0]).is_file():
+        copies = {**copies, own[0]: Path(own[0]).absolute()}  # an option's file may be here instead
     if "channel" in changes:
         require_kind(changes["channel"], PathLike, f"{name}: channel")
         _replace_channel(data, Path(changes.pop("channel")).absolute(), name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Routing
+from fqemu.model.network import Places, Routing
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph
 from fqemu.scenario.routes import Routes
@@ -32,12 +32,29 @@ class Queues:
         self.entries: list[int] = []
         self.ways: list[list[Way]] = [[] for _ in graph.hops]
         self._turns = np.zeros((0, 0), np.int32)
+        self._places: dict[int, tuple[int, int, int]] = {}
         if by_link:
             self._at_links()
         else:
             self._at_nodes()
         for name in scenario.spec.queues:
             self._add(name, name, 0)
+        for number, flow in enumerate(graph.flows.values()):
+            if not flow.source:
+                self.entries[number] = self.numbers[flow.target]
+
+    def places(self) -> Places:
+        nodes, commodities = self._graph.nodes, self._routes.commodities
+        numbers = {node: number for number, node in enumerate(nodes)}
+        flows = zip(self._routes.of_flows, self._graph.flows.values(), strict=True)
+        origins = dict(reversed([(n, numbers[flow.source]) for n, flow in flows if flow.source]))
+        return Places(
+            nodes,
+            [numbers[commodity.destination] for commodity in commodities],
+            [origins[number] for number in range(len(commodities))],
+            self._places,
+            self.entries,
+        )
 
     def routing(self) -> Routing:
         return Routing(np.array(self._routes.of_flows, np.int64), self._turns, self._routes.paths())
@@ -58,11 +75,16 @@ class Queues:
             for node in commodity.hops.keys() - {commodity.destination}:
                 reach[node].append(number)
         queue_for: dict[tuple[str, int], int] = defaultdict(lambda: OUTSIDE)
-        for node in self._graph.nodes:
+        for place, node in enumerate(self._graph.nodes):
             for number in reach[node]:
                 name = node if len(commodities) == 1 else f"{node}/{commodities[number].name}"
                 bias = spec.bias * commodities[number].hops[node]
                 queue_for[node, number] = self._add(name, node, bias)
+                self._places[queue_for[node, number]] = (
+                    place,
+                    number,
+                    commodities[number].hops[node],
+                )
         for number, (_, _, hops, links) in enumerate(commodities):
             for place in links:
                 near, far = self._graph.hops[place].link[1:3]
@@ -85,6 +107,8 @@ class Queues:
         targets: list[dict[int, int]] = [{} for _ in hops]  # each with its place among them
         self._turns = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
         for flow, number in zip(flows, self._routes.of_flows, strict=True):
+            if not flow.source:
+                raise self._scenario.fault("flows", "a router has no queue that a flow could name")
             place: int | None = onward[number][flow.source]
             self.entries.append(queues[onward[number][flow.source]])
             while place is not None:

@@ -4,13 +4,15 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable
 from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple
 
 from fqemu.model import limits
-from fqemu.model.controls import CONTROLS
+from fqemu.model.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph, Hop
 from fqemu.scenario.schema.fields import exact
+from fqemu.scenario.schema.keys import FlowSpec
 
 
 class Commodity(NamedTuple):
@@ -28,14 +30,21 @@ class Routes:
             self._into[hop.link.target].append(place)
         self.commodities: list[Commodity] = []
         self.of_flows: list[int] = []
-        numbers: dict[str, int] = {}
+        self._control = control_of(scenario.spec.control)
+        numbers: dict[tuple[str, str], int] = {}
         queues = 0
         for key, flow in graph.flows.items():
-            if flow.target not in numbers:
-                numbers[flow.target] = len(self.commodities)
-                self.commodities.append(self._bound_for(flow.target))
+            if not flow.source:
+                self.of_flows.append(0)
+                continue
+            shared = (key if flow.path or self._control.flow_queues else "", flow.target)
+            if shared not in numbers:
+                numbers[shared] = len(self.commodities)
+                self.commodities.append(
+                    self._commodity(flow, key, flow.title if shared[0] else flow.target)
+                )
                 queues += len(self.commodities[-1].hops) - 1
-            self.of_flows.append(numbers[flow.target])
+            self.of_flows.append(numbers[shared])
             if queues > limits.QUEUES:
                 cause = f"nodes times destinations pass the limit of {limits.QUEUES:,} queues"
                 raise scenario.fault(key, cause)
@@ -47,26 +56,57 @@ class Routes:
                 )
 
     def paths(self) -> list[tuple[int, int]]:
-        """For each flow, the least hops and the least slots that a packet needs."""
+        """For each flow, the least hops and the least slots that a packet needs; 0 if unknown."""
         delayed = any(hop.link.delay for hop in self._hops)
         times = [
-            self._distances(commodity.destination, lambda hop: 1 + hop.link.delay)
+            self._distances(
+                commodity.destination, lambda hop: 1 + hop.link.delay, {*commodity.links}
+            )
             if delayed
             else commodity.hops
             for commodity in self.commodities
         ]
-        flows = zip(self._flows.values(), self.of_flows, strict=True)
-        return [(self.commodities[n].hops[f.source], int(times[n][f.source])) for f, n in flows]
+        return [
+            (self.commodities[n].hops[flow.source], int(times[n][flow.source]))
+            if flow.source
+            else (0, 0)
+            for flow, n in zip(self._flows.values(), self.of_flows, strict=True)
+        ]
 
-    def _bound_for(self, destination: str) -> Commodity:
+    def _commodity(self, flow: FlowSpec, key: str, name: str) -> Commodity:
+        destination, routes = flow.target, self._control.routes
+        if routes == "direct" and len(flow.path or ()) > 2:
+            raise self._scenario.fault(
+                key, f"{self._scenario.spec.control} is for flows of one hop"
+            )
+        if flow.path or routes == "direct":
+            return self._along(flow.path or [flow.source, destination], key, name)
         hops = {node: int(n) for node, n in self._distances(destination, lambda _: 1).items()}
         leading = (place for node in hops for place in self._into[node])
         links = sorted(p for p in leading if self._hops[p].link.source != destination)
-        if CONTROLS[self._scenario.spec.control].link_queues:
+        if routes == "shortest":
             links = self._shortest(destination, links)
         elif self._scenario.model == "practical":
             links = self._without_dead_ends(destination, hops, links)
-        return Commodity(destination, destination, hops, links)
+        if routes == "shortest" and self._control.flow_queues and flow.source in hops:
+            onward, path = dict(self._hops[place].link[1:3] for place in links), [flow.source]
+            while path[-1] != destination:
+                path.append(onward[path[-1]])
+            taken = [place for place in links if self._hops[place].link.source in path]
+            return self._along(path, key, name)._replace(links=taken)
+        return Commodity(name, destination, hops, links)
+
+    def _along(self, path: list[str], key: str, name: str) -> Commodity:
+        links = []
+        for near, far in pairwise(path):
+            parallel = [place for place in self._into[far] if self._hops[place].link.source == near]
+            if not parallel:
+                direct = f", and {self._scenario.spec.control} is for flows of one hop"
+                cause = f"no link leads from '{near}' to '{far}'"
+                raise self._scenario.fault(key, cause + direct * (self._control.routes == "direct"))
+            links += parallel[:1] if self._control.routes == "shortest" else parallel
+        hops = {node: len(path) - 1 - place for place, node in enumerate(path)}
+        return Commodity(name, path[-1], hops, sorted(links))
 
     def _shortest(self, destination: str, links: list[int]) -> list[int]:
         """For each node, its first link on a shortest path."""
@@ -96,7 +136,7 @@ class Routes:
         return [place for place, pair in zip(links, ends, strict=True) if not comes_back(*pair)]
 
     def _distances(
-        self, destination: str, length: Callable[[Hop], int | Decimal]
+        self, destination: str, length: Callable[[Hop], int | Decimal], over: set[int] | None = None
     ) -> dict[str, int | Decimal]:
         distances: dict[str, int | Decimal] = {}
         frontier: list[tuple[int | Decimal, str]] = [(0, destination)]
@@ -104,8 +144,9 @@ class Routes:
             distance, node = heapq.heappop(frontier)
             if node not in distances:
                 distances[node] = distance
-                for hop in map(self._hops.__getitem__, self._into[node]):
-                    if hop.link.source not in distances:
+                for place in self._into[node]:
+                    hop = self._hops[place]
+                    if hop.link.source not in distances and (over is None or place in over):
                         heapq.heappush(frontier, (distance + length(hop), hop.link.source))
         return distances
 

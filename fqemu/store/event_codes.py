@@ -3,13 +3,15 @@
 from typing import Any
 
 from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL
-from fqemu.model.layout import LANDING, SENDING, Layout
+from fqemu.model.layout import LANDING, SENDING, SPEND, Layout
 from fqemu.store.cells import move_and_kind
 
 
 def meanings_of(code: int, layout: Layout) -> list[dict[str, Any]]:
     move, kind = move_and_kind(code)
     part, source, target, flow, link = layout.step(move)
+    if part == SPEND:
+        return []
     origin, goal = layout.queues[source] or None, layout.queues[target] or None
     owner = link.name if link else None
     fate, place = ("delivered", origin) if target == OUTSIDE else ("in_flight", goal)

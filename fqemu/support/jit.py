@@ -29,6 +29,8 @@ _CONSTANTS = (
     "model/limits.py",
     "model/disciplines.py",
     "model/network.py",
+    "engine/controls/seam.py",
+    "engine/controls/seen.py",
     "auditing/faults.py",
     "inputs/captures/pcap_walk.py",
     "wire/format.py",
@@ -38,9 +40,18 @@ _CONSTANTS = (
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
+    return _cached(function, _OPTIONS)
+
+
+def array_kernel(function: Function) -> Function:
+    """One that returns an array, as a user's control does. That takes reference counts."""
+    return _cached(function, _OPTIONS | {"_nrt": True})
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     # numba notices edits to a kernel's own file, but not to the helpers that it inlines.
     function.__qualname__ += "_" + _source_stamp(function.__module__.split(".")[1])
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**options)(function)
     try:
         compiled._cache = _Cache(function)  # noqa: SLF001 (as cache=True would, with its own class)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

@@ -1,38 +1,85 @@
-"""Loads the policy that `--policy FILE.py:NAME` names."""
+"""Users' own functions: found by FILE.py:NAME, and blamed by line when they fail."""
 
 import functools
+import inspect
 import runpy
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from fqemu.engine.controls.policy import Observation, Policy
 from fqemu.support.errors import FqemuError, suggest
+from fqemu.support.files import naming
+
+Function = Callable[..., Any]
 
 
-def load_policy(reference: str) -> Policy:
+class NamedFunction(str):
+    """A function where a scenario holds text: its name, and a digest of this version of it."""
+
+    function: Function
+
+    @classmethod
+    def of(cls, function: Function) -> Self:
+        from loky.backend.reduction import dumps
+
+        plain = getattr(function, "py_func", function)
+        facts = b""
+        with suppress(Exception):  # not everything has a source, or can be pickled
+            facts += inspect.getsource(plain).encode()
+        with suppress(Exception):
+            facts += bytes(dumps(plain))
+        name = cls(f"{name_of(function)}@{zlib.crc32(facts):08x}")
+        name.function = function
+        return name
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
+def name_of(function: Function) -> str:
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def file_and_name(reference: str) -> tuple[str, str] | None:
     file, _, name = reference.rpartition(":")
-    if not (file and name.isidentifier()):
-        raise FqemuError(f"--policy {reference}: write FILE.py:NAME, where NAME is a function")
-    if not Path(file).is_file():
-        raise FqemuError(f"{file}: no such file")
-    with _blaming(file):
-        defined = {key: value for key, value in runpy.run_path(file).items() if callable(value)}
-    if name not in defined:
-        raise FqemuError(f"{file}: has no function '{name}'; {suggest(name, defined)}")
+    return (file, name) if file and name.isidentifier() else None
 
-    @functools.wraps(defined[name])
-    def policy(seen: Observation) -> Any:
-        with _blaming(file):
-            return defined[name](seen)
+
+def load_function(path: Path, name: str) -> Function:
+    if not path.is_file():
+        raise FqemuError(f"{path}: no such file")
+    with naming(path):
+        defined = _defined_in(str(path), path.read_bytes())
+    if name not in defined:
+        raise FqemuError(f"{path}: has no function '{name}'; {suggest(name, defined)}")
+    return defined[name]
+
+
+@functools.lru_cache(8)
+def _defined_in(file: str, _: bytes) -> dict[str, Function]:
+    """Once for each content, so that a sweep's points share what numba compiled."""
+    with blaming(file):
+        return {key: value for key, value in runpy.run_path(file).items() if callable(value)}
+
+
+def load_policy(reference: str) -> Function:
+    if not (found := file_and_name(reference)):
+        raise FqemuError(f"--policy {reference}: write FILE.py:NAME, where NAME is a function")
+    function = load_function(Path(found[0]), found[1])
+
+    @functools.wraps(function)
+    def policy(seen: object) -> Any:
+        with blaming(str(Path(found[0]))):
+            return function(seen)
 
     return policy
 
 
 @contextmanager
-def _blaming(file: str) -> Iterator[None]:
+def blaming(file: str) -> Iterator[None]:
     """Names the line of the user's file that failed, in place of a traceback through fqemu."""
     try:
         yield

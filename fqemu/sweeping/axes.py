@@ -35,6 +35,7 @@ class Axis(NamedTuple):
 
 IN_PACKETS = {
     "cost": Axis("cost", "mean cost", "cost"),
+    "utility": Axis("utility", "utility of the throughputs", "utility"),
     "throughput": Axis("throughput", "packets delivered a slot", "throughput"),
     "drops": Axis("drop rate", "drops a slot", "drop_rate"),
     "delay": Axis("delay", "mean delay, in slots", "delay"),

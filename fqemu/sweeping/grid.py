@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fqemu.model.controls import CONTROLS
+from fqemu.model.controls import EXPONENTIAL, control_of
 from fqemu.model.disciplines import CODEL, RED, rule_of
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario, Contradiction, plain
@@ -111,10 +111,12 @@ def described(settings: Mapping[str, Any]) -> str:
 
 def _meaning(scenario: CheckedScenario) -> str:
     """Its keys, less those that can change nothing."""
-    rule, control = rule_of(scenario.discipline), CONTROLS[scenario.spec.control]
+    rule, control = rule_of(scenario.discipline), control_of(scenario.spec.control)
     idle = {
         "buffer": not rule.bounded,
-        **dict.fromkeys(("V", "bias"), control.link_queues),
+        "V": control.link_queues,
+        "bias": not control.fakes,
+        "epsilon": scenario.spec.control != EXPONENTIAL,
         "start": not (rule.fakes and control.fakes),
         **dict.fromkeys(("target", "interval"), rule.manager != CODEL),
         "red": rule.manager != RED,

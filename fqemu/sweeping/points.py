@@ -69,11 +69,17 @@ class Sweep(Result):
 
 
 def axes_of(sweep: Sweep) -> dict[str, Axis]:
-    """Its figures in Mbit/s and ms if every point is in bytes, with no cost that is always 0."""
-    if any(point.get("unit") != "bytes" for point in sweep.points if not point["error"]):
-        return IN_PACKETS
+    """Its figures, in Mbit/s and ms if every point is in bytes, less those that say nothing."""
+    in_bytes = all(point.get("unit") == "bytes" for point in sweep.points if not point["error"])
+    has_utility = any(mean["utility"] is not None for mean in sweep.means)
     has_cost = any(mean["cost"] for mean in sweep.means)
-    return {name: axis for name, axis in IN_BYTES.items() if has_cost or name != "cost"}
+    # A linear utility is in the cost already.
+    shown = {
+        "cost": has_cost or not (in_bytes or has_utility),
+        "utility": has_utility and not has_cost,
+    }
+    axes = IN_BYTES if in_bytes else IN_PACKETS
+    return {name: axis for name, axis in axes.items() if shown.get(name, True)}
 
 
 def sweep_of(

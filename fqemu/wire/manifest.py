@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, Field
 
 from fqemu.model import limits
-from fqemu.model.controls import BACKPRESSURE, CONTROLS
+from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.format_1 import with_codes
 from fqemu.support.errors import FqemuError
 from fqemu.wire.format import FORMAT
@@ -48,7 +48,7 @@ class Manifest(BaseModel):
     scheduling: str | None
     policy: str | None
     stationary: bool = False
-    control: Annotated[str, Field(pattern=f"^({'|'.join(CONTROLS)})$")] = BACKPRESSURE
+    control: str = BACKPRESSURE
     model: str = "paper"
     unit: str = "packets"
     mtu: int = 1500

@@ -19,7 +19,7 @@ class PayloadStore:
     ) -> None:
         """`declined_too`: whether `originals` also yield the packets that were turned away."""
         self._originals, self._declined_too = originals, declined_too
-        self._enters = layout.moves["source"] == OUTSIDE
+        self._enters = (layout.moves["source"] == OUTSIDE) & ~layout.is_spend()
         self._leaves = layout.moves["target"] == OUTSIDE
         self.packets: Payloads = {}
 

@@ -29,6 +29,7 @@ CALLS = {
     "bound": [WORKED_EXAMPLE],
     "compare": [TRACES / "call.pcap"] * 2,
     "delete": [9],
+    "environment": [WORKED_EXAMPLE],
     "export": [],
     "inspect": [TRACES / "bursts.csv"],
     "live": ["link"],

@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.rates import Rates
-from fqemu.engine.scheduler import Scheduler, schedule
+from fqemu.engine.scheduler import Scheduler
 from fqemu.model.network import ANY_STATE, Network, Tables
 from fqemu.support.arrays import Floats, Ints, Record, Records
-from fqemu.support.jit import inline, kernel, unsigned
+from fqemu.support.jit import inline
 
 _MENU = np.dtype(
     [
@@ -38,7 +38,10 @@ class Controller(NamedTuple):
     def of(cls, network: Network) -> Self:
         decisions = len(network.decisions)
         return cls(
-            network.tables,
+            # Budgets write their prices into the actions.
+            network.tables._replace(actions=network.tables.actions.copy())
+            if network.budgets
+            else network.tables,
             Scheduler.of(network.conflicts),
             *_menus(network),
             np.zeros(len(network.layout.queues)),
@@ -94,12 +97,17 @@ def weight_of(action: Record, amount: int, controller: Controller) -> float:
 
 
 @inline
-def _is_open(controller: Controller, rates: Rates | None, index: int, state: int) -> bool:
+def fits_state(action: Record, state: int) -> bool:
+    return bool(action.state == state or action.state == ANY_STATE)
+
+
+@inline
+def is_open(controller: Controller, rates: Rates | None, index: int, state: int) -> bool:
     action = controller.tables.actions[index]
     if rates is not None:  # noqa: SIM102 (numba prunes this test only if it stands alone)
         if rates.details[index].needs_backlog and controller.backlog[action.source] == 0:
             return False
-    return bool(action.state == state or action.state == ANY_STATE)
+    return fits_state(action, state)
 
 
 @inline
@@ -117,53 +125,16 @@ def _steepest(controller: Controller, rates: Rates | None, menu: Record) -> int:
 
 
 @inline
-def _choose(controller: Controller, rates: Rates | None, decision: int, state: int) -> None:
+def choose(controller: Controller, rates: Rates | None, decision: int, state: int) -> None:
     menu = controller.menus[decision]
     best, least, first, end = menu.idle, menu.least, menu.first, menu.end
     if menu.modes:
         first = np.uint32(first + menu.modes * _steepest(controller, rates, menu))
         end = np.uint32(first + menu.modes)
     for index in range(first, end):
-        if _is_open(controller, rates, index, state):
+        if is_open(controller, rates, index, state):
             amount = amount_of(controller, rates, index, state)
             weight = weight_of(controller.tables.actions[index], amount, controller)
             if weight < least:  # the first of equals wins
                 best, least = index, weight
     controller.chosen[decision], controller.weights[decision] = best, least
-
-
-@inline
-def _silence_losers(controller: Controller) -> None:
-    """Of links that interfere, keep the best set. A link's first action is to idle, at weight 0."""
-    scheduler = controller.scheduler
-    members = scheduler.conflicts.members
-    for member in range(len(members)):
-        scheduler.gains[member] = -controller.weights[members[member]]
-    schedule(scheduler)
-    for member in range(len(members)):
-        if not scheduler.active[member]:
-            decision = members[member]
-            controller.chosen[decision] = controller.tables.decisions[decision].first_action
-
-
-@inline
-def decide(controller: Controller, rates: Rates | None, states: Ints, column: int) -> None:
-    """Fill in `chosen`, given the backlog and one column of states."""
-    for decision in range(len(controller.chosen)):
-        _choose(controller, rates, decision, states[decision, unsigned(column)])
-    if len(controller.scheduler.gains):
-        _silence_losers(controller)
-
-
-@kernel
-def decide_slot(
-    controller: Controller, rates: Rates, states: Ints, column: int, amounts: Ints, weights: Floats
-) -> None:
-    """For the frames engine, with each action's amount and weight; NaN if it is not open."""
-    decide(controller, rates, states, column)
-    for decision in range(len(controller.chosen)):
-        span, state = controller.tables.decisions[decision], states[decision, column]
-        for index in range(span.first_action, span.end_action):
-            amounts[index] = amount_of(controller, rates, index, state)
-            weight = weight_of(controller.tables.actions[index], amounts[index], controller)
-            weights[index] = weight if _is_open(controller, rates, index, state) else np.nan

@@ -30,7 +30,7 @@ def describe(error: ValidationError, source: str) -> str:
 
 
 def _key(location: Sequence[int | str]) -> str:
-    steps = [step for step in location if step not in ("constant", "[key]")]
+    steps = [step for step in location if step not in ("constant", "linear", "[key]")]
     return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
 
 

@@ -1,5 +1,6 @@
 """The scenario file's keys."""
 
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
@@ -29,8 +30,10 @@ from fqemu.scenario.schema.fields import (
     exact,
     in_bytes,
 )
+from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.support.errors import FqemuError
+from fqemu.support.user_code import file_and_name
 
 FROM_FILE = "file"
 _ALWAYS_ONE = ProcessSpec(constant=1)
@@ -51,11 +54,31 @@ def _word_or(word: str, otherwise: Any, described: str) -> WrapValidator:
 
 class FlowSpec(Spec):
     name: Name | None = None
-    source: Name = Field(alias="from")
+    source: Name = Field("", alias="from")  # none: `to` is a queue of [[decisions]]
     target: Name = Field(alias="to")
+    path: Annotated[list[Name], Field(min_length=2)] | None = None
     arrivals: ProcessSpec
     size: ProcessSpec | None = None
-    utility: Weight | None = None
+    utility: UtilitySpec | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ends_of_the_path(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(path := given.get("path"), list) and path:
+            return {"from": path[0], "to": path[-1]} | given
+        return given
+
+    @model_validator(mode="after")
+    def _sound_path(self) -> Self:
+        if self.path and (self.path[0], self.path[-1]) != (self.source, self.target):
+            raise ValueError("its path must lead from `from` to `to`; those two can be left out")
+        if self.path and len(set(self.path)) < len(self.path):
+            raise ValueError("its path meets a node twice")
+        return self
+
+    @property
+    def is_fair(self) -> bool:
+        return bool(self.utility and self.utility.utility.alpha)
 
     @field_validator("size", mode="before")
     @classmethod
@@ -70,7 +93,7 @@ class FlowSpec(Spec):
 
     @property
     def title(self) -> str:
-        return self.name or f"{self.source}>{self.target}"
+        return self.name or f"{self.source}>{self.target}".removeprefix(">")
 
 
 class ModeSpec(Spec):
@@ -205,7 +228,9 @@ class ScenarioSpec(Spec):
     slot_ms: Milliseconds | None = None
     V: Weight = 0
     buffer: Buffer = 20
-    control: str = BACKPRESSURE
+    control: Annotated[str, Field(max_length=4096)] = BACKPRESSURE
+    parameters: Annotated[list[Cost], Field(max_length=1000)] = []
+    epsilon: Annotated[float, Field(gt=0, le=limits.MAGNITUDE)] | None = None
     model: Literal["paper", "practical"] | None = None
     unit: Literal["packets", "bytes"] | None = None
     mtu: Mtu = 1500
@@ -230,6 +255,7 @@ class ScenarioSpec(Spec):
     topology: TopologySpec | None = None
     demands: DemandsSpec | None = None
     links: list[LinkSpec] = []
+    budgets: list[BudgetSpec] = []
     nodes: dict[Name, NodeSpec] = {}
     queues: Annotated[list[Name], Field(max_length=limits.QUEUES)] = []
     decisions: list[DecisionSpec] = []
@@ -251,8 +277,10 @@ class ScenarioSpec(Spec):
     @field_validator("control")
     @classmethod
     def _known_control(cls, name: str) -> str:
-        if name not in CONTROLS:
-            raise ValueError(f"no control '{name}'; choose from {', '.join(CONTROLS)}")
+        if name not in CONTROLS and not re.search(r"\.py:\w+$|@[0-9a-f]{8}$", name):
+            raise ValueError(
+                f"no control '{name}'; choose from {', '.join(CONTROLS)}, or FILE.py:NAME"
+            )
         return name
 
     @field_validator("slot_ms")
@@ -281,38 +309,6 @@ class ScenarioSpec(Spec):
         }
         return next((cause for cause, holds in causes.items() if holds), None)
 
-    def contradiction(self) -> tuple[str, str] | None:
-        """A key that means nothing beside the others, and why."""
-        weighed, rule = self.bytes_implied_by, rule_of(self.discipline)
-        control = CONTROLS[self.control]
-        floats = rule.placeholder or rule.drops_oldest
-        cases = [
-            ("duration", self.slots and self.duration, "stands in place of slots; remove one"),
-            ("unit", weighed and self.unit == "packets", f"{weighed} needs bytes; remove one"),
-            ("model", weighed and self.model == "paper", f"{weighed} needs the practical model"),
-            (
-                "model",
-                not control.fakes and self.model == "paper",
-                f"{self.control} needs the practical model",
-            ),
-            (
-                "discipline",
-                floats and not control.fakes,
-                f"{self.discipline} needs fake packets, and {self.control} has none",
-            ),
-            (
-                "decisions",
-                weighed and self.decisions,
-                f"tables count packets only, and {weighed} needs bytes",
-            ),
-            (
-                "decisions",
-                self.decisions and self.control != BACKPRESSURE,
-                f"tables are for backpressure, not {self.control}",
-            ),
-        ]
-        return next(((key, cause) for key, holds, cause in cases if holds), None)
-
     def files(self) -> Iterator[str]:
         """Every input file, as the scenario names it."""
         for process in (
@@ -323,3 +319,5 @@ class ScenarioSpec(Spec):
         ):
             yield from process.files()
         yield from (part.file for part in (self.topology, self.demands) if part and part.file)
+        if own := file_and_name(self.control):
+            yield own[0]

@@ -1,0 +1,25 @@
+"""A scenario as an environment for reinforcement learning."""
+
+from typing import TYPE_CHECKING, Any
+
+from fqemu.api.load_scenario import ScenarioLike, checked
+from fqemu.model.controls import BACKPRESSURE
+from fqemu.running.plan import make_plan
+from fqemu.support.arguments import public
+from fqemu.support.errors import FqemuError
+
+if TYPE_CHECKING:
+    from fqemu.running.environment import Environment
+
+
+@public
+def environment(scenario: ScenarioLike, **overrides: Any) -> "Environment":
+    """A Gymnasium environment. `info["baseline"]` is drift-plus-penalty's next action."""
+    try:
+        from fqemu.running.environment import Environment
+    except ModuleNotFoundError:
+        raise FqemuError("environment needs Gymnasium; install fqemu with its gym extra") from None
+    loaded = checked(scenario, **overrides)
+    if loaded.spec.control != BACKPRESSURE:
+        raise loaded.fault("control", "the agent is the control, beside backpressure as a baseline")
+    return Environment(make_plan(loaded))

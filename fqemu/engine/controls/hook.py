@@ -1,0 +1,113 @@
+"""Makes a control's function, in numpy or in numba, into one that compiled code can call."""
+
+import ctypes
+import functools
+import importlib
+import threading
+from typing import Any
+
+import numba
+import numpy as np
+
+from fqemu.engine.controls.seen import Seen, seen_at
+from fqemu.support.errors import FqemuError
+from fqemu.support.user_code import Function, blaming, name_of
+
+_Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)
+_FAILED = 1
+_compiling = threading.Lock()
+
+
+def built_in(module: str) -> Function:
+    function: Function = importlib.import_module(f"{__package__}.{module}").gains
+    return function
+
+
+class Hook:
+    """The engine calls `address`, which returns 0 once `seen.gain` is filled."""
+
+    def __init__(self, function: Function, seen: Seen) -> None:
+        self._function, self._seen = function, seen
+        self._failure: BaseException | None = None
+        is_compiled = numba.extending.is_jitted(function)
+        self._shown = list(seen[1:]) if is_compiled else [*map(_read_only, seen[1:-1]), seen.gain]
+        with _compiling:
+            self._compiled = _compiled(function) if is_compiled else None
+        self._callback = _Callback(self._call)
+        address = (
+            self._compiled.address
+            if self._compiled
+            else ctypes.cast(self._callback, ctypes.c_void_p).value
+        )
+        self.address = int(address or 0)
+
+    def _call(self, slot: int, _: object) -> int:
+        try:
+            gains = np.asarray(self._function(Seen(slot, *self._shown)))
+            if gains.shape != self._seen.gain.shape or gains.dtype.kind not in "fiub":
+                raise _WrongShape(gains)
+            self._seen.gain[:] = gains
+        except BaseException as failure:  # which cannot cross compiled code
+            self._failure = failure
+            return _FAILED
+        return 0
+
+    def fault(self, slot: int) -> BaseException:
+        if self._compiled:  # which only knows that it failed
+            self._call(slot, None)
+        failure, code = self._failure, getattr(self._function, "__code__", None)
+        place = f"in slot {slot:,} the control '{name_of(self._function)}'"
+        if isinstance(failure, _WrongShape):
+            (gains,) = failure.args
+            what = (
+                f"an array of shape {gains.shape}"
+                if gains.ndim and gains.dtype.kind in "fiub"
+                else f"{gains.tolist()!r:.60}"
+            )
+            return FqemuError(
+                f"{place} returned {what}; return numbers by link and commodity, of shape "
+                f"{self._seen.gain.shape}"
+            )
+        if failure is None:
+            found = np.argwhere(np.isnan(self._seen.gain) & self._seen.allowed)
+            where = f" for link {found[0][0]} and commodity {found[0][1]}" if len(found) else ""
+            return FqemuError(f"{place} returned NaN{where}")
+        try:
+            with blaming(code.co_filename if code else name_of(self._function)):
+                raise failure
+        except FqemuError as error:
+            return FqemuError(f"{place} failed: {error}")
+
+
+class _WrongShape(Exception):
+    pass
+
+
+def _read_only(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return value
+
+
+@functools.lru_cache(16)
+def _compiled(function: Function) -> Any:
+    """None if numba cannot type it; called from Python, it then says why."""
+
+    def hook(_: int, pointer: Any) -> int:
+        seen = seen_at(pointer)
+        try:
+            gains = function(seen)
+        except Exception:
+            return _FAILED
+        if gains.shape != seen.gain.shape:
+            return _FAILED
+        for link in range(gains.shape[0]):
+            for commodity in range(gains.shape[1]):
+                seen.gain[link, commodity] = gains[link, commodity]
+        return 0
+
+    try:
+        return numba.cfunc("int64(int64, voidptr)")(hook)
+    except numba.core.errors.NumbaError:
+        return None

@@ -1,0 +1,76 @@
+"""Concave utilities in the linear program, as chords between rates ever nearer to the optimum's."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from fqemu.model.network import Network
+from fqemu.model.objectives import Utility
+from fqemu.optimum.program import Program
+from fqemu.support.arrays import Floats
+
+_STEPS = np.arange(-8, 9)
+_POINTS = len(_STEPS) + 1  # with a rate of 0
+_FINEST, _ROUNDS = 3e-5, 60  # a step, as a logarithm
+_FLOOR = 1e-12  # packets a slot
+
+
+def fair_flows(network: Network) -> dict[int, Utility]:
+    return {f: u for f, u in network.utilities.items() if u.alpha and network.offered(f)}
+
+
+def with_fairness(
+    program: Program, network: Network, solve: Callable[[Program], Floats | None]
+) -> tuple[Program, bool]:
+    """The last program, and whether its chords were fine enough. `solve` gives the variables."""
+    flows = fair_flows(network)
+    if not flows:
+        return program, True
+    centres = np.array([network.offered(flow) for flow in flows])
+    step = 0.7 / max(1, *(utility.alpha for utility in flows.values()))
+    may_starve = np.array([bool(utility.shift) for utility in flows.values()])
+    for _ in range(_ROUNDS):
+        rates = centres[:, None] * np.exp(step * _STEPS)
+        extended = _extended(program, flows, rates)
+        if (x := solve(extended)) is None or step < _FINEST:
+            return extended, True
+        found = (x[len(program.costs) :].reshape(len(flows), _POINTS)[:, 1:] * rates).sum(axis=1)
+        is_near = (rates[:, 4] <= found) & (found <= rates[:, -5])
+        is_out = (found < _FLOOR) & np.where(may_starve, centres < 1e-6, centres < _FLOOR)
+        centres = np.where(is_out, centres, np.clip(found, rates[:, 0], rates[:, -1]))
+        step /= 3 if (is_near | is_out).all() else 1
+    return extended, False
+
+
+def _extended(program: Program, flows: dict[int, Utility], rates: Floats) -> Program:
+    """Each flow gets a decision, which picks the rate that it is credited with."""
+    count = len(flows)
+    values = np.array(
+        [
+            [u.of(rate) for rate in row]
+            for u, row in zip(flows.values(), rates.tolist(), strict=True)
+        ]
+    )
+    # Under the least rate, the tangent there stands in; at 0 a logarithm has no value.
+    slopes = [
+        u.weight * (row[0] + u.shift) ** -u.alpha
+        for u, row in zip(flows.values(), rates, strict=True)
+    ]
+    gains = np.hstack(
+        [np.zeros((count, 1)), values - values[:, :1] + (slopes * rates[:, 0])[:, None]]
+    )
+    wishes = sparse.block_diag([[np.append(0, row)] for row in rates])
+    cases = len(program.shares) + np.arange(count)
+    return program._replace(
+        costs=np.append(program.costs, -gains.ravel()),
+        drift=sparse.block_array(
+            [[program.drift, None], [-program.admitted[list(flows)], wishes]], format="csr"
+        ),
+        cases=np.append(program.cases, cases.repeat(_POINTS)),
+        shares=np.append(program.shares, np.ones(count)),
+        first_case=np.append(program.first_case, cases + 1),
+        load=np.append(program.load, np.zeros(count)),
+        negligible_shares=np.append(program.negligible_shares, np.full(count, 1e-9)),
+        allowance=np.append(program.allowance, np.zeros(count)),
+    )
