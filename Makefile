@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 FQEMU := $(BIN)/fqemu
 BUFFERS := 4,6,8,10,14,18,22,26,30
+RIVALS := --vary control=backpressure,finite-buffer,delay-based --seeds 3 --slots 1000000 \
+  --warmup 200000 --vary discipline=floating,infinite,lifo,placeholder
 
 .PHONY: demo test lint bench calibrate figures docs
 
@@ -36,6 +38,13 @@ figures: .venv/ready  ## The figures of docs/results.md, into docs/images
 	$(FQEMU) sweep link --arrivals traces/web.pcap.gz --vary control=backpressure,shortest-path \
 	  --vary discipline=floating,codel,red --vary buffer=15kB,30kB,60kB,120kB,240kB --db db/link-figure.sqlite
 	$(FQEMU) report --sweep latest --db db/link-figure.sqlite -o docs/images/link.png
+	$(FQEMU) sweep throughput-line --model practical --buffer 12 $(RIVALS) --vary V=12,25,50,100,200,400 \
+	  --db db/tradeoff-figure.sqlite
+	$(FQEMU) sweep downlink $(RIVALS) --vary control=exponential --vary V=3,10,30,100,300,1000 \
+	  --db db/downlink-figure.sqlite
+	set -e; for name in tradeoff downlink; do \
+	  $(FQEMU) report --sweep latest --db db/$$name-figure.sqlite -o docs/images/$$name.png; \
+	done
 	set -e; for line in power-line throughput-line; do \
 	  $(FQEMU) sweep $$line --vary buffer=$(BUFFERS) --seeds 5 --slots 5000000 --warmup 200000 \
 	    --db db/$$line-figure.sqlite; \
