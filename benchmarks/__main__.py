@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import peers
-from benchmarks.trials import COGENTCO, FORMATS
+from benchmarks.trials import ASKS, COGENTCO, FORMATS
 
 ROOT = Path(__file__).resolve().parents[1]
 FQEMU = [Path(sys.executable).with_name("fqemu")]
@@ -109,6 +109,7 @@ def speed():
     for ours, theirs, target in [
         ("unrecorded", "ns_py", 200),
         ("unrecorded", "ns3", 30),
+        ("tail_drop", "ns_py", 300),
         ("recorded", "ns_py", 8),
         ("recorded", "ns3", 1),
         ("replay_run", "recorded", 1),
@@ -153,6 +154,18 @@ def seam():
     show("numpy / `policy`", numpy / policy, 20)
 
 
+def answers():
+    slots = 1_500_000  # 11 million events
+    names = [*ASKS, "audit"]
+    recording, *asked = medians(*((name, slots) for name in ["recorded", *names]), rounds=3)
+    show("recording 11 million events, s", recording.seconds)
+    for name, result in zip(names, asked, strict=True):
+        target = 2 if name == "audit" else 4 if "csv" in name else 1
+        show(f"{name} / recording", result.seconds / recording.seconds, at_most=target)
+    now, then = medians(("recorded_line", SLOTS), ("recorded_line@", SLOTS))
+    show("the peers' line, recorded: speed / that of 1.0.0", now.rate / then.rate, 1)
+
+
 def scaling():
     for name, slots in [
         ("unrecorded", 3 * SLOTS),
@@ -160,7 +173,9 @@ def scaling():
         ("replay_run", 200_000),
         ("replay_file", 200_000),
         ("audit", 200_000),
-        ("export", 200_000),
+        ("events as csv", 200_000),
+        ("events as parquet", 200_000),
+        ("delay-by-hop", 200_000),
     ]:
         short, long = medians((name, slots), (name, 10 * slots), rounds=3)
         label = name.replace("_", " ")
@@ -226,21 +241,32 @@ def start():
         for times in (firsts, laters):
             times.append(wall_time(command, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}))
     show("start-up of a recorded run, s", statistics.median(laters))
+    module, times = [sys.executable, "-m", "fqemu", *command[1:]], defaultdict(list)
+    for released in (False, True) * 12:
+        times[released].append(
+            wall_time([*module, "--db", f"{released}.sqlite"], env=environment(released))
+        )
+    now, then = (statistics.median(seconds[1:]) for seconds in times.values())
+    show("the same / that of 1.0.0", now / then, at_most=0.75)
     show("the same with compilation, s", statistics.median(firsts), at_most=20)
 
 
 def large():
     if COGENTCO.exists():
-        (network,) = medians(("cogentco", 100_000), rounds=3)
+        network, then = medians(("cogentco", 100_000), ("cogentco@", 100_000), rounds=3)
         show("Cogentco, 50 destinations, 100,000 slots: s", network.seconds, at_most=60)
         show("the same: peak MB", network.megabytes, at_most=1000)
+        show("the same: speed / that of 1.0.0", network.rate / then.rate, 3)
+        now, then = medians(("cogentco_bound", 100_000), ("cogentco_bound@", 100_000), rounds=1)
+        show("Cogentco: `bound`, s", now.seconds)
+        show("the same: speed / that of 1.0.0", now.rate / then.rate, 5)
     show("a 1 GB capture as arrivals, recorded: peak MB", trial("large_capture", 1000).megabytes)
 
 
 def main():
     groups = {
         group.__name__: group
-        for group in (speed, units, seam, scaling, inputs, live, database, start, large)
+        for group in (speed, units, seam, answers, scaling, inputs, live, database, start, large)
     }
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")

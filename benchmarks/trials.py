@@ -103,15 +103,17 @@ def dumbbell(seconds):
     )
 
 
-def recorded(slots):
+def recorded(slots, scenario="power-line"):
     """Leaves SLOTS.sqlite and SLOTS.pcapng, which the trials after it read."""
     Path(f"{slots}.sqlite").unlink(missing_ok=True)
     Path(f"{slots}.pcapng").unlink(missing_ok=True)
-    fqemu.run("power-line", slots=1000, db="small.sqlite", capture="small.pcapng", overwrite=True)
+    fqemu.run("power-line", slots=30_000, db="small.sqlite", capture="small.pcapng", overwrite=True)
     yield
-    yield _hops(
-        fqemu.run("power-line", slots=slots, db=f"{slots}.sqlite", capture=f"{slots}.pcapng")
-    )
+    yield _hops(fqemu.run(scenario, slots=slots, db=f"{slots}.sqlite", capture=f"{slots}.pcapng"))
+
+
+def recorded_line(slots):
+    return recorded(slots, LINE)
 
 
 def replay_run(slots):
@@ -155,11 +157,22 @@ def audit(slots):
     yield fqemu.audit(1, db=f"{slots}.sqlite").slots
 
 
-def export(slots):
-    fqemu.export(db="small.sqlite", output="exported", overwrite=True)
+def _asking(ask, slots):
+    ask(db="small.sqlite")
     yield
-    fqemu.export(1, db=f"{slots}.sqlite", output="exported", overwrite=True)
+    ask(db=f"{slots}.sqlite")
     yield slots
+
+
+QUERIES = ("backlog-over-time", "delay-by-hop", "link-use", "drops-by-queue", "slowest-packets")
+ASKS = {name: lambda db, name=name: fqemu.query(name, db=db) for name in QUERIES}
+for view in ("events", "packets"):
+    for kind in ("csv", "parquet"):
+        ASKS[f"{view} as {kind}"] = lambda db, view=view, kind=kind: fqemu.export(
+            what=view, output=f"out.{kind}", overwrite=True, db=db
+        )
+    ASKS[f"{view} as a data frame"] = lambda db, view=view: fqemu.dataframe(view, db=db)
+globals().update({name: partial(_asking, ask) for name, ask in ASKS.items()})
 
 
 def packet(slots):
@@ -192,13 +205,14 @@ def sweep(jobs):
     ).ran
 
 
-def _many_flows(topology, nodes, destinations, slots):
+def _many_flows(topology, nodes, destinations, slots, bound=False):
     pairs = zip(nodes[len(nodes) // 2 :] + nodes, nodes[:destinations], strict=False)
     flows = [{"from": a, "to": b, "arrivals": {"bernoulli": 0.05}} for a, b in pairs]
     scenario = {"topology": topology | {"channel": {"bernoulli": 0.9}}, "flows": flows}
     fqemu.run("power-line", slots=1000, record=False)
+    fqemu.bound("power-line")
     yield
-    fqemu.run(scenario, slots=slots, record=False)
+    fqemu.bound(scenario, slots=slots) if bound else fqemu.run(scenario, slots=slots, record=False)
 
 
 def ring(nodes):
@@ -209,9 +223,14 @@ def ring(nodes):
     yield slots * size
 
 
-def cogentco(slots):
-    yield from _many_flows({"file": COGENTCO}, fqemu.inspect(COGENTCO).facts["names"], 50, slots)
+def cogentco(slots, bound=False):
+    nodes = fqemu.inspect(COGENTCO).facts["names"]
+    yield from _many_flows({"file": COGENTCO}, nodes, 50, slots, bound)
     yield slots
+
+
+def cogentco_bound(slots):
+    return cogentco(slots, bound=True)
 
 
 def large_capture(megabytes):

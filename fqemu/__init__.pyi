@@ -1,6 +1,7 @@
 from .api.audit import audit as audit
 from .api.bound import bound as bound
 from .api.compare import compare as compare
+from .api.dataframe import dataframe as dataframe
 from .api.delete import delete as delete
 from .api.emulator import Emulator as Emulator
 from .api.environment import environment as environment

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from fqemu.metrics.meter import Meter
 from fqemu.model.events import Batch, Progress, reported
+from fqemu.querying.csv_files import write_csv_file
+from fqemu.querying.data_frames import write_parquet
+from fqemu.querying.tables import Table, table_of
 from fqemu.running.record import record_run
-from fqemu.store.query import select
 from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError, suggest
-from fqemu.support.files import PathLike, require_free, whole_file, write_csv
+from fqemu.support.files import PathLike, require_free, whole_file
 from fqemu.wire.delivered import write_delivered
 
 _FILES = {
@@ -40,9 +42,11 @@ def export(
     """Write any of "events", "packets", "delivered", "capture" and "dissector"; returns the files.
 
     The default is the first two, and "delivered" if the run has a captured flow. `output` is a
-    folder (default `exports/run-N`), or a file if there is one thing to write.
+    folder (default `exports/run-N`), or a file if there is one thing to write. A name that ends in
+    .parquet gets the events or the packets as Parquet; both go to NAME-events and NAME-packets.
     """
     kinds = [what] if isinstance(what, str) else list(map(str, what))
+    kinds = kinds or ["events"] * _is_parquet(output)
     if unknown := [kind for kind in kinds if kind not in _FILES]:
         raise FqemuError(f"cannot export '{unknown[0]}'; {suggest(unknown[0], _FILES)}")
     if kinds == ["dissector"] and run == "latest":  # which needs no run
@@ -55,7 +59,6 @@ def export(
         origins = _origins(log, flow) if "delivered" in kinds else {}
         if flow is not None and "capture" in kinds:
             raise FqemuError("a run's capture holds every flow; leave out the flow")
-        name = None if flow is None else log.setup.layout.flows[log.flow_number(flow)]
         for kind, path in files.items():
             if kind == "dissector":
                 _write_dissector(path, overwrite)
@@ -65,7 +68,7 @@ def export(
                 with whole_file(path, overwrite) as draft, draft.open("wb") as file:
                     write_delivered(file, log.setup, _batches(log, progress), log.hold(), origins)
             else:
-                _write_table(log, kind, name, path, overwrite, progress)
+                _write_table(table_of(log, kind, flow, progress), path, overwrite)
         return files
 
 
@@ -75,7 +78,13 @@ def _places(
     place = Path(output or default)
     if str(place) == "-":
         raise FqemuError("export writes files; `fqemu query --csv` writes to standard output")
-    if place.suffix and not place.is_dir():
+    if _is_parquet(place) and not place.is_dir():
+        if set(kinds) - {"events", "packets"}:
+            raise FqemuError(f"{place}: Parquet holds events or packets, and no capture")
+        files = {
+            kind: place.with_stem(place.stem + f"-{kind}" * (len(kinds) > 1)) for kind in kinds
+        }
+    elif place.suffix and not place.is_dir():
         if len(kinds) > 1:
             raise FqemuError(f"{place}: is one file; give a folder, or pick one thing to export")
         files = {kinds[0]: place}
@@ -115,21 +124,10 @@ def _write_capture(
     )
 
 
-def _write_table(
-    log: Log, view: str, flow: str | None, path: Path, overwrite: bool, progress: Progress | None
-) -> None:
-    sql = f"SELECT * FROM {view} WHERE run = :run" + " AND flow = :flow" * (flow is not None)
-    columns, rows = select(log.database, sql, {"run": log.run.id, "flow": flow})
-    clock = columns.index("slot" if view == "events" else "admitted")
+def _write_table(table: Table, path: Path, overwrite: bool) -> None:
+    with whole_file(path, overwrite) as draft:
+        (write_parquet if _is_parquet(path) else write_csv_file)(table, draft)
 
-    def watched() -> Iterator[Sequence[object]]:
-        for index, row in enumerate(rows):
-            if progress and index % 2**16 == 0:
-                progress(row[clock], log.setup.slots)
-            yield row
 
-    with (
-        whole_file(path, overwrite) as draft,
-        draft.open("w", encoding="utf-8", newline="") as file,
-    ):
-        write_csv(file, columns, watched())
+def _is_parquet(path: PathLike | None) -> bool:
+    return Path(path or "").suffix.lower() in (".parquet", ".pq")

@@ -1,19 +1,22 @@
 """Asking the database, in SQL or by a saved query's name."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from fqemu.store import schema
-from fqemu.store.query import saved_queries, select, sql_of
-from fqemu.store.runs import RunId, find_id, open_runs
+from fqemu.store.database import Database
+from fqemu.store.query import as_name, saved_queries, select, sql_of
+from fqemu.store.runs import RunId, find_id, load_run, open_runs
 from fqemu.support.arguments import public
 from fqemu.support.display import MOST_ROWS, PAGE_WIDTH, Result, Section, View, cell
 from fqemu.support.files import PathLike
 
 SHOWN_ROWS = 200
 _CLIP = 70
+_SCANS = ("backlog-over-time", "delay-by-hop", "link-use")
+_SMALL = 20_000  # rows of the log
 Row = tuple[Any, ...]
 
 
@@ -70,12 +73,31 @@ def streamed(
         saved = saved_queries().items()
         yield ["name", "description"], ((name, text.splitlines()[0][3:]) for name, text in saved)
         return
-    sql = sql_of(sql)
+    name, sql = as_name(sql), sql_of(sql)
     with open_runs(db) as database:
         chosen = {"run": find_id(database, schema.runs, run, "run")} if ":run" in sql else {}
         # SQLite would take a numpy number for a blob, which equals nothing.
         given = {k: v.item() if hasattr(v, "item") else v for k, v in (parameters or {}).items()}
-        yield select(database, sql, chosen | given)
+        answer = _compiled(database, name, (chosen | given).get("run"))
+        yield (answer[0], iter(answer[1])) if answer else select(database, sql, chosen | given)
+
+
+def _compiled(database: Database, name: str, run: Any) -> tuple[list[str], list[Row]] | None:
+    """None where the SQL must do: for a small run, which is not worth loading compiled code for."""
+    if name not in _SCANS or not _is_large(database, run):
+        return None
+    from fqemu.querying.saved import COMPILED
+    from fqemu.store.reader import DamagedLog, Log
+
+    log = Log(database, load_run(database, run))
+    with suppress(DamagedLog), log.readers:
+        return COMPILED[name](log)
+    return None
+
+
+def _is_large(database: Database, run: Any) -> bool:
+    beyond = "SELECT 1 FROM _log WHERE run = ? LIMIT 1 OFFSET ?"
+    return bool(database.driver.execute(beyond, (run, _SMALL)).fetchone())
 
 
 @public

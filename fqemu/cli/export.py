@@ -12,8 +12,8 @@ from fqemu.cli.options import AllLinks, Db, Json, Overwrite, Run
 
 def export(
     run: Run = "latest",
-    events: Annotated[bool, Option("--events", help="The events, as CSV.")] = False,
-    packets: Annotated[bool, Option("--packets", help="The packets, as CSV.")] = False,
+    events: Annotated[bool, Option("--events", help="The events, as CSV or Parquet.")] = False,
+    packets: Annotated[bool, Option("--packets", help="The packets, likewise.")] = False,
     delivered: Annotated[
         bool, Option("--delivered", help="A captured flow's own frames, at their new times.")
     ] = False,
@@ -23,7 +23,9 @@ def export(
     ] = False,
     place: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="PATH", help="A folder, or the file for a single export."),
+        Option(
+            "-o", "--output", metavar="PATH", help="A folder, or a file such as events.parquet."
+        ),
     ] = None,
     flow: Annotated[str | None, Option(metavar="NAME", help="Only this flow.")] = None,
     all_links: AllLinks = False,

@@ -26,11 +26,14 @@ def saved_queries() -> dict[str, str]:
     return {file.name.removesuffix(".sql"): file.read_text("utf-8") for file in files}
 
 
+def as_name(text: str) -> str:
+    return "-".join(text.lower().replace("_", " ").replace("-", " ").split())
+
+
 def sql_of(text: str) -> str:
     """A saved query's SQL, or else the text itself."""
-    saved, words = saved_queries(), text.lower().replace("_", " ").replace("-", " ").split()
-    if "-".join(words) in saved:
-        return saved["-".join(words)]
+    if (name := as_name(text)) in (saved := saved_queries()):
+        return saved[name]
     if not text.strip() or text.replace("-", "_").isidentifier():
         raise FqemuError(f"'{text}' is neither SQL nor a saved query; {suggest(text, saved)}")
     return text

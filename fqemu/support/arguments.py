@@ -62,6 +62,8 @@ def _fits(value: Any, annotation: Any) -> bool:
     kind = get_origin(annotation) or annotation
     if kind in (Any, inspect.Parameter.empty):
         return True
+    if kind is Sequence and isinstance(value, str):
+        return "\0" not in value
     if kind is Sequence and isinstance(value, list | tuple):
         options = _options(get_args(annotation)[0])
         return all(any(_fits(entry, option) for option in options) for entry in value)

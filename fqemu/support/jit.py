@@ -35,6 +35,7 @@ _CONSTANTS = (
     "inputs/captures/pcap_walk.py",
     "wire/format.py",
     "store/schema.py",
+    "store/cells.py",
 )
 
 

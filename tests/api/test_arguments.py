@@ -28,6 +28,7 @@ CALLS = {
     "audit": [],
     "bound": [WORKED_EXAMPLE],
     "compare": [TRACES / "call.pcap"] * 2,
+    "dataframe": ["packets"],
     "delete": [9],
     "environment": [WORKED_EXAMPLE],
     "export": [],

@@ -1,0 +1,1 @@
+"""Fast answers from the log: the saved queries, and whole tables as columns."""
