@@ -7,8 +7,8 @@ for again (Gleixner, Steffy and Wolter's iterative refinement).
 
 from typing import NamedTuple
 
+import highspy
 import numpy as np
-from scipy.optimize import linprog
 
 from fqemu.optimum.program import Matrix
 from fqemu.support.arrays import Bools, Floats
@@ -16,6 +16,7 @@ from fqemu.support.arrays import Bools, Floats
 _ROUNDS = 6
 _ROUNDING = 1e-12  # of the terms in a sum
 _FAR = 1e9  # in a magnified program, a bound or a cost as good as endless
+_DANTZIG, _CHOSEN = 0, -1  # HiGHS's pricing rules
 _FIRST_ZOOM = 1e3  # which spares an ordinary program a second round
 
 
@@ -50,20 +51,16 @@ def solve(program: LinearProgram) -> Answer | None:
     residuals, reduced, zoom, price_zoom, answer = totals, costs, _FIRST_ZOOM, 1 / unit, None
     for _ in range(_ROUNDS):
         floors = np.where(free, -np.inf, np.maximum(-zoom * x, -_FAR))
-        step = linprog(
-            np.minimum(price_zoom * reduced, _FAR) if answer else price_zoom * reduced,
-            A_eq=matrix,
-            b_eq=zoom * residuals,
-            bounds=np.stack([floors, np.full(len(x), np.inf)], axis=1),
-        )
-        # scipy gives a faulty model the status of an infeasible one; the message differs.
-        if "infeasible" in step.message.partition("(")[0]:
-            return None
-        if not step.success:
+        objective = np.minimum(price_zoom * reduced, _FAR) if answer else price_zoom * reduced
+        try:
+            step = _simplex(objective, matrix, zoom * residuals, floors)
+        except NoOptimum:
             if answer:
                 return answer
-            raise NoOptimum(step.message)
-        x, prices = x + step.x / zoom, prices + step.eqlin.marginals / price_zoom
+            raise
+        if step is None:
+            return None
+        x, prices = x + step[0] / zoom, prices + step[1] / price_zoom
         x = np.where(free, x, np.maximum(x, 0))
         allowed = _ROUNDING * (sizes @ np.abs(x) + np.abs(totals)) + negligible
         used = free | (x * (sizes.T @ (1 / allowed)) > 1)
@@ -79,3 +76,34 @@ def solve(program: LinearProgram) -> Answer | None:
         zoom = 1 / np.abs(residuals).max() if residuals.any() else zoom
         price_zoom = 1 / wrong if wrong else price_zoom
     return answer
+
+
+def _simplex(
+    costs: Floats, matrix: Matrix, totals: Floats, floors: Floats
+) -> tuple[Floats, Floats] | None:
+    """The variables and the rows' prices; None if it is infeasible."""
+    program, highs, status = highspy.HighsLp(), highspy.Highs(), highspy.HighsModelStatus
+    program.num_row_, program.num_col_ = matrix.shape
+    program.col_cost_, program.col_lower_, program.col_upper_ = (
+        costs,
+        floors,
+        np.full(len(costs), np.inf),
+    )
+    program.row_lower_ = program.row_upper_ = totals
+    entries = program.a_matrix_
+    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs.setOptionValue("output_flag", False)
+    if highs.passModel(program) == highspy.HighsStatus.kError:
+        raise NoOptimum("it refuses the program's numbers")
+    # On a large network Dantzig's rule is ten times as fast, but it can lose its way.
+    for pricing, steps in ((_DANTZIG, 1000 + 3 * len(totals)), (_CHOSEN, 2**31 - 1)):
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", pricing)
+        highs.setOptionValue("simplex_iteration_limit", steps)
+        highs.run()
+        if highs.getModelStatus() == status.kInfeasible:
+            return None
+        if highs.getModelStatus() == status.kOptimal:
+            solution = highs.getSolution()
+            return np.array(solution.col_value), np.array(solution.row_dual)
+        highs.clearSolver()
+    raise NoOptimum("it gave up, or the program is unbounded")
