@@ -1,5 +1,7 @@
 """The command line. Each command is a thin call of the function of its name."""
 
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -10,6 +12,8 @@ import typer
 
 from fqemu.support.errors import FqemuError
 from fqemu.support.version import __version__
+
+_GARBAGE = 200_000  # new objects between collections
 
 app = typer.Typer(
     name="fqemu",
@@ -50,6 +54,9 @@ def _stop(number: int, _: object) -> None:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, _stop)
+    # Imports make a million objects that live to the end; searching them takes a fifth of a start.
+    gc.set_threshold(_GARBAGE, 20, 20)
+    atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         try:

@@ -11,8 +11,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import IO, Any
 
-import fqemu.store.writer
-import fqemu.wire.recorder  # noqa: F401 (before sudo's rights go, so that numba's cache is found)
+import fqemu.store.writer  # noqa: F401 (before sudo's rights go, so that numba's cache is found)
 from fqemu.hosting.clock import Clock
 from fqemu.hosting.figures import LateMeter, Status
 from fqemu.hosting.hosts import Host, Pairs

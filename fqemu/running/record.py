@@ -15,6 +15,7 @@ from fqemu.running.plan import Plan
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, require_free, whole_file
 from fqemu.wire.payloads import PayloadStore
+from fqemu.wire.recorder import Recorder
 
 if TYPE_CHECKING:
     from fqemu.store.writer import Writer
@@ -85,8 +86,6 @@ def record_run(
     setup, recorder = meter.setup, None
     with ExitStack() as stack:
         if capture:
-            from fqemu.wire.recorder import Recorder  # scapy is slow to import
-
             draft = stack.enter_context(whole_file(capture, overwrite))
             recorder = Recorder(stack.enter_context(draft.open("wb")), setup, all_links)
         for batch in batches:

@@ -1,5 +1,6 @@
 """Stamps each packet's fields into its flow's frame, giving the bytes that scapy would."""
 
+import struct
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,13 @@ from fqemu.wire.format import (
     IP_AT,
     LENGTH_AT,
     LINK_TYPE_AT,
+    MAGIC,
     PACKET_ID,
+    PORT,
     SEQ_AT,
     SLOT_AT,
     UDP_AT,
+    VERSION,
 )
 
 PAYLOAD = np.dtype(
@@ -43,6 +47,17 @@ class Load(NamedTuple):
     payload_of: Ints  # by event, or -1; empty if there are none
     places: Records
     data: Bytes
+
+
+def template(flow: int) -> bytes:
+    """A frame but for what is stamped. scapy would take longer to import than a short run takes."""
+    host = (flow + 1).to_bytes(2)
+    ethernet = bytes.fromhex("020000000002 020000000001 0800")
+    ip = bytes.fromhex("4500 0000 0000 4000 40 11 0000 0a01") + host + b"\x0a\x02" + host
+    udp = struct.pack("!HH4x", PORT, PORT)
+    return (ethernet + ip + udp + MAGIC + struct.pack("!BxH", VERSION, flow)).ljust(
+        CARRIED_AT, b"\0"
+    )
 
 
 @inline

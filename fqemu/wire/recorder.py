@@ -13,10 +13,9 @@ from fqemu.model.warnings import CodedWarning, fields_of
 from fqemu.support.arrays import Ints
 from fqemu.wire import pcapng
 from fqemu.wire.format import DROPS, ENTER, ETHERNET, FLOW_BIT, LEAVE, LINK, MOST_CARRIED
-from fqemu.wire.frame_bytes import PAYLOAD, Load, Stamps, write_frames
+from fqemu.wire.frame_bytes import PAYLOAD, Load, Stamps, template, write_frames
 from fqemu.wire.manifest import SETTINGS, Manifest
 from fqemu.wire.payloads import Payloads
-from fqemu.wire.scapy_layer import build_frame
 
 _ROOM_FOR_WARNINGS = 4000  # bytes
 
@@ -26,7 +25,7 @@ class Recorder:
         self._file = file
         flows = setup.layout.flows
         self._names, taps = _interfaces(setup.layout, all_links)
-        templates = [list(bytes(build_frame(flow, 0, 0))) for flow in range(len(flows))]
+        templates = [list(template(flow)) for flow in range(len(flows))]
         self._stamps = Stamps(
             np.array(templates, np.uint8),
             taps,
