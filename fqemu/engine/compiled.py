@@ -120,7 +120,7 @@ def run_compiled(
 
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """Push a log's moves through the buffers that `setup` describes."""
-    memory, backlog = _Memory(setup), np.zeros(len(setup.layout.queues))
+    memory = _Memory(setup)
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()
     for batch in logged:
@@ -131,7 +131,7 @@ def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
         while len(batch.costs):
             out = memory.output(batch.first, batch.costs, most_admitted, most_moved)
             slots, count = repeat(
-                memory.state, memory.links, out, batch.first, backlog, batch.events, is_spend
+                memory.state, memory.links, out, batch.first, batch.events, is_spend
             )
             yield Batch(batch.first, batch.costs[:slots], out.events[:count])
             _, batch = batch.split(batch.first + slots)

@@ -11,25 +11,50 @@ from fqemu.engine.controls.backpressure import Controller, amount_of
 from fqemu.engine.controls.counters import settle
 from fqemu.engine.controls.decide import decide
 from fqemu.engine.controls.seam import AGE, BACKLOG, NONE, REAL, Seam
+from fqemu.engine.controls.steepest import note_level
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.service import admit, serve
 from fqemu.engine.state import Links, Output, State, log_count
 from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.events import DECLINED, DROP, OUTSIDE
 from fqemu.model.network import Block
-from fqemu.support.arrays import Bools, Floats, Ints, Records
+from fqemu.support.arrays import Bools, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
+
+_FEW_QUEUES = 32
 
 
 @inline
-def observe(state: State, links: Links | None, backlog: Floats) -> None:
-    """Q = real + fake, and the room that each buffer has for this slot's arrivals."""
-    for index in range(1, len(state.queues)):
-        queue = state.queues[index]
-        backlog[index] = queue.real + queue.fake
-        queue.room = queue.limit - (queue.real if links is None or queue.weighs else queue.held)
-        if state.rule.placeholder:
-            queue.room = queue.real + queue.fake - queue.start  # `arrive` adds the arrivals
+def _make_room(state: State, links: Links | None, queue: Record) -> None:
+    """For this slot's arrivals."""
+    queue.room = queue.limit - (queue.real if links is None or queue.weighs else queue.held)
+    if state.rule.placeholder:
+        queue.room = queue.real + queue.fake - queue.start  # `arrive` adds the arrivals
+
+
+@inline
+def _observe(state: State, links: Links | None, controller: Controller, index: int) -> None:
+    """Q = real + fake."""
+    queue = state.queues[unsigned(index)]
+    controller.backlog[unsigned(index)] = queue.real + queue.fake
+    note_level(controller.ways, index, queue.real + queue.fake)
+    _make_room(state, links, queue)
+
+
+@inline
+def observe(
+    state: State, links: Links | None, controller: Controller, latest: Records, is_known: bool
+) -> None:
+    """Every queue; or where that is less work, those that the `latest` slot's events changed."""
+    if not is_known or len(state.queues) < _FEW_QUEUES + 3 * len(latest):
+        for index in range(1, len(state.queues)):
+            _observe(state, links, controller, index)
+        return
+    for event in latest:
+        move = state.moves[event.move]
+        for end in (move.source, move.target):
+            if OUTSIDE < end < len(state.queues):
+                _observe(state, links, controller, end)
 
 
 @inline
@@ -161,9 +186,9 @@ def emulate(
     column: int,
 ) -> tuple[int, int]:
     """Run from slot `start`, whose states are in `column`. Returns the slots and events made."""
-    at = done = 0
+    at = done = first = 0
     while done < len(out.costs) and _has_room(state, out, at):
-        observe(state, links, controller.backlog)
+        observe(state, links, controller, out.events[first:at], done > 0)
         if rates is not None:
             tick(rates, block, column + done)
         if seam is not None:  # noqa: SIM102
@@ -211,14 +236,14 @@ def repeat(
     links: Links | None,
     out: Output,
     start: int,
-    backlog: Floats,
     log: Records,
     is_spend: Bools,
 ) -> tuple[int, int]:
     """As `emulate`, but making the moves of a log in packets that begins at slot `start`."""
     at = done = read = 0
     while done < len(out.costs) and _has_room(state, out, at):
-        observe(state, links, backlog)
+        for queue in state.queues[1:]:
+            _make_room(state, links, queue)
         first, slot = at, start + done
         while read < len(log) and log[read].slot == slot and not is_spend[log[read].move]:
             move, count = log[read].move, 0

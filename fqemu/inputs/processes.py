@@ -15,8 +15,10 @@ import numpy as np
 
 from fqemu.model.process import Distribution, Draw, Process
 from fqemu.support.arrays import Floats, Ints
-from fqemu.support.jit import kernel
+from fqemu.support.jit import kernel, unsigned
 
+_BUCKET_BITS = 8
+_BUCKETS = np.arange(2**_BUCKET_BITS, dtype=np.uint64) << np.uint64(64 - _BUCKET_BITS)
 _LONG_RUN = 10**6  # slots
 
 
@@ -39,6 +41,17 @@ def _thresholds(probabilities: Sequence[float]) -> Ints:
     return np.array([min(int(s / sums[-1] * 2**64), 2**64 - 1) for s in sums[:-1]], np.uint64)
 
 
+@kernel
+def _pick(values: Ints, thresholds: Ints, starts: Ints, words: Ints, picked: Ints) -> None:
+    """A word's first bits nearly always settle its place, which spares a search its branches."""
+    for index in range(len(words)):
+        word = words[index]
+        place = starts[word >> unsigned(64 - _BUCKET_BITS)]
+        while place < len(thresholds) and word >= thresholds[unsigned(place)]:
+            place += 1
+        picked[index] = values[unsigned(place)]
+
+
 class Independent:
     """A fresh draw from one distribution in every slot."""
 
@@ -53,11 +66,18 @@ class Independent:
     def stream(self, key: str) -> Draw:
         values, thresholds = self._law.values, self._thresholds
         if not self.random:
-            return lambda count: values.repeat(count)
+            return lambda count: np.broadcast_to(values, count)
         words = random_words(key)
         if values.tolist() == [0, 1]:  # the common case, ten times faster than a search
             return lambda count: words(count) >= thresholds[0]
-        return lambda count: values[np.searchsorted(thresholds, words(count), side="right")]
+
+        def draw(count: int) -> Ints:
+            picked = np.empty(count, np.int32)
+            _pick(values, thresholds, starts, words(count), picked)
+            return picked
+
+        starts = np.searchsorted(thresholds, _BUCKETS, side="right")
+        return draw
 
     def distribution(self, slots: int) -> Distribution:
         return self._law

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fqemu.engine.controls.steepest import WAY, Ways, steepest
 from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import Scheduler
 from fqemu.model.network import ANY_STATE, Network, Tables
@@ -17,18 +18,17 @@ _MENU = np.dtype(
     [
         *((name, "u4") for name in ("idle", "first", "end")),  # actions; a link's leave out idling
         *((name, "u4") for name in ("first_way", "end_way", "modes")),  # if it has several ways
+        *((name, "u4") for name in ("first_strip", "end_strip")),  # if it has many
         ("least", "f8"),  # the weight to beat
     ]
 )
-# A queue that a link can serve. The steepest is the best in every mode.
-_WAY = np.dtype([("source", "u4"), ("target", "u4"), ("bias", "f8")])
 
 
 class Controller(NamedTuple):
     tables: Tables
     scheduler: Scheduler
     menus: Records  # by decision
-    ways: Records
+    ways: Ways
     backlog: Floats  # Q = real + fake, which the engine fills in; 0 for outside
     chosen: Ints  # an action for each decision
     weights: Floats  # of the chosen actions
@@ -51,9 +51,9 @@ class Controller(NamedTuple):
         )
 
 
-def _menus(network: Network) -> tuple[Records, Records]:
+def _menus(network: Network) -> tuple[Records, Ways]:
     spans, actions = network.tables.decisions, network.tables.actions
-    menus, ways, count = np.zeros(len(spans), _MENU), [np.zeros(0, _WAY)], 0
+    menus, ways, count = np.zeros(len(spans), _MENU), list[Records](), 0
     menus["idle"] = menus["first"] = spans["first_action"]
     menus["end"], menus["least"] = spans["end_action"], np.inf
     for decision, speeds in network.speeds.items():
@@ -62,12 +62,15 @@ def _menus(network: Network) -> tuple[Records, Records]:
         fastest = max(range(modes), key=lambda mode: speeds[mode].amount)
         sends = actions[menu["first"] + fastest : menu["end"] : modes]
         if len(sends) > 1 and speeds[fastest].amount:
-            ways.append(np.zeros(len(sends), _WAY))
+            ways.append(np.zeros(len(sends), WAY))
             ways[-1]["source"], ways[-1]["target"] = sends["source"], sends["target"]
             ways[-1]["bias"] = sends["offset"] / sends["count"]
             menu["first_way"], menu["end_way"], menu["modes"] = count, count + len(sends), modes
             count += len(sends)
-    return menus, np.concatenate(ways)
+    found, strips = Ways.of(ways, len(network.layout.queues))
+    for name, ends in zip(("first_strip", "end_strip"), zip(*strips, strict=True), strict=False):
+        menus[name][menus["modes"] > 0] = ends
+    return menus, found
 
 
 @inline
@@ -111,25 +114,15 @@ def is_open(controller: Controller, rates: Rates | None, index: int, state: int)
 
 
 @inline
-def _steepest(controller: Controller, rates: Rates | None, menu: Record) -> int:
-    """Which of a link's ways, counted from its first."""
-    best, least, backlog, needs_backlog = menu.first_way, np.inf, controller.backlog, False
-    if rates is not None:
-        needs_backlog = rates.details[menu.first].needs_backlog
-    for index in range(menu.first_way, menu.end_way):
-        way = controller.ways[index]
-        slope = way.bias + (backlog[way.target] - backlog[way.source])
-        if slope < least and (backlog[way.source] or not needs_backlog):
-            best, least = index, slope
-    return int(best - menu.first_way)
-
-
-@inline
 def choose(controller: Controller, rates: Rates | None, decision: int, state: int) -> None:
     menu = controller.menus[decision]
     best, least, first, end = menu.idle, menu.least, menu.first, menu.end
     if menu.modes:
-        first = np.uint32(first + menu.modes * _steepest(controller, rates, menu))
+        needs_backlog = False
+        if rates is not None:
+            needs_backlog = rates.details[first].needs_backlog
+        way = steepest(controller.ways, menu, controller.backlog, needs_backlog)
+        first = np.uint32(first + menu.modes * way)
         end = np.uint32(first + menu.modes)
     for index in range(first, end):
         if is_open(controller, rates, index, state):

@@ -17,6 +17,7 @@ from fqemu.engine.controls.backpressure import (
 from fqemu.engine.controls.counters import admit_fairly, price_links
 from fqemu.engine.controls.seam import NONE, Seam
 from fqemu.engine.controls.seen import call_hook
+from fqemu.engine.controls.steepest import note_level
 from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import schedule
 from fqemu.support.arrays import Floats, Ints
@@ -152,6 +153,8 @@ def decide_slot(
     weights: Floats,
 ) -> None:
     """For Python, with each action's amount and weight; NaN if it is not open."""
+    for queue in range(len(controller.backlog)):
+        note_level(controller.ways, queue, int(controller.backlog[queue]))
     decide(controller, rates, seam, states, column, slot)
     for decision in range(len(controller.chosen)):
         span, state = controller.tables.decisions[decision], states[decision, column]
