@@ -19,9 +19,9 @@ from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.events import DECLINED, DROP, OUTSIDE
 from fqemu.model.network import Block
 from fqemu.support.arrays import Bools, Ints, Record, Records
-from fqemu.support.jit import inline, kernel, unsigned
+from fqemu.support.jit import inline, kernel, prefetch, unsigned
 
-_FEW_QUEUES = 32
+_FEW_QUEUES, _MANY_QUEUES = 32, 2000  # the latter outgrow the processor's cache
 
 
 @inline
@@ -55,6 +55,16 @@ def observe(
         for end in (move.source, move.target):
             if OUTSIDE < end < len(state.queues):
                 _observe(state, links, controller, end)
+
+
+@inline
+def _fetch_ahead(state: State, controller: Controller) -> None:
+    for chosen in controller.chosen:
+        action = controller.tables.actions[chosen]
+        prefetch(state.moves, action.first_move)
+        for end in (action.source, action.target):
+            prefetch(state.queues, end)
+            prefetch(state.pool, end)
 
 
 @inline
@@ -198,6 +208,8 @@ def emulate(
         if seam is not None:  # noqa: SIM102
             if seam.fault[0]:
                 break
+        if len(state.queues) > _MANY_QUEUES:
+            _fetch_ahead(state, controller)
         first, total, acting = at, 0.0, len(controller.chosen)
         if links is not None:
             acting = _line_up(controller, links, rates, controller.order)  # type: ignore[arg-type]

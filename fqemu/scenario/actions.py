@@ -1,5 +1,6 @@
 """Collects decisions, actions and moves into the network's arrays."""
 
+import functools
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -38,6 +39,7 @@ class TableBuilder:
     def __init__(self, V: float, quantum: int) -> None:
         """Weights are kept times quantum^2, so that backlogs in bytes need no dividing."""
         self._V, self._quantum = exact(V), quantum
+        self._costs = functools.cache(self._weighed)
         self._details: list[tuple[object, ...]] = []
         self._decisions: list[tuple[int, int]] = []
         self._actions: list[tuple[object, ...]] = []
@@ -52,11 +54,8 @@ class TableBuilder:
         for action in actions:
             first_move = len(self._moves)
             self._moves += [(*move, len(self._decisions)) for move in action.moves]
-            # Products are taken in decimal, so that 100 * 0.29 ties with a backlog of 29.
-            penalty = self._V * exact(action.cost) * self._quantum**2
-            offset = (self._V * exact(action.unit_cost) + action.bias) * self._quantum
+            costs = self._costs(action.cost, action.unit_cost, action.bias)
             state = ANY_STATE if action.state is None else action.state
-            costs = (float(penalty), float(offset), action.cost, action.unit_cost)
             source, target, count, _ = action.moves[0] if action.moves else Move(0, 0, 0)
             if action.routed:  # a router does not look at the queues beyond
                 target = OUTSIDE
@@ -64,6 +63,12 @@ class TableBuilder:
             self._details.append(action[-len(DETAIL.names or ()) :])
             self._actions.append((*costs, count, source, target, state, *span, action.scaled))
         self._decisions.append((first_action, len(self._actions)))
+
+    def _weighed(self, cost: float, unit_cost: float, bias: Decimal) -> tuple[float, ...]:
+        # Products are taken in decimal, so that 100 * 0.29 ties with a backlog of 29.
+        penalty = self._V * exact(cost) * self._quantum**2
+        offset = (self._V * exact(unit_cost) + bias) * self._quantum
+        return float(penalty), float(offset), cost, unit_cost
 
     def tables(self) -> Tables:
         return Tables(

@@ -148,14 +148,15 @@ class _Compiler:
         self._require_size(len(ways) * len(settings.modes or ()), key)
         modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
         actions = [Action()]
+        step, is_practical = -exact(self._spec.bias), self._scenario.model == "practical"
         for way in ways:
-            bias = -exact(self._spec.bias) * way.nearer
+            bias = step * way.nearer
             actions += [
                 mode._replace(
                     moves=[Move(way.source, target, count) for target in way.targets],
                     bias=count * bias,
                     hops=way.hops,
-                    needs_backlog=self._scenario.model == "practical",
+                    needs_backlog=is_practical,
                     routed=self._by_link,
                 )
                 for count, mode in modes

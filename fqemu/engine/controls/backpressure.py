@@ -12,7 +12,7 @@ from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import Scheduler
 from fqemu.model.network import ANY_STATE, Network, Tables
 from fqemu.support.arrays import Floats, Ints, Record, Records
-from fqemu.support.jit import inline
+from fqemu.support.jit import inline, prefetch
 
 _MENU = np.dtype(
     [
@@ -114,16 +114,25 @@ def is_open(controller: Controller, rates: Rates | None, index: int, state: int)
 
 
 @inline
+def narrow(controller: Controller, rates: Rates | None) -> None:
+    """Leaves each link that has several ways with the actions of its steepest."""
+    for menu in controller.menus:
+        if menu.modes:
+            needs_backlog = False
+            if rates is not None:
+                needs_backlog = rates.details[menu.idle + 1].needs_backlog
+            way = steepest(controller.ways, menu, controller.backlog, needs_backlog)
+            menu.first = menu.idle + 1 + menu.modes * way
+            menu.end = menu.first + menu.modes
+            prefetch(controller.tables.actions, menu.first)
+            if rates is not None:
+                prefetch(rates.details, menu.first)
+
+
+@inline
 def choose(controller: Controller, rates: Rates | None, decision: int, state: int) -> None:
     menu = controller.menus[decision]
     best, least, first, end = menu.idle, menu.least, menu.first, menu.end
-    if menu.modes:
-        needs_backlog = False
-        if rates is not None:
-            needs_backlog = rates.details[first].needs_backlog
-        way = steepest(controller.ways, menu, controller.backlog, needs_backlog)
-        first = np.uint32(first + menu.modes * way)
-        end = np.uint32(first + menu.modes)
     for index in range(first, end):
         if is_open(controller, rates, index, state):
             amount = amount_of(controller, rates, index, state)

@@ -12,6 +12,7 @@ from fqemu.engine.controls.backpressure import (
     choose,
     fits_state,
     is_open,
+    narrow,
     weight_of,
 )
 from fqemu.engine.controls.counters import admit_fairly, price_links
@@ -124,6 +125,8 @@ def decide(
         if len(seam.budgets):
             price_links(seam, controller)
         own -= len(seam.links) if seam.hook else 0  # which leaves the flows
+    if own == len(controller.chosen) and len(controller.ways.ways):
+        narrow(controller, rates)
     for decision in range(own):
         choose(controller, rates, decision, states[decision, unsigned(column)])
     if seam is not None:
