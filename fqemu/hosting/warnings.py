@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from fqemu.hosting.hosts import Host, Pairs
 from fqemu.hosting.machines import Command
-from fqemu.model.controls import BACKPRESSURE, control_of
+from fqemu.model.controls import control_of
 from fqemu.model.events import OUTSIDE
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
@@ -34,12 +34,13 @@ def before_start(
     has_rivals = len({node for node, _ in commands}) > 2 or len(plan.setup.paths) > len(pairs)
     spans, speeds = plan.network.tables.decisions.tolist(), plan.network.speeds
     is_shared = any(spans[n][1] - spans[n][0] - 1 > len(modes) for n, modes in speeds.items())
-    if plan.setup.control == BACKPRESSURE and has_rivals and is_shared:
+    if plan.setup.rule.fakes and has_rivals and is_shared:
         yield CodedWarning(
             Code.LIVE_STALLS,
-            "A link serves the destination with the longest queue, so a bulk transfer can starve "
+            "A link serves the destination with the longest queue, so with fake packets a bulk "
+            "transfer can starve "
             "a ping or a second transfer for seconds; compare with --control shortest-path or "
-            "--control delay-based.",
+            "--discipline tail-drop.",
         )
     hops = len({(source, target) for source, target in sends[["source", "target"]].tolist()})
     if hops > len(set(sends["source"].tolist())):
