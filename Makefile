@@ -13,7 +13,7 @@ demo: .venv/ready  ## Run, query and replay the power line
 	$(FQEMU) replay latest
 
 test: .venv/ready-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/ready-dev
 	$(BIN)/ruff check .

@@ -5,13 +5,28 @@ from typing import NamedTuple
 
 import pytest
 
+import fqemu
 from fqemu.cli import main
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _compile_apart(worker_id, tmp_path_factory):
+    """Each of two workers compiles half, and finds the other half in the cache."""
+    db = tmp_path_factory.mktemp("compiled") / "db"
+    if worker_id == "gw0":
+        fqemu.run("power-line", slots=9, db=db, capture=db.with_name("capture"))
+        fqemu.audit(db=db)
+        fqemu.replay(db=db, buffer=3)
+    if worker_id == "gw1":
+        fqemu.run("link", slots=9, record=False)
+        fqemu.run("link", slots=9, record=False, engine="frames")
 
 
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FQEMU_DB", raising=False)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # unless a test asks for jobs
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
 
 

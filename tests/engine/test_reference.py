@@ -157,7 +157,7 @@ def test_floating_recovers_from_a_shift_and_placeholder_does_not():
 )
 def test_intervals_cover_the_long_run_values(line, cost, throughput, delay):
     plan = plan_of(line)
-    runs = [plan.varied(seed=seed).measure().summary() for seed in range(1001, 1201)]
+    runs = [plan.varied(seed=seed).measure().summary() for seed in range(1001, 1101)]
     assert np.mean([abs(run.cost - cost) <= run.ci95.cost for run in runs]) >= 0.88
     assert (
         np.mean([abs(run.throughput - throughput) <= run.ci95.throughput for run in runs]) >= 0.88

@@ -5,6 +5,7 @@ import gzip
 import json
 import lzma
 import resource
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -42,19 +43,11 @@ def _to_everywhere(nodes, count, **settings):
 def test_each_limit_under_a_cap_on_memory_and_time():
     Path("deep.toml").write_text("x = " + "[" * 100_000 + "]" * 100_000)
     Path("text.gz").write_bytes(gzip.compress(b"1\n" * 2**22) * 400)
-    Path("capture.gz").write_bytes(
-        gzip.compress((ROOT / "traces/call.pcap").read_bytes()[:24])
-        + gzip.compress(bytes(2**24)) * 400
-    )
     head = (ROOT / "traces/call.pcap").read_bytes()[:24]
-    packings = {
-        "xz": lzma.compress,
-        "bz2": bz2.compress,
-        "zst": zstd.compress,
-        "lz4": lz4.frame.compress,
-    }
-    for name, pack in packings.items():
-        Path(name).write_bytes(pack(head) + pack(bytes(2**22)) * 100)
+    record = struct.pack("<4I", 0, 0, 2**20, 2**20) + bytes(2**20)
+    packings = {"gz": gzip, "xz": lzma, "bz2": bz2, "zst": zstd, "lz4": lz4.frame}
+    for name, packing in packings.items():
+        Path(name).write_bytes(packing.compress(head) + packing.compress(record * 4) * 400)
     Path("json").write_text('{"intervals": [' + "[]," * 12_000_000)
     Path("edges").write_text("a b\n" * 10**6)
     Path("repetita").write_text("NODES 99999999999\n")
@@ -73,7 +66,6 @@ def test_each_limit_under_a_cap_on_memory_and_time():
         (one_hop(nested, slots=1), "nested more than 32"),
         ("deep.toml", "nested more than 32"),
         (one_hop({"csv": "text.gz"}), "128 MiB"),
-        (one_hop({"capture": "capture.gz"}), "200 times its size"),
         *((one_hop({"capture": name}), "200 times its size") for name in packings),
         (one_hop({"bandwidth": "json"}), "32 MiB"),
         *((one_hop(topology={"file": name}), "250,000 nodes") for name in ("edges", "repetita")),
@@ -135,11 +127,16 @@ def test_the_frames_engine_and_the_fake_counter_stop_too(monkeypatch):
 def test_compiled_code_stays_in_bounds(monkeypatch, tmp_path):
     """Random scenarios and damaged files again, with numba checking every index."""
     monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
+    monkeypatch.setenv("NUMBA_OPT", "0")  # which compiles faster
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     chosen = "replays_and_the_audit or what_if_replay or outlive or damaged_capture or damaged_log"
     files = [
         str(ROOT / "tests" / name)
-        for name in ("engine/test_properties.py", "inputs/test_damage.py")
+        for name in (
+            "engine/test_properties.py",
+            "engine/test_practical_properties.py",
+            "inputs/test_damage.py",
+        )
     ]
     command = [
         sys.executable,

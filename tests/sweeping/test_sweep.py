@@ -14,6 +14,7 @@ from scipy import stats
 
 import fqemu
 from fqemu.sweeping.workers import run_task
+from tests.engine.test_own_control import MINE
 from tests.support import TRACES, measured, one_hop, refusal
 
 GRID = {"buffer": [2, 5], "flows.f.arrivals.bernoulli": [0.05, 0.1]}
@@ -77,6 +78,11 @@ def test_points_are_the_same_wherever_they_run(scenario, cluster):
         fqemu.sweep(scenario, GRID, seeds=4, scheduler=address, db="3", progress=hide_the_file)
     ) == _points(alone)
     shutil.copy(TRACES / "cellular.trace", "link")
+
+    Path("mine.py").write_text(MINE)
+    controls = {"control": ["backpressure", "mine.py:in_numpy"]}
+    theirs, ours = fqemu.sweep("tandem", controls, slots=999, scheduler=address, db="3").points
+    assert ours["fingerprint"] == theirs["fingerprint"]
 
     def kill_a_worker(done, total):
         if done == 3:
