@@ -18,14 +18,14 @@ DB = Path("db/fqemu.sqlite")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 
 
-def _assert_holds(figures, expected):
+def assert_holds(figures, expected):
     """Later releases may add keys, and reword warnings."""
     if isinstance(expected, dict):
         for key in expected.keys() - {"warnings"}:
-            _assert_holds(figures[key], expected[key])
+            assert_holds(figures[key], expected[key])
     elif isinstance(expected, list):
         for figure, value in zip(figures, expected, strict=True):
-            _assert_holds(figure, value)
+            assert_holds(figure, value)
     else:
         assert figures == (pytest.approx(expected) if isinstance(expected, float) else expected)
 
@@ -37,9 +37,9 @@ def _unpack_database():
 
 def test_the_database():
     _unpack_database()
-    _assert_holds(fqemu.replay(1).to_dict(), EXPECTED["summary"])
+    assert_holds(fqemu.replay(1).to_dict(), EXPECTED["summary"])
     for view, rows in EXPECTED["views"].items():
-        _assert_holds(list(fqemu.query(f"SELECT * FROM {view} LIMIT 3")), rows)
+        assert_holds(list(fqemu.query(f"SELECT * FROM {view} LIMIT 3")), rows)
     assert fqemu.audit(1).passed
     assert fqemu.packet("call", 3).frame.hex() == EXPECTED["frame"]
     assert fqemu.report(sweep=1)["page"].exists()
@@ -48,7 +48,7 @@ def test_the_database():
 
 def test_the_capture():
     played = fqemu.replay(SAMPLES / "capture.pcapng.gz").to_dict()
-    _assert_holds(played, {key: EXPECTED["summary"][key] for key in ("totals", "delay", "flows")})
+    assert_holds(played, {key: EXPECTED["summary"][key] for key in ("totals", "delay", "flows")})
 
 
 def test_the_scenario():

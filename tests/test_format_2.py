@@ -1,0 +1,51 @@
+"""Files made by release 1.1.0, which every later one must open. Never regenerate them.
+
+The database holds a run of scenario.toml, a live ping, a run under a router, and a sweep.
+"""
+
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+import fqemu
+from tests.support import ROOT, measured
+from tests.test_format_1 import assert_holds
+
+SAMPLES = ROOT / "tests/format-2"
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+
+
+@pytest.fixture
+def db():
+    Path("db.sqlite").write_bytes(gzip.decompress((SAMPLES / "database.sqlite.gz").read_bytes()))
+    return "db.sqlite"
+
+
+@pytest.mark.parametrize("run", [1, 2, 3])
+def test_each_run_and_its_capture(db, run):
+    summary = EXPECTED["summaries"][run - 1]
+    assert_holds(fqemu.replay(run, db=db).to_dict(), summary)
+    assert fqemu.audit(run, db=db).passed
+    played = fqemu.replay(SAMPLES / f"capture-{run}.pcapng.gz").to_dict()
+    assert_holds(played, {key: summary[key] for key in ("totals", "delay_ms", "flows")})
+
+
+def test_the_views_a_live_packet_and_the_sweep(db):
+    for view, rows in EXPECTED["views"].items():
+        assert_holds(list(fqemu.query(f"SELECT * FROM {view} LIMIT 3", db=db)), rows)
+    assert fqemu.packet("a>b", 1, run=2, db=db).frame.hex() == EXPECTED["frame"]
+    assert fqemu.report(sweep=1, db=db, output="sweep.png")
+    assert fqemu.run("mesh", slots=10, db=db).run == 4
+
+
+def test_the_scenario():
+    assert (
+        measured(SAMPLES / "scenario.toml").fingerprint == EXPECTED["summaries"][0]["fingerprint"]
+    )
+
+
+@pytest.mark.parametrize(("name", "fingerprint"), EXPECTED["fingerprints"].items())
+def test_the_built_in_scenarios(name, fingerprint):
+    assert measured(name, slots=20_000, warmup=0).fingerprint == fingerprint
