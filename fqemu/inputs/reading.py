@@ -1,9 +1,11 @@
 """How a file was read, and what was doubtful about that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from fqemu.model.warnings import Code, CodedWarning
+from fqemu.support.errors import first_few
 
 
 @dataclass
@@ -18,3 +20,7 @@ class Reading:
 
     def __str__(self) -> str:
         return f"{self.path.name}: {self.how}"
+
+
+def skipped_titles(lines: Sequence[int]) -> str:
+    return f"; skipped as a title: line {first_few(lines, 5)}" if lines else ""

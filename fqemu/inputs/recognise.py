@@ -9,7 +9,7 @@ from fqemu.inputs.compression import Source
 from fqemu.inputs.signatures import HEAD, signature_of
 from fqemu.inputs.tables.bandwidth import is_transfer_log
 from fqemu.inputs.tables.headings import Role, heading
-from fqemu.inputs.tables.table import Table, is_value
+from fqemu.inputs.tables.table import EPOCHS, Table, is_value
 from fqemu.inputs.text import read_text, require_rows, text_of
 from fqemu.inputs.topologies.edge_list import counted_format
 from fqemu.inputs.topologies.pairs import Pairs
@@ -23,10 +23,10 @@ _SUFFIXES = {
     **dict.fromkeys((".csv", ".tsv"), "csv"),
     **dict.fromkeys((".trace", ".up", ".down", ".mahi", ".mahimahi"), "mahimahi"),
 }
-_EPOCH = 631 * 10**6  # 1990; a Mahimahi trace starts near 0
 
 
-def kind_of(path: Path) -> str:
+def kind_of(path: Path, columns: str | None = None) -> str:
+    """`columns` is the kind of bare columns, where the caller has only one use for them."""
     with Source(path) as source:
         head = source.read(HEAD)
     if is_capture(head):
@@ -39,7 +39,7 @@ def kind_of(path: Path) -> str:
     if named == "topology":
         return named
     pairs = Pairs(path, text, limits.GRAPH_ENTRIES if len(text) < limits.TREE_BYTES else 2000)
-    return _kind_of_pairs(pairs) or _kind_of_numbers(Table(path, text), named)
+    return _kind_of_pairs(pairs) or _kind_of_numbers(Table(path, text), named, columns)
 
 
 def _kind_of_pairs(table: Pairs) -> str | None:
@@ -47,10 +47,16 @@ def _kind_of_pairs(table: Pairs) -> str | None:
     if table.header:
         if roles & {Role.TIME, Role.GAP, Role.SLOT}:
             return None if Role.DEMAND not in roles else "demands"
+        if (
+            any(name.rate_unit and not name.words for name in table.header)
+            and Role.DEMAND not in roles
+        ):
+            raise _ambiguous(table.path, "pairs of nodes with a rate", "demands", "topology")
         return "demands" if Role.DEMAND in roles else "topology"
-    heads = (row for row in table.rows[:3] if not row.cells[-1].endswith("}"))
-    above = (cell for row in heads for cell in row.cells[:50] if len(cell) > 3)
-    if any(heading(cell).role in (Role.TIME, Role.GAP) for cell in above):
+    if table.rows and all(row.cells[-1].endswith("}") for row in table.rows):
+        return "topology"  # as networkx writes it
+    above = (cell for row in table.rows[:3] for cell in row.cells[:50] if len(cell) > 3)
+    if any(heading(cell).role in (Role.TIME, Role.GAP, Role.SLOT, Role.COUNT) for cell in above):
         return None
     if square := table.square():
         if np.isin(square[1], (0, 1)).all():
@@ -65,7 +71,7 @@ def _kind_of_pairs(table: Pairs) -> str | None:
     return None
 
 
-def _kind_of_numbers(table: Table, named: str | None) -> str:
+def _kind_of_numbers(table: Table, named: str | None, columns: str | None) -> str:
     if table.width == 1:
         return _kind_of_column(table, named)
     if table.having(Role.COUNT, Role.PACKET_RATE, Role.DETAIL, Role.SLOT, Role.LENGTH):
@@ -87,6 +93,8 @@ def _kind_of_numbers(table: Table, named: str | None) -> str:
         return "bandwidth"
     if table.width > 3 or table.header:
         return "csv"  # whose reader says what it lacks
+    if columns:
+        return columns
     raise _ambiguous(table.path, "columns of bare numbers", "bandwidth", "topology", "csv")
 
 
@@ -95,7 +103,7 @@ def _kind_of_column(table: Table, named: str | None) -> str:
     if role == Role.RATE:
         return "bandwidth"
     rises = len(values) and not (values % 1).any() and (np.diff(values) >= 0).all()
-    if named == "csv" or not rises or values[0] > _EPOCH:
+    if named == "csv" or not rises or values[0] > EPOCHS.start:
         return "csv"
     return "mahimahi" if named or not table.header else "csv"
 

@@ -95,7 +95,7 @@ def _replace_arrivals(
             f"{source}: --arrivals needs a file, and a flow whose arrivals it replaces"
         )
     file = next(iter(files.values()))
-    if (kind := kind_of(file)) in ("topology", "demands"):
+    if (kind := kind_of(file, columns="csv")) in ("topology", "demands"):
         raise FqemuError(f"{file}: holds no arrivals; give it to a scenario's [{kind}]")
     if len(files) > 1 and kind != "capture":
         raise FqemuError(f"{file}: is one of {len(files):,} files, and only captures can be joined")
@@ -115,7 +115,13 @@ def _replace_channel(data: dict[str, Any], file: Path, source: str) -> None:
     """The file takes the place of the first link's speed."""
     if not data.get("links"):
         raise FqemuError(f"{source}: --channel needs [[links]], to replace the first one's speed")
-    kind = kind_of(file)
+    kind = kind_of(file, columns="bandwidth")
+    if (
+        kind == "csv"
+        and (table := Table(file)).clock() is not None
+        and not table.having(Role.COUNT, Role.PACKET_RATE)
+    ):
+        kind = "bandwidth"  # a link has no use for a time per packet
     if kind not in ("bandwidth", "mahimahi", "csv"):
         raise FqemuError(f"{file}: is no bandwidth log, Mahimahi trace or table of counts")
     link = data["links"][0]

@@ -84,6 +84,17 @@ SAMPLES = {
     "floats.trace": ("1.0\n3.0\n3.0\n6.0\n", {"opportunities": 4, "period_ms": 6}),
     "rates.csv": ("Time (ms),Throughput (kbit/s)\n0,1\n500,8000\n2000,4000\n", {"mbit_per_s": 5}),
     "rates.txt": ("0.0 1.5\n0.5 8.0\n2.0 4.0\n", {"mbit_per_s": 5, "duration_s": 2}),
+    "twice.csv": ("time,Mbps\n1,1\n1,9\n2,1\n2,9\n", {"mbit_per_s": 5}),
+    "slots.csv": ("slot,packets,bytes\n0,2,200\n1,0,0\n2,1,175\n", {"mbit_per_s": 1}),
+    "bits.csv": ("from,to,capacity\na,b,64000\nb,c,10000000\n", {"least_mbit_per_s": 0.064}),
+    "numpy.txt": ("a b {'capacity': np.float64(3.0)}\n", {"most_mbit_per_s": 3}),
+    "cells.csv": ("Time,eth0 receive\n0,1 b/s\n1,9.5 Mb/s\n2,500 kb/s\n", {"mbit_per_s": 5}),
+    "counter.csv": (
+        "time,ifInOctets\n" + "".join(f"{n},{625_000 * (n + 9)}\n" for n in range(6)),
+        {"mbit_per_s": 5},
+    ),
+    "bytes.csv": ("Interval start,Bytes\n0,625000\n1,625000\n", {"mbit_per_s": 5}),
+    "numbered.txt": ("0 1 {'capacity': 10}\n", {"most_mbit_per_s": 10}),
     "comment.txt": ("# time rate_kbps\n0 1\n1 8000\n4 4000\n", {"mbit_per_s": 5}),
     "drive.csv": (
         "Timestamp,RSRP,DL_bitrate\n2019.05.06_07.08.09,-99,1\n2019.05.06_07.08.10,-99,5000\n",

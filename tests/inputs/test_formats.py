@@ -79,6 +79,9 @@ def test_a_fuzz_gives_a_result_or_our_error(name):
         ("time,rx_kbps,tx_kbps\n0,5,1\n1,7,1\n", "which of 'rx_kbps', 'tx_kbps'"),
         ("time,throughput (MBPS)\n0,5\n1,7\n", "ambiguous"),
         ("time;kbit/s\n0;1\n1;5.000\n", "may be thousands"),
+        ("Date,Time\n2024-01-01,10:00:01\n2024-01-02,10:00:02\n", "line 3: has another date"),
+        ("time\n24-01-30 23:59:59\n24-01-31 00:00:00\n", "the day or the year"),
+        ("time (10 ms)\n1\n2\n", "a multiple of a unit"),
         ("time,bitrate\n2,5\n1,7\n", "line 3: its time is before"),
         ("time\n01/02/2024 10:00:00\n02/02/2024 10:00:00\n", "day cannot be told from the month"),
         ("0 2.5 1\n3 0 1\n2 2 0\n", "a square matrix"),
@@ -114,6 +117,13 @@ def test_a_kind_or_a_key_settles_it(cli):
 def test_doubtful_counts_are_warned_of(text, words):
     assert words in measured(one_hop({"csv": saved(text)})).warnings[0]
     assert "format-guessed" not in measured(one_hop({"csv": "input", "column": 1})).warning_codes
+
+
+@pytest.mark.parametrize(
+    "table", ['capacity (Mbit/s)\na,b,"1,000"', "capacity (Gb)\na,b,10", "distance (m)\na,b,9"]
+)
+def test_an_unclear_attribute_is_warned_of(table):
+    assert "unclear" in fqemu.inspect(saved(f"from,to,{table}\n")).warnings[0]
 
 
 def test_names_that_differ_in_case_are_warned_of():

@@ -44,6 +44,11 @@ def test_delays_are_the_files_or_those_of_fibre(text, slots):
     assert [link.delay for link in layout.links.values()] == [slots, slots]
 
 
+@pytest.mark.parametrize("table", ["delay_jitter_ms,delay_ms\na,c,1,20", "rtt_ms\na,c,40"])
+def test_the_delay_is_the_one_way_one(table):
+    assert measured(_across(f"from,to,{table}\n", delay="file")).delay.mean == 21
+
+
 def test_missing_delays_are_said():
     assert "has no delays" in refusal(measured, _across(GRAPHML, delay="file"))
     text = SAMPLES["networkx.txt"][0]

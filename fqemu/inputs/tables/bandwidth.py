@@ -7,8 +7,9 @@ import numpy as np
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.signatures import signature_of
+from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.headings import Role, rate_unit_in
-from fqemu.inputs.tables.table import Table
+from fqemu.inputs.tables.table import IN_CELLS, Table
 from fqemu.inputs.tables.traffic import Column
 from fqemu.inputs.text import json_values, read_text
 from fqemu.inputs.trace import Spread
@@ -57,6 +58,7 @@ def read_bandwidth(
             edges, rates = _samples(table, column, time, unit, time_unit, reading)
         reading.how += table.skipped
     spans = np.diff(edges)
+    rates = np.where(spans, rates, 0)
     if not (
         spans.any() and np.isfinite(rates).all() and 0 <= rates.min() <= rates.max() < _FASTEST
     ):
@@ -99,7 +101,10 @@ def _samples(
     origin, times = table.times(clock, time_unit or table.time_unit(clock))
     if (falls := np.diff(times) < 0).any():
         raise table.fault(table.row(int(falls.argmax()) + 1), "its time is before the row above")
-    values = np.fromiter((table.amount(row, rate) for row in table.rows()), float)
+    values = _values(table, rate, reading)
+    times, where, repeats = np.unique(times, return_inverse=True, return_counts=True)
+    is_amount = table.heading(rate).role == Role.BYTES and not unit
+    values = np.bincount(where, values) / (1 if is_amount else repeats)  # rows of one time
     usual = np.median(np.diff(times)) if len(times) > 1 else _SECOND
     lead = origin if 0 < origin <= 2 * usual else _SECOND * (len(times) == 1)
     edges = np.append(0, times + lead)
@@ -107,10 +112,30 @@ def _samples(
     if usual >= 100 * _SECOND and is_bare and not time_unit:
         reading.warn(f'is read as a row every {units.time_text(usual)}; or add time_unit = "ms"')
     reading.how = f"a bandwidth log, by {table.name(clock)} and {table.name(rate)}"
-    if table.heading(rate).role == Role.BYTES and not unit:
+    if is_amount:
         reading.how += " in bytes since the row before"
         return edges, values * 8e9 / np.maximum(np.diff(edges), 1)
     return edges, values * _unit(table, rate, unit, values, reading)
+
+
+def _values(table: Table, column: int, reading: Reading) -> Floats:
+    if table.heading(column).rate_unit == IN_CELLS:
+        return np.fromiter((_with_unit(table, row, column) for row in table.rows()), float)
+    values = np.fromiter((table.amount(row, column) for row in table.rows()), float)
+    steps = np.diff(values, prepend=values[0])
+    if len(values) > 4 and (steps >= 0).all() and (steps > 0).mean() > 0.5:
+        if table.heading(column).role == Role.BYTES:
+            reading.warn(f"is read as a counter of bytes, since {table.name(column)} never falls")
+            return steps
+        reading.warn(f"is read as rates, but {table.name(column)} never falls, as in a counter")
+    return values
+
+
+def _with_unit(table: Table, row: Row, column: int) -> float:
+    try:
+        return units.bit_rate(table.cell(row, column))
+    except ValueError as error:
+        raise table.fault(row, str(error)) from None
 
 
 def _rate_column(table: Table, clock: int, reading: Reading) -> int:
@@ -122,7 +147,12 @@ def _rate_column(table: Table, clock: int, reading: Reading) -> int:
     elif len(found) != 1:
         raise FqemuError(
             f"{table.path}: a bandwidth log needs a time and a rate a row"
-            + (f"; say which of {names} is the rate, with `column`" if found else "")
+            + (
+                f"; say which of {names} is the rate, with `column` (after --channel: --set "
+                f"links.0.channel.column=NAME)"
+                if found
+                else ""
+            )
         )
     if table.heading(found[0]).role in (Role.COUNT, Role.PACKET_RATE, Role.LENGTH):
         raise FqemuError(f"{table.path}: {names} is no bit rate; give the file as `csv`")
@@ -131,6 +161,8 @@ def _rate_column(table: Table, clock: int, reading: Reading) -> int:
 
 def _unit(table: Table, column: int, given: str | None, values: Floats, reading: Reading) -> int:
     name = table.heading(column)
+    if name.rate_unit == IN_CELLS:
+        return 1
     try:
         bits = units.bits_a_second(given, given) if given else name.bits_a_second()
     except ValueError as error:
@@ -142,7 +174,8 @@ def _unit(table: Table, column: int, given: str | None, values: Floats, reading:
     mentioned = rate_unit_in(table.text[:500]) or "mbit"
     if values.mean() > 1000 or not mentioned.lower().startswith(("mbit", "mbps")):
         reading.warn(
-            f"names no unit in a header, and is read as {values.mean():,.4g} Mbit/s; set it, as "
+            f"names no unit in a header, and is read as {units.rate_text(1e6 * values.mean())}; "
+            f"set it, as "
             f'in unit = "kbit/s"'
         )
     return 10**6

@@ -33,6 +33,7 @@ class Calendar:
     def __init__(self, text: str) -> None:
         self._text = text
         self._day_first: bool | None = None
+        self._short_year: int | None = None
         self._zone: str | None = None
 
     def nanoseconds(self, found: re.Match[str]) -> int:
@@ -52,6 +53,9 @@ class Calendar:
         if not found["first"]:
             return 1970, 1, 1
         year, one, two = (int(found[part]) for part in ("late_year", "first", "second"))
+        if year < 100 and self._short_year not in (None, year):
+            raise ValueError("its last number may be the day or the year; write YYYY-MM-DD")
+        self._short_year = year
         year += 2000 * (year < 100)
         return (
             (year, two, one) if found["mark"] == "." or self._is_day_first() else (year, one, two)

@@ -53,7 +53,7 @@ _ROLES = {
     r"pps|(packets|pkts|frames) (per|1)?( ?(s|sec|second|interval))|packet rate": Role.PACKET_RATE,
     r"(all |n |num |number of )?(packets|pkts|frames|arrivals)|(packet |pkt )?counts?": Role.COUNT,
     r"((packet|pkt|frame) ?)?(length|len|size)( bytes| b)?": Role.LENGTH,
-    r"(all |total )?bytes( received| sent)?": Role.BYTES,
+    r"(\w+ ){0,3}(bytes|\w*octets)( received| sent| total| in| out)?": Role.BYTES,
     r".*\b(throughput|goodput|tput|bandwidth|bw|bit ?rate|capacity)\b.*": Role.RATE,
     r"(dist|distance)( km)?": Role.DISTANCE,
     r".*\b(demands?|traffic|volume|load)\b.*": Role.DEMAND,

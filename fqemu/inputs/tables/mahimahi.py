@@ -1,19 +1,18 @@
 """Mahimahi link traces: a line for each millisecond in which one packet can be delivered."""
 
-import re
 from array import array
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from fqemu.inputs.reading import Reading
-from fqemu.inputs.tables.table import NUMBER
+from fqemu.inputs.reading import Reading, skipped_titles
+from fqemu.inputs.tables.table import GROUPED, NUMBER
 from fqemu.inputs.text import content_lines, read_text, require_rows
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
 from fqemu.support.arrays import Ints
-from fqemu.support.errors import FqemuError, first_few
+from fqemu.support.errors import FqemuError
 
 _MILLISECOND = 10**6
 _LATEST = limits.RUN_NANOSECONDS // _MILLISECOND // 2
@@ -43,13 +42,13 @@ def read_opportunities(path: Path) -> tuple[Ints, Reading]:
     if not times or times[-1] == 0:
         raise FqemuError(f"{path}: a Mahimahi trace needs a last time above 0, its period")
     how = f"a Mahimahi trace, {len(times):,} opportunities in {times[-1]:,} ms"
-    how += f"; skipped as a title: line {first_few(titles, 5)}" * bool(titles)
+    how += skipped_titles(titles)
     return np.frombuffer(times, np.int64), Reading(path, how)
 
 
 def _whole(word: str) -> int:
     """One that was saved as a float, or else -1. 1.000 may be a thousand."""
-    if not NUMBER.fullmatch(word) or re.fullmatch(r"\d{1,3}[.,]\d{3}", word):
+    if not NUMBER.fullmatch(word) or GROUPED.fullmatch(word):
         return -1
     value = Decimal(word.replace(",", "."))
     return int(value) if value == int(value) else -1

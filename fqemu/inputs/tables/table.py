@@ -10,21 +10,23 @@ from pathlib import Path
 
 import numpy as np
 
+from fqemu.inputs.reading import skipped_titles
 from fqemu.inputs.tables.dates import DATE, Calendar, as_one_cell
 from fqemu.inputs.tables.delimited import Row, delimiter_of, row_of, rows_of
-from fqemu.inputs.tables.headings import TIME_UNITS, Heading, Role, heading
+from fqemu.inputs.tables.headings import TIME_UNITS, Heading, Role, heading, rate_unit_in
 from fqemu.inputs.text import read_text, require_rows
 from fqemu.model import limits
 from fqemu.support.arrays import Floats, Ints
-from fqemu.support.errors import FqemuError, first_few, suggest
+from fqemu.support.errors import FqemuError, suggest
 
 NUMBER = re.compile(r"[-+]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})([eE][-+]?\d{1,2})?", re.ASCII)
 _MISSING = re.compile(r"nan|-?inf|n/?a|null|#.*", re.IGNORECASE)
-_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+IN_CELLS = "the unit of each cell"
 _TOTALS = ("total", "totals", "sum", "grand total", "mean", "average")
 _HEAD, _WIDEST = 1000, 1000  # rows that are looked at first; columns
 _HALF_DAY = 43_200 * TIME_UNITS["s"]
-_EPOCHS = range(631 * 10**6, 4103 * 10**6)  # seconds: from 1990 to 2100
+EPOCHS = range(631 * 10**6, 4103 * 10**6)  # seconds: from 1990 to 2100
 
 
 class Table:
@@ -48,6 +50,10 @@ class Table:
         self.width = len(header.cells) if header else max(len(row.cells) for row in self.sample)
         self._full_width = (header or self.sample[0]).width
         self.header = [heading(name) for name in header.cells[:_WIDEST]] if header else []
+        for column, name in enumerate(self.header):  # a dashboard puts the unit in each cell
+            cells = self.sampled(column)
+            if cells and all(cell[0].isdigit() and rate_unit_in(cell) for cell in cells):
+                self.header[column] = name._replace(role=Role.RATE, rate_unit=IN_CELLS)
         if self.width > _WIDEST:
             raise FqemuError(f"{path}: has more than {_WIDEST:,} columns, which is the limit")
 
@@ -102,8 +108,7 @@ class Table:
     @property
     def skipped(self) -> str:
         """For the line that says how the file was read."""
-        lines = [row.line for row in self.titles]
-        return f"; skipped as a title: line {first_few(lines, 5)}" if lines else ""
+        return skipped_titles([row.line for row in self.titles])
 
     def name(self, column: int) -> str:
         return f"'{self.header[column].text}'" if self.header else f"column {column + 1}"
@@ -177,7 +182,7 @@ class Table:
     def _decimal_marks(self) -> str:
         """Those that the file shows to be decimal ones."""
         cells = (cell for row in self.sample for cell in row.cells if NUMBER.fullmatch(cell))
-        marks = "".join({m for cell in cells if not _GROUPED.fullmatch(cell) for m in cell})
+        marks = "".join({m for cell in cells if not GROUPED.fullmatch(cell) for m in cell})
         return ("," if "," in marks or self._delimiter == ";" else "") + (
             "." if "." in marks or ("," not in marks and self._delimiter != ";") else ""
         )
@@ -185,7 +190,7 @@ class Table:
     def _number(self, row: Row, text: str) -> Decimal | None:
         if not NUMBER.fullmatch(text):
             return None
-        if _GROUPED.fullmatch(text) and text[-4] not in self._decimal_marks:
+        if GROUPED.fullmatch(text) and text[-4] not in self._decimal_marks:
             raise self.fault(
                 row,
                 f"'{text}' may be thousands or a fraction; write it with no thousands, or with "
@@ -201,7 +206,7 @@ class Table:
 
     def whole(self, row: Row, column: int, most: int) -> int:
         text = self.cell(row, column)
-        if _GROUPED.fullmatch(text):
+        if GROUPED.fullmatch(text):
             raise self.fault(row, f"'{text}' may be thousands or a fraction; write it in digits")
         value = self._number(row, text)
         if value is None or not 0 <= value <= most or value != int(value):
@@ -214,17 +219,30 @@ class Table:
 
     def time_unit(self, column: int) -> str:
         """From the header; or that in which the times are a date near ours; or seconds."""
+        if re.search(r"[(\[] *\d+ *[^\W\d]", self.heading(column).text):
+            raise FqemuError(
+                f"{self.path}: {self.name(column)} is in a multiple of a unit; convert it"
+            )
         first = self.sampled_numbers(column)[:1].sum()
         dated = (
-            unit for unit in ("ms", "us", "ns") if int(first * TIME_UNITS[unit] / 1e9) in _EPOCHS
+            unit for unit in ("ms", "us", "ns") if int(first * TIME_UNITS[unit] / 1e9) in EPOCHS
         )
         return self.heading(column).time_unit or next(dated, "s")
 
     def times(self, column: int, unit: str) -> tuple[int, Ints]:
         """The first row's nanoseconds, and those of each row after it."""
         times, origin = array("q"), 0
+        days = [
+            c for c, name in enumerate(self.header) if name.words in ("date", "day") and c != column
+        ]
         for row in self.rows():
             time = self._nanoseconds(row, column, unit)
+            if (
+                days
+                and time < 2 * _HALF_DAY
+                and self.cell(row, days[0]) != self.cell(self.sample[0], days[0])
+            ):
+                raise self.fault(row, "has another date; put date and time in one column")
             origin = origin if times else time
             if (
                 times

@@ -1,20 +1,20 @@
 """Tables of traffic: a count for each slot or interval, or a time for each packet."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.headings import Role
-from fqemu.inputs.tables.table import Table
+from fqemu.inputs.tables.table import EPOCHS, Table
 from fqemu.inputs.trace import Spread, Trace
 from fqemu.model import limits
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError, first_few
 
 Column = str | int | None
-_OLD_COUNTS = ("rate", "value")  # which say "count" only where there is no time
-_EPOCH = 631 * 10**6  # 1990; no count is so large
+_VAGUE_COUNTS = ("rate", "value")  # which say "count" only where there is no time
 _LARGEST_SIZE = 2**18  # offloading makes packets of up to this
 _MOST_SIZES = 10**8
 
@@ -50,13 +50,14 @@ def read_traffic(
     )
     columns = _inferred(table, reading) if given == Columns() else _completed(table, given, reading)
     clock = columns.time if columns.gap is None else columns.gap
+    lengths = next(iter(table.having(Role.LENGTH) or table.having(Role.BYTES)), None)
+    lengths = None if lengths in columns else lengths
     if clock is None:
-        trace, sizes, read_as = _by_slot(table, columns, loop), None, "counts per slot"
+        (trace, sizes), read_as = _by_slot(table, columns, lengths, loop), "counts per slot"
         reading.how = f"{read_as} in {table.name(columns.packets or 0)}"
     else:
         unit = unit or table.time_unit(clock)
         times = _times(table, columns, unit, reading)
-        lengths = next(iter(table.having(Role.LENGTH) or table.having(Role.BYTES)), None)
         if columns.packets is None:
             trace, sizes = _by_packet(table, times, lengths, slot_ns, loop)
             read_as = "a time per packet" if columns.gap is None else "a gap per packet"
@@ -65,7 +66,14 @@ def read_traffic(
             read_as = "counts per interval"
         dated = not len(table.sampled_numbers(clock))
         reading.how = f"{read_as}, by {table.name(clock)}" + f" in {unit}" * (not dated)
-        reading.how += "" if lengths is None else f", with sizes from {table.name(lengths)}"
+    reading.how += (
+        ", with no sizes" if lengths is None else f", with sizes from {table.name(lengths)}"
+    )
+    inner = [name.text for name in table.header if re.search(r"\.len(gth)?$", name.text)]
+    if sizes is None and inner:
+        reading.warn(
+            f"gives no sizes, as '{inner[0]}' is not the length on the wire; export frame.len"
+        )
     reading.how += f"; {trace.packets:,} packets{table.skipped}"
     return Traffic(trace, sizes, read_as, reading)
 
@@ -100,13 +108,15 @@ def _inferred(table: Table, reading: Reading) -> Columns:
     slot, gap = (next(iter(table.having(role)), None) for role in (Role.SLOT, Role.GAP))
     if table.having(Role.RATE) and not counts and not table.having(Role.DETAIL):
         raise FqemuError(f"{table.path}: holds bit rates, not packets; give it as `bandwidth`")
+    if table.having(Role.RATE) and not counts:
+        reading.warn("has a column of bit rates, and is read as a packet a row")
     if len(counts) > 1:
         counts = [column for column in counts if table.heading(column).words == "all packets"]
     elif slot is None and (time is not None or gap is not None):
         if not counts:
             _require_packets(table, time, reading)
         return Columns(counts[0] if counts else None, None, time, gap if time is None else None)
-    counts = counts or [c for c in range(table.width) if table.heading(c).words in _OLD_COUNTS]
+    counts = counts or [c for c in range(table.width) if table.heading(c).words in _VAGUE_COUNTS]
     others = [column for column in range(table.width) if column != slot]
     if len(counts) == 1 or (len(others) == 1 and slot is not None):
         return Columns((counts or others)[0], slot, time if slot is None else None)
@@ -146,7 +156,7 @@ def _lone_column(table: Table, reading: Reading) -> Columns:
     """Only fractions, as tshark prints them, or a date's worth of seconds pass for times."""
     values, cells = table.sampled_numbers(0), table.sampled(0)
     has_fractions = all(len(cell.replace(",", ".").partition(".")[2]) > 3 for cell in cells)
-    if (has_fractions and (values % 1).any()) or (len(values) and values.min() > _EPOCH):
+    if (has_fractions and (values % 1).any()) or (len(values) and values.min() > EPOCHS.start):
         if _seem_gaps(values):
             raise FqemuError(
                 f"{table.path}: seems to hold the gaps between packets, not their times; add gap "
@@ -191,11 +201,16 @@ def _times(table: Table, columns: Columns, unit: str, reading: Reading) -> Ints:
     return np.asarray(times - times.min())
 
 
-def _by_slot(table: Table, columns: Columns, loop: bool) -> Trace:
+def _by_slot(
+    table: Table, columns: Columns, lengths: int | None, loop: bool
+) -> tuple[Trace, Ints | None]:
     counts = _wholes(table, columns.packets or 0, limits.PACKETS_PER_SLOT)
-    if columns.slot is None:
-        return Trace.of_counts(counts, loop)
-    return _gathered(_wholes(table, columns.slot, limits.SLOTS - 1), counts, loop)
+    slots = (
+        np.arange(len(counts))
+        if columns.slot is None
+        else _wholes(table, columns.slot, limits.SLOTS - 1)
+    )
+    return _gathered(slots, counts, loop), _sizes(table, lengths, slots, counts)
 
 
 def _wholes(table: Table, column: int, most: int) -> Ints:
@@ -210,10 +225,9 @@ def _gathered(slots: Ints, counts: Ints | None, loop: bool) -> Trace:
 def _by_packet(
     table: Table, times: Ints, lengths: int | None, slot_ns: int, loop: bool
 ) -> tuple[Trace, Ints | None]:
-    trace = _gathered(times // slot_ns, None, loop)
-    if lengths is None:
-        return trace, None
-    return trace, _sizes(table, lengths, np.ones(len(times)))[np.argsort(times, kind="stable")]
+    return _gathered(times // slot_ns, None, loop), _sizes(
+        table, lengths, times, np.ones_like(times)
+    )
 
 
 def _by_interval(
@@ -233,15 +247,15 @@ def _by_interval(
     if counts.sum() > limits.BACKLOG:
         raise FqemuError(f"{table.path}: holds more than {limits.BACKLOG:,} packets, the limit")
     trace = Spread(edges, np.bincount(where, counts).astype(float), loop, slot_ns, early=True)
-    if lengths is None or not trace.packets:
-        return trace, None
-    if trace.packets > _MOST_SIZES:
+    return trace, _sizes(table, lengths, times, counts.astype(np.int64))
+
+
+def _sizes(table: Table, column: int | None, times: Ints, counts: Ints) -> Ints | None:
+    """Of each packet, in order of time."""
+    if column is None or not counts.any():
+        return None
+    if counts.sum() > _MOST_SIZES:
         raise FqemuError(f"{table.path}: gives sizes to over {_MOST_SIZES:,} packets, the limit")
-    order = np.argsort(times, kind="stable")
-    return trace, _sizes(table, lengths, counts)[order].repeat(counts[order].astype(np.int64))
-
-
-def _sizes(table: Table, column: int, counts: Floats) -> Ints:
     sizes = np.fromiter((table.amount(row, column) for row in table.rows()), float)
     if table.heading(column).role == Role.BYTES:
         sizes /= np.maximum(counts, 1)
@@ -250,4 +264,5 @@ def _sizes(table: Table, column: int, counts: Floats) -> Ints:
             table.row(int(sizes.argmax())),
             f"no packet has {sizes.max():,.0f} bytes; give bytes per interval as `bandwidth`",
         )
-    return np.asarray(np.maximum(sizes.round(), 1).astype(np.int32))
+    order = np.argsort(times, kind="stable")
+    return np.asarray(np.maximum(sizes.round(), 1).astype(np.int32)[order].repeat(counts[order]))

@@ -27,7 +27,7 @@ def read_demand_table(path: Path, text: str) -> Matrix:
     for row in table.rows:
         ends, cell = table.nodes(row, "a demand"), "".join(row.cells[column : column + 1])
         is_split = len(row.cells) > (len(table.header) or 3)
-        if is_split or (amount := number(cell)) is None or _is_grouped(cell, table):
+        if is_split or (amount := number(cell)) is None:
             raise FqemuError(
                 f"{path}, line {row.line}: needs two nodes and one number from 0 up, with a "
                 f"decimal point and no thousands"
@@ -40,10 +40,6 @@ def read_demand_table(path: Path, text: str) -> Matrix:
     except ValueError as error:
         raise FqemuError(f"{path}: {error}") from None
     return Matrix(demands, "list of demands", reading, bits)
-
-
-def _is_grouped(cell: str, table: Pairs) -> bool:
-    return cell[-4:-3] == "," and cell[0] != "0" and table.delimiter != ";"
 
 
 def _column(table: Pairs) -> int:

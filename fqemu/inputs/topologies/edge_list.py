@@ -1,6 +1,6 @@
 """Edge lists, Rocketfuel's and Inet's among them, and adjacency matrices."""
 
-import ast
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +8,12 @@ import numpy as np
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.delimited import Row
-from fqemu.inputs.topologies.attributes import Attributes, number
+from fqemu.inputs.topologies.attributes import edges_of
 from fqemu.inputs.topologies.pairs import Pairs
 from fqemu.inputs.topologies.topology import Edge, Topology, is_listed_both_ways, nodes_of
 from fqemu.support.errors import FqemuError
+
+_ENTRY = re.compile(r"""['"]?(\w{1,50})['"]?: *(?:['"]([^'"]*)|(?:np\.\w+\()?([^,})]*))""")
 
 
 def read_edge_list(path: Path, text: str) -> Topology:
@@ -23,14 +25,12 @@ def read_edge_list(path: Path, text: str) -> Topology:
     nodes, format = _take_counts(table, reading)
     is_rocketfuel = table.delimiter == " " and (path.suffix == ".intra" or ",+" in text)
     has_delays = is_rocketfuel and "weight" not in path.name.lower()
-    attributes, edges = Attributes({}), []
-    for row in table.rows:
-        edge = attributes.edge(*table.nodes(row, "an edge"), _attributes(table, row))
-        delay = number(row.cells[-1]) if has_delays and len(row.cells) == 3 else None
-        edges.append(edge if delay is None else edge._replace(delay=delay / 1000))
+    listed = [
+        (*table.nodes(row, "an edge"), _attributes(table, row, has_delays)) for row in table.rows
+    ]
+    edges = edges_of(listed, {}, reading)
     if not edges:
         raise FqemuError(f"{path}: holds no graph and no list of edges")
-    attributes.describe(reading)
     if not table.header and len(edges) > 2 and not set(edges[0][:2]) & set(nodes_of(edges[1:])):
         reading.warn(
             f"begins with an edge from '{edges[0].source}' to '{edges[0].target}', which meets no "
@@ -83,14 +83,11 @@ def _take_counts(table: Pairs, reading: Reading) -> tuple[list[str], str]:
     return list(map(str, range(nodes))), format
 
 
-def _attributes(table: Pairs, row: Row) -> dict[str, Any]:
+def _attributes(table: Pairs, row: Row, has_delays: bool) -> dict[str, Any]:
     if table.header:
         cells = enumerate(zip(table.header, row.cells, strict=False))
         return {name.text: cell for column, (name, cell) in cells if column not in table.ends}
-    try:
-        given = (
-            ast.literal_eval(" ".join(row.cells[2:])[:1000]) if row.cells[-1].endswith("}") else {}
-        )
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        return {}
-    return given if isinstance(given, dict) else {}
+    if has_delays:
+        return {"delay_ms": "".join(row.cells[2:3])}
+    # networkx writes a dict, and numpy 2 its numbers as np.float64(3.0).
+    return {key: quoted or bare for key, quoted, bare in _ENTRY.findall(" ".join(row.cells[2:]))}

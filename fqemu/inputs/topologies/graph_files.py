@@ -11,7 +11,7 @@ import networkx as nx
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.text import json_values, normal, require_legible
-from fqemu.inputs.topologies.attributes import Attributes, place_of
+from fqemu.inputs.topologies.attributes import edges_of, place_of
 from fqemu.inputs.topologies.topology import (
     Topology,
     is_listed_both_ways,
@@ -116,9 +116,8 @@ def _named(
     }
     if len(set(names.values())) < len(names):
         raise FqemuError(f"{path}: a label is repeated even with its node's id added; rename it")
-    attributes, reading = Attributes(whole), Reading(path)
-    read = [attributes.edge(names[a], names[b], data) for a, b, data in edges]
-    attributes.describe(reading)
+    reading = Reading(path)
+    read = edges_of([(names[a], names[b], data) for a, b, data in edges], whole, reading)
     places = {names[node]: place for node, data in nodes.items() if (place := place_of(data))}
     ids = {str(node): name for node, name in names.items()}
     return Topology(list(names.values()), read, directed, format, reading, on_earth(places), ids)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fqemu.inputs.reading import skipped_titles
 from fqemu.inputs.tables.delimited import Row, delimiter_of, rows_of
 from fqemu.inputs.tables.headings import Heading, heading
 from fqemu.inputs.tables.table import NUMBER, is_value
@@ -14,7 +15,7 @@ from fqemu.inputs.topologies.attributes import number
 from fqemu.inputs.topologies.topology import require_few
 from fqemu.model import limits
 from fqemu.support.arrays import Floats
-from fqemu.support.errors import FqemuError, first_few
+from fqemu.support.errors import FqemuError
 
 _NOUN = r"(?:node|vertex|router|switch|site|host|city|pop|end|endpoint|point|id|name|n|v)"
 _ENDS = [
@@ -96,8 +97,7 @@ class Pairs:
 
     @property
     def skipped(self) -> str:
-        lines = [row.line for row in self.titles]
-        return f"; skipped as a title: line {first_few(lines, 5)}" if lines else ""
+        return skipped_titles([row.line for row in self.titles])
 
     def is_pair(self, row: Row) -> bool:
         return (

@@ -110,7 +110,7 @@ class LinkSettings(Spec):
     rate: Rate | None = None
     delay: SlotsOrTime = 0
     loss: Probability = 0
-    metric: Annotated[float, Field(gt=0, le=limits.MAGNITUDE)] = 1
+    metric: Annotated[float, Field(ge=1e-9, le=limits.MAGNITUDE)] = 1
 
     @model_validator(mode="after")
     def _one_speed(self) -> Self:
