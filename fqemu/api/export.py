@@ -46,7 +46,8 @@ def export(
     .parquet gets the events or the packets as Parquet; both go to NAME-events and NAME-packets.
     """
     kinds = [what] if isinstance(what, str) else list(map(str, what))
-    kinds = kinds or ["events"] * _is_parquet(output)
+    if not kinds and _is_parquet(output):
+        kinds = ["packets" if "packets" in Path(output or "").stem else "events"]
     if unknown := [kind for kind in kinds if kind not in _FILES]:
         raise FqemuError(f"cannot export '{unknown[0]}'; {suggest(unknown[0], _FILES)}")
     if kinds == ["dissector"] and run == "latest":  # which needs no run

@@ -10,7 +10,7 @@ from fqemu.engine.buffers import peek
 from fqemu.engine.controls.backpressure import Controller, amount_of
 from fqemu.engine.controls.counters import settle
 from fqemu.engine.controls.decide import decide
-from fqemu.engine.controls.seam import AGE, BACKLOG, NONE, REAL, Seam
+from fqemu.engine.controls.seam import AGES, BACKLOGS, NONE, REALS, Seam
 from fqemu.engine.controls.steepest import note_level
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.service import admit, serve
@@ -72,12 +72,12 @@ def _show_queues(state: State, seam: Seam, slot: int) -> None:
     cells, per_unit = seam.cells, 1 / seam.quantum
     for index in range(1, len(state.queues)):
         queue, cell = state.queues[index], unsigned(seam.places[index])
-        cells[BACKLOG, cell], cells[REAL, cell] = (
+        cells[BACKLOGS, cell], cells[REALS, cell] = (
             (queue.real + queue.fake) * per_unit,
             queue.real * per_unit,
         )
         head = state.pool[peek(state.pool, index, state.rule.serves_newest)]
-        cells[AGE, cell] = slot - head.born if queue.real else 0
+        cells[AGES, cell] = slot - head.born if queue.real else 0
 
 
 @inline

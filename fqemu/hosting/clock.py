@@ -103,7 +103,8 @@ class Clock:
             f"fqemu fell behind the clock, by up to {time_text(round(self._worst, -5))}: "
             f"{share:.1%} of the packets were handled late, and the hosts' interfaces dropped "
             f"{drops:,}, which the figures leave out. The programs saw more delay than the log "
-            f"has; lower the rates, or try --no-capture or --no-record."
+            f"has; stop other work on this machine, lower the rates, or try --no-capture or "
+            f"--no-record."
         )
         unrouted = int(self._interfaces.unrouted[0])
         lost = (

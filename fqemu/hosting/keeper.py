@@ -45,6 +45,7 @@ class _Commands:
         else:
             self._wait(lambda: last in self._statuses, float("inf"))
         statuses = dict(self._statuses)
+        assert os.getpid() == 1  # so -1 is the processes of our own namespace
         for number, grace in _STOPS:
             with suppress(ProcessLookupError):
                 os.kill(-1, number)

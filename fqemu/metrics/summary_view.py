@@ -29,7 +29,8 @@ def length_text(run: "Summary", slots: int) -> str:
 
 def loss_text(run: "Summary") -> str:
     if run.drop_rate_limit:
-        return f"none seen (under {100 * run.drop_rate_limit / run.throughput:.2g}%)"
+        most = 100 * run.drop_rate_limit / run.throughput
+        return f"none seen (under {most:.2g}%)" if most < 99 else "none seen"
     if run.reliability is None:
         return "-"
     return with_margin(100 * (1 - run.reliability), scaled(run.ci95.reliability, 100)) + "%"

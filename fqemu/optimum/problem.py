@@ -147,7 +147,12 @@ class Problem:
         # the greatest. Uneven weights keep two vertices from tying.
         rows = np.arange(len(self._rows) + len(fair_flows(self._network)))
         weights = (1 + rows * 0.6180339887 % 1) * (rows < self._queues)
-        found = self._optimum and self._best.loosened(self._optimum, sign * weights)
+        try:
+            found = self._optimum and self._best.loosened(self._optimum, sign * weights)
+        except FqemuError:
+            if self._best is self._solver:
+                raise
+            found = self._optimum  # chords that are nearly one line can defeat it
         if found is None:
             return None
         costs = np.abs(

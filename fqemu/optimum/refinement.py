@@ -105,5 +105,7 @@ def _simplex(
         if highs.getModelStatus() == status.kOptimal:
             solution = highs.getSolution()
             return np.array(solution.col_value), np.array(solution.row_dual)
+        if highs.getModelStatus() != status.kIterationLimit:
+            highs.setOptionValue("presolve", "off")  # which cannot tell infeasible from unbounded
         highs.clearSolver()
     raise NoOptimum("it gave up, or the program is unbounded")

@@ -121,11 +121,13 @@ class _Chart:
         return float(self.numeric[0][place] if self.numeric else place)
 
     def panels(self, figures: list[str]) -> Figure:
-        rows, columns = (2, 2) if len(figures) == 4 else (1, len(figures))
+        rows, columns = (2, -(-len(figures) // 2)) if len(figures) > 3 else (1, len(figures))
         figure = Figure(figsize=(WIDTH, 3.2 * rows) if columns > 1 else _SINGLE)
         grid = figure.subplots(rows, columns, squeeze=False)
-        for axes, name in zip(grid.flat, figures, strict=True):
+        for axes, name in zip(grid.flat, figures, strict=False):
             self._panel(axes, name)
+        for axes in grid.flat[len(figures) :]:
+            axes.remove()
         return self._with_legend(figure, 4 if columns > 1 else 2)
 
     def _panel(self, axes: Axes, figure: str) -> None:

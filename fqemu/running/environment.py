@@ -103,7 +103,9 @@ class Environment(gymnasium.Env[Observed, Ints]):
         if not self._episodes or not (slots := self._engine.slot):
             raise FqemuError("no slot has been run; call reset, and step")
         warmup = self._setup.warmup * (self._setup.warmup < slots)
-        setup = replace(self._setup, slots=slots, warmup=warmup)
+        capacities = self._plan.network.capacities
+        setup = replace(self._setup, slots=slots, warmup=warmup, capacities=capacities(0, slots))
+        setup = replace(setup, measured_capacities=capacities(warmup, slots))
         return measure(setup, self._batches + self._recent).summary()
 
     def _look_ahead(self) -> dict[str, Any]:

@@ -62,9 +62,8 @@ def make_plan(
     setup = replace(setup, start=start_of(scenario, network, setup))
     setup = with_warmup(scenario, network, setup, progress)
     if setup.warmup and not setup.stationary:
-        setup = replace(
-            setup, optimum=None, best_utility=None
-        )  # it is for the whole run, which the window is unlike
+        # The optimum is for the whole run, which the window is unlike.
+        setup = replace(setup, optimum=None, best_utility=None)
     if setup.warmup:
         setup = replace(setup, measured_capacities=network.capacities(setup.warmup, setup.slots))
     return Plan(scenario, network, setup, overloaded)

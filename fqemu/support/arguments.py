@@ -64,7 +64,9 @@ def _fits(value: Any, annotation: Any) -> bool:
         return True
     if kind is Sequence and isinstance(value, str):
         return "\0" not in value
-    if kind is Sequence and isinstance(value, list | tuple):
+    if kind is Sequence and (
+        isinstance(value, list | tuple) or bool(getattr(value, "shape", None))
+    ):
         options = _options(get_args(annotation)[0])
         return all(any(_fits(entry, option) for option in options) for entry in value)
     return _KINDS[kind][1](value) if kind in _KINDS else isinstance(value, kind)

@@ -94,7 +94,7 @@ def scaled(value: float | None, factor: float) -> float | None:
 
 def with_margin(value: float | None, margin: float | None) -> str:
     """`value ± margin`, with the digits that the margin can vouch for."""
-    if value is None or not margin:
+    if value is None or not margin or margin < 1e-11 * abs(value):
         return cell(value)
     leading, exponent = f"{margin:.1e}".split("e")
     decimals = min(max((float(leading) < 3) - int(exponent), 0), 12)

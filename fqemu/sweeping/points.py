@@ -73,10 +73,10 @@ def axes_of(sweep: Sweep) -> dict[str, Axis]:
     in_bytes = all(point.get("unit") == "bytes" for point in sweep.points if not point["error"])
     has_utility = any(mean["utility"] is not None for mean in sweep.means)
     has_cost = any(mean["cost"] for mean in sweep.means)
-    # A linear utility is in the cost already.
+    is_telling = any(mean["utility"] != mean["throughput"] for mean in sweep.means)
     shown = {
         "cost": has_cost or not (in_bytes or has_utility),
-        "utility": has_utility and not has_cost,
+        "utility": has_utility and is_telling,
     }
     axes = IN_BYTES if in_bytes else IN_PACKETS
     return {name: axis for name, axis in axes.items() if shown.get(name, True)}

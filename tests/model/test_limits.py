@@ -127,9 +127,8 @@ def test_the_frames_engine_and_the_fake_counter_stop_too(monkeypatch):
 def test_compiled_code_stays_in_bounds(monkeypatch, tmp_path):
     """Random scenarios and damaged files again, with numba checking every index."""
     monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
-    monkeypatch.setenv("NUMBA_OPT", "0")  # which compiles faster
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    chosen = "replays_and_the_audit or what_if_replay or outlive or damaged_capture or damaged_log"
+    chosen = "replays_and_the_audit or outlive or damaged_capture or damaged_log or by_strips"
     files = [
         str(ROOT / "tests" / name)
         for name in (

@@ -1,4 +1,7 @@
-"""Neely's super-fast trade-off: an exponential weight holds each backlog near a centre C."""
+"""Neely's super-fast trade-off: an exponential weight holds each backlog near a centre C.
+
+counters.py admits under C, and keeps Z.
+"""
 
 import math
 

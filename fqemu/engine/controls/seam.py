@@ -13,7 +13,7 @@ from fqemu.model.network import Network
 from fqemu.model.settings import Setup
 from fqemu.support.arrays import Floats, Ints, Records
 
-BACKLOG, REAL, AGE = range(3)
+BACKLOGS, REALS, AGES = range(3)  # the rows of `cells`
 NONE = -1
 _FAIR = np.dtype(
     [

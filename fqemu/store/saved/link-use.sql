@@ -1,4 +1,4 @@
--- The real and fake packets, or bytes, that each link carried, and its share of busy slots.
+-- The real and fake packets, or bytes, that each link carried in the whole run, and its share of busy slots.
 SELECT coalesce(owner, queue || '>' || coalesce(peer, '')) AS link,
        sum(coalesce(bytes, count) * (seq IS NOT NULL)) AS real,
        sum(coalesce(bytes, count) * (seq IS NULL)) AS fake,
