@@ -5,7 +5,7 @@ BUFFERS := 4,6,8,10,14,18,22,26,30
 RIVALS := --vary control=backpressure,finite-buffer,delay-based --seeds 3 --slots 1000000 \
   --warmup 200000 --vary discipline=floating,infinite,lifo,placeholder
 
-.PHONY: demo test lint bench calibrate figures docs
+.PHONY: demo test bounds lint bench calibrate figures docs
 
 demo: .venv/ready  ## Run, query and replay the power line
 	$(FQEMU) run power-line
@@ -14,6 +14,10 @@ demo: .venv/ready  ## Run, query and replay the power line
 
 test: .venv/ready-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+bounds: .venv/ready-dev  ## Random scenarios and damaged files again, with numba checking every index
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.pytest_cache/bounds $(BIN)/pytest -q -n 2 tests/engine tests/inputs \
+	  tests/querying -k "audit_agree or what_if or outlive or damaged_c or damaged_log or strips or parquet"
 
 lint: .venv/ready-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import json
 import signal
 import sys
@@ -12,6 +13,8 @@ from fqemu.cli import main
 @pytest.fixture(autouse=True, scope="session")
 def _compile_apart(worker_id, tmp_path_factory):
     """Each of two workers compiles half, and finds the other half in the cache."""
+    gc.freeze()  # what the imports made, which every collection would search
+    gc.set_threshold(100_000, 20, 20)
     db = tmp_path_factory.mktemp("compiled") / "db"
     if worker_id == "gw0":
         fqemu.run("power-line", slots=9, db=db, capture=db.with_name("capture"))

@@ -122,32 +122,3 @@ def test_the_frames_engine_and_the_fake_counter_stop_too(monkeypatch):
         measured, one_hop(9, slots=20, buffer=99), engine="frames"
     )
     assert "1,000 fake packets" in refusal(measured, one_hop(9, slots=10**6))
-
-
-def test_compiled_code_stays_in_bounds(monkeypatch, tmp_path):
-    """Random scenarios and damaged files again, with numba checking every index."""
-    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    chosen = "replays_and_the_audit or outlive or damaged_capture or damaged_log or by_strips"
-    files = [
-        str(ROOT / "tests" / name)
-        for name in (
-            "engine/test_properties.py",
-            "engine/test_practical_properties.py",
-            "inputs/test_damage.py",
-        )
-    ]
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-x",
-        "-p",
-        "no:cacheprovider",
-        "-k",
-        chosen,
-        *files,
-    ]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
