@@ -115,7 +115,7 @@ class Meter:
                 for flow, delays in enumerate(self.ledger.delays.by_flow())
             ],
             links=self._links(window),
-            ci95=_intervals(window.parts, setup),
+            ci95=Intervals() if setup.live else _intervals(window.parts, setup),
             fingerprint=self.ledger.fingerprint,
             capture=capture,
             inputs=setup.inputs,

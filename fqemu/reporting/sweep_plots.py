@@ -77,6 +77,11 @@ def _spans_decades(values: list[float]) -> bool:
     return bool(values) and max(values) > 30 * min(values)
 
 
+def _is_apart(place: Floats, others: list[Floats]) -> bool:
+    """Whether a label at this delay and loss would stay clear of theirs."""
+    return all((np.abs(np.log(place / other)) > (0.1, 0.4)).any() for other in others)
+
+
 def _look(line: int) -> dict[str, Any]:
     """Hollow markers and dashes, since disciplines often give the very same values."""
     return {
@@ -168,11 +173,11 @@ class _Chart:
         for index, (_, means, look) in enumerate(self._series):
             delays = np.array(list(map(delay.value, means)), float)
             _plot(axes, delays, means, drops, True, look | self._joining)
-            named = set()
+            named: list[Floats] = []
             for mean in means if index == 0 and len(means) <= 12 else ():
                 place = delay.value(mean), drops.value(mean) or drops.limit(mean)
-                if place[0] and place[1] and place not in named:
-                    named.add(place)
+                if place[0] and place[1] and _is_apart(np.array(place), named):
+                    named.append(np.array(place))
                     value = short(label(mean["settings"].get(self.key, "")))
                     axes.annotate(
                         value,
