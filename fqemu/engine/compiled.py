@@ -69,7 +69,7 @@ class CompiledEngine:
         self._memory = _Memory(setup, network.routing, int(network.details["hops"].max()))
         self._rates = Rates.of(network) if self._memory.links else None
         self.seam, self._hook = seam_of(network, setup, forced)
-        self._seam = self.seam if self.seam.is_used or self._memory.links else None
+        self._seam = self.seam if self.seam.is_used else None
         self._pace = _FIRST_PACE
         self.slot = 0
 

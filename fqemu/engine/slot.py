@@ -2,7 +2,7 @@
 
 `links` and `rates` are None in the paper's plain model, where every packet counts 1, no link has
 delay or loss, and moves go in file order. numba then compiles the same code without those parts.
-So it does for `seam`, in a plain model under drift-plus-penalty alone.
+So it does for `seam`, under drift-plus-penalty or a router with no counters.
 """
 
 from fqemu.engine.arrival import arrive
@@ -184,7 +184,7 @@ def _has_room(state: State, out: Output, at: int) -> bool:
 
 
 @kernel
-def emulate(
+def emulate(  # noqa: C901 (numba prunes a test for None only if it stands alone)
     state: State,
     links: Links | None,
     out: Output,
@@ -216,6 +216,9 @@ def emulate(
         for turn in range(acting):
             decision = turn if links is None else controller.order[turn]
             seen = block.states[decision, unsigned(column + done)]
+            if rates is not None:  # noqa: SIM102
+                if not seen and rates.details[controller.chosen[decision]].offered:
+                    continue  # a flow that offers nothing
             most = UNBOUNDED if seam is None else seam.most[decision]
             at, cost = _act(
                 state,

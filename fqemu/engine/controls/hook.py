@@ -102,7 +102,7 @@ def _compiled(function: Function) -> Any:
             return _FAILED
         if gains.shape != seen.gain.shape:
             return _FAILED
-        for link in range(gains.shape[0]):
+        for link in range(0 if gains is seen.gain else gains.shape[0]):
             for commodity in range(gains.shape[1]):
                 seen.gain[link, commodity] = gains[link, commodity]
         return 0
