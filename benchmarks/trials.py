@@ -105,6 +105,7 @@ def dumbbell(seconds):
 
 def recorded(slots, scenario="power-line"):
     """Leaves SLOTS.sqlite and SLOTS.pcapng, which the trials after it read."""
+    Path("small.sqlite").unlink(missing_ok=True)  # which may be of another release
     Path(f"{slots}.sqlite").unlink(missing_ok=True)
     Path(f"{slots}.pcapng").unlink(missing_ok=True)
     fqemu.run("power-line", slots=30_000, db="small.sqlite", capture="small.pcapng", overwrite=True)

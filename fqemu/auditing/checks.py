@@ -69,7 +69,7 @@ def _examine(
     meter, peaks = Meter(replace(setup, warmup=0)), np.zeros(setup.layout.wire + 1, np.int64)
     sums = np.zeros((len(peaks), 2, 2), np.int64)
     paid = np.zeros(len(setup.layout.moves), np.int64)
-    for batch in log.batches():
+    for batch in log.batches(overlap=True):
         if setup.budgets:
             moves = batch.events["move"][batch.events["slot"] >= setup.warmup]
             paid += np.bincount(moves, minlength=len(paid))
@@ -79,7 +79,7 @@ def _examine(
     # Lemma 6 holds wherever its band is put; the mean backlog stands in for an unknown multiplier.
     centres = setup.multipliers or [0, *(queue.backlog for queue in meter.summary().queues)]
     checker = Auditor(setup, centres, peaks.tolist())
-    for batch in reported(log.batches(), setup.slots, progress):
+    for batch in reported(log.batches(overlap=True), setup.slots, progress):
         checker.add(batch)
     found = {
         LITTLE: _little(setup, meter, checker),
