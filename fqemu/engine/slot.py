@@ -128,10 +128,11 @@ def _make_move(
         at = admit(state, out, first, at, slot, index, count, sizes)
     else:
         at = serve(state, links, out, first, at, slot, index, count)
-    if links is not None:
-        line = links.lines[state.moves[index].decision]
-        line.begin, line.end = line.begin if line.end > line.begin else begin, at
-        line.due = min(line.due, slot + line.delay)
+    if links is not None:  # noqa: SIM102
+        if at > begin:  # and not just more credit
+            line = links.lines[state.moves[index].decision]
+            line.begin, line.end = line.begin if line.end > line.begin else begin, at
+            line.due = min(line.due, slot + line.delay)
     return at
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from fqemu.support.errors import FqemuError, suggest
 
+LENGTHS = {"slots", "duration"}  # of the run; either one replaces the other
+
 
 def parse_value(text: str) -> Any:
     """A TOML value; anything else is taken for a word without its quotes."""

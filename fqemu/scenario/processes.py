@@ -1,16 +1,13 @@
 """Builds the processes that a scenario describes, reading each input file once."""
 
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from fqemu.inputs.captures.arrivals import CapturedTraffic
 from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.processes import Even, Independent, Markov, Phases, poisson
 from fqemu.inputs.reading import Reading
-from fqemu.inputs.tables.bandwidth import Bandwidth, read_bandwidth
-from fqemu.inputs.tables.mahimahi import read_link_trace
-from fqemu.inputs.tables.table import Table
-from fqemu.inputs.tables.traffic import read_traffic
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
 from fqemu.model.process import Process
@@ -22,6 +19,9 @@ from fqemu.scenario.schema.keys import FlowSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
+
+if TYPE_CHECKING:
+    from fqemu.inputs.tables.bandwidth import Bandwidth
 
 
 class Sources:
@@ -138,13 +138,20 @@ class Sources:
             return Phases([(p.slots or limits.SLOTS, self._build(p, packet)) for p in spec.phases])
         return Independent([spec.constant or 0], [1])
 
-    def _bandwidth(self, spec: ProcessSpec) -> Bandwidth:
+    def _bandwidth(self, spec: ProcessSpec) -> "Bandwidth":
+        from fqemu.inputs.tables.bandwidth import read_bandwidth
+
         path = self._scenario.locate(next(spec.files()))
         log = read_bandwidth(path, spec.column, spec.time, spec.unit, spec.time_unit)
         self.readings.append(log.reading)
         return log
 
     def _read(self, spec: ProcessSpec) -> Trace:
+        # The readers of text slow the start of a run that has no file.
+        from fqemu.inputs.tables.mahimahi import read_link_trace
+        from fqemu.inputs.tables.table import Table
+        from fqemu.inputs.tables.traffic import read_traffic
+
         if spec.capture:
             edges = [int(exact(seconds) * SECOND) for seconds in spec.window or ()]
             window = (edges[0], edges[1]) if edges else None

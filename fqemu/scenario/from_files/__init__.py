@@ -1,1 +1,1 @@
-"""The links and flows that a topology and a traffic matrix give."""
+"""The links and flows that input files give."""

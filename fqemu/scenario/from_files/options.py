@@ -1,0 +1,68 @@
+"""What `--arrivals FILE` and `--channel FILE` put into a scenario."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fqemu.inputs.paths import files_named, is_pipe, kept
+from fqemu.inputs.recognise import kind_of
+from fqemu.inputs.tables.headings import Role
+from fqemu.inputs.tables.table import Table
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.scenario.overrides import LENGTHS, assign
+from fqemu.support.errors import FqemuError
+from fqemu.support.files import PathLike
+
+
+def replace_arrivals(
+    data: dict[str, Any], given: PathLike | Sequence[PathLike], source: str
+) -> tuple[dict[str, Path], tuple[CodedWarning, ...]]:
+    """Returns the copies that were made of pipes, and any doubt."""
+    names = [given] if isinstance(given, str | os.PathLike) else list(given)
+    pipes = {os.fspath(name): kept(name) for name in names if is_pipe(name)}
+    files = {
+        os.fspath(name) if os.fspath(name) in pipes else str(file.absolute()): file
+        for name in names
+        for file in files_named(pipes.get(os.fspath(name), name))
+    }
+    if not data.get("flows") or not files:
+        raise FqemuError(
+            f"{source}: --arrivals needs a file, and a flow whose arrivals it replaces"
+        )
+    file = next(iter(files.values()))
+    if (kind := kind_of(file, columns="csv")) in ("topology", "demands"):
+        raise FqemuError(f"{file}: holds no arrivals; give it to a scenario's [{kind}]")
+    if len(files) > 1 and kind != "capture":
+        raise FqemuError(f"{file}: is one of {len(files):,} files, and only captures can be joined")
+    assign(
+        data, "flows.0.arrivals", {kind: [*files] if len(files) > 1 else next(iter(files))}, source
+    )
+    if kind == "capture" or (kind == "csv" and Table(file).having(Role.LENGTH, Role.BYTES)):
+        data["flows"][0].pop("size", None)
+    for key in LENGTHS:
+        data.pop(key, None)
+    data["warmup"] = 0
+    guess = f"{file} was read as a Mahimahi trace; if it holds counts per slot, name it *.csv."
+    return pipes, (CodedWarning(Code.FORMAT_GUESSED, guess),) if kind == "mahimahi" else ()
+
+
+def replace_channel(data: dict[str, Any], file: Path, source: str) -> None:
+    """The file takes the place of the first link's speed."""
+    if not data.get("links"):
+        raise FqemuError(f"{source}: --channel needs [[links]], to replace the first one's speed")
+    kind = kind_of(file, columns="bandwidth")
+    if (
+        kind == "csv"
+        and (table := Table(file)).clock() is not None
+        and not table.having(Role.COUNT, Role.PACKET_RATE)
+    ):
+        kind = "bandwidth"  # a link has no use for a time per packet
+    if kind not in ("bandwidth", "mahimahi", "csv"):
+        raise FqemuError(f"{file}: is no bandwidth log, Mahimahi trace or table of counts")
+    link = data["links"][0]
+    if isinstance(link.get("rate"), str):
+        data["unit"] = "bytes"
+    for key in ("rate", "modes"):
+        link.pop(key, None)
+    link["channel"] = {kind: str(file)}
