@@ -235,8 +235,8 @@ def cogentco_bound(slots):
 
 
 def large_capture(megabytes):
+    from fqemu.capturing import pcapng
     from fqemu.inputs.captures.pcap import Original
-    from fqemu.wire import pcapng
 
     frames = megabytes * 1000
     with Path("large.pcapng").open("wb") as file:

@@ -19,10 +19,10 @@ from .api.run import run as run
 from .api.runs import runs as runs
 from .api.size import size as size
 from .api.sweep import sweep as sweep
+from .capturing.scapy_layer import FqHeader as FqHeader
 from .engine.controls.policy import Observation as Observation
 from .engine.floating_queue import FloatingQueue as FloatingQueue
 from .metrics.summary import Summary as Summary
 from .scenario.built_in import scenarios as scenarios
 from .support.errors import FqemuError as FqemuError
 from .support.version import __version__ as __version__
-from .wire.scapy_layer import FqHeader as FqHeader

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 
+from fqemu.capturing.delivered import write_delivered
 from fqemu.metrics.meter import Meter
 from fqemu.model.events import Batch, Progress, reported
 from fqemu.querying.csv_files import write_csv_file
@@ -15,7 +16,6 @@ from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, require_free, whole_file
-from fqemu.wire.delivered import write_delivered
 
 _FILES = {
     "events": "events.csv",
@@ -114,7 +114,7 @@ def _batches(log: Log, progress: Progress | None) -> Iterator[Batch]:
 
 def _write_dissector(path: Path, overwrite: bool) -> None:
     with whole_file(path, overwrite) as draft:
-        draft.write_bytes((resources.files("fqemu.wire") / "dissector.lua").read_bytes())
+        draft.write_bytes((resources.files("fqemu.capturing") / "dissector.lua").read_bytes())
 
 
 def _write_capture(

@@ -9,14 +9,14 @@ from scapy.layers.inet6 import IPv46
 from scapy.packet import Raw
 from scapy.utils import hexdump
 
+from fqemu.capturing.format import ETHERNET
+from fqemu.capturing.scapy_layer import captured_frame
 from fqemu.store.packets import find_packet
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, scaled
 from fqemu.support.files import PathLike
-from fqemu.wire.format import ETHERNET
-from fqemu.wire.scapy_layer import captured_frame
 
 _SHOWN_BYTES = 160
 _OUTSIDE = {"arrival": "admitted", "service": "sent out"}

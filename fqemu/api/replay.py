@@ -5,6 +5,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from fqemu.capturing.playback import Playback
 from fqemu.engine.compiled import rebuffer
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
@@ -13,7 +14,6 @@ from fqemu.running.what_if import what_if
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
-from fqemu.wire.playback import Playback
 
 
 @public

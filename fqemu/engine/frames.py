@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scapy.packet import Packet
 
+from fqemu.capturing.scapy_layer import build_frame
 from fqemu.engine.chance import draw_uniform, key_of
 from fqemu.engine.controls.backpressure import Controller
 from fqemu.engine.controls.counters import settle_slot
@@ -26,7 +27,6 @@ from fqemu.model.network import Block, Network
 from fqemu.model.settings import Setup
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
-from fqemu.wire.scapy_layer import build_frame
 
 _BATCH_SLOTS = 500
 

@@ -6,6 +6,8 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from fqemu.capturing.payloads import PayloadStore
+from fqemu.capturing.recorder import Recorder
 from fqemu.inputs.captures.pcap import Original
 from fqemu.metrics.summary import Summary
 from fqemu.model.events import Batch
@@ -14,8 +16,6 @@ from fqemu.model.warnings import warnings_of
 from fqemu.running.plan import Plan
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, require_free, whole_file
-from fqemu.wire.payloads import PayloadStore
-from fqemu.wire.recorder import Recorder
 
 if TYPE_CHECKING:
     from fqemu.store.writer import Writer

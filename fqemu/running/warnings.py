@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from fqemu.capturing.format import MOST_CARRIED
 from fqemu.model.network import Network
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.wire.format import MOST_CARRIED
 
 _ALIKE = 1.25  # the ratio of sizes within which counting packets is as good as weighing them
 

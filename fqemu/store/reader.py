@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.capturing.payloads import PayloadStore
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
 from fqemu.model.events import EVENT, Batch
@@ -21,7 +22,6 @@ from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 from fqemu.support.threads import ahead
-from fqemu.wire.payloads import PayloadStore
 
 _ROWS = 2**14
 _MOST_SLOTS = 2**18

@@ -12,6 +12,7 @@ from filelock import FileLock
 from sqlalchemy import Connection, Float, Table
 from sqlalchemy.exc import SQLAlchemyError
 
+from fqemu.capturing.payloads import Payloads
 from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.settings import Setup
 from fqemu.store import cells, schema
@@ -23,7 +24,6 @@ from fqemu.support.errors import FqemuError
 from fqemu.support.files import naming
 from fqemu.support.threads import Sidecar
 from fqemu.support.version import __version__
-from fqemu.wire.payloads import Payloads
 
 _ROWS_A_STATEMENT = (512, 64, 8, 1)  # few shapes, so that SQLite compiles each only once
 

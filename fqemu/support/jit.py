@@ -34,7 +34,7 @@ _CONSTANTS = (
     "engine/controls/seen.py",
     "auditing/faults.py",
     "inputs/captures/pcap_walk.py",
-    "wire/format.py",
+    "capturing/format.py",
     "store/schema.py",
     "store/cells.py",
 )

@@ -5,11 +5,11 @@ from typing import BinaryIO
 
 import numpy as np
 
+from fqemu.capturing import pcapng
+from fqemu.capturing.format import ETHERNET
+from fqemu.capturing.payloads import PayloadStore
 from fqemu.model.events import OUTSIDE, REAL, Batch
 from fqemu.model.settings import Setup
-from fqemu.wire import pcapng
-from fqemu.wire.format import ETHERNET
-from fqemu.wire.payloads import PayloadStore
 
 
 def write_delivered(

@@ -5,17 +5,17 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from fqemu.capturing import pcapng
+from fqemu.capturing.format import DROPS, ENTER, ETHERNET, FLOW_BIT, LEAVE, LINK, MOST_CARRIED
+from fqemu.capturing.frame_bytes import PAYLOAD, Load, Stamps, template, write_frames
+from fqemu.capturing.manifest import SETTINGS, Manifest
+from fqemu.capturing.payloads import Payloads
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
 from fqemu.model.layout import HEAD_DROP, LANDING, SENDING, Layout
 from fqemu.model.settings import Setup
 from fqemu.model.warnings import CodedWarning, fields_of
 from fqemu.support.arrays import Ints
-from fqemu.wire import pcapng
-from fqemu.wire.format import DROPS, ENTER, ETHERNET, FLOW_BIT, LEAVE, LINK, MOST_CARRIED
-from fqemu.wire.frame_bytes import PAYLOAD, Load, Stamps, template, write_frames
-from fqemu.wire.manifest import SETTINGS, Manifest
-from fqemu.wire.payloads import Payloads
 
 _ROOM_FOR_WARNINGS = 4000  # bytes
 

@@ -7,8 +7,8 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet, Raw, bind_layers
 
+from fqemu.capturing.format import CARRIED_AT, HEADER_AT, MAGIC, MOST_CARRIED, PORT, VERSION
 from fqemu.inputs.captures.pcap import Original
-from fqemu.wire.format import CARRIED_AT, HEADER_AT, MAGIC, MOST_CARRIED, PORT, VERSION
 
 
 class FqHeader(Packet):

@@ -6,6 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fqemu.capturing import format, pcapng
+from fqemu.capturing.format import CARRIED_AT, FLOW_AT, HEADER_AT, PACKET_ID, SEQ_AT, SLOT_AT
+from fqemu.capturing.frame_bytes import add_mark
+from fqemu.capturing.manifest import SETTINGS, Manifest
 from fqemu.inputs.captures import pcap
 from fqemu.model.events import DROP, EVENT, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
 from fqemu.model.layout import Layout
@@ -14,10 +18,6 @@ from fqemu.model.tracing import Tracer
 from fqemu.support.arrays import Bytes, Ints, Record, Records
 from fqemu.support.errors import FqemuError
 from fqemu.support.jit import inline, kernel
-from fqemu.wire import format, pcapng
-from fqemu.wire.format import CARRIED_AT, FLOW_AT, HEADER_AT, PACKET_ID, SEQ_AT, SLOT_AT
-from fqemu.wire.frame_bytes import add_mark
-from fqemu.wire.manifest import SETTINGS, Manifest
 
 _ENTERS, _LEAVES, _DROPS, _PASSES, _FOREIGN = range(5)
 _ROLES = {format.ENTER: _ENTERS, format.LEAVE: _LEAVES, format.DROPS: _DROPS, format.LINK: _PASSES}

@@ -3,10 +3,10 @@
 import struct
 from collections.abc import Iterable
 
+from fqemu.capturing.format import COMMENT_PREFIX
 from fqemu.inputs.captures import pcap
 from fqemu.inputs.captures.pcap_walk import ENHANCED_PACKET
 from fqemu.support.version import __version__
-from fqemu.wire.format import COMMENT_PREFIX
 
 _APPLICATION = 4
 _COMMENT_BYTES = 60_000  # an option's length is 16 bits

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field
 
+from fqemu.capturing.format import FORMAT
 from fqemu.model import limits
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.format_1 import with_codes
 from fqemu.support.errors import FqemuError
-from fqemu.wire.format import FORMAT
 
 SETTINGS = (
     "name",

@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.inputs.captures.pcap_walk import ENHANCED_PACKET
-from fqemu.support.arrays import Bytes, Ints, Record, Records
-from fqemu.support.jit import inline, kernel, unsigned
-from fqemu.wire.format import (
+from fqemu.capturing.format import (
     CARRIED_AT,
     CARRIES_AT,
     FLOW_BIT,
@@ -24,6 +21,9 @@ from fqemu.wire.format import (
     UDP_AT,
     VERSION,
 )
+from fqemu.inputs.captures.pcap_walk import ENHANCED_PACKET
+from fqemu.support.arrays import Bytes, Ints, Record, Records
+from fqemu.support.jit import inline, kernel, unsigned
 
 PAYLOAD = np.dtype(
     [("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8"), ("first_tap", "i8")]
