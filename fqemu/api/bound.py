@@ -126,7 +126,9 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
                 "sampled or their schedules found greedily.",
             )
         )
-    bits = 8e9 * network.quantum / loaded.slot_ns if loaded.in_bytes else None  # of a packet a slot
+    bits = (
+        8e9 * network.full_size / loaded.slot_ns if loaded.in_bytes else None
+    )  # of a packet a slot
     load = scaled(bits, problem.load)
     rates = problem.rates and dict(zip(network.layout.flows, problem.rates, strict=True))
     uses = zip(network.budgets, problem.budget_use or (), strict=False)

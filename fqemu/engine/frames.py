@@ -110,7 +110,7 @@ class FramesEngine:
         self._controller.backlog[1:] = real + fake
         if self._hook:
             ages = [self.slot - q.head.born if q.real else 0 for q in self.queues.values()]
-            per_unit = 1 / self._setup.quantum
+            per_unit = 1 / self._setup.full_size
             self._seam.cells[:, self._seam.places[1:]] = (
                 (real + fake) * per_unit,
                 real * per_unit,
@@ -150,7 +150,7 @@ class FramesEngine:
             self._controller.chosen[decision] = self._controller.menus[decision]["idle"]
             return
         self._step.cost += cost + unit_cost * (
-            scale / self._setup.quantum if detail.offered else state
+            scale / self._setup.full_size if detail.offered else state
         )
         if detail.offered:
             first = self._rates.first_sizes[decision]
@@ -209,7 +209,7 @@ class FramesEngine:
         if self._rule.manager == RED:
             self._red[index].busy = self.slot
         while self._rule.manager == CODEL and self._judged.get(index) is not (head := queue.head):
-            waited, is_short = self.slot - head.since, queue.real - head.size <= setup.quantum
+            waited, is_short = self.slot - head.since, queue.real - head.size <= setup.full_size
             if codel.drops_head(self._codel[index], setup.managers, self.slot, waited, is_short):
                 self._drop(setup.layout.head_drops + index, queue.take(newest=False))
             else:

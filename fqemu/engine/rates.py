@@ -15,13 +15,13 @@ class Rates(NamedTuple):
     rates: Records
     details: Records  # by action
     first_sizes: Ints  # by flow: where the sizes of this slot's packets are in the block
-    quantum: int
+    full_size: int
 
     @classmethod
     def of(cls, network: Network) -> Self:
         rows = [(0, int(rate), *(rate % 1).as_integer_ratio(), 0) for rate in network.rates]
         first_sizes = np.zeros(len(network.sizes), np.int64)
-        return cls(np.array(rows, _RATE), network.details, first_sizes, network.quantum)
+        return cls(np.array(rows, _RATE), network.details, first_sizes, network.full_size)
 
 
 @inline

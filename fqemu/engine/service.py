@@ -119,7 +119,7 @@ def _turn_to_head(state: State, links: Links, out: Output, at: int, slot: int, i
         links.red[index].busy = slot
     while state.rule.manager == CODEL and not queue.judged:
         head = state.pool[peek(state.pool, index, False)]
-        is_short = queue.real - head.size <= links.quantum
+        is_short = queue.real - head.size <= links.full_size
         if drops_head(links.codel[index], links.managers, slot, slot - head.since, is_short):
             log(out, at, slot, DROP, links.head_drops + index, head)
             release(state, take(state, links, index, False))

@@ -69,7 +69,7 @@ def _fetch_ahead(state: State, controller: Controller) -> None:
 
 @inline
 def _show_queues(state: State, seam: Seam, slot: int) -> None:
-    cells, per_unit = seam.cells, 1 / seam.quantum
+    cells, per_unit = seam.cells, 1 / seam.full_size
     for index in range(1, len(state.queues)):
         queue, cell = state.queues[index], unsigned(seam.places[index])
         cells[BACKLOGS, cell], cells[REALS, cell] = (
@@ -162,7 +162,7 @@ def _act(
             controller.chosen[decision] = controller.menus[decision].idle
             return _forfeit(links, decision, at), 0.0
         if detail.offered:
-            cost, scale = action.cost + action.unit_cost * (scale / rates.quantum), seen
+            cost, scale = action.cost + action.unit_cost * (scale / rates.full_size), seen
             sizes = block.sizes[rates.first_sizes[decision] :]
         end_move = action.first_move + 1 if detail.routed else end_move
     for move in range(action.first_move, end_move):

@@ -54,7 +54,7 @@ class Links(NamedTuple):
     """All that the paper's plain model does without; numba compiles it away where this is None."""
 
     practical: bool
-    quantum: int
+    full_size: int
     lines: Records  # by decision
     first_link: int  # the links' decisions lie between the flows' and the tables'
     end_link: int
@@ -77,7 +77,7 @@ class Links(NamedTuple):
             lines[decision] = (0, link.delay, link.loss, key, 0, 0, 0, -1, ring, True)
         return cls(
             setup.practical,
-            setup.quantum,
+            setup.full_size,
             lines,
             min(layout.links, default=0),
             max(layout.links, default=-1) + 1,

@@ -142,7 +142,7 @@ class Meter:
         }
 
     def _utility(self, before: Ints, after: Ints, slots: int) -> float | None:
-        rates = (after - before) / (slots * self.setup.quantum)
+        rates = (after - before) / (slots * self.setup.full_size)
         return total_utility(self.setup.utilities, rates.tolist())
 
     def _links(self, window: Window) -> list[LinkFigures]:

@@ -76,7 +76,7 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     )
     hops, delays = hops / np.maximum(delivered, 1), delays / np.maximum(delivered, 1)
     slowest = np.array(setup.capacities)[window.loads > 0].min()
-    congestion = (window.mean("real").sum() + least_hops * setup.quantum) / max(slowest, 1e-12)
+    congestion = (window.mean("real").sum() + least_hops * setup.full_size) / max(slowest, 1e-12)
     dawdles = (delays > _DAWDLE * (least_slots + congestion)) & ((least_hops > 1) | (setup.V > 0))
     flows = np.flatnonzero(((hops > _DETOUR * least_hops + 1) | dawdles) & (least_hops > 0))
     if not len(flows):

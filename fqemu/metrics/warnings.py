@@ -80,7 +80,7 @@ def _for_inputs(setup: Setup) -> int:
 def _for_bottleneck(setup: Setup) -> int:
     time, variance = setup.timescales.bottleneck, setup.timescales.variance
     if setup.rule.bounded and variance:  # a short buffer is crossed sooner than that
-        time = min(time, 0.15 * (setup.room(OUTSIDE) / setup.quantum) ** 2 / variance)
+        time = min(time, 0.15 * (setup.room(OUTSIDE) / setup.full_size) ** 2 / variance)
     return round(_RELAXATIONS * time)
 
 
@@ -236,7 +236,7 @@ def _delay_drifts(setup: Setup, window: Window) -> CodedWarning | None:
     emptied, fake = (np.array([r.queues[name] for r in readings]) for name in ("emptied", "fake"))
     stood = ((np.diff(emptied, axis=0) == 0) & (fake[:-1] > 0)).mean(axis=0)
     real = window.mean("real")
-    standing = stood * np.maximum(real - setup.quantum, 0)
+    standing = stood * np.maximum(real - setup.full_size, 0)
     # Admission control is a hard ceiling, which the backlog has reached for good.
     moves = setup.layout.moves
     capped = (moves["source"] == OUTSIDE) & (window.by_flow("declined")[moves["flow"]] > 0)

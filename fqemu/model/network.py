@@ -138,9 +138,9 @@ class Network:
     lengths: dict[int, tuple[int, int]]  # by flow whose file has them: the least and the most
     bias: list[float]  # how much longer each queue looks to the links
     slots: int
-    quantum: int  # the mtu if the run is in bytes, or else 1
+    full_size: int  # the mtu if the run is in bytes, or else 1
     details: Records  # by action
-    rates: list[Fraction]  # a slot's amount. First the quantum, then the mean of each of `sizes`
+    rates: list[Fraction]  # a slot's amount. First `full_size`, then the mean of each of `sizes`
     sizes: list[Process]  # by flow; empty unless the run is in bytes
     speeds: dict[int, tuple[Speed, ...]]  # by link's decision
     routing: Routing
@@ -173,7 +173,7 @@ class Network:
     def offered(self, flow: int) -> float:
         """A slot's mean, in packets of an mtu."""
         return self.laws[flow].mean * float(
-            self.rates[1 + flow] / self.quantum if self.sizes else 1
+            self.rates[1 + flow] / self.full_size if self.sizes else 1
         )
 
     @cached_property

@@ -106,7 +106,7 @@ class Setup:
         return self.model == "practical"
 
     @property
-    def quantum(self) -> int:
+    def full_size(self) -> int:
         """What V, bias, start and the multipliers count as one packet."""
         return self.mtu if self.in_bytes else 1
 
@@ -127,7 +127,7 @@ class Setup:
         size, unit = self.node_buffers.get(
             self.layout.nodes[queue], (self.buffer, self.buffer_unit)
         )
-        return size if unit == "bytes" else size * self.quantum
+        return size if unit == "bytes" else size * self.full_size
 
     def to_json(self) -> str:
         layout = vars(self.layout) | {"moves": self.layout.moves.tolist()}

@@ -40,7 +40,7 @@ def build(network: Network) -> Program:
         pairs.append(np.stack([offset + case, first + action, law.values[case], action]))
     cases, numbers, states, places = np.concatenate(pairs, axis=1)
     actions, moves = tables.actions[numbers], tables.moves
-    units = network.units[numbers] / network.quantum  # so that the program is in mtus
+    units = network.units[numbers] / network.full_size  # so that the program is in mtus
     scales = sparse.diags_array(np.where(actions["scaled"], states, 1.0) * units)
 
     def moved(end: str, counts: Ints) -> Matrix:

@@ -76,7 +76,7 @@ def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
         means[kept, queue] * scale.backlog for means in (run.timeline.fake, run.timeline.real)
     )
     fake, real = np.append(fake, fake[-1]), np.append(real, real[-1])
-    packet, buffer = setup.quantum * scale.backlog, setup.room(queue + 1) * scale.backlog
+    packet, buffer = setup.full_size * scale.backlog, setup.room(queue + 1) * scale.backlog
     ceiling = fake + (min(buffer, 4 * real.max() + 20 * packet) if setup.rule.bounded else real)
     if setup.rule.fakes:
         axes.fill_between(slots, fake, step="post", color=PALE, lw=0, label="fake counter")

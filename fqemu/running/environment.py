@@ -125,10 +125,10 @@ class Environment(gymnasium.Env[Observed, Ints]):
         return {"baseline": self._controller.chosen - self._firsts}
 
     def _observed(self) -> Observed:
-        queues, quantum = self._engine.queues[1:], self._setup.quantum
+        queues, full_size = self._engine.queues[1:], self._setup.full_size
         seen = {
-            "backlog": (queues["real"] + queues["fake"]) / quantum,
-            "real": queues["real"] / quantum,
+            "backlog": (queues["real"] + queues["fake"]) / full_size,
+            "real": queues["real"] / full_size,
             "state": self._block.states[:, self._column].astype(float),
         }
         counters = [self._seam.seen.counter] * self._setup.is_fair + [self._seam.budgets["counter"]]
@@ -140,6 +140,6 @@ class Environment(gymnasium.Env[Observed, Ints]):
 
     def _lyapunov(self) -> float:
         queues = self._engine.queues[1:]
-        levels = (queues["real"] + queues["fake"]) / self._setup.quantum
+        levels = (queues["real"] + queues["fake"]) / self._setup.full_size
         counters = self._seam.seen.counter, self._seam.budgets["counter"]
         return float(sum(values @ values for values in (levels, *counters)) / 2)

@@ -123,7 +123,7 @@ def _parameters(scenario: CheckedScenario, network: Network) -> list[float]:
     spec = scenario.spec
     if spec.control != EXPONENTIAL:
         return spec.parameters
-    delta = max(*network.likely_peaks(), 1) / network.quantum
+    delta = max(*network.likely_peaks(), 1) / network.full_size
     return exponential.parameters(spec.epsilon or 0, delta, spec.V)
 
 

@@ -21,10 +21,10 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
     if not setup.rule.fakes:
         return [0] * len(queues)
     if not (setup.multipliers and (setup.warm or setup.rule.placeholder)):
-        return [table.get(name, 0) * setup.quantum for name in queues]
+        return [table.get(name, 0) * setup.full_size for name in queues]
     # The bias stands in for that much backlog, so the backlog itself settles that much lower.
     levels = [
-        (level - bias) * setup.quantum
+        (level - bias) * setup.full_size
         for level, bias in zip(setup.multipliers, network.bias, strict=True)
     ]
     if max(levels) > limits.BACKLOG:
@@ -32,7 +32,7 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
             "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
         )
     margins = [
-        math.log(setup.V or 1) ** 2 * setup.quantum
+        math.log(setup.V or 1) ** 2 * setup.full_size
         if setup.rule.placeholder
         else setup.room(queue) / 2
         for queue in range(len(queues))

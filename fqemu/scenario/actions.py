@@ -36,9 +36,9 @@ class Action(NamedTuple):
 
 
 class TableBuilder:
-    def __init__(self, V: float, quantum: int) -> None:
-        """Weights are kept times quantum^2, so that backlogs in bytes need no dividing."""
-        self._V, self._quantum = exact(V), quantum
+    def __init__(self, V: float, full_size: int) -> None:
+        """Weights are kept times full_size^2, so that backlogs in bytes need no dividing."""
+        self._V, self._full_size = exact(V), full_size
         self._costs = functools.cache(self._weighed)
         self._details: list[tuple[object, ...]] = []
         self._decisions: list[tuple[int, int]] = []
@@ -66,8 +66,8 @@ class TableBuilder:
 
     def _weighed(self, cost: float, unit_cost: float, bias: Decimal) -> tuple[float, ...]:
         # Products are taken in decimal, so that 100 * 0.29 ties with a backlog of 29.
-        penalty = self._V * exact(cost) * self._quantum**2
-        offset = (self._V * exact(unit_cost) + bias) * self._quantum
+        penalty = self._V * exact(cost) * self._full_size**2
+        offset = (self._V * exact(unit_cost) + bias) * self._full_size
         return float(penalty), float(offset), cost, unit_cost
 
     def tables(self) -> Tables:

@@ -41,9 +41,9 @@ class _Compiler:
         self._graph, self._sources = Graph(scenario), Sources(scenario)
         self._queues = Queues(scenario, self._graph, by_link)
         self._budgets = Budgets(scenario, self._graph)
-        self._quantum = self._spec.mtu if scenario.in_bytes else 1
-        self._builder = TableBuilder(0 if by_link else self._spec.V, self._quantum)
-        self._rates = [Fraction(self._quantum)]
+        self._full_size = self._spec.mtu if scenario.in_bytes else 1
+        self._builder = TableBuilder(0 if by_link else self._spec.V, self._full_size)
+        self._rates = [Fraction(self._full_size)]
         self._places: dict[Fraction, int] = {}  # of links' amounts, in the rates
         self._sizes: list[Process] = []
         self._flows: dict[str, int] = {}
@@ -86,7 +86,7 @@ class _Compiler:
             },
             bias=queues.bias,
             slots=slots,
-            quantum=self._quantum,
+            full_size=self._full_size,
             details=self._builder.details(),
             rates=self._rates,
             sizes=self._sizes,

@@ -12,7 +12,7 @@ def price_links(seam: Seam, controller: Controller) -> None:
     """A budget's counter takes the place of V in its links' weights."""
     for link in seam.links:
         if link.budget != NONE:
-            price = seam.budgets[link.budget].counter * seam.quantum**2
+            price = seam.budgets[link.budget].counter * seam.full_size**2
             for index in range(link.first, link.first + link.ways * link.modes):
                 if seam.spend_of[index] != NONE:
                     cost = seam.spends[seam.spend_of[index]].cost
@@ -24,7 +24,7 @@ def admit_fairly(seam: Seam, controller: Controller) -> None:
     """A flow's actions are to turn the slot's packets away, and to admit them."""
     for fair in seam.fair:
         level = fair.centre if fair.centre else seam.seen.counter[fair.flow]
-        admits = controller.backlog[fair.queue] < level * seam.quantum
+        admits = controller.backlog[fair.queue] < level * seam.full_size
         controller.chosen[fair.flow] = controller.menus[fair.flow].idle + admits
 
 
@@ -61,7 +61,7 @@ def settle(
         elif controller.chosen[fair.flow] != controller.menus[fair.flow].idle:
             taken = _moved(controller, rates, fair.flow, states[fair.flow, column])
         wish = _wish(fair, seam.seen.V, counters[fair.flow])
-        counters[fair.flow] = max(counters[fair.flow] - taken / seam.quantum, 0.0) + wish
+        counters[fair.flow] = max(counters[fair.flow] - taken / seam.full_size, 0.0) + wish
     if len(seam.budgets):
         for budget in seam.budgets:
             budget.counter = max(budget.counter - budget.limit, 0.0)

@@ -40,7 +40,7 @@ def _show_links(
             if fits_state(action, state) and amount > capacity:
                 link.mode, capacity = mode, amount
                 cost = action.cost if spend == NONE else seam.spends[spend].cost
-        seen.capacity[number] = capacity if rates is None else capacity / seam.quantum
+        seen.capacity[number] = capacity if rates is None else capacity / seam.full_size
         seen.cost[number] = cost
         seen.price[number] = seen.V if link.budget == NONE else seam.budgets[link.budget].counter
 

@@ -86,17 +86,17 @@ class PolicyRunner:
         self._require_no_conflict(slot)
 
     def _menu(self, decision: int, amounts: Ints, weights: Floats) -> dict[int, Action]:
-        menu, quantum = {}, self._network.quantum
+        menu, full_size = {}, self._network.full_size
         for index in range(*self._network.tables.decisions[decision].tolist()):
             cost, unit_cost, first, end = self._actions[index]
-            amount, weight = int(amounts[index]), float(weights[index]) / quantum**2
+            amount, weight = int(amounts[index]), float(weights[index]) / full_size**2
             if not math.isnan(weight):
                 moves = tuple(
                     Move(self._queues[source] or None, self._queues[target] or None, count * amount)
                     for source, target, count in self._moves[first:end]
                     if count * amount and (source, target) != (OUTSIDE, OUTSIDE)
                 )
-                menu[index] = Action(cost + unit_cost * (amount / quantum), weight, moves)
+                menu[index] = Action(cost + unit_cost * (amount / full_size), weight, moves)
         return menu
 
     def _require_no_conflict(self, slot: int) -> None:

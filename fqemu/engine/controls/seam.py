@@ -33,7 +33,7 @@ class Seam(NamedTuple):
     is_used: bool
     hook: int  # an address, or 0 for drift-plus-penalty's own gains
     holds_back: bool
-    quantum: int
+    full_size: int
     seen: Seen
     cells: Floats  # seen's backlog, real and age, flat; the last takes what has no place
     places: Ints  # by queue: its cell
@@ -75,7 +75,7 @@ def seam_of(network: Network, setup: Setup, forced: bool = False) -> tuple[Seam,
         forced or needs_seam(setup),
         hook.address if hook else 0,
         control.holds_back,
-        setup.quantum,
+        setup.full_size,
         seen,
         cells,
         cell_of,
@@ -130,7 +130,7 @@ def _seen(seen: Seen, network: Network, setup: Setup, cells: Floats, links: Reco
     backlog, real, age = (row[:-1].reshape(shape) for row in cells)
     return seen._replace(
         bias=float(setup.bias),
-        buffer=setup.room(OUTSIDE) / setup.quantum,
+        buffer=setup.room(OUTSIDE) / setup.full_size,
         parameters=np.array(setup.parameters, float),
         backlog=backlog,
         real=real,

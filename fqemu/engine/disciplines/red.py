@@ -28,7 +28,7 @@ def states_of(setup: Setup) -> Records:
     sends = layout.moves[: layout.landings or None][["source", "decision"]].tolist()
     for source, decision in set(sends):
         states["pace"][source] = max(
-            states["pace"][source], capacities.get(decision, 1) / setup.quantum
+            states["pace"][source], capacities.get(decision, 1) / setup.full_size
         )
     return states
 
