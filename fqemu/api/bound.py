@@ -91,7 +91,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     loaded = with_scale(checked(scenario, **overrides))
     network, V = compile_for_optimum(loaded), loaded.spec.V
     problem, queues = Problem(network, loaded.source), network.layout.queues[1:]
-    aims = control_of(loaded.spec.control).fakes  # the others have no multipliers
+    aims = control_of(loaded.spec.control).keeps_fakes  # the others have no multipliers
     least, greatest = (problem.least_prices, problem.greatest_prices) if aims else (None, None)
     named = [
         None if prices is None else dict(zip(queues, multipliers_of(prices, V), strict=False))

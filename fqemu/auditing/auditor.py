@@ -23,8 +23,8 @@ class Auditor:
         """By queue: `centres` has the lower-bound policy's gamma, and `peaks` the paper's delta."""
         self._setup, layout = setup, setup.layout
         queues = np.zeros(len(layout.queues), lemmas.QUEUE)
-        queues["limit"], queues["weighs"] = zip(*setup.buffers(), strict=True)
-        queues["weighs"] |= setup.rule.placeholder
+        queues["limit"], queues["in_bytes"] = zip(*setup.buffers(), strict=True)
+        queues["in_bytes"] |= setup.rule.placeholder
         queues["start"] = queues["fake"] = queues["standard"] = setup.start
         queues["centre"], queues["peak"], queues["slot"] = centres, peaks, -1
         delays = np.zeros(max([int(layout.moves["decision"].max()), *layout.links]) + 1, np.int64)

@@ -129,17 +129,17 @@ def _budgets(log: Log, made: Ints) -> Breach | None:
 def _remarks(setup: Setup, peaks: Ints) -> dict[str, tuple[str, str]]:
     """The status and the reason of each check that does not cover every queue."""
     needs_room, rule = faults.LEMMAS[1:], setup.rule
-    name = setup.discipline if control_of(setup.control).fakes else setup.control
+    name = setup.discipline if control_of(setup.control).keeps_fakes else setup.control
     remarks: dict[str, tuple[str, str]] = {}
     if not rule.bounded:
         remarks |= dict.fromkeys(
             (faults.BUFFER, *needs_room),
             (NOT_APPLICABLE, f"{setup.discipline} has no buffer limit"),
         )
-    if not rule.fakes or setup.in_bytes:
+    if not rule.keeps_fakes or setup.in_bytes:
         cause = (
             "in bytes it holds only to within a packet"
-            if rule.fakes
+            if rule.keeps_fakes
             else f"{name} has no fake packets"
         )
         remarks |= dict.fromkeys(faults.LEMMAS, (NOT_APPLICABLE, cause))

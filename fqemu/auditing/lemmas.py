@@ -22,7 +22,7 @@ QUEUE = np.dtype(
         ("deficit", "i8"),  # the most that the lower-bound policy is ahead, over windows to now
         ("waited", "f8"),
         ("centre", "f8"),  # the lower-bound policy's gamma
-        ("weighs", "?"),
+        ("in_bytes", "?"),
         # Of the slot being checked:
         *((name, "i8") for name in ("slot", "was_real", "was_held", "served", "fake_served")),
         *((name, "i8") for name in ("arrived", "fake_arrived", "dropped", "drops")),
@@ -118,7 +118,7 @@ def _cross(books: Books, event: Record, move: Record) -> None:
     )
     if not is_same or event.slot != entry.entered + due:
         _note(books, faults.MISTIMED, event.slot, OUTSIDE, move.decision, 0)
-    if is_landing or not books.rule.fakes:
+    if is_landing or not books.rule.keeps_fakes:
         remove(lists, wire, number)
     else:
         entry.seq = _FAKES
@@ -169,13 +169,13 @@ def _mark_drop(books: Books, event: Record, index: int) -> None:
 def _doom(books: Books, index: int) -> int:
     """Mark and count the packets that eq. 15 and 16 drop."""
     queue, entries, rule, count = books.queues[index], books.lists.entries, books.rule, 0
-    room = queue.limit - (queue.was_real if queue.weighs else queue.was_held)
+    room = queue.limit - (queue.was_real if queue.in_bytes else queue.was_held)
     if rule.placeholder:
         room = queue.was_real + queue.fake - queue.start + queue.arrived
     number = queue.first_arrival
     while number != NOWHERE:
         entry = entries[number]
-        space = entry.size if queue.weighs else 1
+        space = entry.size if queue.in_bytes else 1
         by_chance = rule.manager == RED and entry.dropped
         entry.doomed = by_chance or space > (queue.limit if rule.drops_oldest else room)
         room, count = room - space * (not entry.doomed), count + entry.doomed
@@ -184,7 +184,11 @@ def _doom(books: Books, index: int) -> int:
     while rule.drops_oldest and room < 0 and number != NOWHERE:
         entry = entries[number]
         if not entry.doomed:
-            room, count, entry.doomed = room + (entry.size if queue.weighs else 1), count + 1, True
+            room, count, entry.doomed = (
+                room + (entry.size if queue.in_bytes else 1),
+                count + 1,
+                True,
+            )
         number = entry.after
     return count
 
@@ -215,9 +219,9 @@ def _close(books: Books, index: int, slot: int) -> None:
     queue = books.queues[index]
     fake = queue.fake
     _drop(books, index, slot)
-    if (queue.real if queue.weighs else queue.held) > queue.limit:
+    if (queue.real if queue.in_bytes else queue.held) > queue.limit:
         _note(books, faults.OVERFULL, slot, index, queue.held, 0)
-    if not books.rule.fakes:
+    if not books.rule.keeps_fakes:
         if queue.fake_served or queue.fake_arrived:
             _note(books, faults.NO_FAKES, slot, index, 0, 0)
         return

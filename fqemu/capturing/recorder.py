@@ -111,7 +111,7 @@ def _interfaces(layout: Layout, all_links: bool) -> tuple[list[str], Ints]:
     numbers: dict[str, int] = {}
     taps = np.full((len(layout.moves), 4, 2), -1, np.int32)
     for index in range(len(layout.moves)):
-        (part, source, target, _, link), passed = layout.step(index), []
+        (part, source, target, _, link), passed = layout.meaning_of(index), []
         if part == LANDING and not (link and link.has_wire):
             continue  # it is never made
         if source == OUTSIDE and target != OUTSIDE:

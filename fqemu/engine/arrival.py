@@ -128,7 +128,7 @@ def _enter(
 def _space(queue: Record, links: Links | None, packet: Record) -> int:
     if links is None:
         return 1
-    return int(packet.size if queue.weighs else 1)
+    return int(packet.size if queue.in_bytes else 1)
 
 
 @inline
@@ -146,7 +146,7 @@ def _drop(
     packet = state.pool[entry]
     log(out, at, arrival.slot, DROP, arrival.move, packet)
     queue.room += _space(queue, links, packet)
-    queue.fake += packet.size * state.rule.fakes
+    queue.fake += packet.size * state.rule.keeps_fakes
     release(state, entry)
 
 

@@ -33,8 +33,8 @@ class _Memory:
         self.links = None if is_plain else Links.of(setup, routing, farthest)
         queues = np.zeros(len(layout.queues), QUEUE)
         queues["fake"] = queues["start"] = setup.start
-        queues["limit"], queues["weighs"] = zip(*setup.buffers(), strict=True)
-        queues["weighs"] |= setup.rule.placeholder
+        queues["limit"], queues["in_bytes"] = zip(*setup.buffers(), strict=True)
+        queues["in_bytes"] |= setup.rule.placeholder
         self._wires = sum(link.has_wire for link in layout.links.values())
         self._rings = len(queues) + (len(self.links.lines) if self.links and self._wires else 0)
         admitted = np.zeros(len(layout.flows), np.int64)

@@ -33,7 +33,7 @@ class FloatingQueue(Generic[Packet]):
     def _set_up(self, rule: Rule, capacity: int, fake: int) -> None:
         self._rule, self._capacity = rule, capacity
         self._packets: deque[Packet] = deque()
-        self._fake = fake if self._rule.fakes else 0
+        self._fake = fake if self._rule.keeps_fakes else 0
         self._placeholder = fake if self._rule.placeholder else 0
         self._begin_slot()
 
@@ -60,7 +60,7 @@ class FloatingQueue(Generic[Packet]):
         if count < 0:
             raise FqemuError(f"cannot serve {count} packets")
         real = min(self.real, count)  # eq. 13
-        fake = count - real if self._rule.fakes else 0  # eq. 14
+        fake = count - real if self._rule.keeps_fakes else 0  # eq. 14
         take = self._packets.pop if self._rule.serves_newest else self._packets.popleft
         self._fake = max(self._fake - fake, 0)  # eq. 19
         return [take() for _ in range(real)], fake
@@ -77,7 +77,7 @@ class FloatingQueue(Generic[Packet]):
         else:
             self._packets.extend(packets[:admitted])  # eq. 18
             dropped = list(packets[admitted:])
-        if self._rule.fakes:
+        if self._rule.keeps_fakes:
             self._fake += fake + drops  # eq. 17 and 19
         self._begin_slot()
         return dropped

@@ -25,9 +25,9 @@ class Parcel:
 class FrameQueue(FloatingQueue[Packet]):
     """`real`, `fake` and `backlog` are in the run's unit. Equation numbers are the paper's."""
 
-    def __init__(self, rule: Rule, limit: int, weighs: bool, fake: int) -> None:
+    def __init__(self, rule: Rule, limit: int, in_bytes: bool, fake: int) -> None:
         self._parcels: deque[Parcel] = deque()
-        self._real, self._weighs = 0, weighs or rule.placeholder
+        self._real, self._in_bytes = 0, in_bytes or rule.placeholder
         self._set_up(rule, limit, fake)
 
     @property
@@ -47,7 +47,7 @@ class FrameQueue(FloatingQueue[Packet]):
         return 1 - self._room / self._capacity
 
     def begin_slot(self) -> None:
-        self._room = self._capacity - (self._real if self._weighs else len(self._parcels))
+        self._room = self._capacity - (self._real if self._in_bytes else len(self._parcels))
         if self._rule.placeholder:
             self._room = self.backlog - self._placeholder
 
@@ -61,7 +61,7 @@ class FrameQueue(FloatingQueue[Packet]):
         return parcel
 
     def change_fake(self, change: int) -> None:
-        self._fake = max(self._fake + change, 0) if self._rule.fakes else 0  # eq. 19
+        self._fake = max(self._fake + change, 0) if self._rule.keeps_fakes else 0  # eq. 19
 
     def offer(self, parcel: Parcel, is_unwanted: bool) -> list[Parcel]:
         """One real arrival. Returns what that drops."""
@@ -76,4 +76,4 @@ class FrameQueue(FloatingQueue[Packet]):
         return dropped
 
     def _space(self, parcel: Parcel) -> int:
-        return parcel.size if self._weighs else 1
+        return parcel.size if self._in_bytes else 1

@@ -200,7 +200,7 @@ class FramesEngine:
             turn += 1
         self._credits[decision] = credit if queue.real else 0
         fake = min(credit, queue.fake) if self._setup.practical else credit
-        if fake and self._rule.fakes and not queue.real:
+        if fake and self._rule.keeps_fakes and not queue.real:
             queue.change_fake(-fake)
             self._send(move, fake)
 
@@ -226,7 +226,7 @@ class FramesEngine:
         key = key_of(self._setup.seed, f"loss on {link.name}")
         if isinstance(load, Parcel) and draw_uniform(key, self.slot, turn) < link.loss:
             self._drop(move, load)
-            load = load.size if self._rule.fakes else 0
+            load = load.size if self._rule.keeps_fakes else 0
         if load:
             self._sent[decision].append(_Sent(self.slot + link.delay, move + layout.landings, load))
 

@@ -102,7 +102,7 @@ def serve(
     if links is not None:
         links.lines[move.decision].credit = credit if source.real else 0
         credit = 0 if source.real else min(credit, source.fake) if links.practical else credit
-    if credit and state.rule.fakes:
+    if credit and state.rule.keeps_fakes:
         source.fake = max(source.fake - credit, 0)
         log_count(out, at, slot, FAKE, index, credit)
         at += 1
@@ -141,7 +141,7 @@ def _send(
     if line.loss and uniform(line.key, slot, turn) < line.loss:
         log(out, at, slot, DROP, index, packet)
         release(state, entry)
-        if state.rule.fakes:
+        if state.rule.keeps_fakes:
             _send_fakes(state, links, line, slot, index, packet.size)
         return at + 1
     push(state.pool, line.ring, entry)

@@ -27,7 +27,7 @@ _FEW_QUEUES, _MANY_QUEUES = 32, 2000  # the latter outgrow the processor's cache
 @inline
 def _make_room(state: State, links: Links | None, queue: Record) -> None:
     """For this slot's arrivals."""
-    queue.room = queue.limit - (queue.real if links is None or queue.weighs else queue.held)
+    queue.room = queue.limit - (queue.real if links is None or queue.in_bytes else queue.held)
     if state.rule.placeholder:
         queue.room = queue.real + queue.fake - queue.start  # `arrive` adds the arrivals
 

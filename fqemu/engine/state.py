@@ -20,7 +20,7 @@ QUEUE = np.dtype(
         ("limit", "i8"),
         ("room", "i8"),  # for this slot's real arrivals, in the limit's unit
         ("held", "i8"),  # packets; kept only with `Links`
-        ("weighs", "?"),  # the limit is in bytes
+        ("in_bytes", "?"),  # the limit is in bytes
         ("judged", "?"),  # CoDel has let its head pass
     ],
     align=True,

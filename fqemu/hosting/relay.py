@@ -32,7 +32,7 @@ class Relay:
         self._unrecorded: list[deque[bytes]] = [deque() for _ in range(flows)]
         self.keeps_packets = True
         # By move: the slots from it to the delivery, if it is a packet's last hop.
-        steps = map(setup.layout.step, range(len(setup.layout.moves)))
+        steps = map(setup.layout.meaning_of, range(len(setup.layout.moves)))
         self._left = np.array(
             [
                 link.delay if link and part in (WHOLE, SENDING) and target == OUTSIDE else _NOT_LAST

@@ -34,7 +34,7 @@ def before_start(
     has_rivals = len({node for node, _ in commands}) > 2 or len(plan.setup.paths) > len(pairs)
     spans, speeds = plan.network.tables.decisions.tolist(), plan.network.speeds
     is_shared = any(spans[n][1] - spans[n][0] - 1 > len(modes) for n, modes in speeds.items())
-    if plan.setup.rule.fakes and has_rivals and is_shared:
+    if plan.setup.rule.keeps_fakes and has_rivals and is_shared:
         yield CodedWarning(
             Code.LIVE_STALLS,
             "A link serves the destination with the longest queue, so with fake packets a bulk "

@@ -42,7 +42,7 @@ class Ledger:
         cost, hashes = np.zeros(1), np.ones(2, np.uint64)
         self._counts = Counts(
             _passages(layout),
-            setup.rule.fakes,
+            setup.rule.keeps_fakes,
             queues,
             flows,
             links,

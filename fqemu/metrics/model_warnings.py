@@ -27,7 +27,7 @@ def _small_buffer(setup: Setup) -> CodedWarning | None:
     if not setup.rule.bounded:
         return None
     if setup.in_bytes:
-        least = min((limit for limit, weighs in setup.buffers()[1:] if weighs), default=np.inf)
+        least = min((limit for limit, in_bytes in setup.buffers()[1:] if in_bytes), default=np.inf)
         sentence = (
             f"Packets of up to {setup.largest:,} bytes never fit a buffer of {least:,}, and are "
             "always dropped; enlarge it."
@@ -35,7 +35,7 @@ def _small_buffer(setup: Setup) -> CodedWarning | None:
         return CodedWarning(Code.SMALL_BUFFER, sentence) if least < setup.largest else None
     queue = max(range(1, len(setup.peaks)), key=lambda q: 2 * setup.peaks[q] - setup.room(q))
     peak, buffer = setup.peaks[queue], setup.room(queue)
-    if buffer >= 2 * peak or not control_of(setup.control).fakes:
+    if buffer >= 2 * peak or not control_of(setup.control).keeps_fakes:
         return None
     return CodedWarning(
         Code.SMALL_BUFFER,
@@ -97,7 +97,9 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
 def _slot_too_long(setup: Setup, window: Window) -> CodedWarning | None:
     if not setup.in_bytes:
         return None
-    rooms = [(limit * (1 if weighs else window.packet)) for limit, weighs in setup.buffers()[1:]]
+    rooms = [
+        (limit * (1 if in_bytes else window.packet)) for limit, in_bytes in setup.buffers()[1:]
+    ]
     hops, delay = window.by_flow("hops").sum(), window.parts["delay"].sum()
     slot = f"The slot of {setup.length_text(1)} is"
     if setup.fastest >= min(rooms):

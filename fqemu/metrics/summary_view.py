@@ -42,7 +42,7 @@ def _title(run: "Summary") -> str:
     settings = {
         run.control: in_bytes or run.control != BACKPRESSURE,
         run.discipline: True,
-        run.model: run.model != "paper" and not in_bytes and control_of(run.control).fakes,
+        run.model: run.model != "paper" and not in_bytes and control_of(run.control).keeps_fakes,
         f"B = {buffer}": rule_of(run.discipline).bounded,
         f"V = {run.V:g}": not control_of(run.control).link_queues and (run.V or not in_bytes),
     }

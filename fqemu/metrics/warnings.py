@@ -103,7 +103,7 @@ def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
         cause = "none was admitted; check the arrivals, and that V x utility is above 0"
     elif not setup.V or setup.control != BACKPRESSURE:
         cause = "run longer, and check the links' channels, delays and loss"
-    elif setup.rule.fakes:
+    elif setup.rule.keeps_fakes:
         cause = "a link sends only once its backlog difference passes V x cost; run longer, "
         cause += "lower --V, or use --start warm"
     else:
@@ -164,7 +164,7 @@ def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
     """Catches a climb too slow to stand out from the backlog's own noise."""
     costs, slots = window.parts["cost"], window.parts["slots"]
     margin = batch_means(costs, slots)
-    if setup.optimum is None or margin is None or not setup.rule.fakes:
+    if setup.optimum is None or margin is None or not setup.rule.keeps_fakes:
         return None
     shortfall = setup.optimum - costs.sum() / slots.sum()
     if shortfall <= max(2 * margin, 0.01 * abs(setup.optimum), 1e-9):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Control(NamedTuple):
-    fakes: bool = False  # without them, the model is the practical one
+    keeps_fakes: bool = False  # without them, the model is the practical one
     link_queues: bool = False  # a queue for each link, and not for each node and destination
     flow_queues: bool = False  # a queue for each node and flow
     routes: str = "any"  # or "shortest", or "direct"
@@ -19,7 +19,7 @@ _UNLIMITED = Control(
     flow_queues=True, floating_as="infinite", disciplines=("infinite", "tail-drop")
 )
 CONTROLS = {
-    BACKPRESSURE: Control(fakes=True),
+    BACKPRESSURE: Control(keeps_fakes=True),
     "shortest-path": Control(link_queues=True, routes="shortest"),
     "finite-buffer": Control(
         flow_queues=True, disciplines=("tail-drop",), holds_back=True, gains="finite_buffer"
@@ -31,4 +31,4 @@ CONTROLS = {
 
 def control_of(name: str) -> Control:
     """Any other name is that of a user's function."""
-    return CONTROLS.get(name, Control(fakes=True, gains=OWN))
+    return CONTROLS.get(name, Control(keeps_fakes=True, gains=OWN))

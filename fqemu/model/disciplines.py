@@ -13,7 +13,7 @@ class Rule(NamedTuple):
     serves_newest: bool = False
     drops_oldest: bool = False  # rather than the arrival that found no room
     placeholder: bool = False  # drops arrivals while the backlog is under its starting value
-    fakes: bool = True
+    keeps_fakes: bool = True
     manager: int = 0  # drops before the buffer is full; engine/disciplines has a file for each
 
     def capacity(self, buffer: int) -> int:
@@ -26,9 +26,9 @@ DISCIPLINES = {
     "lifo": Rule(serves_newest=True),
     "floating-lifo": Rule(bounded=True, serves_newest=True, drops_oldest=True),
     "placeholder": Rule(placeholder=True),
-    "tail-drop": Rule(bounded=True, fakes=False),
-    "codel": Rule(bounded=True, fakes=False, manager=CODEL),
-    "red": Rule(bounded=True, fakes=False, manager=RED),
+    "tail-drop": Rule(bounded=True, keeps_fakes=False),
+    "codel": Rule(bounded=True, keeps_fakes=False, manager=CODEL),
+    "red": Rule(bounded=True, keeps_fakes=False, manager=RED),
 }
 # Not the nearest name, which for fifo would be lifo.
 _CHOICES = f"choose from {', '.join(DISCIPLINES)}"

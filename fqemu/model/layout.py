@@ -23,7 +23,7 @@ class Link(NamedTuple):
         return bool(self.delay or self.loss)
 
 
-class Step(NamedTuple):
+class MoveMeaning(NamedTuple):
     """What a row of `Layout.moves` means."""
 
     part: int  # WHOLE, SENDING, LANDING, HEAD_DROP or SPEND
@@ -60,16 +60,16 @@ class Layout:
     def wire(self) -> int:
         return len(self.queues)
 
-    def step(self, move: int) -> Step:
+    def meaning_of(self, move: int) -> MoveMeaning:
         source, target, _, flow, decision = self.moves[move].tolist()
         part = HEAD_DROP if 0 < self.head_drops <= move else WHOLE
         if 0 <= move - self.first_spend < len(self.spends):
-            return Step(SPEND, source, target, flow, None)
+            return MoveMeaning(SPEND, source, target, flow, None)
         if target == self.wire:
             part, target = SENDING, int(self.moves[move + self.landings]["target"])
         elif source == self.wire:
             part, source = LANDING, int(self.moves[move - self.landings]["source"])
-        return Step(
+        return MoveMeaning(
             part, source, target, flow, None if part == HEAD_DROP else self.links.get(decision)
         )
 

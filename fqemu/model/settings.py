@@ -90,7 +90,7 @@ class Setup:
     @property
     def rule(self) -> Rule:
         rule = rule_of(self.discipline)
-        return rule if control_of(self.control).fakes else rule._replace(fakes=False)
+        return rule if control_of(self.control).keeps_fakes else rule._replace(keeps_fakes=False)
 
     @property
     def in_bytes(self) -> bool:

@@ -84,7 +84,7 @@ def scale_of(setup: Setup) -> Scale:
 def _loads(layout: Layout, rates: Floats) -> dict[tuple[str, str], float]:
     loads = dict.fromkeys((link[1:3] for link in layout.links.values()), 0.0)
     for move, rate in enumerate(rates[: layout.landings or layout.head_drops or None]):
-        _, source, target, _, link = layout.step(move)
+        _, source, target, _, link = layout.meaning_of(move)
         ends = link[1:3] if link else (layout.nodes[source], layout.nodes[target] or "(outside)")
         if source != OUTSIDE:
             loads[ends] = loads.get(ends, 0) + rate

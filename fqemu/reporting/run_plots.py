@@ -23,7 +23,7 @@ def run_plots(run: RunData) -> dict[str, Plot]:
     return {
         "backlog": Plot(
             "Backlogs",
-            (floats if run.setup.rule.fakes else "The packets that wait in each queue.")
+            (floats if run.setup.rule.keeps_fakes else "The packets that wait in each queue.")
             + f" Each point is a mean over {run.setup.length_text(step)}." * (step >= 1.5)
             + some * (queues > _MOST_QUEUES),
             partial(_backlogs, run),
@@ -78,7 +78,7 @@ def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
     fake, real = np.append(fake, fake[-1]), np.append(real, real[-1])
     packet, buffer = setup.full_size * scale.backlog, setup.room(queue + 1) * scale.backlog
     ceiling = fake + (min(buffer, 4 * real.max() + 20 * packet) if setup.rule.bounded else real)
-    if setup.rule.fakes:
+    if setup.rule.keeps_fakes:
         axes.fill_between(slots, fake, step="post", color=PALE, lw=0, label="fake counter")
     axes.fill_between(
         slots, fake, fake + real, step="post", color=BLUE, lw=0.6, label="real packets"

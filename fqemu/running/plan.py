@@ -145,7 +145,7 @@ def _is_affordable(network: Network, patient: bool) -> bool:
 def _with_optimum(
     scenario: CheckedScenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
-    needed = setup.rule.placeholder or (setup.warm and setup.rule.fakes)
+    needed = setup.rule.placeholder or (setup.warm and setup.rule.keeps_fakes)
     routed = control_of(setup.control).link_queues
     if not (needed or _is_affordable(network, patient)):
         return setup, False
@@ -168,7 +168,7 @@ def _with_optimum(
         return replace(setup, warnings=[*setup.warnings, warning]), True
     setup = replace(setup, timescales=setup.timescales._replace(**problem.swings()))
     setup = replace(setup, best_utility=None if problem.estimate else problem.utility)
-    if not control_of(setup.control).fakes:  # which aims at no such optimum
+    if not control_of(setup.control).keeps_fakes:  # which aims at no such optimum
         return setup, False
     multipliers, queues = [0.0, *multipliers_of(prices, setup.V)], len(setup.layout.queues)
     return replace(

@@ -13,12 +13,12 @@ from fqemu.support.errors import suggest
 def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[int]:
     given, queues = scenario.spec.start, network.layout.queues
     table = {} if isinstance(given, str) else given
-    if not control_of(setup.control).fakes:
+    if not control_of(setup.control).keeps_fakes:
         return [0] * len(queues)
     if unknown := sorted(set(table) - set(queues)):
         cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
         raise scenario.fault("start", cause)
-    if not setup.rule.fakes:
+    if not setup.rule.keeps_fakes:
         return [0] * len(queues)
     if not (setup.multipliers and (setup.warm or setup.rule.placeholder)):
         return [table.get(name, 0) * setup.full_size for name in queues]

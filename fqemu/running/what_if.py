@@ -29,11 +29,11 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
             "differ; `fqemu run` the scenario again with that option"
         )
     without = (
-        (other if old.fakes else setup).discipline
-        if control_of(setup.control).fakes
+        (other if old.keeps_fakes else setup).discipline
+        if control_of(setup.control).keeps_fakes
         else setup.control
     )
-    if not (old.fakes and new.fakes):
+    if not (old.keeps_fakes and new.keeps_fakes):
         reason = f"{without} keeps no fake packets, so its backlogs depend on the buffer"
     elif old.placeholder != new.placeholder:
         reason = "placeholder starts from backlogs of its own"

@@ -13,15 +13,15 @@ from fqemu.scenario.schema.fields import exact
 from fqemu.support.arrays import Records
 
 
-class Move(NamedTuple):
+class MoveDraft(NamedTuple):
     source: int
     target: int
     packets: int = 1
     flow: int = 0
 
 
-class Action(NamedTuple):
-    moves: Sequence[Move] = ()
+class ActionDraft(NamedTuple):
+    moves: Sequence[MoveDraft] = ()
     state: int | None = None
     cost: float = 0
     unit_cost: float = 0  # for each unit of the state
@@ -49,14 +49,14 @@ class TableBuilder:
     def size(self) -> int:
         return max(len(self._actions), len(self._moves))
 
-    def add_decision(self, actions: Sequence[Action]) -> None:
+    def add_decision(self, actions: Sequence[ActionDraft]) -> None:
         first_action = len(self._actions)
         for action in actions:
             first_move = len(self._moves)
             self._moves += [(*move, len(self._decisions)) for move in action.moves]
             costs = self._costs(action.cost, action.unit_cost, action.bias)
             state = ANY_STATE if action.state is None else action.state
-            source, target, count, _ = action.moves[0] if action.moves else Move(0, 0, 0)
+            source, target, count, _ = action.moves[0] if action.moves else MoveDraft(0, 0, 0)
             if action.routed:  # a router does not look at the queues beyond
                 target = OUTSIDE
             span = (first_move, len(self._moves), len(action.moves) > 1 and not action.routed)

@@ -1,7 +1,7 @@
 """Which links each budget pays for."""
 
 from fqemu.model.objectives import Budget, Spend
-from fqemu.scenario.actions import Action
+from fqemu.scenario.actions import ActionDraft
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph
 from fqemu.support.errors import suggest
@@ -30,7 +30,7 @@ class Budgets:
                         key, f"link '{name}' is in another budget; it can have one"
                     )
 
-    def charged(self, link: str, action: Action) -> Action:
+    def charged(self, link: str, action: ActionDraft) -> ActionDraft:
         """With its cost taken out of the objective, if a budget pays it."""
         if link not in self._of_links or not action.cost:
             return action

@@ -64,14 +64,14 @@ class CheckedScenario:
 
     @property
     def model(self) -> str:
-        implied = self.in_bytes or not control_of(self.spec.control).fakes
+        implied = self.in_bytes or not control_of(self.spec.control).keeps_fakes
         return self.spec.model or ("practical" if implied else "paper")
 
     @property
     def discipline(self) -> str:
         """Without fake packets, a floating queue is the control's usual one."""
         control = control_of(self.spec.control)
-        plain = self.spec.discipline == "floating" and not control.fakes
+        plain = self.spec.discipline == "floating" and not control.keeps_fakes
         return control.floating_as if plain else self.spec.discipline
 
     def own_control(self) -> Function | None:

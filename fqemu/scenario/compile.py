@@ -12,7 +12,7 @@ from fqemu.model.layout import Link, laid_out
 from fqemu.model.network import Network, Speed
 from fqemu.model.process import Process
 from fqemu.model.units import BitRate
-from fqemu.scenario.actions import Action, Move, TableBuilder
+from fqemu.scenario.actions import ActionDraft, MoveDraft, TableBuilder
 from fqemu.scenario.budgets import Budgets
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph, Hop
@@ -115,7 +115,9 @@ class _Compiler:
             raise self._scenario.fault(key, f"the limit is {limits.FLOWS:,} flows")
         return self._flows.setdefault(name, len(self._flows))
 
-    def _decide(self, owner: str, process: Process, actions: Sequence[Action], key: str) -> None:
+    def _decide(
+        self, owner: str, process: Process, actions: Sequence[ActionDraft], key: str
+    ) -> None:
         if owner in self._processes:
             raise self._scenario.fault(key, f"there is already a {owner}; rename one")
         self._processes[owner] = process
@@ -134,11 +136,11 @@ class _Compiler:
             sizes, mean = self._sources.sizes(flow, key)
             self._sizes.append(sizes)
             self._rates.append(mean)
-        offer = Action(scaled=True, rate=len(self._sizes), offered=in_bytes)
-        entry = Move(OUTSIDE, self._queues.entries[number], flow=number)
+        offer = ActionDraft(scaled=True, rate=len(self._sizes), offered=in_bytes)
+        entry = MoveDraft(OUTSIDE, self._queues.entries[number], flow=number)
         earned = flow.utility.utility.weight if flow.utility and not flow.is_fair else 0
         admit = offer._replace(moves=[entry], unit_cost=-earned)
-        decline = offer._replace(moves=[Move(OUTSIDE, OUTSIDE, flow=number)])
+        decline = offer._replace(moves=[MoveDraft(OUTSIDE, OUTSIDE, flow=number)])
         chooses = flow.utility is not None and not control_of(self._spec.control).link_queues
         arrivals = self._sources.process(flow.arrivals, f"{key}.arrivals", mean)
         self._decide(f"flow {flow.title}", arrivals, [decline, admit] if chooses else [admit], key)
@@ -147,13 +149,13 @@ class _Compiler:
         link, settings, key = hop
         self._require_size(len(ways) * len(settings.modes or ()), key)
         modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
-        actions = [Action()]
+        actions = [ActionDraft()]
         step, is_practical = -exact(self._spec.bias), self._scenario.model == "practical"
         for way in ways:
             bias = step * way.nearer
             actions += [
                 mode._replace(
-                    moves=[Move(way.source, target, count) for target in way.targets],
+                    moves=[MoveDraft(way.source, target, count) for target in way.targets],
                     bias=count * bias,
                     hops=way.hops,
                     needs_backlog=is_practical,
@@ -169,15 +171,15 @@ class _Compiler:
         channel = self._sources.channel(settings.channel, f"{key}.channel")
         self._decide(f"link {link.name}", channel, actions, key)
 
-    def _modes(self, settings: LinkSettings) -> Iterator[tuple[int, Action]]:
+    def _modes(self, settings: LinkSettings) -> Iterator[tuple[int, ActionDraft]]:
         """Each way to send, but for its moves, with the count that those will have."""
         if not settings.modes:
             rate = self._rate_number(Fraction(1) if settings.channel.bandwidth else settings.rate)
-            yield 1, Action(cost=settings.cost, scaled=True, rate=rate)
+            yield 1, ActionDraft(cost=settings.cost, scaled=True, rate=rate)
         for mode in settings.modes or ():
             cost = settings.cost if mode.cost is None else mode.cost
             count = 1 if isinstance(mode.rate, BitRate) else mode.rate
-            yield count, Action(state=mode.state, cost=cost, rate=self._rate_number(mode.rate))
+            yield count, ActionDraft(state=mode.state, cost=cost, rate=self._rate_number(mode.rate))
 
     def _rate_number(self, rate: int | Fraction | None) -> int:
         """Of a bit rate, or of so many bytes a slot."""
@@ -194,7 +196,7 @@ class _Compiler:
         admits = any(move.source is None for action in decision.actions for move in action.moves)
         flow = self._new_flow(decision.name, key) if admits else 0
         actions = [
-            Action(
+            ActionDraft(
                 [self._move(move, flow, f"{key}.actions[{index}]") for move in action.moves],
                 action.state,
                 action.cost,
@@ -204,14 +206,14 @@ class _Compiler:
         state = self._sources.process(decision.state, f"{key}.state")
         self._decide(f"decision {decision.name}", state, actions, key)
 
-    def _move(self, move: MoveSpec, flow: int, key: str) -> Move:
+    def _move(self, move: MoveSpec, flow: int, key: str) -> MoveDraft:
         numbers = self._queues.numbers
         for name in filter(None, (move.source, move.target)):
             if name not in numbers:
                 mend = suggest(name, list(numbers)[1:])
                 raise self._scenario.fault(key, f"no queue '{name}'; list it in queues, or {mend}")
         ends = numbers[move.source or ""], numbers[move.target or ""]
-        return Move(*ends, move.count, flow)
+        return MoveDraft(*ends, move.count, flow)
 
     def _require_actions(self, decision: DecisionSpec, key: str, slots: int) -> None:
         """The controller must find an action in every state that can occur."""

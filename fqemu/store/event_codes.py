@@ -9,7 +9,7 @@ from fqemu.store.cells import move_and_kind
 
 def meanings_of(code: int, layout: Layout) -> list[dict[str, Any]]:
     move, kind = move_and_kind(code)
-    part, source, target, flow, link = layout.step(move)
+    part, source, target, flow, link = layout.meaning_of(move)
     if part == SPEND:
         return []
     origin, goal = layout.queues[source] or None, layout.queues[target] or None

@@ -115,9 +115,9 @@ def _meaning(scenario: CheckedScenario) -> str:
     idle = {
         "buffer": not rule.bounded,
         "V": control.link_queues,
-        "bias": not control.fakes,
+        "bias": not control.keeps_fakes,
         "epsilon": scenario.spec.control != EXPONENTIAL,
-        "start": not (rule.fakes and control.fakes),
+        "start": not (rule.keeps_fakes and control.keeps_fakes),
         **dict.fromkeys(("target", "interval"), rule.manager != CODEL),
         "red": rule.manager != RED,
     }

@@ -30,10 +30,14 @@ def _of_controls(spec: ScenarioSpec) -> list[Case]:
     name, control, rule = spec.control, control_of(spec.control), rule_of(spec.discipline)
     is_fair = any(flow.is_fair for flow in spec.flows)
     return [
-        ("model", not control.fakes and spec.model == "paper", f"{name} needs the practical model"),
+        (
+            "model",
+            not control.keeps_fakes and spec.model == "paper",
+            f"{name} needs the practical model",
+        ),
         (
             "discipline",
-            (rule.placeholder or rule.drops_oldest) and not control.fakes,
+            (rule.placeholder or rule.drops_oldest) and not control.keeps_fakes,
             f"{spec.discipline} needs fake packets, and {name} has none",
         ),
         (
@@ -46,7 +50,11 @@ def _of_controls(spec: ScenarioSpec) -> list[Case]:
             spec.decisions and name != BACKPRESSURE,
             f"tables are for backpressure, not {name}",
         ),
-        ("budgets", spec.budgets and not control.fakes, f"{name} cannot hold a cost to a limit"),
+        (
+            "budgets",
+            spec.budgets and not control.keeps_fakes,
+            f"{name} cannot hold a cost to a limit",
+        ),
         (
             "V",
             is_fair and not spec.V and not control.link_queues,
