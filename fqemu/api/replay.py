@@ -62,7 +62,10 @@ def _replay_run(
             summary = measure(log.setup, batches).summary(log.run.id, log.run.capture)
         else:
             setup = what_if(log.setup, buffer, discipline, f"run {log.run.id}")
-            same = (setup.rule, setup.buffer) == (log.setup.rule, log.setup.buffer)
+            same = (setup.discipline_row, setup.buffer) == (
+                log.setup.discipline_row,
+                log.setup.buffer,
+            )
             summary = measure(setup, batches if same else rebuffer(batches, setup)).summary()
         return with_warnings_first(summary, log.warnings)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, Lists, append, find, remove
-from fqemu.model.disciplines import RED, Rule
+from fqemu.model.disciplines import Rule
 from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline, kernel
@@ -176,7 +176,7 @@ def _doom(books: Books, index: int) -> int:
     while number != NOWHERE:
         entry = entries[number]
         space = entry.size if queue.in_bytes else 1
-        by_chance = rule.manager == RED and entry.dropped
+        by_chance = rule.drops_early and entry.dropped
         entry.doomed = by_chance or space > (queue.limit if rule.drops_oldest else room)
         room, count = room - space * (not entry.doomed), count + entry.doomed
         number = entry.after

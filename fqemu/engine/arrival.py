@@ -5,7 +5,7 @@ from fqemu.engine.chance import uniform
 from fqemu.engine.disciplines.red import drops_arrival
 from fqemu.engine.service import release, take
 from fqemu.engine.state import Links, Output, State, log, log_count
-from fqemu.model.disciplines import RED, UNBOUNDED
+from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline, unsigned
@@ -110,7 +110,7 @@ def _enter(
         queue.real += 1
     else:
         queue.real, queue.held = queue.real + packet.size, queue.held + 1
-        if state.rule.manager == RED:
+        if state.rule.drops_early:
             red = links.red[target]
             luck, fullness = uniform(red.key, 0, red.arrivals), 1 - queue.room / queue.limit
             is_early = drops_arrival(red, links.managers, event.slot, fullness, luck)

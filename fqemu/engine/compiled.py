@@ -29,7 +29,7 @@ _FIRST_PACE, _BATCH_SECONDS = 64, 0.5  # compiled code is deaf to Ctrl-C, and sl
 class _Memory:
     def __init__(self, setup: Setup, routing: Routing = _NO_ROUTING, farthest: int = 0) -> None:
         self._setup, layout = setup, setup.layout
-        is_plain = not (setup.practical or layout.landings or setup.rule.manager)
+        is_plain = not (setup.practical or layout.landings or setup.discipline_row.part)
         self.links = None if is_plain else Links.of(setup, routing, farthest)
         queues = np.zeros(len(layout.queues), QUEUE)
         queues["fake"] = queues["start"] = setup.start

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from fqemu.model.disciplines import Rule, rule_of
+from fqemu.model.disciplines import Rule, discipline_of, rule_of
 from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError
 
@@ -24,7 +24,7 @@ class FloatingQueue(Generic[Packet]):
         if buffer < 1 or fake < 0:
             raise FqemuError(f"buffer must be at least 1 and fake at least 0, not {buffer}, {fake}")
         rule = rule_of(discipline)
-        if rule.manager:
+        if discipline_of(discipline).part:
             raise FqemuError(
                 f"{discipline} needs a clock, which a FloatingQueue lacks; use Emulator"
             )

@@ -21,7 +21,6 @@ from fqemu.engine.frame_queue import FrameQueue, Parcel
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.rates import Rates, tick_slot
 from fqemu.model import limits
-from fqemu.model.disciplines import CODEL, RED
 from fqemu.model.events import DECLINED, DROP, EVENT, FAKE, OUTSIDE, REAL, Batch
 from fqemu.model.network import Block, Network
 from fqemu.model.settings import Setup
@@ -206,9 +205,9 @@ class FramesEngine:
 
     def _turn_to_head(self, index: int) -> Parcel:
         queue, setup = self.queues[index], self._setup
-        if self._rule.manager == RED:
+        if self._rule.drops_early:
             self._red[index].busy = self.slot
-        while self._rule.manager == CODEL and self._judged.get(index) is not (head := queue.head):
+        while self._rule.drops_at_head and self._judged.get(index) is not (head := queue.head):
             waited, is_short = self.slot - head.since, queue.real - head.size <= setup.full_size
             if codel.drops_head(self._codel[index], setup.managers, self.slot, waited, is_short):
                 self._drop(setup.layout.head_drops + index, queue.take(newest=False))
@@ -260,7 +259,7 @@ class FramesEngine:
         return chain.from_iterable(reversed(moves) if backwards else moves)
 
     def _red_drops(self, index: int) -> bool:
-        if self._rule.manager != RED:
+        if not self._rule.drops_early:
             return False
         state, fullness = self._red[index], self.queues[index].fullness
         luck = draw_uniform(state.key, 0, state.arrivals)

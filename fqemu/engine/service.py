@@ -8,7 +8,6 @@ from fqemu.engine.buffers import peek, pop, push
 from fqemu.engine.chance import uniform
 from fqemu.engine.disciplines.codel import drops_head
 from fqemu.engine.state import Links, Output, State, log, log_count
-from fqemu.model.disciplines import CODEL, RED
 from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
 from fqemu.support.arrays import Ints, Record
 from fqemu.support.jit import inline, unsigned
@@ -115,9 +114,9 @@ def serve(
 def _turn_to_head(state: State, links: Links, out: Output, at: int, slot: int, index: int) -> int:
     """CoDel judges a packet now. If it waited for the credit, large ones would fare worse."""
     queue = state.queues[index]
-    if state.rule.manager == RED:
+    if state.rule.drops_early:
         links.red[index].busy = slot
-    while state.rule.manager == CODEL and not queue.judged:
+    while state.rule.drops_at_head and not queue.judged:
         head = state.pool[peek(state.pool, index, False)]
         is_short = queue.real - head.size <= links.full_size
         if drops_head(links.codel[index], links.managers, slot, slot - head.since, is_short):

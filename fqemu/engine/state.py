@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.engine.chance import key_of
 from fqemu.engine.disciplines import codel, red
-from fqemu.model.disciplines import RED, Rule
+from fqemu.model.disciplines import Rule
 from fqemu.model.network import Routing
 from fqemu.model.settings import Managers, Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records
@@ -88,7 +88,7 @@ class Links(NamedTuple):
             layout.head_drops,
             Managers(*map(float, setup.managers)),
             np.zeros(len(layout.queues), codel.STATE),
-            red.states_of(setup) if setup.rule.manager == RED else np.zeros(0, red.STATE),
+            red.states_of(setup) if setup.rule.drops_early else np.zeros(0, red.STATE),
         )
 
 

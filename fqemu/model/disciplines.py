@@ -1,40 +1,55 @@
-"""The queue disciplines. Each is a few switches on the one slot loop."""
+"""The table of queue disciplines. Elsewhere a discipline is known only by its traits."""
 
 from typing import NamedTuple
 
 from fqemu.support.errors import FqemuError
 
 UNBOUNDED = 2**62
-CODEL, RED = 1, 2
 
 
 class Rule(NamedTuple):
+    """A discipline's traits. They are all that the floating queue and its kin consist of."""
+
     bounded: bool = False  # the buffer holds at most B real packets
     serves_newest: bool = False
     drops_oldest: bool = False  # rather than the arrival that found no room
     placeholder: bool = False  # drops arrivals while the backlog is under its starting value
     keeps_fakes: bool = True
-    manager: int = 0  # drops before the buffer is full; engine/disciplines has a file for each
+    drops_early: bool = False  # it may drop an arrival for which there is room
+    drops_at_head: bool = False  # it may drop a packet that is about to leave
 
     def capacity(self, buffer: int) -> int:
         return buffer if self.bounded else UNBOUNDED
 
 
+class Discipline(NamedTuple):
+    rule: Rule
+    part: str = ""  # MODULE.CLASS in engine/disciplines, if it judges packets one by one
+    keys: tuple[str, ...] = ()  # the scenario's keys that its part reads
+
+
+_TAIL_DROP = Rule(bounded=True, keeps_fakes=False)
 DISCIPLINES = {
-    "floating": Rule(bounded=True),
-    "infinite": Rule(),
-    "lifo": Rule(serves_newest=True),
-    "floating-lifo": Rule(bounded=True, serves_newest=True, drops_oldest=True),
-    "placeholder": Rule(placeholder=True),
-    "tail-drop": Rule(bounded=True, keeps_fakes=False),
-    "codel": Rule(bounded=True, keeps_fakes=False, manager=CODEL),
-    "red": Rule(bounded=True, keeps_fakes=False, manager=RED),
+    "floating": Discipline(Rule(bounded=True)),
+    "infinite": Discipline(Rule()),
+    "lifo": Discipline(Rule(serves_newest=True)),
+    "floating-lifo": Discipline(Rule(bounded=True, serves_newest=True, drops_oldest=True)),
+    "placeholder": Discipline(Rule(placeholder=True)),
+    "tail-drop": Discipline(_TAIL_DROP),
+    "codel": Discipline(
+        _TAIL_DROP._replace(drops_at_head=True), part="codel.CoDel", keys=("target", "interval")
+    ),
+    "red": Discipline(_TAIL_DROP._replace(drops_early=True), part="red.Red", keys=("red",)),
 }
-# Not the nearest name, which for fifo would be lifo.
-_CHOICES = f"choose from {', '.join(DISCIPLINES)}"
+DISCIPLINE_KEYS = {key for discipline in DISCIPLINES.values() for key in discipline.keys}
 
 
-def rule_of(discipline: str) -> Rule:
-    if discipline not in DISCIPLINES:
-        raise FqemuError(f"no discipline '{discipline}'; {_CHOICES}")
-    return DISCIPLINES[discipline]
+def discipline_of(name: str) -> Discipline:
+    if name not in DISCIPLINES:
+        # Not the nearest name, which for fifo would be lifo.
+        raise FqemuError(f"no discipline '{name}'; choose from {', '.join(DISCIPLINES)}")
+    return DISCIPLINES[name]
+
+
+def rule_of(name: str) -> Rule:
+    return discipline_of(name).rule

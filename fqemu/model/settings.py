@@ -8,7 +8,7 @@ import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.controls import BACKPRESSURE, control_of
-from fqemu.model.disciplines import UNBOUNDED, Rule, rule_of
+from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of
 from fqemu.model.events import MOVE
 from fqemu.model.format_1 import with_codes
 from fqemu.model.layout import Layout, Link
@@ -88,9 +88,15 @@ class Setup:
     warnings: list[CodedWarning] = field(default_factory=list)
 
     @property
+    def discipline_row(self) -> Discipline:
+        row = discipline_of(self.discipline)
+        if control_of(self.control).keeps_fakes:
+            return row
+        return row._replace(rule=row.rule._replace(keeps_fakes=False))
+
+    @property
     def rule(self) -> Rule:
-        rule = rule_of(self.discipline)
-        return rule if control_of(self.control).keeps_fakes else rule._replace(keeps_fakes=False)
+        return self.discipline_row.rule
 
     @property
     def in_bytes(self) -> bool:

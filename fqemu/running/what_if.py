@@ -21,7 +21,7 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
     old, new = setup.rule, other.rule
     resized = (other.buffer, other.buffer_unit) != (setup.buffer, setup.buffer_unit)
     reason = None
-    if old == new and not resized:
+    if setup.discipline_row == other.discipline_row and not resized:
         return setup if setup.control != BACKPRESSURE else other
     if setup.in_bytes or other.buffer_unit == "bytes":
         raise FqemuError(

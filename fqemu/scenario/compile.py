@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from fqemu.model import limits
 from fqemu.model.controls import control_of
-from fqemu.model.disciplines import CODEL, rule_of
+from fqemu.model.disciplines import rule_of
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Link, laid_out
 from fqemu.model.network import Network, Speed
@@ -71,7 +71,7 @@ class _Compiler:
         names = [*queues.numbers], queues.nodes, [*self._flows]
         readings = [*self._graph.readings, *self._sources.readings]
         doubts = [warning for reading in readings for warning in reading.warnings]
-        head_drops = rule_of(spec.discipline).manager == CODEL
+        head_drops = rule_of(spec.discipline).drops_at_head
         network = Network(
             layout=laid_out(*names, self._links, tables.moves, head_drops, [*self._budgets.spends]),
             tables=tables,

@@ -65,7 +65,7 @@ class Search:
         return self._evidence[high].trial
 
     def _is_limiting(self, low: int, high: int) -> bool:
-        """Whether a still larger buffer could differ. Links and CoDel drop whatever its size."""
+        """Whether a still larger buffer could differ. Some drops happen whatever its size."""
         now, before = self._evidence[high], self._evidence.get(low)
         same = (
             before and before.trial.reliability and replace(before.trial, buffer=high) == now.trial

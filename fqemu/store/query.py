@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any
 
+from fqemu.model.disciplines import DISCIPLINES
 from fqemu.store.database import Database
 from fqemu.support.errors import FqemuError, suggest
 
@@ -23,7 +24,13 @@ _WRITING = re.compile("authoriz|readonly|cannot modify|may not be modified|withi
 def saved_queries() -> dict[str, str]:
     """Each name and its SQL, whose first line describes it."""
     files = sorted((resources.files(__package__) / "saved").iterdir(), key=lambda file: file.name)
-    return {file.name.removesuffix(".sql"): file.read_text("utf-8") for file in files}
+    return {file.name.removesuffix(".sql"): _filled_in(file.read_text("utf-8")) for file in files}
+
+
+def _filled_in(sql: str) -> str:
+    """`$keeps_fakes` stands for the disciplines with that trait, so that no query names them."""
+    names = [f"'{name}'" for name, row in DISCIPLINES.items() if row.rule.keeps_fakes]
+    return sql.replace("$keeps_fakes", ", ".join(names))
 
 
 def as_name(text: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fqemu.model.controls import EXPONENTIAL, control_of
-from fqemu.model.disciplines import CODEL, RED, rule_of
+from fqemu.model.disciplines import DISCIPLINE_KEYS, discipline_of
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario, Contradiction, plain
 from fqemu.scenario.load import load
@@ -111,15 +111,16 @@ def described(settings: Mapping[str, Any]) -> str:
 
 def _meaning(scenario: CheckedScenario) -> str:
     """Its keys, less those that can change nothing."""
-    rule, control = rule_of(scenario.discipline), control_of(scenario.spec.control)
+    discipline = discipline_of(scenario.discipline)
+    rule = discipline.rule
+    control = control_of(scenario.spec.control)
     idle = {
         "buffer": not rule.bounded,
         "V": control.link_queues,
         "bias": not control.keeps_fakes,
         "epsilon": scenario.spec.control != EXPONENTIAL,
         "start": not (rule.keeps_fakes and control.keeps_fakes),
-        **dict.fromkeys(("target", "interval"), rule.manager != CODEL),
-        "red": rule.manager != RED,
+        **{key: key not in discipline.keys for key in DISCIPLINE_KEYS},
     }
     keys = {key: value for key, value in scenario.to_dict().items() if not idle.get(key)}
     return json.dumps(
