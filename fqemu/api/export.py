@@ -55,7 +55,7 @@ def export(
         _write_dissector(files["dissector"], overwrite)
         return files
     with open_log(db, run) as log:
-        kinds = kinds or ["events", "packets", *["delivered"] * bool(log.setup.origins)]
+        kinds = kinds or ["events", "packets", *["delivered"] * bool(log.setup.traffic.origins)]
         files = _places(kinds, output, _FOLDER / f"run-{log.run.id}", overwrite)
         origins = _origins(log, flow) if "delivered" in kinds else {}
         if flow is not None and "capture" in kinds:

@@ -10,7 +10,7 @@ from fqemu.engine.compiled import rebuffer
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.model.events import Progress, reported
-from fqemu.running.what_if import what_if
+from fqemu.running.what_if import has_same_buffers, what_if
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
@@ -62,10 +62,7 @@ def _replay_run(
             summary = measure(log.setup, batches).summary(log.run.id, log.run.capture)
         else:
             setup = what_if(log.setup, buffer, discipline, f"run {log.run.id}")
-            same = (setup.discipline_row, setup.buffer) == (
-                log.setup.discipline_row,
-                log.setup.buffer,
-            )
+            same = has_same_buffers(log.setup, setup)
             summary = measure(setup, batches if same else rebuffer(batches, setup)).summary()
         return with_warnings_first(summary, log.warnings)
 

@@ -6,9 +6,8 @@ from typing import Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model import units
-from fqemu.model.controls import control_of
 from fqemu.model.events import Progress
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, codes_field, fields_of
 from fqemu.running.plan import Plan, make_plan
 from fqemu.sizing.evidence import UNCLEAR, Trial
@@ -85,12 +84,14 @@ def size(
     reliability = float(reliability)
     plan = make_plan(checked(scenario, **overrides), patient=True)
     setup, most = plan.setup, _slots_of(max_delay, plan.setup)
-    if control_of(setup.control).holds_back:
-        cause = f"{setup.control} drops nothing at any size; sweep the buffer to see its throughput"
+    if setup.control.traits.holds_back:
+        name = setup.control.name
+        cause = f"{name} drops nothing at any size; sweep the buffer to see its throughput"
         raise plan.scenario.fault("control", cause)
     if not setup.rule.bounded:
         raise plan.scenario.fault(
-            "discipline", f"{setup.discipline} has no buffer to size; use floating or tail-drop"
+            "discipline",
+            f"{setup.buffers.discipline} has no buffer to size; use floating or tail-drop",
         )
     search = Search(plan, reliability, progress)
     best, evidence = search.smallest(), search.trials
@@ -110,7 +111,7 @@ def size(
         answer,
         setup.unit,
         setup.slot_ns / 1e6,
-        setup.buffer_unit,
+        setup.buffers.unit,
         **figures,
         delay_ms=scaled(figures["delay"], setup.slot_ns / 1e6),
         evidence=evidence,

@@ -8,7 +8,7 @@ import numpy as np
 from fqemu.auditing import faults, lemmas
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
 from fqemu.model.events import Batch
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records
 
 
@@ -23,9 +23,9 @@ class Auditor:
         """By queue: `centres` has the lower-bound policy's gamma, and `peaks` the paper's delta."""
         self._setup, layout = setup, setup.layout
         queues = np.zeros(len(layout.queues), lemmas.QUEUE)
-        queues["limit"], queues["in_bytes"] = zip(*setup.buffers(), strict=True)
+        queues["limit"], queues["in_bytes"] = zip(*setup.limits(), strict=True)
         queues["in_bytes"] |= setup.rule.placeholder
-        queues["start"] = queues["fake"] = queues["standard"] = setup.start
+        queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
         queues["centre"], queues["peak"], queues["slot"] = centres, peaks, -1
         delays = np.zeros(max([int(layout.moves["decision"].max()), *layout.links]) + 1, np.int64)
         delays[list(layout.links)] = [link.delay for link in layout.links.values()]

@@ -9,9 +9,8 @@ from fqemu.auditing import faults
 from fqemu.auditing.auditor import Auditor, Breach
 from fqemu.auditing.lemmas import raise_peaks
 from fqemu.metrics.meter import Meter
-from fqemu.model.controls import control_of
 from fqemu.model.events import Progress, reported
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.store.packets import packet_totals
 from fqemu.store.reader import DamagedLog, Log
 from fqemu.support.arrays import Ints
@@ -51,7 +50,7 @@ def check_log(log: Log, progress: Progress | None) -> list[Check]:
     checks = []
     for name in _CHECKS:
         if (name == faults.WIRES and not log.setup.layout.landings) or (
-            name == BUDGETS and not log.setup.budgets
+            name == BUDGETS and not log.setup.objectives.budgets
         ):
             continue
         status, detail = remarks.get(name, (PASSED, ""))
@@ -70,14 +69,14 @@ def _examine(
     sums = np.zeros((len(peaks), 2, 2), np.int64)
     paid = np.zeros(len(setup.layout.moves), np.int64)
     for batch in log.batches(overlap=True):
-        if setup.budgets:
+        if setup.objectives.budgets:
             moves = batch.events["move"][batch.events["slot"] >= setup.warmup]
             paid += np.bincount(moves, minlength=len(paid))
         meter.add(batch)
         raise_peaks(batch.events, setup.layout.moves, sums, peaks)
     peaks = np.append(0, peaks[1:-1])
     # Lemma 6 holds wherever its band is put; the mean backlog stands in for an unknown multiplier.
-    centres = setup.multipliers or [0, *(queue.backlog for queue in meter.summary().queues)]
+    centres = setup.optimum.multipliers or [0, *(queue.backlog for queue in meter.summary().queues)]
     checker = Auditor(setup, centres, peaks.tolist())
     for batch in reported(log.batches(overlap=True), setup.slots, progress):
         checker.add(batch)
@@ -116,7 +115,7 @@ def _records(log: Log, meter: Meter) -> Breach | None:
 
 def _budgets(log: Log, made: Ints) -> Breach | None:
     setup, summary = log.setup, log.run.summary
-    uses = [0.0] * len(setup.budgets)
+    uses = [0.0] * len(setup.objectives.budgets)
     for count, (budget, cost) in zip(
         made[setup.layout.is_spend()], setup.layout.spends, strict=True
     ):
@@ -129,12 +128,12 @@ def _budgets(log: Log, made: Ints) -> Breach | None:
 def _remarks(setup: Setup, peaks: Ints) -> dict[str, tuple[str, str]]:
     """The status and the reason of each check that does not cover every queue."""
     needs_room, rule = faults.LEMMAS[1:], setup.rule
-    name = setup.discipline if control_of(setup.control).keeps_fakes else setup.control
+    name = setup.buffers.discipline if setup.control.traits.keeps_fakes else setup.control.name
     remarks: dict[str, tuple[str, str]] = {}
     if not rule.bounded:
         remarks |= dict.fromkeys(
             (faults.BUFFER, *needs_room),
-            (NOT_APPLICABLE, f"{setup.discipline} has no buffer limit"),
+            (NOT_APPLICABLE, f"{setup.buffers.discipline} has no buffer limit"),
         )
     if not rule.keeps_fakes or setup.in_bytes:
         cause = (

@@ -9,7 +9,7 @@ from fqemu.capturing import pcapng
 from fqemu.capturing.format import ETHERNET
 from fqemu.capturing.payloads import PayloadStore
 from fqemu.model.events import OUTSIDE, REAL, Batch
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 
 
 def write_delivered(

@@ -13,7 +13,7 @@ from fqemu.capturing.manifest import SETTINGS, Manifest
 from fqemu.inputs.captures import pcap
 from fqemu.model.events import DROP, EVENT, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
 from fqemu.model.layout import Layout
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.tracing import Tracer
 from fqemu.support.arrays import Bytes, Ints, Record, Records
 from fqemu.support.errors import FqemuError
@@ -111,7 +111,9 @@ class Playback:
             )
         layout = Layout(["", "network"], ["", ""], self.manifest.flows, {}, _MOVES)
         settings = {key: getattr(self.manifest, key) for key in SETTINGS}
-        self.setup = Setup(layout, **settings, start=[0, 0], peaks=[0, 0])
+        self.setup = Setup.from_keys(
+            settings | {"layout": layout, "start": [0, 0], "peaks": [0, 0]}
+        )
 
     def batches(self) -> Iterator[Batch]:
         return whole_slots(self._events(), self.setup.slots)

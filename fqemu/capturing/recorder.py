@@ -13,7 +13,7 @@ from fqemu.capturing.payloads import Payloads
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
 from fqemu.model.layout import HEAD_DROP, LANDING, SENDING, Layout
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.warnings import CodedWarning, fields_of
 from fqemu.support.arrays import Ints
 
@@ -36,11 +36,12 @@ class Recorder:
         self._buffer = np.empty(2**20, np.uint8)
         self._first_taps: dict[int, int] = {}  # by link type
         self._frames = 0
-        settings = {key: getattr(setup, key) for key in SETTINGS}
+        keys = setup.to_keys()
+        settings = {key: keys[key] for key in SETTINGS}
         self._manifest = Manifest(**settings, flows=flows, **fields_of(setup.warnings))
         self._room = len(self._manifest.to_json()) + 48 * (len(flows) + 3) + _ROOM_FOR_WARNINGS
         self._write_manifest()
-        if not setup.in_bytes or len(setup.origins) < len(flows):
+        if not setup.in_bytes or len(setup.traffic.origins) < len(flows):
             self._first_tap(ETHERNET)
         file.flush()  # so that even a killed run's draft says what it is
 

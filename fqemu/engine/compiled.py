@@ -15,7 +15,7 @@ from fqemu.engine.slot import emulate, repeat
 from fqemu.engine.state import QUEUE, Links, Output, State
 from fqemu.model.events import EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.network import Block, Network, Routing
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Records
 from fqemu.support.threads import ahead
 
@@ -29,11 +29,11 @@ _FIRST_PACE, _BATCH_SECONDS = 64, 0.5  # compiled code is deaf to Ctrl-C, and sl
 class _Memory:
     def __init__(self, setup: Setup, routing: Routing = _NO_ROUTING, farthest: int = 0) -> None:
         self._setup, layout = setup, setup.layout
-        is_plain = not (setup.practical or layout.landings or setup.discipline_row.part)
+        is_plain = not (setup.practical or layout.landings or setup.discipline.part)
         self.links = None if is_plain else Links.of(setup, routing, farthest)
         queues = np.zeros(len(layout.queues), QUEUE)
-        queues["fake"] = queues["start"] = setup.start
-        queues["limit"], queues["in_bytes"] = zip(*setup.buffers(), strict=True)
+        queues["fake"] = queues["start"] = setup.buffers.start
+        queues["limit"], queues["in_bytes"] = zip(*setup.limits(), strict=True)
         queues["in_bytes"] |= setup.rule.placeholder
         self._wires = sum(link.has_wire for link in layout.links.values())
         self._rings = len(queues) + (len(self.links.lines) if self.links and self._wires else 0)

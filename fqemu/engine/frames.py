@@ -23,7 +23,7 @@ from fqemu.engine.rates import Rates, tick_slot
 from fqemu.model import limits
 from fqemu.model.events import DECLINED, DROP, EVENT, FAKE, OUTSIDE, REAL, Batch
 from fqemu.model.network import Block, Network
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
 
@@ -73,7 +73,9 @@ class FramesEngine:
         self._rule = setup.rule
         self.queues = {
             index: FrameQueue(setup.rule, *buffer, fake)
-            for index, (buffer, fake) in enumerate(zip(setup.buffers(), setup.start, strict=True))
+            for index, (buffer, fake) in enumerate(
+                zip(setup.limits(), setup.buffers.start, strict=True)
+            )
             if index != OUTSIDE
         }
         self.slot = 0

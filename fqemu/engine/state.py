@@ -8,7 +8,7 @@ from fqemu.engine.chance import key_of
 from fqemu.engine.disciplines import codel, red
 from fqemu.model.disciplines import Rule
 from fqemu.model.network import Routing
-from fqemu.model.settings import Managers, Setup
+from fqemu.model.setup import Managers, Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records
 from fqemu.support.jit import inline, unsigned
 

@@ -14,7 +14,7 @@ from fqemu.hosting.interfaces import Interfaces
 from fqemu.hosting.machines import Machines
 from fqemu.hosting.relay import Relay
 from fqemu.model.events import Batch, joined
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.units import time_text
 from fqemu.model.warnings import Code, CodedWarning
 
@@ -60,7 +60,7 @@ class Clock:
         with suppress(OSError):  # only root may
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -10)
         relay, told, last = self._relay, False, self._setup.slots
-        drain = 2 * max(slots for _, slots in self._setup.paths) + _DRAIN // self._slot_ns
+        drain = 2 * max(slots for _, slots in self._setup.links.paths) + _DRAIN // self._slot_ns
         self._machines.start()
         self._began = time.monotonic_ns() - relay.slot * self._slot_ns
         ended = False

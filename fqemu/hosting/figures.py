@@ -8,7 +8,7 @@ import numpy as np
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.model.events import DROP, EVENT, OUTSIDE, REAL, Batch
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.units import rate_text
 from fqemu.support.display import cell
 

@@ -11,7 +11,7 @@ from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
 from fqemu.model.layout import SENDING, WHOLE
 from fqemu.model.network import Block, Network
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Records
 
 _RAW_IP = 101  # the link type

@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from itertools import chain
 from typing import IO, Any
 
@@ -22,7 +21,7 @@ from fqemu.hosting.warnings import before_start, failures
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.model import limits
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.running.plan import Plan
 from fqemu.running.record import Outputs, record_plan
 from fqemu.support.display import cell
@@ -48,13 +47,12 @@ def run_live(
         *(f"'{host.node}' is reached as {host.name}." for host in hosts if host.name != host.node),
     ]:
         logging.getLogger("fqemu").info("%s", cell(note))
-    setup = replace(
-        plan.setup,
+    setup = plan.setup.with_keys(
         slots=limits.LIVE_NANOSECONDS // max(plan.setup.slot_ns, 10**5),
         live=True,
         stationary=False,
         optimum=None,
-        origins=plan.setup.origins | dict.fromkeys(ours, time.time_ns()),
+        origins=plan.setup.traffic.origins | dict.fromkeys(ours, time.time_ns()),
         warnings=[*plan.setup.warnings, *doubts],
     )
     with ExitStack() as stack:
@@ -74,8 +72,8 @@ def run_live(
         def settled(length: int) -> Setup:
             ended = [] if signals else list(failures(commands, machines.statuses))
             warnings = [*setup.warnings, *ended, *clock.warnings()]
-            return replace(
-                setup, slots=length, capacities=network.capacities(0, length), warnings=warnings
+            return setup.with_keys(
+                slots=length, capacities=network.capacities(0, length), warnings=warnings
             )
 
         meter = LateMeter(setup, stack.enter_context(tempfile.TemporaryFile()), settled, status)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from fqemu.hosting.hosts import Host, Pairs
 from fqemu.hosting.machines import Command
-from fqemu.model.controls import control_of
 from fqemu.model.events import OUTSIDE
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
@@ -20,18 +19,18 @@ def before_start(
             f"No route leads back from '{far}' to '{near}', so nothing is answered; give the "
             f"links both_ways = true.",
         )
-    if control_of(plan.setup.control).link_queues:
+    if plan.setup.control.traits.link_queues:
         return
     actions = plan.network.tables.actions
     sends = actions[actions["source"] != OUTSIDE]
-    if (sends["penalty"] > 0).any() or any(plan.setup.start):
+    if (sends["penalty"] > 0).any() or any(plan.setup.buffers.start):
         yield CodedWarning(
             Code.LIVE_STALLS,
             "A link sends only once its backlog passes V x cost and the next queue's, so a ping, "
             "a handshake and a transfer's last packets will wait for ever; use --V 0 --start 0, "
             "or --control shortest-path.",
         )
-    has_rivals = len({node for node, _ in commands}) > 2 or len(plan.setup.paths) > len(pairs)
+    has_rivals = len({node for node, _ in commands}) > 2 or len(plan.setup.links.paths) > len(pairs)
     spans, speeds = plan.network.tables.decisions.tolist(), plan.network.speeds
     is_shared = any(spans[n][1] - spans[n][0] - 1 > len(modes) for n, modes in speeds.items())
     if plan.setup.rule.keeps_fakes and has_rivals and is_shared:

@@ -11,7 +11,7 @@ from fqemu.metrics.delays import Histograms
 from fqemu.metrics.tally import FLOW, LINK, PASSAGE, QUEUE, Births, Counts, tally
 from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.layout import Layout
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Records
 
 
@@ -36,7 +36,7 @@ class Ledger:
     def __init__(self, setup: Setup) -> None:
         layout = setup.layout
         queues, flows = np.zeros(layout.wire + 1, QUEUE), np.zeros(len(layout.flows), FLOW)
-        queues["fake"][:-1] = setup.start
+        queues["fake"][:-1] = setup.buffers.start
         links = np.zeros(len(layout.links) + 1, LINK)
         self.delays = Histograms(len(flows))
         cost, hashes = np.zeros(1), np.ones(2, np.uint64)

@@ -21,7 +21,7 @@ from fqemu.metrics.warnings import warnings_for
 from fqemu.metrics.window import Window
 from fqemu.model.events import Batch
 from fqemu.model.objectives import total_utility
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.warnings import fields_of
 from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.display import scaled
@@ -76,7 +76,7 @@ class Meter:
         traffic = self._traffic(closing.flows, slice(None), self.ledger.delays.overall())
         cost, drop_rate = (closing.cost - self._opening.cost) / slots, traffic["drop_rate"]
         none_seen = traffic["throughput"] and not drop_rate
-        penalty, optimum = setup.drop_penalty, setup.optimum
+        penalty, optimum = setup.objectives.drop_penalty, setup.optimum.cost
         return Summary(
             **traffic,
             run=run,
@@ -85,24 +85,26 @@ class Meter:
             warmup=setup.warmup,
             seed=setup.seed,
             slot_ms=setup.slot_ns / 1e6,
-            V=setup.V,
-            buffer=setup.buffer,
-            buffer_unit=setup.buffer_unit,
-            discipline=setup.discipline,
-            control=setup.control,
+            V=setup.control.V,
+            buffer=setup.buffers.size,
+            buffer_unit=setup.buffers.unit,
+            discipline=setup.buffers.discipline,
+            control=setup.control.name,
             model=setup.model,
             unit=setup.unit,
-            scheduling=setup.scheduling,
-            policy=setup.policy,
+            scheduling=setup.control.scheduling,
+            policy=setup.control.policy,
             cost=cost,
             cost_with_drops=None if penalty is None else cost + penalty * drop_rate,
             optimum=optimum,
             gap=None if optimum is None else cost - optimum,
             utility=self._utility(self._opening.flows["amount"], closing.flows["amount"], slots),
-            best_utility=setup.best_utility,
+            best_utility=setup.optimum.utility,
             budgets=[
                 BudgetFigures(name, use, limit)
-                for (name, limit), use in zip(setup.budgets, window.budget_use(setup), strict=True)
+                for (name, limit), use in zip(
+                    setup.objectives.budgets, window.budget_use(setup), strict=True
+                )
             ],
             drop_rate_limit=_NONE_IN * window.burst / slots if none_seen else None,
             oldest_in_flight=self.ledger.oldest_in_flight,
@@ -118,7 +120,7 @@ class Meter:
             ci95=Intervals() if setup.live else _intervals(window.parts, setup),
             fingerprint=self.ledger.fingerprint,
             capture=capture,
-            inputs=setup.inputs,
+            inputs=setup.traffic.inputs,
             **fields_of(setup.warnings + warnings_for(setup, window)),
         )
 
@@ -143,13 +145,13 @@ class Meter:
 
     def _utility(self, before: Ints, after: Ints, slots: int) -> float | None:
         rates = (after - before) / (slots * self.setup.full_size)
-        return total_utility(self.setup.utilities, rates.tolist())
+        return total_utility(self.setup.objectives.utilities, rates.tolist())
 
     def _links(self, window: Window) -> list[LinkFigures]:
         setup, links = self.setup, window.closing.links
-        capacities = (setup.measured_capacities if setup.warmup else setup.capacities) or [0] * len(
-            links
-        )
+        capacities = (
+            setup.links.measured_capacities if setup.warmup else setup.links.capacities
+        ) or [0] * len(links)
         # A random channel may do a little better than its mean.
         shares = (
             ratio(min(load, most), most)
@@ -186,7 +188,7 @@ def _bits_a_second(amount: float | None, setup: Setup) -> float | None:
 
 def _intervals(parts: dict[str, Floats], setup: Setup) -> Intervals:
     slots, delivered, dropped = parts["slots"], parts["delivered"], parts["dropped"]
-    delay = (delay_interval if setup.stationary else batch_means)(parts["delay"], delivered)
+    delay = (delay_interval if setup.traffic.stationary else batch_means)(parts["delay"], delivered)
     return Intervals(
         cost=batch_means(parts["cost"], slots),
         admitted_rate=batch_means(parts["admitted"], slots),

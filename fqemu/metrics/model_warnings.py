@@ -3,8 +3,8 @@
 import numpy as np
 
 from fqemu.metrics.window import Window
-from fqemu.model.controls import BACKPRESSURE, control_of
-from fqemu.model.settings import Setup
+from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
@@ -27,15 +27,18 @@ def _small_buffer(setup: Setup) -> CodedWarning | None:
     if not setup.rule.bounded:
         return None
     if setup.in_bytes:
-        least = min((limit for limit, in_bytes in setup.buffers()[1:] if in_bytes), default=np.inf)
+        least = min((limit for limit, in_bytes in setup.limits()[1:] if in_bytes), default=np.inf)
         sentence = (
-            f"Packets of up to {setup.largest:,} bytes never fit a buffer of {least:,}, and are "
+            f"Packets of up to {setup.traffic.largest:,} bytes "
+            f"never fit a buffer of {least:,}, and are "
             "always dropped; enlarge it."
         )
-        return CodedWarning(Code.SMALL_BUFFER, sentence) if least < setup.largest else None
-    queue = max(range(1, len(setup.peaks)), key=lambda q: 2 * setup.peaks[q] - setup.room(q))
-    peak, buffer = setup.peaks[queue], setup.room(queue)
-    if buffer >= 2 * peak or not control_of(setup.control).keeps_fakes:
+        return CodedWarning(Code.SMALL_BUFFER, sentence) if least < setup.traffic.largest else None
+    queue = max(
+        range(1, len(setup.traffic.peaks)), key=lambda q: 2 * setup.traffic.peaks[q] - setup.room(q)
+    )
+    peak, buffer = setup.traffic.peaks[queue], setup.room(queue)
+    if buffer >= 2 * peak or not setup.control.traits.keeps_fakes:
         return None
     return CodedWarning(
         Code.SMALL_BUFFER,
@@ -47,7 +50,7 @@ def _small_buffer(setup: Setup) -> CodedWarning | None:
 
 def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
     blanks = window.closing.queues["blanks"] - window.opening.queues["blanks"]
-    cost, least = window.parts["cost"].sum() / window.slots, setup.optimum
+    cost, least = window.parts["cost"].sum() / window.slots, setup.optimum.cost
     if blanks.sum() > _BLANKS * window.parts["admitted"].sum():
         harm = (
             f"Links passed on {blanks.sum():,} blank packets, most from "
@@ -55,7 +58,7 @@ def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
             "and drops, further on"
         )
     elif (
-        setup.idle_cost
+        setup.links.idle_cost
         and not setup.practical
         and (least is None or cost > least + 0.05 * abs(least))
     ):
@@ -68,22 +71,24 @@ def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
 
 def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     """Waiting behind other packets is congestion. Waiting for a backlog to build is not."""
-    if setup.control != BACKPRESSURE or not setup.paths or not window.loads.any():
+    if setup.control.name != BACKPRESSURE or not setup.links.paths or not window.loads.any():
         return None
-    least_hops, least_slots = np.array(setup.paths).T
+    least_hops, least_slots = np.array(setup.links.paths).T
     delivered, hops, delays = (
         window.by_flow(name)[: len(least_hops)] for name in ("delivered", "hops", "delay")
     )
     hops, delays = hops / np.maximum(delivered, 1), delays / np.maximum(delivered, 1)
-    slowest = np.array(setup.capacities)[window.loads > 0].min()
+    slowest = np.array(setup.links.capacities)[window.loads > 0].min()
     congestion = (window.mean("real").sum() + least_hops * setup.full_size) / max(slowest, 1e-12)
-    dawdles = (delays > _DAWDLE * (least_slots + congestion)) & ((least_hops > 1) | (setup.V > 0))
+    dawdles = (delays > _DAWDLE * (least_slots + congestion)) & (
+        (least_hops > 1) | (setup.control.V > 0)
+    )
     flows = np.flatnonzero(((hops > _DETOUR * least_hops + 1) | dawdles) & (least_hops > 0))
     if not len(flows):
         return None
     flow = flows[np.argmax(delays[flows] / least_slots[flows])]
     remedies = ["--model practical"] * (not setup.practical) + ["a higher bias"]
-    remedies += ["a lower --V"] * (setup.V > 0)
+    remedies += ["a lower --V"] * (setup.control.V > 0)
     return CodedWarning(
         Code.WANDERING,
         f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} wanders: its packets take "
@@ -97,14 +102,13 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
 def _slot_too_long(setup: Setup, window: Window) -> CodedWarning | None:
     if not setup.in_bytes:
         return None
-    rooms = [
-        (limit * (1 if in_bytes else window.packet)) for limit, in_bytes in setup.buffers()[1:]
-    ]
+    rooms = [(limit * (1 if in_bytes else window.packet)) for limit, in_bytes in setup.limits()[1:]]
     hops, delay = window.by_flow("hops").sum(), window.parts["delay"].sum()
     slot = f"The slot of {setup.length_text(1)} is"
-    if setup.fastest >= min(rooms):
+    if setup.links.fastest >= min(rooms):
         cause = (
-            f"{slot} so long that a link can carry {size_text(setup.fastest, 'bytes')} in one, "
+            f"{slot} so long that a link can carry "
+            f"{size_text(setup.links.fastest, 'bytes')} in one, "
             "which is a whole buffer, so drops may read too high"
         )
     elif hops > _SLOT_SHARE * delay:

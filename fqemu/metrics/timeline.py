@@ -4,7 +4,7 @@ import numpy as np
 
 from fqemu.metrics.ledger import Ledger, even_marks
 from fqemu.model.events import Batch
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats
 
 _MOST_POINTS, _MOST_CELLS = 400, 2**22

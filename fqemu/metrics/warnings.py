@@ -13,7 +13,7 @@ from fqemu.model import limits
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.events import OUTSIDE
 from fqemu.model.process import SHOWINGS
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
@@ -46,7 +46,7 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         unsettled,
         _over_budget(setup, window),
         too_short,
-        *(doubts if setup.stationary else [_uneven(setup)] * any(doubts)),
+        *(doubts if setup.traffic.stationary else [_uneven(setup)] * any(doubts)),
     ]
     return [warning for warning in found if warning]
 
@@ -74,11 +74,11 @@ def window_needed(setup: Setup) -> int:
 
 
 def _for_inputs(setup: Setup) -> int:
-    return round(SHOWINGS * setup.timescales.input)
+    return round(SHOWINGS * setup.traffic.timescales.input)
 
 
 def _for_bottleneck(setup: Setup) -> int:
-    time, variance = setup.timescales.bottleneck, setup.timescales.variance
+    time, variance = setup.traffic.timescales.bottleneck, setup.traffic.timescales.variance
     if setup.rule.bounded and variance:  # a short buffer is crossed sooner than that
         time = min(time, 0.15 * (setup.room(OUTSIDE) / setup.full_size) ** 2 / variance)
     return round(_RELAXATIONS * time)
@@ -101,7 +101,7 @@ def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
         cause = "no host sent anything to another"
     elif not window.parts["admitted"].any():
         cause = "none was admitted; check the arrivals, and that V x utility is above 0"
-    elif not setup.V or setup.control != BACKPRESSURE:
+    elif not setup.control.V or setup.control.name != BACKPRESSURE:
         cause = "run longer, and check the links' channels, delays and loss"
     elif setup.rule.keeps_fakes:
         cause = "a link sends only once its backlog difference passes V x cost; run longer, "
@@ -146,7 +146,7 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
     growth = steps.sum()
     # A median of differences measures the noise without being swayed by the climb itself.
     noise = 1.05 * np.median(np.abs(np.diff(steps))) if len(steps) > 1 else 0
-    floor = 10 * max(setup.peaks), 0.002 * window.parts["admitted"].sum() * window.packet
+    floor = 10 * max(setup.traffic.peaks), 0.002 * window.parts["admitted"].sum() * window.packet
     if growth <= max(3 * noise * np.sqrt(len(steps)), *floor):
         return None
     by_queue = window.closing.backlog - window.opening.backlog
@@ -164,10 +164,10 @@ def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
     """Catches a climb too slow to stand out from the backlog's own noise."""
     costs, slots = window.parts["cost"], window.parts["slots"]
     margin = batch_means(costs, slots)
-    if setup.optimum is None or margin is None or not setup.rule.keeps_fakes:
+    if setup.optimum.cost is None or margin is None or not setup.rule.keeps_fakes:
         return None
-    shortfall = setup.optimum - costs.sum() / slots.sum()
-    if shortfall <= max(2 * margin, 0.01 * abs(setup.optimum), 1e-9):
+    shortfall = setup.optimum.cost - costs.sum() / slots.sum()
+    if shortfall <= max(2 * margin, 0.01 * abs(setup.optimum.cost), 1e-9):
         return None
     return CodedWarning(
         Code.UNSETTLED,
@@ -177,7 +177,7 @@ def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
 
 
 def _over_budget(setup: Setup, window: Window) -> CodedWarning | None:
-    uses = zip(setup.budgets, window.budget_use(setup), strict=True)
+    uses = zip(setup.objectives.budgets, window.budget_use(setup), strict=True)
     if not (over := [(b, use) for b, use in uses if use > _OVER * b.limit + 1 / window.slots]):
         return None
     (name, limit), use = over[0]
@@ -196,7 +196,8 @@ def _slow_input(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     return CodedWarning(
         Code.TOO_SHORT,
-        f"The run is too short: the process of {setup.timescales.owner} changes too seldom for a "
+        f"The run is too short: the process of {setup.traffic.timescales.owner} "
+        f"changes too seldom for a "
         f"window of {setup.length_text(window.slots)} to show all that it does, so drops and "
         "delay may be far from their long-run values; "
         f"{remedy(setup, setup.warmup + window_needed(setup))}.",
@@ -208,7 +209,7 @@ def _too_short(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     cause = f"the window is only {setup.length_text(window.slots)}"
     if needed > _SHORTEST_WINDOW:
-        cause += f", and at a load of {setup.timescales.load:.3g} its backlogs swing slowly"
+        cause += f", and at a load of {setup.traffic.timescales.load:.3g} its backlogs swing slowly"
     return CodedWarning(
         Code.TOO_SHORT,
         f"The run is too short for sound intervals: {cause}; "
@@ -264,7 +265,7 @@ def _few_drops(window: Window) -> CodedWarning | None:
 
 
 def _uneven(setup: Setup) -> CodedWarning:
-    if not setup.random:
+    if not setup.traffic.random:
         return CodedWarning(
             Code.CHANGING_INPUTS,
             "These figures are exact for these inputs. The inputs change over time, or are too "

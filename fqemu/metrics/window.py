@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.metrics.ledger import Reading
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints
 
 
@@ -39,7 +39,9 @@ class Window(NamedTuple):
         spends, made = setup.layout.spends, self.closing.spends - self.opening.spends
         paid = made * np.array([spend.cost for spend in spends]) / self.slots
         budgets = np.array([spend.budget for spend in spends], np.int64)
-        return list(np.bincount(budgets, paid, len(setup.budgets)).astype(float).tolist())
+        return list(
+            np.bincount(budgets, paid, len(setup.objectives.budgets)).astype(float).tolist()
+        )
 
     @property
     def packet(self) -> float:

@@ -10,7 +10,7 @@ from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.timeline import Timeline
 from fqemu.model.events import OUTSIDE, REAL, Progress, reported
 from fqemu.model.layout import Layout
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arrays import Floats

@@ -83,11 +83,11 @@ def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
     axes.fill_between(
         slots, fake, fake + real, step="post", color=BLUE, lw=0.6, label="real packets"
     )
-    if setup.rule.bounded and (not setup.in_bytes or setup.buffers()[queue + 1][1]):
+    if setup.rule.bounded and (not setup.in_bytes or setup.limits()[queue + 1][1]):
         axes.step(slots, fake + buffer, where="post", color=GREY, lw=0.6, label="top of the buffer")
     levels = [fake.min(), ceiling.max()]
-    if setup.multipliers and (setup.V or not setup.in_bytes):
-        levels.append(setup.multipliers[queue + 1] * packet)
+    if setup.optimum.multipliers and (setup.control.V or not setup.in_bytes):
+        levels.append(setup.optimum.multipliers[queue + 1] * packet)
         axes.axhline(levels[-1], color=ORANGE, lw=1.4, ls=(0, (4, 2)), label="multiplier")
     margin = 0.12 * (max(levels) - min(levels)) or 1
     axes.set(xlim=(slots[0], slots[-1]), ylim=(max(min(levels) - margin, 0), max(levels) + margin))

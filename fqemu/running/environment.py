@@ -1,6 +1,5 @@
 """A scenario as a Gymnasium environment: one step is one slot of the compiled engine."""
 
-from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -37,7 +36,9 @@ class Environment(gymnasium.Env[Observed, Ints]):
             "real": len(self.queues),
             "state": len(self._firsts),
         }
-        if counters := len(network.budgets) + plan.setup.is_fair * len(network.layout.flows):
+        if counters := len(network.budgets) + plan.setup.objectives.is_fair * len(
+            network.layout.flows
+        ):
             lengths["counter"] = counters
         self.observation_space: Any = gymnasium.spaces.Dict(
             {
@@ -95,7 +96,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
             "dropped": int((events["kind"] == DROP).sum()),
         }
         info |= self._look_ahead() if self._is_running else {}
-        reward = before - self._lyapunov() - self._setup.V * cost
+        reward = before - self._lyapunov() - self._setup.control.V * cost
         return self._observed(), reward, False, not self._is_running, info
 
     def summary(self) -> Summary:
@@ -104,8 +105,8 @@ class Environment(gymnasium.Env[Observed, Ints]):
             raise FqemuError("no slot has been run; call reset, and step")
         warmup = self._setup.warmup * (self._setup.warmup < slots)
         capacities = self._plan.network.capacities
-        setup = replace(self._setup, slots=slots, warmup=warmup, capacities=capacities(0, slots))
-        setup = replace(setup, measured_capacities=capacities(warmup, slots))
+        setup = self._setup.with_keys(slots=slots, warmup=warmup, capacities=capacities(0, slots))
+        setup = setup.with_keys(measured_capacities=capacities(warmup, slots))
         return measure(setup, self._batches + self._recent).summary()
 
     def _look_ahead(self) -> dict[str, Any]:
@@ -131,10 +132,12 @@ class Environment(gymnasium.Env[Observed, Ints]):
             "real": queues["real"] / full_size,
             "state": self._block.states[:, self._column].astype(float),
         }
-        counters = [self._seam.seen.counter] * self._setup.is_fair + [self._seam.budgets["counter"]]
+        counters = [self._seam.seen.counter] * self._setup.objectives.is_fair + [
+            self._seam.budgets["counter"]
+        ]
         return seen | (
             {"counter": np.concatenate(counters)}
-            if self._setup.is_fair or self._setup.budgets
+            if self._setup.objectives.is_fair or self._setup.objectives.budgets
             else {}
         )
 

@@ -12,7 +12,15 @@ from fqemu.model import limits
 from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
-from fqemu.model.settings import Managers, Setup, Timescales
+from fqemu.model.settings import (
+    BufferSettings,
+    ControlSettings,
+    LinkFacts,
+    Objectives,
+    Timescales,
+    TrafficFacts,
+)
+from fqemu.model.setup import Managers, Setup
 from fqemu.model.units import unit_of
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.load import with_scale
@@ -35,9 +43,9 @@ class Plan(NamedTuple):
 
     def varied(self, **changes: Any) -> Self:
         """With other values of what the network does not depend on, such as buffer and seed."""
-        setup = replace(self.setup, **changes)
+        setup = self.setup.with_keys(**changes)
         start = start_of(self.scenario, self.network, setup)
-        return self._replace(setup=replace(setup, start=start))
+        return self._replace(setup=setup.with_keys(start=start))
 
     def measure(self, progress: Progress | None = None) -> Meter:
         """Run on this thread, and record nothing."""
@@ -59,20 +67,19 @@ def make_plan(
     scenario = with_scale(scenario)
     network = compile_network(scenario)
     setup, overloaded = _with_optimum(scenario, network, _setup(scenario, network, policy), patient)
-    setup = replace(setup, start=start_of(scenario, network, setup))
+    setup = setup.with_keys(start=start_of(scenario, network, setup))
     setup = with_warmup(scenario, network, setup, progress)
-    if setup.warmup and not setup.stationary:
+    if setup.warmup and not setup.traffic.stationary:
         # The optimum is for the whole run, which the window is unlike.
-        setup = replace(setup, optimum=None, best_utility=None)
+        setup = setup.with_keys(optimum=None, best_utility=None)
     if setup.warmup:
-        setup = replace(setup, measured_capacities=network.capacities(setup.warmup, setup.slots))
+        setup = setup.with_keys(measured_capacities=network.capacities(setup.warmup, setup.slots))
     return Plan(scenario, network, setup, overloaded)
 
 
 def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> Setup:
-    spec, slot_ns, actions = scenario.spec, scenario.slot_ns, network.tables.actions
-    scheduling = "exact" if network.conflicts.exact else "greedy"
-    flows = network.layout.flows
+    spec = scenario.spec
+    slot_ns = scenario.slot_ns
     return Setup(
         layout=network.layout,
         name=spec.name,
@@ -80,42 +87,68 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         warmup=0,
         seed=spec.seed,
         slot_ns=slot_ns,
-        V=spec.V,
-        buffer=int(spec.buffer),
-        discipline=scenario.discipline,
-        start=[],
-        peaks=network.likely_peaks(),
-        control=str(spec.control),
         model=scenario.model,
         unit="bytes" if scenario.in_bytes else "packets",
         mtu=int(spec.mtu),
-        buffer_unit=unit_of(spec.buffer),
-        node_buffers={
-            n: (int(node.buffer), unit_of(node.buffer)) for n, node in spec.nodes.items()
-        },
+        buffers=_buffer_settings(scenario, network),
+        control=_control_settings(scenario, network, policy),
+        objectives=Objectives(network.utilities, network.budgets, drop_penalty=spec.drop_penalty),
+        links=_link_facts(network),
+        traffic=_traffic_facts(network),
         managers=Managers(spec.target / slot_ns, spec.interval / slot_ns, *vars(spec.red).values()),
-        capacities=network.capacities(0, network.slots),
-        fastest=network.fastest(),
-        largest=max((sizes.peak for sizes in network.sizes), default=1),
-        paths=network.routing.paths,
-        idle_cost=bool(
-            ((actions["cost"] > 0) & (actions["penalty"] + actions["offset"] < 0)).any()
-        ),
-        random=network.random,
+        warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
+    )
+
+
+def _buffer_settings(scenario: CheckedScenario, network: Network) -> BufferSettings:
+    spec = scenario.spec
+    nodes = spec.nodes.items()
+    return BufferSettings(
+        size=int(spec.buffer),
+        unit=unit_of(spec.buffer),
+        discipline=scenario.discipline,
+        by_node={name: (int(node.buffer), unit_of(node.buffer)) for name, node in nodes},
+        unlimited=network.places.entries if control_of(spec.control).holds_back else [],
         warm=spec.start == "warm",
-        stationary=network.stationary,
-        drop_penalty=spec.drop_penalty,
+    )
+
+
+def _control_settings(
+    scenario: CheckedScenario, network: Network, policy: str | None
+) -> ControlSettings:
+    spec = scenario.spec
+    scheduling = "exact" if network.conflicts.exact else "greedy"
+    return ControlSettings(
+        name=str(spec.control),
+        V=spec.V,
+        bias=spec.bias,
+        parameters=_parameters(scenario, network),
         scheduling=scheduling if len(network.conflicts.members) else None,
         policy=policy,
+    )
+
+
+def _link_facts(network: Network) -> LinkFacts:
+    actions = network.tables.actions
+    sends_when_empty = actions["penalty"] + actions["offset"] < 0
+    return LinkFacts(
+        capacities=network.capacities(0, network.slots),
+        fastest=network.fastest(),
+        paths=network.routing.paths,
+        idle_cost=bool((sends_when_empty & (actions["cost"] > 0)).any()),
+    )
+
+
+def _traffic_facts(network: Network) -> TrafficFacts:
+    flows = network.layout.flows
+    return TrafficFacts(
+        peaks=network.likely_peaks(),
+        largest=max((sizes.peak for sizes in network.sizes), default=1),
+        random=network.random,
+        stationary=network.stationary,
         timescales=Timescales(*network.slowest_input(network.slots)),
         origins={flows[flow]: traffic.origin for flow, traffic in network.captures.items()},
-        utilities=network.utilities,
-        budgets=network.budgets,
-        unlimited=network.places.entries * control_of(spec.control).holds_back,
-        parameters=_parameters(scenario, network),
-        bias=spec.bias,
         inputs=network.inputs,
-        warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
 
 
@@ -145,8 +178,8 @@ def _is_affordable(network: Network, patient: bool) -> bool:
 def _with_optimum(
     scenario: CheckedScenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
-    needed = setup.rule.placeholder or (setup.warm and setup.rule.keeps_fakes)
-    routed = control_of(setup.control).link_queues
+    needed = setup.rule.placeholder or (setup.buffers.warm and setup.rule.keeps_fakes)
+    routed = setup.control.traits.link_queues
     if not (needed or _is_affordable(network, patient)):
         return setup, False
     if routed and not _is_affordable(network := compile_for_optimum(scenario), patient):
@@ -166,14 +199,13 @@ def _with_optimum(
             )
         warning = problem.overload()
         return replace(setup, warnings=[*setup.warnings, warning]), True
-    setup = replace(setup, timescales=setup.timescales._replace(**problem.swings()))
-    setup = replace(setup, best_utility=None if problem.estimate else problem.utility)
-    if not control_of(setup.control).keeps_fakes:  # which aims at no such optimum
+    setup = setup.with_keys(timescales=setup.traffic.timescales._replace(**problem.swings()))
+    setup = setup.with_keys(best_utility=None if problem.estimate else problem.utility)
+    if not setup.control.traits.keeps_fakes:  # which aims at no such optimum
         return setup, False
-    multipliers, queues = [0.0, *multipliers_of(prices, setup.V)], len(setup.layout.queues)
-    return replace(
-        setup,
-        optimum=None if problem.estimate or setup.is_fair else problem.cost,
+    multipliers, queues = [0.0, *multipliers_of(prices, setup.control.V)], len(setup.layout.queues)
+    return setup.with_keys(
+        optimum=None if problem.estimate or setup.objectives.is_fair else problem.cost,
         multipliers=multipliers[:queues],
-        budget_start=multipliers[queues:] if setup.warm else [],
+        budget_start=multipliers[queues:] if setup.buffers.warm else [],
     ), False

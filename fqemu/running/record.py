@@ -11,7 +11,7 @@ from fqemu.capturing.recorder import Recorder
 from fqemu.inputs.captures.pcap import Original
 from fqemu.metrics.summary import Summary
 from fqemu.model.events import Batch
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.warnings import warnings_of
 from fqemu.running.plan import Plan
 from fqemu.support.errors import FqemuError

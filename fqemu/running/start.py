@@ -3,9 +3,8 @@
 import math
 
 from fqemu.model import limits
-from fqemu.model.controls import control_of
 from fqemu.model.network import Network
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.support.errors import suggest
 
@@ -13,26 +12,26 @@ from fqemu.support.errors import suggest
 def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[int]:
     given, queues = scenario.spec.start, network.layout.queues
     table = {} if isinstance(given, str) else given
-    if not control_of(setup.control).keeps_fakes:
+    if not setup.control.traits.keeps_fakes:
         return [0] * len(queues)
     if unknown := sorted(set(table) - set(queues)):
         cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
         raise scenario.fault("start", cause)
     if not setup.rule.keeps_fakes:
         return [0] * len(queues)
-    if not (setup.multipliers and (setup.warm or setup.rule.placeholder)):
+    if not (setup.optimum.multipliers and (setup.buffers.warm or setup.rule.placeholder)):
         return [table.get(name, 0) * setup.full_size for name in queues]
     # The bias stands in for that much backlog, so the backlog itself settles that much lower.
     levels = [
         (level - bias) * setup.full_size
-        for level, bias in zip(setup.multipliers, network.bias, strict=True)
+        for level, bias in zip(setup.optimum.multipliers, network.bias, strict=True)
     ]
     if max(levels) > limits.BACKLOG:
         raise scenario.fault(
             "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
         )
     margins = [
-        math.log(setup.V or 1) ** 2 * setup.full_size
+        math.log(setup.control.V or 1) ** 2 * setup.full_size
         if setup.rule.placeholder
         else setup.room(queue) / 2
         for queue in range(len(queues))

@@ -6,7 +6,7 @@ from fqemu.engine.compiled import run_compiled
 from fqemu.metrics.timeline import Timeline
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 
@@ -23,7 +23,7 @@ def with_warmup(
             )
             raise scenario.fault("warmup", f"{cause}; lower it, or run longer")
         return replace(setup, warmup=warmup)
-    if setup.policy:
+    if setup.control.policy:
         raise scenario.fault(
             "warmup", '"auto" needs a trial run, which a policy bars; give a number'
         )

@@ -1,9 +1,7 @@
 """When a log can tell what other buffers would have done."""
 
-from dataclasses import replace
-
-from fqemu.model.controls import BACKPRESSURE, control_of
-from fqemu.model.settings import Setup
+from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.setup import Setup
 from fqemu.model.units import unit_of
 from fqemu.scenario.schema.fields import buffer_of
 from fqemu.support.errors import FqemuError
@@ -11,36 +9,45 @@ from fqemu.support.errors import FqemuError
 
 def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run: str) -> Setup:
     """Decisions depend only on real + fake (Lemma 1), so they stand wherever that sum does."""
-    other = replace(setup, discipline=discipline or setup.discipline)
+    other = setup.with_keys(discipline=discipline or setup.buffers.discipline)
     if buffer is not None:
         try:
             size = buffer_of(buffer)
         except ValueError as error:
             raise FqemuError(f"buffer: {error}") from None
-        other = replace(other, buffer=int(size), buffer_unit=unit_of(size))
-    old, new = setup.rule, other.rule
-    resized = (other.buffer, other.buffer_unit) != (setup.buffer, setup.buffer_unit)
-    reason = None
-    if setup.discipline_row == other.discipline_row and not resized:
-        return setup if setup.control != BACKPRESSURE else other
-    if setup.in_bytes or other.buffer_unit == "bytes":
+        other = other.with_keys(buffer=int(size), buffer_unit=unit_of(size))
+    if has_same_buffers(setup, other):
+        return other if setup.control.name == BACKPRESSURE else setup
+    if setup.in_bytes or other.buffers.unit == "bytes":
         raise FqemuError(
             f"{run}: in bytes Lemma 1 holds only to within a packet's size, so the decisions could "
             "differ; `fqemu run` the scenario again with that option"
         )
-    without = (
-        (other if old.keeps_fakes else setup).discipline
-        if control_of(setup.control).keeps_fakes
-        else setup.control
-    )
-    if not (old.keeps_fakes and new.keeps_fakes):
-        reason = f"{without} keeps no fake packets, so its backlogs depend on the buffer"
-    elif old.placeholder != new.placeholder:
-        reason = "placeholder starts from backlogs of its own"
-    elif setup.warm and resized and not new.placeholder:
-        reason = 'start = "warm" begins at multiplier - B/2, which depends on the buffer'
-    elif setup.policy or setup.control != BACKPRESSURE:
-        reason = f"its policy '{setup.policy or setup.control}' may look at the real packets"
-    if reason:
+    if reason := _why_decisions_differ(setup, other):
         raise FqemuError(f"{run}: the decisions would differ, as {reason}; run the scenario again")
     return other
+
+
+def has_same_buffers(setup: Setup, other: Setup) -> bool:
+    return setup.discipline == other.discipline and not _is_resized(setup, other)
+
+
+def _is_resized(setup: Setup, other: Setup) -> bool:
+    return (other.buffers.size, other.buffers.unit) != (setup.buffers.size, setup.buffers.unit)
+
+
+def _why_decisions_differ(setup: Setup, other: Setup) -> str | None:
+    control = setup.control
+    no_fakes = "{} keeps no fake packets, so its backlogs depend on the buffer"
+    if not control.traits.keeps_fakes:
+        return no_fakes.format(control.name)
+    for each in (setup, other):
+        if not each.rule.keeps_fakes:
+            return no_fakes.format(each.buffers.discipline)
+    if setup.rule.placeholder != other.rule.placeholder:
+        return "placeholder starts from backlogs of its own"
+    if setup.buffers.warm and _is_resized(setup, other) and not other.rule.placeholder:
+        return 'start = "warm" begins at multiplier - B/2, which depends on the buffer'
+    if control.policy or control.name != BACKPRESSURE:
+        return f"its policy '{control.policy or control.name}' may look at the real packets"
+    return None

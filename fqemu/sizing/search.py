@@ -10,7 +10,7 @@ from fqemu.metrics.meter import Meter
 from fqemu.metrics.warnings import across_seeds, remedy, window_needed
 from fqemu.model import limits
 from fqemu.model.events import Progress
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning, warnings_of
 from fqemu.running.plan import Plan
@@ -23,7 +23,7 @@ _EXPECTED_TRIALS = 10
 
 
 def buffer_text(setup: Setup, buffer: int) -> str:
-    return f"B = {size_text(buffer, setup.buffer_unit) if setup.in_bytes else f'{buffer:,}'}"
+    return f"B = {size_text(buffer, setup.buffers.unit) if setup.in_bytes else f'{buffer:,}'}"
 
 
 class _Look(NamedTuple):
@@ -38,8 +38,8 @@ class Search:
         # A state matters once its share nears the loss allowed, even if one run would miss it.
         horizon = max(setup.slots, round(10 / max(1 - target, 1e-12)))
         time, owner = plan.network.slowest_input(horizon)
-        timescales = setup.timescales._replace(input=time, owner=owner)
-        self._plan = plan._replace(setup=replace(setup, timescales=timescales))
+        timescales = setup.traffic.timescales._replace(input=time, owner=owner)
+        self._plan = plan._replace(setup=setup.with_keys(timescales=timescales))
         self._target, self._progress = target, progress
         self._abandoned = False
         self._settles_in: float = math.inf if plan.overloaded else 0  # slots; inf: never
@@ -53,7 +53,7 @@ class Search:
     def smallest(self) -> Trial | None:
         """Double until one meets the target, then bisect."""
         setup, step = self._plan.setup, _step(self._plan)
-        packet = max(setup.mtu, setup.largest) if setup.buffer_unit == "bytes" else 1
+        packet = max(setup.mtu, setup.traffic.largest) if setup.buffers.unit == "bytes" else 1
         low, high = 0, -(-8 * packet // step) * step
         while self._try(high).verdict != MEETS:
             if not self._is_limiting(low, high) or 2 * high > limits.MAGNITUDE:
@@ -82,7 +82,7 @@ class Search:
 
     def _short_recording(self, buffer: int) -> str | None:
         setup, packets = self._plan.setup, self._evidence[buffer].packets
-        if setup.stationary or not packets or self._target == 1:
+        if setup.traffic.stationary or not packets or self._target == 1:
             return None
         below = max((tried for tried in self._evidence if tried < buffer), default=buffer)
         burst = max(self._evidence[tried].burst for tried in (below, buffer))
@@ -130,7 +130,7 @@ class Search:
             )
             self._warnings[buffer] = _shared_warnings(meters, look.warmup > plan.setup.warmup)
             climbing = any(warning.code == Code.UNSETTLED for warning in self._warnings[buffer])
-            if climbing and plan.setup.stationary and self._settles_in < math.inf:
+            if climbing and plan.setup.traffic.stationary and self._settles_in < math.inf:
                 self._settles_in = math.inf if look == looks[-1] else look.slots + 1
             elif evidence.trial.verdict != UNCLEAR or evidence.spread <= 1 or self._target == 1:
                 break
@@ -158,10 +158,12 @@ class Search:
 
 def _step(plan: Plan) -> int:
     """The least difference between two buffers that can matter."""
-    if plan.setup.buffer_unit != "bytes":
+    if plan.setup.buffers.unit != "bytes":
         return 1
     laws = (sizes.distribution(plan.network.slots) for sizes in plan.network.sizes)
-    return math.gcd(*(size for law in laws for size in law.values.tolist()), plan.setup.largest)
+    return math.gcd(
+        *(size for law in laws for size in law.values.tolist()), plan.setup.traffic.largest
+    )
 
 
 def _looks(plan: Plan, settles_in: float) -> list[_Look]:
@@ -170,7 +172,7 @@ def _looks(plan: Plan, settles_in: float) -> list[_Look]:
     affordable = _MOST_WORK // (len(plan.network.tables.actions) + 10)
     first = _Look(_SEEDS if random else 1, setup.slots, setup.warmup)
     looks = [first]
-    if not setup.stationary:
+    if not setup.traffic.stationary:
         while random and 4 * looks[-1].seeds <= min(_MOST_SEEDS, affordable // setup.slots):
             looks.append(first._replace(seeds=4 * looks[-1].seeds))
         return looks

@@ -11,7 +11,7 @@ from fqemu.capturing.payloads import PayloadStore
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
 from fqemu.model.events import EVENT, Batch
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.model.tracing import Tracer
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.store import cells
@@ -97,7 +97,10 @@ class Log:
     @property
     def origins(self) -> dict[int, int]:
         """The setup's, by flow number."""
-        return {self.setup.layout.flows.index(name): at for name, at in self.setup.origins.items()}
+        return {
+            self.setup.layout.flows.index(name): at
+            for name, at in self.setup.traffic.origins.items()
+        }
 
     def hold(self) -> PayloadStore:
         """For the packets that captured flows carried."""

@@ -10,9 +10,10 @@ from typing import Any
 from filelock import FileLock, Timeout
 from sqlalchemy import func, select
 
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.store import schema
 from fqemu.store.database import Database, is_writable, open_database
+from fqemu.store.setups import setup_from_json
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 
@@ -99,7 +100,7 @@ def load_run(database: Database, run: RunId) -> StoredRun:
     try:
         if texts is None:
             raise ValueError("it is missing")
-        setup, summary = Setup.from_json(texts.setup), json.loads(texts.summary or "null")
+        setup, summary = setup_from_json(texts.setup), json.loads(texts.summary or "null")
         if not 0 <= row.slots_done <= setup.slots:
             raise ValueError("it has more slots done than planned")
     except (ValueError, TypeError, LookupError, OverflowError, AttributeError) as error:

@@ -14,11 +14,12 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from fqemu.capturing.payloads import Payloads
 from fqemu.model.events import OUTSIDE, Batch
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
 from fqemu.store.event_codes import meanings_of
 from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, bury, lock_path
+from fqemu.store.setups import setup_to_json
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import naming
@@ -55,6 +56,7 @@ def recording(database: Database, setup: Setup, scenario: str, engine: str) -> I
 
 def _register(connection: Connection, setup: Setup, scenario: str, engine: str) -> int:
     layout = setup.layout
+    keys = setup.to_keys()
     copied = (
         "name",
         "seed",
@@ -66,7 +68,7 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
         *schema.ADDED["_runs"],
     )
     row = schema.runs.insert().values(
-        **{key: getattr(setup, key) for key in copied},
+        **{key: keys[key] for key in copied},
         status=RUNNING,
         started=now(),
         version=__version__,
@@ -77,10 +79,10 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
     )
     run = connection.execute(row).lastrowid
     connection.execute(
-        schema.documents.insert().values(id=run, scenario=scenario, setup=setup.to_json())
+        schema.documents.insert().values(id=run, scenario=scenario, setup=setup_to_json(setup))
     )
-    multipliers: Sequence[float | None] = setup.multipliers or [None for _ in layout.queues]
-    queues = zip(layout.queues, layout.nodes, setup.start, multipliers, strict=True)
+    multipliers: Sequence[float | None] = setup.optimum.multipliers or [None for _ in layout.queues]
+    queues = zip(layout.queues, layout.nodes, setup.buffers.start, multipliers, strict=True)
     rows = [
         {"queue": index, "name": name, "node": node, "start": start, "multiplier": multiplier}
         for index, (name, node, start, multiplier) in enumerate(queues)
@@ -115,7 +117,7 @@ class Writer:
             self._update(
                 schema.runs, status=FINISHED, slots=setup.slots, capture=summary["capture"]
             )
-            self._update(schema.documents, summary=json.dumps(summary), setup=setup.to_json())
+            self._update(schema.documents, summary=json.dumps(summary), setup=setup_to_json(setup))
 
     def _log_rows(self, batch: Batch) -> Ints:
         most = len(batch.costs) + (1 + self._sized.any()) * len(batch.events) // schema.CELLS

@@ -8,7 +8,7 @@ from pytest import approx
 
 import fqemu
 from fqemu.engine.disciplines import codel
-from fqemu.model.settings import Managers
+from fqemu.model.setup import Managers
 from tests.support import DATA, dumbbell, measured, needs_data, one_hop
 
 WORKED = {

@@ -38,7 +38,9 @@ def test_a_short_run_at_high_load_is_told_how_long_would_do():
     """The backlog is a walk with a variance of 0.4994 and a drift of 0.025."""
     queue = Queue(0.475)
     assert queue.exact(None)["delay"] == approx(21)
-    assert plan_of(queue.scenario(9)).setup.timescales.bottleneck == approx(0.499375 / 0.025**2)
+    assert plan_of(queue.scenario(9)).setup.traffic.timescales.bottleneck == approx(
+        0.499375 / 0.025**2
+    )
     assert "--slots 64000 would do" in _sentence(
         measured(queue.scenario(20_000, None)), "too-short"
     )
@@ -49,7 +51,7 @@ def test_a_short_run_at_high_load_is_told_how_long_would_do():
 def test_bursty_arrivals_count_for_their_long_run_variance():
     on, switching = 2 / 7, 0.07
     variance = on * (1 - on) * (2 - switching) / switching + 0.25
-    assert plan_of(BURSTY.scenario(9)).setup.timescales.variance == approx(variance)
+    assert plan_of(BURSTY.scenario(9)).setup.traffic.timescales.variance == approx(variance)
 
 
 def test_intervals_on_delay_cover_where_they_are_just_unwarned():

@@ -6,11 +6,11 @@ import numpy as np
 
 from fqemu.engine.controls.hook import Hook, built_in
 from fqemu.engine.controls.seen import Seen, empty_seen
-from fqemu.model.controls import EXPONENTIAL, OWN, control_of
+from fqemu.model.controls import EXPONENTIAL, OWN
 from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Network
-from fqemu.model.settings import Setup
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Records
 
 BACKLOGS, REALS, AGES = range(3)  # the rows of `cells`
@@ -50,27 +50,34 @@ class Seam(NamedTuple):
 
 
 def needs_seam(setup: Setup) -> bool:
-    control = control_of(setup.control)
-    return bool(control.gains or setup.budgets or (setup.is_fair and not control.link_queues))
+    control = setup.control.traits
+    return bool(
+        control.gains
+        or setup.objectives.budgets
+        or (setup.objectives.is_fair and not control.link_queues)
+    )
 
 
 def seam_of(network: Network, setup: Setup, forced: bool = False) -> tuple[Seam, Hook | None]:
-    control, layout, places = control_of(setup.control), network.layout, network.places
+    control, layout, places = setup.control.traits, network.layout, network.places
     spend_of = network.details["spend"].astype(np.int64) + NONE
     spends = np.array(list(map(tuple, layout.spends)), _SPEND)
     links = _links(network, spend_of, spends)
     shape = (len(places.nodes), len(places.origins)) if control.gains else (0, 0)
     cells = np.zeros((3, shape[0] * shape[1] + 1))
     cell_of = np.full(len(layout.queues), cells.shape[1] - 1)
-    seen, hook = empty_seen()._replace(V=float(setup.V), counter=np.zeros(len(layout.flows))), None
+    seen, hook = (
+        empty_seen()._replace(V=float(setup.control.V), counter=np.zeros(len(layout.flows))),
+        None,
+    )
     if control.gains:
         for queue, (node, commodity, _) in places.queues.items():
             cell_of[queue] = node * shape[1] + commodity
         seen = _seen(seen, network, setup, cells, links)
         function = network.own_control if control.gains == OWN else built_in(control.gains)
         hook = Hook(function, seen) if function else None
-    starts = setup.budget_start or [0] * len(setup.budgets)
-    budgets = [(b.limit, start) for b, start in zip(setup.budgets, starts, strict=True)]
+    starts = setup.objectives.budget_start or [0] * len(setup.objectives.budgets)
+    budgets = [(b.limit, start) for b, start in zip(setup.objectives.budgets, starts, strict=True)]
     return Seam(
         forced or needs_seam(setup),
         hook.address if hook else 0,
@@ -93,11 +100,11 @@ def seam_of(network: Network, setup: Setup, forced: bool = False) -> tuple[Seam,
 
 
 def _fair(network: Network, setup: Setup) -> Records:
-    centre = setup.parameters[1] if setup.control == EXPONENTIAL else 0
+    centre = setup.control.parameters[1] if setup.control.name == EXPONENTIAL else 0
     rows = [
         (flow, network.places.entries[flow], *utility, 2 * network.offered(flow), centre)
         for flow, utility in network.utilities.items()
-        if utility.alpha and not control_of(setup.control).link_queues
+        if utility.alpha and not setup.control.traits.link_queues
     ]
     return np.array(rows, _FAIR)
 
@@ -129,9 +136,9 @@ def _seen(seen: Seen, network: Network, setup: Setup, cells: Floats, links: Reco
     ends = np.array([[numbers[end] for end in link[1:3]] for link in network.layout.links.values()])
     backlog, real, age = (row[:-1].reshape(shape) for row in cells)
     return seen._replace(
-        bias=float(setup.bias),
+        bias=float(setup.control.bias),
         buffer=setup.room(OUTSIDE) / setup.full_size,
-        parameters=np.array(setup.parameters, float),
+        parameters=np.array(setup.control.parameters, float),
         backlog=backlog,
         real=real,
         age=age,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fqemu.model.settings import Managers
+from fqemu.model.setup import Managers
 from fqemu.support.arrays import Record
 from fqemu.support.jit import shared
 

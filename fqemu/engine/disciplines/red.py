@@ -3,7 +3,7 @@
 import numpy as np
 
 from fqemu.engine.chance import key_of
-from fqemu.model.settings import Managers, Setup
+from fqemu.model.setup import Managers, Setup
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import shared
 
@@ -24,7 +24,7 @@ def states_of(setup: Setup) -> Records:
     states = np.zeros(len(layout.queues), STATE)
     states["count"] = -1
     states["key"] = [key_of(setup.seed, f"red at {name}") for name in layout.queues]
-    capacities = dict(zip(layout.links, setup.capacities, strict=False))
+    capacities = dict(zip(layout.links, setup.links.capacities, strict=False))
     sends = layout.moves[: layout.landings or None][["source", "decision"]].tolist()
     for source, decision in set(sends):
         states["pace"][source] = max(

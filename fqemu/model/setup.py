@@ -1,0 +1,148 @@
+"""All that is known of a run before its first slot: with the events, enough to replay it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, Self
+
+from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of
+from fqemu.model.layout import Layout
+from fqemu.model.settings import (
+    BufferSettings,
+    ControlSettings,
+    LinkFacts,
+    Objectives,
+    Optimum,
+    TrafficFacts,
+)
+from fqemu.model.units import time_text
+from fqemu.model.warnings import CodedWarning
+
+_SUBJECTS: dict[str, Any] = {
+    "buffers": BufferSettings,
+    "control": ControlSettings,
+    "objectives": Objectives,
+    "links": LinkFacts,
+    "traffic": TrafficFacts,
+    "optimum": Optimum,
+}
+# Files hold a setup as one flat table. These are the fields whose key there is not their name.
+_KEYS = {
+    ("buffers", "size"): "buffer",
+    ("buffers", "unit"): "buffer_unit",
+    ("buffers", "by_node"): "node_buffers",
+    ("control", "name"): "control",
+    ("optimum", "cost"): "optimum",
+    ("optimum", "utility"): "best_utility",
+}
+
+
+class Managers(NamedTuple):
+    """The parameters of CoDel, in slots, and of RED, whose thresholds are shares of the buffer."""
+
+    target: float = 0
+    interval: float = 0
+    low: float = 0
+    high: float = 0
+    probability: float = 0
+    weight: float = 0
+
+
+class Limit(NamedTuple):
+    """Of one queue's buffer."""
+
+    size: int
+    in_bytes: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The database stores it, so a new field, here or in a subject, needs a default."""
+
+    layout: Layout
+    name: str
+    slots: int
+    warmup: int
+    seed: int
+    slot_ns: int
+    model: str = "paper"
+    unit: str = "packets"  # of backlogs and amounts; or bytes
+    mtu: int = 1500
+    live: bool = False
+    buffers: BufferSettings
+    control: ControlSettings
+    objectives: Objectives
+    links: LinkFacts
+    traffic: TrafficFacts
+    optimum: Optimum = field(default_factory=Optimum)
+    managers: Managers = field(default_factory=Managers)
+    warnings: list[CodedWarning] = field(default_factory=list)
+
+    @property
+    def discipline(self) -> Discipline:
+        """Its row of the table, but without fake packets if the control keeps none."""
+        row = discipline_of(self.buffers.discipline)
+        if self.control.traits.keeps_fakes:
+            return row
+        return row._replace(rule=row.rule._replace(keeps_fakes=False))
+
+    @property
+    def rule(self) -> Rule:
+        return self.discipline.rule
+
+    @property
+    def in_bytes(self) -> bool:
+        return self.unit == "bytes"
+
+    @property
+    def practical(self) -> bool:
+        return self.model == "practical"
+
+    @property
+    def full_size(self) -> int:
+        """What V, bias, start and the multipliers count as one packet."""
+        return self.mtu if self.in_bytes else 1
+
+    def length_text(self, slots: float) -> str:
+        return time_text(round(slots) * self.slot_ns) if self.in_bytes else f"{slots:,.0f} slots"
+
+    def limits(self) -> list[Limit]:
+        """By queue."""
+        rule = self.rule
+        sizes = map(self._buffer_at, self.layout.nodes)
+        limits = [Limit(rule.capacity(size), unit == "bytes") for size, unit in sizes]
+        for queue in self.buffers.unlimited:
+            limits[queue] = Limit(UNBOUNDED, in_bytes=False)
+        return limits
+
+    def room(self, queue: int) -> float:
+        """A queue's buffer in the run's unit, with a packet taken for an mtu."""
+        size, unit = self._buffer_at(self.layout.nodes[queue])
+        return size if unit == "bytes" else size * self.full_size
+
+    def _buffer_at(self, node: str) -> tuple[int, str]:
+        return self.buffers.by_node.get(node, (self.buffers.size, self.buffers.unit))
+
+    def to_keys(self) -> dict[str, Any]:
+        """Every field of every subject, under the key that files give it."""
+        keys = {name: value for name, value in vars(self).items() if name not in _SUBJECTS}
+        for subject in _SUBJECTS:
+            values = vars(getattr(self, subject))
+            keys |= {key: values[name] for name, key in _keys_of(subject).items()}
+        return keys
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        rest = dict(keys)
+        subjects = {}
+        for subject, kind in _SUBJECTS.items():
+            given = {name: key for name, key in _keys_of(subject).items() if key in rest}
+            subjects[subject] = kind(**{name: rest.pop(key) for name, key in given.items()})
+        return cls(**rest, **subjects)
+
+    def with_keys(self, **changes: Any) -> Self:
+        return self.from_keys(self.to_keys() | changes)
+
+
+def _keys_of(subject: str) -> dict[str, str]:
+    names = (each.name for each in fields(_SUBJECTS[subject]))
+    return {name: _KEYS.get((subject, name), name) for name in names}

@@ -1,0 +1,74 @@
+"""A run's setup as the database holds it: one flat object in JSON."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from fqemu.model import limits
+from fqemu.model.events import MOVE
+from fqemu.model.format_1 import with_codes
+from fqemu.model.layout import Layout, Link
+from fqemu.model.objectives import Budget, Spend, Utility
+from fqemu.model.settings import Timescales
+from fqemu.model.setup import Managers, Setup
+from fqemu.model.warnings import fields_of, warnings_of
+
+
+def setup_to_json(setup: Setup) -> str:
+    layout = vars(setup.layout) | {"moves": setup.layout.moves.tolist()}
+    return json.dumps(setup.to_keys() | {"layout": layout} | fields_of(setup.warnings))
+
+
+def setup_from_json(text: str) -> Setup:
+    keys = with_codes(json.loads(text))
+    keys["warnings"] = warnings_of(keys)
+    del keys["warning_codes"]
+    keys["managers"] = Managers(*keys.get("managers", ()))
+    keys["layout"] = _layout_from(keys["layout"])
+    keys["timescales"] = Timescales(*keys.get("timescales", ()))
+    keys["budgets"] = [Budget(*budget) for budget in keys.get("budgets", ())]
+    utilities = keys.get("utilities", {})
+    keys["utilities"] = {int(flow): Utility(*utility) for flow, utility in utilities.items()}
+    setup = Setup.from_keys(keys)
+    # Compiled code trusts these numbers as indices.
+    if not (_moves_fit(setup.layout) and _subjects_fit(setup)):
+        raise ValueError("its parts do not fit together")
+    return setup
+
+
+def _layout_from(keys: dict[str, Any]) -> Layout:
+    keys["links"] = {int(decision): Link(*link) for decision, link in keys["links"].items()}
+    keys["moves"] = np.array([tuple(move) for move in keys["moves"]], MOVE)
+    keys["spends"] = [Spend(*spend) for spend in keys.get("spends", ())]
+    return Layout(**keys)
+
+
+def _moves_fit(layout: Layout) -> bool:
+    moves = layout.moves
+    queues = len(layout.queues)
+    before_head_drops = layout.head_drops or len(moves)
+    return bool(
+        min(layout.landings, layout.head_drops) >= 0
+        and (not layout.head_drops or len(moves) == layout.head_drops + queues)
+        and (not layout.landings or before_head_drops == 2 * layout.landings)
+        and max(moves["source"].max(), moves["target"].max()) < queues + bool(layout.landings)
+        and (moves["target"][layout.landings :] < queues).all()
+        and (moves["source"][: layout.landings] < queues).all()
+        and max([moves["decision"].max(), *layout.links]) < limits.MOVES
+        and min(layout.links, default=0) >= 0
+        and 0 <= layout.first_spend <= len(moves) - len(layout.spends)
+        and moves["flow"].max() < len(layout.flows) <= limits.FLOWS
+    )
+
+
+def _subjects_fit(setup: Setup) -> bool:
+    layout = setup.layout
+    queues = len(layout.queues)
+    return (
+        all(0 <= spend.budget < len(setup.objectives.budgets) for spend in layout.spends)
+        and all(0 <= flow < len(layout.flows) for flow in setup.objectives.utilities)
+        and all(0 < queue < queues for queue in setup.buffers.unlimited)
+        and len(setup.buffers.start) == len(setup.traffic.peaks) == len(layout.nodes) == queues
+        and 0 <= setup.warmup < setup.slots <= limits.SLOTS
+    )
