@@ -20,8 +20,8 @@ from .api.runs import runs as runs
 from .api.size import size as size
 from .api.sweep import sweep as sweep
 from .capturing.scapy_layer import FqHeader as FqHeader
-from .engine.controls.policy import Observation as Observation
 from .engine.floating_queue import FloatingQueue as FloatingQueue
+from .engine.frames.policy import Observation as Observation
 from .metrics.summary import Summary as Summary
 from .scenario.built_in import scenarios as scenarios
 from .support.errors import FqemuError as FqemuError

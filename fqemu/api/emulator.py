@@ -7,9 +7,9 @@ from scapy.packet import Packet
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.api.run import policy_name
-from fqemu.engine.controls.policy import Policy
 from fqemu.engine.floating_queue import FloatingQueue
-from fqemu.engine.frames import FramesEngine, Step
+from fqemu.engine.frames.engine import FramesEngine, Step
+from fqemu.engine.frames.policy import Policy
 from fqemu.running.plan import make_plan
 from fqemu.support.arguments import public
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
-from fqemu.engine.compiled import run_compiled
-from fqemu.engine.controls.policy import Policy
+from fqemu.engine.compiled.engine import run_compiled
+from fqemu.engine.frames.policy import Policy
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary
 from fqemu.model.events import Progress, reported
@@ -46,7 +46,7 @@ def run(
     outputs.require_free()
     plan = make_plan(checked(scenario, **overrides), policy_name(policy), progress)
     if engine == "frames":
-        from fqemu.engine.frames import run_frames  # scapy is slow to import
+        from fqemu.engine.frames.engine import run_frames  # scapy is slow to import
 
         batches = run_frames(plan.network, plan.setup, policy)
     else:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fqemu.engine.compiled import CompiledEngine
+from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.hosting.interfaces import Interfaces
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import DROP, OUTSIDE, REAL, Batch

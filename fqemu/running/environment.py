@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from fqemu.engine.compiled import CompiledEngine
+from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.controls.backpressure import Controller
 from fqemu.engine.controls.decide import decide_slot
 from fqemu.engine.rates import Rates, tick_slot

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
-from fqemu.engine.compiled import run_compiled
+from fqemu.engine.compiled.engine import run_compiled
 from fqemu.engine.controls import exponential
 from fqemu.metrics.meter import Meter, measure
 from fqemu.model import limits

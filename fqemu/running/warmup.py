@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fqemu.engine.compiled import run_compiled
+from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.timeline import Timeline
 from fqemu.model.events import Progress, reported
 from fqemu.model.network import Network

@@ -6,7 +6,7 @@ import pytest
 
 import fqemu
 from fqemu.auditing.auditor import Auditor
-from fqemu.engine.compiled import run_compiled
+from fqemu.engine.compiled.engine import run_compiled
 from fqemu.model.events import DROP, FAKE, REAL, Batch
 from tests.support import WORKED_EXAMPLE, plan_of, refusal
 

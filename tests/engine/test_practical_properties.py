@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import fqemu
-from fqemu.engine.compiled import run_compiled
+from fqemu.engine.compiled.engine import run_compiled
 from fqemu.engine.controls import steepest
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force_practical import Model, random_network

@@ -9,7 +9,7 @@ import pytest
 from scapy.utils import RawPcapNgReader
 
 import fqemu
-from fqemu.engine.compiled import run_compiled
+from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force import Model, random_scenario
 from tests.support import TRACES, events_of, measured, one_hop, plan_of

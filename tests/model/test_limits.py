@@ -103,7 +103,7 @@ def test_sequence_numbers_pass_16_bits_in_frames():
 
 
 def test_a_sequence_number_too_large_for_the_log_is_refused(monkeypatch):
-    from fqemu.engine import compiled
+    from fqemu.engine.compiled import engine as compiled
 
     begin = compiled._Memory.__init__
 

@@ -6,13 +6,13 @@ from itertools import chain
 
 import numpy as np
 
-from fqemu.engine import buffers
+from fqemu.engine.compiled import pool as buffers
+from fqemu.engine.compiled.slot import emulate, repeat
+from fqemu.engine.compiled.state import QUEUE, Links, Output, State
 from fqemu.engine.controls.backpressure import Controller
 from fqemu.engine.controls.seam import seam_of
 from fqemu.engine.overload import require_within_limits
 from fqemu.engine.rates import Rates
-from fqemu.engine.slot import emulate, repeat
-from fqemu.engine.state import QUEUE, Links, Output, State
 from fqemu.model.events import EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.network import Block, Network, Routing
 from fqemu.model.setup import Setup

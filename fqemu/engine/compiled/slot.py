@@ -5,16 +5,16 @@ delay or loss, and moves go in file order. numba then compiles the same code wit
 So it does for `seam`, under drift-plus-penalty or a router with no counters.
 """
 
-from fqemu.engine.arrival import arrive
-from fqemu.engine.buffers import peek
+from fqemu.engine.compiled.arrival import arrive
+from fqemu.engine.compiled.pool import peek
+from fqemu.engine.compiled.service import admit, serve
+from fqemu.engine.compiled.state import Links, Output, State, log_count
 from fqemu.engine.controls.backpressure import Controller, amount_of
 from fqemu.engine.controls.counters import settle
 from fqemu.engine.controls.decide import decide
 from fqemu.engine.controls.seam import AGES, BACKLOGS, NONE, REALS, Seam
 from fqemu.engine.controls.steepest import note_level
 from fqemu.engine.rates import Rates, tick
-from fqemu.engine.service import admit, serve
-from fqemu.engine.state import Links, Output, State, log_count
 from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.events import DECLINED, DROP, OUTSIDE
 from fqemu.model.network import Block

@@ -1,10 +1,10 @@
 """The arrival step of the compiled engine, with the conventions of service.py."""
 
-from fqemu.engine.buffers import peek, pop, push
 from fqemu.engine.chance import uniform
+from fqemu.engine.compiled.pool import peek, pop, push
+from fqemu.engine.compiled.service import release, take
+from fqemu.engine.compiled.state import Links, Output, State, log, log_count
 from fqemu.engine.disciplines.red import drops_arrival
-from fqemu.engine.service import release, take
-from fqemu.engine.state import Links, Output, State, log, log_count
 from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
 from fqemu.support.arrays import Record

@@ -14,10 +14,10 @@ from fqemu.engine.chance import draw_uniform, key_of
 from fqemu.engine.controls.backpressure import Controller
 from fqemu.engine.controls.counters import settle_slot
 from fqemu.engine.controls.decide import decide_slot
-from fqemu.engine.controls.policy import Policy, PolicyRunner
 from fqemu.engine.controls.seam import NONE, seam_of
 from fqemu.engine.disciplines import codel, red
-from fqemu.engine.frame_queue import FrameQueue, Parcel
+from fqemu.engine.frames.general_queue import FrameQueue, Parcel
+from fqemu.engine.frames.policy import Policy, PolicyRunner
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.rates import Rates, tick_slot
 from fqemu.model import limits

@@ -4,10 +4,10 @@ Each function writes its events from `at` on, and returns where they end. The sl
 at `first`.
 """
 
-from fqemu.engine.buffers import peek, pop, push
 from fqemu.engine.chance import uniform
+from fqemu.engine.compiled.pool import peek, pop, push
+from fqemu.engine.compiled.state import Links, Output, State, log, log_count
 from fqemu.engine.disciplines.codel import drops_head
-from fqemu.engine.state import Links, Output, State, log, log_count
 from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
 from fqemu.support.arrays import Ints, Record
 from fqemu.support.jit import inline, unsigned
