@@ -7,7 +7,6 @@ import pytest
 
 import fqemu
 from fqemu.engine.compiled.engine import run_compiled
-from fqemu.engine.controls import steepest
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force_practical import Model, random_network
 from tests.support import measured, plan_of
@@ -110,15 +109,11 @@ def test_in_packets_a_what_if_replay_is_still_the_fresh_run(seed):
 
 
 @pytest.mark.parametrize("settings", [{}, {"model": "practical", "bias": 3}, {"unit": "bytes"}])
-def test_many_commodities_are_weighed_by_strips_as_one_by_one(settings, monkeypatch):
+def test_the_engines_agree_on_many_commodities(settings):
+    """The compiled one weighs only a link's steepest queue, and observes only what changed."""
     nodes = [f"r{row}c{column}" for row in range(1, 6) for column in range(1, 6)]
     pairs = zip(nodes[7:] + nodes[:7], nodes[:21], strict=False)
     flows = [{"from": a, "to": b, "arrivals": {"bernoulli": 0.2}} for a, b in pairs]
-    scenario = {"slots": 300, "topology": {"grid": [5, 5]}, "flows": flows, **settings}
-    by_strips = fqemu.run(scenario, record=False)
-    framed = fqemu.run(
-        scenario, record=False, slots=12, engine="frames"
-    )  # which observes all queues
-    assert framed == fqemu.run(scenario, record=False, slots=12)
-    monkeypatch.setattr(steepest, "_FEWEST_WAYS", 10**9)
-    assert fqemu.run(scenario, record=False) == by_strips and by_strips.totals.delivered
+    scenario = {"slots": 30, "topology": {"grid": [5, 5]}, "flows": flows, **settings}
+    compiled = measured(scenario)
+    assert measured(scenario, engine="frames") == compiled and compiled.totals.delivered

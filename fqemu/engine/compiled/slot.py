@@ -13,7 +13,6 @@ from fqemu.engine.controls.backpressure import Controller, amount_of
 from fqemu.engine.controls.counters import settle
 from fqemu.engine.controls.decide import decide
 from fqemu.engine.controls.seam import AGES, BACKLOGS, NONE, REALS, Seam
-from fqemu.engine.controls.steepest import note_level
 from fqemu.engine.rates import Rates, tick
 from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.events import DECLINED, DROP, OUTSIDE
@@ -37,7 +36,6 @@ def _observe(state: State, links: Links | None, controller: Controller, index: i
     """Q = real + fake."""
     queue = state.queues[unsigned(index)]
     controller.backlog[unsigned(index)] = queue.real + queue.fake
-    note_level(controller.ways, index, queue.real + queue.fake)
     _make_room(state, links, queue)
 
 

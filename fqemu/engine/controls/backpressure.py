@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.controls.steepest import WAY, Ways, steepest
+from fqemu.engine.controls.steepest import WAY, steepest
 from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import Scheduler
 from fqemu.model.network import ANY_STATE, Network, Tables
@@ -18,7 +18,6 @@ _MENU = np.dtype(
     [
         *((name, "u4") for name in ("idle", "first", "end")),  # actions; a link's leave out idling
         *((name, "u4") for name in ("first_way", "end_way", "modes")),  # if it has several ways
-        *((name, "u4") for name in ("first_strip", "end_strip")),  # if it has many
         ("least", "f8"),  # the weight to beat
     ]
 )
@@ -28,7 +27,7 @@ class Controller(NamedTuple):
     tables: Tables
     scheduler: Scheduler
     menus: Records  # by decision
-    ways: Ways
+    ways: Records
     backlog: Floats  # Q = real + fake, which the engine fills in; 0 for outside
     chosen: Ints  # an action for each decision
     weights: Floats  # of the chosen actions
@@ -51,7 +50,7 @@ class Controller(NamedTuple):
         )
 
 
-def _menus(network: Network) -> tuple[Records, Ways]:
+def _menus(network: Network) -> tuple[Records, Records]:
     spans, actions = network.tables.decisions, network.tables.actions
     menus, ways, count = np.zeros(len(spans), _MENU), list[Records](), 0
     menus["idle"] = menus["first"] = spans["first_action"]
@@ -67,10 +66,7 @@ def _menus(network: Network) -> tuple[Records, Ways]:
             ways[-1]["bias"] = sends["offset"] / sends["count"]
             menu["first_way"], menu["end_way"], menu["modes"] = count, count + len(sends), modes
             count += len(sends)
-    found, strips = Ways.of(ways, len(network.layout.queues))
-    for name, ends in zip(("first_strip", "end_strip"), zip(*strips, strict=True), strict=False):
-        menus[name][menus["modes"] > 0] = ends
-    return menus, found
+    return menus, np.concatenate([np.zeros(0, WAY), *ways])
 
 
 @inline
@@ -121,7 +117,9 @@ def narrow(controller: Controller, rates: Rates | None) -> None:
             needs_backlog = False
             if rates is not None:
                 needs_backlog = rates.details[menu.idle + 1].needs_backlog
-            way = steepest(controller.ways, menu, controller.backlog, needs_backlog)
+            way = steepest(
+                controller.ways[menu.first_way : menu.end_way], controller.backlog, needs_backlog
+            )
             menu.first = menu.idle + 1 + menu.modes * way
             menu.end = menu.first + menu.modes
             prefetch(controller.tables.actions, menu.first)

@@ -18,7 +18,6 @@ from fqemu.engine.controls.backpressure import (
 from fqemu.engine.controls.counters import admit_fairly, price_links
 from fqemu.engine.controls.seam import NONE, Seam
 from fqemu.engine.controls.seen import call_hook
-from fqemu.engine.controls.steepest import note_level
 from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import schedule
 from fqemu.support.arrays import Floats, Ints
@@ -126,7 +125,7 @@ def decide(
         if len(seam.budgets):
             price_links(seam, controller)
         own -= len(seam.links) if seam.hook else 0  # which leaves the flows
-    if own == len(controller.chosen) and len(controller.ways.ways):
+    if own == len(controller.chosen) and len(controller.ways):
         narrow(controller, rates)
     for decision in range(own):
         choose(controller, rates, decision, states[decision, unsigned(column)])
@@ -157,8 +156,6 @@ def decide_slot(
     weights: Floats,
 ) -> None:
     """For Python, with each action's amount and weight; NaN if it is not open."""
-    for queue in range(len(controller.backlog)):
-        note_level(controller.ways, queue, int(controller.backlog[queue]))
     decide(controller, rates, seam, states, column, slot)
     for decision in range(len(controller.chosen)):
         span, state = controller.tables.decisions[decision], states[decision, column]
