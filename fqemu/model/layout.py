@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.model.events import OUTSIDE
 from fqemu.model.objectives import Spend
 from fqemu.support.arrays import Bools, Records
 
@@ -55,6 +56,19 @@ class Layout:
         """By move."""
         numbers = np.arange(len(self.moves)) - self.first_spend
         return np.asarray((numbers >= 0) & (numbers < len(self.spends)))
+
+    def is_last_hop(self) -> Bools:
+        """By move: whether it sends packets from a queue towards the outside."""
+        sources = self.moves["source"]
+        targets = self.moves["target"].copy()
+        onto_wire = np.flatnonzero(targets == self.wire)
+        targets[onto_wire] = targets[onto_wire + self.landings]
+        return np.asarray((sources != OUTSIDE) & (sources != self.wire) & (targets == OUTSIDE))
+
+    @property
+    def decisions(self) -> int:
+        """How many there are, but for any at the end that have no move."""
+        return 1 + max([int(self.moves["decision"].max()), *self.links])
 
     @property
     def wire(self) -> int:

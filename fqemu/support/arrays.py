@@ -1,5 +1,6 @@
 """Names for the array types that appear in signatures."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,3 +12,18 @@ Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Records = NDArray[Any]
 Record = Any  # one element of Records; compiled code reads its fields as attributes
+
+
+def records_of(length: int, fields: np.dtype[Any]) -> Records:
+    """Zeros, whose fields plain Python can read as attributes too.
+
+    No field may be named like an attribute of numpy's scalars, such as `size` or `real`.
+    """
+    return np.zeros(length, _with_attributes(fields))
+
+
+@functools.cache  # numba recognises a dtype quickly only if it is the very same object
+def _with_attributes(fields: np.dtype[Any]) -> np.dtype[Any]:
+    if hidden := [name for name in fields.names or () if hasattr(np.void, name)]:
+        raise TypeError(f"numpy would hide the field '{hidden[0]}'")
+    return np.dtype((np.record, fields))

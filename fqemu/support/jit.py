@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels only fill arrays that Python owns, so reference counting (_nrt) would be pure cost.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+HELPER_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
 # An index of this type spares numba its test for a negative one.
 unsigned = np.uint64
 _PACKAGE = Path(__file__).parents[1]
@@ -63,14 +64,13 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper that only compiled code calls."""
-    options = {**_OPTIONS, "nopython": True, "forceinline": True, "no_cpython_wrapper": True}
+    options = {**_OPTIONS, **HELPER_OPTIONS, "nopython": True, "no_cpython_wrapper": True}
     return cast(Function, _Helper(function, locals={}, targetoptions=options))
 
 
 def shared(function: Function) -> Function:
     """A helper that both engines call: plain Python to one, and compiled into the other."""
-    options = {key: value for key, value in _OPTIONS.items() if key != "no_cfunc_wrapper"}
-    return cast(Function, register_jitable(forceinline=True, **options)(function))
+    return cast(Function, register_jitable(**HELPER_OPTIONS)(function))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -90,11 +90,9 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @functools.cache
 def _source_stamp(package: str) -> str:
-    shared = [_PACKAGE / name for name in _CONSTANTS]
-    beside = [path.read_bytes() for path in sorted((_PACKAGE / package).rglob("*.py"))]
-    sources = [path.read_bytes() for path in shared] + [
-        s for s in beside if b"fqemu.support.jit" in s
-    ]
+    constants = [_PACKAGE / name for name in _CONSTANTS]
+    beside = sorted((_PACKAGE / package).rglob("*.py"))
+    sources = [path.read_bytes() for path in constants + beside]
     return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
