@@ -8,7 +8,8 @@ from scapy.packet import Packet
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.api.run import policy_name
 from fqemu.engine.floating_queue import FloatingQueue
-from fqemu.engine.frames.engine import FramesEngine, Step
+from fqemu.engine.frames.engine import FramesEngine
+from fqemu.engine.frames.journal import Step
 from fqemu.engine.frames.policy import Policy
 from fqemu.running.plan import make_plan
 from fqemu.support.arguments import public
@@ -32,7 +33,7 @@ class Emulator:
 
     @property
     def queues(self) -> Mapping[str, FloatingQueue[Packet]]:
-        """By name. They are the engine's own: look, but do not serve them."""
+        """By name. They are the engine's own, so serving one by hand changes the run."""
         return {self._names[index]: queue for index, queue in self._engine.queues.items()}
 
     def step(self) -> Step:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fqemu.capturing.playback import Playback
-from fqemu.engine.compiled.engine import rebuffer
+from fqemu.engine.compiled.what_if import rebuffer
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.model.events import Progress, reported

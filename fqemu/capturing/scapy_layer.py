@@ -1,11 +1,11 @@
-"""fqemu's scapy layer, and the frame that carries a real packet."""
+"""fqemu's scapy layer, and the frame that a real packet is."""
 
 from typing import ClassVar
 
 from scapy.fields import ByteField, IntField, LongField, ShortField, StrFixedLenField
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
-from scapy.packet import Packet, Raw, bind_layers
+from scapy.packet import Packet, Padding, Raw, bind_layers
 
 from fqemu.capturing.format import CARRIED_AT, HEADER_AT, MAGIC, MOST_CARRIED, PORT, VERSION
 from fqemu.inputs.captures.pcap import Original
@@ -23,7 +23,7 @@ class FqHeader(Packet):
         ShortField("link_type", 0),  # of the carried packet
         LongField("seq", 0),
         LongField("slot", 0),  # of admission
-        IntField("length", 0),  # of the carried packet, on its own wire
+        IntField("length", 0),  # of the carried packet, or of one that is shorter than its frame
     ]
 
 
@@ -33,26 +33,54 @@ bind_layers(UDP, FqHeader, dport=PORT)
 def build_frame(
     flow: int, seq: int, slot: int, original: Original | None = None, size: int = 0
 ) -> Packet:
-    """A packet that carries none is padded to `size` bytes."""
-    frame = _envelope(flow, seq)
+    """`size` is the packet's, in a run in bytes. One that carries none is filled up with zeros."""
+    header = FqHeader(flow=flow, seq=seq, slot=slot)
     if original is None:
-        frame /= FqHeader(flow=flow, seq=seq, slot=slot)
-        return frame / Raw(bytes(size - CARRIED_AT)) if size > CARRIED_AT else frame
-    link_type, length, data = original
-    header = FqHeader(flow=flow, seq=seq, slot=slot, carries=1, link_type=link_type, length=length)
-    return frame / header / Raw(data[:MOST_CARRIED])
+        data = bytes(max(size - CARRIED_AT, 0))
+        header.length = size if size < CARRIED_AT else 0
+    else:
+        data = original.data if size else original.data[:MOST_CARRIED]
+        header.carries = 1
+        header.link_type = original.link_type
+        header.length = original.length
+    if data or original:
+        header.add_payload(Raw(data[:MOST_CARRIED]))
+    if len(data) > MOST_CARRIED:  # IP's length cannot cover it
+        header.add_payload(Padding(data[MOST_CARRIED:]))
+    return _envelope(flow, seq) / header
+
+
+def size_of(frame: Packet) -> int:
+    """Of the packet that a frame is, in a run in bytes."""
+    header = frame[FqHeader]
+    if header.carries or header.length:
+        return max(int(header.length), 1)
+    return CARRIED_AT + len(_data_of(header))
+
+
+def bytes_of(frame: Packet, in_bytes: bool) -> bytes:
+    """In bytes, a captured packet is itself, and a short one is its frame cut to its size."""
+    header = frame[FqHeader]
+    if in_bytes and header.carries:
+        return _data_of(header)
+    if in_bytes and header.length:
+        size = header.length
+        short = frame.copy()
+        short[UDP].remove_payload()
+        return bytes(short / Raw(bytes(header)[: max(size - HEADER_AT, 0)]))[:size]
+    return bytes(frame)
 
 
 def captured_frame(
     flow: int, seq: int, slot: int, original: Original | None, size: int | None
 ) -> bytes:
     """As the run's capture has it, padding included. `size` is None unless the run is in bytes."""
-    if size is None or (original is None and size >= CARRIED_AT):
-        return bytes(build_frame(flow, seq, slot, original, size or 0))
-    if original:
-        return original.data
-    header = bytes(FqHeader(flow=flow, seq=seq, slot=slot))[: max(size - HEADER_AT, 0)]
-    return bytes(_envelope(flow, seq) / Raw(header))[:size]
+    return bytes_of(build_frame(flow, seq, slot, original, size or 0), in_bytes=size is not None)
+
+
+def _data_of(header: Packet) -> bytes:
+    """All that follows the header. This is much quicker than having scapy build it."""
+    return b"".join(layer.load for layer in header.iterpayloads() if isinstance(layer, Raw))
 
 
 def _envelope(flow: int, seq: int) -> Packet:

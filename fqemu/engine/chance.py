@@ -1,4 +1,4 @@
-"""Random numbers for loss and RED.
+"""Random numbers for the parts.
 
 Each depends on its place alone, and not on the draws before it. So a link's losses are the same in
 both engines, and a what-if replay meets the losses that a fresh run would.
@@ -16,6 +16,7 @@ _STEP, _FIRST, _SECOND = np.array(
 
 
 def key_of(seed: int, owner: str) -> int:
+    """Names a stream of random numbers."""
     return int.from_bytes(hashlib.sha256(f"{seed}/{owner}".encode()).digest()[:8], signed=True)
 
 
@@ -28,11 +29,8 @@ def _mixed(state: int, count: int) -> int:
     return int(word ^ word >> np.uint64(31))
 
 
-@inline
-def uniform(key: int, slot: int, turn: int) -> float:
-    return float(np.uint64(_mixed(_mixed(key, slot), turn)) >> np.uint64(11)) / 2.0**53
-
-
 @kernel
-def draw_uniform(key: int, slot: int, turn: int) -> float:
-    return uniform(key, slot, turn)
+def uniform(key: int, slot: int, turn: int) -> float:
+    """From 0 to 1. `turn` tells apart the numbers of one slot."""
+    word = np.uint64(_mixed(_mixed(key, slot), turn))
+    return float(word >> np.uint64(11)) / 2.0**53

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from fqemu.model.disciplines import Rule, discipline_of, rule_of
+from fqemu.model.disciplines import Rule, discipline_of
 from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError
 
@@ -23,15 +23,16 @@ class FloatingQueue(Generic[Packet]):
         require_kind(discipline, str, "FloatingQueue: discipline")
         if buffer < 1 or fake < 0:
             raise FqemuError(f"buffer must be at least 1 and fake at least 0, not {buffer}, {fake}")
-        rule = rule_of(discipline)
-        if discipline_of(discipline).part:
+        rule, part, _ = discipline_of(discipline)
+        if part:
             raise FqemuError(
                 f"{discipline} needs a clock, which a FloatingQueue lacks; use Emulator"
             )
         self._set_up(rule, rule.capacity(buffer), fake)
 
     def _set_up(self, rule: Rule, capacity: int, fake: int) -> None:
-        self._rule, self._capacity = rule, capacity
+        self._rule = rule
+        self._capacity = capacity
         self._packets: deque[Packet] = deque()
         self._fake = fake if self._rule.keeps_fakes else 0
         self._placeholder = fake if self._rule.placeholder else 0
@@ -84,4 +85,5 @@ class FloatingQueue(Generic[Packet]):
 
     def _begin_slot(self) -> None:
         self._room = self._capacity - self.real
+        # A placeholder drops arrivals until its backlog is back where it began.
         self._shortfall = max(self._placeholder - self.backlog, 0)

@@ -4,42 +4,38 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.network import Block, Network
-from fqemu.support.arrays import Ints, Records
-from fqemu.support.jit import inline, kernel
+from fqemu.model.network import Network
+from fqemu.support.arrays import Ints, Records, records_of
+from fqemu.support.jit import shared
 
-_RATE = np.dtype([(name, "i8") for name in ("amount", "whole", "step", "period", "phase")])
+# A rate is whole + part / period. What the slots so far have left over is remainder / period.
+_FRACTION = np.dtype([(name, "i8") for name in ("whole", "part", "period", "remainder")])
 
 
 class Rates(NamedTuple):
-    rates: Records
-    details: Records  # by action
-    first_sizes: Ints  # by flow: where the sizes of this slot's packets are in the block
+    amounts: Ints  # by the network's rate, in this slot
+    fractions: Records  # likewise
+    details: Records  # by action, with the number of its rate
     full_size: int
 
     @classmethod
     def of(cls, network: Network) -> Self:
-        rows = [(0, int(rate), *(rate % 1).as_integer_ratio(), 0) for rate in network.rates]
-        first_sizes = np.zeros(len(network.sizes), np.int64)
-        return cls(np.array(rows, _RATE), network.details, first_sizes, network.full_size)
+        fractions = records_of(len(network.rates), _FRACTION)
+        for number, rate in enumerate(network.rates):
+            whole, part = divmod(rate.numerator, rate.denominator)
+            fractions[number] = (whole, part, rate.denominator, 0)
+        amounts = np.zeros(len(fractions), np.int64)
+        return cls(amounts, fractions, network.details, network.full_size)
 
 
-@inline
-def tick(rates: Rates, block: Block, column: int) -> None:
-    """A rate r amounts to floor(r(t + 1)) - floor(r t), which is kept exact by its remainder."""
-    for rate in rates.rates:
-        rate.amount, rate.phase = rate.whole, rate.phase + rate.step
-        if rate.phase >= rate.period:
-            rate.amount, rate.phase = rate.whole + 1, rate.phase - rate.period
-    for flow in range(len(rates.first_sizes)):
-        first = rates.first_sizes[flow] = block.cursors[flow]
-        block.cursors[flow] += block.states[flow, column]
-        offered = 0
-        for index in range(first, block.cursors[flow]):
-            offered += block.sizes[index]
-        rates.rates[1 + flow].amount = offered
-
-
-@kernel
-def tick_slot(rates: Rates, block: Block, column: int) -> None:
-    tick(rates, block, column)
+@shared
+def tick(rates: Rates) -> None:
+    """In slot t a rate r amounts to floor(r (t + 1)) - floor(r t), exactly."""
+    for number in range(len(rates.amounts)):
+        rate = rates.fractions[number]
+        amount = rate.whole
+        rate.remainder += rate.part
+        if rate.remainder >= rate.period:
+            rate.remainder -= rate.period
+            amount += 1
+        rates.amounts[number] = amount

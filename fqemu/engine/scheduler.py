@@ -31,32 +31,42 @@ class Scheduler(NamedTuple):
 @inline
 def _push(branches: Records, depth: int, open_links: int, taken: int, gain: float) -> int:
     branch = branches[depth]
-    branch.open, branch.taken, branch.gain = open_links, taken, gain
+    branch.open = open_links
+    branch.taken = taken
+    branch.gain = gain
     return depth + 1
 
 
 @inline
 def _exact(scheduler: Scheduler) -> None:
-    """Branch and bound. Of equal schedules, the one with the earliest link wins."""
-    gains, branches = scheduler.gains, scheduler.branches
+    """Branch and bound. A set of links is a bit mask. Of equals, the earliest link's set wins."""
+    gains = scheduler.gains
+    branches = scheduler.branches
     wanting = 0
     for link in range(len(gains)):
         wanting |= (gains[link] > 0) << link
-    best, best_gain = 0, 0.0
+    best = 0
+    best_gain = 0.0
     depth = _push(branches, 0, wanting, 0, 0.0)
     while depth:
         depth -= 1
-        open_links, taken, gain = branches[depth].open, branches[depth].taken, branches[depth].gain
-        first, hope = 0, 0.0
+        open_links = branches[depth].open
+        taken = branches[depth].taken
+        gain = branches[depth].gain
+        first = 0
+        hope = 0.0  # what all the open links would add
         for link in range(len(gains) - 1, -1, -1):
             if open_links >> link & 1:
-                first, hope = link, hope + gains[link]
+                first = link
+                hope += gains[link]
         if gain + hope <= best_gain:
             continue
         if open_links == 0:
-            best, best_gain = taken, gain
+            best = taken
+            best_gain = gain
             continue
-        rest, rivals = open_links & ~(1 << first), scheduler.masks[first]
+        rest = open_links & ~(1 << first)
+        rivals = scheduler.masks[first]
         if rest & rivals:  # else leaving it out gains nothing
             depth = _push(branches, depth, rest, taken, gain)
         depth = _push(branches, depth, rest & ~rivals, taken | 1 << first, gain + gains[first])
@@ -66,7 +76,8 @@ def _exact(scheduler: Scheduler) -> None:
 
 @inline
 def _beats_its_rivals(scheduler: Scheduler, link: int) -> bool:
-    conflicts, gains = scheduler.conflicts, scheduler.gains
+    conflicts = scheduler.conflicts
+    gains = scheduler.gains
     for index in range(conflicts.starts[link], conflicts.starts[link + 1]):
         rival = conflicts.rivals[index]
         ahead = gains[rival] > gains[link] or (gains[rival] == gains[link] and rival < link)
@@ -80,13 +91,16 @@ def _greedy(scheduler: Scheduler) -> None:
     """Heaviest link first. Taking each link that beats its open rivals is the same, unsorted."""
     conflicts = scheduler.conflicts
     for link in range(len(scheduler.gains)):
-        scheduler.open[link], scheduler.active[link] = scheduler.gains[link] > 0, False
+        scheduler.open[link] = scheduler.gains[link] > 0
+        scheduler.active[link] = False
     changed = True
     while changed:
         changed = False
         for link in range(len(scheduler.gains)):
             if scheduler.open[link] and _beats_its_rivals(scheduler, link):
-                scheduler.open[link], scheduler.active[link], changed = False, True, True
+                scheduler.open[link] = False
+                scheduler.active[link] = True
+                changed = True
                 for index in range(conflicts.starts[link], conflicts.starts[link + 1]):
                     scheduler.open[conflicts.rivals[index]] = False
 

@@ -6,39 +6,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from fqemu.engine.compiled.engine import CompiledEngine
+from fqemu.engine.sources.hosts import DROPPED, Hosts
 from fqemu.hosting.interfaces import Interfaces
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.events import DROP, OUTSIDE, REAL, Batch
-from fqemu.model.layout import SENDING, WHOLE
-from fqemu.model.network import Block, Network
+from fqemu.model.events import Batch
+from fqemu.model.network import Network
 from fqemu.model.setup import Setup
-from fqemu.support.arrays import Ints, Records
+from fqemu.support.arrays import Ints
 
 _RAW_IP = 101  # the link type
 _BLOCK_SLOTS = 500
-_NOT_LAST = -1
 
 
 class Relay:
     """The first `flows` of the network are the hosts'."""
 
     def __init__(self, network: Network, setup: Setup, flows: int) -> None:
-        self._engine, self._flows = CompiledEngine(network, setup), flows
+        self._engine = CompiledEngine(network, setup)
+        self._flows = flows
         self._blocks = network.blocks(setup.seed, setup.slots, _BLOCK_SLOTS)
-        self._block, self._column = next(self._blocks), 0
+        self._block = next(self._blocks)
         self._held: dict[tuple[int, int], bytes] = {}  # by flow and sequence number
         self._due: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by slot
         self._admitted = [0] * flows
         self._unrecorded: list[deque[bytes]] = [deque() for _ in range(flows)]
         self.keeps_packets = True
-        # By move: the slots from it to the delivery, if it is a packet's last hop.
-        steps = map(setup.layout.meaning_of, range(len(setup.layout.moves)))
-        self._left = np.array(
-            [
-                link.delay if link and part in (WHOLE, SENDING) and target == OUTSIDE else _NOT_LAST
-                for part, _, target, _, link in steps
-            ]
-        )
 
     @property
     def slot(self) -> int:
@@ -56,54 +48,42 @@ class Relay:
 
     def step(self, interfaces: Interfaces, end: int) -> tuple[list[Batch], int]:
         """Run the slots up to `end`, or some of them. Also returns the packets that it moved."""
-        if self._column == self._block.states.shape[1]:
-            self._block, self._column = next(self._blocks), 0
-        first = self.slot
-        slots = min(end - first, self._block.states.shape[1] - self._column)
+        if self.slot == self._block.end:
+            self._block = next(self._blocks)
+        stretch = range(self.slot, min(end, self._block.end))
         # What a wire brings is known already. Sent first, it can be answered within the slot.
-        moved = self._deliver(interfaces, first, slots)
+        moved = self._deliver(interfaces, stretch)
         flows, packets = interfaces.read()
+        hosts = self._source_of(flows, packets, stretch)
+        self._hold(flows, packets)
+        batches = [
+            batch._replace(events=batch.events.copy())  # which frees the engine's large array
+            for batch in self._engine.run(self._block, stretch.stop, (hosts,))
+        ]
+        for flow, seq, slot in hosts.settled_fates():
+            if slot == DROPPED:
+                del self._held[flow, seq]
+            else:
+                self._due[slot].append((flow, seq))
+        moved += len(packets) + self._deliver(interfaces, stretch)
+        return batches, moved
+
+    def _source_of(self, flows: Ints, packets: list[bytes], stretch: range) -> Hosts:
+        waiting = np.bincount(flows, minlength=self._flows)
+        sizes = np.array([len(packet) for packet in packets], np.int32)
+        by_flow = np.argsort(flows, kind="stable")
+        return Hosts.of(waiting, sizes[by_flow], stretch, self.in_flight)
+
+    def _hold(self, flows: Ints, packets: list[bytes]) -> None:
+        """The engine numbers each flow's packets in the same way."""
         for flow, packet in zip(flows.tolist(), packets, strict=True):
             self._held[flow, self._admitted[flow]] = packet
             self._admitted[flow] += 1
             if self.keeps_packets:
                 self._unrecorded[flow].append(packet)
-        block = self._with_arrivals(flows, packets, slots)
-        batches = [
-            batch._replace(events=batch.events.copy())  # which frees the engine's large array
-            for batch in self._engine.run(block, len(packets))
-        ]
-        self._block.cursors[self._flows :] = block.cursors[self._flows :] - len(packets)
-        self._column += slots
-        for batch in batches:
-            self._follow(batch.events)
-        return batches, moved + len(packets) + self._deliver(interfaces, first, slots)
 
-    def _with_arrivals(self, flows: Ints, packets: list[bytes], slots: int) -> Block:
-        """Packets that came while several slots were due are spread over them."""
-        states = self._block.states[:, self._column : self._column + slots].copy()
-        counts = np.bincount(flows, minlength=self._flows)
-        states[: self._flows] = (counts[:, None] + np.arange(slots)) // slots
-        sizes = np.array([len(packet) for packet in packets], np.int32)
-        sizes = np.concatenate([sizes[np.argsort(flows, kind="stable")], self._block.sizes])
-        cursors = self._block.cursors + len(packets)
-        cursors[: self._flows] = counts.cumsum() - counts
-        return Block(states, sizes, cursors)
-
-    def _follow(self, events: Records) -> None:
-        kinds, left = events["kind"], self._left[events["move"]]
-        ours = events["flow"] < self._flows
-        for key in events[ours & (kinds == DROP)][["flow", "seq"]].tolist():
-            del self._held[key]
-        last = ours & (kinds == REAL) & (left != _NOT_LAST)
-        slots = (events["slot"] + left)[last].tolist()
-        keys = zip(events["flow"][last].tolist(), events["seq"][last].tolist(), strict=True)
-        for slot, key in zip(slots, keys, strict=True):
-            if key in self._held:  # and was not lost on that link
-                self._due[slot].append(key)
-
-    def _deliver(self, interfaces: Interfaces, first: int, slots: int) -> int:
-        keys = [key for slot in range(first, first + slots) for key in self._due.pop(slot, ())]
+    def _deliver(self, interfaces: Interfaces, stretch: range) -> int:
+        keys = [key for slot in stretch for key in self._due.pop(slot, ())]
         if keys:
             interfaces.write([flow for flow, _ in keys], [self._held.pop(key) for key in keys])
         return len(keys)

@@ -85,9 +85,14 @@ class Places(NamedTuple):
 class Block(NamedTuple):
     """What chance and the traces bring in some slots."""
 
-    states: Ints  # the network state S(t): a row for each decision
+    first: int  # slot
+    states: Ints  # the network state S(t): a row for each decision, and a column for each slot
     sizes: Ints  # of the packets offered, flow after flow; empty unless the run is in bytes
-    cursors: Ints  # by flow: where its next size is
+    first_sizes: Ints  # by flow: where its sizes begin
+
+    @property
+    def end(self) -> int:
+        return self.first + int(self.states.shape[1])
 
 
 class Tables(NamedTuple):
@@ -106,7 +111,8 @@ class Tables(NamedTuple):
 
         `states` holds the largest state of each decision, and `units` a factor for each action.
         """
-        actions, moves = self.action_of_moves()[counted], self.moves[counted]
+        actions = self.action_of_moves()[counted]
+        moves = self.moves[counted]
         scales = np.where(self.actions["scaled"][actions], np.take(states, moves["decision"]), 1)
         scales = scales if units is None else np.ceil(scales * units[actions])
         keys = np.stack([groups[counted], moves["decision"], actions])
@@ -148,6 +154,7 @@ class Network:
     utilities: dict[int, Utility]  # by flow
     budgets: list[Budget]
     own_control: Callable[..., Any] | None
+    discipline_keys: dict[str, Any]  # the scenario's values of those that disciplines read
     inputs: list[str]  # how each file was read
     warnings: list[CodedWarning]
 
@@ -170,11 +177,14 @@ class Network:
         distinct = {process: process.distribution(self.slots) for process in set(self.processes)}
         return [distinct[process] for process in self.processes]
 
+    def spends(self) -> Ints:
+        """By action: which of the layout's spends it makes, or -1."""
+        return np.asarray(self.details["spend"].astype(np.int64) - 1)
+
     def offered(self, flow: int) -> float:
         """A slot's mean, in packets of an mtu."""
-        return self.laws[flow].mean * float(
-            self.rates[1 + flow] / self.full_size if self.sizes else 1
-        )
+        size = self.rates[1 + flow] / self.full_size if self.sizes else 1
+        return self.laws[flow].mean * float(size)
 
     @cached_property
     def units(self) -> Floats:
@@ -186,12 +196,13 @@ class Network:
 
         @cache
         def carried(process: Process, speeds: tuple[Speed, ...], slots: int) -> float:
+            if not slots:
+                return 0
             law = process.distribution(slots)
             return slots * float(_capacity(speeds, law.values) @ law.probabilities)
 
         links = [(self.processes[decision], speeds) for decision, speeds in self.speeds.items()]
-        totals = [carried(*link, end) - (first and carried(*link, first)) for link in links]
-        return [total / (end - first) for total in totals]
+        return [(carried(*link, end) - carried(*link, first)) / (end - first) for link in links]
 
     def fastest(self) -> float:
         """The most that any link carries in a slot when it is up, on average."""
@@ -227,7 +238,8 @@ class Network:
     def likely_peaks(self) -> list[int]:
         """The most that each queue takes or serves in a slot, leaving out freak states."""
         states = [law.quantile(1 - 0.1 / self.slots) for law in self.laws]
-        moves, peaks = self.tables.moves, np.zeros(len(self.layout.queues), np.int64)
+        moves = self.tables.moves
+        peaks = np.zeros(len(self.layout.queues), np.int64)
         for end in ("source", "target"):
             most = self.tables.most_moved(
                 states, np.ones(len(moves), np.bool_), moves[end], self.units
@@ -252,7 +264,7 @@ class Network:
             counts = states[: len(size_draws)].sum(axis=1, dtype=np.int64)
             sizes = [draw(count) for draw, count in zip(size_draws, counts.tolist(), strict=True)]
             joined = np.concatenate([np.zeros(0, np.int32), *sizes]).astype(np.int32)
-            yield Block(states, joined, np.cumsum(counts) - counts)
+            yield Block(first, states, joined, np.cumsum(counts) - counts)
 
 
 def _capacity(speeds: Sequence[Speed], states: Ints) -> Floats:

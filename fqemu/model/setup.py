@@ -36,17 +36,6 @@ _KEYS = {
 }
 
 
-class Managers(NamedTuple):
-    """The parameters of CoDel, in slots, and of RED, whose thresholds are shares of the buffer."""
-
-    target: float = 0
-    interval: float = 0
-    low: float = 0
-    high: float = 0
-    probability: float = 0
-    weight: float = 0
-
-
 class Limit(NamedTuple):
     """Of one queue's buffer."""
 
@@ -74,7 +63,6 @@ class Setup:
     links: LinkFacts
     traffic: TrafficFacts
     optimum: Optimum = field(default_factory=Optimum)
-    managers: Managers = field(default_factory=Managers)
     warnings: list[CodedWarning] = field(default_factory=list)
 
     @property

@@ -20,7 +20,7 @@ from fqemu.model.settings import (
     Timescales,
     TrafficFacts,
 )
-from fqemu.model.setup import Managers, Setup
+from fqemu.model.setup import Setup
 from fqemu.model.units import unit_of
 from fqemu.optimum.problem import Problem, tidy
 from fqemu.running.load import with_scale
@@ -95,7 +95,6 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         objectives=Objectives(network.utilities, network.budgets, drop_penalty=spec.drop_penalty),
         links=_link_facts(network),
         traffic=_traffic_facts(network),
-        managers=Managers(spec.target / slot_ns, spec.interval / slot_ns, *vars(spec.red).values()),
         warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from fqemu.model import limits
 from fqemu.model.controls import control_of
-from fqemu.model.disciplines import rule_of
+from fqemu.model.disciplines import DISCIPLINE_KEYS, rule_of
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Link, laid_out
 from fqemu.model.network import Network, Speed
@@ -98,6 +98,7 @@ class _Compiler:
             },
             budgets=self._budgets.budgets,
             own_control=None,
+            discipline_keys=spec.model_dump(include=DISCIPLINE_KEYS),
             inputs=list(dict.fromkeys(map(str, readings))),
             warnings=[
                 *self._graph.warnings,

@@ -11,7 +11,7 @@ from fqemu.model.format_1 import with_codes
 from fqemu.model.layout import Layout, Link
 from fqemu.model.objectives import Budget, Spend, Utility
 from fqemu.model.settings import Timescales
-from fqemu.model.setup import Managers, Setup
+from fqemu.model.setup import Setup
 from fqemu.model.warnings import fields_of, warnings_of
 
 
@@ -24,7 +24,7 @@ def setup_from_json(text: str) -> Setup:
     keys = with_codes(json.loads(text))
     keys["warnings"] = warnings_of(keys)
     del keys["warning_codes"]
-    keys["managers"] = Managers(*keys.get("managers", ()))
+    keys.pop("managers", None)  # release 1.1.0 stored these, and the scenario has them too
     keys["layout"] = _layout_from(keys["layout"])
     keys["timescales"] = Timescales(*keys.get("timescales", ()))
     keys["budgets"] = [Budget(*budget) for budget in keys.get("budgets", ())]

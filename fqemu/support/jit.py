@@ -31,7 +31,6 @@ _CONSTANTS = (
     "model/limits.py",
     "model/disciplines.py",
     "model/network.py",
-    "engine/controls/seam.py",
     "engine/controls/seen.py",
     "auditing/faults.py",
     "inputs/captures/pcap_walk.py",

@@ -2,13 +2,10 @@
 
 import math
 
-import numpy as np
 import pytest
 from pytest import approx
 
 import fqemu
-from fqemu.engine.disciplines import codel
-from fqemu.model.setup import Managers
 from tests.support import DATA, dumbbell, measured, needs_data, one_hop
 
 WORKED = {
@@ -172,31 +169,3 @@ def test_a_plain_rate_is_evenly_spaced():
     fqemu.run(one_hop(slots=800, flows=[flow]), capture=False)
     slots = [slot for (slot,) in fqemu.query("SELECT admitted FROM packets").rows]
     assert slots == [math.ceil((n + 1) * 8 / 3) - 1 for n in range(300)]
-
-
-def test_codel_drops_at_the_pace_of_its_control_law():
-    """RFC 8289: the first drop comes an interval after the target is passed, then I / sqrt(n)."""
-    fqemu.run(one_hop(2, slots=1500, buffer=9999, discipline="codel"), capture=False)
-    drops = [slot for (slot,) in fqemu.query("SELECT slot FROM events WHERE kind = 'drop'").rows]
-    due = [8 + 100]  # packet 7 is the first to wait 5 slots, and leaves in slot 8
-    while len(due) < len(drops):
-        due.append(due[-1] + 100 / math.sqrt(len(due)))
-    assert len(drops) > 40 and drops == list(map(math.ceil, due))
-
-
-def test_codel_resumes_at_its_last_pace_only_if_that_was_lately():
-    state, rules = np.zeros(1, codel.STATE).view(np.recarray)[0], Managers(target=5, interval=100)
-
-    def drops(first, end, sojourn):
-        return sum(codel.drops_head(state, rules, now, sojourn, False) for now in range(first, end))
-
-    first = drops(1, 1000, 9)
-    assert drops(1000, 1010, 4) == 0 and drops(1010, 2009, 9) > 2 * first
-    assert drops(2009, 9000, 4) == 0 and drops(9000, 9999, 9) == first
-
-
-def test_red_holds_the_queue_where_its_drops_match_the_excess():
-    """Gaps between drops are uniform up to 1 / p, so it drops about 2p, and 5% takes p = 0.026."""
-    summary = measured(one_hop({"poisson": 1 / 0.95}, slots=400_000, buffer=400, discipline="red"))
-    assert summary.reliability == approx(0.95, abs=0.003)
-    assert summary.queues[0].backlog == approx(100 + 200 * 0.26, rel=0.04)

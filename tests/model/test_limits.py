@@ -14,6 +14,7 @@ import lz4.frame
 import pytest
 
 import fqemu
+from fqemu.engine.compiled.memory import Memory
 from fqemu.inputs.compression import zstd
 from fqemu.model import limits
 from fqemu.store import cells
@@ -103,15 +104,13 @@ def test_sequence_numbers_pass_16_bits_in_frames():
 
 
 def test_a_sequence_number_too_large_for_the_log_is_refused(monkeypatch):
-    from fqemu.engine.compiled import engine as compiled
+    begin = Memory.__init__
 
-    begin = compiled._Memory.__init__
+    def nearly_spent(memory, *arguments, **keywords):
+        begin(memory, *arguments, **keywords)
+        memory.queues.admitted[:] = cells.MOST_NUMBER
 
-    def nearly_spent(memory, *arguments):
-        begin(memory, *arguments)
-        memory.state.admitted[:] = cells.MOST_NUMBER
-
-    monkeypatch.setattr(compiled._Memory, "__init__", nearly_spent)
+    monkeypatch.setattr(Memory, "__init__", nearly_spent)
     assert "outgrown the log" in refusal(fqemu.run, WORKED_EXAMPLE)
 
 

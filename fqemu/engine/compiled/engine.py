@@ -1,137 +1,103 @@
-"""The compiled engine: gives the slot loop its memory, and hands on what it makes in batches."""
+"""Runs a compiled slot loop, and hands on what it makes in batches."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
-import numpy as np
-
-from fqemu.engine.compiled import pool as buffers
-from fqemu.engine.compiled.slot import emulate, repeat
-from fqemu.engine.compiled.state import QUEUE, Links, Output, State
-from fqemu.engine.controls.backpressure import Controller
-from fqemu.engine.controls.seam import seam_of
-from fqemu.engine.overload import require_within_limits
+from fqemu.engine.compiled.memory import Memory
+from fqemu.engine.compiled.plain_slot import emulate_plain
+from fqemu.engine.compiled.service import Service
+from fqemu.engine.compiled.slot import Forwarding, Traffic, emulate
+from fqemu.engine.compiled.transit import Transit
+from fqemu.engine.compiled.turns import Turns
+from fqemu.engine.controls import Controls
+from fqemu.engine.controls.controller import Controller
+from fqemu.engine.controls.decide import Rules
+from fqemu.engine.disciplines import discipline_parts
+from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
-from fqemu.model.events import EVENT, OUTSIDE, REAL, Batch
-from fqemu.model.network import Block, Network, Routing
+from fqemu.engine.sources.interface import Offers, most_offered
+from fqemu.engine.sources.processes import Processes
+from fqemu.model.events import Batch
+from fqemu.model.network import Block, Network
 from fqemu.model.setup import Setup
-from fqemu.support.arrays import Floats, Records
+from fqemu.support.arrays import Records
 from fqemu.support.threads import ahead
 
-_BATCH_EVENTS = 2**18
-_BATCH_SLOTS = 50_000
+_BLOCK_SLOTS = 50_000
 _BLOCK_NUMBERS = 2**21
-_NO_ROUTING = Routing(np.zeros(0, np.int64), np.zeros((0, 0), np.int32), [])
-_FIRST_PACE, _BATCH_SECONDS = 64, 0.5  # compiled code is deaf to Ctrl-C, and slots can be slow
-
-
-class _Memory:
-    def __init__(self, setup: Setup, routing: Routing = _NO_ROUTING, farthest: int = 0) -> None:
-        self._setup, layout = setup, setup.layout
-        is_plain = not (setup.practical or layout.landings or setup.discipline.part)
-        self.links = None if is_plain else Links.of(setup, routing, farthest)
-        queues = np.zeros(len(layout.queues), QUEUE)
-        queues["fake"] = queues["start"] = setup.buffers.start
-        queues["limit"], queues["in_bytes"] = zip(*setup.limits(), strict=True)
-        queues["in_bytes"] |= setup.rule.placeholder
-        self._wires = sum(link.has_wire for link in layout.links.values())
-        self._rings = len(queues) + (len(self.links.lines) if self.links and self._wires else 0)
-        admitted = np.zeros(len(layout.flows), np.int64)
-        self.state = State(
-            setup.rule, queues, buffers.empty_rings(self._rings), admitted, layout.moves
-        )
-
-    def output(self, slot: int, costs: Floats, most_admitted: int, most_moved: int) -> Output:
-        """Room for a batch, with spare entries for at least one slot."""
-        queues, pool = self.state.queues, self.state.pool
-        in_flight = len(pool) - self._rings - queues["real"][OUTSIDE]
-        require_within_limits(self._setup, slot, in_flight, queues["real"][1:], queues["fake"][1:])
-        if queues["real"][OUTSIDE] < (spares := most_admitted + self._wires):
-            more = max(len(pool) // 2, 2 * spares, 4096)
-            self.state = self.state._replace(pool=buffers.with_spares(pool, more))
-            queues["real"][OUTSIDE] += more
-        # In a slot a packet is served and dropped; over a wire it lands too, or is lost.
-        entries = len(self.state.pool)
-        one_slot = (
-            len(self.state.moves)
-            + len(self._setup.layout.links)
-            + (3 * entries if self.links else 2 * min(entries, most_moved))
-        )
-        events = np.empty(_BATCH_EVENTS + one_slot, EVENT)
-        return Output(events, np.empty(one_slot, np.uint32), costs, _BATCH_EVENTS, spares)
+# Compiled code is deaf to Ctrl-C, and slots can be slow, so batches grow only to this length.
+_BATCH_SECONDS = 0.5
+_FIRST_BATCH_SLOTS = 64
 
 
 class CompiledEngine:
     def __init__(self, network: Network, setup: Setup, forced: bool = False) -> None:
-        """If `forced`, each slot's actions are those that `seam.forced` holds."""
-        self._network, self._controller = network, Controller.of(network)
-        self._memory = _Memory(setup, network.routing, int(network.details["hops"].max()))
-        self._rates = Rates.of(network) if self._memory.links else None
-        self.seam, self._hook = seam_of(network, setup, forced)
-        self._seam = self.seam if self.seam.is_used else None
-        self._pace = _FIRST_PACE
+        """If `forced`, each slot's actions are those that `controls.forced` holds."""
+        self._network = network
+        self._is_plain = not (setup.practical or setup.layout.landings or setup.discipline.part)
+        self.controls, self._hook = Controls.of(network, setup, forced)
+        self._rules = Rules.of(network, setup, self.controls)
+        self._controller = Controller.of(network, setup)
+        self._batch_slots = _FIRST_BATCH_SLOTS
         self.slot = 0
+        if self._is_plain:
+            self._memory = Memory(setup, disciplines=())
+            return
+        self._memory = Memory(setup, discipline_parts(setup, network.discipline_keys))
+        self._rates = Rates.of(network)
+        self._offers = Offers.of(self._controller.states, self._rates, len(network.sizes))
+        self._is_last_hop = setup.layout.is_last_hop()
+        self._forwarding = Forwarding(
+            Turns.of(network, setup.practical),
+            Service.of(setup, network.routing),
+            Transit.of(setup),
+        )
 
     @property
     def queues(self) -> Records:
-        return self._memory.state.queues
+        """By queue, with the fields `real` and `fake`."""
+        return self._memory.queues.rows
 
-    def run(self, block: Block, unforeseen: int = 0) -> Iterator[Batch]:
-        """`unforeseen` is the most packets that a slot brings beyond its processes' peaks."""
-        network, memory, column = self._network, self._memory, 0
-        while left := block.states.shape[1] - column:
-            costs, began = np.empty(min(left, self._pace)), time.monotonic()
-            out = memory.output(
-                self.slot, costs, network.most_admitted + unforeseen, network.most_moved
+    def run(self, block: Block, end: int | None = None, sources: Parts = ()) -> Iterator[Batch]:
+        """The slots up to `end`, or to the end of the block. `sources` act beside its processes."""
+        if block.first == self.slot:
+            self._processes = Processes.of(self._network, block)
+        end = block.end if end is None else end
+        while self.slot < end:
+            began = time.monotonic()
+            slots = range(self.slot, min(end, self.slot + self._batch_slots))
+            batch = self._run_batch(block, slots, (self._processes, *sources))
+            fitting = len(batch.costs) * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
+            self._batch_slots = int(min(8 * self._batch_slots, 1 + fitting, 2**30))
+            self.slot = batch.end
+            yield batch
+
+    def _run_batch(self, block: Block, slots: range, sources: Parts) -> Batch:
+        memory = self._memory
+        if self._is_plain:
+            log = memory.new_log(slots, most_offered(sources), self._network.most_moved)
+            went_well = emulate_plain(memory.queues, self._rules, self._controller, block, log)
+        else:
+            log = memory.new_log(slots, most_offered(sources))
+            self._offers = self._offers.with_room_for(sources)
+            traffic = Traffic(block, self._rates, sources, self._offers, self._is_last_hop)
+            went_well = emulate(
+                traffic, memory.queues, self._forwarding, self._rules, self._controller, log
             )
-            slots, events = emulate(
-                memory.state,
-                memory.links,
-                out,
-                self.slot,
-                self._controller,
-                self._rates,
-                self._seam,
-                block,
-                column,
-            )
-            if self._hook and self.seam.fault[0]:
-                raise self._hook.fault(self.slot + slots)
-            fitting = slots * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
-            self._pace = int(min(8 * self._pace, 1 + fitting, 2**30))
-            self.slot, column = self.slot + slots, column + slots
-            yield Batch(self.slot - slots, out.costs[:slots], out.events[:events])
+        if self._hook and not went_well:
+            raise self._hook.fault(int(log.cursor.slot))
+        return log.batch()
 
 
 def run_compiled(
-    network: Network, setup: Setup, batch_slots: int = _BATCH_SLOTS, overlap: bool = False
+    network: Network, setup: Setup, block_slots: int = _BLOCK_SLOTS, overlap: bool = False
 ) -> Iterator[Batch]:
     """With `overlap`, drawing states, emulating and the caller's own work go on at once."""
-    numbers = len(network.decisions) + (network.most_admitted if network.sizes else 0)
-    blocks = network.blocks(
-        setup.seed, setup.slots, max(1, min(batch_slots, _BLOCK_NUMBERS // numbers))
-    )
+    numbers_a_slot = len(network.decisions) + (network.most_admitted if network.sizes else 0)
+    length = max(1, min(block_slots, _BLOCK_NUMBERS // numbers_a_slot))
+    blocks = network.blocks(setup.seed, setup.slots, length)
     engine = CompiledEngine(network, setup)
     if overlap:
         return ahead(chain.from_iterable(map(engine.run, ahead(blocks))))
     return chain.from_iterable(map(engine.run, blocks))
-
-
-def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
-    """Push a log's moves through the buffers that `setup` describes."""
-    memory = _Memory(setup)
-    is_new = setup.layout.moves["source"] == OUTSIDE
-    is_spend = setup.layout.is_spend()
-    for batch in logged:
-        events = batch.events
-        admissions = events[is_new[events["move"]] & (events["kind"] == REAL)]
-        most_admitted = int(np.bincount(admissions["slot"] - batch.first).max(initial=0))
-        most_moved = int(np.bincount(events["slot"] - batch.first, events["count"]).max(initial=0))
-        while len(batch.costs):
-            out = memory.output(batch.first, batch.costs, most_admitted, most_moved)
-            slots, count = repeat(
-                memory.state, memory.links, out, batch.first, batch.events, is_spend
-            )
-            yield Batch(batch.first, batch.costs[:slots], out.events[:count])
-            _, batch = batch.split(batch.first + slots)

@@ -1,73 +1,101 @@
-"""The compiled engine's buffers: one pool of packets, and a doubly linked ring for each queue.
+"""The compiled engine's packets: one pool of entries, and a doubly linked ring for each queue.
 
-Entry q of the pool anchors queue q's ring. The ring of outside holds the spare entries, and each
-wire has a ring too. Memory thus follows the packets in flight, whatever the buffer size.
+Entry q anchors the ring of queue q, and the wires' anchors come after those. The other entries are
+packets or spares. Memory thus follows the packets in flight, whatever the size of the buffers.
 """
+
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.events import OUTSIDE
-from fqemu.support.arrays import Records
+from fqemu.support.arrays import Record, Records, records_of
 from fqemu.support.jit import inline
 
-PACKET = np.dtype(
+_ENTRY = np.dtype(
     [
         ("seq", "i8"),
         ("born", "i8"),
-        ("since", "i8"),
-        ("older", "u4"),
+        ("since", "i8"),  # the slot in which it came to its queue or wire
+        ("older", "u4"),  # its neighbours in its ring
         ("newer", "u4"),
-        ("size", "i4"),  # in the run's unit; on a wire, below 0 for so many fake ones
+        ("size", "i4"),  # in the run's unit
         ("hops", "u4"),
-        ("move", "u4"),  # on a wire: by which it will land
         ("flow", "u2"),
+        # Only on a wire:
+        ("is_fake", "?"),  # it stands for fake packets, to the amount of `size`
+        ("move", "u4"),  # by which it lands
+        ("lands", "i8"),
     ],
     align=True,
 )
+_SPARES = np.dtype([("first", "u4"), ("count", "u4")])  # the rest follow by `newer`
 
 
-def empty_rings(queues: int) -> Records:
-    pool = np.zeros(queues, PACKET)
-    pool["older"] = pool["newer"] = np.arange(queues)
-    return pool
+class Pool(NamedTuple):
+    entries: Records
+    spares: Record
 
+    @classmethod
+    def of(cls, rings: int) -> Self:
+        entries = np.zeros(rings, _ENTRY)
+        entries["older"] = entries["newer"] = np.arange(rings)
+        return cls(entries, records_of(1, _SPARES)[0])
 
-def with_spares(pool: Records, count: int) -> Records:
-    """A larger pool, with `count` more entries in the ring of outside."""
-    first, last = len(pool), len(pool) + count - 1
-    grown = np.zeros(last + 1, PACKET)
-    grown[:first] = pool
-    older, newer = grown["older"], grown["newer"]
-    older[first:], newer[first:] = np.arange(first - 1, last), np.arange(first + 1, last + 2)
-    newest = older[OUTSIDE]
-    newer[newest], older[first] = first, newest
-    newer[last], older[OUTSIDE] = OUTSIDE, last
-    return grown
-
-
-@inline
-def push(pool: Records, queue: int, entry: int) -> None:
-    newest = pool[queue].older
-    pool[entry].older, pool[entry].newer = newest, queue
-    pool[newest].newer = pool[queue].older = entry
+    def with_spares(self, count: int) -> Self:
+        first = len(self.entries)
+        entries = np.zeros(first + count, _ENTRY)
+        entries[:first] = self.entries
+        entries["newer"][first:] = np.arange(first + 1, first + count + 1)
+        entries["newer"][-1] = self.spares.first
+        self.spares.first = first
+        self.spares.count += count
+        return self._replace(entries=entries)
 
 
 @inline
-def peek(pool: Records, queue: int, newest: bool) -> int:
-    """The entry that `pop` would give; `queue` itself if the ring is empty."""
-    entry: int = pool[queue].older if newest else pool[queue].newer
+def take_spare(pool: Pool) -> int:
+    entry: int = pool.spares.first
+    pool.spares.first = pool.entries[entry].newer
+    pool.spares.count -= 1
     return entry
 
 
 @inline
-def pop(pool: Records, queue: int, newest: bool) -> int:
-    anchor = pool[queue]
-    if newest:
-        entry: int = anchor.older
-        anchor.older = pool[entry].older
-        pool[anchor.older].newer = queue
-    else:
-        entry = anchor.newer
-        anchor.newer = pool[entry].newer
-        pool[anchor.newer].older = queue
+def release(pool: Pool, entry: int) -> None:
+    """The entry stays readable until the next `take_spare`."""
+    pool.entries[entry].newer = pool.spares.first
+    pool.spares.first = entry
+    pool.spares.count += 1
+
+
+@inline
+def insert_after(entries: Records, older: int, entry: int) -> None:
+    newer = entries[older].newer
+    entries[entry].older = older
+    entries[entry].newer = newer
+    entries[older].newer = entry
+    entries[newer].older = entry
+
+
+@inline
+def append(entries: Records, ring: int, entry: int) -> None:
+    newest = entries[ring].older
+    entries[entry].older = newest
+    entries[entry].newer = ring
+    entries[newest].newer = entry
+    entries[ring].older = entry
+
+
+@inline
+def remove(entries: Records, entry: int) -> None:
+    older = entries[entry].older
+    newer = entries[entry].newer
+    entries[older].newer = newer
+    entries[newer].older = older
+
+
+@inline
+def head(entries: Records, ring: int, newest: bool) -> int:
+    """A ring's oldest entry or its newest. That of an empty ring is the anchor."""
+    entry: int = entries[ring].older if newest else entries[ring].newer
     return entry

@@ -1,158 +1,102 @@
-"""The service step of the compiled engine. Equation numbers are the paper's.
+"""A move from a queue, in bytes or in packets. Equation numbers are the paper's."""
 
-Each function writes its events from `at` on, and returns where they end. The slot's first event is
-at `first`.
-"""
+from typing import NamedTuple, Self
 
-from fqemu.engine.chance import uniform
-from fqemu.engine.compiled.pool import peek, pop, push
-from fqemu.engine.compiled.state import Links, Output, State, log, log_count
-from fqemu.engine.disciplines.codel import drops_head
-from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
-from fqemu.support.arrays import Ints, Record
+import numpy as np
+
+from fqemu.engine.compiled.event_log import NEVER, EventLog, log_amount, log_packet
+from fqemu.engine.compiled.pool import Pool, release, take_spare
+from fqemu.engine.compiled.queues import Queues, next_to_send, take
+from fqemu.engine.compiled.transit import NO_WIRE, Transit, put_on_wire
+from fqemu.engine.disciplines.interface import NO_PACKET
+from fqemu.engine.links.interface import Crossing, is_lost, landing_slot
+from fqemu.model.events import DROP, FAKE, REAL
+from fqemu.model.network import Routing
+from fqemu.model.setup import Setup
+from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline, unsigned
 
 
-@inline
-def take_spare(state: State) -> int:
-    state.queues[OUTSIDE].real -= 1
-    return pop(state.pool, OUTSIDE, True)
+class Service(NamedTuple):
+    credits: Ints  # by decision: what it has saved up for a packet that did not fit
+    sends_blanks: bool  # fake packets beyond those that the counter holds, as in the paper
+    commodities: Ints  # these two are the router's `Routing`, or empty
+    routes: Ints
 
-
-@inline
-def release(state: State, entry: int) -> None:
-    push(state.pool, OUTSIDE, entry)
-    state.queues[OUTSIDE].real += 1
-
-
-@inline
-def take(state: State, links: Links | None, index: int, newest: bool) -> int:
-    """A real packet out of a queue."""
-    queue, entry = state.queues[index], pop(state.pool, index, newest)
-    if links is None:
-        queue.real -= 1
-    else:
-        queue.real, queue.held = queue.real - state.pool[entry].size, queue.held - 1
-    return entry
-
-
-@inline
-def admit(
-    state: State,
-    out: Output,
-    first: int,
-    at: int,
-    slot: int,
-    index: int,
-    count: int,
-    sizes: Ints,
-) -> int:
-    """A move from outside: so many new packets, or as many turned away. No `sizes`: each is 1."""
-    move = state.moves[index]
-    if move.target == OUTSIDE:
-        log_count(out, at, slot, DECLINED, index, count).flow = move.flow
-        return at + 1
-    for turn in range(count):
-        entry = out.entries[unsigned(at - first)] = take_spare(state)
-        packet = state.pool[entry]
-        packet.flow, packet.seq = move.flow, state.admitted[move.flow]
-        packet.born, packet.since, packet.hops = slot, slot, 0
-        packet.size = sizes[turn] if len(sizes) else 1
-        state.admitted[move.flow] += 1
-        log(out, at, slot, REAL, index, packet)
-        at += 1
-    return at
+    @classmethod
+    def of(cls, setup: Setup, routing: Routing) -> Self:
+        credits = np.zeros(setup.layout.decisions, np.int64)
+        return cls(credits, not setup.practical, routing.commodities, routing.routes)
 
 
 @inline
 def serve(
-    state: State,
-    links: Links | None,
-    out: Output,
-    first: int,
-    at: int,
-    slot: int,
-    index: int,
-    credit: int,
-) -> int:
-    """A move from a queue: real packets first (eq. 13), and the rest fake (eq. 14 and 19)."""
-    move = state.moves[index]
-    source, made, turn = state.queues[move.source], index, 0
-    if links is not None:
-        credit += links.lines[move.decision].credit
-    while credit and source.real:
-        if links is not None:
-            at = _turn_to_head(state, links, out, at, slot, move.source)
-            head = state.pool[peek(state.pool, move.source, state.rule.serves_newest)]
-            if head.size > credit:
-                break
-            source.judged = False
-            if len(links.routes):
-                made = index + links.routes[move.decision, links.commodities[head.flow]]
-        entry = out.entries[unsigned(at - first)] = take(
-            state, links, move.source, state.rule.serves_newest
-        )
-        packet = state.pool[entry]
-        packet.hops, credit = packet.hops + 1, credit - packet.size
-        log(out, at, slot, REAL, made, packet)
-        at += 1
-        if links is not None:
-            at, turn = _send(state, links, out, at, slot, made, entry, turn), turn + 1
-    if links is not None:
-        links.lines[move.decision].credit = credit if source.real else 0
-        credit = 0 if source.real else min(credit, source.fake) if links.practical else credit
-    if credit and state.rule.keeps_fakes:
-        source.fake = max(source.fake - credit, 0)
-        log_count(out, at, slot, FAKE, index, credit)
-        at += 1
-        if links is not None:
-            _send_fakes(state, links, links.lines[move.decision], slot, index, credit)
-    return at
-
-
-@inline
-def _turn_to_head(state: State, links: Links, out: Output, at: int, slot: int, index: int) -> int:
-    """CoDel judges a packet now. If it waited for the credit, large ones would fare worse."""
-    queue = state.queues[index]
-    if state.rule.drops_early:
-        links.red[index].busy = slot
-    while state.rule.drops_at_head and not queue.judged:
-        head = state.pool[peek(state.pool, index, False)]
-        is_short = queue.real - head.size <= links.full_size
-        if drops_head(links.codel[index], links.managers, slot, slot - head.since, is_short):
-            log(out, at, slot, DROP, links.head_drops + index, head)
-            release(state, take(state, links, index, False))
-            at += 1
-        else:
-            queue.judged = True
-    return at
+    queues: Queues, service: Service, transit: Transit, log: EventLog, index: int, amount: int
+) -> None:
+    """Real packets first, while the credit covers them (eq. 13), and then fake ones (eq. 14)."""
+    move = queues.moves[index]
+    queue = queues.rows[move.source]
+    entries = queues.pool.entries
+    link = np.int64(move.decision)
+    credit = service.credits[link] + amount
+    turn = 0
+    while credit and queue.real:
+        entry = next_to_send(queues, log, move.source)
+        if entry == NO_PACKET or entries[entry].size > credit:
+            break
+        packet = entries[entry]
+        take(queue, entries, entry)
+        queue.last_sent = log.cursor.slot
+        credit -= packet.size
+        packet.hops += 1
+        route = service.routes[link, service.commodities[packet.flow]] if len(service.routes) else 0
+        _send(queues, transit, log, Crossing(link, log.cursor.slot, turn), index + route, entry)  # type: ignore[arg-type]
+        turn += 1
+    if queue.real:
+        service.credits[link] = credit
+        return
+    service.credits[link] = 0
+    fake = credit if service.sends_blanks else min(credit, queue.fake)
+    if fake and queues.rule.keeps_fakes:
+        queue.fake = max(queue.fake - fake, 0)  # eq. 19
+        log_amount(log, FAKE, index, fake, 0)
+        _send_fakes(queues.pool, transit, Crossing(link, log.cursor.slot, turn), index, fake)  # type: ignore[arg-type]
 
 
 @inline
 def _send(
-    state: State, links: Links, out: Output, at: int, slot: int, index: int, entry: int, turn: int
-) -> int:
-    """Put a packet on its link's wire, if that has one. A lost packet travels on as fake."""
-    line, packet = links.lines[state.moves[index].decision], state.pool[entry]
-    if not line.ring:
-        return at
-    packet.since, packet.move = slot, index + links.landings
-    if line.loss and uniform(line.key, slot, turn) < line.loss:
-        log(out, at, slot, DROP, index, packet)
-        release(state, entry)
-        if state.rule.keeps_fakes:
-            _send_fakes(state, links, line, slot, index, packet.size)
-        return at + 1
-    push(state.pool, line.ring, entry)
-    return at
+    queues: Queues, transit: Transit, log: EventLog, crossing: Crossing, move: int, entry: int
+) -> None:
+    """Log a real packet's service, and put it on the link's wire if that has one."""
+    entries = queues.pool.entries
+    place = unsigned(log_packet(log, REAL, move, entries, entry))
+    sender = transit.senders[crossing.link]
+    if sender.wire == NO_WIRE:
+        log.lands[place] = crossing.slot
+        return
+    packet = entries[entry]
+    packet.since = crossing.slot
+    if is_lost(transit.parts, crossing):
+        log.lands[place] = NEVER
+        log_packet(log, DROP, move, entries, entry)
+        release(queues.pool, entry)
+        if queues.rule.keeps_fakes:  # it travels on as a fake one
+            _send_fakes(queues.pool, transit, crossing, move, packet.size)
+        return
+    packet.is_fake = False
+    packet.move = move + transit.landings
+    packet.lands = log.lands[place] = landing_slot(transit.parts, crossing)
+    put_on_wire(sender, entries, entry)
 
 
 @inline
-def _send_fakes(
-    state: State, links: Links, line: Record, slot: int, index: int, count: int
-) -> None:
-    if line.ring:
-        entry = take_spare(state)
-        fakes = state.pool[entry]
-        fakes.size, fakes.since, fakes.move = -count, slot, index + links.landings
-        push(state.pool, line.ring, entry)
+def _send_fakes(pool: Pool, transit: Transit, crossing: Crossing, move: int, amount: int) -> None:
+    sender = transit.senders[crossing.link]
+    if sender.wire != NO_WIRE:
+        entry = take_spare(pool)
+        fakes = pool.entries[entry]
+        fakes.is_fake = True
+        fakes.size = amount
+        fakes.move = move + transit.landings
+        fakes.lands = landing_slot(transit.parts, crossing)
+        put_on_wire(sender, pool.entries, entry)

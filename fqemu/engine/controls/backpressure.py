@@ -1,4 +1,7 @@
-"""Drift-plus-penalty: each decision takes the action of least weight (the paper's eq. 3).
+"""Drift-plus-penalty, compiled: each decision takes the action of least weight (eq. 3).
+
+frames/drift_plus_penalty.py has the same rule in plain Python. This one saves work: of the queues
+that a link can serve it weighs only the steepest, which is the best in every mode.
 
 A router is the case in which V is 0 and no queue is seen beyond the link's own.
 """
@@ -7,134 +10,131 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.controls.steepest import WAY, steepest
+from fqemu.engine.controls.controller import Controller, amount_of, is_open
 from fqemu.engine.rates import Rates
-from fqemu.engine.scheduler import Scheduler
-from fqemu.model.network import ANY_STATE, Network, Tables
-from fqemu.support.arrays import Floats, Ints, Record, Records
+from fqemu.model.network import Network
+from fqemu.model.setup import Setup
+from fqemu.support.arrays import Floats, Record, Records, records_of
 from fqemu.support.jit import inline, prefetch
 
 _MENU = np.dtype(
     [
-        *((name, "u4") for name in ("idle", "first", "end")),  # actions; a link's leave out idling
-        *((name, "u4") for name in ("first_way", "end_way", "modes")),  # if it has several ways
-        ("least", "f8"),  # the weight to beat
+        ("default", "u4"),  # the action to take if none on the menu beats `least`
+        ("first", "u4"),  # the actions to weigh
+        ("end", "u4"),
+        ("first_way", "u4"),  # these three are 0 but for a link with several ways
+        ("end_way", "u4"),
+        ("modes", "u4"),
+        ("least", "f8"),
     ]
 )
+# A way is one queue that a link can serve, and the queue that it would send to.
+_WAY = np.dtype([("source", "u4"), ("target", "u4"), ("bias", "f8")])
 
 
-class Controller(NamedTuple):
-    tables: Tables
-    scheduler: Scheduler
-    menus: Records  # by decision
+class Menus(NamedTuple):
+    """Which actions each decision weighs."""
+
+    rows: Records  # by decision
     ways: Records
-    backlog: Floats  # Q = real + fake, which the engine fills in; 0 for outside
-    chosen: Ints  # an action for each decision
-    weights: Floats  # of the chosen actions
-    order: Ints  # in which the decisions act, which the engine fills in
 
     @classmethod
-    def of(cls, network: Network) -> Self:
-        decisions = len(network.decisions)
-        return cls(
-            # Budgets write their prices into the actions.
-            network.tables._replace(actions=network.tables.actions.copy())
-            if network.budgets
-            else network.tables,
-            Scheduler.of(network.conflicts),
-            *_menus(network),
-            np.zeros(len(network.layout.queues)),
-            np.zeros(decisions, np.uint32),
-            np.zeros(decisions),
-            np.zeros(decisions, np.uint32),
-        )
+    def of(cls, network: Network, setup: Setup) -> Self:
+        spans = network.tables.decisions
+        rows = records_of(len(spans), _MENU)
+        rows["default"] = rows["first"] = spans["first_action"]
+        rows["end"] = spans["end_action"]
+        rows["least"] = np.inf
+        links = list(network.speeds)
+        if setup.control.traits.gains:  # which pick the links' actions
+            return cls(rows[: links[0]] if links else rows, np.zeros(0, _WAY))
+        rows["first"][links] += 1  # idling weighs 0, and wins a tie
+        rows["least"][links] = 0
+        by_link = [_ways_of(network, link) for link in links]
+        first_way = 0
+        for link, ways in zip(links, by_link, strict=True):
+            if len(ways):
+                rows[link].first_way = first_way
+                rows[link].end_way = first_way + len(ways)
+                rows[link].modes = len(network.speeds[link])
+                first_way += len(ways)
+        return cls(rows, np.concatenate([np.zeros(0, _WAY), *by_link]))
 
 
-def _menus(network: Network) -> tuple[Records, Records]:
-    spans, actions = network.tables.decisions, network.tables.actions
-    menus, ways, count = np.zeros(len(spans), _MENU), list[Records](), 0
-    menus["idle"] = menus["first"] = spans["first_action"]
-    menus["end"], menus["least"] = spans["end_action"], np.inf
-    for decision, speeds in network.speeds.items():
-        menu, modes = menus[decision], len(speeds)
-        menu["first"], menu["least"] = menu["first"] + 1, 0
-        fastest = max(range(modes), key=lambda mode: speeds[mode].amount)
-        sends = actions[menu["first"] + fastest : menu["end"] : modes]
-        if len(sends) > 1 and speeds[fastest].amount:
-            ways.append(np.zeros(len(sends), WAY))
-            ways[-1]["source"], ways[-1]["target"] = sends["source"], sends["target"]
-            ways[-1]["bias"] = sends["offset"] / sends["count"]
-            menu["first_way"], menu["end_way"], menu["modes"] = count, count + len(sends), modes
-            count += len(sends)
-    return menus, np.concatenate([np.zeros(0, WAY), *ways])
-
-
-@inline
-def amount_of(controller: Controller, rates: Rates | None, index: int, state: int) -> int:
-    """What an action's counts are multiplied by. `rates` is None in the paper's plain model."""
-    scale = state if controller.tables.actions[index].scaled else 1
-    if rates is not None:
-        detail = rates.details[index]
-        scale = rates.rates[detail.rate].amount * (1 if detail.offered else scale)
-    return scale
+def _ways_of(network: Network, link: int) -> Records:
+    """None, if it has no choice of them."""
+    speeds = network.speeds[link]
+    idle, end = network.tables.decisions[link].tolist()
+    fastest = max(range(len(speeds)), key=lambda mode: speeds[mode].amount)
+    sends = network.tables.actions[idle + 1 + fastest : end : len(speeds)]
+    if len(sends) < 2 or not speeds[fastest].amount:
+        return np.zeros(0, _WAY)
+    ways = np.zeros(len(sends), _WAY)
+    ways["source"] = sends["source"]
+    ways["target"] = sends["target"]
+    ways["bias"] = sends["offset"] / sends["count"]
+    return ways
 
 
 @inline
-def _drift(move: Record, backlog: Floats) -> float:
-    return float(move.count * (backlog[move.target] - backlog[move.source]))
+def _steepest(ways: Records, backlog: Floats, needs_backlog: bool) -> int:
+    """Which of a link's ways falls the most. The first of equals wins."""
+    best = 0
+    least = np.inf
+    for index, way in enumerate(ways):
+        slope = way.bias + (backlog[way.target] - backlog[way.source])
+        if slope < least and (backlog[way.source] or not needs_backlog):
+            best = index
+            least = slope
+    return best
 
 
 @inline
-def weight_of(action: Record, amount: int, controller: Controller) -> float:
-    """V * cost + sum(count * (Q[to] - Q[from]))"""
-    drift = action.offset + _drift(action, controller.backlog)
-    if action.several:
-        for index in range(action.first_move + 1, action.end_move):
-            drift += _drift(controller.tables.moves[index], controller.backlog)
-    weight: float = action.penalty + amount * drift
-    return weight
-
-
-@inline
-def fits_state(action: Record, state: int) -> bool:
-    return bool(action.state == state or action.state == ANY_STATE)
-
-
-@inline
-def is_open(controller: Controller, rates: Rates | None, index: int, state: int) -> bool:
-    action = controller.tables.actions[index]
-    if rates is not None:  # noqa: SIM102 (numba prunes this test only if it stands alone)
-        if rates.details[index].needs_backlog and controller.backlog[action.source] == 0:
-            return False
-    return fits_state(action, state)
-
-
-@inline
-def narrow(controller: Controller, rates: Rates | None) -> None:
+def _narrow(menus: Menus, actions: Records, rates: Rates | None, backlog: Floats) -> None:
     """Leaves each link that has several ways with the actions of its steepest."""
-    for menu in controller.menus:
+    for menu in menus.rows:
         if menu.modes:
+            first_send = menu.default + 1
             needs_backlog = False
             if rates is not None:
-                needs_backlog = rates.details[menu.idle + 1].needs_backlog
-            way = steepest(
-                controller.ways[menu.first_way : menu.end_way], controller.backlog, needs_backlog
-            )
-            menu.first = menu.idle + 1 + menu.modes * way
+                needs_backlog = rates.details[first_send].needs_backlog
+            way = _steepest(menus.ways[menu.first_way : menu.end_way], backlog, needs_backlog)
+            menu.first = first_send + menu.modes * way
             menu.end = menu.first + menu.modes
-            prefetch(controller.tables.actions, menu.first)
+            prefetch(actions, menu.first)
             if rates is not None:
                 prefetch(rates.details, menu.first)
 
 
 @inline
-def choose(controller: Controller, rates: Rates | None, decision: int, state: int) -> None:
-    menu = controller.menus[decision]
-    best, least, first, end = menu.idle, menu.least, menu.first, menu.end
-    for index in range(first, end):
-        if is_open(controller, rates, index, state):
-            amount = amount_of(controller, rates, index, state)
-            weight = weight_of(controller.tables.actions[index], amount, controller)
-            if weight < least:  # the first of equals wins
-                best, least = index, weight
-    controller.chosen[decision], controller.weights[decision] = best, least
+def _weight_of(action: Record, amount: int, moves: Records, backlog: Floats) -> float:
+    """V * cost + sum(count * (Q[to] - Q[from]))"""
+    drift = action.offset + action.count * (backlog[action.target] - backlog[action.source])
+    if action.several:
+        for index in range(action.first_move + 1, action.end_move):
+            move = moves[index]
+            drift += move.count * (backlog[move.target] - backlog[move.source])
+    weight: float = action.penalty + amount * drift
+    return weight
+
+
+@inline
+def choose(menus: Menus, controller: Controller, rates: Rates | None) -> None:
+    actions = controller.tables.actions
+    backlog = controller.backlog
+    if len(menus.ways):
+        _narrow(menus, actions, rates, backlog)
+    for decision in range(len(menus.rows)):
+        menu = menus.rows[decision]
+        state = controller.states[decision]
+        best = menu.default
+        least = menu.least
+        for index in range(menu.first, menu.end):
+            if is_open(actions, rates, backlog, index, state):
+                amount = amount_of(actions, rates, index, state)
+                weight = _weight_of(actions[index], amount, controller.tables.moves, backlog)
+                if weight < least:  # the first of equals wins
+                    best = index
+                    least = weight
+        controller.chosen[decision] = best
+        controller.weights[decision] = least

@@ -23,9 +23,11 @@ def _age(seen: Seen, node: int, flow: int, before: float) -> float:
 def gains(seen: Seen) -> Floats:
     """rate * (D(k) - D(k + 1)), where D(k) = W(k) - W(k - 1), and is 0 past the last hop."""
     for flow in range(len(seen.origin)):
-        node, before = seen.origin[flow], 0.0
+        node = seen.origin[flow]
+        before = 0.0
         while seen.hops[node, flow]:
-            link, here = _link_from(seen, node, flow), _age(seen, node, flow, before)
+            link = _link_from(seen, node, flow)
+            here = _age(seen, node, flow, before)
             node = seen.target[link]
             after = _age(seen, node, flow, here)
             seen.gain[link, flow] = seen.capacity[link] * ((here - before) - (after - here))

@@ -1,6 +1,6 @@
 """Neely's super-fast trade-off: an exponential weight holds each backlog near a centre C.
 
-counters.py admits under C, and keeps Z.
+fairness.py admits under C, and keeps Z.
 """
 
 import math
@@ -21,7 +21,8 @@ def parameters(epsilon: float, delta: float, V: float) -> list[float]:
 @array_kernel
 def gains(seen: Seen) -> Floats:
     """rate * (W(Q) + Z)"""
-    omega, centre = seen.parameters[0], seen.parameters[1]
+    omega = seen.parameters[0]
+    centre = seen.parameters[1]
     for flow in range(len(seen.origin)):
         excess = seen.backlog[seen.origin[flow], flow] - centre
         weight = omega * math.exp(min(omega * abs(excess), _LARGEST_POWER))

@@ -9,9 +9,11 @@ from fqemu.support.jit import array_kernel
 def gains(seen: Seen) -> Floats:
     """rate * (S / L) * (Qn - Qm), where the source counts as L."""
     for flow in range(len(seen.origin)):
-        origin, backlog = seen.origin[flow], seen.backlog[:, flow]
+        origin = seen.origin[flow]
+        backlog = seen.backlog[:, flow]
         for link in range(len(seen.source)):
-            near, far = seen.source[link], seen.target[link]
+            near = seen.source[link]
+            far = seen.target[link]
             fall = seen.buffer if near == origin else backlog[near]
             fall -= seen.buffer if far == origin else backlog[far]
             seen.gain[link, flow] = seen.capacity[link] * backlog[origin] / seen.buffer * fall

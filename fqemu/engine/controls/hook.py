@@ -27,23 +27,25 @@ class Hook:
     """The engine calls `address`, which returns 0 once `seen.gain` is filled."""
 
     def __init__(self, function: Function, seen: Seen) -> None:
-        self._function, self._seen = function, seen
+        self._function = function
+        self._seen = seen
         self._failure: BaseException | None = None
         is_compiled = numba.extending.is_jitted(function)
-        self._shown = list(seen[1:]) if is_compiled else [*map(_read_only, seen[1:-1]), seen.gain]
+        # numba would compile the function again for arrays that are read-only.
+        read_only = Seen._make(map(_read_only, seen))._replace(gain=seen.gain)
+        _, *arrays = seen if is_compiled else read_only
+        self._all_but_slot: list[Any] = arrays
         with _compiling:
             self._compiled = _compiled(function) if is_compiled else None
         self._callback = _Callback(self._call)
-        address = (
-            self._compiled.address
-            if self._compiled
-            else ctypes.cast(self._callback, ctypes.c_void_p).value
-        )
-        self.address = int(address or 0)
+        if self._compiled:
+            self.address = int(self._compiled.address)
+        else:
+            self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
 
     def _call(self, slot: int, _: object) -> int:
         try:
-            gains = np.asarray(self._function(Seen(slot, *self._shown)))
+            gains = np.asarray(self._function(Seen(slot, *self._all_but_slot)))
             if gains.shape != self._seen.gain.shape or gains.dtype.kind not in "fiub":
                 raise _WrongShape(gains)
             self._seen.gain[:] = gains
@@ -53,9 +55,10 @@ class Hook:
         return 0
 
     def fault(self, slot: int) -> BaseException:
+        """What to raise, once the engine has stopped in this slot."""
         if self._compiled:  # which only knows that it failed
             self._call(slot, None)
-        failure, code = self._failure, getattr(self._function, "__code__", None)
+        failure = self._failure
         place = f"in slot {slot:,} the control '{name_of(self._function)}'"
         if isinstance(failure, _WrongShape):
             (gains,) = failure.args
@@ -72,6 +75,7 @@ class Hook:
             found = np.argwhere(np.isnan(self._seen.gain) & self._seen.allowed)
             where = f" for link {found[0][0]} and commodity {found[0][1]}" if len(found) else ""
             return FqemuError(f"{place} returned NaN{where}")
+        code = getattr(self._function, "__code__", None)
         try:
             with blaming(code.co_filename if code else name_of(self._function)):
                 raise failure
@@ -102,7 +106,9 @@ def _compiled(function: Function) -> Any:
             return _FAILED
         if gains.shape != seen.gain.shape:
             return _FAILED
-        for link in range(0 if gains is seen.gain else gains.shape[0]):
+        if gains is seen.gain:
+            return 0
+        for link in range(gains.shape[0]):
             for commodity in range(gains.shape[1]):
                 seen.gain[link, commodity] = gains[link, commodity]
         return 0

@@ -8,6 +8,9 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fqemu.model.events import OUTSIDE
+from fqemu.model.network import Network
+from fqemu.model.setup import Setup
 from fqemu.support.arrays import Bools, Floats, Ints
 
 _types: Any = numba.types
@@ -37,10 +40,56 @@ class Seen(NamedTuple):
 
 
 def empty_seen() -> Seen:
-    vector, table, numbers = np.zeros(0), np.zeros((0, 0)), np.zeros(0, np.int64)
-    by_link: Any = (*[numbers] * 3, *[vector] * 4)
-    return Seen._make(
-        (0, 0.0, 0.0, 0.0, vector, *[table] * 4, *by_link, table.astype(np.bool_), table)
+    """Of a network with nothing in it."""
+    return _blank(nodes=0, commodities=0, links=0)
+
+
+def seen_of(network: Network, setup: Setup) -> Seen:
+    """With all that stays the same from slot to slot."""
+    places = network.places
+    links = network.layout.links
+    seen = _blank(len(places.nodes), len(places.origins), len(links))
+    seen.origin[:] = places.origins
+    seen.hops[:] = len(places.nodes)  # farther than any node that has a route
+    seen.hops[places.destinations, range(len(places.origins))] = 0
+    for node, commodity, hops_left in places.queues.values():
+        seen.hops[node, commodity] = hops_left
+    node_numbers = {node: number for number, node in enumerate(places.nodes)}
+    for number, (decision, link) in enumerate(links.items()):
+        seen.source[number] = node_numbers[link.source]
+        seen.target[number] = node_numbers[link.target]
+        idle, end = network.tables.decisions[decision].tolist()
+        for queue in network.tables.actions["source"][idle + 1 : end].tolist():
+            _, commodity, _ = places.queues[queue]
+            seen.allowed[number, commodity] = True
+    return seen._replace(
+        V=float(setup.control.V),
+        bias=float(setup.control.bias),
+        buffer=setup.room(OUTSIDE) / setup.full_size,
+        parameters=np.array(setup.control.parameters, float),
+    )
+
+
+def _blank(nodes: int, commodities: int, links: int) -> Seen:
+    return Seen(
+        slot=0,
+        V=0.0,
+        bias=0.0,
+        buffer=0.0,
+        parameters=np.zeros(0),
+        backlog=np.zeros((nodes, commodities)),
+        real=np.zeros((nodes, commodities)),
+        age=np.zeros((nodes, commodities)),
+        hops=np.zeros((nodes, commodities)),
+        origin=np.zeros(commodities, np.int64),
+        source=np.zeros(links, np.int64),
+        target=np.zeros(links, np.int64),
+        capacity=np.zeros(links),
+        cost=np.zeros(links),
+        price=np.zeros(links),
+        counter=np.zeros(0),
+        allowed=np.zeros((links, commodities), np.bool_),
+        gain=np.zeros((links, commodities)),
     )
 
 
@@ -49,18 +98,19 @@ def call_hook(_: Any, address: Any, slot: Any, seen: Any) -> Any:
     """Calls the C function `int64 hook(int64 slot, Seen *seen)`, so no engine is compiled again."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        word, pointer = ir.IntType(64), cgutils.voidptr_t
-        stored = cgutils.alloca_once_value(
-            builder, builder.insert_value(arguments[2], arguments[1], 0)
-        )
-        hook = builder.inttoptr(arguments[0], ir.FunctionType(word, [word, pointer]).as_pointer())
-        return builder.call(hook, [arguments[1], builder.bitcast(stored, pointer)])
+        address, slot, seen = arguments
+        word = ir.IntType(64)
+        pointer = cgutils.voidptr_t
+        stored = cgutils.alloca_once_value(builder, builder.insert_value(seen, slot, 0))
+        hook = builder.inttoptr(address, ir.FunctionType(word, [word, pointer]).as_pointer())
+        return builder.call(hook, [slot, builder.bitcast(stored, pointer)])
 
     return _types.int64(_types.int64, _types.int64, seen), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def seen_at(_: Any, pointer: Any) -> Any:
+    """The other end of `call_hook`."""
     kind = numba.typeof(empty_seen())
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:

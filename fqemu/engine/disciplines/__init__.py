@@ -1,1 +1,35 @@
-"""The disciplines that keep a state of their own. The others are switches in model/."""
+"""The disciplines that judge packets one by one. interface.py says what an engine asks of them.
+
+A new one is a file here, a row in model/disciplines.py, and its keys in scenario/schema/keys.py.
+The floating queue and its kin need no file, since the traits in their rows say all.
+"""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from fqemu.engine.disciplines.interface import NO_PART
+from fqemu.engine.parts import Parts
+from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.setup import Setup
+
+
+def discipline_parts(setup: Setup, keys: Mapping[str, Any]) -> Parts:
+    """All of them, used or not, so that one compiled loop serves every discipline."""
+    parts = []
+    for name in _part_names():
+        module, _, kind = name.partition(".")
+        part = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
+        queues = len(setup.layout.queues) if name == setup.discipline.part else 0
+        parts.append(part.of(setup, keys, queues))
+    return tuple(parts)
+
+
+def place_of_discipline(setup: Setup) -> int:
+    """Which of those parts manages the run's queues, or NO_PART."""
+    name = setup.discipline.part
+    return _part_names().index(name) if name else NO_PART
+
+
+def _part_names() -> list[str]:
+    return [row.part for row in DISCIPLINES.values() if row.part]

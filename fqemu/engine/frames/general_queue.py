@@ -1,79 +1,162 @@
-"""The frames engine's queue: the floating queue, with sizes and one arrival at a time."""
+"""A floating queue for what the paper's model lacks: bytes, and disciplines that need a clock."""
 
-from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
 
 from scapy.packet import Packet
 
+from fqemu.engine.disciplines import place_of_discipline
+from fqemu.engine.disciplines.interface import (
+    NO_PACKET,
+    NO_PART,
+    PASS,
+    QueueView,
+    next_to_drop,
+    next_to_leave,
+    on_arrival,
+    on_leaving,
+)
 from fqemu.engine.floating_queue import FloatingQueue
-from fqemu.model.disciplines import Rule
+from fqemu.engine.frames.journal import Journal
+from fqemu.engine.parts import Parts
+from fqemu.model.setup import Limit, Setup
+from fqemu.support.errors import FqemuError
 
 
-@dataclass(slots=True)
-class Parcel:
-    """A frame, and what the engine notes of it."""
-
-    frame: Packet
-    flow: int
-    seq: int
-    born: int
-    since: int
-    size: int
-    hops: int = 0
-
-
-class FrameQueue(FloatingQueue[Packet]):
+class GeneralQueue(FloatingQueue[Packet]):
     """`real`, `fake` and `backlog` are in the run's unit. Equation numbers are the paper's."""
 
-    def __init__(self, rule: Rule, limit: int, in_bytes: bool, fake: int) -> None:
-        self._parcels: deque[Parcel] = deque()
-        self._real, self._in_bytes = 0, in_bytes or rule.placeholder
-        self._set_up(rule, limit, fake)
-
-    @property
-    def packets(self) -> tuple[Packet, ...]:
-        return tuple(parcel.frame for parcel in self._parcels)
+    def __init__(
+        self, number: int, limit: Limit, setup: Setup, disciplines: Parts, journal: Journal
+    ) -> None:
+        self._number = number
+        self._setup = setup
+        self._disciplines = disciplines
+        self._which = place_of_discipline(setup)
+        self._journal = journal
+        # A placeholder's room is a backlog, which is in the run's unit.
+        self._counts_size = limit.in_bytes or setup.rule.placeholder
+        self._real = 0
+        self._passed: Packet | None = None  # by the discipline, and waiting for a link's credit
+        self._last_sent = 0
+        self._set_up(setup.rule, limit.size, setup.buffers.start[number])
 
     @property
     def real(self) -> int:
         return self._real
 
-    @property
-    def head(self) -> Parcel:
-        return self._parcels[-1 if self._rule.serves_newest else 0]
+    def serve(self, count: int) -> NoReturn:
+        raise self._refusal("serve")
 
-    @property
-    def fullness(self) -> float:
-        return 1 - self._room / self._capacity
+    def arrive(self, packets: Sequence[Packet] = (), fake: int = 0) -> NoReturn:
+        raise self._refusal("arrive")
 
-    def begin_slot(self) -> None:
-        self._room = self._capacity - (self._real if self._in_bytes else len(self._parcels))
+    def _refusal(self, method: str) -> FqemuError:
+        cause = "the run is in bytes"
+        if not self._setup.in_bytes:
+            cause = f"{self._setup.buffers.discipline} needs a clock"
+        name = self._setup.layout.queues[self._number]
+        return FqemuError(f"queue '{name}': {method} is for the paper's queue, and here {cause}")
+
+    def send(self, credit: int) -> Iterator[Packet]:
+        """Real packets, for as long as the credit covers the next one (eq. 13)."""
+        while credit and (frame := self._next_to_send()) is not None:
+            size = self._journal.size_of(frame)
+            if size > credit:
+                return
+            credit -= size
+            self._take(frame)
+            self._last_sent = self._journal.step.slot
+            yield frame
+
+    def send_fakes(self, amount: int) -> None:
+        self._fake = max(self._fake - amount, 0)  # eq. 19
+
+    def take_arrivals(self, frames: Sequence[Packet], fake: int) -> list[list[Packet]]:
+        """End the slot. Returns the packets that each real arrival made it drop."""
+        if self._rule.placeholder:  # it drops the last arrivals, so its room depends on them all
+            self._room += sum(map(self._journal.size_of, frames))
+        drops = [self._enter(frame) for frame in frames]
+        self._fake += fake
+        self._begin_slot()
+        return drops
+
+    def _begin_slot(self) -> None:
         if self._rule.placeholder:
             self._room = self.backlog - self._placeholder
+        else:  # eq. 15
+            self._room = self._capacity - (self._real if self._counts_size else len(self._packets))
 
-    def expect(self, amount: int) -> None:
-        """A placeholder drops the last of a slot's arrivals, so it must know of them all."""
-        self._room += amount if self._rule.placeholder else 0
+    def _next_to_send(self) -> Packet | None:
+        while self._packets and self._passed is None:
+            frame = self._packets[-1 if self._rule.serves_newest else 0]
+            if self._which == NO_PART:
+                return frame
+            queue = self._view()
+            frame = self._find(next_to_leave(self._disciplines, self._which, queue, id(frame)))
+            packet = self._journal.view_of(frame)
+            if on_leaving(self._disciplines, self._which, queue, packet) == PASS:
+                self._passed = frame
+            else:
+                self._take(frame)
+                self._journal.dropped(self._setup.layout.head_drops + self._number, frame)
+        return self._passed
 
-    def take(self, newest: bool) -> Parcel:
-        parcel = self._parcels.pop() if newest else self._parcels.popleft()
-        self._real -= parcel.size
-        return parcel
-
-    def change_fake(self, change: int) -> None:
-        self._fake = max(self._fake + change, 0) if self._rule.keeps_fakes else 0  # eq. 19
-
-    def offer(self, parcel: Parcel, is_unwanted: bool) -> list[Parcel]:
-        """One real arrival. Returns what that drops."""
-        self._parcels.append(parcel)  # eq. 18
-        self._real, self._room = self._real + parcel.size, self._room - self._space(parcel)
-        pushes = self._rule.drops_oldest and self._space(parcel) <= self._capacity
-        dropped: list[Parcel] = []
-        while (self._room < 0 or is_unwanted) and (pushes or not dropped):  # eq. 15 and 16
-            dropped.append(self.take(newest=not pushes))
-            self._room += self._space(dropped[-1])
-            self.change_fake(dropped[-1].size)  # eq. 17
+    def _enter(self, frame: Packet) -> list[Packet]:
+        """A real packet joins (eq. 18), and then what has no room is dropped (eq. 16)."""
+        verdict = PASS
+        if self._which != NO_PART:
+            packet = self._journal.view_of(frame)._replace(queued=self._journal.step.slot)
+            verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
+        self._packets.append(frame)
+        self._real += self._journal.size_of(frame)
+        self._room -= self._space(frame)
+        dropped = []
+        while (victim := self._victim(frame) if verdict == PASS else frame) is not None:
+            self._take(victim)
+            self._room += self._space(victim)
+            if self._rule.keeps_fakes:
+                self._fake += self._journal.size_of(victim)  # eq. 17
+            dropped.append(victim)
+            if victim is frame:
+                break
         return dropped
 
-    def _space(self, parcel: Parcel) -> int:
-        return parcel.size if self._in_bytes else 1
+    def _victim(self, arrival: Packet) -> Packet | None:
+        """The next packet to drop for want of room."""
+        if self._room >= 0:
+            ticket = NO_PACKET
+        elif self._rule.drops_oldest and self._space(arrival) <= self._capacity:
+            ticket = id(self._packets[0])
+        else:
+            ticket = id(arrival)
+        if self._which != NO_PART:
+            ticket = next_to_drop(self._disciplines, self._which, self._view(), ticket)
+        return None if ticket == NO_PACKET else self._find(ticket)
+
+    def _take(self, frame: Packet) -> None:
+        del self._packets[self._place_of(id(frame))]
+        self._real -= self._journal.size_of(frame)
+        if frame is self._passed:
+            self._passed = None
+
+    def _find(self, ticket: int) -> Packet:
+        return self._packets[self._place_of(ticket)]
+
+    def _place_of(self, ticket: int) -> int:
+        """A frame's ticket is its id, since scapy takes frames with the same fields for equal."""
+        if id(self._packets[-1]) == ticket:
+            return -1
+        return next(place for place, frame in enumerate(self._packets) if id(frame) == ticket)
+
+    def _space(self, frame: Packet) -> int:
+        return self._journal.size_of(frame) if self._counts_size else 1
+
+    def _view(self) -> QueueView:
+        return QueueView(
+            number=self._number,
+            slot=self._journal.step.slot,
+            backlog=self._real,
+            fullness=1 - self._room / self._capacity,
+            last_sent=self._last_sent,
+        )

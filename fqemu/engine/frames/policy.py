@@ -1,15 +1,15 @@
 """What a user's own policy sees, and how its answer becomes the slot's actions."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fqemu.engine.controls.backpressure import Controller
+from fqemu.engine.floating_queue import FloatingQueue
+from fqemu.engine.frames.drift_plus_penalty import Option
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Network
-from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError, suggest
 
 
@@ -47,62 +47,63 @@ Policy = Callable[[Observation], Mapping[str, Action] | None]
 
 
 class PolicyRunner:
-    def __init__(self, policy: Policy, network: Network, controller: Controller) -> None:
-        self._policy, self._network, self._controller = policy, network, controller
-        self._numbers = {name: number for number, name in enumerate(network.decisions)}
-        self._queues = network.layout.queues
-        self._moves = network.tables.moves[["source", "target", "count"]].tolist()
-        fields = ["cost", "unit_cost", "first_move", "end_move"]
-        self._actions = network.tables.actions[fields].tolist()
+    def __init__(self, policy: Policy, network: Network) -> None:
+        self._policy = policy
+        self._network = network
+        self._names = network.layout.queues
 
-    def overrule(
-        self, slot: int, seen: list[int], real: list[int], amounts: Ints, weights: Floats
-    ) -> None:
-        """Replace the controller's choices with the policy's."""
-        chosen = self._controller.chosen
-        menus = [self._menu(number, amounts, weights) for number in range(len(seen))]
+    def overruled(
+        self,
+        slot: int,
+        states: list[int],
+        queues: Mapping[int, FloatingQueue[Any]],
+        options: list[list[Option]],
+        defaults: list[Option],
+    ) -> list[Option]:
+        """The policy's pick for each decision."""
         decisions = {
-            name: Decision(seen[i], tuple(menus[i].values()), menus[i][chosen[i]])
-            for name, i in self._numbers.items()
+            name: self._decision(states[number], options[number], defaults[number])
+            for number, name in enumerate(self._network.decisions)
         }
-        names, backlog = self._queues[1:], map(int, self._controller.backlog[1:])
-        answer = self._policy(
-            Observation(
-                slot,
-                dict(zip(names, backlog, strict=True)),
-                dict(zip(names, real, strict=True)),
-                decisions,
-            )
-        )
+        backlog = {self._names[number]: queue.backlog for number, queue in queues.items()}
+        real = {self._names[number]: queue.real for number, queue in queues.items()}
+        answer = self._policy(Observation(slot, backlog, real, dict(decisions)))
         if not isinstance(answer, Mapping | None):
             raise _fault(slot, f"returned {answer!r}; return a dict of decision name to action")
+        numbers = {name: number for number, name in enumerate(decisions)}
+        picks = list(defaults)
         for name, action in (answer or {}).items():
-            if name not in self._numbers:
+            if name not in decisions:
                 raise _fault(slot, f"names no decision '{name}'; {suggest(str(name), decisions)}")
-            menu = menus[self._numbers[name]]
-            if not (matches := [index for index, offered in menu.items() if offered is action]):
+            shown = zip(decisions[name].actions, options[numbers[name]], strict=True)
+            matches = [option for offered, option in shown if offered is action]
+            if not matches:
                 raise _fault(slot, f"gives '{name}' {action!r}; pick one of this slot's actions")
-            chosen[self._numbers[name]] = matches[0]
-        self._require_no_conflict(slot)
+            picks[numbers[name]] = matches[0]
+        self._require_no_conflict(slot, picks)
+        return picks
 
-    def _menu(self, decision: int, amounts: Ints, weights: Floats) -> dict[int, Action]:
-        menu, full_size = {}, self._network.full_size
-        for index in range(*self._network.tables.decisions[decision].tolist()):
-            cost, unit_cost, first, end = self._actions[index]
-            amount, weight = int(amounts[index]), float(weights[index]) / full_size**2
-            if not math.isnan(weight):
-                moves = tuple(
-                    Move(self._queues[source] or None, self._queues[target] or None, count * amount)
-                    for source, target, count in self._moves[first:end]
-                    if count * amount and (source, target) != (OUTSIDE, OUTSIDE)
-                )
-                menu[index] = Action(cost + unit_cost * (amount / full_size), weight, moves)
-        return menu
+    def _decision(self, state: int, options: list[Option], default: Option) -> Decision:
+        actions = {option.action.number: self._action(option) for option in options}
+        return Decision(state, tuple(actions.values()), actions[default.action.number])
 
-    def _require_no_conflict(self, slot: int) -> None:
+    def _action(self, option: Option) -> Action:
+        action, amount, weight = option
+        moves = tuple(
+            Move(self._name(move.source), self._name(move.target), move.count * amount)
+            for move in action.moves
+            if move.count * amount and (move.source, move.target) != (OUTSIDE, OUTSIDE)
+        )
+        full_size = self._network.full_size
+        cost = action.cost + action.unit_cost * (amount / full_size)
+        return Action(cost, weight / full_size**2, moves)
+
+    def _name(self, queue: int) -> str | None:
+        return None if queue == OUTSIDE else self._names[queue]
+
+    def _require_no_conflict(self, slot: int, picks: list[Option]) -> None:
         members, starts, rivals, _ = self._network.conflicts
-        idling = self._network.tables.decisions["first_action"]
-        sends = (self._controller.chosen != idling)[members]
+        sends = [bool(picks[link].action.moves) for link in members]
         for member in np.flatnonzero(sends):
             for rival in rivals[starts[member] : starts[member + 1]]:
                 if sends[rival]:

@@ -1,0 +1,203 @@
+"""The compiled engine's queues: how a packet joins one, and how it leaves.
+
+frames/general_queue.py has the same rules in plain Python. Equation numbers are the paper's.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.engine.compiled.event_log import EventLog, log_packet
+from fqemu.engine.compiled.pool import Pool, append, head, release, remove
+from fqemu.engine.disciplines import place_of_discipline
+from fqemu.engine.disciplines.interface import (
+    NO_PACKET,
+    NO_PART,
+    PASS,
+    PacketView,
+    QueueView,
+    next_to_drop,
+    next_to_leave,
+    on_arrival,
+    on_leaving,
+)
+from fqemu.engine.parts import Parts
+from fqemu.model.disciplines import Rule
+from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
+from fqemu.model.setup import Setup
+from fqemu.support.arrays import Ints, Record, Records
+from fqemu.support.jit import inline, unsigned
+
+_QUEUE = np.dtype(
+    [
+        ("real", "i8"),  # in the run's unit
+        ("fake", "i8"),
+        ("start", "i8"),  # the fake backlog of slot 0
+        ("limit", "i8"),
+        ("room", "i8"),  # for this slot's real arrivals, in the limit's unit
+        ("held", "i8"),  # real packets
+        ("last_sent", "i8"),  # a slot
+        ("passed", "u4"),  # the entry that its discipline has let pass, or NO_PACKET
+        ("discipline", "i2"),  # which part, or NO_PART
+        ("counts_size", "?"),  # a packet takes its size of the room, and not 1
+    ],
+    align=True,
+)
+
+
+class Queues(NamedTuple):
+    rule: Rule
+    rows: Records  # by queue
+    pool: Pool
+    admitted: Ints  # by flow: its next sequence number
+    moves: Records  # between the queues: the layout's
+    head_drops: int  # as in the layout
+    disciplines: Parts
+
+    @classmethod
+    def of(cls, setup: Setup, disciplines: Parts) -> Self:
+        layout = setup.layout
+        limits = setup.limits()
+        rows = np.zeros(len(layout.queues), _QUEUE)
+        rows["fake"] = rows["start"] = setup.buffers.start
+        rows["limit"] = [limit.size for limit in limits]
+        # A placeholder's room is a backlog, which is in the run's unit.
+        rows["counts_size"] = [limit.in_bytes or setup.rule.placeholder for limit in limits]
+        rows["discipline"] = place_of_discipline(setup)
+        rings = len(rows) + (layout.decisions if layout.landings else 0)
+        return cls(
+            rule=setup.rule,
+            rows=rows,
+            pool=Pool.of(rings),
+            admitted=np.zeros(len(layout.flows), np.int64),
+            moves=layout.moves,
+            head_drops=layout.head_drops,
+            disciplines=disciplines,
+        )
+
+
+@inline
+def make_room(queue: Record, placeholder: bool) -> None:
+    """A buffer admits its limit less what it held when the slot began (eq. 15)."""
+    if placeholder:
+        queue.room = queue.real + queue.fake - queue.start  # `expect_arrivals` adds to this
+    else:
+        queue.room = queue.limit - (queue.real if queue.counts_size else queue.held)
+
+
+@inline
+def expect_arrivals(queues: Queues, log: EventLog) -> None:
+    """A placeholder drops the last of a slot's arrivals, so its room depends on them all."""
+    for event in log.events[log.cursor.first : log.cursor.end]:
+        target = queues.moves[event.move].target
+        if event.kind == REAL and target < len(queues.rows):
+            queues.rows[target].room += event.count
+
+
+@inline
+def take(queue: Record, entries: Records, entry: int) -> None:
+    """A real packet out of its queue."""
+    remove(entries, entry)
+    queue.real -= entries[entry].size
+    queue.held -= 1
+    if queue.passed == entry:
+        queue.passed = NO_PACKET
+
+
+@inline
+def next_to_send(queues: Queues, log: EventLog, number: int) -> int:
+    """The entry of a queue's next real packet, or NO_PACKET if its discipline drops them all."""
+    queue = queues.rows[number]
+    entries = queues.pool.entries
+    if queue.discipline == NO_PART:
+        return head(entries, number, queues.rule.serves_newest)
+    while queue.passed == NO_PACKET and queue.real:
+        view = _queue_view(queue, number, log.cursor.slot)
+        usual = np.int64(head(entries, number, queues.rule.serves_newest))
+        entry = next_to_leave(queues.disciplines, queue.discipline, view, usual)  # type: ignore[arg-type]
+        if on_leaving(queues.disciplines, queue.discipline, view, _view(entries, entry)) == PASS:
+            queue.passed = entry
+        else:
+            log_packet(log, DROP, queues.head_drops + number, entries, entry)
+            take(queue, entries, entry)
+            release(queues.pool, entry)
+    passed: int = queue.passed
+    return passed
+
+
+@inline
+def land(queues: Queues, log: EventLog, first: int, end: int) -> None:
+    """What those events sent arrives at the targets of their moves."""
+    for index in range(first, end):
+        event = log.events[unsigned(index)]
+        target = queues.moves[event.move].target
+        if event.kind == REAL:
+            entry = log.entries[unsigned(index - log.cursor.first)]
+            if target == OUTSIDE:
+                release(queues.pool, entry)
+            else:
+                _enter(queues, log, event.move, target, entry)
+        elif event.kind == FAKE and target != OUTSIDE:
+            queues.rows[target].fake += event.count
+
+
+@inline
+def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) -> None:
+    """A real packet joins a queue (eq. 18), and then what has no room is dropped (eq. 16)."""
+    queue = queues.rows[number]
+    entries = queues.pool.entries
+    packet = entries[entry]
+    packet.since = log.cursor.slot
+    verdict = PASS
+    if queue.discipline != NO_PART:
+        view = _queue_view(queue, number, log.cursor.slot)
+        verdict = on_arrival(queues.disciplines, queue.discipline, view, _view(entries, entry))
+    append(entries, number, entry)
+    queue.real += packet.size
+    queue.held += 1
+    queue.room -= _space(queue, packet)
+    while True:
+        victim = _victim(queues, number, entry, log.cursor.slot) if verdict == PASS else entry
+        if victim == NO_PACKET:
+            return
+        log_packet(log, DROP, move, entries, victim)
+        take(queue, entries, victim)
+        queue.room += _space(queue, entries[victim])
+        if queues.rule.keeps_fakes:
+            queue.fake += entries[victim].size  # eq. 17
+        release(queues.pool, victim)
+        if victim == entry:
+            return
+
+
+@inline
+def _victim(queues: Queues, number: int, arrival: int, slot: int) -> int:
+    """The next packet to drop for want of room, or NO_PACKET."""
+    queue = queues.rows[number]
+    entries = queues.pool.entries
+    if queue.room >= 0:
+        usual = NO_PACKET
+    elif queues.rule.drops_oldest and _space(queue, entries[arrival]) <= queue.limit:
+        usual = head(entries, number, False)
+    else:
+        usual = arrival
+    if queue.discipline == NO_PART:
+        return usual
+    view = _queue_view(queue, number, slot)
+    return next_to_drop(queues.disciplines, queue.discipline, view, usual)
+
+
+@inline
+def _space(queue: Record, packet: Record) -> int:
+    return int(packet.size if queue.counts_size else 1)
+
+
+@inline
+def _queue_view(queue: Record, number: int, slot: int) -> QueueView:
+    return QueueView(number, slot, queue.real, 1 - queue.room / queue.limit, queue.last_sent)
+
+
+@inline
+def _view(entries: Records, entry: int) -> PacketView:
+    packet = entries[entry]
+    return PacketView(entry, packet.flow, packet.size, packet.since)

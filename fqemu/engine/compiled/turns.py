@@ -1,0 +1,61 @@
+"""The order in which decisions act: flows, links, tables. The practical model sorts the links."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.engine.controls.controller import NONE, Controller, idling
+from fqemu.model.network import Network
+from fqemu.support.arrays import Ints
+from fqemu.support.jit import inline
+
+
+class Turns(NamedTuple):
+    """Sorts by keeping a linked list of links for each distance."""
+
+    distances: Ints  # by action: the hops left from its link's far end; 0 in the paper's model
+    firsts: Ints  # by distance: a link, or NONE
+    followers: Ints  # by decision: the next link at its distance, or NONE
+    order: Ints
+
+    @classmethod
+    def of(cls, network: Network, practical: bool) -> Self:
+        hops = network.details["hops"]
+        distances = hops.copy() if practical else np.zeros_like(hops)
+        decisions = len(network.decisions)
+        return cls(
+            distances=distances,
+            firsts=np.full(distances.max() + 1, NONE),
+            followers=np.full(decisions, NONE),
+            order=np.zeros(decisions, np.uint32),
+        )
+
+
+@inline
+def line_up(turns: Turns, controller: Controller) -> int:
+    """Fills `order`, and returns how far. Nearer links come first, and idle ones are left out."""
+    count = 0
+    for flow in range(controller.first_link):
+        turns.order[count] = flow
+        count += 1
+
+    farthest = 0
+    for link in range(controller.end_link - 1, controller.first_link - 1, -1):
+        chosen = controller.chosen[link]
+        if chosen != idling(controller.tables.decisions, link):
+            distance = turns.distances[chosen]
+            turns.followers[link] = turns.firsts[distance]
+            turns.firsts[distance] = link
+            farthest = max(farthest, distance)
+    for distance in range(farthest + 1):
+        link = turns.firsts[distance]
+        turns.firsts[distance] = NONE
+        while link != NONE:
+            turns.order[count] = link
+            count += 1
+            link = turns.followers[link]
+
+    for table in range(controller.end_link, len(controller.chosen)):
+        turns.order[count] = table
+        count += 1
+    return count

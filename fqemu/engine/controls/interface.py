@@ -1,0 +1,32 @@
+"""What an engine asks of the parts of a control, in the order of a slot. parts.py says how.
+
+These run compiled under both engines, so they may call `inline` functions. Each part also has a
+property `is_used`.
+"""
+
+from fqemu.engine.controls.controller import Controller
+from fqemu.engine.parts import Parts, operation
+from fqemu.engine.rates import Rates
+
+
+@operation
+def set_prices(parts: Parts, which: int, controller: Controller) -> None:
+    """Before drift-plus-penalty chooses: change the actions' penalties."""
+
+
+@operation
+def overrule(
+    parts: Parts, which: int, controller: Controller, rates: Rates | None, slot: int
+) -> bool:
+    """After it has chosen: change `chosen` and `weights`. False stops the run."""
+    return True
+
+
+@operation
+def limit(parts: Parts, which: int, controller: Controller, rates: Rates | None) -> None:
+    """After the links are scheduled: lower the `most` that they may send."""
+
+
+@operation
+def settle(parts: Parts, which: int, controller: Controller, rates: Rates | None) -> None:
+    """At the end of the slot, when `chosen` has what was done: update the part's own state."""

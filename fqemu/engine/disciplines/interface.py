@@ -1,0 +1,66 @@
+"""What an engine asks of a discipline. parts.py says how.
+
+A discipline's class is made by `of(setup, keys, queues)`. `keys` has the scenario's values, and
+`queues` is how many queues it must keep a state for, which is 0 if the run does not use it.
+
+The engine holds the packets, oldest first, and counts the room. A discipline with sub-queues keeps
+its packets' tickets in an order of its own, and names them in `next_to_leave` and `next_to_drop`.
+"""
+
+from typing import NamedTuple
+
+from fqemu.engine.parts import Parts, operation
+
+NO_PART = -1  # in place of `which`, for a discipline that is only traits
+NO_PACKET = 0  # in place of a ticket
+
+# The verdicts. MARK asks the sender to slow down. A packet that cannot carry a mark is dropped
+# instead (RFC 3168), and no source sends one that can.
+PASS, DROP, MARK = range(3)
+
+
+class QueueView(NamedTuple):
+    number: int
+    slot: int  # now
+    backlog: int  # of real packets, in the run's unit
+    fullness: float  # the share of the buffer that this slot's next arrival finds taken
+    last_sent: int  # the slot in which a packet last left
+
+
+class PacketView(NamedTuple):
+    ticket: int  # names the packet for as long as it is in the queue
+    flow: int
+    size: int  # in the run's unit
+    queued: int  # the slot in which it came
+
+
+@operation
+def on_arrival(parts: Parts, which: int, queue: QueueView, packet: PacketView) -> int:
+    """The verdict on a packet that is not yet in the queue. See the trait `drops_early`."""
+    return PASS
+
+
+@operation
+def next_to_drop(parts: Parts, which: int, queue: QueueView, usual: int) -> int:
+    """The ticket of a packet to drop for want of room, after an arrival has passed and joined.
+
+    This is asked until it gives NO_PACKET or the arrival. The usual answer is NO_PACKET if the
+    buffer is within its limit, and otherwise the arrival.
+    """
+    return usual
+
+
+@operation
+def next_to_leave(parts: Parts, which: int, queue: QueueView, usual: int) -> int:
+    """The ticket of the packet whose turn it is. The usual one is the oldest."""
+    return usual
+
+
+@operation
+def on_leaving(parts: Parts, which: int, queue: QueueView, packet: PacketView) -> int:
+    """The verdict on that packet, which is still in the queue. See the trait `drops_at_head`.
+
+    It is asked once, when a link first turns to the packet. If it were asked only when the link
+    has the credit to send it, large packets would fare worse.
+    """
+    return PASS

@@ -1,0 +1,103 @@
+"""The frames engine's decisions: equation 3, and then whatever else the scenario asks for.
+
+The scheduler of rival links and the parts of other controls are the compiled engine's own.
+"""
+
+from collections.abc import Mapping
+
+from scapy.packet import Packet
+
+from fqemu.capturing.scapy_layer import FqHeader
+from fqemu.engine.conditions import Conditions
+from fqemu.engine.controls import Controls
+from fqemu.engine.controls.controller import NONE, Controller
+from fqemu.engine.controls.decide import Rules, amend_slot, price_slot, settle_slot
+from fqemu.engine.floating_queue import FloatingQueue
+from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
+from fqemu.engine.frames.policy import Policy, PolicyRunner
+from fqemu.model.network import Network
+from fqemu.model.setup import Setup
+
+
+class FramesControl:
+    def __init__(
+        self, network: Network, setup: Setup, conditions: Conditions, policy: Policy | None
+    ) -> None:
+        self._controller = Controller.of(network, setup)._replace(states=conditions.states)
+        self._rates = conditions.rates
+        self._setup = setup
+        self._actions = actions_of(network)
+        controls, self._hook = Controls.of(network, setup)
+        self._rules = Rules.of(network, setup, controls)
+        self._policy = PolicyRunner(policy, network) if policy else None
+
+    def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
+        """An action for each decision, in the order in which they act."""
+        Q = [0.0, *(float(queue.backlog) for queue in queues.values())]
+        S = self._controller.states.tolist()
+        rates = self._rates.amounts.tolist()
+        self._set_prices()
+        options = [
+            options_of(actions, state, Q, rates)
+            for actions, state in zip(self._actions, S, strict=True)
+        ]
+        picks = [best_of(open_ones) for open_ones in options]
+        if self._rules.parts or len(self._rules.scheduler.gains):
+            self._show(slot, queues)
+            picks = self._amended(slot, options, picks)
+        if self._policy:
+            picks = self._policy.overruled(slot, S, queues, options, picks)
+        self._controller.chosen[:] = [pick.action.number for pick in picks]
+        return sorted(picks, key=self._turn)
+
+    def most(self, decision: int) -> int:
+        """That one of its moves may carry in this slot."""
+        return int(self._controller.most[decision])
+
+    def idle(self, decision: int) -> None:
+        """Take back a link's action."""
+        self._controller.chosen[decision] = self._actions[decision][0].number
+
+    def settle(self) -> list[int]:
+        """End the slot. Returns the moves that log what budgets have paid."""
+        controller = self._controller
+        if self._rules.parts:
+            settle_slot(self._rules.parts, controller, self._rates)
+        if not len(controller.spends):
+            return []
+        return [move for move in controller.spends[controller.chosen].tolist() if move != NONE]
+
+    def _turn(self, pick: Option) -> tuple[int, int]:
+        """Flows, then links, then tables. In the practical model the nearest link comes first."""
+        decision = pick.action.decision
+        if decision < self._controller.first_link:
+            return 0, 0
+        if decision < self._controller.end_link:
+            return 1, pick.action.hops if self._setup.practical else 0
+        return 2, 0
+
+    def _set_prices(self) -> None:
+        if self._rules.parts:
+            price_slot(self._rules.parts, self._controller)
+            penalties = self._controller.tables.actions["penalty"].tolist()
+            for actions in self._actions:
+                for action in actions:
+                    action.penalty = penalties[action.number]
+
+    def _show(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> None:
+        head = -1 if self._setup.rule.serves_newest else 0
+        for number, queue in queues.items():
+            self._controller.backlog[number] = queue.backlog
+            if len(self._controller.heads):
+                age = slot - queue.packets[head][FqHeader].slot if queue.real else 0
+                self._controller.heads[number] = (queue.real, age)
+
+    def _amended(self, slot: int, options: list[list[Option]], picks: list[Option]) -> list[Option]:
+        controller = self._controller
+        controller.chosen[:] = [pick.action.number for pick in picks]
+        controller.weights[:] = [pick.weight for pick in picks]
+        went_well = amend_slot(self._rules, controller, self._rates, slot)
+        if self._hook and not went_well:
+            raise self._hook.fault(slot)
+        by_number = {option.action.number: option for each in options for option in each}
+        return [by_number[number] for number in controller.chosen.tolist()]

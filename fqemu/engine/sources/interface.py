@@ -1,0 +1,77 @@
+"""What an engine asks of a source. parts.py says how.
+
+Besides these operations, each source has a field `most`: the most packets that it offers in a slot.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.engine.parts import Parts, operation
+from fqemu.engine.rates import Rates
+from fqemu.support.arrays import Ints
+from fqemu.support.jit import shared
+
+
+class Offers(NamedTuple):
+    """The packets that each flow offers in the current slot. The sources `put` them here."""
+
+    counts: Ints  # by flow; these are the states of the flows' decisions
+    amounts: Ints  # by flow: its bytes; these are the amounts of the flows' rates
+    firsts: Ints  # by flow: where its sizes begin. Empty unless the run is in bytes
+    sizes: Ints
+    filled: Ints  # one entry: how many of `sizes` are in use
+
+    @classmethod
+    def of(cls, states: Ints, rates: Rates, sized_flows: int) -> Self:
+        return cls(
+            counts=states,
+            amounts=rates.amounts[1 : 1 + sized_flows],
+            firsts=np.zeros(sized_flows, np.int64),
+            sizes=np.zeros(0, np.int32),
+            filled=np.zeros(1, np.int64),
+        )
+
+    def with_room_for(self, sources: Parts) -> Self:
+        most = most_offered(sources) if len(self.firsts) else 0
+        return self if most <= len(self.sizes) else self._replace(sizes=np.zeros(most, np.int32))
+
+
+def most_offered(sources: Parts) -> int:
+    return sum(source.most for source in sources)
+
+
+@operation
+def offer(sources: Parts, which: int, offers: Offers, slot: int) -> None:
+    """A slot begins: `put` the packets of each of the source's flows."""
+
+
+@operation
+def on_delivery(sources: Parts, which: int, flow: int, seq: int, slot: int) -> None:
+    """A packet of any flow has set out on its last hop, and will be delivered in `slot`."""
+
+
+@operation
+def on_drop(sources: Parts, which: int, flow: int, seq: int) -> None:
+    """A packet of any flow was dropped, or lost on a link."""
+
+
+@shared
+def put(offers: Offers, flow: int, sizes: Ints) -> None:
+    first = offers.filled[0]
+    amount = 0
+    for index in range(len(sizes)):
+        offers.sizes[first + index] = sizes[index]
+        amount += np.int64(sizes[index])  # type: ignore[assignment]
+    offers.filled[0] = first + len(sizes)
+    offers.firsts[flow] = first
+    offers.counts[flow] = len(sizes)
+    offers.amounts[flow] = amount
+
+
+@shared
+def collect_offers(sources: Parts, offers: Offers, slot: int) -> None:
+    """Of two sources that put packets for one flow, the later one counts."""
+    offers.filled[0] = 0
+    for which in range(len(sources)):
+        offer(sources, which, offers, slot)
