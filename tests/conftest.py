@@ -22,7 +22,6 @@ def _compile_apart(worker_id, tmp_path_factory):
         fqemu.replay(db=db, buffer=3)
     if worker_id == "gw1":
         fqemu.run("link", slots=9, record=False)
-        fqemu.run("link", slots=9, record=False, engine="frames")
 
 
 @pytest.fixture(autouse=True)

@@ -6,6 +6,7 @@ import shutil
 import struct
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,16 @@ def dumbbell(bulk, voice):
 
 def measured(scenario, **settings):
     return fqemu.run(scenario, record=False, **settings)
+
+
+def assert_engines_agree(scenario, **settings):
+    """In their figures, their events and every byte of their captures. Logs the compiled run."""
+    frames = measured(scenario, engine="frames", capture="frames.pcapng", **settings)
+    compiled = fqemu.run(scenario, **settings)
+    # The fingerprint covers every event, in order.
+    assert replace(frames, run=compiled.run, capture=compiled.capture) == compiled
+    assert Path(frames.capture).read_bytes() == Path(compiled.capture).read_bytes()
+    return compiled
 
 
 def plan_of(scenario, **settings):

@@ -9,12 +9,27 @@ PORT = 18001  # "FQ"
 ETHERNET = 1
 
 # Where each part of a frame starts.
-IP_AT, UDP_AT, HEADER_AT, CARRIED_AT = 14, 34, 42, 72
-CARRIES_AT, FLOW_AT, LINK_TYPE_AT, SEQ_AT, SLOT_AT, LENGTH_AT = 47, 48, 50, 52, 60, 68
+IP_AT = 14
+UDP_AT = 34
+HEADER_AT = 42
+CARRIES_AT = 47
+FLOW_AT = 48
+LINK_TYPE_AT = 50
+SEQ_AT = 52
+SLOT_AT = 60
+LENGTH_AT = 68
+CARRIED_AT = 72
+
 MOST_CARRIED = 0xFFFF - (CARRIED_AT - IP_AT)  # what fits in an IP packet
 
 # In bytes a frame may lack our header, so pcapng's packet id holds flow << FLOW_BIT | seq.
-PACKET_ID, FLOW_BIT = 5, 48
+PACKET_ID = 5  # the option's code
+FLOW_BIT = 48
 
-ENTER, LEAVE, DROPS, LINK = pcap.ENTER, "leave", "drop", "link"  # an interface name's first word
+# The first word of an interface's name.
+ENTER = pcap.ENTER
+LEAVE = "leave"
+DROPS = "drop"
+LINK = "link"
+
 COMMENT_PREFIX = pcap.OURS

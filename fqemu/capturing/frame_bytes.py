@@ -14,6 +14,7 @@ from fqemu.capturing.format import (
     LENGTH_AT,
     LINK_TYPE_AT,
     MAGIC,
+    MOST_CARRIED,
     PACKET_ID,
     PORT,
     SEQ_AT,
@@ -28,6 +29,7 @@ from fqemu.support.jit import inline, kernel, unsigned
 PAYLOAD = np.dtype(
     [("offset", "i8"), ("size", "i8"), ("link_type", "i8"), ("length", "i8"), ("first_tap", "i8")]
 )
+NO_PAYLOAD = -1
 _FRAMING = 32  # of an enhanced packet block
 _UDP = 17
 _MIXER = 0x2545F4914F6CDD1D
@@ -44,7 +46,7 @@ class Stamps(NamedTuple):
 class Load(NamedTuple):
     """The captured packets that ride in a batch's frames."""
 
-    payload_of: Ints  # by event, or -1; empty if there are none
+    payload_of: Ints  # by event, or NO_PAYLOAD; empty if there are none
     places: Records
     data: Bytes
 
@@ -67,6 +69,11 @@ def add_mark(total: Ints, event: Record, tap: int, in_bytes: bool) -> None:
     for field in (event.slot, np.int64(event.count) if in_bytes else event.born, event.seq):
         word = word * _MIXER + field
     total[0] += word * _MIXER ^ word >> 32
+
+
+@kernel
+def add_event_to_sum(total: Ints, events: Records, index: int, tap: int, in_bytes: bool) -> None:
+    add_mark(total, events[index], tap, in_bytes)
 
 
 @inline
@@ -121,7 +128,7 @@ def _stamp(frame: Bytes, size: int, event: Record) -> None:
 @inline
 def _fill(frame: Bytes, event: Record, stamps: Stamps, load: Load, place: int) -> tuple[int, int]:
     """Returns the bytes of the frame that are kept, and its length."""
-    if stamps.in_bytes and place >= 0:
+    if stamps.in_bytes and place != NO_PAYLOAD:
         payload = load.places[place]
         _copy(load.data[payload.offset :], frame, payload.size)
         return payload.size, event.count
@@ -131,13 +138,15 @@ def _fill(frame: Bytes, event: Record, stamps: Stamps, load: Load, place: int) -
     _put(frame, SLOT_AT, 8, event.born)
     kept = length = CARRIED_AT
     if stamps.in_bytes:
-        kept, length = min(event.count, CARRIED_AT), event.count
-    elif place >= 0:
+        kept = min(event.count, CARRIED_AT)
+        length = event.count
+    elif place != NO_PAYLOAD:
         _carry(frame, load.places[place], load.data)
         kept = length = CARRIED_AT + load.places[place].size
     headers = max(kept, HEADER_AT)
     frame[headers] = 0
-    _stamp(frame[: headers + 1], max(length, HEADER_AT), event)
+    covered = min(max(length, HEADER_AT), CARRIED_AT + MOST_CARRIED)  # by the IP packet
+    _stamp(frame[: headers + 1], covered, event)
     return kept, length
 
 
@@ -145,7 +154,8 @@ def _fill(frame: Bytes, event: Record, stamps: Stamps, load: Load, place: int) -
 def _write(block: Bytes, tap: int, event: Record, stamps: Stamps, load: Load, place: int) -> int:
     kept, length = _fill(block[_FRAMING - 4 :], event, stamps, load, place)
     _put(block, _FRAMING - 4 + kept, 3, 0)
-    words, time = (_FRAMING - 4 + kept + 3) // 4, event.slot * stamps.slot_ns
+    words = (_FRAMING - 4 + kept + 3) // 4
+    time = event.slot * stamps.slot_ns
     if stamps.in_bytes:
         _put_word(block, words, 8 << 16 | PACKET_ID)
         _put_word(block, words + 1, event.seq)
@@ -170,14 +180,19 @@ def write_frames(
     """Packet blocks for the events from `first` on. Returns the next event, bytes and frames."""
     at = frames = 0
     for index in range(first, len(events)):
-        event, place = events[index], load.payload_of[index] if len(load.payload_of) else -1
-        room = 3 * _FRAMING + CARRIED_AT + (load.places[place].size if place >= 0 else 0)
+        event = events[index]
+        place = load.payload_of[index] if len(load.payload_of) else NO_PAYLOAD
+        room = 3 * _FRAMING + CARRIED_AT
+        first_tap = 0
+        if place != NO_PAYLOAD:
+            room += load.places[place].size
+            first_tap = load.places[place].first_tap
         if at + stamps.taps.shape[2] * room > len(out):
             return index, at, frames
         for tap in stamps.taps[event.move, event.kind]:
             if tap < 0:
                 break
-            interface = tap + (load.places[place].first_tap if place >= 0 else 0)
+            interface = first_tap + tap
             at += _write(out[at:], interface, event, stamps, load, place)
             add_mark(stamps.frame_sum, event, interface, stamps.in_bytes)
             frames += 1

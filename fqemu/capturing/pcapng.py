@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterable
 
-from fqemu.capturing.format import COMMENT_PREFIX
+from fqemu.capturing.format import COMMENT_PREFIX, PACKET_ID
 from fqemu.inputs.captures import pcap
 from fqemu.inputs.captures.pcap_walk import ENHANCED_PACKET
 from fqemu.support.version import __version__
@@ -27,9 +27,10 @@ def interface(link_type: int, name: str) -> bytes:
     return _block(pcap.INTERFACE, struct.pack("<HHI", link_type, 0, 0), options)
 
 
-def packet(number: int, time: int, original: pcap.Original) -> bytes:
+def packet(number: int, time: int, original: pcap.Original, packet_id: int | None = None) -> bytes:
     head = struct.pack("<5I", number, *divmod(time, 2**32), len(original.data), original.length)
-    return _block(ENHANCED_PACKET, head + original.data, [])
+    options = [] if packet_id is None else [(PACKET_ID, struct.pack("<Q", packet_id))]
+    return _block(ENHANCED_PACKET, head + original.data, options)
 
 
 def joined(comments: Iterable[bytes]) -> bytes:

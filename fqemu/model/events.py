@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ REAL = 0  # one real packet makes a move: a service at its source, an arrival at
 FAKE = 1  # `count` fake packets or bytes make a move
 DROP = 2  # the move's target drops one real packet
 DECLINED = 3  # admission control turns `count` packets away
+KINDS = 4
 
 EVENT = np.dtype(
     [
@@ -53,6 +54,7 @@ class Batch(NamedTuple):
     first: int
     costs: Floats  # one a slot
     events: Records
+    frames: Sequence[Any] | None = None  # by event, from the frames engine: a real one's packet
 
     @property
     def end(self) -> int:
@@ -62,9 +64,13 @@ class Batch(NamedTuple):
         """The slots before `slot`, and the rest."""
         slots = slot - self.first
         events = bisect_left(self.events["slot"], slot)
+        before = Batch(self.first, self.costs[:slots], self.events[:events])
+        after = Batch(slot, self.costs[slots:], self.events[events:])
+        if self.frames is None:
+            return before, after
         return (
-            Batch(self.first, self.costs[:slots], self.events[:events]),
-            Batch(slot, self.costs[slots:], self.events[events:]),
+            before._replace(frames=self.frames[:events]),
+            after._replace(frames=self.frames[events:]),
         )
 
 
@@ -83,7 +89,8 @@ def reported(batches: Iterable[Batch], slots: int, progress: Progress | None) ->
 
 def whole_slots(pieces: Iterable[Records], slots: int) -> Iterator[Batch]:
     """Batches without costs, from events in order of slot that were cut anywhere."""
-    first, waiting = 0, np.empty(0, EVENT)
+    first = 0
+    waiting = np.empty(0, EVENT)
     for piece in chain(pieces, [None]):
         if piece is not None:
             waiting = np.concatenate([waiting.view(_OPAQUE), piece.view(_OPAQUE)]).view(EVENT)
@@ -92,4 +99,5 @@ def whole_slots(pieces: Iterable[Records], slots: int) -> Iterator[Batch]:
             end = min(complete, first + _MOST_SLOTS)
             batch, rest = Batch(first, np.zeros(end - first), waiting).split(end)
             yield batch
-            first, waiting = end, rest.events
+            first = end
+            waiting = rest.events

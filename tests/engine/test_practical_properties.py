@@ -1,7 +1,6 @@
 """What must hold on any network in the practical model, in bytes, and with delay and loss."""
 
 from collections import Counter, defaultdict
-from dataclasses import replace
 
 import pytest
 
@@ -9,7 +8,7 @@ import fqemu
 from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force_practical import Model, random_network
-from tests.support import measured, plan_of
+from tests.support import assert_engines_agree, measured, plan_of
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -25,15 +24,14 @@ def test_each_packet_fares_as_brute_force_says(seed):
 @pytest.mark.parametrize("seed", range(100, 140))
 def test_engines_replays_and_the_audit_agree(seed):
     scenario = random_network(seed, chance=True)
-    summary = fqemu.run(scenario, warmup=seed % 7, all_links=seed % 2 == 0)
-    # The fingerprint covers every event, in order.
-    frames = measured(scenario, warmup=seed % 7, engine="frames")
-    assert replace(frames, run=summary.run, capture=summary.capture) == summary == fqemu.replay()
+    summary = assert_engines_agree(scenario, warmup=seed % 7, all_links=seed % 2 == 0)
+    assert fqemu.replay() == summary
     assert [check for check in fqemu.audit().checks if check.status == "failed"] == []
     played = fqemu.replay(summary.capture)
     assert (played.flows, played.delay_ms) == (summary.flows, summary.delay_ms)
     plan = plan_of(scenario, warmup=seed % 7)
-    assert measure(plan.setup, run_compiled(plan.network, plan.setup, 3)).summary() == frames
+    in_small_batches = measure(plan.setup, run_compiled(plan.network, plan.setup, 3))
+    assert in_small_batches.summary(summary.run, summary.capture) == summary
     hops = {row["queue"]: row["mean_delay"] for row in fqemu.query("delay-by-hop")}
     assert hops == pytest.approx(
         {queue.name: queue.delay for queue in summary.queues if queue.delay}

@@ -2,17 +2,15 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from scapy.utils import RawPcapNgReader
 
 import fqemu
 from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force import Model, random_scenario
-from tests.support import TRACES, events_of, measured, one_hop, plan_of
+from tests.support import TRACES, assert_engines_agree, events_of, measured, one_hop, plan_of
 
 FEATURES = {
     "markov": one_hop(
@@ -79,27 +77,16 @@ def test_replays_and_the_audit_agree_with_the_run(seed):
     )
 
 
-def _assert_engines_agree(scenario):
-    compiled = fqemu.run(scenario)
-    frames = fqemu.run(scenario, engine="frames", capture=False)
-    assert events_of(frames.run) == events_of(compiled.run)
-    assert replace(frames, run=compiled.run, capture=compiled.capture) == compiled
-    assert fqemu.audit().passed
-    emulator = fqemu.Emulator(scenario)
-    steps = [emulator.step() for _ in range(compiled.slots)]
-    built = Counter(bytes(frame) for s in steps for frame in s.admitted + s.delivered + s.dropped)
-    with RawPcapNgReader(compiled.capture) as reader:
-        assert Counter(frame for frame, _ in reader) == built
-
-
 @pytest.mark.parametrize("seed", range(100, 120))
 def test_engines_give_the_same_events_and_bytes(seed):
-    _assert_engines_agree(random_scenario(seed))
+    assert_engines_agree(random_scenario(seed), all_links=seed % 2 == 0)
+    assert fqemu.audit().passed
 
 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_engines_agree_on_each_feature(feature):
-    _assert_engines_agree(fqemu.load_scenario(FEATURES[feature], slots=90, warmup=0))
+    assert_engines_agree(FEATURES[feature], slots=90, warmup=0)
+    assert fqemu.audit().passed
 
 
 @pytest.mark.parametrize("seed", range(120, 135))

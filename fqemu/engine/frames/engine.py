@@ -215,7 +215,9 @@ def run_frames(network: Network, setup: Setup, policy: Policy | None = None) -> 
         first = engine.slot
         costs = []
         events: list[Event] = []
+        frames: list[Packet | None] = []
         while engine.slot < min(first + _BATCH_SLOTS, setup.slots) and len(events) < _BATCH_EVENTS:
             costs.append(engine.step().cost)
             events += engine.journal.events
-        yield Batch(first, np.array(costs), np.array(events, EVENT))
+            frames += engine.journal.frames
+        yield Batch(first, np.array(costs), np.array(events, EVENT), frames)

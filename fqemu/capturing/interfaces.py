@@ -1,0 +1,68 @@
+"""A capture's interfaces: the places at which it sees packets."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from fqemu.capturing import pcapng
+from fqemu.capturing.format import DROPS, ENTER, LEAVE, LINK
+from fqemu.model.events import DROP, KINDS, OUTSIDE, REAL
+from fqemu.model.layout import HEAD_DROP, LANDING, SENDING, Layout, MoveMeaning
+
+NO_TAP = -1
+_MOST_TAPS = 2  # of one event: a link, and the way out at its far end
+
+
+class Interfaces:
+    """An interface has one link type, so each type that is met gets one for every tap."""
+
+    def __init__(self, file: BinaryIO, layout: Layout, all_links: bool) -> None:
+        self._file = file
+        self._numbers: dict[str, int] = {}  # of the taps, by name
+        self._firsts: dict[int, int] = {}  # by link type: its first interface
+        # By move and kind of event: the taps that see the packet, and then NO_TAP.
+        self.taps = np.full((len(layout.moves), KINDS, _MOST_TAPS), NO_TAP, np.int32)
+        for move in range(len(layout.moves)):
+            meaning = layout.meaning_of(move)
+            if meaning.part == LANDING and not (meaning.link and meaning.link.has_wire):
+                continue  # it is never made
+            for place, name in enumerate(_passed(meaning, layout, all_links)):
+                self.taps[move, REAL, place] = self._number_of(name)
+            if dropper := _dropper(meaning, layout):
+                self.taps[move, DROP, 0] = self._number_of(f"{DROPS} {dropper}")
+
+    @property
+    def link_types(self) -> list[int]:
+        """Those that have their interfaces."""
+        return list(self._firsts)
+
+    def first_of(self, link_type: int) -> int:
+        """The interface of tap 0. The first call for a type writes its interfaces to the file."""
+        if link_type not in self._firsts:
+            self._firsts[link_type] = len(self._firsts) * len(self._numbers)
+            self._file.writelines(pcapng.interface(link_type, name) for name in self._numbers)
+        return self._firsts[link_type]
+
+    def _number_of(self, name: str) -> int:
+        return self._numbers.setdefault(name, len(self._numbers))
+
+
+def _passed(meaning: MoveMeaning, layout: Layout, all_links: bool) -> list[str]:
+    """The taps that see a real packet make this move."""
+    part, source, target, _, link = meaning
+    if source == OUTSIDE:
+        return [f"{ENTER} {layout.nodes[target]}"] if target != OUTSIDE else []
+    names = []
+    if all_links and (link or target != OUTSIDE) and part not in (LANDING, HEAD_DROP):
+        name = link.name if link else f"{layout.queues[source]}>{layout.queues[target]}"
+        names.append(f"{LINK} {name}")
+    if target == OUTSIDE and part != SENDING:
+        names.append(f"{LEAVE} {link.target if link else layout.nodes[source]}")
+    return names
+
+
+def _dropper(meaning: MoveMeaning, layout: Layout) -> str:
+    """The link or node that can drop a packet in this move; or none."""
+    if meaning.link and meaning.part == SENDING:
+        return meaning.link.name if meaning.link.loss else ""
+    return layout.nodes[meaning.target]
