@@ -1,4 +1,4 @@
-"""One's own control, through the seam and through Gymnasium."""
+"""One's own control, as a function of gains and through Gymnasium."""
 
 import runpy
 from pathlib import Path
@@ -43,7 +43,7 @@ def mine():
 
 
 @pytest.mark.parametrize("name", ["in_numpy", "in_numba"])
-def test_backpressure_through_the_seam_gives_the_built_ins_fingerprint(mine, name):
+def test_backpressure_as_a_function_of_gains_gives_the_built_ins_fingerprint(mine, name):
     short = {"slots": 3000, "warmup": 0}
     cases = [
         ("power-line", short | {"V": 5}),
