@@ -3,6 +3,7 @@
 import hashlib
 from array import array
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,38 +15,61 @@ from fqemu.support.arrays import Records
 # `content` leaves out addresses, ports and checksums. `start` and `end` are of the TCP data.
 _FIELDS = ("time", "flow", "content", "identity", "fragment", "hop_limit", "start", "end")
 PACKET = np.dtype([(name, "i8") for name in _FIELDS])
-_SYN, _ECN, _DEEPEST = 0x02, 0xC0, 4
+_SYN = 0x02
+_ECN = 0xC0
+_MAX_TUNNEL_DEPTH = 4
 
 Shape = tuple[int, int]  # protocol, payload size
-FiveTuple = tuple[bytes, bytes, int, int | None, int | None]
+Hosts = tuple[bytes, bytes]  # source, destination
+
+
+class FiveTuple(NamedTuple):
+    source: bytes
+    destination: bytes
+    protocol: int
+    source_port: int | None
+    destination_port: int | None
+
+    @property
+    def hosts(self) -> Hosts:
+        return self.source, self.destination
 
 
 class Digester:
-    """Takes as many of a packet's bytes as both captures kept."""
+    """Hashes each packet's contents, over as many bytes as both captures kept."""
 
     def __init__(self, surveys: Iterable[Survey], origin: int) -> None:
         self._origin = origin
-        self._kept: dict[Shape, int] = {}
+        self._kept: dict[Shape, int] = {}  # the shortest captured payload, where any is cut
         self.flows: dict[FiveTuple, int] = {}
         self.seen: set[str] = set()  # tunnels, and copies
         for found in surveys:
             for _, datagram in self._datagrams(found, None):
-                if datagram and len(datagram.payload) < self._kept.get(
-                    _shape(datagram), datagram.size
-                ):
-                    self._kept[_shape(datagram)] = len(datagram.payload)
+                if datagram is None:
+                    continue
+                shape = _shape(datagram)
+                if len(datagram.payload) < self._kept.get(shape, datagram.size):
+                    self._kept[shape] = len(datagram.payload)
 
     def side(self, found: Survey) -> tuple[Records, int]:
-        """Its IP packets in order of time, and how many others it has."""
-        rows, skipped, copies = array("q"), 0, Copies()
+        """A capture's IP packets in order of time, and how many others it has."""
+        rows = array("q")
+        skipped = 0
+        copies = Copies()
         for time, datagram in self._datagrams(found, copies):
             if datagram is None:
                 skipped += 1
                 continue
-            ports = datagram.ports
-            flow = self.flows.setdefault((*datagram[:3], ports[0], ports[1]), len(self.flows))
-            rows.extend((time, flow, self._content(datagram), datagram.identification))
-            rows.extend((datagram.fragment is not None, datagram.hop_limit, *_tcp_span(datagram)))
+            five = FiveTuple(
+                datagram.source, datagram.destination, datagram.protocol, *datagram.ports
+            )
+            flow = self.flows.setdefault(five, len(self.flows))
+            content = self._content(datagram)
+            identity = datagram.identification
+            fragment = datagram.fragment is not None
+            start, end = _tcp_span(datagram)
+            # In the order of _FIELDS.
+            rows.fromlist([time, flow, content, identity, fragment, datagram.hop_limit, start, end])
         if copies.count:
             self.seen.add("copies on several interfaces")
         packets = np.frombuffer(rows, PACKET)
@@ -55,35 +79,41 @@ class Digester:
         self, found: Survey, copies: Copies | None
     ) -> Iterator[tuple[int, Datagram | None]]:
         for reader, chunk in found.timed_chunks():
-            times, timed = chunk.nanoseconds_after(self._origin), chunk.packets["timed"]
-            firsts = copies.firsts(reader, chunk, times) if copies else timed | True
+            times = chunk.nanoseconds_after(self._origin)
+            timed = chunk.packets["timed"]
+            firsts = copies.firsts(reader, chunk, times) if copies else np.ones_like(timed)
             for time, has_time, is_first, original in zip(
-                times.tolist(), timed, firsts, chunk.originals(), strict=True
+                times.tolist(), timed.tolist(), firsts.tolist(), chunk.originals(), strict=True
             ):
                 if is_first:
                     yield time, self._innermost(datagram_of(original)) if has_time else None
 
     def _innermost(self, datagram: Datagram | None) -> Datagram | None:
-        for _ in range(_DEEPEST):
-            if not (datagram and (tunnel := inner_datagram(datagram))):
+        for _ in range(_MAX_TUNNEL_DEPTH):
+            tunnel = inner_datagram(datagram) if datagram else None
+            if not tunnel:
                 break
-            self.seen.add(tunnel[0])
-            datagram = tunnel[1]
+            name, datagram = tunnel
+            self.seen.add(name)
         return datagram
 
     def _content(self, datagram: Datagram) -> int:
-        data, protocol = datagram.payload[: self._kept.get(_shape(datagram))], datagram.protocol
+        data = datagram.payload[: self._kept.get(_shape(datagram))]
+        protocol = datagram.protocol
         size = datagram.size
         if datagram.fragment:
-            pass
+            pass  # only the first fragment has a transport header
         elif protocol == TCP and len(data) > 13:
             flags = data[13] & ~_ECN
             if flags & _SYN:  # routers lower its MSS, and drop or add options
-                data, size = data[4:12] + bytes([flags]), size - 4 * (data[12] >> 4)
+                size -= 4 * (data[12] >> 4)
+                data = data[4:12] + bytes([flags])
             else:
                 data = data[4:13] + bytes([flags]) + data[14:16] + data[18:]
-        elif protocol in (TCP, UDP):
-            data = data[4:] if protocol == TCP else data[8:]
+        elif protocol == TCP:
+            data = data[4:]
+        elif protocol == UDP:
+            data = data[8:]
         elif protocol in (1, 58):  # ICMP, whose identifier NAT treats as a port
             data = data[:2] + data[6:]
         shape = repr((protocol, datagram.fragment, size)).encode()
