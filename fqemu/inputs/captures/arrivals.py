@@ -20,10 +20,10 @@ from fqemu.support.arrays import Bools, Bytes, Ints
 from fqemu.support.errors import FqemuError
 
 _DAY = 86_400 * SECOND
-_LONGEST_SPAN = 30 * _DAY  # a longer one is nearly always several captures merged,
-_MOST_SLOTS = 10**7  # unless the slots are long to match
+_LONGEST_SPAN = 30 * _DAY  # a longer one is nearly always several captures merged
+_MOST_SLOTS = 10**7  # a longer span is allowed if it has no more slots than this
 
-_KEPT_BYTES = 2**26
+_CACHE_BYTES = 2**26
 
 
 class CapturedTraffic:
@@ -37,90 +37,106 @@ class CapturedTraffic:
         window: tuple[int, int] | None = None,
         only: PacketFilter | None = None,
     ) -> None:
-        self._survey = found = survey(paths)
-        path = found.path
+        found = survey(paths)
         if found.earliest is None or found.latest is None:
             cause = "none of its packets has a time" if found.untimed else "it holds no packets"
-            raise FqemuError(f"{path}: cannot give arrivals: {cause}")
-        start, end = window or (0, found.latest - found.earliest + 1)
-        self._span = min(end, found.latest - found.earliest + 1) - start
+            raise FqemuError(f"{found.path}: cannot give arrivals: {cause}")
+        self._survey = found
+        duration = found.latest - found.earliest
+        start, end = window or (0, duration + 1)
+        self._span = min(end, duration + 1) - start
         if self._span > 1000 * _LONGEST_SPAN or (
             self._span > _LONGEST_SPAN and self._span > _MOST_SLOTS * slot_ns
         ):
-            raise FqemuError(f"{path}: {window_advice(found, self._span)}")
+            raise FqemuError(f"{found.path}: {window_advice(found, self._span)}")
         self.origin = min(found.earliest + start, found.latest + 1)
-        self._only, self._loop = only, loop
-        self._copies, self._unjudged = Copies(), 0
+        self._only = only
+        self._loop = loop
+        self._copies = Copies()
+        self._undecided = 0  # packets that show the filter too little
         self._kept: list[Bytes] = []  # for each chunk, a bit for each packet
         self.largest = 0  # bytes captured of any one packet
-        self.shortest, self.longest = 2**32, 0  # on the wire
+        self.shortest = 2**32  # on the wire
+        self.longest = 0
         slots, counts = self._count(slot_ns)
         if not len(slots):
-            raise FqemuError(
-                f"{path}: none of its {found.packets:,} packets, which span "
-                f"{(found.latest - found.earliest) / SECOND:g} s, is within the window and passes "
-                "the filter; widen them"
-                + f". {self._unjudged:,} show it no IP or no ports"
-                * bool(self._unjudged)
-            )
+            raise self._nothing_selected(duration)
         self.trace = Trace(slots, counts, int(slots[-1]) + 1, loop)
         self.reading = self._reading()
 
+    def _nothing_selected(self, duration: int) -> FqemuError:
+        message = (
+            f"{self._survey.path}: none of its {self._survey.packets:,} packets, which span "
+            f"{duration / SECOND:g} s, is within the window and passes the filter; widen them"
+        )
+        if self._undecided:
+            message += f". {self._undecided:,} show it no IP or no ports"
+        return FqemuError(message)
+
     def _reading(self) -> Reading:
-        found, copies = self._survey, self._copies.count
+        found = self._survey
         how = f"{found.readers[0].format}, {self.trace.packets:,} packets"
-        how += f" of {found.packets:,}" * (self.trace.packets < found.packets)
-        how += f" in {len(found.readers):,} files" * (len(found.readers) > 1)
-        how += f"; {copies:,} were seen again on another interface" * bool(copies)
+        if self.trace.packets < found.packets:
+            how += f" of {found.packets:,}"
+        if len(found.readers) > 1:
+            how += f" in {len(found.readers):,} files"
+        if self._copies.count:
+            how += f"; {self._copies.count:,} were seen again on another interface"
         reading = Reading(found.path, how, found.warnings)
-        if self._unjudged:
+        if self._undecided:
             reading.warn(
-                f"has {self._unjudged:,} packets in which the filter finds no IP header or no "
+                f"has {self._undecided:,} packets in which the filter finds no IP header or no "
                 f"ports (fragments, encryption or a short snap length); they were left out",
                 Code.FILTER_BLIND,
             )
         return reading
 
-    def _chosen(self) -> Iterator[tuple[Chunk, Ints]]:
+    def _selected_chunks(self) -> Iterator[tuple[Chunk, Ints]]:
         for number, (reader, chunk) in enumerate(self._survey.timed_chunks()):
             times = chunk.nanoseconds_after(self.origin)
             if number == len(self._kept):
-                self._kept.append(np.packbits(self._judged(reader, chunk, times)))
+                self._kept.append(np.packbits(self._selection(reader, chunk, times)))
             keep = np.unpackbits(self._kept[number], count=len(times)).astype(np.bool_)
             yield Chunk(chunk.data, chunk.packets[keep]), times[keep]
 
-    def _judged(self, reader: CaptureReader, chunk: Chunk, times: Ints) -> Bools:
+    def _selection(self, reader: CaptureReader, chunk: Chunk, times: Ints) -> Bools:
         keep = (times >= 0) & (times < self._span)
         if self._only:
             inside = Chunk(chunk.data, chunk.packets[keep])
             verdicts = [self._only.matches(original) for original in inside.originals()]
             keep[keep] = [bool(verdict) for verdict in verdicts]
-            self._unjudged += verdicts.count(None)
-        keep[keep] = self._copies.firsts(
-            reader, Chunk(chunk.data, chunk.packets[keep]), times[keep]
-        )
+            self._undecided += verdicts.count(None)
+        passed = Chunk(chunk.data, chunk.packets[keep])
+        keep[keep] = self._copies.firsts(reader, passed, times[keep])
         return keep
 
     def _count(self, slot_ns: int) -> tuple[Ints, Ints]:
-        parts = []
-        for chunk, times in self._chosen():
-            parts.append(np.unique(times // slot_ns, return_counts=True))
+        all_slots = []
+        all_counts = []
+        for chunk, times in self._selected_chunks():
+            chunk_slots, chunk_counts = np.unique(times // slot_ns, return_counts=True)
+            all_slots.append(chunk_slots)
+            all_counts.append(chunk_counts)
             self.largest = max(self.largest, int(chunk.packets["captured"].max(initial=0)))
             self.shortest = int(chunk.packets["length"].min(initial=self.shortest))
             self.longest = int(chunk.packets["length"].max(initial=self.longest))
-        slots, where = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
-        counts = np.bincount(where, np.concatenate([part[1] for part in parts]))
+        slots, where = np.unique(np.concatenate(all_slots), return_inverse=True)
+        counts = np.bincount(where, np.concatenate(all_counts))
         return slots, counts.astype(np.int64)
 
     def sizes(self) -> Ints:
         """The packets' lengths on the wire, in the order in which the flow offers them."""
-        parts = [(chunk.packets["length"].copy(), times) for chunk, times in self._chosen()]
-        lengths, times = map(np.concatenate, zip(*parts, strict=True))
-        return np.asarray(np.maximum(lengths[np.argsort(times, kind="stable")], 1))
+        all_lengths = []
+        all_times = []
+        for chunk, times in self._selected_chunks():
+            all_lengths.append(chunk.packets["length"].copy())
+            all_times.append(times)
+        order = np.argsort(np.concatenate(all_times), kind="stable")
+        return np.asarray(np.maximum(np.concatenate(all_lengths)[order], 1))
 
     def originals(self) -> Iterator[Original]:
         """The packets in the order in which the flow offers them."""
-        if self._loop and self.trace.packets * (self.largest + 200) <= _KEPT_BYTES:
+        if self._loop and self.trace.packets * (self.largest + 200) <= _CACHE_BYTES:
             yield from cycle(self._one_pass())  # which keeps them, so that the file is read once
         yield from self._one_pass()
         while self._loop:
@@ -135,7 +151,7 @@ class CapturedTraffic:
             raise FqemuError(f"{self._survey.path}: changed while it was being read")
 
     def _in_file_order(self) -> Iterator[Original]:
-        for chunk, _ in self._chosen():
+        for chunk, _ in self._selected_chunks():
             yield from chunk.originals()
 
     def _sorted(self) -> Iterator[Original]:
@@ -143,7 +159,7 @@ class CapturedTraffic:
         try:
             with closing(sqlite3.connect("", check_same_thread=False)) as spool:
                 spool.execute("CREATE TABLE packets (time, link_type, length, data)")
-                for chunk, times in self._chosen():
+                for chunk, times in self._selected_chunks():
                     timed = zip(times.tolist(), chunk.originals(), strict=True)
                     rows = ((time, *original) for time, original in timed)
                     spool.executemany("INSERT INTO packets VALUES (?, ?, ?, ?)", rows)
@@ -163,11 +179,12 @@ def is_too_long(found: Survey) -> bool:
 
 def window_advice(found: Survey, span: int) -> str:
     """Says how long a capture is, and offers a window on its busiest hour."""
-    earliest = (found.earliest or 0) // SECOND
+    first_second, first_nanos = divmod(found.earliest or 0, SECOND)
     seconds: Counter[int] = Counter()
-    for _, (_, packets) in found.timed_chunks():
-        whole = packets["seconds"] - earliest - (packets["nanos"] < (found.earliest or 0) % SECOND)
-        values, counts = np.unique(whole, return_counts=True)
+    for _, chunk in found.timed_chunks():
+        elapsed = chunk.packets["seconds"] - first_second
+        elapsed[chunk.packets["nanos"] < first_nanos] -= 1  # their last second is not yet whole
+        values, counts = np.unique(elapsed, return_counts=True)
         seconds.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
     hours: Counter[int] = Counter()
     for second, count in seconds.items():

@@ -26,7 +26,8 @@ class PacketFilter:
         datagram = datagram_of(original)
         if datagram is None:
             return False if is_link_protocol(original) else None
-        source, destination, ports = datagram.source, datagram.destination, datagram.ports
+        source = datagram.source
+        destination = datagram.destination
         if not (
             self.protocol in (None, datagram.protocol, datagram.wrapper)
             and _within(source, self.src)
@@ -36,10 +37,11 @@ class PacketFilter:
             return False
         if datagram.hides_ports and {self.port, self.src_port, self.dst_port} != {None}:
             return None
+        src_port, dst_port = datagram.ports
         return (
-            self.port in (None, *ports)
-            and self.src_port in (None, ports[0])
-            and self.dst_port in (None, ports[1])
+            self.port in (None, src_port, dst_port)
+            and self.src_port in (None, src_port)
+            and self.dst_port in (None, dst_port)
         )
 
 

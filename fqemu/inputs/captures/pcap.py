@@ -21,21 +21,36 @@ from fqemu.support.arrays import Ints, Records
 from fqemu.support.errors import FqemuError
 
 SECOND = 10**9
-SECTION, INTERFACE = 0x0A0D0D0A, 1
+SECTION = 0x0A0D0D0A
+INTERFACE = 1
 BYTE_ORDER = 0x1A2B3C4D
-COMMENT, IF_NAME, IF_TSRESOL, IF_TSOFFSET = 1, 2, 9, 14
+COMMENT = 1
+IF_NAME = 2
+IF_TSRESOL = 9
+IF_TSOFFSET = 14
 PCAP_NANO_MAGIC = 0xA1B23C4D
-OURS, ENTER = b"fqemu ", "enter"  # how our captures' comments, and entries' names, begin
-# Ticks a second, and the length of a record's header. The last is Kuznetzov's patched tcpdump's.
-_PCAP_KINDS = {0xA1B2C3D4: (10**6, 16), PCAP_NANO_MAGIC: (SECOND, 16), 0xA1B2CD34: (10**6, 24)}
+OURS = b"fqemu "  # begins a section's comment in a capture that fqemu wrote
+ENTER = "enter"  # there, begins the name of an interface at which packets enter
+
+
+class _PcapKind(NamedTuple):
+    order: str  # of bytes, as struct writes it
+    ticks_per_second: int
+    record_header: int  # bytes
+
+
 _PCAP_MAGICS = {
-    struct.pack(order + "I", magic): (order, *kind)
+    struct.pack(order + "I", magic): _PcapKind(order, ticks_per_second, record_header)
     for order in "<>"
-    for magic, kind in _PCAP_KINDS.items()
+    for magic, ticks_per_second, record_header in (
+        (0xA1B2C3D4, 10**6, 16),
+        (PCAP_NANO_MAGIC, SECOND, 16),
+        (0xA1B2CD34, 10**6, 24),  # Kuznetzov's patched tcpdump
+    )
 }
 _PCAPNG_MAGIC = SECTION.to_bytes(4)
 _ORDERS = {struct.pack(order + "I", BYTE_ORDER): order for order in "<>"}
-_PIECE = 2**22
+_READ_BYTES = 2**22
 _LATEST_SECOND = 2**61
 
 # Seconds stand apart from nanoseconds because some captures hold times that overflow both as one.
@@ -79,7 +94,7 @@ class Chunk(NamedTuple):
             yield Original(link_type, length, self.data[offset : offset + captured])
 
     def nanoseconds_after(self, origin: int) -> Ints:
-        """Each packet's time after `origin`, held at about 285 years either way."""
+        """Each packet's time after `origin`, clipped to about 285 years either way."""
         seconds = np.clip(self.packets["seconds"] - origin // SECOND, -9 * 10**9, 9 * 10**9)
         return np.asarray(seconds * SECOND + self.packets["nanos"] - origin % SECOND)
 
@@ -95,14 +110,14 @@ class CaptureReader:
         self.path = path
         self.format = ""
         self.interfaces: list[Interface] = []
-        self.places: list[int] = []  # of each interface in its section
+        self.places: list[int] = []  # each interface's index within its section
         self.comments: list[bytes] = []  # of sections
         self.packets = 0
         self.cut = False
         self._progress = progress
         self._order = "<"
-        self._section_start = 0  # in interfaces
-        self._passed = 0  # bytes before the buffer
+        self._section_start = 0  # the index of this section's first interface
+        self._buffer_offset = 0  # bytes before the buffer
 
     @property
     def warnings(self) -> list[CodedWarning]:
@@ -114,30 +129,34 @@ class CaptureReader:
     def __iter__(self) -> Iterator[Chunk]:
         found = np.empty(2**15, walk.FOUND)
         with Source(self.path) as source:
-            data = source.read(_PIECE)
+            data = source.read(_READ_BYTES)
             at = self._read_file_header(data)
             step: Any = walk.walk_pcapng
             if self.format == "pcap":
-                step = partial(walk.walk_pcap, header=_PCAP_MAGICS[data[:4]][2])
+                step = partial(walk.walk_pcap, header=_PCAP_MAGICS[data[:4]].record_header)
             while True:
                 count, at, stop = step(np.frombuffer(data, np.uint8), at, self._order == ">", found)
                 if count:
-                    yield Chunk(data, self._described(found[:count]))
+                    yield Chunk(data, self._packets_of(found[:count]))
                 if stop == walk.DAMAGED:
                     raise self._damaged(at, "its lengths are impossible")
-                if stop == walk.OTHER_BLOCK and (size := self._read_block(data, at)):
+                size = self._read_block(data, at) if stop == walk.OTHER_BLOCK else 0
+                if size:
                     at += size
                 elif stop != walk.FULL:
-                    if not (more := source.read(_PIECE)):
+                    more = source.read(_READ_BYTES)
+                    if not more:
                         break
-                    data, self._passed, at = data[at:] + more, self._passed + at, 0
+                    data = data[at:] + more
+                    self._buffer_offset += at
+                    at = 0
                     if self._progress:
                         self._progress(source.position, source.size)
             self.cut = source.cut or at < len(data)
 
     def _damaged(self, at: int, cause: str) -> FqemuError:
         return FqemuError(
-            f"{self.path}: the record at byte {self._passed + at:,}, after {self.packets:,} "
+            f"{self.path}: the record at byte {self._buffer_offset + at:,}, after {self.packets:,} "
             f"packets, is damaged: {cause}; editcap or pcapfix can save what comes before it"
         )
 
@@ -151,9 +170,10 @@ class CaptureReader:
             self.format = "pcapng"
             return 0
         self.format = "pcap"
-        self._order, ticks, _ = _PCAP_MAGICS[data[:4]]
+        kind = _PCAP_MAGICS[data[:4]]
+        self._order = kind.order
         snap_length, link_type = struct.unpack_from(self._order + "II", data, 16)
-        self.interfaces.append(Interface(link_type & 0xFFFF, snap_length, ticks))
+        self.interfaces.append(Interface(link_type & 0xFFFF, snap_length, kind.ticks_per_second))
         self.places.append(0)
         return 24
 
@@ -171,12 +191,12 @@ class CaptureReader:
         if data[at + 4 : at + 8] != data[at + size - 4 : at + size]:
             raise self._damaged(at, "its two lengths differ")
         try:
-            self._take(kind, data[at + 8 : at + size - 4])
+            self._parse_block(kind, data[at + 8 : at + size - 4])
         except struct.error as error:
             raise self._damaged(at, "a field has the wrong size") from error
         return int(size)
 
-    def _take(self, kind: int, body: bytes) -> None:
+    def _parse_block(self, kind: int, body: bytes) -> None:
         if kind == SECTION:
             (major,) = struct.unpack_from(self._order + "H", body, 4)
             if major != 1:
@@ -202,16 +222,18 @@ class CaptureReader:
             yield code, data[at + 4 : at + 4 + size]
             at += 4 + size + -size % 4
 
-    def _described(self, found: Records) -> Records:
+    def _packets_of(self, found: Records) -> Records:
         numbers = found["interface"] + self._section_start
-        if (unknown := numbers >= len(self.interfaces)).any():
+        unknown = numbers >= len(self.interfaces)
+        if unknown.any():
             self.packets += int(unknown.argmax())
             at = int(found["offset"][unknown][0])
             raise self._damaged(at, "it names an interface that was never described")
         packets = np.empty(len(found), PACKET)
         for name in ("offset", "captured", "length"):
             packets[name] = found[name]
-        packets["interface"], packets["timed"] = numbers, found["high"] != walk.UNTIMED
+        packets["interface"] = numbers
+        packets["timed"] = found["high"] != walk.UNTIMED
         used = np.flatnonzero(np.bincount(numbers)).tolist()
         # Interfaces that differ in name alone, as ours do, are converted in one go.
         kinds: dict[Interface, list[int]] = {}
@@ -220,22 +242,25 @@ class CaptureReader:
         for interface, members in kinds.items():
             rows = slice(None) if len(kinds) == 1 else np.isin(numbers, members)
             packets["link_type"][rows] = interface.link_type
-            packets["seconds"][rows], packets["nanos"][rows] = self._times(found[rows], interface)
-        if not packets["timed"].all() and (
-            snap := self.interfaces[self._section_start].snap_length
-        ):
-            simple = ~packets["timed"]  # such a block does not say where its padding starts
-            packets["captured"][simple] = np.minimum(packets["captured"][simple], snap)
+            seconds, nanos = self._times(found[rows], interface)
+            packets["seconds"][rows] = seconds
+            packets["nanos"][rows] = nanos
+        snap_length = self.interfaces[self._section_start].snap_length
+        if snap_length and not packets["timed"].all():
+            simple = ~packets["timed"]  # a simple block does not say where its padding starts
+            packets["captured"][simple] = np.minimum(packets["captured"][simple], snap_length)
         self.packets += len(packets)
         return packets
 
     def _times(self, found: Records, interface: Interface) -> tuple[Ints, Ints]:
         rate = interface.ticks_per_second
-        high, low = np.maximum(found["high"], 0).astype(np.uint64), found["low"].astype(np.uint64)
+        high = np.maximum(found["high"], 0).astype(np.uint64)
+        low = found["low"].astype(np.uint64)
         ticks = high * np.uint64(rate) + low if self.format == "pcap" else high << 32 | low
         if rate > 10**10:  # the product below would overflow
             ticks = ticks.astype(object)
-        seconds, nanos = ticks // rate, ticks % rate * SECOND // rate
+        seconds = ticks // rate
+        nanos = ticks % rate * SECOND // rate
         if max(int(seconds.max()), abs(interface.offset_seconds)) > _LATEST_SECOND:
             raise self._damaged(int(found["offset"][0]), "a time there is beyond any calendar")
         return seconds.astype(np.int64) + interface.offset_seconds, nanos.astype(np.int64)

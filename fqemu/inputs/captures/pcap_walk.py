@@ -20,15 +20,22 @@ FOUND = np.dtype(
     ]
 )
 UNTIMED = -1
+# Why a walk stops: `found` is full, the buffer ends, a block holds no packet, or one is damaged.
 FULL, SHORT, OTHER_BLOCK, DAMAGED = range(4)
-OBSOLETE_PACKET, SIMPLE_PACKET, ENHANCED_PACKET = 2, 3, 6
+OBSOLETE_PACKET = 2
+SIMPLE_PACKET = 3
+ENHANCED_PACKET = 6
 
 
 @inline
 def _word(data: Bytes, at: int, big: bool) -> int:
-    a, b = np.int64(data[at]), np.int64(data[at + 1])
-    c, d = np.int64(data[at + 2]), np.int64(data[at + 3])
-    return int(a << 24 | b << 16 | c << 8 | d if big else d << 24 | c << 16 | b << 8 | a)
+    a = np.int64(data[at])
+    b = np.int64(data[at + 1])
+    c = np.int64(data[at + 2])
+    d = np.int64(data[at + 3])
+    if big:
+        return int(a << 24 | b << 16 | c << 8 | d)
+    return int(d << 24 | c << 16 | b << 8 | a)
 
 
 @kernel
@@ -42,8 +49,11 @@ def walk_pcap(data: Bytes, at: int, big: bool, found: Records, header: int) -> t
         if at + header + captured > len(data):
             return count, at, SHORT
         packet = found[count]
-        packet.offset, packet.captured, packet.interface = at + header, captured, 0
-        packet.high, packet.low = _word(data, at, big), _word(data, at + 4, big)
+        packet.offset = at + header
+        packet.captured = captured
+        packet.interface = 0
+        packet.high = _word(data, at, big)
+        packet.low = _word(data, at + 4, big)
         packet.length = _word(data, at + 12, big)
         at += header + captured
     return len(found), at, FULL
@@ -54,7 +64,8 @@ def walk_pcapng(data: Bytes, at: int, big: bool, found: Records) -> tuple[int, i
     for count in range(len(found)):
         if at + 12 > len(data):
             return count, at, SHORT
-        kind, size = _word(data, at, big), _word(data, at + 4, big)
+        kind = _word(data, at, big)
+        size = _word(data, at + 4, big)
         if kind != ENHANCED_PACKET and kind != SIMPLE_PACKET and kind != OBSOLETE_PACKET:
             return count, at, OTHER_BLOCK
         framing = 16 if kind == SIMPLE_PACKET else 32
@@ -66,13 +77,16 @@ def walk_pcapng(data: Bytes, at: int, big: bool, found: Records) -> tuple[int, i
         packet.offset = at + framing - 4
         packet.length = _word(data, packet.offset - 4, big)
         if kind == SIMPLE_PACKET:
-            packet.interface, packet.high, packet.low = 0, UNTIMED, 0
+            packet.interface = 0
+            packet.high = UNTIMED
+            packet.low = 0
             packet.captured = min(packet.length, size - framing)
         else:
             packet.interface = _word(data, at + 8, big)
             if kind == OBSOLETE_PACKET:  # its interface is 16 bits, beside a count of drops
                 packet.interface = packet.interface >> 16 if big else packet.interface & 0xFFFF
-            packet.high, packet.low = _word(data, at + 12, big), _word(data, at + 16, big)
+            packet.high = _word(data, at + 12, big)
+            packet.low = _word(data, at + 16, big)
             packet.captured = _word(data, at + 20, big)
         if packet.captured > size - framing or _word(data, at + size - 4, big) != size:
             return count, at, DAMAGED

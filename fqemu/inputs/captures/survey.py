@@ -38,14 +38,14 @@ class Survey:
         """The capture again; a packet without a time takes that of the packet before it."""
         seconds, nanos = divmod(self.first or 0, SECOND)
         for reader in self.readers:
-            for chunk in (again := CaptureReader(reader.path)):
+            again = CaptureReader(reader.path)
+            for chunk in again:
                 packets = chunk.packets
                 if self.untimed:
-                    places = packets["timed"] * np.arange(1, len(packets) + 1)
-                    donors = np.maximum.accumulate(places)
-                    packets["seconds"] = np.append(seconds, packets["seconds"])[donors]
-                    packets["nanos"] = np.append(nanos, packets["nanos"])[donors]
-                    seconds, nanos = packets["seconds"][-1], packets["nanos"][-1]
+                    _fill_in_times(packets, seconds, nanos)
+                    seconds = packets["seconds"][-1]
+                    nanos = packets["nanos"][-1]
+                # The first pass knows every interface, unless the file has grown since.
                 yield (reader if len(reader.interfaces) >= len(again.interfaces) else again), chunk
 
     @property
@@ -54,26 +54,40 @@ class Survey:
 
     @property
     def warnings(self) -> list[CodedWarning]:
+        if not self.untimed or self.first is None:
+            return self.cuts
         untimed = (
             f"{self.untimed:,} packets of {self.path} have no time; each is given that of "
             "the packet before it."
         )
-        applies = bool(self.untimed) and self.first is not None
-        return self.cuts + [CodedWarning(Code.UNTIMED_PACKETS, untimed)] * applies
+        return [*self.cuts, CodedWarning(Code.UNTIMED_PACKETS, untimed)]
 
     def extend(self, later: "Survey") -> None:
         self.readers += later.readers
-        self.bytes, self.untimed = self.bytes + later.bytes, self.untimed + later.untimed
+        self.bytes += later.bytes
+        self.untimed += later.untimed
         if later.first is None:
             return
         self.ordered &= later.ordered and (self.last is None or self.last <= later.first)
-        self.first, self.last = later.first if self.first is None else self.first, later.last
+        if self.first is None:
+            self.first = later.first
+        self.last = later.last
         ends = [self.earliest, self.latest, later.earliest, later.latest]
-        self.earliest, self.latest = (f(t for t in ends if t is not None) for f in (min, max))
+        times = [time for time in ends if time is not None]
+        self.earliest = min(times)
+        self.latest = max(times)
+
+
+def _fill_in_times(packets: Records, seconds: int, nanos: int) -> None:
+    """Gives each untimed packet the time before it. The arguments are the time before them all."""
+    positions = np.where(packets["timed"], np.arange(1, len(packets) + 1), 0)
+    last_timed = np.maximum.accumulate(positions)
+    packets["seconds"] = np.append(seconds, packets["seconds"])[last_timed]
+    packets["nanos"] = np.append(nanos, packets["nanos"])[last_timed]
 
 
 def survey(paths: Sequence[Path]) -> Survey:
-    """Files go by their first packets' times, whatever their names: a ring overwrites the first."""
+    """Orders files by their first packets' times, since a ring of files reuses its names."""
     if len(paths) > limits.ROTATED_FILES:
         raise FqemuError(f"{paths[0]}: is one of over {limits.ROTATED_FILES:,} files, the limit")
     whole = Survey([])
@@ -83,18 +97,27 @@ def survey(paths: Sequence[Path]) -> Survey:
 
 
 def _of_file(path: Path) -> Survey:
-    found = Survey([CaptureReader(path)])
-    for _, packets in found.readers[0]:
-        timed = packets if packets["timed"].all() else packets[packets["timed"]]
-        part = Survey([], int(packets["length"].sum()), len(packets) - len(timed))
-        if len(timed):
-            steps = np.diff(timed["seconds"])
-            part.ordered = not ((steps < 0) | ((steps == 0) & (np.diff(timed["nanos"]) < 0))).any()
-            order = [0, -1] if part.ordered else np.lexsort((timed["nanos"], timed["seconds"]))
-            part.first, part.last = _time(timed, 0), _time(timed, -1)
-            part.earliest, part.latest = _time(timed, order[0]), _time(timed, order[-1])
-        found.extend(part)
+    reader = CaptureReader(path)
+    found = Survey([reader])
+    for chunk in reader:
+        found.extend(_of_packets(chunk.packets))
     return found
+
+
+def _of_packets(packets: Records) -> Survey:
+    timed = packets if packets["timed"].all() else packets[packets["timed"]]
+    part = Survey([], bytes=int(packets["length"].sum()), untimed=len(packets) - len(timed))
+    if not len(timed):
+        return part
+    steps = np.diff(timed["seconds"])
+    goes_back = (steps < 0) | ((steps == 0) & (np.diff(timed["nanos"]) < 0))
+    part.ordered = not goes_back.any()
+    part.first = _time(timed, 0)
+    part.last = _time(timed, -1)
+    order = [0, -1] if part.ordered else np.lexsort((timed["nanos"], timed["seconds"]))
+    part.earliest = _time(timed, order[0])
+    part.latest = _time(timed, order[-1])
+    return part
 
 
 def _time(packets: Records, index: int) -> int:
