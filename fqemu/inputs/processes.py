@@ -24,9 +24,13 @@ _LONG_RUN = 10**6  # slots
 
 def mixture(parts: Iterable[tuple[float, Distribution]]) -> Distribution:
     """Distributions blended by weight, with equal values merged and impossible ones left out."""
-    weighted = [(part.values, weight * part.probabilities) for weight, part in parts]
-    values, where = np.unique(np.concatenate([v for v, _ in weighted]), return_inverse=True)
-    shares = np.bincount(where, np.concatenate([share for _, share in weighted]))
+    all_values = []
+    all_shares = []
+    for weight, part in parts:
+        all_values.append(part.values)
+        all_shares.append(weight * part.probabilities)
+    values, where = np.unique(np.concatenate(all_values), return_inverse=True)
+    shares = np.bincount(where, np.concatenate(all_shares))
     return Distribution(values[shares > 0], shares[shares > 0] / math.fsum(shares))
 
 
@@ -36,14 +40,14 @@ def random_words(key: str) -> Callable[[int], Ints]:
 
 
 def _thresholds(probabilities: Sequence[float]) -> Ints:
-    """A random word picks as many places along as there are thresholds at or below it."""
+    """A random word picks outcome i if exactly i of these thresholds are at or below it."""
     sums = list(accumulate(map(Fraction, probabilities)))
     return np.array([min(int(s / sums[-1] * 2**64), 2**64 - 1) for s in sums[:-1]], np.uint64)
 
 
 @kernel
 def _pick(values: Ints, thresholds: Ints, starts: Ints, words: Ints, picked: Ints) -> None:
-    """A word's first bits nearly always settle its place, which spares a search its branches."""
+    """Looks up each word's top bits in `starts`, which nearly always leaves nothing to search."""
     for index in range(len(words)):
         word = words[index]
         place = starts[word >> unsigned(64 - _BUCKET_BITS)]
@@ -55,38 +59,42 @@ def _pick(values: Ints, thresholds: Ints, starts: Ints, words: Ints, picked: Int
 class Independent:
     """A fresh draw from one distribution in every slot."""
 
-    stationary, persistence = True, 1.0
+    stationary = True
+    persistence = 1.0
 
     def __init__(self, values: Sequence[int], probabilities: Sequence[float]) -> None:
-        self._law = mixture([(1, Distribution(np.array(values), np.array(probabilities, float)))])
-        self._thresholds = _thresholds(self._law.probabilities.tolist())
-        self.peak = int(self._law.values[-1])
-        self.random = len(self._law.values) > 1
+        given = Distribution(np.array(values), np.array(probabilities, float))
+        self._distribution = mixture([(1, given)])
+        self._thresholds = _thresholds(self._distribution.probabilities.tolist())
+        self.peak = int(self._distribution.values[-1])
+        self.random = len(self._distribution.values) > 1
 
     def stream(self, key: str) -> Draw:
-        values, thresholds = self._law.values, self._thresholds
+        values = self._distribution.values
+        thresholds = self._thresholds
         if not self.random:
             return lambda count: np.broadcast_to(values, count)
         words = random_words(key)
         if values.tolist() == [0, 1]:  # the common case, ten times faster than a search
             return lambda count: words(count) >= thresholds[0]
+        starts = np.searchsorted(thresholds, _BUCKETS, side="right")
 
         def draw(count: int) -> Ints:
             picked = np.empty(count, np.int32)
             _pick(values, thresholds, starts, words(count), picked)
             return picked
 
-        starts = np.searchsorted(thresholds, _BUCKETS, side="right")
         return draw
 
     def distribution(self, slots: int) -> Distribution:
-        return self._law
+        return self._distribution
 
     def timescale(self, slots: int) -> float:
-        """The kurtosis, which is the time between rare bursts. Small ones do no harm."""
-        law = self._law
-        fourth = float((law.values - law.mean) ** 4 @ law.probabilities)
-        return fourth / law.variance**2 if fourth > 4 * law.variance > 0 else 0
+        """The kurtosis, which is about the time between rare bursts; 0 if the bursts are small."""
+        deviations = self._distribution.values - self._distribution.mean
+        fourth_moment = float(deviations**4 @ self._distribution.probabilities)
+        variance = self._distribution.variance
+        return fourth_moment / variance**2 if fourth_moment > 4 * variance > 0 else 0
 
 
 def poisson(mean: float) -> Independent:
@@ -106,11 +114,13 @@ def poisson(mean: float) -> Independent:
 class Even:
     """So many packets a slot, as evenly spaced as whole numbers allow."""
 
-    stationary, random, persistence = True, False, 0.0
+    stationary = True
+    random = False
+    persistence = 0.0
 
     def __init__(self, rate: Fraction) -> None:
         self._whole, self._part = divmod(rate.limit_denominator(10**12), 1)
-        self.peak = self._whole + bool(self._part)
+        self.peak = self._whole + math.ceil(self._part)
 
     def stream(self, key: str) -> Draw:
         step, period = self._part.as_integer_ratio()
@@ -138,7 +148,8 @@ def _walk(thresholds: Ints, state: int, words: Ints, path: Ints) -> int:
         path[slot] = state
         following = 0
         for index in range(thresholds.shape[1]):
-            following += words[slot] >= thresholds[state, index]
+            if words[slot] >= thresholds[state, index]:
+                following += 1
         state = following
     return state
 
@@ -162,27 +173,33 @@ class Markov:
 
         def draw(count: int) -> Ints:
             nonlocal current
-            path, values = np.empty(count, np.int64), np.empty(count, np.int64)
+            path = np.empty(count, np.int64)
+            values = np.empty(count, np.int64)
             current = _walk(self._thresholds, current, words(count), path)
-            for index, shown in enumerate(draws):
-                np.copyto(values, shown(count), where=path == index)
+            for index, draw_state in enumerate(draws):
+                np.copyto(values, draw_state(count), where=path == index)
             return values
 
         return draw
 
     def distribution(self, slots: int) -> Distribution:
-        laws = [state.distribution(slots) for state in self._states]
-        return mixture(zip(np.maximum(self._limit[0], 1e-18), laws, strict=True))
+        distributions = [state.distribution(slots) for state in self._states]
+        return mixture(zip(np.maximum(self._limit[0], 1e-18), distributions, strict=True))
 
     def timescale(self, slots: int) -> float:
-        """The mean time to leave the start, or to meet a state that could sway such a run."""
-        shares, stays = self._limit[0], np.diag(self._deviation)
-        lasting = shares > 1e-18
-        if not np.allclose(self._limit[lasting], shares):
+        """The mean time to leave the transient states, or to visit one that matters to a run."""
+        shares = self._limit[0]
+        recurrent = shares > 1e-18
+        if not np.allclose(self._limit[recurrent], shares):
             return math.inf  # chance picks one of several closed sets of states, once
-        matters = np.flatnonzero(lasting & (shares * np.maximum(stays, 1) * slots > 0.3)).tolist()
-        waits = [max(stays[i], self._states[i].timescale(slots)) / shares[i] for i in matters]
-        return float(max([self._deviation[0, ~lasting].sum(), *waits]))
+        stays = np.diag(self._deviation)
+        matters = recurrent & (shares * np.maximum(stays, 1) * slots > 0.3)
+        waits = [
+            max(stays[state], self._states[state].timescale(slots)) / shares[state]
+            for state in np.flatnonzero(matters).tolist()
+        ]
+        transient_time = self._deviation[0, ~recurrent].sum()
+        return float(max([transient_time, *waits]))
 
     @cached_property
     def _limit(self) -> Floats:
@@ -202,16 +219,20 @@ class Markov:
 
     @cached_property
     def persistence(self) -> float:
-        shares, law = self._limit[0], self.distribution(_LONG_RUN)
-        means = np.array([state.distribution(_LONG_RUN).mean for state in self._states]) - law.mean
-        echoes = (shares * means) @ (self._deviation @ means - means)
-        return max(1 + 2 * float(echoes) / law.variance, 0) if law.variance else 0
+        overall = self.distribution(_LONG_RUN)
+        means = np.array([state.distribution(_LONG_RUN).mean for state in self._states])
+        centred = means - overall.mean
+        shares = self._limit[0]
+        # The sum of the autocovariances at all lags from 1 up.
+        covariance = (shares * centred) @ (self._deviation @ centred - centred)
+        return max(1 + 2 * float(covariance) / overall.variance, 0) if overall.variance else 0
 
 
 class Phases:
     """Processes that follow each other, each for so many slots, and then start over."""
 
-    stationary, persistence = False, 1.0
+    stationary = False
+    persistence = 1.0
 
     def __init__(self, phases: Sequence[tuple[int, Process]]) -> None:
         self._phases = phases
@@ -239,7 +260,8 @@ class Phases:
         rounds, rest = divmod(slots, sum(length for length, _ in self._phases))
         parts = []
         for length, process in self._phases:
-            if spent := rounds * length + min(rest, length):
+            spent = rounds * length + min(rest, length)
+            if spent:
                 parts.append((spent, process.distribution(spent)))
             rest = max(rest - length, 0)
         return mixture(parts)
