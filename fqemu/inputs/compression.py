@@ -1,4 +1,4 @@
-"""The bytes of an input file, whether it is packed or not."""
+"""The bytes of an input file, whether it is compressed or not."""
 
 import bz2
 import gzip
@@ -8,7 +8,7 @@ import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 import lz4.frame
 
@@ -21,23 +21,29 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-_PACKINGS: dict[str, tuple[bytes, Callable[[BinaryIO], Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
-    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd.open),
-    "lz4": (rb"\x04\x22\x4d\x18", lz4.frame.open),
+
+class _Codec(NamedTuple):
+    magic: bytes  # a pattern for the first bytes
+    open: Callable[[BinaryIO], Any]
+
+
+_CODECS = {
+    "gzip": _Codec(rb"\x1f\x8b", gzip.open),
+    "bzip2": _Codec(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
+    "xz": _Codec(rb"\xfd7zXZ\x00", lzma.open),
+    "zstd": _Codec(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd.open),
+    "lz4": _Codec(rb"\x04\x22\x4d\x18", lz4.frame.open),
 }
 # lz4 raises RuntimeError, and xz MemoryError for a dictionary of gigabytes.
 _DAMAGE = (zlib.error, lzma.LZMAError, zstd.ZstdError, OSError, RuntimeError, MemoryError)
 
 
-def packing_of(head: bytes) -> str | None:
-    return next((name for name, (magic, _) in _PACKINGS.items() if re.match(magic, head)), None)
+def compression_of(head: bytes) -> str | None:
+    return next((name for name, codec in _CODECS.items() if re.match(codec.magic, head)), None)
 
 
 class Source:
-    """Reads a file piece by piece. A packed stream that stops short sets `cut` and ends there."""
+    """Reads a file piece by piece. A compressed stream that stops short ends, and sets `cut`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -46,8 +52,8 @@ class Source:
                 raise FqemuError(f"{path}: is a folder, a pipe or a device; give a file")
             self.size = path.stat().st_size
             self._file = path.open("rb")
-            self.packing = packing_of(self._file.peek(10))
-        self._unpacked = _PACKINGS[self.packing][1](self._file) if self.packing else None
+            self.compression = compression_of(self._file.peek(10))
+        self._unpacked = _CODECS[self.compression].open(self._file) if self.compression else None
         self._allowance = max(limits.UNPACKED_BYTES, limits.PACKING_RATIO * self.size)
         self.cut = False
 
@@ -70,14 +76,18 @@ class Source:
     def _unpack(self, unpacked: Any, size: int) -> bytes:
         pieces = []
         try:
-            while size and not self.cut and (piece := unpacked.read1(min(size, 2**20))):
+            while size and not self.cut:
+                piece = unpacked.read1(min(size, 2**20))
+                if not piece:
+                    break
                 pieces.append(piece)
-                size, self._allowance = size - len(piece), self._allowance - len(piece)
+                size -= len(piece)
+                self._allowance -= len(piece)
         except EOFError:
             self.cut = True
         except _DAMAGE as error:
             raise FqemuError(
-                f"{self.path}: the {self.packing} data is damaged ({error})"
+                f"{self.path}: the {self.compression} data is damaged ({error})"
             ) from error
         if self._allowance < 0:
             raise FqemuError(

@@ -1,4 +1,4 @@
-"""From what people give as an input's name to files: a pipe is kept, and a glob is matched."""
+"""From what people give as an input's name to files: a pipe is copied, a glob is matched."""
 
 import atexit
 import glob
@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from fqemu.inputs.captures.pcap import is_capture
-from fqemu.inputs.compression import packing_of
+from fqemu.inputs.compression import compression_of
 from fqemu.model import limits
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, naming
@@ -33,19 +33,20 @@ def kept(path: PathLike) -> Path:
     """A file as it is. A pipe can be read only once, so it is copied, until the program ends."""
     if not is_pipe(path):
         return Path(path)
-    is_standard = os.fspath(path) == STANDARD_INPUT
-    if is_standard and (sys.stdin is None or sys.stdin.isatty()):
+    is_stdin = os.fspath(path) == STANDARD_INPUT
+    if is_stdin and (sys.stdin is None or sys.stdin.isatty()):
         raise FqemuError("-: nothing is piped in; give a file, or as in `tcpdump -c 99 -w - | ...`")
     folder = tempfile.mkdtemp(prefix="fqemu-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    copy = Path(folder, "standard input" if is_standard else Path(path).name)
+    copy = Path(folder, "standard input" if is_stdin else Path(path).name)
     with (
         naming(path),
-        nullcontext(sys.stdin.buffer) if is_standard else Path(path).open("rb") as pipe,
+        nullcontext(sys.stdin.buffer) if is_stdin else Path(path).open("rb") as pipe,
         copy.open("wb") as file,
     ):
         piece = pipe.read(2**16)
-        limit = limits.PIPE_BYTES if is_capture(piece) or packing_of(piece) else limits.TEXT_BYTES
+        is_binary = is_capture(piece) or compression_of(piece)
+        limit = limits.PIPE_BYTES if is_binary else limits.TEXT_BYTES
         while piece:
             file.write(piece)
             if file.tell() > limit:
@@ -62,11 +63,13 @@ def is_glob(name: str, folder: Path) -> bool:
 
 
 def matches(pattern: str, folder: Path) -> list[str]:
-    """None gives the pattern itself, which is then a file that is missing."""
+    """With no match, the pattern itself, so that it is reported as a missing file."""
     found = glob.iglob(os.path.expanduser(pattern), root_dir=folder)  # noqa: PTH111, PTH207
     return sorted(found) or [pattern]
 
 
 def files_named(name: PathLike) -> list[Path]:
-    text, here = os.fspath(name), Path()
-    return list(map(kept, matches(text, here) if is_glob(text, here) else [text]))
+    text = os.fspath(name)
+    here = Path()
+    names = matches(text, here) if is_glob(text, here) else [text]
+    return list(map(kept, names))

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-_LINES = re.MULTILINE
+HEAD = 2**16  # how much of a file is searched for a signature
 
 
 class Signature(NamedTuple):
@@ -13,10 +13,10 @@ class Signature(NamedTuple):
 
 
 def _signature(kind: str, format: str, pattern: str) -> Signature:
-    return Signature(kind, format, re.compile(pattern, _LINES))
+    return Signature(kind, format, re.compile(pattern, re.MULTILINE))
 
 
-_READ = (
+_SUPPORTED = (
     _signature("topology", "graphml", r"<graphml"),
     _signature("topology", "gml", r"^[ \t]*graph\s*\["),
     _signature("topology", "sndlib", r"^[ \t]*(\?SNDlib native|(NODES|DEMANDS) *\()"),
@@ -55,16 +55,16 @@ _FOREIGN_BYTES = {
     rb"PAR1": "is Parquet; save it as CSV",
     rb"\x93NUMPY": "is a numpy array; save it with numpy.savetxt",
 }
-HEAD = 2**16
 
 
 def signature_of(text: str) -> Signature | None:
-    return next((known for known in _READ if known.pattern.search(text[:HEAD])), None)
+    return next((known for known in _SUPPORTED if known.pattern.search(text[:HEAD])), None)
 
 
 def foreign_text(text: str) -> str | None:
     """What a file is, and what to do, if it is a format that fqemu does not read."""
-    found = (what for mark, what in _FOREIGN_TEXT.items() if re.search(mark, text[:4096], _LINES))
+    head = text[:4096]
+    found = (what for mark, what in _FOREIGN_TEXT.items() if re.search(mark, head, re.MULTILINE))
     return next(found, None)
 
 

@@ -19,7 +19,7 @@ ILLEGIBLE = "\N{REPLACEMENT CHARACTER}"
 # A spreadsheet's error in a cell begins with # too, and must not hide its row.
 _COMMENT = re.compile(r"(^|\s)#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _NOT_SPACE = re.compile(r"\S")
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -33,7 +33,7 @@ def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
     if len(data) > limit:
         raise FqemuError(f"{path}: holds more than {limit >> 20} MiB of text, which is the limit")
     if source.cut:
-        raise FqemuError(f"{path}: the {source.packing} data is cut off; copy the file again")
+        raise FqemuError(f"{path}: the {source.compression} data is cut off; copy the file again")
     return data
 
 
@@ -53,7 +53,7 @@ def _line_ends(run: str) -> int:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     head = data[:200]
@@ -83,7 +83,7 @@ def text_of(data: bytes, path: Path) -> str:
 
 
 def require_rows(text: str, path: Path) -> None:
-    """Refuses a file of rows that says it is something else."""
+    """Refuses text that should be a table, but has the signature of another format."""
     if known := signature_of(text):
         raise FqemuError(f"{path}: is in {known.format}'s format; give it as `{known.kind}`")
     if what := foreign_text(text):
@@ -98,10 +98,12 @@ def require_small(text: str, path: Path) -> None:
 
 
 def json_values(text: str, path: Path) -> list[Any]:
-    """A file may hold one, or one a line."""
+    """A file may hold one JSON value, or one on each line."""
     require_small(text, path)
-    decoder, values, at = json.JSONDecoder(), [], 0
     text = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    decoder = json.JSONDecoder()
+    values = []
+    at = 0
     try:
         while start := _NOT_SPACE.search(text, at):
             value, at = decoder.raw_decode(text, start.start())
