@@ -9,11 +9,12 @@ from fqemu.inputs.compression import Source
 from fqemu.inputs.signatures import HEAD, signature_of
 from fqemu.inputs.tables.bandwidth import is_transfer_log
 from fqemu.inputs.tables.headings import Role, heading
-from fqemu.inputs.tables.table import EPOCHS, Table, is_value
+from fqemu.inputs.tables.table import UNIX_TIMES, Table, is_value
 from fqemu.inputs.text import read_text, require_rows, text_of
 from fqemu.inputs.topologies.edge_list import counted_format
 from fqemu.inputs.topologies.pairs import Pairs
 from fqemu.model import limits
+from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
 
 KINDS = ("capture", "mahimahi", "csv", "bandwidth", "topology", "demands")
@@ -35,31 +36,24 @@ def kind_of(path: Path, columns: str | None = None) -> str:
         return known.kind
     text = read_text(path)
     require_rows(text, path)
-    named = next((_SUFFIXES[s.lower()] for s in path.suffixes if s.lower() in _SUFFIXES), None)
-    if named == "topology":
-        return named
-    pairs = Pairs(path, text, limits.GRAPH_ENTRIES if len(text) < limits.TREE_BYTES else 2000)
-    return _kind_of_pairs(pairs) or _kind_of_numbers(Table(path, text), named, columns)
+    by_suffix = next((_SUFFIXES[s.lower()] for s in path.suffixes if s.lower() in _SUFFIXES), None)
+    if by_suffix == "topology":
+        return by_suffix
+    most_rows = limits.GRAPH_ENTRIES if len(text) < limits.TREE_BYTES else 2000
+    pairs = Pairs(path, text, most_rows)
+    return _kind_of_pairs(pairs) or _kind_of_numbers(Table(path, text), by_suffix, columns)
 
 
 def _kind_of_pairs(table: Pairs) -> str | None:
-    roles = {heading(name.words).role for name in table.header}
     if table.header:
-        if roles & {Role.TIME, Role.GAP, Role.SLOT}:
-            return None if Role.DEMAND not in roles else "demands"
-        if (
-            any(name.rate_unit and not name.words for name in table.header)
-            and Role.DEMAND not in roles
-        ):
-            raise _ambiguous(table.path, "pairs of nodes with a rate", "demands", "topology")
-        return "demands" if Role.DEMAND in roles else "topology"
+        return _kind_of_headed_pairs(table)
     if table.rows and all(row.cells[-1].endswith("}") for row in table.rows):
         return "topology"  # as networkx writes it
     above = (cell for row in table.rows[:3] for cell in row.cells[:50] if len(cell) > 3)
     if any(heading(cell).role in (Role.TIME, Role.GAP, Role.SLOT, Role.COUNT) for cell in above):
         return None
     if square := table.square():
-        if np.isin(square[1], (0, 1)).all():
+        if np.isin(square.values, (0, 1)).all():
             return "topology"
         raise _ambiguous(table.path, "a square matrix", "demands", "topology")
     if counted_format(table.rows):
@@ -71,41 +65,62 @@ def _kind_of_pairs(table: Pairs) -> str | None:
     return None
 
 
-def _kind_of_numbers(table: Table, named: str | None, columns: str | None) -> str:
+def _kind_of_headed_pairs(table: Pairs) -> str | None:
+    roles = {heading(name.words).role for name in table.header}
+    if Role.DEMAND in roles:
+        return "demands"
+    if roles & {Role.TIME, Role.GAP, Role.SLOT}:
+        return None
+    if any(name.rate_unit and not name.words for name in table.header):
+        raise _ambiguous(table.path, "pairs of nodes with a rate", "demands", "topology")
+    return "topology"
+
+
+def _kind_of_numbers(table: Table, by_suffix: str | None, columns: str | None) -> str:
     if table.width == 1:
-        return _kind_of_column(table, named)
+        return _kind_of_column(table, by_suffix)
     if table.having(Role.COUNT, Role.PACKET_RATE, Role.DETAIL, Role.SLOT, Role.LENGTH):
         return "csv"
     sizes = [table.sampled_numbers(c).max(initial=0) for c in table.having(Role.BYTES)]
     if table.having(Role.RATE) or is_transfer_log(table) or max(sizes, default=0) > limits.MTU:
         return "bandwidth"
-    first, second = table.sampled_numbers(0), table.sampled_numbers(1)
+    first = table.sampled_numbers(0)
+    second = table.sampled_numbers(1)
     if table.clock() is not None or table.having(Role.GAP) or not len(first) == len(second) > 0:
         return "csv"
-    steps = np.diff(first)
-    if not (first % 1).any() and not (second % 1).any():
-        ids = np.union1d(first, second)
-        is_dense = np.ptp(ids) < 2 * len(ids) or np.isin(np.unique(second), first).mean() >= 0.5
-        is_chain = (second[:-1] == first[1:]).all() and second[-1] in (first[0], first[-1] + 1)
-        if table.width <= 3 and (is_chain or (is_dense and not (steps > 0).all())):
-            return "topology"
-    elif table.width == 2 and not table.header and (steps >= 0).all() and (second % 1).any():
-        return "bandwidth"
+    if table.width <= 3 and _seem_edges(first, second):
+        return "topology"
     if table.width > 3 or table.header:
         return "csv"  # whose reader says what it lacks
+    if table.width == 2 and (np.diff(first) >= 0).all() and (second % 1).any():
+        return "bandwidth"
     if columns:
         return columns
     raise _ambiguous(table.path, "columns of bare numbers", "bandwidth", "topology", "csv")
 
 
-def _kind_of_column(table: Table, named: str | None) -> str:
-    values, role = table.sampled_numbers(0), table.heading(0).role
-    if role == Role.RATE:
+def _seem_edges(sources: Floats, targets: Floats) -> bool:
+    """Whether two columns of numbers look like the ids of nodes."""
+    if (sources % 1).any() or (targets % 1).any():
+        return False
+    each_leads_on = (targets[:-1] == sources[1:]).all()
+    if each_leads_on and targets[-1] in (sources[0], sources[-1] + 1):  # a ring or a line
+        return True
+    if (np.diff(sources) > 0).all():  # as times do
+        return False
+    ids = np.union1d(sources, targets)
+    is_dense = np.ptp(ids) < 2 * len(ids)
+    return bool(is_dense or np.isin(np.unique(targets), sources).mean() >= 0.5)
+
+
+def _kind_of_column(table: Table, by_suffix: str | None) -> str:
+    if table.heading(0).role == Role.RATE:
         return "bandwidth"
+    values = table.sampled_numbers(0)
     rises = len(values) and not (values % 1).any() and (np.diff(values) >= 0).all()
-    if named == "csv" or not rises or values[0] > EPOCHS.start:
+    if by_suffix == "csv" or not rises or values[0] > UNIX_TIMES.start:
         return "csv"
-    return "mahimahi" if named or not table.header else "csv"
+    return "mahimahi" if by_suffix or not table.header else "csv"
 
 
 def _ambiguous(path: Path, what: str, *kinds: str) -> FqemuError:

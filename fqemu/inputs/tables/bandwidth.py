@@ -9,7 +9,7 @@ from fqemu.inputs.reading import Reading
 from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.headings import Role, rate_unit_in
-from fqemu.inputs.tables.table import IN_CELLS, Table
+from fqemu.inputs.tables.table import UNIT_IN_CELLS, Table
 from fqemu.inputs.tables.traffic import Column
 from fqemu.inputs.text import json_values, read_text
 from fqemu.inputs.trace import Spread
@@ -19,7 +19,7 @@ from fqemu.support.errors import FqemuError, first_few
 
 _SECOND = 10**9
 _DRIVE_TEST = ("dl bitrate", "ul bitrate")  # G-NetTrack's columns, which are in kbit/s
-_FASTEST = 10**14  # bit/s
+_MAX_RATE = 10**14  # bit/s
 _PAUSE = 100  # times the usual time between rows
 
 
@@ -37,7 +37,7 @@ class Bandwidth(NamedTuple):
         amounts = self.rates * np.diff(self.edges) / (8e9 * (packet or 1))
         if amounts.sum() > limits.BACKLOG:
             raise FqemuError(f"{self.reading.path}: carries over a petabyte; are its units right?")
-        return Spread(self.edges, amounts, loop, slot_ns, early=packet is not None)
+        return Spread(self.edges, amounts, loop, slot_ns, round_up=packet is not None)
 
 
 def read_bandwidth(
@@ -47,8 +47,10 @@ def read_bandwidth(
     unit: str | None = None,
     time_unit: str | None = None,
 ) -> Bandwidth:
-    text, reading = read_text(path), Reading(path)
-    if (known := signature_of(text)) and known.format == "iperf3":
+    text = read_text(path)
+    reading = Reading(path)
+    signature = signature_of(text)
+    if signature and signature.format == "iperf3":
         edges, rates = _iperf(text, reading)
     else:
         table = Table(path, text)
@@ -60,7 +62,7 @@ def read_bandwidth(
     spans = np.diff(edges)
     rates = np.where(spans, rates, 0)
     if not (
-        spans.any() and np.isfinite(rates).all() and 0 <= rates.min() <= rates.max() < _FASTEST
+        spans.any() and np.isfinite(rates).all() and 0 <= rates.min() <= rates.max() < _MAX_RATE
     ):
         raise FqemuError(f"{path}: its rows cover no time, or a rate is impossible")
     if spans.max() > _PAUSE * np.median(spans[spans > 0]):
@@ -74,14 +76,17 @@ def is_transfer_log(table: Table) -> bool:
     """As Riiser et al. wrote them: time, ms so far, latitude, longitude, bytes, and their ms."""
     if table.header or table.width != 6:
         return False
-    clock, spans = table.sampled_numbers(1), table.sampled_numbers(5)
-    return len(clock) == len(spans) > 1 and (np.abs(np.diff(clock) - spans[1:]) <= 2).mean() > 0.8
+    clock = table.sampled_numbers(1)
+    spans = table.sampled_numbers(5)
+    if not len(clock) == len(spans) > 1:
+        return False
+    agrees = np.abs(np.diff(clock) - spans[1:]) <= 2
+    return bool(agrees.mean() > 0.8)
 
 
 def _transfers(table: Table, reading: Reading) -> tuple[Ints, Floats]:
-    sizes, spans = np.array(
-        [(table.amount(row, 4), table.whole(row, 5, 10**8)) for row in table.rows()]
-    ).T
+    transfers = [(table.amount(row, 4), table.whole_number(row, 5, 10**8)) for row in table.rows()]
+    sizes, spans = np.array(transfers).T
     reading.how = "a bandwidth log, with bytes in column 5 and their ms in column 6"
     edges = np.append(0, np.cumsum(spans.astype(np.int64) * 10**6))
     return edges, 8000 * sizes / np.maximum(spans, 1)
@@ -95,31 +100,45 @@ def _samples(
     time_unit: str | None,
     reading: Reading,
 ) -> tuple[Ints, Floats]:
-    """A sample covers the time since the row before; the first, since 0 if that is as near."""
+    """A sample covers the time since the row before."""
     clock = (table.clock() or 0) if time is None else table.find(time)
     rate = _rate_column(table, clock, reading) if column is None else table.find(column)
-    origin, times = table.times(clock, time_unit or table.time_unit(clock))
-    if (falls := np.diff(times) < 0).any():
-        raise table.fault(table.row(int(falls.argmax()) + 1), "its time is before the row above")
-    values = _values(table, rate, reading)
-    times, where, repeats = np.unique(times, return_inverse=True, return_counts=True)
-    is_amount = table.heading(rate).role == Role.BYTES and not unit
-    values = np.bincount(where, values) / (1 if is_amount else repeats)  # rows of one time
-    usual = np.median(np.diff(times)) if len(times) > 1 else _SECOND
-    lead = origin if 0 < origin <= 2 * usual else _SECOND * (len(times) == 1)
-    edges = np.append(0, times + lead)
-    is_bare = len(table.sampled_numbers(clock)) and not table.heading(clock).time_unit
-    if usual >= 100 * _SECOND and is_bare and not time_unit:
-        reading.warn(f'is read as a row every {units.time_text(usual)}; or add time_unit = "ms"')
+    origin, row_times = table.times(clock, time_unit or table.time_unit(clock))
+    _require_order(table, row_times)
+    row_values = _values(table, rate, reading)
+    # Rows of the same time are merged: bytes are added up, and rates are averaged.
+    times, where, repeats = np.unique(row_times, return_inverse=True, return_counts=True)
+    sums = np.bincount(where, row_values)
+    usual_step = np.median(np.diff(times)) if len(times) > 1 else _SECOND
+    edges = np.append(0, times + _first_span(origin, usual_step, len(times)))
+    lacks_unit = len(table.sampled_numbers(clock)) and not table.heading(clock).time_unit
+    if usual_step >= 100 * _SECOND and lacks_unit and not time_unit:
+        reading.warn(
+            f'is read as a row every {units.time_text(usual_step)}; or add time_unit = "ms"'
+        )
     reading.how = f"a bandwidth log, by {table.name(clock)} and {table.name(rate)}"
-    if is_amount:
+    if table.heading(rate).role == Role.BYTES and not unit:
         reading.how += " in bytes since the row before"
-        return edges, values * 8e9 / np.maximum(np.diff(edges), 1)
-    return edges, values * _unit(table, rate, unit, values, reading)
+        return edges, sums * 8e9 / np.maximum(np.diff(edges), 1)
+    means = sums / repeats
+    return edges, means * _unit(table, rate, unit, means, reading)
+
+
+def _require_order(table: Table, times: Ints) -> None:
+    falls = np.diff(times) < 0
+    if falls.any():
+        raise table.fault(table.row(int(falls.argmax()) + 1), "its time is before the row above")
+
+
+def _first_span(first_time: int, usual_step: float, samples: int) -> int:
+    """The time that the first sample covers: since 0, if that is about a step before it."""
+    if 0 < first_time <= 2 * usual_step:
+        return first_time
+    return _SECOND if samples == 1 else 0
 
 
 def _values(table: Table, column: int, reading: Reading) -> Floats:
-    if table.heading(column).rate_unit == IN_CELLS:
+    if table.heading(column).rate_unit == UNIT_IN_CELLS:
         return np.fromiter((_with_unit(table, row, column) for row in table.rows()), float)
     values = np.fromiter((table.amount(row, column) for row in table.rows()), float)
     steps = np.diff(values, prepend=values[0])
@@ -145,23 +164,22 @@ def _rate_column(table: Table, clock: int, reading: Reading) -> int:
     if len(found) > 1 and table.heading(found[0]).words in _DRIVE_TEST:
         reading.warn(f"has the rates {names}, and the first is read; choose with `column`")
     elif len(found) != 1:
-        raise FqemuError(
-            f"{table.path}: a bandwidth log needs a time and a rate a row"
-            + (
+        message = f"{table.path}: a bandwidth log needs a time and a rate a row"
+        if found:
+            message += (
                 f"; say which of {names} is the rate, with `column` (after --channel: --set "
                 f"links.0.channel.column=NAME)"
-                if found
-                else ""
             )
-        )
+        raise FqemuError(message)
     if table.heading(found[0]).role in (Role.COUNT, Role.PACKET_RATE, Role.LENGTH):
         raise FqemuError(f"{table.path}: {names} is no bit rate; give the file as `csv`")
     return found[0]
 
 
 def _unit(table: Table, column: int, given: str | None, values: Floats, reading: Reading) -> int:
+    """The size of the column's unit in bit/s."""
     name = table.heading(column)
-    if name.rate_unit == IN_CELLS:
+    if name.rate_unit == UNIT_IN_CELLS:
         return 1
     try:
         bits = units.bits_a_second(given, given) if given else name.bits_a_second()
@@ -175,8 +193,7 @@ def _unit(table: Table, column: int, given: str | None, values: Floats, reading:
     if values.mean() > 1000 or not mentioned.lower().startswith(("mbit", "mbps")):
         reading.warn(
             f"names no unit in a header, and is read as {units.rate_text(1e6 * values.mean())}; "
-            f"set it, as "
-            f'in unit = "kbit/s"'
+            'set it, as in unit = "kbit/s"'
         )
     return 10**6
 

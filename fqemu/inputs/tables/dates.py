@@ -19,15 +19,15 @@ _SLASHED = re.compile(r"(?<![\d/-])(\d\d?)[-/](\d\d?)[-/]\d\d+[T _]")
 _EPOCH = datetime(1970, 1, 1)
 
 
-def as_one_cell(text: str) -> str:
-    """Without the comma and the space in a date, which could be taken for delimiters."""
+def join_dates(text: str) -> str:
+    """The text without the comma and the space in each date, which could pass for delimiters."""
     if ":" not in text:
         return text
     text = re.sub(r"\b([A-Z][a-z]{2} +\d\d?),( \d{4} \d\d:)", r"\1\2", text)
     return re.sub(r"([-/.]\d{1,4}) (\d\d?:\d\d)", r"\1T\2", text)
 
 
-class Calendar:
+class DateParser:
     """Reads one file's dates. Raises ValueError."""
 
     def __init__(self, text: str) -> None:
@@ -39,7 +39,9 @@ class Calendar:
     def nanoseconds(self, found: re.Match[str]) -> int:
         hour = int(found["hour"])
         if found["half"]:
-            hour = hour % 12 + 12 * (found["half"].upper() == "PM")
+            hour %= 12
+            if found["half"].upper() == "PM":
+                hour += 12
         moment = datetime(*self._day(found), hour, int(found["minute"]), int(found["seconds"] or 0))
         seconds = (moment - _EPOCH) // timedelta(seconds=1) - self._offset(found)
         return seconds * 10**9 + int((found["part"] or "").ljust(9, "0"))
@@ -52,26 +54,32 @@ class Calendar:
             return int(found["named_year"]), month, int(found["named_day"])
         if not found["first"]:
             return 1970, 1, 1
-        year, one, two = (int(found[part]) for part in ("late_year", "first", "second"))
+        year = int(found["late_year"])
         if year < 100 and self._short_year not in (None, year):
             raise ValueError("its last number may be the day or the year; write YYYY-MM-DD")
         self._short_year = year
-        year += 2000 * (year < 100)
-        return (
-            (year, two, one) if found["mark"] == "." or self._is_day_first() else (year, one, two)
-        )
+        if year < 100:
+            year += 2000
+        first = int(found["first"])
+        second = int(found["second"])
+        if found["mark"] == "." or self._is_day_first():
+            return year, second, first
+        return year, first, second
 
     def _is_day_first(self) -> bool:
         if self._day_first is None:
             days = {(int(day[1]), int(day[2])) for day in _SLASHED.finditer(self._text)}
             if len(days) > 1 and max(map(max, days)) <= 12:
                 raise ValueError("the day cannot be told from the month; write YYYY-MM-DD")
-            self._day_first = any(one > 12 for one, _ in days)
+            self._day_first = any(first > 12 for first, _ in days)
         return self._day_first
 
     def _offset(self, found: re.Match[str]) -> int:
-        if offset := (found["offset"] or "").replace(":", ""):
-            return 3600 * int(offset[:3]) + 60 * int(offset[0] + (offset[3:] or "0"))
+        """Seconds ahead of UTC. A named zone counts as 0, so it must not change."""
+        if found["offset"]:
+            digits = found["offset"][1:].replace(":", "")
+            seconds = 3600 * int(digits[:2]) + 60 * int(digits[2:] or 0)
+            return -seconds if found["offset"].startswith("-") else seconds
         zone = found["zone"] or ""
         if self._zone not in (None, zone):
             raise ValueError("its time zone is not that of the rows above; export times as UTC")

@@ -77,7 +77,7 @@ class Heading(NamedTuple):
         )
 
     def bits_a_second(self) -> int | None:
-        """Of its unit. Raises ValueError for one that is ambiguous or unknown."""
+        """The size of its unit in bit/s. Raises ValueError if that is ambiguous or unknown."""
         if self.rate_unit:
             return units.bits_a_second(self.rate_unit, self.text)
         if re.search(r"[(\[].*[)\]]", self.text):
@@ -86,23 +86,23 @@ class Heading(NamedTuple):
 
 
 def heading(text: str) -> Heading:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])  # camelCase
     rate_unit = rate_unit_in(spaced)
-    name = re.sub(
-        r"^(time(?:stamp)?)(s|ms|us|ns)$", r"\1 \2", _RATE_UNIT.sub("", spaced).casefold()
-    )
+    without_rate = _RATE_UNIT.sub("", spaced).casefold()
+    name = re.sub(r"^(time(?:stamp)?)(s|ms|us|ns)$", r"\1 \2", without_rate)
     words = re.findall(r"[^\W_]+", name)
-    time_unit = next(filter(None, map(_time_unit, words[::-1])), None)
-    whole = " ".join(words)
-    bare = " ".join(word for word in words if not _time_unit(word) and word != "in")
-    role = Role.RATE if rate_unit else _role(whole) or _role(bare)
+    time_unit = next(filter(None, map(_time_unit, reversed(words))), None)
+    phrase = " ".join(words)
+    without_unit = " ".join(word for word in words if not _time_unit(word) and word != "in")
+    role = Role.RATE if rate_unit else _role(phrase) or _role(without_unit)
     if role is None:
-        role = Role.TIME if time_unit and not bare else Role.UNKNOWN
-    return Heading(text, whole, role, time_unit, rate_unit)
+        role = Role.TIME if time_unit and not without_unit else Role.UNKNOWN
+    return Heading(text, phrase, role, time_unit, rate_unit)
 
 
 def rate_unit_in(text: str) -> str | None:
-    if not (found := _RATE_UNIT.search(text)):
+    found = _RATE_UNIT.search(text)
+    if not found:
         return None
     per = found[0][-2:] if (found["per"] or "").lower() == "p" else "/s"
     return found["prefix"] + found["word"] + per

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fqemu.inputs.reading import Reading, skipped_titles
-from fqemu.inputs.tables.table import GROUPED, NUMBER
+from fqemu.inputs.tables.table import MAYBE_THOUSANDS, NUMBER
 from fqemu.inputs.text import content_lines, read_text, require_rows
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
@@ -20,14 +20,19 @@ _LATEST = limits.RUN_NANOSECONDS // _MILLISECOND // 2
 
 def read_opportunities(path: Path) -> tuple[Ints, Reading]:
     """The trace's milliseconds. The last is its period."""
-    times, titles, text = array("q"), [], read_text(path)
+    text = read_text(path)
     require_rows(text, path)
+    times = array("q")
+    titles = []
     for number, line in content_lines(text):
         word = line.strip('\t ,;"')
         if not times and word[:1].isalpha() and not word.split()[0][1:].isdigit():
             titles.append(number)  # or a column's name
             continue
-        time = int(word) if word.isascii() and word.isdigit() and len(word) < 19 else _whole(word)
+        if word.isascii() and word.isdigit() and len(word) < 19:
+            time = int(word)
+        else:
+            time = _whole_float(word)
         if not 0 <= time <= _LATEST:
             raise FqemuError(
                 f"{path}, line {number}: '{word[:40]}' is not a time; a Mahimahi trace has one "
@@ -46,9 +51,9 @@ def read_opportunities(path: Path) -> tuple[Ints, Reading]:
     return np.frombuffer(times, np.int64), Reading(path, how)
 
 
-def _whole(word: str) -> int:
-    """One that was saved as a float, or else -1. 1.000 may be a thousand."""
-    if not NUMBER.fullmatch(word) or GROUPED.fullmatch(word):
+def _whole_float(word: str) -> int:
+    """A whole number that was saved as a float, or else -1. `1.000` may mean a thousand."""
+    if not NUMBER.fullmatch(word) or MAYBE_THOUSANDS.fullmatch(word):
         return -1
     value = Decimal(word.replace(",", "."))
     return int(value) if value == int(value) else -1

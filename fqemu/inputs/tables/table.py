@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from fqemu.inputs.reading import skipped_titles
-from fqemu.inputs.tables.dates import DATE, Calendar, as_one_cell
-from fqemu.inputs.tables.delimited import Row, delimiter_of, row_of, rows_of
+from fqemu.inputs.tables.dates import DATE, DateParser, join_dates
+from fqemu.inputs.tables.delimited import Row, delimiter_of, rejoined, row_of, rows_of
 from fqemu.inputs.tables.headings import TIME_UNITS, Heading, Role, heading, rate_unit_in
 from fqemu.inputs.text import read_text, require_rows
 from fqemu.model import limits
@@ -21,22 +21,25 @@ from fqemu.support.errors import FqemuError, suggest
 
 NUMBER = re.compile(r"[-+]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})([eE][-+]?\d{1,2})?", re.ASCII)
 _MISSING = re.compile(r"nan|-?inf|n/?a|null|#.*", re.IGNORECASE)
-GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-IN_CELLS = "the unit of each cell"
+MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be thousands or a fraction
+UNIT_IN_CELLS = "the unit of each cell"
 _TOTALS = ("total", "totals", "sum", "grand total", "mean", "average")
-_HEAD, _WIDEST = 1000, 1000  # rows that are looked at first; columns
+_SAMPLE_ROWS = 1000  # from which the layout is guessed
+_MAX_COLUMNS = 1000
 _HALF_DAY = 43_200 * TIME_UNITS["s"]
-EPOCHS = range(631 * 10**6, 4103 * 10**6)  # seconds: from 1990 to 2100
+UNIX_TIMES = range(631 * 10**6, 4103 * 10**6)  # seconds: from 1990 to 2100
 
 
 class Table:
     """Each line is data, a header, a comment, or one of `titles`."""
 
     def __init__(self, path: Path, text: str | None = None) -> None:
-        text = read_text(path) if text is None else text
+        if text is None:
+            text = read_text(path)
         require_rows(text, path)
-        self.path, self.text = path, as_one_cell(text)
-        self._calendar = Calendar(self.text)
+        self.path = path
+        self.text = join_dates(text)
+        self._dates = DateParser(self.text)
         self._delimiter: str | None = delimiter_of(self.text)
         head = self._head()
         if self._is_one_column(head):
@@ -45,23 +48,28 @@ class Table:
         first = _first_data_row(head)
         if first is None:
             raise FqemuError(f"{path}: has no rows of numbers")
-        self.titles, self.sample = head[:first], head[first:]
+        self.titles = head[:first]
+        self.sample = head[first:]
         header = self._take_header(head[first])
         self.width = len(header.cells) if header else max(len(row.cells) for row in self.sample)
         self._full_width = (header or self.sample[0]).width
-        self.header = [heading(name) for name in header.cells[:_WIDEST]] if header else []
-        for column, name in enumerate(self.header):  # a dashboard puts the unit in each cell
+        self.header = [heading(name) for name in header.cells[:_MAX_COLUMNS]] if header else []
+        self._mark_units_in_cells()
+        if self.width > _MAX_COLUMNS:
+            raise FqemuError(f"{path}: has more than {_MAX_COLUMNS:,} columns, which is the limit")
+
+    def _mark_units_in_cells(self) -> None:
+        """A dashboard exports rates as `9.5 Mb/s`, under a heading that names no unit."""
+        for column, name in enumerate(self.header):
             cells = self.sampled(column)
             if cells and all(cell[0].isdigit() and rate_unit_in(cell) for cell in cells):
-                self.header[column] = name._replace(role=Role.RATE, rate_unit=IN_CELLS)
-        if self.width > _WIDEST:
-            raise FqemuError(f"{path}: has more than {_WIDEST:,} columns, which is the limit")
+                self.header[column] = name._replace(role=Role.RATE, rate_unit=UNIT_IN_CELLS)
 
     def _head(self) -> list[Row]:
-        return list(islice(rows_of(self.path, self.text, self._delimiter), _HEAD))
+        return list(islice(rows_of(self.path, self.text, self._delimiter), _SAMPLE_ROWS))
 
     def _is_one_column(self, head: list[Row]) -> bool:
-        """Then a space is within a name or a date, and a comma is a decimal one."""
+        """Whether the seeming delimiter is a space in a name or a date, or a decimal comma."""
         if self._delimiter == " ":
             return bool(head) and (
                 all(len(row.cells) == 1 for row in head[len(head) // 2 :])
@@ -78,32 +86,25 @@ class Table:
 
     def _take_header(self, first: Row) -> Row | None:
         """From the rows above the data, or else from a comment just above it."""
-        above = [self._rejoined(row) for row in self.titles]
+        above = [rejoined(row, self._delimiter) for row in self.titles]
         if len(above) > 1 and _are_units(above[-1], above[-2]):
-            names, units = above[-2].cells, [*above.pop().cells, *[""] * _WIDEST]
-            above[-1] = above[-1]._replace(
-                cells=[f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
-            )
-        # Below a header that we know, an odd row is a fault, and never a second header.
-        known = [index for index, row in enumerate(above) if _is_known_header(row, first)]
-        if known or (above and len(above[-1].cells) >= len(first.cells)):
-            index = (
-                max(known[::-1], key=lambda i: len(_roles(above[i]))) if known else len(above) - 1
-            )
-            self.sample[:0] = self.titles[index + 1 : len(above)]
-            self.titles = self.titles[:index]
-            return above[index]
+            units = above.pop()
+            above[-1] = _with_units(above[-1], units)
+        index = _header_index(above, first)
+        if index is None:
+            return self._header_in_comment(first)
+        # Rows between the header and the data are faulty data, and never a second header.
+        self.sample = self.titles[index + 1 : len(above)] + self.sample
+        self.titles = self.titles[:index]
+        return above[index]
+
+    def _header_in_comment(self, first: Row) -> Row | None:
         lines = self.text[: 2**16].split("\n")[: first.line - 1]
         comment = next((line.strip() for line in reversed(lines) if line.strip()), "")
-        row = self._rejoined(row_of(0, comment.lstrip("# ").replace('"', ""), self._delimiter))
+        words = comment.lstrip("# ").replace('"', "")
+        row = rejoined(row_of(0, words, self._delimiter), self._delimiter)
         is_header = len(row.cells) == len(first.cells) and _is_known_header(row, first)
         return row if comment.startswith("#") and is_header and len(comment) < 200 else None
-
-    def _rejoined(self, row: Row) -> Row:
-        """Between spaces, `Time (s)` is one name."""
-        if self._delimiter != " ":
-            return row
-        return row._replace(cells=re.split(r"\t(?![(\[])", "\t".join(row.cells)))
 
     @property
     def skipped(self) -> str:
@@ -120,7 +121,7 @@ class Table:
         return [column for column, name in enumerate(self.header) if name.role in roles]
 
     def clock(self) -> int | None:
-        """The column of times: of several, the first that is no bare date."""
+        """The column of times. Of several, the first that holds more than a day's date."""
         dated = [c for c in range(self.width) if all(map(DATE.fullmatch, self.sampled(c) or [""]))]
         timed = [c for c in self.having(Role.TIME) if any(map(is_value, self.sampled(c)))]
         return next(iter(timed or self.having(Role.TIME) or dated), None)
@@ -143,13 +144,14 @@ class Table:
         found = [i for i, name in enumerate(names) if name.casefold() == column.casefold()]
         if len(found) != 1:
             cause = "several columns" if found else "no column"
-            mend = "give its number" if found or not names else suggest(column, names)
-            raise FqemuError(f"{self.path}: has {cause} named '{column}'; {mend}")
+            advice = "give its number" if found or not names else suggest(column, names)
+            raise FqemuError(f"{self.path}: has {cause} named '{column}'; {advice}")
         return found[0]
 
     def rows(self) -> Iterator[Row]:
-        every, first = rows_of(self.path, self.text, self._delimiter), self.sample[0].line
-        for row in dropwhile(lambda row: row.line < first, every):
+        all_rows = rows_of(self.path, self.text, self._delimiter)
+        first_line = self.sample[0].line
+        for row in dropwhile(lambda row: row.line < first_line, all_rows):
             if row.cells[0].casefold().rstrip(":") in _TOTALS:
                 raise self.fault(row, "is a total, which would count as data; remove it")
             yield row
@@ -164,11 +166,15 @@ class Table:
         return row.cells[place]
 
     def _shifted(self, row: Row, column: int) -> int:
-        """tshark joins a field's values with commas, unquoted. A frame's own fields have one."""
-        fields = [name.text.startswith("frame.") for name in self.header]
-        if any(fields) and all(fields[: column + 1]):
+        """Where a column stands in a row that has too many cells.
+
+        tshark joins a field's values with commas, unquoted. A `frame.` field has only one value,
+        so it can be found by counting from an end of the row.
+        """
+        is_single = [name.text.startswith("frame.") for name in self.header]
+        if any(is_single) and all(is_single[: column + 1]):
             return column
-        if any(fields) and all(fields[column:]):
+        if any(is_single) and all(is_single[column:]):
             return column + row.width - self._full_width
         if len(row.cells) <= self.width or (not self.header and not column and "." in row.cells[0]):
             return column
@@ -180,17 +186,20 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> str:
-        """Those that the file shows to be decimal ones."""
+        """Which of the comma and the point the file uses as a decimal mark."""
         cells = (cell for row in self.sample for cell in row.cells if NUMBER.fullmatch(cell))
-        marks = "".join({m for cell in cells if not GROUPED.fullmatch(cell) for m in cell})
-        return ("," if "," in marks or self._delimiter == ";" else "") + (
-            "." if "." in marks or ("," not in marks and self._delimiter != ";") else ""
-        )
+        seen = {
+            character for cell in cells if not MAYBE_THOUSANDS.fullmatch(cell) for character in cell
+        }
+        uses_comma = "," in seen or self._delimiter == ";"
+        if not uses_comma:
+            return "."
+        return ",." if "." in seen else ","
 
     def _number(self, row: Row, text: str) -> Decimal | None:
         if not NUMBER.fullmatch(text):
             return None
-        if GROUPED.fullmatch(text) and text[-4] not in self._decimal_marks:
+        if MAYBE_THOUSANDS.fullmatch(text) and text[-4] not in self._decimal_marks:
             raise self.fault(
                 row,
                 f"'{text}' may be thousands or a fraction; write it with no thousands, or with "
@@ -199,14 +208,15 @@ class Table:
         return Decimal(text.replace(",", "."))
 
     def amount(self, row: Row, column: int) -> float:
-        value = self._number(row, text := self.cell(row, column))
+        text = self.cell(row, column)
+        value = self._number(row, text)
         if value is None or value < 0:
             raise self.fault(row, f"'{text[:40]}' is not a number from 0 up, in plain digits")
         return float(value)
 
-    def whole(self, row: Row, column: int, most: int) -> int:
+    def whole_number(self, row: Row, column: int, most: int) -> int:
         text = self.cell(row, column)
-        if GROUPED.fullmatch(text):
+        if MAYBE_THOUSANDS.fullmatch(text):
             raise self.fault(row, f"'{text}' may be thousands or a fraction; write it in digits")
         value = self._number(row, text)
         if value is None or not 0 <= value <= most or value != int(value):
@@ -218,55 +228,59 @@ class Table:
         return int(value)
 
     def time_unit(self, column: int) -> str:
-        """From the header; or that in which the times are a date near ours; or seconds."""
+        """The header's unit; else one that makes the times Unix times of our era; else seconds."""
         if re.search(r"[(\[] *\d+ *[^\W\d]", self.heading(column).text):
             raise FqemuError(
                 f"{self.path}: {self.name(column)} is in a multiple of a unit; convert it"
             )
         first = self.sampled_numbers(column)[:1].sum()
         dated = (
-            unit for unit in ("ms", "us", "ns") if int(first * TIME_UNITS[unit] / 1e9) in EPOCHS
+            unit for unit in ("ms", "us", "ns") if int(first * TIME_UNITS[unit] / 1e9) in UNIX_TIMES
         )
         return self.heading(column).time_unit or next(dated, "s")
 
     def times(self, column: int, unit: str) -> tuple[int, Ints]:
-        """The first row's nanoseconds, and those of each row after it."""
-        times, origin = array("q"), 0
-        days = [
+        """The first row's time, and each row's time since then, in nanoseconds."""
+        date_columns = [
             c for c, name in enumerate(self.header) if name.words in ("date", "day") and c != column
         ]
+        times = array("q")
+        origin = 0
         for row in self.rows():
             time = self._nanoseconds(row, column, unit)
-            if (
-                days
-                and time < 2 * _HALF_DAY
-                and self.cell(row, days[0]) != self.cell(self.sample[0], days[0])
-            ):
-                raise self.fault(row, "has another date; put date and time in one column")
-            origin = origin if times else time
-            if (
-                times
-                and 0 <= time < origin + times[-1] - _HALF_DAY < _HALF_DAY
-                and ":" in self.cell(row, column)
-            ):
-                raise self.fault(
-                    row, "the clock seems to pass midnight; export times with dates, or as seconds"
-                )
+            if date_columns and time < 2 * _HALF_DAY:
+                self._require_first_date(row, date_columns[0])
+            if not times:
+                origin = time
+            elif 0 <= time < origin + times[-1] - _HALF_DAY < _HALF_DAY:
+                self._refuse_midnight(row, column)
             if abs(time - origin) > limits.RUN_NANOSECONDS // 2:
                 raise self.fault(row, "is decades from the first row; is the unit right?")
             times.append(time - origin)
         return origin, np.frombuffer(times, np.int64)
+
+    def _require_first_date(self, row: Row, column: int) -> None:
+        if self.cell(row, column) != self.cell(self.sample[0], column):
+            raise self.fault(row, "has another date; put date and time in one column")
+
+    def _refuse_midnight(self, row: Row, column: int) -> None:
+        """For a time that falls by over half a day. Only a time of day starts again at midnight."""
+        if ":" in self.cell(row, column):
+            raise self.fault(
+                row, "the clock seems to pass midnight; export times with dates, or as seconds"
+            )
 
     def row(self, index: int) -> Row:
         return next(islice(self.rows(), index, None))
 
     def _nanoseconds(self, row: Row, column: int, unit: str) -> int:
         text = self.cell(row, column)
-        if (number := self._number(row, text)) is not None:
+        number = self._number(row, text)
+        if number is not None:
             return int(number * TIME_UNITS[unit])
         try:
             if found := DATE.fullmatch(text):
-                return self._calendar.nanoseconds(found)
+                return self._dates.nanoseconds(found)
         except ValueError as error:
             raise self.fault(row, f"'{text}' is no date: {error}") from error
         raise self.fault(
@@ -279,33 +293,55 @@ def is_value(cell: str) -> bool:
 
 
 def _first_data_row(head: list[Row]) -> int | None:
-    """The first with values where most rows have them. Any other cell may be empty or odd."""
-    shapes = [[is_value(cell) if cell else None for cell in row.cells[:_WIDEST]] for row in head]
-    valued = [shape for shape in shapes if any(shape)]
-    votes = [0] * max(map(len, valued), default=0)
-    for shape in valued:
-        for column, is_one in enumerate(shape):
-            votes[column] += 0 if is_one is None else 1 if is_one else -1
+    """The first row with values in the columns where most rows have them."""
+    # For each cell: True for a value, False for a word, and None if it is empty.
+    shapes = [
+        [is_value(cell) if cell else None for cell in row.cells[:_MAX_COLUMNS]] for row in head
+    ]
+    with_values = [shape for shape in shapes if any(shape)]
+    votes = [0] * max(map(len, with_values), default=0)
+    for shape in with_values:
+        for column, has_value in enumerate(shape):
+            if has_value:
+                votes[column] += 1
+            elif has_value is not None:
+                votes[column] -= 1
     for index, shape in enumerate(shapes):
-        expected = [is_one for is_one, vote in zip(shape, votes, strict=False) if vote > 0]
+        expected = [has_value for has_value, vote in zip(shape, votes, strict=False) if vote > 0]
         if any(expected) and (False not in expected or _is_faulty_data(head, index, expected)):
             return index
     return next((index for index, shape in enumerate(shapes) if any(shape)), None)
 
 
 def _is_faulty_data(head: list[Row], index: int, expected: list[bool | None]) -> bool:
-    """Numbers beside a word: no header, and no title if it has the next row's columns."""
+    """Numbers beside a word are data if they name no column, and are as wide as the next row."""
     below = head[min(index + 1, len(head) - 1)]
-    is_named = any(heading(cell).role != Role.UNKNOWN for cell in head[index].cells[:_WIDEST])
+    is_named = any(heading(cell).role != Role.UNKNOWN for cell in head[index].cells[:_MAX_COLUMNS])
     return len(head[index].cells) == len(below.cells) and not is_named and bool(expected[0])
 
 
+def _header_index(above: list[Row], first: Row) -> int | None:
+    """The row that names the most known roles, the lowest of equals; else the one over the data."""
+    known = [index for index, row in enumerate(above) if _is_known_header(row, first)]
+    if known:
+        return max(reversed(known), key=lambda index: len(_roles(above[index])))
+    if above and len(above[-1].cells) >= len(first.cells):
+        return len(above) - 1
+    return None
+
+
+def _with_units(header: Row, units: Row) -> Row:
+    padded = units.cells + [""] * _MAX_COLUMNS
+    cells = [f"{name} {unit}".strip() for name, unit in zip(header.cells, padded, strict=False)]
+    return header._replace(cells=cells)
+
+
 def _roles(row: Row) -> set[Role]:
-    return {heading(cell).role for cell in row.cells[:_WIDEST]} - {Role.UNKNOWN}
+    return {heading(cell).role for cell in row.cells[:_MAX_COLUMNS]} - {Role.UNKNOWN}
 
 
 def _is_known_header(row: Row, first: Row) -> bool:
-    names = [heading(cell) for cell in row.cells[:_WIDEST]]
+    names = [heading(cell) for cell in row.cells[:_MAX_COLUMNS]]
     roles = _roles(row)
     if len(names) == 1:  # a title may well speak of time
         return bool(roles) and len(first.cells) == 1 and len(names[0].words.split()) <= 4
@@ -314,9 +350,9 @@ def _is_known_header(row: Row, first: Row) -> bool:
 
 
 def _are_units(row: Row, header: Row) -> bool:
-    names = [heading(cell) for cell in row.cells[:_WIDEST]]
+    names = [heading(cell) for cell in row.cells[:_MAX_COLUMNS]]
     return (
         len(names) <= len(header.cells)
         and all(name.is_unit for name in names)
-        and (_is_known_header(header, row))
+        and _is_known_header(header, row)
     )

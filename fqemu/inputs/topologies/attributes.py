@@ -5,53 +5,69 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.headings import Role, heading
-from fqemu.inputs.tables.table import GROUPED, NUMBER
-from fqemu.inputs.topologies.topology import FIBRE, Edge, Place
+from fqemu.inputs.tables.table import MAYBE_THOUSANDS, NUMBER
+from fqemu.inputs.topologies.topology import FIBRE_SPEED, Edge, Place
 from fqemu.model import units
 
-_SPEEDS = ("speed", "link speed", "rate", "data rate", "cap")
+_SPEED_NAMES = ("speed", "link speed", "rate", "data rate", "cap")
+# What an attribute holds. Of the last three, a later one is the better source of a delay.
 _SPEED, _DISTANCE, _ROUND_TRIP, _DELAY = range(1, 5)
-_LENGTHS = {
+_DELAY_NAMES = {
     r"(link |one way |prop\w* )?(delay|latency)( (?!jitter|var|std)\w+)?": _DELAY,
     r"(rtt|round trip( time)?)( \w+)?": _ROUND_TRIP,
     r"dist(ance)?( \w+)?": _DISTANCE,
 }
 
-Given = Mapping[str, Any]
+Attributes = Mapping[str, Any]
 
 
-def edges_of(
-    listed: Sequence[tuple[str, str, Given]], whole: Given, reading: Reading
-) -> list[Edge]:
-    """`whole` holds the graph's own attributes, which may name units, as FNSS's do."""
-    columns: dict[str, dict[int, object]] = defaultdict(dict)
-    for index, (_, _, given) in enumerate(listed):
-        for key, value in given.items():
-            if key == "LinkSpeed" and "LinkSpeedUnits" in given:
-                value = f"{value} {given['LinkSpeedUnits']}bit/s"
-            if str(value).strip():
-                columns[str(key)][index] = value
+class ListedEdge(NamedTuple):
+    """An edge as its file gives it."""
+
+    source: str
+    target: str
+    attributes: Attributes
+
+
+def edges_of(listed: Sequence[ListedEdge], graph: Attributes, reading: Reading) -> list[Edge]:
+    """`graph` holds the graph's own attributes, which may name units, as FNSS's do."""
+    columns = _columns(listed)
+    roles = {key: _role(key) for key in columns}
     rates: dict[int, float] = {}
     delays: dict[int, float] = {}
-    # Where an edge has several, the best comes last.
-    for key, role in sorted(((key, _role(key)) for key in columns), key=_rank):
-        if role:
-            unit = whole.get("capacity_unit" if role == _SPEED else "delay_unit")
-            (rates if role == _SPEED else delays).update(
-                _amounts(key, role, columns[key], unit, reading)
-            )
-    return [Edge(a, b, rates.get(n) or None, delays.get(n)) for n, (a, b, _) in enumerate(listed)]
+    # Where an edge has several such attributes, the best comes last and overwrites the others.
+    for key, role in sorted(roles.items(), key=_rank):
+        if role == _SPEED:
+            rates.update(_amounts(key, role, columns[key], graph.get("capacity_unit"), reading))
+        elif role:
+            delays.update(_amounts(key, role, columns[key], graph.get("delay_unit"), reading))
+    return [
+        Edge(edge.source, edge.target, rates.get(index) or None, delays.get(index))
+        for index, edge in enumerate(listed)
+    ]
+
+
+def _columns(listed: Sequence[ListedEdge]) -> dict[str, dict[int, object]]:
+    """Each attribute's values, by the index of their edge."""
+    columns: dict[str, dict[int, object]] = defaultdict(dict)
+    for index, edge in enumerate(listed):
+        for key, value in edge.attributes.items():
+            if key == "LinkSpeed" and "LinkSpeedUnits" in edge.attributes:
+                columns[key][index] = f"{value} {edge.attributes['LinkSpeedUnits']}bit/s"
+            elif str(value).strip():
+                columns[str(key)][index] = value
+    return columns
 
 
 def _role(key: str) -> int:
     name = heading(key)
-    if key == "LinkSpeedRaw" or name.role == Role.RATE or name.words in _SPEEDS:
+    if key == "LinkSpeedRaw" or name.role == Role.RATE or name.words in _SPEED_NAMES:
         return _SPEED
-    roles = (role for pattern, role in _LENGTHS.items() if re.fullmatch(pattern, name.words))
+    roles = (role for pattern, role in _DELAY_NAMES.items() if re.fullmatch(pattern, name.words))
     return next(roles, 0)
 
 
@@ -61,23 +77,20 @@ def _rank(column: tuple[str, int]) -> tuple[int, bool, bool]:
 
 
 def _amounts(
-    key: str, role: int, values: Mapping[int, object], unit: object, reading: Reading
+    key: str, role: int, values: Mapping[int, object], graph_unit: object, reading: Reading
 ) -> dict[int, float]:
     """In bit/s or seconds."""
-    name, amounts = heading(key), {}
-    plain = {index: number(value) for index, value in values.items()}
-    unit = (name.rate_unit if role == _SPEED else name.time_unit) or unit
-    if key == "LinkSpeedRaw":
-        unit = "bit/s"
-    elif role == _DISTANCE:
-        unit = "km" if name.words in ("dist", "distance") or name.words.endswith(" km") else None
-    elif not unit and not re.search(r"[(\[]", key) and any(plain.values()):
-        largest = max(filter(None, plain.values()))
-        unit = ("bit/s" if largest >= 10**6 else "Mbit/s") if role == _SPEED else "ms"
+    numbers = {index: number(value) for index, value in values.items()}
+    unit = _stated_unit(key, role, graph_unit)
+    # Brackets hold a unit that we do not know, and a guess would contradict it.
+    may_guess = role != _DISTANCE and not re.search(r"[(\[]", key)
+    if not unit and may_guess and any(numbers.values()):
+        unit = _guessed_unit(role, max(filter(None, numbers.values())))
         reading.how += f"; '{key}' taken as {unit}"
+    amounts = {}
     for index, value in values.items():
         with suppress(ValueError):
-            text = str(value) if plain[index] is None else f"{plain[index]!r} {unit or '?'}"
+            text = str(value) if numbers[index] is None else f"{numbers[index]!r} {unit or '?'}"
             amounts[index] = _amount(text, role)
     if unread := values.keys() - amounts.keys():
         first = str(values[min(unread)])[:40]
@@ -85,11 +98,29 @@ def _amounts(
     return amounts
 
 
+def _stated_unit(key: str, role: int, graph_unit: object) -> object:
+    if key == "LinkSpeedRaw":
+        return "bit/s"
+    name = heading(key)
+    if role == _DISTANCE:
+        return "km" if name.words in ("dist", "distance") or name.words.endswith(" km") else None
+    if role == _SPEED:
+        return name.rate_unit or graph_unit
+    return name.time_unit or graph_unit
+
+
+def _guessed_unit(role: int, largest: float) -> str:
+    if role != _SPEED:
+        return "ms"
+    return "bit/s" if largest >= 10**6 else "Mbit/s"
+
+
 def _amount(text: str, role: int) -> float:
     if role == _DISTANCE:
-        if (kilometres := number(text.removesuffix("km"))) is None:
+        kilometres = number(text.removesuffix("km"))
+        if kilometres is None:
             raise ValueError(text)
-        return kilometres / FIBRE
+        return kilometres / FIBRE_SPEED
     if role == _SPEED:
         return units.bit_rate(text)
     return units.time(text) / (2e9 if role == _ROUND_TRIP else 1e9)
@@ -97,13 +128,13 @@ def _amount(text: str, role: int) -> float:
 
 def number(value: object, least: float = 0) -> float | None:
     text = "" if isinstance(value, bool) else str(value).strip()
-    is_clear = NUMBER.fullmatch(text) and not ("," in text and GROUPED.fullmatch(text))
+    is_clear = NUMBER.fullmatch(text) and not ("," in text and MAYBE_THOUSANDS.fullmatch(text))
     found = float(text.replace(",", ".")) if is_clear else math.nan
     return found if least <= found < 1e18 else None
 
 
-def place_of(given: Mapping[str, Any]) -> Place | None:
-    named = {str(key).lower(): value for key, value in given.items()}
-    north = number(named.get("latitude", named.get("lat")), -90)
-    east = number(named.get("longitude", named.get("lon", named.get("lng"))), -360)
-    return None if north is None or east is None else (north, east)
+def place_of(attributes: Attributes) -> Place | None:
+    named = {str(key).lower(): value for key, value in attributes.items()}
+    latitude = number(named.get("latitude", named.get("lat")), -90)
+    longitude = number(named.get("longitude", named.get("lon", named.get("lng"))), -360)
+    return None if latitude is None or longitude is None else (latitude, longitude)

@@ -8,54 +8,57 @@ import numpy as np
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.delimited import Row
-from fqemu.inputs.topologies.attributes import edges_of
-from fqemu.inputs.topologies.pairs import Pairs
+from fqemu.inputs.topologies.attributes import ListedEdge, edges_of
+from fqemu.inputs.topologies.pairs import Pairs, Square
 from fqemu.inputs.topologies.topology import Edge, Topology, is_listed_both_ways, nodes_of
 from fqemu.support.errors import FqemuError
 
-_ENTRY = re.compile(r"""['"]?(\w{1,50})['"]?: *(?:['"]([^'"]*)|(?:np\.\w+\()?([^,})]*))""")
+_DICT_ITEM = re.compile(r"""['"]?(\w{1,50})['"]?: *(?:['"]([^'"]*)|(?:np\.\w+\()?([^,})]*))""")
 
 
 def read_edge_list(path: Path, text: str) -> Topology:
-    table, reading = Pairs(path, text), Reading(path)
-    reading.how = table.skipped
+    table = Pairs(path, text)
+    reading = Reading(path, table.skipped)
     if square := table.square():
-        return _adjacency(*square, reading)
+        return _adjacency(square, reading)
     table.take_unknown_header()
-    nodes, format = _take_counts(table, reading)
+    declared_nodes, format = _take_counts(table, reading)
     is_rocketfuel = table.delimiter == " " and (path.suffix == ".intra" or ",+" in text)
+    if is_rocketfuel:
+        format = "rocketfuel"
     has_delays = is_rocketfuel and "weight" not in path.name.lower()
-    listed = [
-        (*table.nodes(row, "an edge"), _attributes(table, row, has_delays)) for row in table.rows
-    ]
+    listed = []
+    for row in table.rows:
+        source, target = table.nodes(row, "an edge")
+        listed.append(ListedEdge(source, target, _attributes(table, row, has_delays)))
     edges = edges_of(listed, {}, reading)
     if not edges:
         raise FqemuError(f"{path}: holds no graph and no list of edges")
-    if not table.header and len(edges) > 2 and not set(edges[0][:2]) & set(nodes_of(edges[1:])):
+    first = edges[0]
+    if not table.header and len(edges) > 2 and set(first.ends).isdisjoint(nodes_of(edges[1:])):
         reading.warn(
-            f"begins with an edge from '{edges[0].source}' to '{edges[0].target}', which meets no "
+            f"begins with an edge from '{first.source}' to '{first.target}', which meets no "
             f"other; if that is a header, write source and target"
         )
-    format = "rocketfuel" if is_rocketfuel else format
-    nodes = list(dict.fromkeys([*nodes, *nodes_of(edges)]))
+    nodes = list(dict.fromkeys([*declared_nodes, *nodes_of(edges)]))
     return Topology(nodes, edges, is_listed_both_ways(edges), format, reading)
 
 
-def _adjacency(names: list[str] | None, matrix: Any, reading: Reading) -> Topology:
-    nodes = names or [str(place) for place in range(len(matrix))]
+def _adjacency(square: Square, reading: Reading) -> Topology:
+    nodes = square.nodes()
     if len(set(nodes)) < len(nodes):
         raise FqemuError(f"{reading.path}: two rows of its matrix have the same name")
+    matrix = square.values
     directed = bool((matrix != matrix.T).any())
     if not np.isin(matrix, (0, 1)).all():
         reading.warn("is read as an adjacency matrix, and the size of its entries goes unused")
-    edges = [
-        Edge(nodes[a], nodes[b]) for a, b in np.argwhere(matrix if directed else np.triu(matrix))
-    ]
+    entries = np.argwhere(matrix if directed else np.triu(matrix))
+    edges = [Edge(nodes[row], nodes[column]) for row, column in entries]
     return Topology(nodes, edges, directed, "adjacency matrix", reading)
 
 
 def counted_format(rows: list[Row]) -> str | None:
-    """Where the first line counts the nodes and the edges. Inet then lists both."""
+    """The format of a file whose first line counts its nodes and edges. Inet's lists both."""
     first = rows[0].cells if rows else []
     if len(first) != 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in first):
         return None
@@ -68,6 +71,7 @@ def counted_format(rows: list[Row]) -> str | None:
 
 
 def _take_counts(table: Pairs, reading: Reading) -> tuple[list[str], str]:
+    """Removes the rows above the edges. Returns the nodes that they declare, and the format."""
     format = None if table.header else counted_format(table.rows)
     if not format:
         return [], "edge list"
@@ -88,6 +92,7 @@ def _attributes(table: Pairs, row: Row, has_delays: bool) -> dict[str, Any]:
         cells = enumerate(zip(table.header, row.cells, strict=False))
         return {name.text: cell for column, (name, cell) in cells if column not in table.ends}
     if has_delays:
-        return {"delay_ms": "".join(row.cells[2:3])}
+        return {"delay_ms": row.cell(2)}
     # networkx writes a dict, and numpy 2 its numbers as np.float64(3.0).
-    return {key: quoted or bare for key, quoted, bare in _ENTRY.findall(" ".join(row.cells[2:]))}
+    items = _DICT_ITEM.findall(" ".join(row.cells[2:]))
+    return {key: quoted or bare for key, quoted, bare in items}

@@ -14,13 +14,13 @@ from fqemu.inputs.topologies.topology import Matrix, Topology
 from fqemu.model.warnings import Code
 from fqemu.support.errors import FqemuError, and_more
 
-_TEXT = {
+_TEXT_READERS = {
     "gml": graph_files.read_gml,
     "node-link": graph_files.read_node_link,
     "sndlib": sndlib.read_native,
     "repetita": repetita.read_graph,
 }
-_XML = {"graphml": graph_files.read_graphml, "sndlib xml": sndlib.read_xml}
+_XML_READERS = {"graphml": graph_files.read_graphml, "sndlib xml": sndlib.read_xml}
 # What the parsers of networkx and of the standard library raise on a damaged file.
 _DAMAGE = (NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError)
 
@@ -30,9 +30,11 @@ def read_topology(path: Path) -> Topology:
     reading = topology.reading
     counts = f"{len(topology.nodes):,} nodes and {sum(1 for _ in topology.links()):,} one-way links"
     reading.how = f"{topology.format}, {counts}{reading.how}"
-    if not topology.ids and (groups := topology.namesakes()):
+    groups = [] if topology.ids else topology.namesakes()
+    if groups:
+        one, other, *_ = groups[0]
         reading.warn(
-            f"has both '{groups[0][0]}' and '{groups[0][1]}'{and_more(len(groups) - 1)}, which "
+            f"has both '{one}' and '{other}'{and_more(len(groups) - 1)}, which "
             f"are different nodes; if they are one, spell it one way",
             Code.SIMILAR_NAMES,
         )
@@ -42,40 +44,40 @@ def read_topology(path: Path) -> Topology:
 def _read_graph(path: Path) -> Topology:
     data = read_bytes(path)
     text = text_of(data, path)
-    known = signature_of(text)
-    if not known or known.kind != "topology":
+    signature = signature_of(text)
+    if not signature or signature.kind != "topology":
         require_rows(text, path)
         return read_edge_list(path, text)
-    if known.format.startswith("sndlib"):
+    if signature.format.startswith("sndlib"):
         require_small(text, path)
     try:
-        if known.format in _TEXT:
-            return _TEXT[known.format](path, text)
+        if signature.format in _TEXT_READERS:
+            return _TEXT_READERS[signature.format](path, text)
         if "<!ENTITY" in text:
             raise FqemuError(f"{path}: declares XML entities, which are not expanded; remove them")
         # Bytes that are not Unicode can only be read by the encoding that the file declares.
         source = data.lstrip() if ILLEGIBLE in text else text[text.index("<") :]
-        return _XML[known.format](path, source)
+        return _XML_READERS[signature.format](path, source)
     except (*_DAMAGE, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise FqemuError(f"{path}: is not sound {known.format}: {cause}") from error
+        raise FqemuError(f"{path}: is not sound {signature.format}: {cause}") from error
 
 
 def read_matrix(path: Path) -> Matrix:
     text = read_text(path)
-    known = signature_of(text)
-    if known and known.kind == "demands":
+    signature = signature_of(text)
+    if signature and signature.kind == "demands":
         matrix: Matrix | None = repetita.read_demands(path, text)
-    elif known and known.kind == "topology":
+    elif signature and signature.kind == "topology":
         matrix = _read_graph(path).matrix
     else:
         require_rows(text, path)
         matrix = read_demand_table(path, text)
     if not matrix or not matrix.demands:
         raise FqemuError(f"{path}: holds no demands; name a traffic matrix as [demands]' file")
-    idle = sum(not d.amount or d.source == d.target for d in matrix.demands)
-    matrix.reading.how = (
-        f"{matrix.format}, {len(matrix.demands):,} demands{matrix.reading.how}"
-        + f"; {idle:,} of 0 or to the same node left out" * bool(idle)
-    )
+    reading = matrix.reading
+    reading.how = f"{matrix.format}, {len(matrix.demands):,} demands{reading.how}"
+    idle = sum(not demand.amount or demand.source == demand.target for demand in matrix.demands)
+    if idle:
+        reading.how += f"; {idle:,} of 0 or to the same node left out"
     return matrix

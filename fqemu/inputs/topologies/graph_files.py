@@ -11,18 +11,16 @@ import networkx as nx
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.text import json_values, normal, require_legible
-from fqemu.inputs.topologies.attributes import edges_of, place_of
+from fqemu.inputs.topologies.attributes import Attributes, ListedEdge, edges_of, place_of
 from fqemu.inputs.topologies.topology import (
     Topology,
+    if_geographic,
     is_listed_both_ways,
-    on_earth,
     require_few,
 )
 from fqemu.support.errors import FqemuError
 
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
-
-Data = Mapping[str, Any]
 
 
 def read_graphml(path: Path, source: str | bytes) -> Topology:
@@ -37,7 +35,7 @@ def read_graphml(path: Path, source: str | bytes) -> Topology:
         directed = re.sub(
             r"""edgedefault\s*=\s*["']undirected["']""", 'edgedefault="directed"', text
         )
-        return _one_each_way(topology, _of_graph(path, parse(directed), "graphml"))
+        return _directed_if_both_ways(topology, _of_graph(path, parse(directed), "graphml"))
     return topology
 
 
@@ -48,22 +46,24 @@ def read_gml(path: Path, text: str) -> Topology:
         return _of_graph(path, nx.parse_gml(marked, label=None), "gml")
 
     require_few(text.count("[") // 2, path)
-    # networkx refuses parallel edges unless the file owns up to them, and few do.
+    # networkx refuses parallel edges unless the file declares them, and few files do.
     topology = parse("multigraph 1", "multigraph")
     if _may_list_both_ways(topology):
-        return _one_each_way(topology, parse("multigraph 1 directed 1", "multigraph|directed"))
+        return _directed_if_both_ways(
+            topology, parse("multigraph 1 directed 1", "multigraph|directed")
+        )
     return topology
 
 
 def _may_list_both_ways(topology: Topology) -> bool:
-    """networkx forgets which way an undirected edge was written."""
-    return (
-        not topology.directed
-        and min(Counter(e[:2] for e in topology.edges).values(), default=0) > 1
-    )
+    """Whether every edge is there twice. networkx forgets which way each was written."""
+    if topology.directed:
+        return False
+    repeats = Counter(edge.ends for edge in topology.edges)
+    return min(repeats.values(), default=0) > 1
 
 
-def _one_each_way(undirected: Topology, directed: Topology) -> Topology:
+def _directed_if_both_ways(undirected: Topology, directed: Topology) -> Topology:
     return directed if is_listed_both_ways(directed.edges) else undirected
 
 
@@ -75,35 +75,60 @@ def read_node_link(path: Path, text: str) -> Topology:
     nodes = {str(node.get("id", place)): node for place, node in enumerate(entries)}
     if len(nodes) < len(entries):
         raise FqemuError(f"{path}: two nodes have the same id")
-    ends = [str(edge[end]) for edge in listed for end in ("source", "target")]
-    known = {key: key for key in nodes}
-    if not known.keys() >= set(ends):  # d3 and old networkx count places, or give names
-        known = {str(node.get("name")): key for key, node in nodes.items()}
-        known |= {str(place): key for place, key in enumerate(nodes)}
-    if missing := set(ends) - known.keys():
-        raise FqemuError(f"{path}: an edge ends at '{min(missing)[:40]}', which is not a node")
-    edges = [(known[str(edge["source"])], known[str(edge["target"])], edge) for edge in listed]
-    whole = graph.get("graph") if isinstance(graph.get("graph"), dict) else {}
+    ends = {str(edge[end]) for edge in listed for end in ("source", "target")}
+    ids = _ids_of_ends(path, ends, nodes)
+    edges = [(ids[str(edge["source"])], ids[str(edge["target"])], edge) for edge in listed]
+    attributes = graph.get("graph") if isinstance(graph.get("graph"), dict) else {}
     labelled = {key: {"label": node.get("name", key), **node} for key, node in nodes.items()}
-    return _named(path, labelled, edges, whole, bool(graph.get("directed")), "node-link")
+    return _topology(path, labelled, edges, attributes, bool(graph.get("directed")), "node-link")
+
+
+def _ids_of_ends(path: Path, ends: set[str], nodes: Mapping[str, Attributes]) -> dict[str, str]:
+    """Edges refer to nodes by id; or, from d3 and old networkx, by index or by name."""
+    if nodes.keys() >= ends:
+        return {key: key for key in nodes}
+    ids = {str(node.get("name")): key for key, node in nodes.items()}
+    ids |= {str(index): key for index, key in enumerate(nodes)}
+    if missing := ends - ids.keys():
+        raise FqemuError(f"{path}: an edge ends at '{min(missing)[:40]}', which is not a node")
+    return ids
 
 
 def _of_graph(path: Path, graph: Any, format: str) -> Topology:
-    usual = graph.graph.get("edge_default", {})
-    edges = ((a, b, usual | data) for a, b, data in graph.edges(data=True))
-    return _named(
-        path, dict(graph.nodes(data=True)), edges, graph.graph, graph.is_directed(), format
-    )
+    nodes = dict(graph.nodes(data=True))
+    defaults = graph.graph.get("edge_default", {})
+    edges = ((source, target, defaults | data) for source, target, data in graph.edges(data=True))
+    return _topology(path, nodes, edges, graph.graph, graph.is_directed(), format)
 
 
-def _named(
+def _topology(
     path: Path,
-    nodes: Mapping[Any, Data],
-    edges: Iterable[tuple[Any, Any, Data]],
-    whole: Data,
+    nodes: Mapping[Any, Attributes],
+    edges: Iterable[tuple[Any, Any, Attributes]],
+    graph: Attributes,
     directed: bool,
     format: str,
 ) -> Topology:
+    names = _node_names(path, nodes)
+    reading = Reading(path)
+    listed = [ListedEdge(names[source], names[target], data) for source, target, data in edges]
+    named_edges = edges_of(listed, graph, reading)
+    places = {}
+    for node, data in nodes.items():
+        if place := place_of(data):
+            places[names[node]] = place
+    return Topology(
+        list(names.values()),
+        named_edges,
+        directed=directed,
+        format=format,
+        reading=reading,
+        places=if_geographic(places),
+        ids={str(node): name for node, name in names.items()},
+    )
+
+
+def _node_names(path: Path, nodes: Mapping[Any, Attributes]) -> dict[Any, str]:
     """Nodes go by their labels; a repeated label gets `#` and the node's id."""
     labels = {
         node: normal(str(data.get("label", node))).strip() or str(node)
@@ -116,8 +141,4 @@ def _named(
     }
     if len(set(names.values())) < len(names):
         raise FqemuError(f"{path}: a label is repeated even with its node's id added; rename it")
-    reading = Reading(path)
-    read = edges_of([(names[a], names[b], data) for a, b, data in edges], whole, reading)
-    places = {names[node]: place for node, data in nodes.items() if (place := place_of(data))}
-    ids = {str(node): name for node, name in names.items()}
-    return Topology(list(names.values()), read, directed, format, reading, on_earth(places), ids)
+    return names

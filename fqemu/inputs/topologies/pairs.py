@@ -3,11 +3,12 @@
 import re
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fqemu.inputs.reading import skipped_titles
-from fqemu.inputs.tables.delimited import Row, delimiter_of, rows_of
+from fqemu.inputs.tables.delimited import Row, delimiter_of, rejoined, rows_of
 from fqemu.inputs.tables.headings import Heading, heading
 from fqemu.inputs.tables.table import NUMBER, is_value
 from fqemu.inputs.text import require_legible
@@ -18,29 +19,46 @@ from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
 
 _NOUN = r"(?:node|vertex|router|switch|site|host|city|pop|end|endpoint|point|id|name|n|v)"
-_ENDS = [
-    re.compile(rf"(?:{_NOUN} ?)?(?:{ends})(?: ?{_NOUN})*|{_NOUN} ?(?:{marks})")
-    for ends, marks in (
-        ("source|src|from|origin|start|tail|ingress|u", "a|1|i|x"),
-        ("target|destination|dest|dst|to|end|head|egress|v", "b|2|j|y|z"),
-    )
-]
+
+
+def _end_heading(words: str, suffixes: str) -> re.Pattern[str]:
+    """Matches the heading of a column of nodes, such as `source node` or `node a`."""
+    return re.compile(rf"(?:{_NOUN} ?)?(?:{words})(?: ?{_NOUN})*|{_NOUN} ?(?:{suffixes})")
+
+
+_SOURCE = _end_heading("source|src|from|origin|start|tail|ingress|u", "a|1|i|x")
+_TARGET = _end_heading("target|destination|dest|dst|to|end|head|egress|v", "b|2|j|y|z")
+_NODE_SUFFIXES = ("A", "B", "1", "2")  # `Node A` is one heading, even between spaces
 _ATTRIBUTE = re.compile(r"[-+.,\deE]+|\{.*|[\d.]+ ?[a-zA-Z/]+")
-_WIDEST = 1500  # nodes of a square matrix
+_MAX_SQUARE_NODES = 1500
+
+
+class Square(NamedTuple):
+    """A matrix with a row and a column for each node."""
+
+    names: list[str] | None
+    values: Floats
+
+    def nodes(self) -> list[str]:
+        """Nodes without names are numbered from 0."""
+        return self.names or [str(index) for index in range(len(self.values))]
 
 
 class Pairs:
     """Each line is one of `rows`, the header, a comment, or one of `titles`."""
 
     def __init__(self, path: Path, text: str, most: int = limits.GRAPH_ENTRIES + 1) -> None:
-        self.path, self.delimiter = path, delimiter_of(text)
+        self.path = path
+        self.delimiter = delimiter_of(text)
         if re.search(r"(?m)^\S+ \S+ \{", text[:4096]):  # networkx's, with a dict of attributes
             self.delimiter = " "
         self.rows = list(islice(rows_of(path, text, self.delimiter), most))
         require_few(self.rows, path)
-        if self.rows and re.fullmatch(r"\d+ +\d+", self.rows[0].cells[0]):  # Inet's, above tabs
+        # Inet writes its two counts with a space between them, and the other rows with tabs.
+        if self.rows and re.fullmatch(r"\d+ +\d+", self.rows[0].cells[0]):
             self.rows[0] = self.rows[0]._replace(cells=self.rows[0].cells[0].split())
-        self.ends, self.titles = (0, 1), list[Row]()
+        self.ends = (0, 1)  # the columns of the source and the target
+        self.titles: list[Row] = []
         self.header: list[Heading] = []
         self._take_header()
         if self.header:
@@ -52,48 +70,40 @@ class Pairs:
 
     def _take_header(self) -> None:
         for index, row in enumerate(self.rows[:5]):
-            names = [heading(cell) for cell in self._rejoined(row)[:50]]
-            near, far = (
-                next((i for i, name in enumerate(names) if end.fullmatch(name.words)), None)
-                for end in _ENDS
-            )
+            cells = rejoined(row, self.delimiter, _NODE_SUFFIXES).cells
+            names = [heading(cell) for cell in cells[:50]]
+            source = _first_match(_SOURCE, names)
+            target = _first_match(_TARGET, names)
+            if source is None or target is None or source == target:
+                continue
             below = self.rows[index + 1 :]
-            if near is not None and far is not None and near != far:
-                nodes = {cell for row in below for cell in row.cells}
-                is_bare = re.fullmatch(r"[uv]|\w+ ?[12]", names[near].words)  # as a node may be
-                if is_bare and nodes & {names[near].text, names[far].text}:
-                    return
-                self.titles, self.rows, self.header, self.ends = (
-                    self.rows[:index],
-                    below,
-                    names,
-                    (near, far),
-                )
+            if _are_nodes(names[source], names[target], below):
                 return
+            self.titles = self.rows[:index]
+            self.rows = below
+            self.header = names
+            self.ends = (source, target)
+            return
 
     def _take_units(self) -> None:
         """From a row under the header that has no nodes."""
-        cells = [*self.rows[0].cells, *[""] * len(self.header)] if self.rows else []
-        if cells and all(
-            cells[end].casefold() in ("", "-", "node", "name", "id") for end in self.ends
-        ):
-            named = zip(self.header, cells, strict=False)
+        if not self.rows:
+            return
+        row = self.rows[0]
+        if all(row.cell(end).casefold() in ("", "-", "node", "name", "id") for end in self.ends):
             self.header = [
-                heading(f"{name.text} {unit.strip('-')}".strip()) for name, unit in named
+                heading(f"{name.text} {row.cell(column).strip('-')}".strip())
+                for column, name in enumerate(self.header)
             ]
             del self.rows[0]
 
-    def _rejoined(self, row: Row) -> list[str]:
-        """Between spaces, `Node A` is one name."""
-        if self.delimiter != " ":
-            return row.cells
-        return re.split(r"\t(?![(\[]|[AB12](?:\t|$))", "\t".join(row.cells))
-
     def _is_title(self, row: Row) -> bool:
-        if self.delimiter != " " or len(row.cells) == 1:
-            return len(row.cells) == 1
-        is_worded = not any(map(is_value, row.cells[:2]))
-        return not self.is_pair(row) and is_worded and len(row.cells) != len(self.rows[-1].cells)
+        if len(row.cells) == 1:
+            return True
+        if self.delimiter != " ":
+            return False
+        is_words = not any(map(is_value, row.cells[:2]))
+        return not self.is_pair(row) and is_words and len(row.cells) != len(self.rows[-1].cells)
 
     @property
     def skipped(self) -> str:
@@ -113,41 +123,32 @@ class Pairs:
                 f"{place}: is not {what}; write two nodes, quoted if they hold spaces, or start "
                 "the line with # if it is a title"
             )
-        near, far = (require_legible(row.cells[end], place) for end in self.ends)
-        return near, far
+        source, target = (require_legible(row.cells[end], place) for end in self.ends)
+        return source, target
 
     def take_unknown_header(self) -> None:
-        """Words over a column of numbers."""
-        if len(self.rows) > 1 and not self.header:
-            first, last = self.rows[0], self.rows[-1]
-            pairs = zip(first.cells, last.cells, strict=False)
-            if any(NUMBER.fullmatch(low) and not is_value(high) for high, low in pairs) and (
-                not any(map(is_value, first.cells))
-                and not set(first.cells) & {cell for row in self.rows[1:] for cell in row.cells}
-            ):
-                self.header = [heading(cell) for cell in self.rows.pop(0).cells[:50]]
+        """Takes the first row for a header if it has words above a column of numbers."""
+        if len(self.rows) <= 1 or self.header:
+            return
+        first = self.rows[0].cells
+        last = self.rows[-1].cells
+        if any(map(is_value, first)) or not any(map(NUMBER.fullmatch, last[: len(first)])):
+            return
+        below = {cell for row in self.rows[1:] for cell in row.cells}
+        if below.isdisjoint(first):
+            self.header = [heading(cell) for cell in first[:50]]
+            del self.rows[0]
 
-    def square(self) -> tuple[list[str] | None, Floats] | None:
-        """A matrix, with its nodes' names if it has them."""
-        rows = [row.cells for row in self.rows]
-        size, names = len(rows), None
-        if not 2 < size <= _WIDEST or self.header:
+    def square(self) -> Square | None:
+        """The table as a matrix, if it is one."""
+        if not 2 < len(self.rows) <= _MAX_SQUARE_NODES or self.header:
             return None
-        has_corner = len(rows[0]) < size or not is_value(rows[0][0])
-        if (
-            has_corner
-            and len(rows[-1]) == size
-            and rows[0][-size + 1 :] == [cells[0] for cells in rows[1:]]
-        ):
-            names, rows = rows[0][-size + 1 :], [cells[1:] for cells in rows[1:]]
-        elif (
-            len(rows[-1]) == size - 1 > 2 and not any(map(is_value, rows[0])) and rows[1][0] == "0"
-        ):
-            names, rows = rows[0], rows[1:]
+        names, rows = _split_off_names([row.cells for row in self.rows])
         size = len(rows)
-        if len(names or rows) != size or any(
-            not size - bool(names) <= len(cells) <= size for cells in rows
-        ):
+        if names and len(names) != size:
+            return None
+        shortest = size - 1 if names else size  # the last cell may be empty
+        if not all(shortest <= len(cells) <= size for cells in rows):
             return None
         values = [
             [0 if c in ("", "-") else number(c) for c in [*cells, ""][:size]] for cells in rows
@@ -158,4 +159,30 @@ class Pairs:
         if not names and size < 5 and matrix.diagonal().any():  # a few edges with their weights
             return None
         require_few(int(np.count_nonzero(matrix)), self.path)
-        return names and [require_legible(name, str(self.path)) for name in names], matrix
+        for name in names or ():
+            require_legible(name, str(self.path))
+        return Square(names, matrix)
+
+
+def _first_match(pattern: re.Pattern[str], names: list[Heading]) -> int | None:
+    return next((i for i, name in enumerate(names) if pattern.fullmatch(name.words)), None)
+
+
+def _are_nodes(source: Heading, target: Heading, below: list[Row]) -> bool:
+    """`u v` or `n1 n2` is an edge, and no header, if either name comes again."""
+    if not re.fullmatch(r"[uv]|\w+ ?[12]", source.words):
+        return False
+    return any(source.text in row.cells or target.text in row.cells for row in below)
+
+
+def _split_off_names(rows: list[list[str]]) -> tuple[list[str] | None, list[list[str]]]:
+    """A matrix's node names, if it has them, and its rows without them."""
+    top, *below = rows
+    size = len(below)
+    has_corner = len(top) <= size or not is_value(top[0])
+    left = [cells[0] for cells in below]
+    if has_corner and len(below[-1]) == size + 1 and top[-size:] == left:
+        return left, [cells[1:] for cells in below]
+    if len(below[-1]) == size > 2 and not any(map(is_value, top)) and below[0][0] == "0":
+        return top, below
+    return None, rows

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.text import content_lines, require_legible
@@ -17,54 +18,71 @@ _COLUMNS = {
 }
 
 Lines = Iterator[tuple[int, str]]
-Entry = tuple[str, str, list[float]]  # where it stands, its label and its numbers
+
+
+class _Entry(NamedTuple):
+    where: str  # for messages
+    label: str
+    numbers: list[float]
 
 
 def read_graph(path: Path, text: str) -> Topology:
     lines = content_lines(text)
-    labels = [require_legible(label, where) for where, label, _ in _section(path, lines, "NODES")]
+    labels = [require_legible(node.label, node.where) for node in _section(path, lines, "NODES")]
     if len(set(labels)) < len(labels):
         labels = [f"{label}#{place}" for place, label in enumerate(labels)]
-    edges = []
-    for where, _, (source, target, _, rate, delay) in _section(path, lines, "EDGES"):
-        if not all(end.is_integer() and end < len(labels) for end in (source, target)):
-            raise FqemuError(f"{where}: its ends must be nodes' places, 0 to {len(labels) - 1}")
-        edges.append(
-            Edge(labels[int(source)], labels[int(target)], rate * 1000 or None, delay / 1e6)
-        )
+    edges = [_edge(entry, labels) for entry in _section(path, lines, "EDGES")]
     _require_end(path, lines)
-    return Topology(labels, edges, True, "repetita", Reading(path))
+    return Topology(labels, edges, directed=True, format="repetita", reading=Reading(path))
+
+
+def _edge(entry: _Entry, labels: list[str]) -> Edge:
+    source, target, _weight, rate, delay = entry.numbers
+    if not all(end.is_integer() and end < len(labels) for end in (source, target)):
+        raise FqemuError(f"{entry.where}: its ends must be nodes' places, 0 to {len(labels) - 1}")
+    return Edge(labels[int(source)], labels[int(target)], rate * 1000 or None, delay / 1e6)
 
 
 def read_demands(path: Path, text: str) -> Matrix:
     lines = content_lines(text)
     entries = _section(path, lines, "DEMANDS")
     _require_end(path, lines)
-    demands = [Demand(f"{a:.15g}", f"{b:.15g}", rate) for _, _, (a, b, rate) in entries]
+    demands = []
+    for entry in entries:
+        source, target, rate = entry.numbers
+        demands.append(Demand(f"{source:.15g}", f"{target:.15g}", rate))
     return Matrix(demands, "repetita", Reading(path), bits=1000, by_place=True)
 
 
-def _section(path: Path, lines: Lines, name: str) -> list[Entry]:
-    """Its name and length, its columns' names, and its rows."""
-    words: list[str] = []
-    for _, line in lines if name != "EDGES" else islice(lines, 1):  # past any title
-        if (words := line.split())[:1] == [name]:
-            break
-    if words[:1] != [name] or len(words) != 2 or not (words[1].isdecimal() and len(words[1]) < 12):
-        raise FqemuError(f"{path}: has no line '{name} n' where REPETITA's format has one")
-    require_few(count := int(words[1]), path)
-    columns, entries = _COLUMNS[name], []
-    if tuple(next(lines, (0, ""))[1].lower().split()) != columns:
+def _section(path: Path, lines: Lines, name: str) -> list[_Entry]:
+    """A section is a line with its name and length, a header, and that many rows."""
+    count = _section_length(path, lines, name)
+    require_few(count, path)
+    columns = _COLUMNS[name]
+    _, header = next(lines, (0, ""))
+    if tuple(header.lower().split()) != columns:
         raise FqemuError(f"{path}: '{name} {count}' needs the header '{' '.join(columns)}'")
-    for number_, line in islice(lines, count):
-        where, (label, *cells) = f"{path}, line {number_}", line.split() or [""]
-        numbers = [n for cell in cells if (n := number(cell)) is not None]
+    entries = []
+    for line, content in islice(lines, count):
+        where = f"{path}, line {line}"
+        label, *cells = content.split() or [""]
+        numbers = [value for value in map(number, cells) if value is not None]
         if len(cells) != len(columns) - 1 or (name != "NODES" and len(numbers) < len(cells)):
             raise FqemuError(f"{where}: is not '{' '.join(columns)}'; is '{name} {count}' right?")
-        entries.append((where, label, numbers))
+        entries.append(_Entry(where, label, numbers))
     if len(entries) < count:
         raise FqemuError(f"{path}: is cut off after {len(entries):,} of its {count:,} {name}")
     return entries
+
+
+def _section_length(path: Path, lines: Lines, name: str) -> int:
+    # A title may stand above a file's first section, but EDGES must follow the nodes at once.
+    candidates = islice(lines, 1) if name == "EDGES" else lines
+    rows = (content.split() for _, content in candidates)
+    words = next((row for row in rows if row[:1] == [name]), [])
+    if len(words) != 2 or not words[1].isdecimal() or len(words[1]) >= 12:
+        raise FqemuError(f"{path}: has no line '{name} n' where REPETITA's format has one")
+    return int(words[1])
 
 
 def _require_end(path: Path, lines: Lines) -> None:

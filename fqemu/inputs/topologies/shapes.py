@@ -19,9 +19,9 @@ def ring(size: int) -> Topology:
 def grid(rows: int, columns: int) -> Topology:
     names = {(r, c): f"r{r + 1}c{c + 1}" for r in range(rows) for c in range(columns)}
     edges = [
-        Edge(name, names[far])
+        Edge(name, names[neighbour])
         for (row, column), name in names.items()
-        for far in ((row + 1, column), (row, column + 1))
-        if far in names
+        for neighbour in ((row + 1, column), (row, column + 1))
+        if neighbour in names
     ]
     return Topology(list(names.values()), edges)

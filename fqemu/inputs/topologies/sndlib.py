@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from fqemu.inputs.reading import Reading
@@ -14,43 +15,72 @@ from fqemu.inputs.topologies.topology import (
     Matrix,
     Place,
     Topology,
-    on_earth,
+    if_geographic,
     require_few,
 )
 from fqemu.support.errors import FqemuError
 
 _UNITS = {"KBITPERSEC": 10**3, "MBITPERSEC": 10**6, "GBITPERSEC": 10**9}
-_SHAPES = {
+_ENTRY_PATTERNS = {
     "NODES": r"(\S+)(?: \( (\S+) (\S+) \))?",
     "LINKS": r"\S+ \( (\S+) (\S+) \) (\S+) \S+ \S+ \S+ \(.*\)",
     "DEMANDS": r"\S+ \( (\S+) (\S+) \) \S+ (\S+) \S+",
 }
 
-Entry = tuple[str, str | None, str | None, str | None]  # where it stands, and three fields
+
+class _Node(NamedTuple):
+    where: str  # for messages
+    name: str | None
+    x: str | None
+    y: str | None
+
+
+class _Pair(NamedTuple):
+    """A link and its capacity, or a demand and its value."""
+
+    where: str
+    source: str | None
+    target: str | None
+    amount: str | None
+
+
+class _Sections(NamedTuple):
+    nodes: list[_Node]
+    links: list[_Pair]
+    demands: list[_Pair]
 
 
 def read_native(path: Path, text: str) -> Topology:
-    sections: dict[str, list[Entry]] = {name: [] for name in _SHAPES}
+    sections = _Sections(nodes=[], links=[], demands=[])
     for count, (section, line, words) in enumerate(_entries(path, text)):
         require_few(count, path)
-        if not (found := re.fullmatch(_SHAPES[section], words)):
-            raise FqemuError(f"{path}, line {line}: is not as SNDlib writes its {section}")
-        sections[section].append((f"{path}, line {line}", found[1], found[2], found[3]))
+        where = f"{path}, line {line}"
+        found = re.fullmatch(_ENTRY_PATTERNS[section], words)
+        if not found:
+            raise FqemuError(f"{where}: is not as SNDlib writes its {section}")
+        if section == "NODES":
+            sections.nodes.append(_Node(where, *found.groups()))
+        elif section == "LINKS":
+            sections.links.append(_Pair(where, *found.groups()))
+        else:
+            sections.demands.append(_Pair(where, *found.groups()))
     unit = re.search(r"\bunit *= *(\w+)", text)
     return _network(path, sections, unit[1] if unit else None, "sndlib")
 
 
 def _entries(path: Path, text: str) -> Iterator[tuple[str, int, str]]:
-    section, depth = "", 0
+    """The section, line number and text of each entry, with spaces around its brackets."""
+    section = ""
+    depth = 0
     for line, content in content_lines(text):
         words = " ".join(content.replace("(", " ( ").replace(")", " ) ").split())
         if not depth:
             section = words.split(" ")[0]
-            if "(" not in words and any(name in words for name in _SHAPES):
+            if "(" not in words and any(name in words for name in _ENTRY_PATTERNS):
                 raise FqemuError(f"{path}, line {line}: a section needs its opening bracket")
             if words.count("(") == words.count(")") > 0 and words != f"{section} ( )":
                 raise FqemuError(f"{path}, line {line}: stands outside any section")
-        elif section in _SHAPES and words != ")":
+        elif section in _ENTRY_PATTERNS and words != ")":
             yield section, line, words
         depth += words.count("(") - words.count(")")
     if depth:
@@ -60,56 +90,68 @@ def _entries(path: Path, text: str) -> Iterator[tuple[str, int, str]]:
 def read_xml(path: Path, source: str | bytes) -> Topology:
     root = ElementTree.fromstring(source)
 
-    def entries(tag: str, *fields: str) -> list[Entry]:
+    def elements(tag: str) -> Iterator[tuple[str, ElementTree.Element]]:
         found = root.findall(f".//{{*}}{tag}s/{{*}}{tag}")
         require_few(found, path)
-        rows: list[Entry] = []
         for element in found:
-            one, two, three = (
-                element.findtext("{*}" + name.replace("/", "/{*}")) if name else element.get("id")
-                for name in fields
-            )
-            rows.append((f"{path}, {tag} '{element.get('id')}'", one, two, three))
-        return rows
+            yield f"{path}, {tag} '{element.get('id')}'", element
 
-    sections = {
-        "NODES": entries("node", "", "coordinates/x", "coordinates/y"),
-        "LINKS": entries("link", "source", "target", "preInstalledModule/capacity"),
-        "DEMANDS": entries("demand", "source", "target", "demandValue"),
-    }
-    network = _network(path, sections, root.findtext("{*}meta/{*}unit"), "sndlib xml")
+    def pairs(tag: str, amount: str) -> list[_Pair]:
+        return [
+            _Pair(where, _text(pair, "source"), _text(pair, "target"), _text(pair, amount))
+            for where, pair in elements(tag)
+        ]
+
+    nodes = [
+        _Node(where, node.get("id"), _text(node, "coordinates/x"), _text(node, "coordinates/y"))
+        for where, node in elements("node")
+    ]
+    links = pairs("link", "preInstalledModule/capacity")
+    demands = pairs("demand", "demandValue")
+    sections = _Sections(nodes, links, demands)
+    network = _network(path, sections, _text(root, "meta/unit"), "sndlib xml")
     if root.find(".//{*}nodes[@coordinatesType='pixel']") is not None:
         network.places = {}
     return network
 
 
-def _network(
-    path: Path, sections: dict[str, list[Entry]], unit: str | None, format: str
-) -> Topology:
+def _text(element: ElementTree.Element, tags: str) -> str | None:
+    """The text at a path of tags, in any namespace."""
+    return element.findtext("{*}" + tags.replace("/", "/{*}"))
+
+
+def _network(path: Path, sections: _Sections, unit: str | None, format: str) -> Topology:
     bits = _UNITS.get((unit or "").strip().upper(), 10**6)
     nodes: dict[str, Place | None] = {}
-    for where, name, x, y in sections["NODES"]:
-        north, east = number(y, -1e18), number(x, -1e18)
-        place = None if north is None or east is None else (north, east)
-        nodes[require_legible((name or "").strip(), where)] = place
+    for node in sections.nodes:
+        name = require_legible((node.name or "").strip(), node.where)
+        latitude = number(node.y, -1e18)
+        longitude = number(node.x, -1e18)
+        nodes[name] = None if latitude is None or longitude is None else (latitude, longitude)
 
-    def checked(section: str) -> Iterator[tuple[str, str, float]]:
-        for where, near, far, text in sections[section]:
-            source, target, amount = (near or "").strip(), (far or "").strip(), number(text or 0)
+    def checked(pairs: list[_Pair]) -> Iterator[tuple[str, str, float]]:
+        for pair in pairs:
+            source = (pair.source or "").strip()
+            target = (pair.target or "").strip()
             if unknown := [end for end in (source, target) if end not in nodes]:
-                raise FqemuError(f"{where}: '{min(unknown)[:40]}' is not among its nodes")
+                raise FqemuError(f"{pair.where}: '{min(unknown)[:40]}' is not among its nodes")
+            amount = number(pair.amount or 0)
             if amount is None:
-                raise FqemuError(f"{where}: '{str(text)[:40]}' is not a number from 0 up")
+                text = str(pair.amount)[:40]
+                raise FqemuError(f"{pair.where}: '{text}' is not a number from 0 up")
             yield source, target, amount
 
     # Modules are capacity that could be bought; only what is installed is a link's speed.
-    edges = [Edge(a, b, bits * capacity or None) for a, b, capacity in checked("LINKS")]
-    demands = [Demand(*demand) for demand in checked("DEMANDS")]
+    edges = [
+        Edge(source, target, bits * capacity or None)
+        for source, target, capacity in checked(sections.links)
+    ]
+    demands = [Demand(*demand) for demand in checked(sections.demands)]
     return Topology(
         list(nodes),
         edges,
         format=format,
         reading=Reading(path),
-        places=on_earth({node: place for node, place in nodes.items() if place}),
+        places=if_geographic({node: place for node, place in nodes.items() if place}),
         matrix=Matrix(demands, format, Reading(path), bits) if demands else None,
     )

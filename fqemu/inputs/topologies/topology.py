@@ -11,8 +11,8 @@ from fqemu.inputs.reading import Reading
 from fqemu.model import limits
 from fqemu.support.errors import FqemuError
 
-FIBRE = 299_792.458 * 2 / 3  # km/s
-_EARTH = 6371.0  # km
+FIBRE_SPEED = 299_792.458 * 2 / 3  # km/s
+_EARTH_RADIUS = 6371.0  # km
 
 Place = tuple[float, float]  # latitude and longitude
 
@@ -22,6 +22,10 @@ class Edge(NamedTuple):
     target: str
     rate: float | None = None  # bit/s
     delay: float | None = None  # seconds
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.source, self.target
 
 
 class Demand(NamedTuple):
@@ -35,8 +39,8 @@ class Matrix:
     demands: list[Demand]
     format: str
     reading: Reading
-    bits: int | None = None  # a second, in the file's unit; None if it names none
-    by_place: bool = False  # its nodes are places in the topology's file, from 0
+    bits: int | None = None  # bit/s in one of the file's units; None if it names no unit
+    by_place: bool = False  # its nodes are indices into the topology's nodes, from 0
 
 
 @dataclass
@@ -52,26 +56,24 @@ class Topology:
 
     def links(self, both_ways: bool | None = None) -> Iterator[Edge]:
         """One-way links. An edge that the file lists in both directions is one link each way."""
-        both_ways = not self.directed if both_ways is None else both_ways
-        listed, seen = Counter(edge[:2] for edge in self.edges), Counter[tuple[str, str]]()
+        if both_ways is None:
+            both_ways = not self.directed
+        listed = Counter(edge.ends for edge in self.edges)
+        seen: Counter[tuple[str, str]] = Counter()
         for edge in self.edges:
-            source, target = ends = edge[:2]
+            ends = edge.ends
+            source, target = ends
             seen[ends] += 1
             if source != target:
                 yield edge
                 if both_ways and seen[ends] > listed[target, source]:
-                    yield edge._replace(source=target, target=source)
+                    yield Edge(target, source, edge.rate, edge.delay)
 
     def delay(self, edge: Edge) -> float | None:
-        """The file's, or else that of fibre along a great circle."""
+        """The delay that the file gives, or else that of fibre along a great circle."""
         if edge.delay is not None or not {edge.source, edge.target} <= self.places.keys():
             return edge.delay
-        (a, west), (b, east) = (map(math.radians, self.places[end]) for end in edge[:2])
-        chord = (
-            math.sin((a - b) / 2) ** 2
-            + math.cos(a) * math.cos(b) * math.sin((west - east) / 2) ** 2
-        )
-        return 2 * _EARTH * math.asin(math.sqrt(min(chord, 1))) / FIBRE
+        return _great_circle_km(self.places[edge.source], self.places[edge.target]) / FIBRE_SPEED
 
     def namesakes(self) -> list[list[str]]:
         """Nodes whose names differ only in case or spacing."""
@@ -81,23 +83,35 @@ class Topology:
         return [group for group in groups.values() if len(group) > 1]
 
 
+def _great_circle_km(a: Place, b: Place) -> float:
+    latitude_a, longitude_a = map(math.radians, a)
+    latitude_b, longitude_b = map(math.radians, b)
+    north_south = math.sin((latitude_a - latitude_b) / 2) ** 2
+    east_west = math.sin((longitude_a - longitude_b) / 2) ** 2
+    haversine = north_south + math.cos(latitude_a) * math.cos(latitude_b) * east_west
+    return 2 * _EARTH_RADIUS * math.asin(math.sqrt(min(haversine, 1)))
+
+
 def nodes_of(edges: Iterable[Edge]) -> list[str]:
-    return list(dict.fromkeys(end for edge in edges for end in edge[:2]))
+    return list(dict.fromkeys(end for edge in edges for end in edge.ends))
 
 
 def is_listed_both_ways(edges: list[Edge]) -> bool:
-    pairs = Counter(edge[:2] for edge in edges if edge.source != edge.target)
+    pairs = Counter(edge.ends for edge in edges if edge.source != edge.target)
     return bool(pairs) and all(pairs[b, a] == count for (a, b), count in list(pairs.items()))
 
 
-def on_earth(places: Mapping[str, Place]) -> Mapping[str, Place]:
-    """Coordinates on a drawing are of no use."""
-    fits = all(abs(north) <= 90 and abs(east) <= 360 for north, east in places.values())
+def if_geographic(places: Mapping[str, Place]) -> Mapping[str, Place]:
+    """The places, or none if any is out of range: then they are positions on a drawing."""
+    fits = all(
+        abs(latitude) <= 90 and abs(longitude) <= 360 for latitude, longitude in places.values()
+    )
     return places if fits else {}
 
 
 def require_few(entries: Sized | int, path: Path) -> None:
-    if (entries if isinstance(entries, int) else len(entries)) > limits.GRAPH_ENTRIES:
+    count = entries if isinstance(entries, int) else len(entries)
+    if count > limits.GRAPH_ENTRIES:
         raise FqemuError(
             f"{path}: has more than {limits.GRAPH_ENTRIES:,} nodes, edges or demands, which is "
             f"the limit"
