@@ -10,28 +10,47 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from types import NoneType, UnionType
-from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
+from typing import Any, NamedTuple, ParamSpec, TypeVar, Union, get_args, get_origin
 
 from fqemu.support.errors import FqemuError
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
-_KINDS: dict[Any, tuple[str, Callable[[Any], bool]]] = {
-    bool: ("True or False", lambda v: v is None or (not hasattr(v, "__len__") and v in (0, 1))),
-    int: ("a whole number", lambda v: isinstance(v, numbers.Integral)),
-    float: ("a number", lambda v: isinstance(v, numbers.Real | Decimal)),
-    str: ("text", lambda v: isinstance(v, str) and "\0" not in v),
-    os.PathLike: ("a path", lambda v: isinstance(v, os.PathLike)),
-    Callable: ("a function", callable),
-    Mapping: ("a dict", lambda v: isinstance(v, Mapping) and all(isinstance(k, str) for k in v)),
-    Sequence: ("a list", lambda v: isinstance(v, Iterable) and not isinstance(v, Mapping | bytes)),
+
+class _Kind(NamedTuple):
+    description: str
+    accepts: Callable[[Any], bool]
+
+
+def _is_flag(value: Any) -> bool:
+    return value is None or (not hasattr(value, "__len__") and value in (0, 1))
+
+
+def _is_dict(value: Any) -> bool:
+    return isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, Mapping | bytes)
+
+
+_KINDS: dict[Any, _Kind] = {
+    bool: _Kind("True or False", _is_flag),
+    int: _Kind("a whole number", lambda value: isinstance(value, numbers.Integral)),
+    float: _Kind("a number", lambda value: isinstance(value, numbers.Real | Decimal)),
+    str: _Kind("text", lambda value: isinstance(value, str) and "\0" not in value),
+    os.PathLike: _Kind("a path", lambda value: isinstance(value, os.PathLike)),
+    Callable: _Kind("a function", callable),
+    Mapping: _Kind("a dict", _is_dict),
+    Sequence: _Kind("a list", _is_list),
 }
 
 
 def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
     """A wrong argument raises FqemuError, and not whatever it would break further in."""
-    signature, name = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
+    signature = inspect.signature(function)
+    name = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)
     def checked(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
@@ -50,7 +69,9 @@ def require_kind(value: object, annotation: Any, place: str) -> None:
     options = _options(annotation)
     if not any(_fits(value, option) for option in options):
         kinds = [get_origin(option) or option for option in options if option is not NoneType]
-        wanted = (_KINDS[kind][0] if kind in _KINDS else f"a {kind.__name__}" for kind in kinds)
+        wanted = (
+            _KINDS[kind].description if kind in _KINDS else f"a {kind.__name__}" for kind in kinds
+        )
         raise FqemuError(f"{place}: is {value!r:.60}; give {' or '.join(wanted)}")
 
 
@@ -69,4 +90,4 @@ def _fits(value: Any, annotation: Any) -> bool:
     ):
         options = _options(get_args(annotation)[0])
         return all(any(_fits(entry, option) for option in options) for entry in value)
-    return _KINDS[kind][1](value) if kind in _KINDS else isinstance(value, kind)
+    return _KINDS[kind].accepts(value) if kind in _KINDS else isinstance(value, kind)

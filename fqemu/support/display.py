@@ -81,7 +81,9 @@ def cell(value: object) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     if isinstance(value, float) and 0.9995 < value < 1:  # a loss must not round away
-        return f"{value:.{1 - int(f'{1 - value:.0e}'.split('e')[1])}f}"
+        _, loss_exponent = f"{1 - value:.0e}".split("e")
+        decimals = 1 - int(loss_exponent)
+        return f"{value:.{decimals}f}"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
     text = value.hex() if isinstance(value, bytes) else str(value)
@@ -97,7 +99,10 @@ def with_margin(value: float | None, margin: float | None) -> str:
     if value is None or not margin or margin < 1e-11 * abs(value):
         return cell(value)
     leading, exponent = f"{margin:.1e}".split("e")
-    decimals = min(max((float(leading) < 3) - int(exponent), 0), 12)
+    decimals = -int(exponent)
+    if float(leading) < 3:  # one digit of such a margin would be too coarse
+        decimals += 1
+    decimals = min(max(decimals, 0), 12)
     return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"
 
 

@@ -9,7 +9,7 @@ class FqemuError(Exception):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The mend for a name that is not among `choices`."""
+    """Advice for a name that is not among `choices`."""
     names = list(choices)
     by_folded = {name.casefold(): name for name in names}
     if close := difflib.get_close_matches(word.casefold(), by_folded, n=1):

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self, TypeVar
 
 Item = TypeVar("Item")
-_LEAD = 3  # with only one, the maker idles each time that the user has to wake
+_LEAD = 3  # items made in advance; with only one, the producer idles while the consumer wakes
 
 
 def ahead(items: Iterator[Item]) -> Generator[Item, None, None]:

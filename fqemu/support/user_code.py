@@ -8,12 +8,17 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import naming
 
 Function = Callable[..., Any]
+
+
+class FileAndName(NamedTuple):
+    file: str
+    name: str
 
 
 class NamedFunction(str):
@@ -25,13 +30,13 @@ class NamedFunction(str):
     def of(cls, function: Function) -> Self:
         from loky.backend.reduction import dumps
 
-        plain = getattr(function, "py_func", function)
-        facts = b""
+        uncompiled = getattr(function, "py_func", function)
+        content = b""
         with suppress(Exception):  # not everything has a source, or can be pickled
-            facts += inspect.getsource(plain).encode()
+            content += inspect.getsource(uncompiled).encode()
         with suppress(Exception):
-            facts += bytes(dumps(plain))
-        name = cls(f"{name_of(function)}@{zlib.crc32(facts):08x}")
+            content += bytes(dumps(uncompiled))
+        name = cls(f"{name_of(function)}@{zlib.crc32(content):08x}")
         name.function = function
         return name
 
@@ -43,9 +48,9 @@ def name_of(function: Function) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
-def file_and_name(reference: str) -> tuple[str, str] | None:
+def file_and_name(reference: str) -> FileAndName | None:
     file, _, name = reference.rpartition(":")
-    return (file, name) if file and name.isidentifier() else None
+    return FileAndName(file, name) if file and name.isidentifier() else None
 
 
 def load_function(path: Path, name: str) -> Function:
@@ -60,19 +65,21 @@ def load_function(path: Path, name: str) -> Function:
 
 @functools.lru_cache(8)
 def _defined_in(file: str, _: bytes) -> dict[str, Function]:
-    """Once for each content, so that a sweep's points share what numba compiled."""
+    """Cached by the file's content, so that a sweep's points share what numba compiled."""
     with blaming(file):
         return {key: value for key, value in runpy.run_path(file).items() if callable(value)}
 
 
 def load_policy(reference: str) -> Function:
-    if not (found := file_and_name(reference)):
+    found = file_and_name(reference)
+    if not found:
         raise FqemuError(f"--policy {reference}: write FILE.py:NAME, where NAME is a function")
-    function = load_function(Path(found[0]), found[1])
+    path = Path(found.file)
+    function = load_function(path, found.name)
 
     @functools.wraps(function)
     def policy(seen: object) -> Any:
-        with blaming(str(Path(found[0]))):
+        with blaming(str(path)):
             return function(seen)
 
     return policy
