@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from fqemu.model.events import MOVE, OUTSIDE
 from fqemu.model.network import ACTION, ANY_STATE, DECISION, DETAIL, Tables
 from fqemu.scenario.schema.fields import exact
 from fqemu.support.arrays import Records
+
+_detail_row = attrgetter(*(DETAIL.names or ()))
 
 
 class MoveDraft(NamedTuple):
@@ -35,11 +38,24 @@ class ActionDraft(NamedTuple):
     routed: bool = False
 
 
+class _Costs(NamedTuple):
+    """The first fields of ACTION."""
+
+    penalty: float
+    offset: float
+    cost: float
+    unit_cost: float
+
+
+_NO_MOVE = MoveDraft(OUTSIDE, OUTSIDE, packets=0)
+
+
 class TableBuilder:
     def __init__(self, V: float, full_size: int) -> None:
         """Weights are kept times full_size^2, so that backlogs in bytes need no dividing."""
-        self._V, self._full_size = exact(V), full_size
-        self._costs = functools.cache(self._weighed)
+        self._V = exact(V)
+        self._full_size = full_size
+        self._cached_costs = functools.cache(self._costs)
         self._details: list[tuple[object, ...]] = []
         self._decisions: list[tuple[int, int]] = []
         self._actions: list[tuple[object, ...]] = []
@@ -50,25 +66,41 @@ class TableBuilder:
         return max(len(self._actions), len(self._moves))
 
     def add_decision(self, actions: Sequence[ActionDraft]) -> None:
+        decision = len(self._decisions)
         first_action = len(self._actions)
         for action in actions:
             first_move = len(self._moves)
-            self._moves += [(*move, len(self._decisions)) for move in action.moves]
-            costs = self._costs(action.cost, action.unit_cost, action.bias)
-            state = ANY_STATE if action.state is None else action.state
-            source, target, count, _ = action.moves[0] if action.moves else MoveDraft(0, 0, 0)
-            if action.routed:  # a router does not look at the queues beyond
-                target = OUTSIDE
-            span = (first_move, len(self._moves), len(action.moves) > 1 and not action.routed)
-            self._details.append(action[-len(DETAIL.names or ()) :])
-            self._actions.append((*costs, count, source, target, state, *span, action.scaled))
+            self._moves += [(*move, decision) for move in action.moves]
+            self._details.append(_detail_row(action))
+            self._actions.append(self._action_row(action, first_move, len(self._moves)))
         self._decisions.append((first_action, len(self._actions)))
 
-    def _weighed(self, cost: float, unit_cost: float, bias: Decimal) -> tuple[float, ...]:
+    def _action_row(
+        self, action: ActionDraft, first_move: int, end_move: int
+    ) -> tuple[object, ...]:
+        """In the order of ACTION. A plain tuple, since there may be a million of them."""
+        move = action.moves[0] if action.moves else _NO_MOVE
+        # A router does not look at the queues beyond.
+        target = OUTSIDE if action.routed else move.target
+        state = ANY_STATE if action.state is None else action.state
+        several = len(action.moves) > 1 and not action.routed
+        return (
+            *self._cached_costs(action.cost, action.unit_cost, action.bias),
+            move.packets,
+            move.source,
+            target,
+            state,
+            first_move,
+            end_move,
+            several,
+            action.scaled,
+        )
+
+    def _costs(self, cost: float, unit_cost: float, bias: Decimal) -> _Costs:
         # Products are taken in decimal, so that 100 * 0.29 ties with a backlog of 29.
         penalty = self._V * exact(cost) * self._full_size**2
         offset = (self._V * exact(unit_cost) + bias) * self._full_size
-        return float(penalty), float(offset), cost, unit_cost
+        return _Costs(float(penalty), float(offset), cost, unit_cost)
 
     def tables(self) -> Tables:
         return Tables(

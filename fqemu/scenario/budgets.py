@@ -12,30 +12,33 @@ class Budgets:
         self._scenario = scenario
         self.budgets = [Budget(spec.title, spec.limit) for spec in scenario.spec.budgets]
         self.spends: dict[Spend, int] = {}  # each with its number, from 1
-        self._of_links: dict[str, int] = {}
-        names = {hop.link.name: hop.link.source for hop in graph.hops}
+        self._budget_of_link: dict[str, int] = {}
+        source_of_link = {hop.link.name: hop.link.source for hop in graph.hops}
         for number, spec in enumerate(scenario.spec.budgets):
             key = f"budgets[{number}]"
-            links = spec.links or [name for name, node in names.items() if node == spec.node]
+            links = spec.links or [
+                name for name, node in source_of_link.items() if node == spec.node
+            ]
             if not links:
                 cause = f"no link leaves '{spec.node}'; {suggest(spec.node or '', graph.nodes)}"
                 raise scenario.fault(key, cause)
             if spec.title in (budget.name for budget in self.budgets[:number]):
                 raise scenario.fault(key, f"two budgets are named '{spec.title}'")
             for name in links:
-                if name not in names:
-                    raise scenario.fault(key, f"no link '{name}'; {suggest(name, names)}")
-                if self._of_links.setdefault(name, number) != number:
+                if name not in source_of_link:
+                    raise scenario.fault(key, f"no link '{name}'; {suggest(name, source_of_link)}")
+                if self._budget_of_link.setdefault(name, number) != number:
                     raise scenario.fault(
                         key, f"link '{name}' is in another budget; it can have one"
                     )
 
     def charged(self, link: str, action: ActionDraft) -> ActionDraft:
-        """With its cost taken out of the objective, if a budget pays it."""
-        if link not in self._of_links or not action.cost:
+        """The action with its cost taken out of the objective, if a budget pays it."""
+        if link not in self._budget_of_link or not action.cost:
             return action
-        spend = Spend(self._of_links[link], action.cost)
-        return action._replace(cost=0, spend=self.spends.setdefault(spend, len(self.spends) + 1))
+        spend = Spend(self._budget_of_link[link], action.cost)
+        number = self.spends.setdefault(spend, len(self.spends) + 1)
+        return action._replace(cost=0, spend=number)
 
     def require_costs(self) -> None:
         for number in set(range(len(self.budgets))) - {spend.budget for spend in self.spends}:

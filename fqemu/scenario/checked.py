@@ -28,7 +28,7 @@ from fqemu.support.user_code import Function, NamedFunction, file_and_name, load
 
 
 class Contradiction(FqemuError):
-    """Keys that are each sound, and mean nothing together."""
+    """Keys that are each valid, but cannot be used together."""
 
     cause = ""
 
@@ -44,19 +44,22 @@ class CheckedScenario:
     ) -> None:
         """`copies` stand in for input files, on a machine that does not have them."""
         self._data: dict[str, Any] = plain(data, source)
-        self.source, self.folder, self.copies = source, folder, dict(copies or {})
+        self.source = source
+        self.folder = folder
+        self.copies = dict(copies or {})
         self.warnings = warnings
         try:
             self.spec = ScenarioSpec.model_validate(self._data)
         except ValidationError as error:
             raise FqemuError(describe(error, source)) from None
-        if found := contradiction(self.spec):
-            refusal = Contradiction(str(self.fault(*found)))
-            refusal.cause = found[1]
+        if conflict := contradiction(self.spec):
+            refusal = Contradiction(str(self.fault(conflict.key, conflict.cause)))
+            refusal.cause = conflict.cause
             raise refusal
         for name in set(self.spec.files()) - self.copies.keys():
-            if is_pipe(pipe := name if name == STANDARD_INPUT else self.folder / name):
-                self.copies[name] = kept(pipe)
+            path = name if name == STANDARD_INPUT else self.folder / name
+            if is_pipe(path):
+                self.copies[name] = kept(path)
 
     @cached_property
     def in_bytes(self) -> bool:
@@ -64,15 +67,16 @@ class CheckedScenario:
 
     @property
     def model(self) -> str:
-        implied = self.in_bytes or not control_of(self.spec.control).keeps_fakes
-        return self.spec.model or ("practical" if implied else "paper")
+        needs_practical = self.in_bytes or not control_of(self.spec.control).keeps_fakes
+        return self.spec.model or ("practical" if needs_practical else "paper")
 
     @property
     def discipline(self) -> str:
-        """Without fake packets, a floating queue is the control's usual one."""
+        """A control without fake packets runs its own default in place of `floating`."""
         control = control_of(self.spec.control)
-        plain = self.spec.discipline == "floating" and not control.keeps_fakes
-        return control.floating_as if plain else self.spec.discipline
+        if self.spec.discipline == "floating" and not control.keeps_fakes:
+            return control.floating_as
+        return self.spec.discipline
 
     def own_control(self) -> Function | None:
         """A user's function. This runs the file that holds it."""
@@ -81,9 +85,10 @@ class CheckedScenario:
             return name.function
         if self.spec.control in CONTROLS:
             return None
-        if not (found := file_and_name(self.spec.control)):
+        reference = file_and_name(self.spec.control)
+        if not reference:
             raise self.fault("control", f"{name} was a function in a program; give it again")
-        return load_function(self.locate(found[0]), found[1])
+        return load_function(self.locate(reference.file), reference.name)
 
     @cached_property
     def slot_ns(self) -> int:
@@ -91,9 +96,11 @@ class CheckedScenario:
         if self.spec.slot_ms:
             return int(exact(self.spec.slot_ms) * 10**6)
         rates = [rate for link in self.spec.link_settings for rate in link.bit_rates()]
-        if (shape := self.spec.topology) and shape.rate == FROM_FILE:
+        shape = self.spec.topology
+        if shape and shape.rate == FROM_FILE:
             rates += [round(edge.rate or shape.default_rate or 1) for edge in self.topology.edges]
-        longest = min(2 * 8 * self.spec.mtu * 10**9 // max([1, *rates]), 10**6)
+        two_mtus_ns = 2 * 8 * self.spec.mtu * 10**9 // max([1, *rates])
+        longest = min(two_mtus_ns, 10**6)
         lengths = (digit * 10**power for digit in (1, 2, 5) for power in range(7))
         return max((length for length in lengths if length <= longest), default=1)
 
@@ -153,9 +160,9 @@ class CheckedScenario:
         if os.path.exists(path):  # noqa: PTH110 (Path's raises on an overlong name)
             return path
         # The name may be as Windows writes it, or the file's accents as macOS stores them.
-        path = self.folder / name.replace("\\", "/")
-        siblings = path.parent.iterdir() if os.path.isdir(path.parent) else ()  # noqa: PTH112
-        return next((file for file in siblings if normal(file.name) == path.name), path)
+        portable = self.folder / name.replace("\\", "/")
+        siblings = portable.parent.iterdir() if os.path.isdir(portable.parent) else ()  # noqa: PTH112
+        return next((file for file in siblings if normal(file.name) == portable.name), portable)
 
     def fault(self, key: str, cause: str) -> FqemuError:
         return FqemuError(f"{self.source}: {key}: {cause}")

@@ -25,8 +25,9 @@ class Graph:
     def __init__(self, scenario: CheckedScenario) -> None:
         self._scenario = scenario
         self.warnings: list[CodedWarning] = []
-        self.hops = self._named_apart()
-        self.nodes = list(dict.fromkeys(end for hop in self.hops for end in hop.link[1:3]))
+        self.hops = self._uniquely_named_hops()
+        ends = (end for hop in self.hops for end in (hop.link.source, hop.link.target))
+        self.nodes = list(dict.fromkeys(ends))
         if len(self.nodes) > limits.NODES:
             raise scenario.fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
         self.readings = [scenario.topology.reading] if scenario.topology.reading.how else []
@@ -37,7 +38,7 @@ class Graph:
             self.readings.append(reading)
         self._require_ends()
 
-    def _named_apart(self) -> list[Hop]:
+    def _uniquely_named_hops(self) -> list[Hop]:
         """Parallel links get #2, #3 and so on."""
         uses: Counter[str] = Counter()
         hops = []
@@ -57,8 +58,8 @@ class Graph:
         spec = self._scenario.spec
         if spec.topology:
             for edge, settings in topology_links(self._scenario, spec.topology, self.warnings):
-                source, target = edge[:2]
-                yield self._hop(f"{source}>{target}", source, target, settings, "topology")
+                name = f"{edge.source}>{edge.target}"
+                yield self._hop(name, edge.source, edge.target, settings, "topology")
         for index, link in enumerate(spec.links):
             ends = _directions(list(pairwise(link.nodes)), bool(link.both_ways))
             for source, target in ends:
@@ -71,7 +72,8 @@ class Graph:
                 yield self._hop(name, source, target, link, f"links[{index}]")
 
     def _require_ends(self) -> None:
-        known, spec = set(self.nodes), self._scenario.spec
+        spec = self._scenario.spec
+        known = set(self.nodes)
         for key, flow in self.flows.items():
             if not flow.source:
                 if flow.target not in spec.queues:
@@ -81,22 +83,27 @@ class Graph:
                 continue
             for end, node in (("from", flow.source), ("to", flow.target)):
                 if node not in known:
-                    cause = f"no route: no link touches '{node}'; {self._mend(node)}"
+                    cause = f"no route: no link touches '{node}'; {self._advice(node)}"
                     raise self._scenario.fault(f"{key}.{end}", cause)
             if flow.source == flow.target:
                 raise self._scenario.fault(key, "from and to are the same node; change one")
         for node in spec.nodes.keys() - known - set(spec.queues):
-            raise self._scenario.fault(f"nodes.{node}", f"no link touches it; {self._mend(node)}")
+            raise self._scenario.fault(f"nodes.{node}", f"no link touches it; {self._advice(node)}")
 
     def _hop(self, name: str, source: str, target: str, settings: LinkSettings, key: str) -> Hop:
         delay = self._scenario.slots_in(settings.delay)
         return Hop(Link(name, source, target, delay, settings.loss), settings, key)
 
-    def _mend(self, node: str) -> str:
+    def _advice(self, node: str) -> str:
         if namesakes := [name for name in self.nodes if name.startswith(f"{node}#")]:
             return f"several nodes have that label: choose from {', '.join(namesakes)}"
         return f"add one, or {suggest(node, self.nodes)}" if self.nodes else "add [[links]]"
 
 
 def _directions(edges: list[tuple[str, str]], both_ways: bool) -> list[tuple[str, str]]:
-    return [way for a, b in edges for way in ([(a, b), (b, a)] if both_ways else [(a, b)])]
+    directed = []
+    for source, target in edges:
+        directed.append((source, target))
+        if both_ways:
+            directed.append((target, source))
+    return directed

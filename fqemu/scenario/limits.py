@@ -15,10 +15,8 @@ def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -
         cause = f"the network passes the limit of {limits.LOGGED_MOVES:,} halves of moves"
         raise scenario.fault("links", f"{cause} (links x destinations x modes)")
     places = network.places
-    if (
-        control_of(scenario.spec.control).gains
-        and max(len(hops), len(places.nodes)) * len(places.origins) > limits.MOVES
-    ):
+    gains = max(len(hops), len(places.nodes)) * len(places.origins)
+    if control_of(scenario.spec.control).gains and gains > limits.MOVES:
         cause = f"links times commodities pass the limit of {limits.MOVES:,} gains"
         raise scenario.fault("control", cause)
     for hop, (decision, speeds) in zip(hops, network.speeds.items(), strict=True):

@@ -4,7 +4,7 @@ import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fqemu.inputs.text import read_text
 from fqemu.model import limits
@@ -17,72 +17,110 @@ from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 from fqemu.support.user_code import file_and_name
 
+_CURLY_QUOTES = "\u201c\u201d\u2018\u2019"
+
+
+class _Draft(NamedTuple):
+    """A scenario whose keys have not been checked yet."""
+
+    data: dict[str, Any]
+    source: str
+    folder: Path
+    copies: Mapping[str, Path] = {}
+    warnings: tuple[CodedWarning, ...] = ()
+
 
 def load(
     source: CheckedScenario | PathLike | Mapping[str, Any], /, **overrides: Any
 ) -> CheckedScenario:
     changes = {key: value for key, value in overrides.items() if value is not None}
-    copies: Mapping[str, Path] = {}
-    warnings: tuple[CodedWarning, ...] = ()
-    if isinstance(source, CheckedScenario):
-        data, name, folder = source.to_dict(), source.source, source.folder
-        copies, warnings = source.copies, source.warnings
-    else:
-        data, name, folder = _read(source)
-    if changes.keys() & {"arrivals", "channel"}:  # the recogniser slows a start
-        from fqemu.scenario.from_files.options import replace_arrivals, replace_channel
+    draft = _draft_of(source)
     if "arrivals" in changes:
-        require_kind(changes["arrivals"], PathLike | Sequence[PathLike], f"{name}: arrivals")
-        pipes, guesses = replace_arrivals(data, changes.pop("arrivals"), name)
-        copies, warnings = {**copies, **pipes}, warnings + guesses
-    own = file_and_name(control) if isinstance(control := changes.get("control"), str) else None
-    if own and own[0] not in copies and not (folder / own[0]).is_file():
-        copies = {**copies, own[0]: Path(own[0]).absolute()}  # an option's file may be here instead
+        draft = _with_arrivals(draft, changes.pop("arrivals"))
+    draft = _with_control_file(draft, changes.get("control"))
     if "channel" in changes:
-        require_kind(changes["channel"], PathLike, f"{name}: channel")
-        replace_channel(data, Path(changes.pop("channel")).absolute(), name)
-    lengths = {key: data.pop(key) for key in LENGTHS if key in data and changes.keys() & LENGTHS}
+        _set_channel(draft, changes.pop("channel"))
+    old_lengths = {}
+    if changes.keys() & LENGTHS:
+        old_lengths = {key: draft.data.pop(key) for key in LENGTHS if key in draft.data}
     for key, value in changes.items():
-        assign(data, key, plain(value, name), name)
+        assign(draft.data, key, plain(value, draft.source), draft.source)
+    warnings = draft.warnings
     if "warmup" in changes:
         warnings = tuple(warning for warning in warnings if warning.code != Code.WARMUP_CUT)
-    scenario = CheckedScenario(data, name, folder, copies, warnings)
-    return (
-        _with_room_to_measure(scenario, lengths)
-        if lengths and "warmup" not in changes
-        else scenario
-    )
+    scenario = CheckedScenario(draft.data, draft.source, draft.folder, draft.copies, warnings)
+    if old_lengths and "warmup" not in changes:
+        return _with_room_to_measure(scenario, old_lengths)
+    return scenario
 
 
-def _read(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], str, Path]:
+def _draft_of(source: CheckedScenario | PathLike | Mapping[str, Any]) -> _Draft:
+    if isinstance(source, CheckedScenario):
+        return _Draft(
+            source.to_dict(), source.source, source.folder, source.copies, source.warnings
+        )
     if isinstance(source, Mapping):
-        return {"name": "scenario"} | plain(source, "scenario"), "scenario", Path.cwd()
-    path, built_in = Path(source), scenarios()
+        return _Draft({"name": "scenario"} | plain(source, "scenario"), "scenario", Path.cwd())
+    return _read(source)
+
+
+def _read(source: PathLike) -> _Draft:
+    path = Path(source)
+    built_in = scenarios()
     if os.path.isfile(path):  # noqa: PTH113
-        text, folder = read_text(path, limits.SCENARIO_BYTES), path.absolute().parent
+        text = read_text(path, limits.SCENARIO_BYTES)
+        folder = path.absolute().parent
     elif str(source) in built_in:
-        text, folder = built_in[str(source)], Path.cwd()
+        text = built_in[str(source)]
+        folder = Path.cwd()
     else:
         raise FqemuError(
             f"{source}: no such file or built-in scenario; {suggest(path.name, built_in)}"
         )
     try:
-        return {"name": path.stem} | tomllib.loads(text), str(source), folder
+        return _Draft({"name": path.stem} | tomllib.loads(text), str(source), folder)
     except ValueError as error:
-        mend = "; use straight quotes" if any(q in text for q in "\u201c\u201d\u2018\u2019") else ""
-        raise FqemuError(f"{source}: is not valid TOML: {error}{mend}") from None
+        advice = "; use straight quotes" if any(quote in text for quote in _CURLY_QUOTES) else ""
+        raise FqemuError(f"{source}: is not valid TOML: {error}{advice}") from None
     except RecursionError:
         raise too_deep(str(source)) from None
 
 
-def _with_room_to_measure(scenario: CheckedScenario, lengths: dict[str, Any]) -> CheckedScenario:
-    """A run cut to less than the file's warm-up keeps the warm-up's share of it."""
-    data, slots = scenario.to_dict(), scenario.slots
+def _with_arrivals(draft: _Draft, files: PathLike | Sequence[PathLike]) -> _Draft:
+    from fqemu.scenario.from_files.options import replace_arrivals  # which is slow to import
+
+    require_kind(files, PathLike | Sequence[PathLike], f"{draft.source}: arrivals")
+    pipes, guesses = replace_arrivals(draft.data, files, draft.source)
+    return draft._replace(copies={**draft.copies, **pipes}, warnings=draft.warnings + guesses)
+
+
+def _with_control_file(draft: _Draft, control: object) -> _Draft:
+    """An option's file that is not beside the scenario is looked for in the current folder."""
+    own = file_and_name(control) if isinstance(control, str) else None
+    if not own or own.file in draft.copies or (draft.folder / own.file).is_file():
+        return draft
+    return draft._replace(copies={**draft.copies, own.file: Path(own.file).absolute()})
+
+
+def _set_channel(draft: _Draft, file: PathLike) -> None:
+    from fqemu.scenario.from_files.options import replace_channel  # which is slow to import
+
+    require_kind(file, PathLike, f"{draft.source}: channel")
+    replace_channel(draft.data, Path(file).absolute(), draft.source)
+
+
+def _with_room_to_measure(
+    scenario: CheckedScenario, old_lengths: dict[str, Any]
+) -> CheckedScenario:
+    """If a run is cut to less than its warm-up, the warm-up is cut in the same proportion."""
+    slots = scenario.slots
     if scenario.spec.warmup == "auto" or not slots:
         return scenario
-    if (warmup := scenario.slots_in(scenario.spec.warmup)) < slots:
+    warmup = scenario.slots_in(scenario.spec.warmup)
+    if warmup < slots:
         return scenario
-    before = {key: value for key, value in data.items() if key not in LENGTHS} | lengths
+    data = scenario.to_dict()
+    before = {key: value for key, value in data.items() if key not in LENGTHS} | old_lengths
     old_slots = scenario.with_keys(before).slots
     if not old_slots or warmup >= old_slots:
         return scenario

@@ -19,13 +19,14 @@ def parse_value(text: str) -> Any:
 
 def parse_values(text: str) -> list[Any]:
     """Values between commas, where a value may itself be a table or a list."""
-    if isinstance(values := parse_value(f"[{text}]"), list):
+    values = parse_value(f"[{text}]")
+    if isinstance(values, list):
         return values
     return [parse_value(word) for word in text.split(",")]
 
 
 def assign(data: dict[str, Any], key: str, value: Any, source: str) -> None:
-    """`flows.data.arrivals.bernoulli`: a list's entry goes by its name, or its place from 0."""
+    """Set a key such as `flows.data.arrivals`. A list's entry goes by name, or by index from 0."""
     *path, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
     holder: Any = data
     for step in path:
@@ -41,8 +42,10 @@ def _index(holder: Any, step: str, place: str) -> str | int:
         return step
     if not isinstance(holder, list):
         raise FqemuError(f"{place}: {holder!r} has no '{step}' in it; end the key before that")
-    places = {str(index): index for index in range(len(holder))}
-    named = {str(e["name"]): i for i, e in enumerate(holder) if isinstance(e, dict) and "name" in e}
-    if step not in (entries := places | named):
+    entries = {str(index): index for index in range(len(holder))}
+    for index, entry in enumerate(holder):
+        if isinstance(entry, dict) and "name" in entry:
+            entries[str(entry["name"])] = index
+    if step not in entries:
         raise FqemuError(f"{place}: no entry '{step}'; {suggest(step, entries)}")
     return entries[step]

@@ -31,7 +31,7 @@ class Sources:
         self._built: dict[int, Process] = {}  # by the identity of the spec
         self._recordings: dict[str, Trace] = {}  # by the scenario's key
         self._link_traces: list[Trace] = []
-        self._lengths: dict[int, Ints] = {}  # of the packets in a table, likewise
+        self._lengths: dict[int, Ints] = {}  # of a table's packets, by the identity of the spec
         self.readings: list[Reading] = []
         self.captures: dict[int, CapturedTraffic] = {}  # by the identity of the spec
 
@@ -44,9 +44,10 @@ class Sources:
             )
         if id(spec) not in self._built:
             try:
-                self._built[id(spec)] = built = self._build(spec, packet or Fraction(1))
+                built = self._build(spec, packet or Fraction(1))
             except FqemuError as error:
                 raise self._scenario.fault(key, str(error)) from error
+            self._built[id(spec)] = built
             if built.peak > limits.PACKETS_PER_SLOT:
                 cause = f"reaches {built.peak:,} packets in a slot, and the limit is"
                 raise self._scenario.fault(
@@ -64,9 +65,10 @@ class Sources:
             return self.process(spec, key)
         if id(spec) not in self._built:
             try:
-                self._built[id(spec)] = trace = self._bandwidth(spec).spread(self._slot_ns, True)
+                trace = self._bandwidth(spec).spread(self._slot_ns, True)
             except FqemuError as error:
                 raise self._scenario.fault(key, str(error)) from error
+            self._built[id(spec)] = trace
             self._link_traces.append(trace)
         return self._built[id(spec)]
 
@@ -90,8 +92,8 @@ class Sources:
             raise self._scenario.fault(f"{key}.size", "would run out; add loop = true")
         if flow.size and not 1 <= law.values[0] <= sizes.peak <= mtu:
             cause = f"runs from {law.values[0]:,} to {sizes.peak:,} bytes"
-            mend = f"keep it from 1 to the mtu of {mtu:,}, or raise mtu"
-            raise self._scenario.fault(f"{key}.size", f"{cause}; {mend}")
+            advice = f"keep it from 1 to the mtu of {mtu:,}, or raise mtu"
+            raise self._scenario.fault(f"{key}.size", f"{cause}; {advice}")
         return sizes, Fraction(law.mean).limit_denominator(10**6)
 
     def length(self) -> int | None:
@@ -112,7 +114,8 @@ class Sources:
         ]
 
     def _build(self, spec: ProcessSpec, packet: Fraction) -> Process:
-        if isinstance(rate := spec.constant or spec.poisson, BitRate):
+        rate = spec.constant or spec.poisson
+        if isinstance(rate, BitRate):
             packets = Fraction(rate * self._slot_ns, 8 * 10**9) / packet
             if packets > limits.PACKETS_PER_SLOT // 2:
                 raise FqemuError(f"is {float(packets):,.0f} packets a slot; shorten slot_ms")
@@ -130,10 +133,9 @@ class Sources:
         if spec.sequence:
             return Trace.of_counts(spec.sequence, loop=True)
         if spec.markov:
+            states = [self._build(state, packet) for state in spec.states]
             numbers = [Independent([state], [1]) for state in range(len(spec.markov))]
-            return Markov(
-                spec.markov, [self._build(state, packet) for state in spec.states] or numbers
-            )
+            return Markov(spec.markov, states or numbers)
         if spec.phases:
             return Phases([(p.slots or limits.SLOTS, self._build(p, packet)) for p in spec.phases])
         return Independent([spec.constant or 0], [1])
@@ -147,7 +149,7 @@ class Sources:
         return log
 
     def _read(self, spec: ProcessSpec) -> Trace:
-        # The readers of text slow the start of a run that has no file.
+        # Imported here, so that a run without files starts sooner.
         from fqemu.inputs.tables.mahimahi import read_link_trace
         from fqemu.inputs.tables.table import Table
         from fqemu.inputs.tables.traffic import read_traffic
@@ -155,10 +157,12 @@ class Sources:
         if spec.capture:
             edges = [int(exact(seconds) * SECOND) for seconds in spec.window or ()]
             window = (edges[0], edges[1]) if edges else None
-            only = PacketFilter(**vars(spec.filter)) if spec.filter else None
+            packet_filter = PacketFilter(**vars(spec.filter)) if spec.filter else None
             paths = list(self._scenario.files(spec.capture).values())
-            traffic = CapturedTraffic(paths, self._slot_ns, spec.loop, window, only)
-            self.captures[id(spec)], trace, reading = traffic, traffic.trace, traffic.reading
+            traffic = CapturedTraffic(paths, self._slot_ns, spec.loop, window, packet_filter)
+            self.captures[id(spec)] = traffic
+            trace = traffic.trace
+            reading = traffic.reading
         elif spec.mahimahi:
             trace, reading = read_link_trace(self._scenario.locate(spec.mahimahi), self._slot_ns)
         else:

@@ -18,20 +18,29 @@ class Way(NamedTuple):
 
     source: int
     targets: list[int]  # several if each packet is routed
-    hops: int = 0  # left from the far end
-    nearer: int = 0  # by so many hops
+    hops: int = 0  # from the link's far end to the destination
+    nearer: int = 0  # how many hops nearer to the destination the link takes a packet
+
+
+class _QueuePlace(NamedTuple):
+    node: int
+    commodity: int
+    hops: int  # to the destination
 
 
 class Queues:
     """`entries` has each flow's first queue, and `ways` each link's choices."""
 
     def __init__(self, scenario: CheckedScenario, graph: Graph, by_link: bool) -> None:
-        self._scenario, self._graph, self._routes = scenario, graph, Routes(scenario, graph)
+        self._scenario = scenario
+        self._graph = graph
+        self._routes = Routes(scenario, graph)
         self.numbers = {"": OUTSIDE}
-        self.nodes, self.bias = [""], [0.0]
+        self.nodes = [""]
+        self.bias = [0.0]
         self.entries: list[int] = []
         self.ways: list[list[Way]] = [[] for _ in graph.hops]
-        self._turns = np.zeros((0, 0), np.int32)
+        self._turns = np.zeros((0, 0), np.int32)  # as `Routing.routes`
         self._places: dict[int, tuple[int, int, int]] = {}
         if by_link:
             self._at_links()
@@ -44,10 +53,13 @@ class Queues:
                 self.entries[number] = self.numbers[flow.target]
 
     def places(self) -> Places:
-        nodes, commodities = self._graph.nodes, self._routes.commodities
+        nodes = self._graph.nodes
         numbers = {node: number for number, node in enumerate(nodes)}
-        flows = zip(self._routes.of_flows, self._graph.flows.values(), strict=True)
-        origins = dict(reversed([(n, numbers[flow.source]) for n, flow in flows if flow.source]))
+        origins: dict[int, int] = {}  # by commodity: the source of its first flow
+        for flow, commodity in zip(self._graph.flows.values(), self._routes.of_flows, strict=True):
+            if flow.source:
+                origins.setdefault(commodity, numbers[flow.source])
+        commodities = self._routes.commodities
         return Places(
             nodes,
             [numbers[commodity.destination] for commodity in commodities],
@@ -69,51 +81,68 @@ class Queues:
         return self.numbers.setdefault(name, len(self.numbers))
 
     def _at_nodes(self) -> None:
-        spec, commodities = self._scenario.spec, self._routes.commodities
-        reach: dict[str, list[int]] = defaultdict(list)
-        for number, commodity in enumerate(commodities):
-            for node in commodity.hops.keys() - {commodity.destination}:
-                reach[node].append(number)
-        queue_for: dict[tuple[str, int], int] = defaultdict(lambda: OUTSIDE)
-        for place, node in enumerate(self._graph.nodes):
-            for number in reach[node]:
-                name = node if len(commodities) == 1 else f"{node}/{commodities[number].name}"
-                bias = spec.bias * commodities[number].hops[node]
-                queue_for[node, number] = self._add(name, node, bias)
-                self._places[queue_for[node, number]] = (
-                    place,
-                    number,
-                    commodities[number].hops[node],
+        queue_for = self._add_node_queues()
+        for number, commodity in enumerate(self._routes.commodities):
+            hops = commodity.hops
+            for place in commodity.links:
+                link = self._graph.hops[place].link
+                way = Way(
+                    source=queue_for[link.source, number],
+                    targets=[queue_for[link.target, number]],
+                    hops=hops[link.target],
+                    nearer=hops[link.source] - hops[link.target],
                 )
-        for number, (_, _, hops, links) in enumerate(commodities):
-            for place in links:
-                near, far = self._graph.hops[place].link[1:3]
-                ends = queue_for[near, number], [queue_for[far, number]]
-                self.ways[place].append(Way(*ends, hops[far], hops[near] - hops[far]))
+                self.ways[place].append(way)
         flows = zip(self._graph.flows.values(), self._routes.of_flows, strict=True)
         self.entries = [queue_for[flow.source, number] for flow, number in flows]
 
+    def _add_node_queues(self) -> dict[tuple[str, int], int]:
+        """Returns the queues by node and commodity. A destination's is OUTSIDE."""
+        commodities = self._routes.commodities
+        commodities_at: dict[str, list[int]] = defaultdict(list)
+        for number, commodity in enumerate(commodities):
+            for node in commodity.hops.keys() - {commodity.destination}:
+                commodities_at[node].append(number)
+        queue_for: dict[tuple[str, int], int] = defaultdict(lambda: OUTSIDE)
+        for place, node in enumerate(self._graph.nodes):
+            for number in commodities_at[node]:
+                commodity = commodities[number]
+                name = node if len(commodities) == 1 else f"{node}/{commodity.name}"
+                hops = commodity.hops[node]
+                queue = self._add(name, node, self._scenario.spec.bias * hops)
+                queue_for[node, number] = queue
+                self._places[queue] = _QueuePlace(place, number, hops)
+        return queue_for
+
     def _at_links(self) -> None:
-        flows, hops, commodities = (
-            self._graph.flows.values(),
-            self._graph.hops,
-            self._routes.commodities,
-        )
+        hops = self._graph.hops
+        commodities = self._routes.commodities
         if len(hops) * len(commodities) > 10 * limits.MOVES:
             cause = f"links times destinations pass the limit of {10 * limits.MOVES:,}"
             raise self._scenario.fault("flows", cause)
         queues = [self._add(hop.link.name, hop.link.source, 0) for hop in hops]
-        onward = [{hops[p].link.source: p for p in commodity.links} for commodity in commodities]
-        targets: list[dict[int, int]] = [{} for _ in hops]  # each with its place among them
+        # By commodity: the link on which it leaves each node.
+        next_links = [
+            {hops[place].link.source: place for place in commodity.links}
+            for commodity in commodities
+        ]
+        # By link: the queues that it feeds, each with its index among them.
+        targets: list[dict[int, int]] = [{} for _ in hops]
+        flows = self._graph.flows.values()
         self._turns = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
         for flow, number in zip(flows, self._routes.of_flows, strict=True):
             if not flow.source:
                 raise self._scenario.fault("flows", "a router has no queue that a flow could name")
-            place: int | None = onward[number][flow.source]
-            self.entries.append(queues[onward[number][flow.source]])
+            next_link = next_links[number]
+            self.entries.append(queues[next_link[flow.source]])
+            place: int | None = next_link[flow.source]
             while place is not None:
-                following = onward[number].get(hops[place].link.target)
+                following = next_link.get(hops[place].link.target)
                 target = OUTSIDE if following is None else queues[following]
                 turn = targets[place].setdefault(target, len(targets[place]))
-                self._turns[len(flows) + place, number], place = turn, following
-        self.ways = [[Way(q, [*t])] if t else [] for q, t in zip(queues, targets, strict=True)]
+                self._turns[len(flows) + place, number] = turn
+                place = following
+        self.ways = [
+            [Way(queue, list(fed))] if fed else []
+            for queue, fed in zip(queues, targets, strict=True)
+        ]

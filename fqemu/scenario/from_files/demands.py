@@ -17,7 +17,8 @@ def demand_flows(scenario: CheckedScenario, spec: DemandsSpec) -> tuple[list[Flo
     if max(rates.values()) * scale > limits.PACKETS_PER_SLOT // 2:
         cause = f"one is {max(rates.values()) * scale:,.0f} packets a slot; set scale or load"
         raise scenario.fault("demands", cause)
-    reading.how += f"; scaled by {scale:.4g}" * (scale != 1)
+    if scale != 1:
+        reading.how += f"; scaled by {scale:.4g}"
     flows = [
         FlowSpec.model_construct(
             source=source, target=target, arrivals=ProcessSpec(poisson=rate * scale)
@@ -30,7 +31,10 @@ def demand_flows(scenario: CheckedScenario, spec: DemandsSpec) -> tuple[list[Flo
 def demand_rates(
     scenario: CheckedScenario, spec: DemandsSpec
 ) -> tuple[dict[tuple[str, str], float], Reading]:
-    """Packets of an mtu a slot, before any scale. Bare numbers are those, or in bytes Mbit/s."""
+    """Each pair's rate before any scale, in packets of an mtu a slot.
+
+    A file that names no unit is read as Mbit/s if the run is in bytes, or else as packets a slot.
+    """
     matrix = _matrix(scenario, spec)
     names = _names(matrix, scenario.topology)
     bits = matrix.bits or (10**6 if scenario.in_bytes else None)
@@ -63,5 +67,7 @@ def _names(matrix: Matrix, topology: Topology) -> dict[str, str]:
     """The nodes that a matrix means, where it has their places or ids and not their labels."""
     if matrix.by_place:
         return {str(place): node for place, node in enumerate(topology.nodes)}
-    given = {end for demand in matrix.demands for end in demand[:2]}
-    return {} if given <= set(topology.nodes) or given - topology.ids.keys() else {**topology.ids}
+    given = {end for demand in matrix.demands for end in (demand.source, demand.target)}
+    are_labels = given <= set(topology.nodes)
+    are_ids = given <= topology.ids.keys()
+    return dict(topology.ids) if are_ids and not are_labels else {}

@@ -38,7 +38,8 @@ def topology_links(
 
 
 def _rates(scenario: CheckedScenario, spec: TopologySpec, edges: list[Edge]) -> list[BitRate]:
-    if (bare := [edge for edge in edges if not edge.rate]) and not spec.default_rate:
+    bare = [edge for edge in edges if not edge.rate]
+    if bare and not spec.default_rate:
         raise scenario.fault(
             "topology.rate",
             f"the file gives no speed to {len(bare):,} of its {len(edges):,} links, such as "
@@ -52,17 +53,18 @@ def _delays(
     scenario: CheckedScenario, edges: list[Edge], warnings: list[CodedWarning]
 ) -> list[Nanoseconds]:
     delays = [scenario.topology.delay(edge) for edge in edges]
-    if not (known := [delay for delay in delays if delay is not None]):
+    known = [delay for delay in delays if delay is not None]
+    if not known:
         cause = "the file has no delays, distances, or latitudes and longitudes; give a time"
         raise scenario.fault("topology.delay", cause)
     if max(known) * 1e9 > limits.RUN_NANOSECONDS:
         raise scenario.fault("topology.delay", "a delay in the file is over a century")
-    usual = statistics.median(known)
+    median = statistics.median(known)
     if missing := len(delays) - len(known):
         sentence = (
             f"The topology's file has no delay and no coordinates for {missing:,} of its "
             f"{len(edges):,} links; each was given the median, "
-            f"{time_text(round(usual * 1e9, -3))}."
+            f"{time_text(round(median * 1e9, -3))}."
         )
         warnings.append(CodedWarning(Code.DELAYS_GUESSED, sentence))
-    return [Nanoseconds(round(1e9 * (usual if delay is None else delay))) for delay in delays]
+    return [Nanoseconds(round(1e9 * (median if delay is None else delay))) for delay in delays]

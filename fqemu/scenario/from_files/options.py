@@ -18,33 +18,35 @@ from fqemu.support.files import PathLike
 def replace_arrivals(
     data: dict[str, Any], given: PathLike | Sequence[PathLike], source: str
 ) -> tuple[dict[str, Path], tuple[CodedWarning, ...]]:
-    """Returns the copies that were made of pipes, and any doubt."""
+    """Returns the copies that were made of pipes, and a warning if the format was a guess."""
     names = [given] if isinstance(given, str | os.PathLike) else list(given)
     pipes = {os.fspath(name): kept(name) for name in names if is_pipe(name)}
-    files = {
-        os.fspath(name) if os.fspath(name) in pipes else str(file.absolute()): file
-        for name in names
-        for file in files_named(pipes.get(os.fspath(name), name))
-    }
+    files: dict[str, Path] = {}  # by the name that the scenario gets
+    for name in names:
+        text = os.fspath(name)
+        for path in files_named(pipes.get(text, name)):
+            files[text if text in pipes else str(path.absolute())] = path
     if not data.get("flows") or not files:
         raise FqemuError(
             f"{source}: --arrivals needs a file, and a flow whose arrivals it replaces"
         )
     file = next(iter(files.values()))
-    if (kind := kind_of(file, columns="csv")) in ("topology", "demands"):
+    kind = kind_of(file, columns="csv")
+    if kind in ("topology", "demands"):
         raise FqemuError(f"{file}: holds no arrivals; give it to a scenario's [{kind}]")
     if len(files) > 1 and kind != "capture":
         raise FqemuError(f"{file}: is one of {len(files):,} files, and only captures can be joined")
-    assign(
-        data, "flows.0.arrivals", {kind: [*files] if len(files) > 1 else next(iter(files))}, source
-    )
+    named = list(files) if len(files) > 1 else next(iter(files))
+    assign(data, "flows.0.arrivals", {kind: named}, source)
     if kind == "capture" or (kind == "csv" and Table(file).having(Role.LENGTH, Role.BYTES)):
         data["flows"][0].pop("size", None)
     for key in LENGTHS:
         data.pop(key, None)
     data["warmup"] = 0
+    if kind != "mahimahi":
+        return pipes, ()
     guess = f"{file} was read as a Mahimahi trace; if it holds counts per slot, name it *.csv."
-    return pipes, (CodedWarning(Code.FORMAT_GUESSED, guess),) if kind == "mahimahi" else ()
+    return pipes, (CodedWarning(Code.FORMAT_GUESSED, guess),)
 
 
 def replace_channel(data: dict[str, Any], file: Path, source: str) -> None:
@@ -52,12 +54,10 @@ def replace_channel(data: dict[str, Any], file: Path, source: str) -> None:
     if not data.get("links"):
         raise FqemuError(f"{source}: --channel needs [[links]], to replace the first one's speed")
     kind = kind_of(file, columns="bandwidth")
-    if (
-        kind == "csv"
-        and (table := Table(file)).clock() is not None
-        and not table.having(Role.COUNT, Role.PACKET_RATE)
-    ):
-        kind = "bandwidth"  # a link has no use for a time per packet
+    if kind == "csv":
+        table = Table(file)
+        if table.clock() is not None and not table.having(Role.COUNT, Role.PACKET_RATE):
+            kind = "bandwidth"  # a link has no use for a time per packet
     if kind not in ("bandwidth", "mahimahi", "csv"):
         raise FqemuError(f"{file}: is no bandwidth log, Mahimahi trace or table of counts")
     link = data["links"][0]

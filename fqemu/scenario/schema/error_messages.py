@@ -1,4 +1,4 @@
-"""Turns pydantic's findings into sentences that name the key and the mend."""
+"""Turns pydantic's findings into sentences that name the key and the fix."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.support.errors import suggest
 
-_MOST = 5
+_MOST_LINES = 5
 _EXPECTED = {
     "int_type": "a whole number",
     "float_type": "a number",
@@ -25,8 +25,10 @@ _EXPECTED = {
 def describe(error: ValidationError, source: str) -> str:
     # An unknown key comes first: a missing one is usually the same key, misspelt.
     findings = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    lines = [f"{source}: {_key(found['loc'])}: {_cause(found)}" for found in findings[:_MOST]]
-    return "\n".join(lines + [f"and {len(findings) - _MOST} more"] * (len(findings) > _MOST))
+    lines = [f"{source}: {_key(found['loc'])}: {_cause(found)}" for found in findings[:_MOST_LINES]]
+    if len(findings) > _MOST_LINES:
+        lines.append(f"and {len(findings) - _MOST_LINES} more")
+    return "\n".join(lines)
 
 
 def _key(location: Sequence[int | str]) -> str:
@@ -35,13 +37,15 @@ def _key(location: Sequence[int | str]) -> str:
 
 
 def _cause(found: ErrorDetails) -> str:
-    kind, context, given = found["type"], found.get("ctx", {}), repr(found["input"])[:60]
+    kind = found["type"]
     if kind == "extra_forbidden":
         return _unknown_key(found["loc"])
     if kind == "missing":
         return "is missing; add it"
+    context = found.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
+    given = repr(found["input"])[:60]
     if kind == "greater_than_equal":
         return f"is {given}; make it at least {context['ge']:g}"
     if kind == "greater_than":

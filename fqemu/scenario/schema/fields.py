@@ -34,7 +34,7 @@ def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value  # graphs often number their nodes
 
 
-def _sound_name(name: str) -> str:
+def _valid_name(name: str) -> str:
     if ILLEGIBLE in name:
         raise ValueError(f"'{name}' is in a legacy code page; save the file as UTF-8")
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
@@ -44,13 +44,20 @@ def _sound_name(name: str) -> str:
     return normal(name.strip())
 
 
+def _valid_file_name(name: str) -> str:
+    """Checked like any name, but kept as it was written."""
+    _valid_name(name)
+    return name
+
+
 def exact(number: float) -> Decimal:
     """The decimal that was written, not the binary fraction nearest to it."""
     return Decimal(repr(number))
 
 
 def require_sum_of_one(probabilities: list[float], what: str) -> None:
-    if abs((total := math.fsum(probabilities)) - 1) > 1e-6:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > 1e-6:
         raise ValueError(f"{what} sum to {total:.9g}; make them sum to 1")
 
 
@@ -71,7 +78,8 @@ def _text(parse: Callable[[str], int], example: str) -> PlainValidator:
 
 
 def in_bytes(text: str) -> int:
-    if not isinstance(size := units.size(text), units.ByteCount):
+    size = units.size(text)
+    if not isinstance(size, units.ByteCount):
         raise ValueError(f'"{text}" is not in bytes; write it as in "1500 B"')
     return size
 
@@ -79,14 +87,14 @@ def in_bytes(text: str) -> int:
 def _between(least: int, most: int, unit: str) -> AfterValidator:
     def validate(value: int) -> int:
         if not least <= value <= most:
-            mend = f"at least {least:,}" if value < least else f"at most {most:,}"
-            raise ValueError(f"is {value:,}; make it {mend}{unit}")
+            bound = f"at least {least:,}" if value < least else f"at most {most:,}"
+            raise ValueError(f"is {value:,}; make it {bound}{unit}")
         return value
 
     return AfterValidator(validate)
 
 
-def _moving(rate: int) -> int:
+def _nonzero_rate(rate: int) -> int:
     if isinstance(rate, units.BitRate) and not rate:
         raise ValueError(
             "is 0, so nothing would ever leave; remove it, or use a channel for outages"
@@ -109,7 +117,7 @@ Slots = Annotated[Whole, Field(ge=1, le=limits.SLOTS)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Cost = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Weight = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
-Rate = Annotated[int, _text(units.bit_rate, "10 Mbit/s"), AfterValidator(_moving)]
+Rate = Annotated[int, _text(units.bit_rate, "10 Mbit/s"), AfterValidator(_nonzero_rate)]
 Time = Annotated[int, _text(units.time, "60 s"), _between(1, limits.RUN_NANOSECONDS, " ns")]
 CountOrRate = Annotated[Count, _or_text(units.bit_rate)]
 MeanOrRate = Annotated[
@@ -121,7 +129,5 @@ Mtu = Annotated[Whole, _or_text(in_bytes), _between(20, limits.MTU, " bytes")]
 Milliseconds = Annotated[
     float, Field(ge=1e-6, le=limits.MAGNITUDE), _or_text(lambda text: units.time(text) / 1e6)
 ]
-Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_sound_name)]
-FileName = Annotated[
-    str, Field(max_length=4096), AfterValidator(lambda name: _sound_name(name) and name)
-]
+Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_valid_name)]
+FileName = Annotated[str, Field(max_length=4096), AfterValidator(_valid_file_name)]

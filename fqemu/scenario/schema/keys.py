@@ -64,12 +64,13 @@ class FlowSpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _ends_of_the_path(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(path := given.get("path"), list) and path:
+        path = given.get("path") if isinstance(given, dict) else None
+        if isinstance(path, list) and path:
             return {"from": path[0], "to": path[-1]} | given
         return given
 
     @model_validator(mode="after")
-    def _sound_path(self) -> Self:
+    def _valid_path(self) -> Self:
         if self.path and (self.path[0], self.path[-1]) != (self.source, self.target):
             raise ValueError("its path must lead from `from` to `to`; those two can be left out")
         if self.path and len(set(self.path)) < len(self.path):
@@ -320,4 +321,4 @@ class ScenarioSpec(Spec):
             yield from process.files()
         yield from (part.file for part in (self.topology, self.demands) if part and part.file)
         if own := file_and_name(self.control):
-            yield own[0]
+            yield own.file

@@ -38,7 +38,8 @@ class UtilitySpec(Spec):
             return Utility(self.weight or 1, self.alpha)
         if self.linear is not None:
             return Utility(self.linear)
-        return Utility(self.log or self.log1p or 1, 1, float(bool(self.log1p)))
+        shift = 1.0 if self.log1p else 0.0
+        return Utility(self.log or self.log1p or 1, alpha=1, shift=shift)
 
 
 class BudgetSpec(Spec):

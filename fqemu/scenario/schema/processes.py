@@ -119,8 +119,10 @@ class ProcessSpec(Spec):
         if len(kinds) != 1:
             found = f"has {' and '.join(kinds)}" if kinds else "names no process"
             raise ValueError(f"{found}; give exactly one of {', '.join(KINDS)}")
-        if stray := sorted(self.model_fields_set - {kinds[0], *KINDS[kinds[0]], "slots"}):
-            raise ValueError(f"{stray[0]} does not go with {kinds[0]}; remove it")
+        kind = kinds[0]
+        stray = sorted(self.model_fields_set - {kind, *KINDS[kind], "slots"})
+        if stray:
+            raise ValueError(f"{stray[0]} does not go with {kind}; remove it")
         if self.csv and self.unit not in (None, "s", "ms", "us", "ns"):
             raise ValueError(f"unit is '{self.unit}'; make it 's', 'ms', 'us' or 'ns'")
         if self.time is not None and self.gap is not None:
@@ -132,7 +134,7 @@ class ProcessSpec(Spec):
         return self
 
     @model_validator(mode="after")
-    def _sound_probabilities(self) -> Self:
+    def _valid_probabilities(self) -> Self:
         if self.values:
             if len(self.probabilities) != len(self.values):
                 raise ValueError(
@@ -156,9 +158,8 @@ class ProcessSpec(Spec):
 
     def files(self) -> Iterator[str]:
         for part in self.parts():
-            yield from filter(
-                None, (*(part.capture or ()), part.mahimahi, part.csv, part.bandwidth)
-            )
+            yield from part.capture or ()
+            yield from filter(None, (part.mahimahi, part.csv, part.bandwidth))
 
     @property
     def has_bit_rate(self) -> bool:
