@@ -1,4 +1,7 @@
-"""Concave utilities in the linear program, as chords between rates ever nearer to the optimum's."""
+"""Concave utilities in the linear program.
+
+Each is replaced by chords between a few rates. Round by round, those rates close in on the optimum.
+"""
 
 from collections.abc import Callable
 
@@ -12,12 +15,17 @@ from fqemu.support.arrays import Floats
 
 _STEPS = np.arange(-8, 9)
 _POINTS = len(_STEPS) + 1  # with a rate of 0
-_FINEST, _ROUNDS = 3e-5, 60  # a step, as a logarithm
+_FINEST_STEP = 3e-5  # between rates, as a logarithm
+_ROUNDS = 60
 _FLOOR = 1e-12  # packets a slot
 
 
 def fair_flows(network: Network) -> dict[int, Utility]:
-    return {f: u for f, u in network.utilities.items() if u.alpha and network.offered(f)}
+    return {
+        flow: utility
+        for flow, utility in network.utilities.items()
+        if utility.alpha and network.offered(flow)
+    }
 
 
 def with_fairness(
@@ -33,39 +41,47 @@ def with_fairness(
     for _ in range(_ROUNDS):
         rates = centres[:, None] * np.exp(step * _STEPS)
         extended = _extended(program, flows, rates)
-        if (x := solve(extended)) is None or step < _FINEST:
+        x = solve(extended)
+        if x is None or step < _FINEST_STEP:
             return extended, True
-        found = (x[len(program.costs) :].reshape(len(flows), _POINTS)[:, 1:] * rates).sum(axis=1)
+        shares = x[len(program.costs) :].reshape(len(flows), _POINTS)[:, 1:]
+        found = (shares * rates).sum(axis=1)
         is_near = (rates[:, 4] <= found) & (found <= rates[:, -5])
-        is_out = (found < _FLOOR) & np.where(may_starve, centres < 1e-6, centres < _FLOOR)
-        centres = np.where(is_out, centres, np.clip(found, rates[:, 0], rates[:, -1]))
-        step /= 3 if (is_near | is_out).all() else 1
+        is_starved = (found < _FLOOR) & np.where(may_starve, centres < 1e-6, centres < _FLOOR)
+        centres = np.where(is_starved, centres, np.clip(found, rates[:, 0], rates[:, -1]))
+        if (is_near | is_starved).all():
+            step /= 3
     return extended, False
+
+
+def _gains(flows: dict[int, Utility], rates: Floats) -> Floats:
+    """By flow: the utility of a rate of 0 and of each of its `rates`, less that of 0."""
+    values = np.array(
+        [
+            [utility.of(rate) for rate in row]
+            for utility, row in zip(flows.values(), rates.tolist(), strict=True)
+        ]
+    )
+    # Under the least rate, the tangent there stands in; at 0 a logarithm has no value.
+    slopes = [
+        utility.weight * (row[0] + utility.shift) ** -utility.alpha
+        for utility, row in zip(flows.values(), rates, strict=True)
+    ]
+    least_gains = slopes * rates[:, 0]
+    gains = values - values[:, :1] + least_gains[:, None]
+    return np.hstack([np.zeros((len(flows), 1)), gains])
 
 
 def _extended(program: Program, flows: dict[int, Utility], rates: Floats) -> Program:
     """Each flow gets a decision, which picks the rate that it is credited with."""
     count = len(flows)
-    values = np.array(
-        [
-            [u.of(rate) for rate in row]
-            for u, row in zip(flows.values(), rates.tolist(), strict=True)
-        ]
-    )
-    # Under the least rate, the tangent there stands in; at 0 a logarithm has no value.
-    slopes = [
-        u.weight * (row[0] + u.shift) ** -u.alpha
-        for u, row in zip(flows.values(), rates, strict=True)
-    ]
-    gains = np.hstack(
-        [np.zeros((count, 1)), values - values[:, :1] + (slopes * rates[:, 0])[:, None]]
-    )
-    wishes = sparse.block_diag([[np.append(0, row)] for row in rates])
+    gains = _gains(flows, rates)
+    credited = sparse.block_diag([[np.append(0, row)] for row in rates])
     cases = len(program.shares) + np.arange(count)
     return program._replace(
         costs=np.append(program.costs, -gains.ravel()),
         drift=sparse.block_array(
-            [[program.drift, None], [-program.admitted[list(flows)], wishes]], format="csr"
+            [[program.drift, None], [-program.admitted[list(flows)], credited]], format="csr"
         ),
         cases=np.append(program.cases, cases.repeat(_POINTS)),
         shares=np.append(program.shares, np.ones(count)),

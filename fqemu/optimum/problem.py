@@ -17,12 +17,13 @@ from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError, and_more
 
 _ZERO = 1e-9
+_GOLDEN_FRACTION = 0.6180339887  # its multiples, modulo 1, are evenly spread and never equal
 
 
 class Capacity(NamedTuple):
     share: float  # of the load, which fits
     bottleneck: list[str]  # decisions, or failing those, queues
-    by_budget: bool  # it is budgets instead
+    by_budget: bool  # the bottleneck is a list of budgets instead
 
 
 class Problem:
@@ -34,12 +35,14 @@ class Problem:
                 f"{name}: its linear program has {network.variables:,} variables (actions x "
                 f"states), and the limit is {limits.VARIABLES:,}"
             )
-        self._network, self._name, self._program = network, name, build(network)
+        self._network = network
+        self._name = name
+        self._program = build(network)
         self._solver = self._solver_of(self._program)
         self._queues = len(network.layout.queues) - 1
         self._rows = [f"queue {name}" for name in network.layout.queues[1:]]
         self._rows += [f"budget {budget.name}" for budget in network.budgets]
-        self._is_fine = True
+        self._is_accurate = True
 
     def _solver_of(self, program: Program) -> Solver:
         return Solver(program, Schedules(self._network.conflicts, program), self._name)
@@ -48,13 +51,13 @@ class Problem:
     def sampled(self) -> bool:
         conflicts = self._network.conflicts
         greedy = len(conflicts.members) > 0 and not conflicts.exact
-        converged = self._solver.converged and self._best.converged
+        converged = self._solver.converged and self._full_solver.converged
         return self._solver.sampled or greedy or not converged
 
     @property
     def sound(self) -> bool:
         """Whether each answer so far held when it was checked against the program."""
-        return self._solver.sound and self._is_fine
+        return self._solver.sound and self._is_accurate
 
     @property
     def estimate(self) -> bool:
@@ -64,7 +67,7 @@ class Problem:
     def slack(self) -> float:
         """Slater's: how fast every queue could be made to drain at once."""
         pressure = (np.arange(len(self._rows)) < self._queues).astype(float)
-        found = self._solver.most(pressure, 0 * pressure)
+        found = self._solver.most(pressure, np.zeros_like(pressure))
         assert found  # a negative enough slack is always feasible
         slack = found.value if abs(found.value) > self._program.negligible else 0.0
         if slack < 0 and not self._solver.converged:
@@ -72,8 +75,8 @@ class Problem:
         return slack
 
     @cached_property
-    def _best(self) -> Solver:
-        """The solver of the whole objective. Fairness has no say in what fits."""
+    def _full_solver(self) -> Solver:
+        """The solver with the concave utilities too. They do not change what load fits."""
         if not fair_flows(self._network):
             return self._solver
 
@@ -81,8 +84,12 @@ class Problem:
             found = self._least_cost(self._solver_of(program))
             return None if found is None else found.x
 
-        program, self._is_fine = with_fairness(self._program, self._network, solve)
+        program, self._is_accurate = with_fairness(self._program, self._network, solve)
         return self._solver_of(program)
+
+    @property
+    def _is_linear(self) -> bool:
+        return self._full_solver is self._solver
 
     def _least_cost(self, solver: Solver) -> Solution | None:
         if self._network.conflicts.members.size:
@@ -93,16 +100,18 @@ class Problem:
 
     @cached_property
     def _optimum(self) -> Solution | None:
-        found = self._least_cost(self._best)
-        # Only this solution counts: the prices of chords are near, and never exact.
-        self._is_fine &= self._best.sound
+        found = self._least_cost(self._full_solver)
+        # Only this solution is checked, since the prices found with chords are never exact.
+        self._is_accurate &= self._full_solver.sound
         return found
 
     @property
     def cost(self) -> float | None:
         """Without any concave utility. None if the load does not fit."""
-        if not self._optimum or self._best is self._solver:
-            return self._optimum and tidy(self._optimum.value)
+        if not self._optimum:
+            return None
+        if self._is_linear:
+            return tidy(self._optimum.value)
         return round(float(self._program.costs @ self._x), 6) + 0.0
 
     @property
@@ -112,26 +121,25 @@ class Problem:
     @property
     def rates(self) -> list[float] | None:
         """What each flow admits at the optimum, in packets of an mtu a slot."""
-        digits = 10 if self._best is self._solver else 5
-        rates = self._program.admitted @ self._x if self._optimum else None
-        return None if rates is None else [float(f"{max(rate, 0):.{digits}g}") for rate in rates]
+        if not self._optimum:
+            return None
+        digits = 10 if self._is_linear else 5
+        rates = self._program.admitted @ self._x
+        return [float(f"{max(rate, 0):.{digits}g}") for rate in rates]
 
     @property
     def utility(self) -> float | None:
         if not self._optimum:
             return None
-        total = total_utility(
-            self._network.utilities, np.maximum(self._program.admitted @ self._x, 0).tolist()
-        )
+        rates = np.maximum(self._program.admitted @ self._x, 0)
+        total = total_utility(self._network.utilities, rates.tolist())
         return total and tidy(total)
 
     @property
     def budget_use(self) -> list[float] | None:
-        return (
-            list(map(tidy, self._program.drift[self._queues :] @ self._x))
-            if self._optimum
-            else None
-        )
+        if not self._optimum:
+            return None
+        return list(map(tidy, self._program.drift[self._queues :] @ self._x))
 
     @cached_property
     def least_prices(self) -> Floats | None:
@@ -146,18 +154,17 @@ class Problem:
         # Of all optimal prices, loosening the constraints selects the least, and tightening them
         # the greatest. Uneven weights keep two vertices from tying.
         rows = np.arange(len(self._rows) + len(fair_flows(self._network)))
-        weights = (1 + rows * 0.6180339887 % 1) * (rows < self._queues)
+        weights = np.where(rows < self._queues, 1 + rows * _GOLDEN_FRACTION % 1, 0.0)
         try:
-            found = self._optimum and self._best.loosened(self._optimum, sign * weights)
+            found = self._optimum and self._full_solver.loosened(self._optimum, sign * weights)
         except FqemuError:
-            if self._best is self._solver:
+            if self._is_linear:
                 raise
-            found = self._optimum  # chords that are nearly one line can defeat it
+            found = self._optimum  # HiGHS can fail on chords that are nearly one line
         if found is None:
             return None
-        costs = np.abs(
-            np.append(self._program.costs, [u.weight for u in self._network.utilities.values()])
-        )
+        utility_weights = [utility.weight for utility in self._network.utilities.values()]
+        costs = np.abs(np.append(self._program.costs, utility_weights))
         noise = 1e-8 * costs[costs > 0].min(initial=np.inf) / limits.PACKETS_PER_SLOT
         return np.where(found.queue_prices > noise, found.queue_prices, 0.0)[: len(self._rows)]
 
@@ -176,7 +183,8 @@ class Problem:
     @cached_property
     def capacity(self) -> Capacity | None:
         """None if no load is unavoidable, or none fits."""
-        if (found := self._scaled_up) is None:
+        found = self._scaled_up
+        if found is None:
             return None
         worth = self._by_decision(found.case_values)
         tight = np.flatnonzero(worth > _ZERO * np.abs(worth).max())
@@ -197,7 +205,8 @@ class Problem:
             return {}
         values = found.case_values / found.queue_prices.max()
         means = self._by_decision(values)
-        spreads = self._by_decision((values - means.repeat(np.diff(self._program.first_case))) ** 2)
+        deviations = values - means.repeat(np.diff(self._program.first_case))
+        spreads = self._by_decision(deviations**2)
         variance = float(spreads @ [process.persistence for process in self._network.processes])
         time = variance / max(float(means.sum()) ** 2, 1e-300)
         return {

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import ANY_STATE, Network
-from fqemu.support.arrays import Floats, Ints
+from fqemu.support.arrays import Floats, Ints, Records
 
 Matrix = Any  # scipy's sparse arrays carry no types
 
@@ -30,52 +30,84 @@ class Program(NamedTuple):
     admitted: Matrix  # flow x variable
 
 
+class _Variables(NamedTuple):
+    """Each is one action in one case."""
+
+    cases: Ints
+    actions: Ints  # rows of the network's table
+    states: Ints
+    places: Ints  # of the action among its decision's, from 0
+
+
 def build(network: Network) -> Program:
-    tables, laws, queues = network.tables, network.laws, len(network.layout.queues)
+    laws = network.laws
     first_case = np.cumsum([0, *(len(law.values) for law in laws)])
-    pairs = []
-    for (first, end), law, offset in zip(tables.decisions.tolist(), laws, first_case, strict=False):
-        needs = tables.actions["state"][first:end]
-        case, action = np.nonzero((needs == law.values[:, None]) | (needs == ANY_STATE))
-        pairs.append(np.stack([offset + case, first + action, law.values[case], action]))
-    cases, numbers, states, places = np.concatenate(pairs, axis=1)
-    actions, moves = tables.actions[numbers], tables.moves
-    units = network.units[numbers] / network.full_size  # so that the program is in mtus
-    scales = sparse.diags_array(np.where(actions["scaled"], states, 1.0) * units)
+    shares = np.concatenate([law.probabilities for law in laws])
+    variables = _variables(network, first_case)
+    actions = network.tables.actions[variables.actions]
+    units = network.units[variables.actions] / network.full_size  # so that the program is in mtus
+    scales = sparse.diags_array(np.where(actions["scaled"], variables.states, 1.0) * units)
+    moves = network.tables.moves
+    queues = len(network.layout.queues)
 
     def moved(end: str, counts: Ints) -> Matrix:
-        entries = (counts.astype(float), (moves[end], tables.action_of_moves()))
-        by_action = sparse.csc_array(entries, shape=(queues, len(tables.actions)))
-        return (by_action[:, numbers] @ scales).tocsr()[1:]
+        """Queue x variable: the packets of the moves that have the queue at that end."""
+        entries = (counts.astype(float), (moves[end], network.tables.action_of_moves()))
+        by_action = sparse.csc_array(entries, shape=(queues, len(network.tables.actions)))
+        return (by_action[:, variables.actions] @ scales).tocsr()[1:]
 
-    shares = np.concatenate([law.probabilities for law in laws])
-    admissions = moved("target", moves["count"] * (moves["source"] == OUTSIDE))
-    # How often each decision is out of its usual state, which is all that a rare one is about.
+    queue_drift = moved("target", moves["count"]) - moved("source", moves["count"])
+    admissions = moved("target", np.where(moves["source"] == OUTSIDE, moves["count"], 0))
+    admitted = _admitted(network, actions, admissions)
+    load = _unavoidable(admissions, variables.cases, shares)
+    # How often each decision is out of its likeliest state. A rare flow acts only then.
     unusual = np.array([np.sort(law.probabilities)[:-1].sum() or 1.0 for law in laws])
-    spends = network.details["spend"][numbers].astype(np.int64)
-    paying = np.flatnonzero(spends)
-    budgets, prices = np.array(network.layout.spends, float).reshape(-1, 2)[spends[paying] - 1].T
-    paid = sparse.csr_array(
-        (prices, (budgets.astype(np.int64), paying)), (len(network.budgets), len(numbers))
-    )
-    flows = moves["flow"][np.minimum(actions["first_move"], len(moves) - 1)]
-    entering = np.asarray(admissions.sum(axis=0)).ravel()
-    where = flows, np.arange(len(numbers))
     return Program(
-        costs=actions["cost"] + actions["unit_cost"] * states * units,
-        drift=sparse.vstack(
-            [moved("target", moves["count"]) - moved("source", moves["count"]), paid], "csr"
-        ),
-        cases=cases,
-        acts=np.flatnonzero(places),
+        costs=actions["cost"] + actions["unit_cost"] * variables.states * units,
+        drift=sparse.vstack([queue_drift, _spent(network, variables)], "csr"),
+        cases=variables.cases,
+        acts=np.flatnonzero(variables.places),
         shares=shares,
         first_case=first_case,
-        load=np.append(_unavoidable(admissions, cases, shares), np.zeros(len(network.budgets))),
+        load=np.append(load, np.zeros(len(network.budgets))),
         negligible=1e-9 * float(unusual.min()),
         negligible_shares=1e-9 * unusual.repeat(np.diff(first_case)),
         allowance=np.array([0.0] * (queues - 1) + [budget.limit for budget in network.budgets]),
-        admitted=sparse.csr_array((entering, where), (len(network.layout.flows), len(numbers))),
+        admitted=admitted,
     )
+
+
+def _variables(network: Network, first_case: Ints) -> _Variables:
+    """One for each state of each decision, and each action that is open in that state."""
+    spans = network.tables.decisions.tolist()
+    blocks = []
+    for (first, end), law, offset in zip(spans, network.laws, first_case, strict=False):
+        needs = network.tables.actions["state"][first:end]
+        case, action = np.nonzero((needs == law.values[:, None]) | (needs == ANY_STATE))
+        block = _Variables(
+            cases=offset + case, actions=first + action, states=law.values[case], places=action
+        )
+        blocks.append(np.stack(block))
+    return _Variables(*np.concatenate(blocks, axis=1))
+
+
+def _spent(network: Network, variables: _Variables) -> Matrix:
+    """Budget x variable."""
+    spends = network.details["spend"][variables.actions].astype(np.int64)
+    paying = np.flatnonzero(spends)
+    spend_table = np.array(network.layout.spends, float).reshape(-1, 2)
+    budgets, costs = spend_table[spends[paying] - 1].T
+    shape = (len(network.budgets), len(variables.actions))
+    return sparse.csr_array((costs, (budgets.astype(np.int64), paying)), shape)
+
+
+def _admitted(network: Network, actions: Records, admissions: Matrix) -> Matrix:
+    """Flow x variable. `actions` has each variable's row of the table."""
+    moves = network.tables.moves
+    flows = moves["flow"][np.minimum(actions["first_move"], len(moves) - 1)]
+    entering = np.asarray(admissions.sum(axis=0)).ravel()
+    shape = (len(network.layout.flows), len(actions))
+    return sparse.csr_array((entering, (flows, np.arange(len(actions)))), shape)
 
 
 def _unavoidable(admissions: Matrix, cases: Ints, shares: Floats) -> Floats:
@@ -83,8 +115,9 @@ def _unavoidable(admissions: Matrix, cases: Ints, shares: Floats) -> Floats:
     admissions.eliminate_zeros()
     entries = admissions.tocoo()
     keys = np.stack([entries.row, cases[entries.col]])
-    (queues, seen), where, counts = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
-    least = np.full(len(queues), np.inf)
+    pairs, where, counts = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
+    pair_queues, pair_cases = pairs
+    least = np.full(len(pair_queues), np.inf)
     np.minimum.at(least, where.ravel(), entries.data)
-    least[counts < np.bincount(cases)[seen]] = 0
-    return np.bincount(queues, least * shares[seen], admissions.shape[0]).astype(float)
+    least[counts < np.bincount(cases)[pair_cases]] = 0  # some action brings nothing
+    return np.bincount(pair_queues, least * shares[pair_cases], admissions.shape[0]).astype(float)

@@ -15,8 +15,9 @@ from fqemu.support.arrays import Bools, Floats
 
 _ROUNDS = 6
 _ROUNDING = 1e-12  # of the terms in a sum
-_FAR = 1e9  # in a magnified program, a bound or a cost as good as endless
-_DANTZIG, _CHOSEN = 0, -1  # HiGHS's pricing rules
+_HUGE = 1e9  # in a magnified program, a bound or a cost as good as infinite
+_DANTZIG_PRICING = 0
+_AUTOMATIC_PRICING = -1  # HiGHS chooses
 _FIRST_ZOOM = 1e3  # which spares an ordinary program a second round
 
 
@@ -44,14 +45,23 @@ class NoOptimum(Exception):
 def solve(program: LinearProgram) -> Answer | None:
     """None if it is infeasible."""
     costs, matrix, totals, free, negligible = program
-    sizes, paid = abs(matrix), np.abs(costs[costs != 0])
-    unit = np.sqrt(paid.min() * paid.max()) if len(paid) else 1.0
-    cheap = 1e-8 * paid.min(initial=unit) / sizes.max()
-    x, prices = np.zeros(len(costs)), np.zeros(len(totals))
-    residuals, reduced, zoom, price_zoom, answer = totals, costs, _FIRST_ZOOM, 1 / unit, None
+    sizes = abs(matrix)
+    cost_sizes = np.abs(costs[costs != 0])
+    typical_cost = np.sqrt(cost_sizes.min() * cost_sizes.max()) if len(cost_sizes) else 1.0
+    negligible_cost = 1e-8 * cost_sizes.min(initial=typical_cost) / sizes.max()
+
+    x = np.zeros(len(costs))
+    prices = np.zeros(len(totals))
+    residuals = totals
+    reduced_costs = costs
+    zoom = _FIRST_ZOOM
+    price_zoom = 1 / typical_cost
+    answer = None
     for _ in range(_ROUNDS):
-        floors = np.where(free, -np.inf, np.maximum(-zoom * x, -_FAR))
-        objective = np.minimum(price_zoom * reduced, _FAR) if answer else price_zoom * reduced
+        floors = np.where(free, -np.inf, np.maximum(-zoom * x, -_HUGE))
+        objective = price_zoom * reduced_costs
+        if answer:
+            objective = np.minimum(objective, _HUGE)
         try:
             step = _simplex(objective, matrix, zoom * residuals, floors)
         except NoOptimum:
@@ -60,52 +70,70 @@ def solve(program: LinearProgram) -> Answer | None:
             raise
         if step is None:
             return None
-        x, prices = x + step[0] / zoom, prices + step[1] / price_zoom
+        x_step, price_step = step
+
+        x = x + x_step / zoom
         x = np.where(free, x, np.maximum(x, 0))
-        allowed = _ROUNDING * (sizes @ np.abs(x) + np.abs(totals)) + negligible
-        used = free | (x * (sizes.T @ (1 / allowed)) > 1)
-        residuals, reduced = totals - matrix @ x, costs - matrix.T @ prices
-        residuals[np.abs(residuals) <= allowed] = 0
-        reduced[
-            np.abs(reduced) <= _ROUNDING * (sizes.T @ np.abs(prices) + np.abs(costs)) + cheap
-        ] = 0
-        wrong = np.abs(reduced[(reduced < 0) | used]).max(initial=0)
-        answer = Answer(x, prices, used, not (wrong or residuals.any()))
+        tolerances = _ROUNDING * (sizes @ np.abs(x) + np.abs(totals)) + negligible
+        residuals = totals - matrix @ x
+        residuals[np.abs(residuals) <= tolerances] = 0
+        used = free | (x * (sizes.T @ (1 / tolerances)) > 1)
+
+        prices = prices + price_step / price_zoom
+        cost_tolerances = _ROUNDING * (sizes.T @ np.abs(prices) + np.abs(costs)) + negligible_cost
+        reduced_costs = costs - matrix.T @ prices
+        reduced_costs[np.abs(reduced_costs) <= cost_tolerances] = 0
+        price_error = np.abs(reduced_costs[(reduced_costs < 0) | used]).max(initial=0)
+
+        answer = Answer(x, prices, used, sound=not (price_error or residuals.any()))
         if answer.sound:
             break
-        zoom = 1 / np.abs(residuals).max() if residuals.any() else zoom
-        price_zoom = 1 / wrong if wrong else price_zoom
+        if residuals.any():
+            zoom = 1 / np.abs(residuals).max()
+        if price_error:
+            price_zoom = 1 / price_error
     return answer
+
+
+def _highs_program(
+    costs: Floats, matrix: Matrix, totals: Floats, floors: Floats
+) -> highspy.HighsLp:
+    program = highspy.HighsLp()
+    program.num_row_, program.num_col_ = matrix.shape
+    program.col_cost_ = costs
+    program.col_lower_ = floors
+    program.col_upper_ = np.full(len(costs), np.inf)
+    program.row_lower_ = totals
+    program.row_upper_ = totals
+    entries = program.a_matrix_
+    entries.start_ = matrix.indptr
+    entries.index_ = matrix.indices
+    entries.value_ = matrix.data
+    return program
 
 
 def _simplex(
     costs: Floats, matrix: Matrix, totals: Floats, floors: Floats
 ) -> tuple[Floats, Floats] | None:
     """The variables and the rows' prices; None if it is infeasible."""
-    program, highs, status = highspy.HighsLp(), highspy.Highs(), highspy.HighsModelStatus
-    program.num_row_, program.num_col_ = matrix.shape
-    program.col_cost_, program.col_lower_, program.col_upper_ = (
-        costs,
-        floors,
-        np.full(len(costs), np.inf),
-    )
-    program.row_lower_ = program.row_upper_ = totals
-    entries = program.a_matrix_
-    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    program = _highs_program(costs, matrix, totals, floors)
+    highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     if highs.passModel(program) == highspy.HighsStatus.kError:
         raise NoOptimum("it refuses the program's numbers")
-    # On a large network Dantzig's rule is ten times as fast, but it can lose its way.
-    for pricing, steps in ((_DANTZIG, 1000 + 3 * len(totals)), (_CHOSEN, 2**31 - 1)):
+    # On a large network Dantzig's rule is ten times as fast, but it can stall.
+    step_limits = {_DANTZIG_PRICING: 1000 + 3 * len(totals), _AUTOMATIC_PRICING: 2**31 - 1}
+    for pricing, steps in step_limits.items():
         highs.setOptionValue("simplex_dual_edge_weight_strategy", pricing)
         highs.setOptionValue("simplex_iteration_limit", steps)
         highs.run()
-        if highs.getModelStatus() == status.kInfeasible:
+        status = highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
             return None
-        if highs.getModelStatus() == status.kOptimal:
+        if status == highspy.HighsModelStatus.kOptimal:
             solution = highs.getSolution()
             return np.array(solution.col_value), np.array(solution.row_dual)
-        if highs.getModelStatus() != status.kIterationLimit:
+        if status != highspy.HighsModelStatus.kIterationLimit:
             highs.setOptionValue("presolve", "off")  # which cannot tell infeasible from unbounded
         highs.clearSolver()
     raise NoOptimum("it gave up, or the program is unbounded")

@@ -22,7 +22,8 @@ _GROUPS = 16
 
 class Schedules:
     def __init__(self, conflicts: Conflicts, program: Program) -> None:
-        self._scheduler, self._cases = Scheduler.of(conflicts), len(program.shares)
+        self._scheduler = Scheduler.of(conflicts)
+        self._case_count = len(program.shares)
         first_case = program.first_case
         choices = [range(first_case[link], first_case[link + 1]) for link in conflicts.members]
         self.cases = np.array([case for cases in choices for case in cases], np.int64)
@@ -44,18 +45,19 @@ class Schedules:
         return sparse.csr_array(self._columns), sparse.csr_array(entries, (self.group_count, count))
 
     def take(self, other: "Schedules") -> None:
-        self._columns, self._groups = other._columns, other._groups  # noqa: SLF001
+        self._columns = other._columns  # noqa: SLF001
+        self._groups = other._groups  # noqa: SLF001
 
     def improve(self, case_prices: Floats, group_prices: Floats) -> float:
         """Add each group's max-weight column. Returns the most that they can save together."""
         if not self.group_count:
             return 0.0
-        prices = np.zeros(self._cases)
+        prices = np.zeros(self._case_count)
         prices[self.cases] = case_prices
         active = np.zeros(self._joint.shape, np.bool_)
         schedule_each(self._scheduler, prices[self._joint], active)
         states, links = np.nonzero(active)
-        columns = np.zeros((self._cases, self.group_count))
+        columns = np.zeros((self._case_count, self.group_count))
         where = self._joint[states, links], states % self.group_count
         np.add.at(columns, where, self._weights[states])
         savings = prices @ columns - group_prices

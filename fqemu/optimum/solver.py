@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fqemu.optimum.program import Matrix, Program
-from fqemu.optimum.refinement import LinearProgram, NoOptimum, solve
+from fqemu.optimum.refinement import Answer, LinearProgram, NoOptimum, solve
 from fqemu.optimum.schedules import Schedules
 from fqemu.support.arrays import Bools, Floats
 from fqemu.support.errors import FqemuError
@@ -24,29 +24,33 @@ class Solution(NamedTuple):
 
 class Solver:
     def __init__(self, program: Program, schedules: Schedules, name: str) -> None:
-        self._program, self._schedules, self._name = program, schedules, name
-        variables, cases = len(program.costs), len(program.shares)
+        self._program = program
+        self._schedules = schedules
+        self._name = name
+        variables = len(program.costs)
+        cases = len(program.shares)
         entries = (np.ones(variables), (program.cases, np.arange(variables)))
         self._choices = sparse.csr_array(entries, (cases, variables))
         acts = (np.ones(len(program.acts)), (program.cases[program.acts], program.acts))
         self._sending = sparse.csr_array(acts, (cases, variables))[schedules.cases]
-        self._none = np.zeros(len(program.load))
-        self.converged = self.sound = True
+        self._zeros = np.zeros(len(program.load))  # by queue
+        self.converged = True
+        self.sound = True
 
     @property
     def sampled(self) -> bool:
         return self._schedules.sampled
 
     def take_schedules(self, other: "Solver") -> None:
-        """Those that it has found so far, for the same links."""
+        """Start from the schedules that another solver has found for the same links."""
         self._schedules.take(other._schedules)  # noqa: SLF001
 
     def least_cost(self) -> Solution | None:
-        return self._solve(self._program.costs, self._none, self._none)
+        return self._solve(self._program.costs, self._zeros, self._zeros)
 
     def loosened(self, optimum: Solution, allowance: Floats) -> Solution | None:
         """How the optimum changes as each queue is allowed ever so little drift."""
-        return self._solve(self._program.costs, allowance, self._none, optimum.used)
+        return self._solve(self._program.costs, allowance, self._zeros, optimum.used)
 
     def most(self, pressure: Floats, allowance: Floats) -> Solution | None:
         """The greatest x for which drift + x * pressure is within the allowance."""
@@ -58,58 +62,86 @@ class Solver:
     def _solve(
         self, costs: Floats, allowance: Floats, pressure: Floats, around: Bools | None = None
     ) -> Solution | None:
-        schedules, work = self._schedules, 0
-        ends = np.cumsum([len(allowance), len(schedules.cases), schedules.group_count])
+        """Column generation: solve, add the schedules that the prices call for, and repeat."""
+        schedules = self._schedules
+        row_ends = np.cumsum([len(allowance), len(schedules.cases), schedules.group_count])
+        work = 0
         while True:
-            program = self._posed(costs, allowance, pressure, around)
-            try:
-                answer = solve(program)
-            except NoOptimum as error:
-                raise FqemuError(
-                    f"{self._name}: HiGHS found no optimum ({error}); its costs or rates may span "
-                    "too many orders of magnitude"
-                ) from None
+            program = self._linear_program(costs, allowance, pressure, around)
+            answer = self._answer(program)
             if answer is None:
                 return None
-            queue_prices, case_prices, group_prices, values = np.split(-answer.prices, ends)
-            case_prices, terms = np.maximum(case_prices, 0), program.costs * answer.x * answer.used
-            value = float(terms.sum()) if abs(terms.sum()) > 1e-12 * np.abs(terms).sum() else 0.0
-            worth = float(np.abs(group_prices).sum()) if around is not None else abs(value)
-            settled = schedules.improve(case_prices, group_prices) <= 1e-7 * (worth or 1)
+            queue_prices, case_prices, group_prices, case_values = np.split(
+                -answer.prices, row_ends
+            )
+            case_prices = np.maximum(case_prices, 0)
+            value = _objective_value(program, answer)
+            scale = abs(value) if around is None else float(np.abs(group_prices).sum())
+            saving = schedules.improve(case_prices, group_prices)
+            converged = saving <= 1e-7 * (scale or 1)
             work += len(program.costs) + program.matrix.nnz // 10
-            if settled or work > _MOST_WORK:
-                self.converged &= settled
+            if converged or work > _MOST_WORK:
+                self.converged &= converged
                 self.sound &= answer.sound
-                values[schedules.cases] += case_prices
+                case_values[schedules.cases] += case_prices
                 return Solution(
-                    value, np.maximum(queue_prices, 0), values, answer.used, answer.x[: len(costs)]
+                    value=value,
+                    queue_prices=np.maximum(queue_prices, 0),
+                    case_values=case_values,
+                    used=answer.used,
+                    x=answer.x[: len(costs)],
                 )
 
-    def _posed(
+    def _answer(self, program: LinearProgram) -> Answer | None:
+        try:
+            return solve(program)
+        except NoOptimum as error:
+            raise FqemuError(
+                f"{self._name}: HiGHS found no optimum ({error}); its costs or rates may span "
+                "too many orders of magnitude"
+            ) from None
+
+    def _linear_program(
         self, costs: Floats, allowance: Floats, pressure: Floats, around: Bools | None
     ) -> LinearProgram:
-        """With `around`, in changes from a solution, which may fall wherever it is above 0."""
-        program, (grants, groups) = self._program, self._schedules.matrices()
-        queues, links, ways = len(allowance), grants.shape[0], groups.shape[0]
+        """With `around`, the variables are changes from a solution, and those it uses may fall."""
+        program = self._program
+        grants, groups = self._schedules.matrices()
+        queues = len(allowance)
+        link_cases = grants.shape[0]
+        group_count = groups.shape[0]
+        # The columns: the actions, the x of `most`, three kinds of slack, and the schedules.
         rows = [
             [program.drift, sparse.csr_array(pressure[:, None]), _eye(queues), None, None, None],
-            [self._sending, None, None, _eye(links), None, -grants],
-            [None, None, None, None, _eye(ways), groups],
+            [self._sending, None, None, _eye(link_cases), None, -grants],
+            [None, None, None, None, _eye(group_count), groups],
             [self._choices, None, None, None, None, None],
         ]
         matrix = sparse.block_array(rows, format="csc")
-        objective, free = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1], np.bool_)
-        objective[: len(costs)] = costs
-        objective[len(costs)], free[len(costs)] = -float(pressure.any()), True
-        allowance = allowance + program.allowance * (around is None)
-        totals = np.concatenate([allowance, np.zeros(links), np.ones(ways), program.shares])
+        x_column = len(costs)
+        objective = np.zeros(matrix.shape[1])
+        objective[:x_column] = costs
+        objective[x_column] = -1.0 if pressure.any() else 0.0
+        free = np.zeros(matrix.shape[1], np.bool_)
+        free[x_column] = True
+        totals = np.concatenate(
+            [allowance, np.zeros(link_cases), np.ones(group_count), program.shares]
+        )
         negligible = np.full(len(totals), program.negligible)
-        if around is not None:
-            free[: len(around)] |= around
-            totals[queues:], negligible[:] = 0, 1e-12
-        else:
+        if around is None:
+            totals[:queues] += program.allowance
             negligible[-len(program.shares) :] = program.negligible_shares
+        else:
+            free[: len(around)] |= around
+            totals[queues:] = 0
+            negligible[:] = 1e-12
         return LinearProgram(objective, matrix, totals, free, negligible)
+
+
+def _objective_value(program: LinearProgram, answer: Answer) -> float:
+    """Exactly 0 if its terms cancel to within rounding."""
+    terms = program.costs * answer.x * answer.used
+    return float(terms.sum()) if abs(terms.sum()) > 1e-12 * np.abs(terms).sum() else 0.0
 
 
 def _eye(size: int) -> Matrix:
