@@ -1,7 +1,7 @@
 """What some runs of one buffer say of its reliability."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,9 @@ from fqemu.metrics.meter import ratio
 from fqemu.metrics.window import Window
 from fqemu.support.arrays import Floats
 
-MEETS, MISSES, UNCLEAR = "meets", "misses", "unclear"
+MEETS = "meets"
+MISSES = "misses"
+UNCLEAR = "unclear"
 _BATCHES = 5  # of each run
 _CLOSE = 0.1  # a loss known to within this share is as good as known
 
@@ -35,11 +37,11 @@ class Evidence(NamedTuple):
     trial: Trial
     packets: float  # delivered or dropped, in one run
     burst: float  # the drops that come together
-    dropped: bool  # by a buffer, in the warm-up too
+    dropped: bool  # whether a buffer dropped anything, even in the warm-up
 
     @property
     def spread(self) -> float:
-        """The margin on its loss, as a multiple of one that is close enough."""
+        """The margin of error on its loss. At 1 or less, the loss is known well enough."""
         trial = self.trial
         if trial.low is None or trial.reliability is None or trial.low == trial.reliability:
             return 0
@@ -47,34 +49,53 @@ class Evidence(NamedTuple):
         return (trial.reliability - trial.low) / (_CLOSE * loss) if loss else np.inf
 
 
-def weigh(
+def evidence_of(
     buffer: int, runs: Sequence[Window], target: float, *, random: bool, overloaded: bool
 ) -> Evidence:
-    admitted, delivered, dropped, delays, costs, slots = (
-        _batches(runs, name)
-        for name in ("admitted", "delivered", "dropped", "delay", "cost", "slots")
+    delivered = _batches(runs, "delivered")
+    trial = Trial(
+        buffer=buffer,
+        verdict=MISSES,
+        seeds=len(runs),
+        reliability=None,
+        low=None,
+        high=None,
+        delay=ratio(float(_batches(runs, "delay").sum()), float(delivered.sum())),
+        cost=float(_batches(runs, "cost").sum() / _batches(runs, "slots").sum()),
+        slots=runs[0].closing.slot,
     )
-    settled, drops = delivered + dropped, float(dropped.sum())
-    figures = ratio(float(delays.sum()), float(delivered.sum())), float(costs.sum() / slots.sum())
-    length, ever = runs[0].closing.slot, any(run.closing.queues["dropped"].any() for run in runs)
+    ever_dropped = any(run.closing.queues["dropped"].any() for run in runs)
     if not delivered.any():
-        return Evidence(
-            Trial(buffer, MISSES, len(runs), None, None, None, *figures, length), 0, 1, ever
-        )
-    packets = float(settled.sum())
-    pulls = residuals(dropped, settled)
-    variance = float(pulls.var() * len(pulls) * settled.mean() ** 2)
+        return Evidence(trial, packets=0, burst=1, dropped=ever_dropped)
+
+    dropped = _batches(runs, "dropped")
+    settled = delivered + dropped
+    errors = residuals(dropped, settled)
+    variance = float(errors.var() * len(errors) * settled.mean() ** 2)
+    drops = float(dropped.sum())
     burst = max(*(run.burst for run in runs), variance / drops if drops else 0)
-    loss = most = drops / packets
-    margin = (half_width(pulls) or 0.0) if random else 0.0
+
+    packets = float(settled.sum())
+    loss = drops / packets
     if random:
-        most = max(loss + margin, count_ceiling(drops, variance, burst) / packets)
-    low, high = max(1 - most, 0), min(1 - loss + margin, 1)
+        margin = half_width(errors) or 0.0
+        most_loss = max(loss + margin, count_ceiling(drops, variance, burst) / packets)
+    else:
+        margin = 0.0
+        most_loss = loss
+    low = max(1 - most_loss, 0)
+    high = min(1 - loss + margin, 1)
+
     # An overloaded network can seem reliable for a while, by hoarding packets.
-    hoards = overloaded and delivered.sum() < target * admitted.sum()
-    verdict = MISSES if high < target or hoards else MEETS if low >= target else UNCLEAR
-    trial = Trial(buffer, verdict, len(runs), 1 - loss, low, high, *figures, length)
-    return Evidence(trial, packets / len(runs), burst, ever)
+    hoards = overloaded and delivered.sum() < target * _batches(runs, "admitted").sum()
+    if high < target or hoards:
+        verdict = MISSES
+    elif low >= target:
+        verdict = MEETS
+    else:
+        verdict = UNCLEAR
+    judged = replace(trial, verdict=verdict, reliability=1 - loss, low=low, high=high)
+    return Evidence(judged, packets / len(runs), burst, ever_dropped)
 
 
 def _batches(runs: Sequence[Window], name: str) -> Floats:

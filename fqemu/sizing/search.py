@@ -14,11 +14,12 @@ from fqemu.model.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning, warnings_of
 from fqemu.running.plan import Plan
-from fqemu.sizing.evidence import MEETS, UNCLEAR, Evidence, Trial, weigh
+from fqemu.sizing.evidence import MEETS, UNCLEAR, Evidence, Trial, evidence_of
 
-_SEEDS, _MOST_SEEDS = 4, 256
-_MOST_WORK = 2_000_000_000  # slots x (actions + 10) that a look past the first may take
-_FEWEST_BURSTS = 10  # that the target must allow a recording
+_SEEDS = 4
+_MOST_SEEDS = 256
+_MOST_WORK = 2_000_000_000  # slots x (actions + 10) that a stage after the first may take
+_FEWEST_BURSTS = 10  # a recording is long enough if the target allows it so many bursts of drops
 _EXPECTED_TRIALS = 10
 
 
@@ -26,7 +27,9 @@ def buffer_text(setup: Setup, buffer: int) -> str:
     return f"B = {size_text(buffer, setup.buffers.unit) if setup.in_bytes else f'{buffer:,}'}"
 
 
-class _Look(NamedTuple):
+class _Stage(NamedTuple):
+    """One set of runs of a buffer. If it leaves the verdict unclear, a larger one follows."""
+
     seeds: int
     slots: int
     warmup: int
@@ -40,7 +43,8 @@ class Search:
         time, owner = plan.network.slowest_input(horizon)
         timescales = setup.traffic.timescales._replace(input=time, owner=owner)
         self._plan = plan._replace(setup=setup.with_keys(timescales=timescales))
-        self._target, self._progress = target, progress
+        self._target = target
+        self._progress = progress
         self._abandoned = False
         self._settles_in: float = math.inf if plan.overloaded else 0  # slots; inf: never
         self._evidence: dict[int, Evidence] = {}
@@ -52,21 +56,32 @@ class Search:
 
     def smallest(self) -> Trial | None:
         """Double until one meets the target, then bisect."""
-        setup, step = self._plan.setup, _step(self._plan)
+        setup = self._plan.setup
         packet = max(setup.mtu, setup.traffic.largest) if setup.buffers.unit == "bytes" else 1
-        low, high = 0, -(-8 * packet // step) * step
+        step = _step(self._plan)
+        low = 0
+        high = -(-8 * packet // step) * step  # eight packets, rounded up to a step
         while self._try(high).verdict != MEETS:
             if not self._is_limiting(low, high) or 2 * high > limits.MAGNITUDE:
                 return None
-            low, high = high, 2 * high
-        while high - low > (high // 50 if self._is_unclear(low) else 0) + step:
+            low = high
+            high *= 2
+        while high - low > self._tolerance(low, high) + step:
             middle = (low + high) // (2 * step) * step
-            low, high = (low, middle) if self._try(middle).verdict == MEETS else (middle, high)
+            if self._try(middle).verdict == MEETS:
+                high = middle
+            else:
+                low = middle
         return self._evidence[high].trial
+
+    def _tolerance(self, low: int, high: int) -> int:
+        """Once the runs cannot tell, an answer within 2% will do."""
+        return high // 50 if self._is_unclear(low) else 0
 
     def _is_limiting(self, low: int, high: int) -> bool:
         """Whether a still larger buffer could differ. Some drops happen whatever its size."""
-        now, before = self._evidence[high], self._evidence.get(low)
+        now = self._evidence[high]
+        before = self._evidence.get(low)
         same = (
             before and before.trial.reliability and replace(before.trial, buffer=high) == now.trial
         )
@@ -81,7 +96,8 @@ class Search:
         return [*found, CodedWarning(Code.TOO_SHORT, cause)] if cause else found
 
     def _short_recording(self, buffer: int) -> str | None:
-        setup, packets = self._plan.setup, self._evidence[buffer].packets
+        setup = self._plan.setup
+        packets = self._evidence[buffer].packets
         if setup.traffic.stationary or not packets or self._target == 1:
             return None
         below = max((tried for tried in self._evidence if tried < buffer), default=buffer)
@@ -98,7 +114,9 @@ class Search:
 
     def _open_question(self, buffer: int) -> str | None:
         unclear = [
-            e for size, e in self._evidence.items() if size <= buffer and self._is_unclear(size)
+            evidence
+            for size, evidence in self._evidence.items()
+            if size <= buffer and self._is_unclear(size)
         ]
         worst = max(unclear, key=lambda evidence: evidence.spread, default=None)
         if worst is None or worst.spread <= 2 or self._target == 1:
@@ -117,21 +135,21 @@ class Search:
 
     def _try(self, buffer: int) -> Trial:
         plan = self._plan.varied(buffer=buffer)
-        looks = _looks(plan, self._settles_in)
-        for look in looks:
-            meters = self._run(plan, look)
-            windows = [meter.window() for meter in meters]
-            self._evidence[buffer] = evidence = weigh(
+        stages = _stages(plan, self._settles_in)
+        for stage in stages:
+            meters = self._run(plan, stage)
+            evidence = evidence_of(
                 buffer,
-                windows,
+                [meter.window() for meter in meters],
                 self._target,
                 random=plan.network.random,
                 overloaded=plan.overloaded,
             )
-            self._warnings[buffer] = _shared_warnings(meters, look.warmup > plan.setup.warmup)
-            climbing = any(warning.code == Code.UNSETTLED for warning in self._warnings[buffer])
-            if climbing and plan.setup.traffic.stationary and self._settles_in < math.inf:
-                self._settles_in = math.inf if look == looks[-1] else look.slots + 1
+            self._evidence[buffer] = evidence
+            self._warnings[buffer] = _shared_warnings(meters, stage.warmup > plan.setup.warmup)
+            unsettled = any(warning.code == Code.UNSETTLED for warning in self._warnings[buffer])
+            if unsettled and plan.setup.traffic.stationary and self._settles_in < math.inf:
+                self._settles_in = math.inf if stage == stages[-1] else stage.slots + 1
             elif evidence.trial.verdict != UNCLEAR or evidence.spread <= 1 or self._target == 1:
                 break
         if self._progress:
@@ -139,19 +157,19 @@ class Search:
             self._progress(tried, max(_EXPECTED_TRIALS, tried + 1))
         return evidence.trial
 
-    def _run(self, plan: Plan, look: _Look) -> list[Meter]:
-        seeds = range(plan.setup.seed, plan.setup.seed + look.seeds)
-        plans = [plan.varied(seed=seed, slots=look.slots, warmup=look.warmup) for seed in seeds]
+    def _run(self, plan: Plan, stage: _Stage) -> list[Meter]:
+        seeds = range(plan.setup.seed, plan.setup.seed + stage.seeds)
+        plans = [plan.varied(seed=seed, slots=stage.slots, warmup=stage.warmup) for seed in seeds]
         pool = ThreadPoolExecutor(os.cpu_count())  # compiled code runs without the GIL
         try:
-            return list(pool.map(lambda varied: varied.measure(self._heed), plans))
+            return list(pool.map(lambda varied: varied.measure(self._stop_if_abandoned), plans))
         except BaseException:
             self._abandoned = True
             raise
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _heed(self, *_: int) -> None:
+    def _stop_if_abandoned(self, *_: int) -> None:
         if self._abandoned:  # Ctrl-C reaches only the main thread
             raise CancelledError
 
@@ -161,40 +179,44 @@ def _step(plan: Plan) -> int:
     if plan.setup.buffers.unit != "bytes":
         return 1
     laws = (sizes.distribution(plan.network.slots) for sizes in plan.network.sizes)
-    return math.gcd(
-        *(size for law in laws for size in law.values.tolist()), plan.setup.traffic.largest
-    )
+    packet_sizes = [size for law in laws for size in law.values.tolist()]
+    return math.gcd(*packet_sizes, plan.setup.traffic.largest)
 
 
-def _looks(plan: Plan, settles_in: float) -> list[_Look]:
+def _stages(plan: Plan, settles_in: float) -> list[_Stage]:
     """Ever more evidence: longer runs, or more seeds where the inputs end."""
-    setup, random = plan.setup, plan.network.random
+    setup = plan.setup
+    random = plan.network.random
     affordable = _MOST_WORK // (len(plan.network.tables.actions) + 10)
-    first = _Look(_SEEDS if random else 1, setup.slots, setup.warmup)
-    looks = [first]
+    first = _Stage(_SEEDS if random else 1, setup.slots, setup.warmup)
+    stages = [first]
     if not setup.traffic.stationary:
-        while random and 4 * looks[-1].seeds <= min(_MOST_SEEDS, affordable // setup.slots):
-            looks.append(first._replace(seeds=4 * looks[-1].seeds))
-        return looks
+        while random and 4 * stages[-1].seeds <= min(_MOST_SEEDS, affordable // setup.slots):
+            stages.append(first._replace(seeds=4 * stages[-1].seeds))
+        return stages
     longest = min(affordable // first.seeds, limits.RUN_NANOSECONDS // setup.slot_ns)
-    while 1.5 * looks[-1].slots < longest:
-        slots = min(4 * looks[-1].slots, longest)
-        looks.append(_Look(first.seeds, slots, max(setup.warmup, slots // 10)))
-    needed, shortest = window_needed(setup), 0 if settles_in == math.inf else settles_in
-    sound = [
-        look for look in looks if look.slots - look.warmup >= needed and look.slots >= shortest
+    while 1.5 * stages[-1].slots < longest:
+        slots = min(4 * stages[-1].slots, longest)
+        stages.append(_Stage(first.seeds, slots, max(setup.warmup, slots // 10)))
+    least_window = window_needed(setup)
+    least_slots = 0 if settles_in == math.inf else settles_in
+    long_enough = [
+        stage
+        for stage in stages
+        if stage.slots - stage.warmup >= least_window and stage.slots >= least_slots
     ]
-    return sound or looks[-1:]
+    return long_enough or stages[-1:]
 
 
 def _shared_warnings(meters: list[Meter], longer_warmup: bool) -> list[CodedWarning]:
     """One for each code that holds across the seeds. The search counts the drops itself."""
     seeds = across_seeds([warnings_of(vars(meter.summary())) for meter in meters])
-    moot = {Code.FEW_DROPS, Code.CHANGING_INPUTS}
+    ignored = {Code.FEW_DROPS, Code.CHANGING_INPUTS}
     if longer_warmup:
-        moot |= {Code.WARMUP_CUT, Code.LONG_WARMUP}
-    found = [warning for warning in seeds[0] if warning.code not in moot]
-    for warning in (warning for seed in seeds[1:] for warning in seed):
-        if warning.code not in moot | {kept.code for kept in found}:
-            found.append(warning)
+        ignored |= {Code.WARMUP_CUT, Code.LONG_WARMUP}
+    found = [warning for warning in seeds[0] if warning.code not in ignored]
+    for seed in seeds[1:]:
+        for warning in seed:
+            if warning.code not in ignored | {kept.code for kept in found}:
+                found.append(warning)
     return found
