@@ -23,12 +23,15 @@ class Axis(NamedTuple):
         return scaled(mean["ci95"][self.figure], self.factor)
 
     def limit(self, mean: Mean) -> float | None:
-        """Of drops, where none was seen."""
-        per_packet = self.figure == "reliability" and mean["throughput"]
-        return scaled(mean["drop_rate_limit"], self.factor / (per_packet or 1))
+        """An upper limit on the drops, where none was seen."""
+        factor = self.factor
+        if self.figure == "reliability" and mean["throughput"]:
+            factor /= mean["throughput"]  # from drops a slot to drops a packet
+        return scaled(mean["drop_rate_limit"], factor)
 
     def text(self, mean: Mean) -> str:
-        if self.figure in ("drop_rate", "reliability") and (limit := self.limit(mean)):
+        limit = self.limit(mean) if self.figure in ("drop_rate", "reliability") else None
+        if limit:
             return f"under {limit:.2g}"
         return with_margin(self.value(mean), self.margin(mean))
 

@@ -30,12 +30,12 @@ def values_of(key: str, given: Iterable[Any]) -> list[Any]:
         raise FqemuError(f"vary: {key}: is {given!r}; give a list of values")
     values = plain(list(given), key)
     try:
-        distinct = {json.dumps(value, allow_nan=False): value for value in values}
+        by_text = {json.dumps(value, allow_nan=False): value for value in values}
     except (TypeError, ValueError):
         raise FqemuError(f"vary: {key}: {values} holds what no scenario takes") from None
-    if not distinct:
+    if not by_text:
         raise FqemuError(f"vary: {key}: has no values; write it as in buffer=4,8,16")
-    return list(distinct.values())
+    return list(by_text.values())
 
 
 def files_of(base: CheckedScenario, combinations: list[dict[str, Any]]) -> dict[str, Path]:
@@ -70,34 +70,41 @@ def distinct(
     """The combinations to run, by their place in the grid, and what became of the others."""
     kept: dict[int, dict[str, Any]] = {}
     seen: set[str] = set()
-    merged, senseless = list[dict[str, Any]](), list[tuple[dict[str, Any], str]]()
+    merged: list[dict[str, Any]] = []
+    contradictory: list[tuple[dict[str, Any], str]] = []  # each with its cause
     for position, settings in enumerate(combinations_of(grid)):
         try:
             scenario = load(base, **settings)
         except Contradiction as error:
-            senseless.append((settings, error.cause))
+            contradictory.append((settings, error.cause))
             continue
         except FqemuError:  # which its point will report
             kept[position] = settings
             continue
-        # In the paper's model every combination has its point, as programs have come to expect.
-        meaning = _meaning(scenario) if scenario.model == "practical" else str(position)
-        if meaning in seen:
+        # In the paper's model nothing is merged: programs rely on a point for every combination.
+        identity = _effective_keys(scenario) if scenario.model == "practical" else str(position)
+        if identity in seen:
             merged.append(settings)
             continue
-        seen.add(meaning)
-        kept[position] = settings | (
-            {"discipline": scenario.discipline} if "discipline" in grid else {}
-        )
-    notes = [
-        f"{described(merged[0])}{and_more(len(merged) - 1)} would run as another combination does"
-        if merged
-        else "",
-        f"{described(senseless[0][0])}{and_more(len(senseless) - 1)} cannot run: {senseless[0][1]}"
-        if senseless
-        else "",
-    ]
-    return kept, [CodedWarning(Code.MERGED, f"Left out: {note}.") for note in notes if note]
+        seen.add(identity)
+        kept[position] = dict(settings)
+        if "discipline" in grid:
+            kept[position]["discipline"] = scenario.discipline
+    return kept, _left_out(merged, contradictory)
+
+
+def _left_out(
+    merged: list[dict[str, Any]], contradictory: list[tuple[dict[str, Any], str]]
+) -> list[CodedWarning]:
+    notes = []
+    if merged:
+        which = described(merged[0]) + and_more(len(merged) - 1)
+        notes.append(f"{which} would run as another combination does")
+    if contradictory:
+        settings, cause = contradictory[0]
+        which = described(settings) + and_more(len(contradictory) - 1)
+        notes.append(f"{which} cannot run: {cause}")
+    return [CodedWarning(Code.MERGED, f"Left out: {note}.") for note in notes]
 
 
 def label(value: object) -> object:
@@ -109,12 +116,12 @@ def described(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label(value)}" for key, value in settings.items())
 
 
-def _meaning(scenario: CheckedScenario) -> str:
-    """Its keys, less those that can change nothing."""
+def _effective_keys(scenario: CheckedScenario) -> str:
+    """Its keys as JSON, without those that can change nothing."""
     discipline = discipline_of(scenario.discipline)
     rule = discipline.rule
     control = control_of(scenario.spec.control)
-    idle = {
+    unused = {
         "buffer": not rule.bounded,
         "V": control.link_queues,
         "bias": not control.keeps_fakes,
@@ -122,7 +129,7 @@ def _meaning(scenario: CheckedScenario) -> str:
         "start": not (rule.keeps_fakes and control.keeps_fakes),
         **{key: key not in discipline.keys for key in DISCIPLINE_KEYS},
     }
-    keys = {key: value for key, value in scenario.to_dict().items() if not idle.get(key)}
+    keys = {key: value for key, value in scenario.to_dict().items() if not unused.get(key)}
     return json.dumps(
         keys | {"discipline": scenario.discipline, "model": scenario.model}, sort_keys=True
     )

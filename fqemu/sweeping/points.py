@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from fqemu.sweeping.axes import IN_BYTES, IN_PACKETS, Axis
 from fqemu.sweeping.grid import described, distinct, label
 
 FIGURES = tuple(vars(Intervals()))
-_COLUMNS = (*FIGURES[:6], "error", *FIGURES[6:])
+_COLUMNS = (*FIGURES[:6], "error", *FIGURES[6:])  # a CSV's readers may rely on this order
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class Sweep(Result):
         note = f"Means of {seeds:,} seeds, with 95% intervals across them." if seeds > 1 else ""
         reused = len(self.points) - self.ran
         title = f"Sweep {self.sweep}: {self.name}, {len(self.points):,} points"
-        title += f" ({reused:,} were already done)" if reused else ""
+        if reused:
+            title += f" ({reused:,} were already done)"
         return View(title, [Section(columns, rows, note)], self.warnings)
 
 
@@ -73,10 +74,10 @@ def axes_of(sweep: Sweep) -> dict[str, Axis]:
     in_bytes = all(point.get("unit") == "bytes" for point in sweep.points if not point["error"])
     has_utility = any(mean["utility"] is not None for mean in sweep.means)
     has_cost = any(mean["cost"] for mean in sweep.means)
-    is_telling = any(mean["utility"] != mean["throughput"] for mean in sweep.means)
+    differs_from_throughput = any(mean["utility"] != mean["throughput"] for mean in sweep.means)
     shown = {
         "cost": has_cost or not (in_bytes or has_utility),
-        "utility": has_utility and is_telling,
+        "utility": has_utility and differs_from_throughput,
     }
     axes = IN_BYTES if in_bytes else IN_PACKETS
     return {name: axis for name, axis in axes.items() if shown.get(name, True)}
@@ -98,17 +99,18 @@ def sweep_of(
         | (outcome.summary or {})
         for number, outcome in outcomes.items()
     ]
-    sound = (outcome for outcome in outcomes.values() if outcome.summary)
-    means = [_mean(list(group)) for _, group in groupby(sound, lambda outcome: outcome.position)]
+    succeeded = (outcome for outcome in outcomes.values() if outcome.summary)
+    by_combination = groupby(succeeded, lambda outcome: outcome.position)
+    means = [_mean(list(group)) for _, group in by_combination]
     failed = [point for point in points if point["error"]]
     return Sweep(
-        stored.id,
-        stored.name,
-        stored.vary,
-        ran,
-        len(failed),
-        points,
-        means,
+        sweep=stored.id,
+        name=stored.name,
+        vary=stored.vary,
+        ran=ran,
+        failed=len(failed),
+        points=points,
+        means=means,
         **fields_of([*warnings, *_warnings(points)]),
     )
 
@@ -123,12 +125,12 @@ def stored_sweep(sweep: RunId, db: PathLike | None) -> tuple[Sweep, str]:
     )
     combinations, warnings = distinct(base, stored.vary)
     planned = stored.seeds * len(combinations)
-    incomplete = CodedWarning(
-        Code.INCOMPLETE,
-        f"Only {len(outcomes):,} of its {planned:,} points have run; the same sweep command does "
-        "the rest.",
-    )
-    warnings[:0] = [incomplete] * (len(outcomes) < planned)
+    if len(outcomes) < planned:
+        sentence = (
+            f"Only {len(outcomes):,} of its {planned:,} points have run; the same sweep command "
+            "does the rest."
+        )
+        warnings.insert(0, CodedWarning(Code.INCOMPLETE, sentence))
     return sweep_of(stored, outcomes, len(outcomes), warnings), stored.scenario
 
 
@@ -143,13 +145,13 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
     mean: dict[str, Any] = {"settings": outcomes[0].settings, "seeds": len(summaries)}
     margins = {}
     for figure in FIGURES:
-        values = np.array(
-            [v for summary in summaries if (v := _figure(summary, figure)) is not None]
-        )
+        by_seed = (_figure(summary, figure) for summary in summaries)
+        values = np.array([value for value in by_seed if value is not None])
         mean[figure] = float(values.mean()) if len(values) else None
-        margins[figure] = (
-            half_width(values) if len(summaries) > 1 else summaries[0]["ci95"].get(figure)
-        )
+        if len(summaries) > 1:
+            margins[figure] = half_width(values)
+        else:
+            margins[figure] = summaries[0]["ci95"].get(figure)
     if mean["drop_rate"] == 0:  # which is no evidence of an exact 0
         margins["drop_rate"] = margins["reliability"] = None
     limits = [summary["drop_rate_limit"] for summary in summaries]
@@ -157,21 +159,46 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
     return mean | {"ci95": margins}
 
 
+class _WarningKind(NamedTuple):
+    code: str
+    error: str | None = None
+
+
+class _Occurrence(NamedTuple):
+    point: dict[str, Any]
+    sentence: str
+
+
 def _warnings(points: list[dict[str, Any]]) -> list[CodedWarning]:
     """One of each code, and one for each error, with how many points it is true of."""
-    kinds: dict[tuple[str, str | None], dict[int, tuple[dict[str, Any], str]]] = defaultdict(dict)
+    occurrences = _occurrences(points)
+    warnings = []
+    # Errors come first, and then whatever is true of most points.
+    for kind in sorted(occurrences, key=lambda kind: (not kind.error, -len(occurrences[kind]))):
+        first, *others = occurrences[kind].values()
+        subject = f"Point {first.point['point']}"
+        if settings := described(first.point["settings"]):
+            subject += f" ({settings})"
+        subject += and_more(len(others))
+        if kind.error:
+            subject += " failed"
+        warnings.append(CodedWarning(kind.code, f"{subject}: {first.sentence}"))
+    return warnings
+
+
+def _occurrences(points: list[dict[str, Any]]) -> dict[_WarningKind, dict[int, _Occurrence]]:
+    """By kind, and then by the point's id."""
+    occurrences: dict[_WarningKind, dict[int, _Occurrence]] = defaultdict(dict)
     for point in points:
         if point["error"]:
-            kinds[Code.POINT_FAILED, point["error"]][point["point"]] = point, point["error"]
-    sound = (point for point in points if not point["error"])
-    for seeds in (list(group) for _, group in groupby(sound, lambda point: point["settings"])):
-        for point, kept in zip(seeds, across_seeds(list(map(warnings_of, seeds))), strict=True):
-            for code, text in kept:
-                kinds[code, None].setdefault(point["point"], (point, text))
-    warnings = []
-    for code, error in sorted(kinds, key=lambda kind: (not kind[1], -len(kinds[kind]))):
-        (point, text), *others = kinds[code, error].values()
-        settings = described(point["settings"])
-        who = f"Point {point['point']}" + f" ({settings})" * bool(settings) + and_more(len(others))
-        warnings.append(CodedWarning(code, f"{who}{' failed' if error else ''}: {text}"))
-    return warnings
+            kind = _WarningKind(Code.POINT_FAILED, point["error"])
+            occurrences[kind][point["point"]] = _Occurrence(point, point["error"])
+    succeeded = (point for point in points if not point["error"])
+    for _, group in groupby(succeeded, lambda point: point["settings"]):
+        seeds = list(group)
+        warnings_by_seed = across_seeds([warnings_of(point) for point in seeds])
+        for point, warnings in zip(seeds, warnings_by_seed, strict=True):
+            for code, sentence in warnings:
+                by_point = occurrences[_WarningKind(code)]
+                by_point.setdefault(point["point"], _Occurrence(point, sentence))
+    return occurrences

@@ -54,11 +54,11 @@ def run_task(job: Job, task: Task, contents: Mapping[str, bytes] | None = None) 
         return f"a worker has fqemu {__version__}, and the sweep needs {job.version}", None
     with _unpacked(job, contents or {}) as (scenario, restore):
         try:
-            summary = (
-                make_plan(point_scenario(scenario, task.settings, task.seed)).measure().summary()
-            )
+            plan = make_plan(point_scenario(scenario, task.settings, task.seed))
+            summary = plan.measure().summary()
         except Exception as error:  # whatever it is, the other points must go on
-            return restore(str(error) if isinstance(error, FqemuError) else repr(error)), None
+            message = str(error) if isinstance(error, FqemuError) else repr(error)
+            return restore(message), None
         return None, summary.to_dict() | {"warnings": list(map(restore, summary.warnings))}
 
 
@@ -89,19 +89,21 @@ def run_here(job: Job, tasks: Sequence[Task], jobs: int | None) -> Answers:
     if processes <= 1:
         yield from ((task, run_task(job, task)) for task in tasks)
         return
-    while tasks := (yield from _in_pool(job, tasks, processes)):
+    lost = yield from _in_pool(job, tasks, processes)
+    while lost:
         # One death takes the pool with it. Its cause is among the tasks that were under way.
-        for suspect in tasks[:processes]:
-            if (yield from _in_pool(job, [suspect], 1)):
+        for suspect in lost[:processes]:
+            lost_again = yield from _in_pool(job, [suspect], 1)
+            if lost_again:
                 yield suspect, ("its process died, perhaps for want of memory", None)
-        tasks = tasks[processes:]
+        lost = yield from _in_pool(job, lost[processes:], processes)
 
 
 def _in_pool(
     job: Job, tasks: Sequence[Task], processes: int
 ) -> Generator[tuple[Task, Answer], None, list[Task]]:
     """Returns the tasks that were lost, in order."""
-    pool = loky.ProcessPoolExecutor(processes, initializer=_follow, initargs=(os.getpid(),))
+    pool = loky.ProcessPoolExecutor(processes, initializer=_tie_to_parent, initargs=(os.getpid(),))
     try:
         futures = {}
         with suppress(loky.BrokenProcessPool):
@@ -116,7 +118,7 @@ def _in_pool(
         pool.shutdown(kill_workers=True)
 
 
-def _follow(parent: int) -> None:
+def _tie_to_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
