@@ -13,12 +13,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from fqemu.reporting.run_data import RunData
-from fqemu.reporting.style import BLUE, GREY, RED, WIDTH, short
+from fqemu.reporting.style import BLUE, GREY, VERMILION, WIDTH, short
 from fqemu.support.arrays import Floats
 
-_DETAILED_NODES, _MOST_NODES, _MOST_LINKS, _NAMED_NODES = 25, 400, 2_000, 10
-_REDS = LinearSegmentedColormap.from_list("drops", ["white", RED])
-_PLATE = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+_DETAILED_NODES = 25
+_MOST_NODES = 400
+_MOST_LINKS = 2_000
+_NAMED_NODES = 10
+_VERMILIONS = LinearSegmentedColormap.from_list("drops", ["white", VERMILION])
+_IDLE_LINK = "#c4c8cf"
+_LABEL_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
 
 Places = dict[str, Floats]
 
@@ -28,14 +32,18 @@ def draw_network(run: RunData) -> Figure:
     for node, queue in zip(run.setup.layout.nodes[1:], run.summary.queues, strict=True):
         drops[node] += queue.drop_rate * run.scale.drops
     graph, nodes = _busiest_part(run, drops)
-    places, detailed = _layout(graph), len(graph) <= _DETAILED_NODES
+    places = _layout(graph)
+    detailed = len(graph) <= _DETAILED_NODES
     points = np.array(list(places.values()))
     flat = np.ptp(points[:, 1]) < 1e-6
-    figure = Figure(figsize=(WIDTH, 1.9 if flat else 4.2 if detailed else 6.5))
+    figure = Figure(figsize=(WIDTH, _height(flat, detailed)))
     figure.set_layout_engine("none")  # which would make room for each arrow and label
     axes = figure.add_axes((0.01, 0.02, 0.83, 0.92))
-    (_arrows if detailed else _lines)(axes, graph, places)
-    colours = ScalarMappable(Normalize(0, max(drops.values()) or 1), _REDS)
+    if detailed:
+        _arrows(axes, graph, places)
+    else:
+        _lines(axes, graph, places)
+    colours = ScalarMappable(Normalize(0, max(drops.values()) or 1), _VERMILIONS)
     shades = colours.to_rgba(np.array([drops[node] for node in places]))
     axes.scatter(
         points[:, 0],
@@ -46,7 +54,7 @@ def draw_network(run: RunData) -> Figure:
         lw=0.8,
         zorder=3,
     )
-    _name(axes, places, sorted(graph, key=lambda node: -drops[node]), detailed)
+    _label_nodes(axes, places, sorted(graph, key=lambda node: -drops[node]), detailed)
     if any(drops.values()):
         scale = figure.add_axes((0.86, 0.15, 0.015, 0.7) if flat else (0.86, 0.3, 0.015, 0.4))
         figure.colorbar(colours, cax=scale, label=run.scale.drops_unit, format="%.2g")
@@ -57,6 +65,12 @@ def draw_network(run: RunData) -> Figure:
     return figure
 
 
+def _height(flat: bool, detailed: bool) -> float:
+    if flat:
+        return 1.9
+    return 4.2 if detailed else 6.5
+
+
 def _busiest_part(run: RunData, drops: dict[str, float]) -> tuple[Any, int]:
     """The graph to draw, and how many nodes the whole one has."""
     graph = nx.DiGraph()
@@ -64,9 +78,11 @@ def _busiest_part(run: RunData, drops: dict[str, float]) -> tuple[Any, int]:
     if len(everything) <= _MOST_NODES:
         graph.add_nodes_from(everything)
     for ends, load in sorted(run.loads.items(), key=lambda link: -link[1])[:_MOST_LINKS]:
-        if len(graph) + sum(end not in graph for end in ends) <= _MOST_NODES:
+        new_nodes = [end for end in ends if end not in graph]
+        if len(graph) + len(new_nodes) <= _MOST_NODES:
             graph.add_edge(*ends, load=load)
-    graph.add_nodes_from([] if len(graph) else list(everything)[:_MOST_NODES])
+    if not len(graph):
+        graph.add_nodes_from(list(everything)[:_MOST_NODES])
     return graph, len(everything)
 
 
@@ -80,14 +96,16 @@ def _layout(graph: Any) -> Places:
         return dict(nx.spring_layout(undirected, seed=1))
     places = nx.kamada_kawai_layout(undirected)
     points = np.array(list(places.values()))
-    along = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2]  # long side across
-    return dict(zip(places, points @ along.T, strict=True))
+    # Turned so that its long side lies across the page.
+    _, _, directions = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return dict(zip(places, points @ directions.T, strict=True))
 
 
 def _arrows(axes: Axes, graph: Any, places: Places) -> None:
     most = max((load for *_, load in graph.edges(data="load")), default=0) or 1
     for source, target, load in graph.edges(data="load"):
-        start, end = places[source], places[target]
+        start = places[source]
+        end = places[target]
         opposite = graph.get_edge_data(target, source)
         arrow = FancyArrowPatch(
             tuple(start),
@@ -98,7 +116,7 @@ def _arrows(axes: Axes, graph: Any, places: Places) -> None:
             shrinkA=11,
             shrinkB=12,
             lw=0.6 + 3.4 * load / most,
-            color=BLUE if load else "#c4c8cf",
+            color=BLUE if load else _IDLE_LINK,
             joinstyle="miter",
         )
         axes.add_patch(arrow)
@@ -111,7 +129,7 @@ def _arrows(axes: Axes, graph: Any, places: Places) -> None:
                 ha="center",
                 va="center",
                 size=8,
-                bbox=_PLATE,
+                bbox=_LABEL_BOX,
                 zorder=4,
             )
 
@@ -122,14 +140,14 @@ def _lines(axes: Axes, graph: Any, places: Places) -> None:
         loads[tuple(sorted(ends))] += load
     most = max(loads.values(), default=0)
     widths = [0.4 + 3.6 * load / (most or 1) for load in loads.values()]
-    colours = [BLUE if load else "#c4c8cf" for load in loads.values()]
+    colours = [BLUE if load else _IDLE_LINK for load in loads.values()]
     segments = [np.array([places[end] for end in ends]) for ends in loads]
     axes.add_collection(LineCollection(segments, linewidths=widths, colors=colours, alpha=0.75))
     note = f"widest link: {most:.3g}, both ways together"
     axes.text(0, 0, note, size=8, color=GREY, transform=axes.transAxes)
 
 
-def _name(axes: Axes, places: Places, nodes: list[str], detailed: bool) -> None:
+def _label_nodes(axes: Axes, places: Places, nodes: list[str], detailed: bool) -> None:
     """Every node of a small network; of a large one, the first few that do not collide."""
     named: list[Floats] = []
     for node in nodes if detailed else nodes[: 2 * _NAMED_NODES]:
@@ -144,6 +162,6 @@ def _name(axes: Axes, places: Places, nodes: list[str], detailed: bool) -> None:
                 ha="center",
                 va="bottom",
                 size=9 if detailed else 8,
-                bbox=_PLATE,
+                bbox=_LABEL_BOX,
                 zorder=5,
             )

@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Iterable, Sequence
 from importlib import resources
+from typing import NamedTuple
 
 from jinja2 import Environment
 
@@ -12,38 +13,51 @@ from fqemu.reporting.style import SIGNATURE, Plot
 from fqemu.support.display import View, cell, html_table, scaled, with_margin
 from fqemu.support.version import __version__
 
-Card = tuple[str, str, str]  # a name, a value and a note
 _LONGEST_SCENARIO = 100_000  # characters
+
+
+class Card(NamedTuple):
+    name: str
+    value: str
+    note: str = ""
 
 
 def cards_of(summary: Summary) -> list[Card]:
     return _in_bytes(summary) if summary.unit == "bytes" else _in_packets(summary)
 
 
+def _cost_card(summary: Summary) -> Card:
+    optimum = "" if summary.optimum is None else f"the optimum is {cell(summary.optimum)}"
+    return Card("Cost", with_margin(summary.cost, summary.ci95.cost), optimum)
+
+
 def _in_bytes(summary: Summary) -> list[Card]:
-    ci95, delay = summary.ci95, summary.delay_ms
+    ci95 = summary.ci95
     megabits = with_margin(scaled(summary.throughput_bps, 1e-6), scaled(ci95.throughput_bps, 1e-6))
-    tail = f"p99 {cell(delay.p99)}, max {cell(delay.max)}" if delay.mean else ""
     loss, _, limit = loss_text(summary).partition(" (")
-    return [
-        *(_in_packets(summary)[:1] if summary.cost else ()),
-        ("Throughput, in Mbit/s", megabits, ""),
-        ("Loss, in %", loss.removesuffix("%"), limit.removesuffix(")")),
-        ("Mean delay, in ms", with_margin(delay.mean, ci95.delay_ms), tail),
+    delay = summary.delay_ms
+    tail = f"p99 {cell(delay.p99)}, max {cell(delay.max)}" if delay.mean else ""
+    cards = [
+        Card("Throughput, in Mbit/s", megabits),
+        Card("Loss, in %", loss.removesuffix("%"), limit.removesuffix(")")),
+        Card("Mean delay, in ms", with_margin(delay.mean, ci95.delay_ms), tail),
     ]
+    if summary.cost:
+        cards.insert(0, _cost_card(summary))
+    return cards
 
 
 def _in_packets(summary: Summary) -> list[Card]:
-    ci95, delay = summary.ci95, summary.delay
-    optimum = "" if summary.optimum is None else f"the optimum is {cell(summary.optimum)}"
-    tail = f"p99 {cell(delay.p99)}, max {cell(delay.max)}" if delay.mean else ""
-    drops = f"{cell(summary.drop_rate)} drops a slot" if summary.drop_rate else "no drop was seen"
+    ci95 = summary.ci95
     admitted = f"of {cell(summary.admitted_rate)} admitted"
+    drops = f"{cell(summary.drop_rate)} drops a slot" if summary.drop_rate else "no drop was seen"
+    delay = summary.delay
+    tail = f"p99 {cell(delay.p99)}, max {cell(delay.max)}" if delay.mean else ""
     return [
-        ("Cost", with_margin(summary.cost, ci95.cost), optimum),
-        ("Throughput", with_margin(summary.throughput, ci95.throughput), admitted),
-        ("Reliability", with_margin(summary.reliability, ci95.reliability), drops),
-        ("Mean delay, in slots", with_margin(delay.mean, ci95.delay), tail),
+        _cost_card(summary),
+        Card("Throughput", with_margin(summary.throughput, ci95.throughput), admitted),
+        Card("Reliability", with_margin(summary.reliability, ci95.reliability), drops),
+        Card("Mean delay, in slots", with_margin(delay.mean, ci95.delay), tail),
     ]
 
 

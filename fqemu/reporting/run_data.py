@@ -18,7 +18,7 @@ from fqemu.support.files import PathLike
 
 
 class Scale(NamedTuple):
-    """What to multiply by, from slots and the run's unit, and what the result is called."""
+    """Factors from slots and the run's unit to the units of the plots, and those units' names."""
 
     time: float
     time_unit: str
@@ -45,19 +45,26 @@ class RunData(NamedTuple):
 def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunData:
     with open_log(db, run) as log:
         setup = log.setup
-        meter, timeline, carried = Meter(setup), Timeline(setup), np.zeros(len(setup.layout.moves))
+        meter = Meter(setup)
+        timeline = Timeline(setup)
+        carried = np.zeros(len(setup.layout.moves))  # by move
         for batch in reported(log.batches(), setup.slots, progress):
             meter.add(batch)
             timeline.add(batch)
-            events = batch.events[
-                (batch.events["kind"] == REAL) & (batch.events["slot"] >= setup.warmup)
-            ]
+            is_measured = (batch.events["kind"] == REAL) & (batch.events["slot"] >= setup.warmup)
+            events = batch.events[is_measured]
             carried += np.bincount(events["move"], events["count"], len(carried))
         summary = with_warnings_first(meter.summary(log.run.id), log.warnings)
         scale = scale_of(setup)
         loads = _loads(setup.layout, carried * scale.load / (setup.slots - setup.warmup))
         return RunData(
-            setup, summary, timeline, meter.ledger.delays.overall(), loads, scale, log.run.scenario
+            setup=setup,
+            summary=summary,
+            timeline=timeline,
+            delays=meter.ledger.delays.overall(),
+            loads=loads,
+            scale=scale,
+            scenario=log.run.scenario,
         )
 
 
@@ -65,27 +72,42 @@ def scale_of(setup: Setup) -> Scale:
     ms = setup.slot_ns / 1e6
     if not setup.in_bytes:
         return Scale(
-            1,
-            "slot",
-            1,
-            f"slots of {ms:g} ms",
-            1,
-            "packets",
-            1,
-            "packets a slot",
-            1,
-            "drops a slot",
+            time=1,
+            time_unit="slot",
+            delay=1,
+            delay_unit=f"slots of {ms:g} ms",
+            backlog=1,
+            backlog_unit="packets",
+            load=1,
+            load_unit="packets a slot",
+            drops=1,
+            drops_unit="drops a slot",
         )
     return Scale(
-        ms / 1000, "seconds", ms, "ms", 1e-3, "kB", 8e-3 / ms, "Mbit/s", 1000 / ms, "drops a second"
+        time=ms / 1000,
+        time_unit="seconds",
+        delay=ms,
+        delay_unit="ms",
+        backlog=1e-3,
+        backlog_unit="kB",
+        load=8e-3 / ms,
+        load_unit="Mbit/s",
+        drops=1000 / ms,
+        drops_unit="drops a second",
     )
 
 
 def _loads(layout: Layout, rates: Floats) -> dict[tuple[str, str], float]:
-    loads = dict.fromkeys((link[1:3] for link in layout.links.values()), 0.0)
-    for move, rate in enumerate(rates[: layout.landings or layout.head_drops or None]):
-        _, source, target, _, link = layout.meaning_of(move)
-        ends = link[1:3] if link else (layout.nodes[source], layout.nodes[target] or "(outside)")
-        if source != OUTSIDE:
-            loads[ends] = loads.get(ends, 0) + rate
+    loads = {(link.source, link.target): 0.0 for link in layout.links.values()}
+    # A landing repeats its move, and a drop at the head goes nowhere.
+    end = layout.landings or layout.head_drops or len(rates)
+    for move, rate in enumerate(rates[:end]):
+        meaning = layout.meaning_of(move)
+        if meaning.source == OUTSIDE:
+            continue
+        if meaning.link:
+            ends = (meaning.link.source, meaning.link.target)
+        else:
+            ends = (layout.nodes[meaning.source], layout.nodes[meaning.target] or "(outside)")
+        loads[ends] = loads.get(ends, 0) + rate
     return loads

@@ -10,24 +10,17 @@ from matplotlib.ticker import MaxNLocator
 from fqemu.reporting import style
 from fqemu.reporting.network_plot import draw_network
 from fqemu.reporting.run_data import RunData
-from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, RED, WIDTH, Plot, short
+from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, VERMILION, WIDTH, Plot, short
+from fqemu.support.arrays import Floats, Ints
 
-_MOST_QUEUES, _MOST_BARS, _MOST_BINS = 6, 15, 100
+_MOST_QUEUES = 6
+_MOST_BARS = 15
+_MOST_BINS = 100
 
 
 def run_plots(run: RunData) -> dict[str, Plot]:
-    queues = len(run.summary.queues)
-    some = f" Of the {queues:,} queues, these have most drops, then most packets."
-    floats = "The controller sees the top of the band. Only the band is real, and makes delay."
-    step = run.setup.slots / (len(run.timeline.marks) - 1)
     return {
-        "backlog": Plot(
-            "Backlogs",
-            (floats if run.setup.rule.keeps_fakes else "The packets that wait in each queue.")
-            + f" Each point is a mean over {run.setup.length_text(step)}." * (step >= 1.5)
-            + some * (queues > _MOST_QUEUES),
-            partial(_backlogs, run),
-        ),
+        "backlog": Plot("Backlogs", _backlog_caption(run), partial(_backlogs, run)),
         "network": Plot(
             "The network",
             f"A link's width is its real load, in {run.scale.load_unit}; a node's colour, its "
@@ -37,6 +30,20 @@ def run_plots(run: RunData) -> dict[str, Plot]:
         "delay": Plot("Delay", "From admission to delivery.", partial(_delays, run)),
         "drops": Plot("Drops by queue", "In the measured window.", partial(_drops, run)),
     }
+
+
+def _backlog_caption(run: RunData) -> str:
+    if run.setup.rule.keeps_fakes:
+        caption = "The controller sees the top of the band. Only the band is real, and makes delay."
+    else:
+        caption = "The packets that wait in each queue."
+    step = run.setup.slots / (len(run.timeline.marks) - 1)
+    if step >= 1.5:
+        caption += f" Each point is a mean over {run.setup.length_text(step)}."
+    queues = len(run.summary.queues)
+    if queues > _MOST_QUEUES:
+        caption += f" Of the {queues:,} queues, these have most drops, then most packets."
+    return caption
 
 
 def _ranked(run: RunData) -> list[int]:
@@ -69,26 +76,29 @@ def _backlogs(run: RunData) -> Figure:
 
 
 def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
-    setup, marks, scale = run.setup, np.array(run.timeline.marks), run.scale
+    """Draw a queue's real packets as a band on top of its fake ones, from slot `first` on."""
+    setup = run.setup
+    scale = run.scale
+    marks = np.array(run.timeline.marks)
     kept = marks[1:] > first
     slots = marks[len(marks) - kept.sum() - 1 :] * scale.time
-    fake, real = (
-        means[kept, queue] * scale.backlog for means in (run.timeline.fake, run.timeline.real)
-    )
-    fake, real = np.append(fake, fake[-1]), np.append(real, real[-1])
-    packet, buffer = setup.full_size * scale.backlog, setup.room(queue + 1) * scale.backlog
-    ceiling = fake + (min(buffer, 4 * real.max() + 20 * packet) if setup.rule.bounded else real)
+    fake = _with_last_repeated(run.timeline.fake[kept, queue] * scale.backlog)
+    real = _with_last_repeated(run.timeline.real[kept, queue] * scale.backlog)
     if setup.rule.keeps_fakes:
         axes.fill_between(slots, fake, step="post", color=PALE, lw=0, label="fake counter")
     axes.fill_between(
         slots, fake, fake + real, step="post", color=BLUE, lw=0.6, label="real packets"
     )
-    if setup.rule.bounded and (not setup.in_bytes or setup.limits()[queue + 1][1]):
+    buffer = setup.room(queue + 1) * scale.backlog
+    if setup.rule.bounded and (not setup.in_bytes or setup.limits()[queue + 1].in_bytes):
         axes.step(slots, fake + buffer, where="post", color=GREY, lw=0.6, label="top of the buffer")
-    levels = [fake.min(), ceiling.max()]
+    packet = setup.full_size * scale.backlog
+    headroom = min(buffer, 4 * real.max() + 20 * packet) if setup.rule.bounded else real
+    levels = [fake.min(), (fake + headroom).max()]  # which must be in view
     if setup.optimum.multipliers and (setup.control.V or not setup.in_bytes):
-        levels.append(setup.optimum.multipliers[queue + 1] * packet)
-        axes.axhline(levels[-1], color=ORANGE, lw=1.4, ls=(0, (4, 2)), label="multiplier")
+        multiplier = setup.optimum.multipliers[queue + 1] * packet
+        levels.append(multiplier)
+        axes.axhline(multiplier, color=ORANGE, lw=1.4, ls=(0, (4, 2)), label="multiplier")
     margin = 0.12 * (max(levels) - min(levels)) or 1
     axes.set(xlim=(slots[0], slots[-1]), ylim=(max(min(levels) - margin, 0), max(levels) + margin))
     for axis, ticks in ((axes.xaxis, 4), (axes.yaxis, 3)):
@@ -98,6 +108,11 @@ def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
         style.plain_ticks(axis)
 
 
+def _with_last_repeated(values: Floats) -> Floats:
+    """A step plot needs a point for the end of its last step."""
+    return np.append(values, values[-1])
+
+
 def _delays(run: RunData) -> Figure:
     figure = Figure(figsize=(WIDTH, 2.9))
     values, counts = run.delays
@@ -105,29 +120,9 @@ def _delays(run: RunData) -> Figure:
         style.say_empty(figure.subplots(), "Nothing was delivered in the measured window.")
         return figure
     body, tail = figure.subplots(1, 2)
-    longer = np.cumsum(counts[::-1])[::-1] / counts.sum()
-    bulk = values[longer >= 0.002]  # the tail has a panel of its own
-    width = int(bulk[-1] - bulk[0]) // _MOST_BINS + 1
-    edges = np.arange(bulk[0], bulk[-1] + width + 1, width) - 0.5
-    shares = np.histogram(values, edges, weights=counts)[0] / counts.sum()
-    body.stairs(shares, edges * run.scale.delay, fill=True, color=BLUE)
-    body.axvline(
-        (run.summary.delay.mean or 0) * run.scale.delay, color=ORANGE, lw=1.4, label="mean"
-    )
-    body.legend()
-    body.set_ylabel("share of packets")
-    picks = np.unique(
-        np.searchsorted(-longer, -np.geomspace(1, longer[-1], 600)).clip(0, len(values) - 1)
-    )
-    tail.semilogy(
-        values[picks] * run.scale.delay,
-        longer[picks],
-        color=BLUE,
-        marker="." if len(picks) < 20 else "",
-    )
-    tail.set_ylabel("share with at least this delay")
-    tail.grid()
-    style.log_ticks(tail.yaxis)
+    at_least = np.cumsum(counts[::-1])[::-1] / counts.sum()  # the share with each delay or more
+    _delay_histogram(body, run, values[at_least >= 0.002])  # the tail has a panel of its own
+    _delay_tail(tail, values * run.scale.delay, at_least)
     for axes in (body, tail):
         axes.set_xlabel(f"delay, in {run.scale.delay_unit}")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=not run.setup.in_bytes, min_n_ticks=1))
@@ -135,23 +130,45 @@ def _delays(run: RunData) -> Figure:
     return figure
 
 
+def _delay_histogram(axes: Axes, run: RunData, shown: Ints) -> None:
+    width = int(shown[-1] - shown[0]) // _MOST_BINS + 1
+    edges = np.arange(shown[0], shown[-1] + width + 1, width) - 0.5
+    values, counts = run.delays
+    binned, _ = np.histogram(values, edges, weights=counts)
+    axes.stairs(binned / counts.sum(), edges * run.scale.delay, fill=True, color=BLUE)
+    mean = (run.summary.delay.mean or 0) * run.scale.delay
+    axes.axvline(mean, color=ORANGE, lw=1.4, label="mean")
+    axes.legend()
+    axes.set_ylabel("share of packets")
+
+
+def _delay_tail(axes: Axes, delays: Floats, at_least: Floats) -> None:
+    levels = np.geomspace(1, at_least[-1], 600)  # evenly spaced on the log scale
+    picks = np.unique(np.searchsorted(-at_least, -levels).clip(0, len(delays) - 1))
+    axes.semilogy(delays[picks], at_least[picks], color=BLUE, marker="." if len(picks) < 20 else "")
+    axes.set_ylabel("share with at least this delay")
+    axes.grid()
+    style.log_ticks(axes.yaxis)
+
+
 def _drops(run: RunData) -> Figure:
-    queues = [run.summary.queues[index] for index in _ranked(run)[:_MOST_BARS]]
-    queues = [queue for queue in queues if queue.backlog or queue.drop_rate] or queues
+    worst = [run.summary.queues[index] for index in _ranked(run)[:_MOST_BARS]]
+    queues = [queue for queue in worst if queue.backlog or queue.drop_rate] or worst
     if not queues[0].drop_rate:
         figure = Figure(figsize=(WIDTH, 0.8))
         style.say_empty(figure.subplots(), "No queue dropped a packet in the measured window.")
         return figure
     figure = Figure(figsize=(WIDTH, 0.8 + 0.26 * len(queues)))
-    axes, window = figure.subplots(), run.summary.slots - run.summary.warmup
-    bars = axes.barh(
-        range(len(queues)), [queue.drop_rate * run.scale.drops for queue in queues], color=RED
-    )
+    axes = figure.subplots()
+    rates = [queue.drop_rate * run.scale.drops for queue in queues]
+    bars = axes.barh(range(len(queues)), rates, color=VERMILION)
+    window = run.summary.slots - run.summary.warmup
     axes.bar_label(bars, [f"{queue.drop_rate * window:,.0f}" for queue in queues], padding=4)
     axes.set_yticks(range(len(queues)), [short(queue.name) for queue in queues])
     axes.invert_yaxis()
     axes.margins(x=0.08, y=0.02)
     hidden = len(run.summary.queues) - len(queues)
-    axes.set_xlabel(run.scale.drops_unit + f" ({hidden:,} more queues have no more)" * bool(hidden))
+    note = f" ({hidden:,} more queues have no more)" if hidden else ""
+    axes.set_xlabel(run.scale.drops_unit + note)
     style.plain_ticks(axes.xaxis)
     return figure

@@ -15,9 +15,13 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from fqemu.support.display import cell
 
 # Okabe and Ito's palette, which survives colour blindness and grey print.
-BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
-PALETTE = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#000000")
-GREY, PALE = "#6b7280", "#e5e7eb"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+VERMILION = "#d55e00"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#000000")
+GREY = "#6b7280"
+PALE = "#e5e7eb"
 WIDTH = 9.0  # inches
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

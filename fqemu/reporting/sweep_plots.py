@@ -1,9 +1,11 @@
 """The figures of a sweep."""
 
+import math
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +18,7 @@ from fqemu.reporting import style
 from fqemu.reporting.style import PALETTE, WIDTH, Plot, short
 from fqemu.scenario.schema.fields import in_bytes
 from fqemu.support.arrays import Floats
-from fqemu.sweeping.axes import IN_BYTES, IN_PACKETS, Axis
+from fqemu.sweeping.axes import IN_BYTES, IN_PACKETS, Axis, Mean
 from fqemu.sweeping.grid import label
 from fqemu.sweeping.points import Sweep, axes_of
 
@@ -28,6 +30,17 @@ _INTERVALS = "Bars are 95% intervals; one for drops that would reach 0 stops a d
 _LIMITS = "An open triangle is an upper limit, where no drop was seen."
 
 Means = list[dict[str, Any]]
+
+
+class _Numbers(NamedTuple):
+    values: list[float]
+    unit: str  # as it follows the key in an axis's label
+
+
+class _Series(NamedTuple):
+    name: str
+    means: Means
+    look: dict[str, Any]
 
 
 def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
@@ -45,8 +58,8 @@ def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
             "Delay against loss", f"Lower left is better.{along} {_LIMITS}", chart.frontier
         ),
     }
-    in_bytes = chart.axes["delay"] != IN_PACKETS["delay"]
-    if "control" in sweep.vary or ("discipline" in sweep.vary and in_bytes):
+    has_real_units = chart.axes["delay"] != IN_PACKETS["delay"]
+    if "control" in sweep.vary or ("discipline" in sweep.vary and has_real_units):
         plots = dict(reversed(plots.items()))
     if any(mean["utility"] is not None for mean in sweep.means):
         caption = (
@@ -63,13 +76,13 @@ def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
     return plots | singles
 
 
-def _numbers(values: list[Any]) -> tuple[list[float], str] | None:
+def _numbers(values: list[Any]) -> _Numbers | None:
     """The values as numbers on one scale, with its unit; None if they are categories."""
     if all(type(value) in (int, float) for value in values):
-        return values, ""
+        return _Numbers(values, "")
     for parse, factor, unit in _SCALES:
         with suppress(ValueError):
-            return [parse(str(value)) * factor for value in values], f", in {unit}"
+            return _Numbers([parse(str(value)) * factor for value in values], f", in {unit}")
     return None
 
 
@@ -107,26 +120,30 @@ class _Chart:
         self._values = [value for index, value in enumerate(seen) if value not in seen[:index]]
         self.numeric = _numbers(self._values)
         self._joining = {} if self.numeric else {"ls": ""}  # no line between categories
-        series: dict[str, Means] = defaultdict(list)
+        by_name: dict[str, Means] = defaultdict(list)
         for mean in sweep.means:
-            others = {key: value for key, value in mean["settings"].items() if key != self.key}
-            names = [
-                short(value) if key in _SELF_EVIDENT else f"{short(key)} = {short(label(value))}"
-                for key, value in others.items()
-            ]
-            series[", ".join(names)].append(mean)
-        self._hidden = max(len(series) - _MOST_SERIES, 0)
-        shown = list(series.items())[:_MOST_SERIES]
+            by_name[self._series_name(mean)].append(mean)
+        self._hidden = max(len(by_name) - _MOST_SERIES, 0)
+        shown = list(by_name.items())[:_MOST_SERIES]
         self._series = [
-            (name, sorted(means, key=self._x), _look(n)) for n, (name, means) in enumerate(shown)
+            _Series(name, sorted(means, key=self._x), _look(line))
+            for line, (name, means) in enumerate(shown)
         ]
+
+    def _series_name(self, mean: dict[str, Any]) -> str:
+        return ", ".join(
+            short(value) if key in _SELF_EVIDENT else f"{short(key)} = {short(label(value))}"
+            for key, value in mean["settings"].items()
+            if key != self.key
+        )
 
     def _x(self, mean: dict[str, Any]) -> float:
         place = self._values.index(mean["settings"].get(self.key, self._values[0]))
-        return float(self.numeric[0][place] if self.numeric else place)
+        return float(self.numeric.values[place] if self.numeric else place)
 
     def panels(self, figures: list[str]) -> Figure:
-        rows, columns = (2, -(-len(figures) // 2)) if len(figures) > 3 else (1, len(figures))
+        rows = 2 if len(figures) > 3 else 1
+        columns = math.ceil(len(figures) / rows)
         figure = Figure(figsize=(WIDTH, 3.2 * rows) if columns > 1 else _SINGLE)
         grid = figure.subplots(rows, columns, squeeze=False)
         for axes, name in zip(grid.flat, figures, strict=False):
@@ -136,10 +153,11 @@ class _Chart:
         return self._with_legend(figure, 4 if columns > 1 else 2)
 
     def _panel(self, axes: Axes, figure: str) -> None:
-        for _, means, look in self._series:
-            places = np.array([self._x(mean) for mean in means])
-            _plot(axes, places, means, self.axes[figure], figure == "drops", look | self._joining)
-        unit = self.numeric[1] if self.numeric else ""
+        for series in self._series:
+            places = np.array([self._x(mean) for mean in series.means])
+            look = series.look | self._joining
+            _plot(axes, places, series.means, self.axes[figure], look, of_drops=figure == "drops")
+        unit = self.numeric.unit if self.numeric else ""
         axes.set(xlabel=short(self.key) + unit, ylabel=self.axes[figure].title)
         if not self.numeric:
             names = [short(label(value)) for value in self._values]
@@ -149,15 +167,15 @@ class _Chart:
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)))
         self._scale(axes, figure)
 
-    def _seen(self, figure: str) -> list[float]:
-        values = (self.axes[figure].value(mean) for _, means, _ in self._series for mean in means)
+    def _nonzero_values(self, axis: Axis) -> list[float]:
+        values = (axis.value(mean) for series in self._series for mean in series.means)
         return [value for value in values if value]
 
     def _scale(self, axes: Axes, figure: str) -> None:
         axes.grid()
         if figure == "drops":
             _log_drops(axes)
-        elif figure == "delay" and _spans_decades(self._seen(figure)):
+        elif figure == "delay" and _spans_decades(self._nonzero_values(self.axes["delay"])):
             axes.set_yscale("log")
             style.log_ticks(axes.yaxis)
         elif figure == "delay":
@@ -169,46 +187,56 @@ class _Chart:
 
     def frontier(self) -> Figure:
         figure = Figure(figsize=(7.5, 4.6) if len(self._series) > 1 else (6.5, 4.2))
-        axes, delay, drops = figure.subplots(), self.axes["delay"], self.axes["drops"]
-        for index, (_, means, look) in enumerate(self._series):
-            delays = np.array(list(map(delay.value, means)), float)
-            _plot(axes, delays, means, drops, True, look | self._joining)
-            named: list[Floats] = []
-            for mean in means if index == 0 and len(means) <= 12 else ():
-                place = delay.value(mean), drops.value(mean) or drops.limit(mean)
-                if place[0] and place[1] and _is_apart(np.array(place), named):
-                    named.append(np.array(place))
-                    value = short(label(mean["settings"].get(self.key, "")))
-                    axes.annotate(
-                        value,
-                        (place[0], place[1]),
-                        (5, 4),
-                        textcoords="offset points",
-                        size=8,
-                        color=look["color"],
-                    )
+        axes = figure.subplots()
+        delay = self.axes["delay"]
+        drops = self.axes["drops"]
+        for index, series in enumerate(self._series):
+            delays = _column(series.means, delay.value)
+            _plot(axes, delays, series.means, drops, series.look | self._joining, of_drops=True)
+            if index == 0 and len(series.means) <= 12:
+                self._label_points(axes, series)
         axes.set(xlabel=delay.title, ylabel=drops.title)
-        if _spans_decades(self._seen("delay")):
+        if _spans_decades(self._nonzero_values(delay)):
             axes.set_xscale("log")
             style.log_ticks(axes.xaxis)
         self._scale(axes, "drops")
         return self._with_legend(figure, 3)
 
+    def _label_points(self, axes: Axes, series: _Series) -> None:
+        """Write the key's value beside each point of the frontier that has room for it."""
+        labelled: list[Floats] = []
+        for mean in series.means:
+            delay = self.axes["delay"].value(mean)
+            drops = self.axes["drops"].value(mean) or self.axes["drops"].limit(mean)
+            if delay and drops and _is_apart(np.array([delay, drops]), labelled):
+                labelled.append(np.array([delay, drops]))
+                axes.annotate(
+                    short(label(mean["settings"].get(self.key, ""))),
+                    (delay, drops),
+                    (5, 4),
+                    textcoords="offset points",
+                    size=8,
+                    color=series.look["color"],
+                )
+
     def tradeoff(self, best: float | None) -> Figure:
         figure = Figure(figsize=(WIDTH, 4.6))
         left, right = figure.subplots(1, 2, sharey=True)
-        utility, delay, loss = IN_PACKETS["utility"], self.axes["delay"], IN_BYTES["drops"]
-        for _, means, look in self._series:
-            for axes, axis in ((left, delay), (right, loss)):
-                # The lines share their seeds, so bars would hide differences that are real.
-                points = (np.array(list(map(a.value, means)), float) for a in (axis, utility))
-                axes.plot(*points, **look | self._joining)
-        losses = [v for _, means, _ in self._series for mean in means if (v := loss.value(mean))]
+        utility = IN_PACKETS["utility"]
+        delay = self.axes["delay"]
+        loss = IN_BYTES["drops"]
+        for series in self._series:
+            utilities = _column(series.means, utility.value)
+            look = series.look | self._joining
+            # The lines share their seeds, so bars would hide differences that are real.
+            left.plot(_column(series.means, delay.value), utilities, **look)
+            right.plot(_column(series.means, loss.value), utilities, **look)
+        losses = self._nonzero_values(loss)
         least = 10 ** np.floor(np.log10(min(losses, default=1)))
         right.set_xscale("symlog", linthresh=least, linscale=0.6)
         right.set_xlim(-least / 4, 2 * max(losses, default=1))
         right.xaxis.set_major_formatter(lambda value, _: f"{value:g}" if value else "none")
-        if _spans_decades(self._seen("delay")):
+        if _spans_decades(self._nonzero_values(delay)):
             left.set_xscale("log")
             style.log_ticks(left.xaxis)
         left.set(xlabel=delay.title, ylabel=utility.title)
@@ -220,21 +248,26 @@ class _Chart:
         return self._with_legend(figure, 3)
 
     def _with_legend(self, figure: Figure, columns: int) -> Figure:
-        if self._series[0][0]:
-            handles = [Line2D([], [], **look) for _, _, look in self._series]
+        if self._series[0].name:
+            handles = [Line2D([], [], **series.look) for series in self._series]
             title = f"{self._hidden:,} more lines are left out" if self._hidden else None
-            names = [name for name, _, _ in self._series]
+            names = [series.name for series in self._series]
             figure.legend(handles, names, loc="outside upper center", ncols=columns, title=title)
         return figure
 
 
+def _column(means: Means, read: Callable[[Mean], float | None]) -> Floats:
+    """One number from each mean, with NaN for None."""
+    return np.array([read(mean) for mean in means], float)
+
+
 def _plot(
-    axes: Axes, places: Floats, means: Means, axis: Axis, of_drops: bool, look: dict[str, Any]
+    axes: Axes, places: Floats, means: Means, axis: Axis, look: dict[str, Any], *, of_drops: bool
 ) -> None:
-    values, margins, limits = (
-        np.array(list(map(read, means)), float) for read in (axis.value, axis.margin, axis.limit)
-    )
+    values = _column(means, axis.value)
+    margins = _column(means, axis.margin)
     if of_drops:
+        limits = _column(means, axis.limit)
         values[values == 0] = np.nan
         axes.plot(places, np.fmax(values, limits), color=look["color"], ls=look["ls"], lw=0.5)
         axes.plot(places, limits, "v", color=look["color"], markerfacecolor="none")
