@@ -13,7 +13,7 @@ import typer
 from fqemu.support.errors import FqemuError
 from fqemu.support.version import __version__
 
-_GARBAGE = 200_000  # new objects between collections
+_GC_THRESHOLD = 200_000  # new objects between collections
 
 app = typer.Typer(
     name="fqemu",
@@ -30,7 +30,8 @@ COMMANDS = (
     *("inspect", "bound", "size", "audit", "report"),
 )
 for name in COMMANDS:
-    app.command()(getattr(importlib.import_module(f"fqemu.cli.{name}"), name))
+    module = importlib.import_module(f"fqemu.cli.{name}")
+    app.command()(getattr(module, name))
 
 
 def _print_version(asked: bool) -> None:
@@ -55,7 +56,7 @@ def _stop(number: int, _: object) -> None:
 def main() -> None:
     signal.signal(signal.SIGTERM, _stop)
     # Imports make a million objects that live to the end; searching them takes a fifth of a start.
-    gc.set_threshold(_GARBAGE, 20, 20)
+    gc.set_threshold(_GC_THRESHOLD, 20, 20)
     atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

@@ -7,7 +7,7 @@ from fqemu.cli import output
 from fqemu.cli.options import Db, Json, Run
 
 
-def audit(run: Run = "latest", db: Db = None, as_json: Json = False) -> None:
+def audit(run: Run = "latest", *, db: Db = None, as_json: Json = False) -> None:
     """Check a log against the paper. Exit 1 on a breach."""
     with output.working("Auditing") as progress:
         result = fqemu.audit(run, db=db, progress=progress)

@@ -12,6 +12,7 @@ from fqemu.cli.options import AllLinks, Db, Json, Overwrite, Run
 
 def export(
     run: Run = "latest",
+    *,
     events: Annotated[bool, Option("--events", help="The events, as CSV or Parquet.")] = False,
     packets: Annotated[bool, Option("--packets", help="The packets, likewise.")] = False,
     delivered: Annotated[
@@ -37,12 +38,17 @@ def export(
 
     By default: the events, the packets and any delivered frames, into exports/run-N.
     """
-    kinds = ("events", "packets", "delivered", "capture", "dissector")
-    asked = zip(kinds, (events, packets, delivered, capture, dissector), strict=True)
+    asked = {
+        "events": events,
+        "packets": packets,
+        "delivered": delivered,
+        "capture": capture,
+        "dissector": dissector,
+    }
     with output.working("Exporting") as progress:
         files = fqemu.export(
             run,
-            [kind for kind, wanted in asked if wanted],
+            [kind for kind, wanted in asked.items() if wanted],
             output=place,
             db=db,
             flow=flow,

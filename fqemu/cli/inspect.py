@@ -12,6 +12,7 @@ from fqemu.cli.options import Json, quantity
 
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE", help="Recognised by its content; - is a pipe.")],
+    *,
     kind: Annotated[
         str | None,
         Option(

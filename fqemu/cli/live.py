@@ -25,7 +25,17 @@ from fqemu.cli.options import (
     with_overrides,
 )
 
-_PLAIN_EVERY = 5  # seconds, where there is no terminal
+_PLAIN_EVERY = 5  # seconds between status lines, where there is no terminal
+
+# The terminal's escape sequences.
+_SAVE_CURSOR = "\x1b7"
+_RESTORE_CURSOR = "\x1b8"
+_DOWN = "\x1bD"  # which scrolls, on the last row
+_UP = "\x1b[A"
+_CLEAR_ROW = "\x1b[2K"
+_SCROLL_ALL_ROWS = "\x1b[r"
+_INVERSE = "\x1b[7m"
+_NORMAL = "\x1b[0m"
 
 
 @with_overrides
@@ -76,7 +86,8 @@ def live(
 @contextmanager
 def _status_line() -> Iterator[Callable[[str], None]]:
     """On a terminal it has the last row, and the commands' output scrolls above it."""
-    seconds, rows = count(1), 0
+    seconds = count(1)
+    rows = 0
 
     def show(text: str) -> None:
         nonlocal rows
@@ -84,8 +95,9 @@ def _status_line() -> Iterator[Callable[[str], None]]:
         if size and size.lines > 2:
             if size.lines != rows:
                 rows = size.lines
-                _send(f"\x1bD\x1b7\x1b[1;{rows - 1}r\x1b8\x1b[A")
-            _send(f"\x1b7\x1b[{rows};1H\x1b[2K\x1b[7m {text[: size.columns - 2]} \x1b[0m\x1b8")
+                _send(f"{_DOWN}{_SAVE_CURSOR}{_scroll_above(rows)}{_RESTORE_CURSOR}{_UP}")
+            line = f"{_INVERSE} {text[: size.columns - 2]} {_NORMAL}"
+            _send(f"{_SAVE_CURSOR}{_go_to(rows)}{_CLEAR_ROW}{line}{_RESTORE_CURSOR}")
         elif next(seconds) % _PLAIN_EVERY == 1:
             _send(f"fqemu: {text}\n")
 
@@ -93,7 +105,15 @@ def _status_line() -> Iterator[Callable[[str], None]]:
         yield show
     finally:
         if rows:
-            _send(f"\x1b7\x1b[r\x1b[{rows};1H\x1b[2K\x1b8")
+            _send(f"{_SAVE_CURSOR}{_SCROLL_ALL_ROWS}{_go_to(rows)}{_CLEAR_ROW}{_RESTORE_CURSOR}")
+
+
+def _scroll_above(row: int) -> str:
+    return f"\x1b[1;{row - 1}r"
+
+
+def _go_to(row: int) -> str:
+    return f"\x1b[{row};1H"
 
 
 def _send(text: str) -> None:

@@ -60,27 +60,34 @@ def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def parsed(arrivals: list[str] | None, assignments: list[str] | None, **given: Any) -> None:
-        texts = {key: text for key in _SCENARIO_OPTIONS if (text := given.pop(key)) is not None}
+        options = {key: given.pop(key) for key in _SCENARIO_OPTIONS}
+        texts = {key: text for key, text in options.items() if text is not None}
         texts |= dict(key_and_value(text, "--set") for text in assignments or ())
         overrides = {key: _value(key, text) for key, text in texts.items()}
-        command(**given, overrides=overrides | ({"arrivals": arrivals} if arrivals else {}))
+        if arrivals:
+            overrides["arrivals"] = arrivals
+        command(**given, overrides=overrides)
 
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name == "overrides":
+            parameters += _scenario_parameters()
+        else:
+            parameters.append(parameter)
+    vars(parsed)["__signature__"] = inspect.Signature(parameters)
+    parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return parsed
+
+
+def _scenario_parameters() -> list[inspect.Parameter]:
     annotations = {
         key: Annotated[str | None, Option(f"--{key.replace('_', '-')}", metavar=name, help=text)]
         for key, (name, text) in _SCENARIO_OPTIONS.items()
     }
-    added = [
+    return [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
         for key, annotation in (annotations | {"arrivals": _Arrivals, "assignments": _Set}).items()
     ]
-    parameters = [
-        new
-        for old in inspect.signature(command).parameters.values()
-        for new in (added if old.name == "overrides" else [old])
-    ]
-    vars(parsed)["__signature__"] = inspect.Signature(parameters)
-    parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return parsed
 
 
 def capture_of(capture: Path | None, no_capture: bool) -> Path | bool:

@@ -65,7 +65,8 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bo
         return
     opening = "["
     for row in rows:
-        print(opening, json.dumps(dict(zip(columns, map(_jsonable, row), strict=True))), end="")
+        record = dict(zip(columns, map(_jsonable, row), strict=True))
+        print(opening, json.dumps(record), end="")
         opening = ",\n "
     print("[]" if opening == "[" else " ]")
 
@@ -97,7 +98,8 @@ class _Notices(logging.Handler):
 
 @contextmanager
 def notices(pause: Callable[[str], None] = lambda _: None) -> Iterator[None]:
-    logger, handler = logging.getLogger("fqemu"), _Notices(pause)
+    logger = logging.getLogger("fqemu")
+    handler = _Notices(pause)
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG)
     try:
@@ -114,7 +116,8 @@ def working(label: str, if_stopped: str = "") -> Iterator["Progress"]:
 
     console = Console(stderr=True)
     bar = Progress(console=console, transient=True, redirect_stdout=False)
-    task, shown_from = bar.add_task(label), time.monotonic() + _QUIET_SECONDS
+    task = bar.add_task(label)
+    shown_from = time.monotonic() + _QUIET_SECONDS
 
     def advance(done: int, total: int) -> None:
         bar.update(task, description=label, completed=done, total=total)

@@ -12,6 +12,7 @@ from fqemu.cli.options import Db, Json, OfRun
 def packet(
     flow: Annotated[str, Argument(metavar="FLOW", help="The flow's name.")],
     seq: Annotated[int, Argument(metavar="SEQ", help="The sequence number, from 0.")],
+    *,
     run: OfRun = "latest",
     db: Db = None,
     as_json: Json = False,

@@ -13,6 +13,7 @@ def query(
     sql: Annotated[
         str | None, Argument(metavar="[SQL|NAME]", help="Leave it out to list the saved queries.")
     ] = None,
+    *,
     run: OfRun = "latest",
     show_sql: Annotated[bool, Option("--sql", help="Print a saved query's SQL.")] = False,
     db: Db = None,

@@ -15,6 +15,7 @@ def replay(
     source: Annotated[
         str | None, Argument(metavar="[RUN|FILE]", help="A run's id, latest, or its capture.")
     ] = None,
+    *,
     buffer: Annotated[str | None, Option(metavar="B", help="What if the buffer were B?")] = None,
     discipline: Annotated[
         str | None, Option(metavar="NAME", help="What if the discipline were NAME?")

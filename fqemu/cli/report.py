@@ -12,6 +12,7 @@ from fqemu.cli.options import Db, Json, Overwrite
 
 def report(
     run: Annotated[str | None, Argument(metavar="[RUN]", help="A run's id, or latest.")] = None,
+    *,
     sweep: Annotated[str | None, Option(metavar="ID", help="A sweep's id, or latest.")] = None,
     file: Annotated[
         Path | None,

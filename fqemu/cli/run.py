@@ -59,7 +59,7 @@ def run(
         if no_record:
             raise FqemuError("--report is drawn from the log; leave out --no-record")
         require_free(report, overwrite)
-    source = scenario or "" if point is None else fqemu.load_point(point, db=db)
+    source = (scenario or "") if point is None else fqemu.load_point(point, db=db)
     with output.working("Emulating", "" if no_record else _STOPPED) as progress:
         summary = fqemu.run(
             fqemu.load_scenario(source, **overrides),

@@ -5,7 +5,7 @@ from fqemu.cli import output
 from fqemu.cli.options import Db, Json
 
 
-def runs(db: Db = None, as_json: Json = False) -> None:
+def runs(*, db: Db = None, as_json: Json = False) -> None:
     """List the runs in the database."""
     listed = fqemu.runs(db=db)
     if as_json:

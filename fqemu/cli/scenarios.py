@@ -6,14 +6,13 @@ from typer import Argument
 
 import fqemu
 from fqemu.cli import output
-from fqemu.cli.options import (
-    Json,
-)
+from fqemu.cli.options import Json
 from fqemu.support.errors import FqemuError, suggest
 
 
 def scenarios(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The one to print.")] = None,
+    *,
     as_json: Json = False,
 ) -> None:
     """List the built-in scenarios, or print one to start from."""

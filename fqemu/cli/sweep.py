@@ -44,7 +44,8 @@ def sweep(
 
     output.require_one_format(as_json, as_csv)
     grid: dict[str, list[object]] = {}
-    for key, values in (key_and_value(text, "--vary") for text in vary or ()):
+    for text in vary or ():
+        key, values = key_and_value(text, "--vary")
         grid.setdefault(key, []).extend(parse_values(values))
     base = fqemu.load_scenario(scenario, **overrides)
     with output.working("Sweeping", "The same command goes on from here.") as progress:
