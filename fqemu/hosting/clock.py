@@ -19,12 +19,12 @@ from fqemu.model.units import time_text
 from fqemu.model.warnings import Code, CodedWarning
 
 _HANDOVER = 100 * 10**6  # ns of slots that go to the log at once
-_UNRECORDED = 20  # handovers; a slower log holds the clock up, and does not fill the memory
-_LATE = 2 * 10**6  # ns, and at least two slots
-_OFTEN = 0.05  # of the packets
+_MOST_HANDOVERS = 20  # that wait; a slower log holds the clock up, and does not fill the memory
+_LATE = 2 * 10**6  # ns behind the clock, and at least two slots, from which a packet is late
+_MOST_LATE_SHARE = 0.05  # of the packets, without a warning
 _DRAIN = 200 * 10**6  # ns beyond the longest round trip, for the last packets
-_GARBAGE = 100_000  # new objects between collections
-_SWITCH = 50e-6  # seconds that the relay may have to wait for the GIL
+_GC_THRESHOLD = 100_000  # new objects between collections
+_SWITCH_INTERVAL = 50e-6  # seconds that the relay may have to wait for the GIL
 
 
 class Clock:
@@ -32,21 +32,22 @@ class Clock:
         self, setup: Setup, relay: Relay, machines: Machines, interfaces: Interfaces, slots: int
     ) -> None:
         """The commands are stopped after `slots`."""
-        self._setup, self._relay, self._machines, self._interfaces = (
-            setup,
-            relay,
-            machines,
-            interfaces,
-        )
-        self._slots, self._slot_ns = slots, setup.slot_ns
-        self._handovers: Queue[Batch] = Queue(_UNRECORDED)
+        self._setup = setup
+        self._relay = relay
+        self._machines = machines
+        self._interfaces = interfaces
+        self._slots = slots
+        self._slot_ns = setup.slot_ns
+        self._handovers: Queue[Batch] = Queue(_MOST_HANDOVERS)
         self._abandoned = threading.Event()
-        self._moved = self._moved_late = self._worst = 0
+        self._moved = 0  # packets
+        self._moved_late = 0
+        self._worst_lag = 0  # ns
         self._began = 0
         self.is_stopping = False
 
     def batches(self) -> Generator[Batch, None, None]:
-        with _prompt_interpreter(), ThreadPoolExecutor(1) as thread:
+        with _low_latency_interpreter(), ThreadPoolExecutor(1) as thread:
             running = thread.submit(self._run)
             try:
                 while not (running.done() and self._handovers.empty()):
@@ -59,36 +60,42 @@ class Clock:
     def _run(self) -> None:
         with suppress(OSError):  # only root may
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -10)
-        relay, told, last = self._relay, False, self._setup.slots
+        relay = self._relay
         drain = 2 * max(slots for _, slots in self._setup.links.paths) + _DRAIN // self._slot_ns
         self._machines.start()
         self._began = time.monotonic_ns() - relay.slot * self._slot_ns
-        ended = False
+        last = self._setup.slots
+        stop_sent = False
+        commands_ended = False
         while relay.slot < last and not self._abandoned.is_set():
-            self._hand_over(self._stretch(last))
-            if not told and (self.is_stopping or relay.slot >= self._slots):
-                told = True
+            self._hand_over(self._next_batch(last))
+            if not stop_sent and (self.is_stopping or relay.slot >= self._slots):
+                stop_sent = True
                 self._machines.stop()
-            if not ended and (ended := self._machines.have_ended()):
+            if not commands_ended and self._machines.have_ended():
+                commands_ended = True
                 last = min(last, relay.slot + drain)
-            if ended and not relay.in_flight:
+            if commands_ended and not relay.in_flight:
                 return
 
-    def _stretch(self, last: int) -> Batch:
-        relay, pieces = self._relay, []
+    def _next_batch(self, last: int) -> Batch:
+        """Run the slots of one handover, each when it is due."""
+        relay = self._relay
         end = min(relay.slot + max(_HANDOVER // self._slot_ns, 1), last)
+        pieces = []
         while relay.slot < end:
             due = self._began + relay.slot * self._slot_ns
-            if (early := due - time.monotonic_ns()) > 0:
+            early = due - time.monotonic_ns()
+            if early > 0:
                 time.sleep(early / 1e9)
-            late = max(time.monotonic_ns() - due, 0)
-            batches, moved = relay.step(
-                self._interfaces, min(relay.slot + 1 + late // self._slot_ns, last)
-            )
+            lag = max(time.monotonic_ns() - due, 0)
+            slots_due = 1 + lag // self._slot_ns
+            batches, moved = relay.step(self._interfaces, min(relay.slot + slots_due, last))
             pieces += batches
             self._moved += moved
-            if moved and late > max(_LATE, 2 * self._slot_ns):
-                self._moved_late, self._worst = self._moved_late + moved, max(self._worst, late)
+            if moved and lag > max(_LATE, 2 * self._slot_ns):
+                self._moved_late += moved
+                self._worst_lag = max(self._worst_lag, lag)
         return joined(pieces)
 
     def _hand_over(self, batch: Batch) -> None:
@@ -98,30 +105,36 @@ class Clock:
                 return
 
     def warnings(self) -> list[CodedWarning]:
-        drops, share = self._machines.drops, self._moved_late / max(self._moved, 1)
-        late = (
-            f"fqemu fell behind the clock, by up to {time_text(round(self._worst, -5))}: "
-            f"{share:.1%} of the packets were handled late, and the hosts' interfaces dropped "
-            f"{drops:,}, which the figures leave out. The programs saw more delay than the log "
-            f"has; stop other work on this machine, lower the rates, or try --no-capture or "
-            f"--no-record."
-        )
+        warnings = []
+        drops = self._machines.drops
+        share = self._moved_late / max(self._moved, 1)
+        if drops or share > _MOST_LATE_SHARE:
+            sentence = (
+                f"fqemu fell behind the clock, by up to {time_text(round(self._worst_lag, -5))}: "
+                f"{share:.1%} of the packets were handled late, and the hosts' interfaces dropped "
+                f"{drops:,}, which the figures leave out. The programs saw more delay than the log "
+                f"has; stop other work on this machine, lower the rates, or try --no-capture or "
+                f"--no-record."
+            )
+            warnings.append(CodedWarning(Code.LIVE_LATE, sentence))
         unrouted = int(self._interfaces.unrouted[0])
-        lost = (
-            f"{unrouted:,} packets were for an address to which no route leads, and are not in "
-            f"the log. A link runs one way unless it has both_ways = true."
-        )
-        found = [(Code.LIVE_LATE, late, drops or share > _OFTEN), (Code.NO_ROUTE, lost, unrouted)]
-        return [CodedWarning(code, sentence) for code, sentence, holds in found if holds]
+        if unrouted:
+            sentence = (
+                f"{unrouted:,} packets were for an address to which no route leads, and are not in "
+                f"the log. A link runs one way unless it has both_ways = true."
+            )
+            warnings.append(CodedWarning(Code.NO_ROUTE, sentence))
+        return warnings
 
 
 @contextmanager
-def _prompt_interpreter() -> Iterator[None]:
+def _low_latency_interpreter() -> Iterator[None]:
     """Neither another thread nor the collection of garbage may hold the relay up for long."""
-    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
-    sys.setswitchinterval(_SWITCH)
+    interval = sys.getswitchinterval()
+    thresholds = gc.get_threshold()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.freeze()
-    gc.set_threshold(_GARBAGE, 2, 2)
+    gc.set_threshold(_GC_THRESHOLD, 2, 2)
     try:
         yield
     finally:

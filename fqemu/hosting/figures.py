@@ -1,6 +1,7 @@
 """A live run's figures: as it goes, and in the end, when its length is known."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
@@ -16,17 +17,29 @@ Status = Callable[[str], None]
 _SECOND = 10**9
 
 
+@dataclass
+class _Deliveries:
+    packets: int = 0
+    amount: int = 0  # bytes
+    delay: int = 0  # slots, summed over the packets
+
+
 class LateMeter:
     """A meter cuts the run into equal parts, so it must wait for the end. Batches wait on disk."""
 
     def __init__(
         self, setup: Setup, spool: IO[bytes], settled: Callable[[int], Setup], status: Status | None
     ) -> None:
-        self.setup, self._spool, self._settled, self._status = setup, spool, settled, status
-        self._lengths: list[tuple[int, int]] = []
-        self._leaves = setup.layout.moves["target"] == OUTSIDE
-        self._slots = self._shown = self._drops = 0
-        self._recent = np.zeros(3)  # packets, bytes and delay
+        self.setup = setup
+        self._spool = spool
+        self._settled = settled
+        self._status = status
+        self._lengths: list[tuple[int, int]] = []  # by batch: its slots and its events
+        self._leaves_network = setup.layout.moves["target"] == OUTSIDE  # by move
+        self._slots = 0
+        self._drops = 0
+        self._last_shown = 0  # the slot of the last status line
+        self._recent = _Deliveries()  # since then
 
     def add(self, batch: Batch) -> None:
         self._spool.write(batch.costs.data)
@@ -41,7 +54,8 @@ class LateMeter:
         return measure(self.setup, self._batches()).summary(run, capture)
 
     def _batches(self) -> Iterator[Batch]:
-        first = self._spool.seek(0)
+        self._spool.seek(0)
+        first = 0
         for slots, count in self._lengths:
             costs = np.frombuffer(bytearray(self._spool.read(8 * slots)))
             events = np.frombuffer(bytearray(self._spool.read(EVENT.itemsize * count)), EVENT)
@@ -49,20 +63,22 @@ class LateMeter:
             first += slots
 
     def _show(self, batch: Batch, status: Status) -> None:
-        events, slot_ns = batch.events, self.setup.slot_ns
-        out = (events["kind"] == REAL) & self._leaves[events["move"]]
-        self._recent += (
-            out.sum(),
-            events["count"][out].sum(),
-            (events["slot"] - events["born"])[out].sum(),
-        )
+        events = batch.events
+        delivered = (events["kind"] == REAL) & self._leaves_network[events["move"]]
+        recent = self._recent
+        recent.packets += int(delivered.sum())
+        recent.amount += int(events["count"][delivered].sum())
+        recent.delay += int((events["slot"] - events["born"])[delivered].sum())
         self._drops += int((events["kind"] == DROP).sum())
-        if (elapsed := (batch.end - self._shown) * slot_ns) < _SECOND:
+        slot_ns = self.setup.slot_ns
+        elapsed = (batch.end - self._last_shown) * slot_ns
+        if elapsed < _SECOND:
             return
-        packets, amount, waited = self._recent.tolist()
-        delay = f"{cell(waited / packets * slot_ns / 1e6)} ms" if packets else "-"
-        status(
-            f"{batch.end * slot_ns / _SECOND:.0f} s   {rate_text(amount * 8e9 / elapsed)}   delay "
-            f"{delay}   {self._drops:,} dropped"
-        )
-        self._shown, self._recent = batch.end, np.zeros(3)
+        seconds = batch.end * slot_ns / _SECOND
+        rate = rate_text(recent.amount * 8e9 / elapsed)
+        delay = "-"
+        if recent.packets:
+            delay = f"{cell(recent.delay / recent.packets * slot_ns / 1e6)} ms"
+        status(f"{seconds:.0f} s   {rate}   delay {delay}   {self._drops:,} dropped")
+        self._last_shown = batch.end
+        self._recent = _Deliveries()

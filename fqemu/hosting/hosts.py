@@ -11,10 +11,12 @@ from itertools import permutations
 from fqemu.model import limits
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph
+from fqemu.scenario.routes import PathFinder
 from fqemu.support.errors import FqemuError, suggest
 
-IPV4, IPV6 = ipaddress.ip_network("10.77.0.0/24"), ipaddress.ip_network("fd77::/64")
-_SMALL = 16  # nodes; in such a network, each leaf is a host
+IPV4 = ipaddress.ip_network("10.77.0.0/24")
+IPV6 = ipaddress.ip_network("fd77::/64")
+_SMALL_NETWORK = 16  # nodes; in such a network, each leaf is a host
 _PLANNED_SLOTS = 100_000  # over which a channel's mean is judged
 
 
@@ -32,29 +34,33 @@ Pairs = list[tuple[int, int]]  # of hosts, by flow
 def live_scenario(
     scenario: CheckedScenario, named: Sequence[str], cross_traffic: bool
 ) -> tuple[CheckedScenario, list[Host], Pairs]:
-    """With a flow for each pair of hosts that has a route, before any of its own."""
+    """The scenario with a flow for each pair of hosts that has a route, ahead of its own flows."""
     data = scenario.to_dict()
-    for key in ("duration", "warmup", *(() if cross_traffic else ("flows", "demands"))):
-        data.pop(key, None)
+    data.pop("duration", None)
+    data.pop("warmup", None)
+    if not cross_traffic:
+        data.pop("flows", None)
+        data.pop("demands", None)
     data |= {"unit": "bytes", "slots": _PLANNED_SLOTS, "slot_ms": scenario.spec.slot_ms or 1}
     graph = Graph(scenario.with_keys(data))
-    onward = defaultdict(set)
-    for hop in graph.hops:
-        onward[hop.link.source].add(hop.link.target)
     nodes = _host_nodes(scenario, graph, named)
-    reach = [_reached(node, onward) for node in nodes]
-    pairs = [(a, b) for a, b in permutations(range(len(nodes)), 2) if nodes[b] in reach[a]]
+    pairs = _routed_pairs(graph, nodes)
     if not pairs:
         raise FqemuError(
             f"{scenario.source}: no route joins two hosts ({', '.join(nodes) or 'none'}); name "
             f"another with --host NODE"
         )
-    flows = [{"from": nodes[a], "to": nodes[b], "arrivals": 0} for a, b in pairs]
+    flows = [
+        {"from": nodes[source], "to": nodes[target], "arrivals": 0} for source, target in pairs
+    ]
     titles = {f"{flow['from']}>{flow['to']}" for flow in flows}
     for given, flow in zip(data.get("flows", ()), scenario.spec.flows, strict=False):
-        flows.append(given | {"name": flow.title + " (cross)" * (flow.title in titles)})
-    names = _host_names(nodes)
-    hosts = [Host(n, names[i], str(IPV4[i + 1]), str(IPV6[i + 1])) for i, n in enumerate(nodes)]
+        title = f"{flow.title} (cross)" if flow.title in titles else flow.title
+        flows.append(given | {"name": title})
+    hosts = [
+        Host(node, name, str(IPV4[number]), str(IPV6[number]))
+        for number, (node, name) in enumerate(zip(nodes, _host_names(nodes), strict=True), start=1)
+    ]
     return scenario.with_keys(data | {"flows": flows}), hosts, pairs
 
 
@@ -63,23 +69,24 @@ def _host_nodes(scenario: CheckedScenario, graph: Graph, named: Sequence[str]) -
         if node not in graph.nodes:
             raise FqemuError(f"{scenario.source}: no node '{node}'; {suggest(node, graph.nodes)}")
     neighbours = defaultdict(set)
-    for _, near, far, *_ in (hop.link for hop in graph.hops):
-        neighbours[near].add(far)
-        neighbours[far].add(near)
-    is_small = len(graph.nodes) <= _SMALL
+    for hop in graph.hops:
+        neighbours[hop.link.source].add(hop.link.target)
+        neighbours[hop.link.target].add(hop.link.source)
+    is_small = len(graph.nodes) <= _SMALL_NETWORK
     nodes = [n for n in graph.nodes if n in named or (is_small and len(neighbours[n]) == 1)]
     if len(nodes) > limits.HOSTS:
         raise FqemuError(f"{len(nodes):,} hosts pass the limit of {limits.HOSTS}")
     return nodes
 
 
-def _reached(start: str, onward: dict[str, set[str]]) -> set[str]:
-    reached, frontier = {start}, [start]
-    while frontier:
-        new = onward[frontier.pop()] - reached
-        reached |= new
-        frontier += new
-    return reached
+def _routed_pairs(graph: Graph, nodes: list[str]) -> Pairs:
+    finder = PathFinder(graph.hops)
+    hops_to = [finder.hops_to(node) for node in nodes]
+    return [
+        (source, target)
+        for source, target in permutations(range(len(nodes)), 2)
+        if nodes[source] in hops_to[target]
+    ]
 
 
 def _host_names(nodes: Iterable[str]) -> list[str]:
@@ -88,7 +95,8 @@ def _host_names(nodes: Iterable[str]) -> list[str]:
     for node in nodes:
         plain = unicodedata.normalize("NFKD", node).encode("ascii", "ignore").decode()
         name = re.sub(r"[^\w-]+", "-", plain).strip("-")[:60]
-        name = "n" * (not name[:1].isalpha()) + name
+        if not name[:1].isalpha():
+            name = "n" + name
         while name.lower() in ("localhost", *map(str.lower, names)):
             name += "-"
         names.append(name)

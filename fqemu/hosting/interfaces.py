@@ -11,12 +11,13 @@ from fqemu.support.arrays import Bytes, Ints
 from fqemu.support.jit import inline, kernel
 
 _types: Any = numba.types
-_read, _write = (
-    _types.ExternalFunction(name, _types.intp(_types.intc, _types.uintp, _types.uintp))
-    for name in ("read", "write")
-)
-_MOST_PACKETS, _MOST_BYTES = 2**12, 2**22  # in one reading
-_PREFIX_4, _PREFIX_6 = (tuple(net.network_address.packed[:-1]) for net in (IPV4, IPV6))
+_IO_SIGNATURE = _types.intp(_types.intc, _types.uintp, _types.uintp)  # fd, address and size
+_read = _types.ExternalFunction("read", _IO_SIGNATURE)
+_write = _types.ExternalFunction("write", _IO_SIGNATURE)
+_MOST_PACKETS = 2**12  # in one reading
+_MOST_BYTES = 2**22  # likewise
+_PREFIX_4 = tuple(IPV4.network_address.packed[:-1])
+_PREFIX_6 = tuple(IPV6.network_address.packed[:-1])
 NO_FLOW = -1
 
 
@@ -29,15 +30,16 @@ class Interfaces:
         self._targets = self._fds[[target for _, target in pairs]]
         self._buffer = np.zeros(_MOST_BYTES + 2**16, np.uint8)
         self._found = np.zeros((_MOST_PACKETS, 2), np.int64)
-        self._share = _MOST_PACKETS // len(fds)
+        self._most_per_host = _MOST_PACKETS // len(fds)
         self.unrouted = np.zeros(1, np.int64)  # packets for a host that no route leads to
 
     def read(self) -> tuple[Ints, list[bytes]]:
         """The packets that wait, each with its flow."""
         count = _read_all(
-            self._fds, self._flows, self._share, self._buffer, self._found, self.unrouted
+            self._fds, self._flows, self._most_per_host, self._buffer, self._found, self.unrouted
         )
-        ends, view = self._found[:count, 1].tolist(), self._buffer.data
+        ends = self._found[:count, 1].tolist()
+        view = self._buffer.data
         packets = [bytes(view[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
         return self._found[:count, 0], packets
 
@@ -49,7 +51,7 @@ class Interfaces:
 
 @inline
 def _last_byte(packet: Bytes) -> int:
-    """Of the destination, if that is in the hosts' network; or else 0."""
+    """The last byte of the destination's address, if that is in the hosts' network; or else 0."""
     if len(packet) >= 20 and packet[0] >> 4 == 4:
         for index in range(3):
             if packet[16 + index] != _PREFIX_4[index]:
@@ -65,12 +67,13 @@ def _last_byte(packet: Bytes) -> int:
 
 @kernel
 def _read_all(
-    fds: Ints, flows: Ints, share: int, buffer: Bytes, found: Ints, unrouted: Ints
+    fds: Ints, flows: Ints, most_per_host: int, buffer: Bytes, found: Ints, unrouted: Ints
 ) -> int:
     """Fills `found` with each packet's flow, and where it ends in the buffer."""
-    count = end = 0
+    count = 0
+    end = 0
     for host in range(len(fds)):
-        for _ in range(share):
+        for _ in range(most_per_host):
             if end > _MOST_BYTES * (host + 1) // len(fds):
                 break
             size = _read(
@@ -80,10 +83,12 @@ def _read_all(
                 break
             address = _last_byte(buffer[end : end + size])
             if flows[host, address] == NO_FLOW:
-                unrouted[0] += address != 0
+                if address != 0:
+                    unrouted[0] += 1
                 continue
             end += size
-            found[count, 0], found[count, 1] = flows[host, address], end
+            found[count, 0] = flows[host, address]
+            found[count, 1] = end
             count += 1
     return count
 

@@ -20,7 +20,8 @@ from fqemu.hosting import namespaces
 
 MESSAGE_BYTES = 2**18
 _POLL = 0.01  # seconds
-_QUIET, _PATIENCE = 0.15, 5.0  # a command that has slept so long is ready, as is any after that
+_READY_AFTER_IDLE = 0.15  # seconds; a command that has been idle so long has finished starting
+_LONGEST_START = 5.0  # seconds; after that the next command starts anyway
 _STOPS = ((signal.SIGINT, 0.5), (signal.SIGTERM, 1.0))  # each with its seconds of grace
 
 
@@ -30,8 +31,10 @@ def send(line: socket.socket, fds: tuple[int, ...] = (), **message: object) -> N
 
 class _Commands:
     def __init__(self, line: socket.socket, plan: dict[str, Any], networks: list[int]) -> None:
-        self._line, self._plan, self._networks = line, plan, networks
-        self._running: dict[int, int] = {}  # by process
+        self._line = line
+        self._plan = plan
+        self._networks = networks
+        self._running: dict[int, int] = {}  # each process's command
         self._statuses: dict[int, int] = {}  # by command
 
     def run(self) -> dict[int, int]:
@@ -40,7 +43,7 @@ class _Commands:
         for index, (host, words) in enumerate(self._plan["commands"]):
             process = self._start(self._networks[host], words, index == last)
             self._running[process] = index
-            if index < last and not self._wait(self._is_ready(process), _PATIENCE):
+            if index < last and not self._wait(self._readiness_test(process), _LONGEST_START):
                 break
         else:
             self._wait(lambda: last in self._statuses, float("inf"))
@@ -73,7 +76,7 @@ class _Commands:
         finally:
             os._exit(127)
 
-    def _is_ready(self, first: int) -> Callable[[], bool]:
+    def _readiness_test(self, first: int) -> Callable[[], bool]:
         """A server that is starting keeps the processor or the disk busy, and then waits."""
         busy_at = time.monotonic()
 
@@ -81,12 +84,9 @@ class _Commands:
             nonlocal busy_at
             for file in Path("/proc").glob("[0-9]*/stat"):
                 with suppress(OSError, IndexError):
-                    if (
-                        int(file.parent.name) >= first
-                        and file.read_text().rpartition(") ")[2][0] in "RD"
-                    ):
+                    if int(file.parent.name) >= first and _is_busy(file):
                         busy_at = time.monotonic()
-            return time.monotonic() > busy_at + _QUIET
+            return time.monotonic() > busy_at + _READY_AFTER_IDLE
 
         return is_ready
 
@@ -104,17 +104,26 @@ class _Commands:
     def _reap(self) -> bool:
         """Whether any process is left."""
         try:
-            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                if ended[0] in self._running:
-                    code = os.waitstatus_to_exitcode(ended[1])
-                    self._statuses[self._running.pop(ended[0])] = code if code >= 0 else 128 - code
+            while True:
+                process, wait_status = os.waitpid(-1, os.WNOHANG)
+                if not process:
+                    return True
+                if process in self._running:
+                    command = self._running.pop(process)
+                    code = os.waitstatus_to_exitcode(wait_status)  # a signal's is negative
+                    self._statuses[command] = code if code >= 0 else 128 - code
         except ChildProcessError:
             return False
-        return True
 
 
-def _keep(line: socket.socket, plan: dict[str, Any]) -> None:
-    namespaces.show_names(plan["hosts"])
+def _is_busy(stat_file: Path) -> bool:
+    """Whether the process is running (R) or waiting for the disk (D)."""
+    _, _, after_name = stat_file.read_text().rpartition(") ")
+    return after_name[0] in "RD"
+
+
+def _serve(line: socket.socket, plan: dict[str, Any]) -> None:
+    namespaces.mount_private_files(plan["hosts"])
     networks = []
     for host in plan["hosts"]:
         network, interface = namespaces.make_host(host, plan["mtu"], plan["gid"])
@@ -132,7 +141,7 @@ def main() -> None:
     plan = json.loads(line.recv(MESSAGE_BYTES))
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # which process 1 does not get
     try:
-        namespaces.leave_the_system()
+        namespaces.unshare()
         if first := os.fork():
             line.close()
             for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP):
@@ -140,7 +149,7 @@ def main() -> None:
             os.waitpid(first, 0)
         else:
             namespaces.die_with_parent()
-            _keep(line, plan)
+            _serve(line, plan)
     except namespaces.Refusal as refusal:
         with suppress(OSError):
             send(line, refusal=str(refusal))

@@ -28,9 +28,10 @@ class Machines:
     def __init__(
         self, hosts: Sequence[Host], commands: Sequence[Command], mtu: int, stdout: IO[Any] | None
     ) -> None:
-        user, places = caller(), {host.node: place for place, host in enumerate(hosts)}
+        user = caller()
         environment = {**os.environ, **(user["environment"] if user else {})}
         shell = [environment.get("SHELL") or "/bin/sh", "-i"]
+        places = {host.node: place for place, host in enumerate(hosts)}
         self._plan: dict[str, Any] = {
             "hosts": list(map(vars, hosts)),
             "commands": [
@@ -42,7 +43,8 @@ class Machines:
             "gid": os.getegid(),
             "environment": environment,
         }
-        self._stdout, self._has_shell = stdout, any(text is None for _, text in commands)
+        self._stdout = stdout
+        self._has_shell = any(text is None for _, text in commands)
         self.interfaces: list[int] = []
         self.statuses: dict[int, int] = {}  # of the commands that ended by themselves
         self.drops = 0  # at the interfaces
@@ -91,19 +93,21 @@ class Machines:
     def _receive(self) -> bool:
         try:
             text, fds, _, _ = socket.recv_fds(self._line, MESSAGE_BYTES, 1)
-        except ConnectionResetError:  # it ended with our word to stop unread; its own is still here
+        except ConnectionResetError:
+            # The keeper ended without reading our request to stop. Its last message is still here.
             text, fds, _, _ = socket.recv_fds(self._line, MESSAGE_BYTES, 1)
         if not text:
             raise FqemuError("the process that held the hosts was killed")
         message = json.loads(text)
         if "refusal" in message:
             again = shlex.join([sys.executable, *sys.orig_argv[1:]])
-            mend = f". Or run it as root: sudo {again}" if os.getuid() else ""
-            raise FqemuError(f"live: {message['refusal']}{mend}")
+            advice = f". Or run it as root: sudo {again}" if os.getuid() else ""
+            raise FqemuError(f"live: {message['refusal']}{advice}")
         for fd in fds:
             os.set_inheritable(fd, False)
         self.interfaces += fds
-        self.statuses, self.drops = dict(message.get("statuses", ())), message.get("drops", 0)
+        self.statuses = dict(message.get("statuses", ()))
+        self.drops = message.get("drops", 0)
         return "statuses" in message
 
 

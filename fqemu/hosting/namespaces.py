@@ -11,17 +11,33 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-_NEW_MOUNTS, _NEW_USERS, _NEW_PIDS, _NEW_NETWORK = 0x20000, 0x10000000, 0x20000000, 0x40000000
-_BIND, _RECURSIVE, _SLAVE, _PROC_FLAGS = 0x1000, 0x4000, 0x80000, 0xE
-_SET_DEATH_SIGNAL, _CAPABILITIES_3, _READ_AND_SEARCH = 1, 0x20080522, 1 << 2
-_TUNSETIFF, _BARE_TUN = 0x400454CA, 0x1001
-_TUN, _INTERFACE = "/dev/net/tun", "fq0"
-_WAITING = 20_000  # packets that an interface holds while fqemu is busy
+# Linux's constants, by the names in its headers.
+_CLONE_NEWNS = 0x20000
+_CLONE_NEWUSER = 0x10000000
+_CLONE_NEWPID = 0x20000000
+_CLONE_NEWNET = 0x40000000
+_MS_NOSUID = 0x2
+_MS_NODEV = 0x4
+_MS_NOEXEC = 0x8
+_MS_BIND = 0x1000
+_MS_REC = 0x4000
+_MS_SLAVE = 0x80000
+_PR_SET_PDEATHSIG = 1
+_LINUX_CAPABILITY_VERSION_3 = 0x20080522
+_CAP_DAC_READ_SEARCH = 2
+_TUNSETIFF = 0x400454CA
+_IFF_TUN = 0x1
+_IFF_NO_PI = 0x1000
+_IFA_F_NODAD = 0x02
+
+_TUN = "/dev/net/tun"
+_INTERFACE = "fq0"
+_QUEUE_LENGTH = 20_000  # packets that an interface holds while fqemu is busy
 _LEAST_IPV6_MTU = 1280
-_NO_DAD = 0x02
 # The precedences of RFC 3484, but for IPv4 first: many servers listen on that alone.
 _IPV4_FIRST = "precedence ::1/128 50\nprecedence ::/0 40\nprecedence ::ffff:0:0/96 100\n"
-_USER_NAMESPACE_SWITCHES = {
+# Each with the value that forbids user namespaces, and one that allows them.
+_USER_NAMESPACE_SYSCTLS = {
     "kernel/unprivileged_userns_clone": ("0", 1),
     "kernel/apparmor_restrict_unprivileged_userns": ("1", 0),
     "user/max_user_namespaces": ("0", 1000),
@@ -37,72 +53,75 @@ def _call(name: str, *arguments: object) -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
-def leave_the_system() -> None:
-    """New mounts and processes; in a user namespace, where we lack the right to them."""
-    user, group = os.geteuid(), os.getegid()
+def unshare() -> None:
+    """Enter new mount, PID and network namespaces; within a user namespace, if we lack rights."""
+    user = os.geteuid()
+    group = os.getegid()
+    flags = _CLONE_NEWNS | _CLONE_NEWPID | _CLONE_NEWNET
     try:
         try:
-            _call("unshare", _NEW_MOUNTS | _NEW_PIDS | _NEW_NETWORK)
+            _call("unshare", flags)
         except PermissionError:
-            _call("unshare", _NEW_USERS | _NEW_MOUNTS | _NEW_PIDS | _NEW_NETWORK)
+            _call("unshare", _CLONE_NEWUSER | flags)
             Path("/proc/self/setgroups").write_text("deny")
             Path("/proc/self/uid_map").write_text(f"{user} {user} 1")
             Path("/proc/self/gid_map").write_text(f"{group} {group} 1")
-        _call("mount", None, b"/", None, _RECURSIVE | _SLAVE, None)
+        _call("mount", None, b"/", None, _MS_REC | _MS_SLAVE, None)
     except OSError as error:
-        raise Refusal(f"the system refuses a namespace ({error.strerror}){_switch()}") from None
+        raise Refusal(f"the system refuses a namespace ({error.strerror}){_advice()}") from None
 
 
-def _switch() -> str:
-    for name, (closed, opened) in _USER_NAMESPACE_SWITCHES.items():
+def _advice() -> str:
+    for name, (forbids, allows) in _USER_NAMESPACE_SYSCTLS.items():
         with suppress(OSError):
-            if Path("/proc/sys", name).read_text().strip() == closed:
-                return f"; `sudo sysctl {name.replace('/', '.')}={opened}` allows it"
+            if Path("/proc/sys", name).read_text().strip() == forbids:
+                return f"; `sudo sysctl {name.replace('/', '.')}={allows}` allows it"
     return "; a container needs --cap-add SYS_ADMIN --cap-add NET_ADMIN"
 
 
-def keep_reading() -> None:
+def keep_read_access() -> None:
     """After root has become another user: fqemu may be installed where only root can read."""
-    header, sets = (ctypes.c_uint32 * 2)(_CAPABILITIES_3, 0), (ctypes.c_uint32 * 6)()
+    header = (ctypes.c_uint32 * 2)(_LINUX_CAPABILITY_VERSION_3, 0)
+    sets = (ctypes.c_uint32 * 6)()  # effective, permitted and inheritable; then their upper halves
     _call("capget", header, sets)
-    sets[0] |= sets[1] & _READ_AND_SEARCH
+    sets[0] |= sets[1] & (1 << _CAP_DAC_READ_SEARCH)
     _call("capset", header, sets)
 
 
 def die_with_parent() -> None:
-    _call("prctl", _SET_DEATH_SIGNAL, int(signal.SIGKILL), 0, 0, 0)
+    _call("prctl", _PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
 
 
-def show_names(hosts: Sequence[Mapping[str, str]]) -> None:
+def mount_private_files(hosts: Sequence[Mapping[str, str]]) -> None:
     """Our own /proc and /etc/hosts, mounted over the system's."""
     with suppress(OSError):  # which a container may forbid
-        _call("mount", b"proc", b"/proc", b"proc", _PROC_FLAGS, None)
+        _call("mount", b"proc", b"/proc", b"proc", _MS_NOSUID | _MS_NODEV | _MS_NOEXEC, None)
     lines = [f"{host[key]} {host['name']}\n" for host in hosts for key in ("ipv4", "ipv6")]
     try:
-        _cover("/etc/hosts", "".join(["127.0.0.1 localhost\n::1 localhost\n", *lines]))
+        _mount_over("/etc/hosts", "".join(["127.0.0.1 localhost\n::1 localhost\n", *lines]))
     except OSError as error:
         raise Refusal(
             f"the hosts' names cannot be put over /etc/hosts ({error.strerror})"
         ) from None
     with suppress(OSError):
-        _cover("/etc/gai.conf", _IPV4_FIRST)
+        _mount_over("/etc/gai.conf", _IPV4_FIRST)
     with suppress(OSError):  # nscd would answer from the system's names
         _call("mount", b"none", b"/var/run/nscd", b"tmpfs", 0, None)
 
 
-def _cover(path: str, text: str) -> None:
+def _mount_over(path: str, text: str) -> None:
     with tempfile.NamedTemporaryFile("w", prefix="fqemu-") as file:
         file.write(text)
         file.flush()
         os.fchmod(file.fileno(), 0o644)
-        _call("mount", os.fsencode(file.name), path.encode(), None, _BIND, None)
+        _call("mount", os.fsencode(file.name), path.encode(), None, _MS_BIND, None)
 
 
 def make_host(host: Mapping[str, str], mtu: int, group: int) -> tuple[int, int]:
     """A network namespace, and the far end of its one interface."""
     from pyroute2 import IPRoute, NetlinkError  # only now: a user namespace needs a lone thread
 
-    _call("unshare", _NEW_NETWORK)
+    _call("unshare", _CLONE_NEWNET)
     interface = _open_tun()
     settings = {
         "ipv4/ping_group_range": f"{group} {group}",
@@ -115,12 +134,15 @@ def make_host(host: Mapping[str, str], mtu: int, group: int) -> tuple[int, int]:
             Path("/proc/sys/net", name).write_text(value)
     try:
         with IPRoute() as netlink:
-            (loopback,), (index,) = (netlink.link_lookup(ifname=n) for n in ("lo", _INTERFACE))
+            (loopback,) = netlink.link_lookup(ifname="lo")
+            (index,) = netlink.link_lookup(ifname=_INTERFACE)
             netlink.link("set", index=loopback, state="up")
-            netlink.link("set", index=index, mtu=mtu, txqlen=_WAITING, state="up")
+            netlink.link("set", index=index, mtu=mtu, txqlen=_QUEUE_LENGTH, state="up")
             netlink.addr("add", index=index, address=host["ipv4"], prefixlen=24)
             if mtu >= _LEAST_IPV6_MTU and Path("/proc/sys/net/ipv6").exists():
-                netlink.addr("add", index=index, address=host["ipv6"], prefixlen=64, flags=_NO_DAD)
+                netlink.addr(
+                    "add", index=index, address=host["ipv6"], prefixlen=64, flags=_IFA_F_NODAD
+                )
     except NetlinkError as error:
         raise Refusal(f"an interface with an mtu of {mtu} cannot be set up ({error})") from None
     return os.open("/proc/self/ns/net", os.O_RDONLY), interface
@@ -129,17 +151,19 @@ def make_host(host: Mapping[str, str], mtu: int, group: int) -> tuple[int, int]:
 def _open_tun() -> int:
     try:
         interface = os.open(_TUN, os.O_RDWR | os.O_NONBLOCK)
-        fcntl.ioctl(interface, _TUNSETIFF, struct.pack("16sH22x", _INTERFACE.encode(), _BARE_TUN))
+        request = struct.pack("16sH22x", _INTERFACE.encode(), _IFF_TUN | _IFF_NO_PI)
+        fcntl.ioctl(interface, _TUNSETIFF, request)
     except OSError as error:
-        mend = f"`sudo modprobe tun` makes it, and a container needs --device {_TUN}"
         if error.errno == errno.EACCES:
-            mend = f"`sudo chmod 666 {_TUN}` allows it, as most systems do"
-        raise Refusal(f"{_TUN} cannot be used ({error.strerror}); {mend}") from None
+            advice = f"`sudo chmod 666 {_TUN}` allows it, as most systems do"
+        else:
+            advice = f"`sudo modprobe tun` makes it, and a container needs --device {_TUN}"
+        raise Refusal(f"{_TUN} cannot be used ({error.strerror}); {advice}") from None
     return interface
 
 
 def enter(network: int) -> None:
-    _call("setns", network, _NEW_NETWORK)
+    _call("setns", network, _CLONE_NEWNET)
 
 
 def drops(network: int) -> int:
@@ -148,5 +172,8 @@ def drops(network: int) -> int:
     for line in Path("/proc/self/net/dev").read_text().splitlines():
         name, _, counts = line.partition(":")
         if name.strip() == _INTERFACE:
-            return int(counts.split()[3]) + int(counts.split()[11])
+            columns = counts.split()
+            receive_drops = int(columns[3])
+            transmit_drops = int(columns[11])
+            return receive_drops + transmit_drops
     return 0

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fqemu.hosting.namespaces import keep_reading
+from fqemu.hosting.namespaces import keep_read_access
 
 
 def caller() -> dict[str, Any] | None:
     """The user behind sudo, if there is one."""
-    uid, gid = (os.environ.get(name, "") for name in ("SUDO_UID", "SUDO_GID"))
+    uid = os.environ.get("SUDO_UID", "")
+    gid = os.environ.get("SUDO_GID", "")
     if os.getuid() or not (uid.isdecimal() and gid.isdecimal() and int(uid)):
         return None
     user: dict[str, Any] = {
@@ -37,12 +38,13 @@ def as_caller() -> Iterator[None]:
     if not user:
         yield
         return
-    group, groups = os.getegid(), os.getgroups()
+    group = os.getegid()
+    groups = os.getgroups()
     os.setgroups(user["groups"])
     os.setegid(user["gid"])
     os.seteuid(user["uid"])
     try:
-        keep_reading()
+        keep_read_access()
         yield
     finally:
         os.seteuid(0)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fqemu.hosting.hosts import Host, Pairs
 from fqemu.hosting.machines import Command
 from fqemu.model.events import OUTSIDE
+from fqemu.model.network import Network
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
 
@@ -12,7 +13,8 @@ from fqemu.running.plan import Plan
 def before_start(
     plan: Plan, hosts: Sequence[Host], pairs: Pairs, commands: Sequence[Command]
 ) -> Iterator[CodedWarning]:
-    if one_way := [(a, b) for a, b in pairs if (b, a) not in pairs]:
+    one_way = [(source, target) for source, target in pairs if (target, source) not in pairs]
+    if one_way:
         near, far = (hosts[end].node for end in one_way[0])
         yield CodedWarning(
             Code.NO_ROUTE,
@@ -30,16 +32,14 @@ def before_start(
             "a handshake and a transfer's last packets will wait for ever; use --V 0 --start 0, "
             "or --control shortest-path.",
         )
-    has_rivals = len({node for node, _ in commands}) > 2 or len(plan.setup.links.paths) > len(pairs)
-    spans, speeds = plan.network.tables.decisions.tolist(), plan.network.speeds
-    is_shared = any(spans[n][1] - spans[n][0] - 1 > len(modes) for n, modes in speeds.items())
-    if plan.setup.rule.keeps_fakes and has_rivals and is_shared:
+    has_cross_traffic = len(plan.setup.links.paths) > len(pairs)
+    has_rivals = len({command.node for command in commands}) > 2 or has_cross_traffic
+    if plan.setup.rule.keeps_fakes and has_rivals and _has_shared_link(plan.network):
         yield CodedWarning(
             Code.LIVE_STALLS,
             "A link serves the destination with the longest queue, so with fake packets a bulk "
-            "transfer can starve "
-            "a ping or a second transfer for seconds; compare with --control shortest-path or "
-            "--discipline tail-drop.",
+            "transfer can starve a ping or a second transfer for seconds; compare with --control "
+            "shortest-path or --discipline tail-drop.",
         )
     hops = len({(source, target) for source, target in sends[["source", "target"]].tolist()})
     if hops > len(set(sends["source"].tolist())):
@@ -54,10 +54,21 @@ def before_start(
         )
 
 
+def _has_shared_link(network: Network) -> bool:
+    """Whether any link serves several queues. It has an action for each queue and mode."""
+    spans = network.tables.decisions.tolist()
+    for decision, modes in network.speeds.items():
+        first_action, end_action = spans[decision]
+        sending_actions = end_action - first_action - 1  # the first one idles
+        if sending_actions > len(modes):
+            return True
+    return False
+
+
 def failures(commands: Sequence[Command], statuses: Mapping[int, int]) -> Iterator[CodedWarning]:
     for index, status in sorted(statuses.items()):
         node, text = commands[index]
         if status and text is not None:
-            cause = ", which means that it was not found" * (status == 127)
+            cause = ", which means that it was not found" if status == 127 else ""
             sentence = f"The command on '{node}' ended with status {status}{cause}: {text[:200]}"
             yield CodedWarning(Code.COMMAND_FAILED, sentence)
