@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fqemu.metrics.delays import Histogram, in_ms
-from fqemu.metrics.intervals import PARTS, batch_means, delay_interval
-from fqemu.metrics.ledger import Ledger, Reading, even_marks
-from fqemu.metrics.summary import (
+from fqemu.metrics.figures import (
     BudgetFigures,
     FlowFigures,
     Intervals,
     LinkFigures,
     QueueFigures,
-    Summary,
     Totals,
 )
+from fqemu.metrics.intervals import PARTS, batch_means, delay_interval
+from fqemu.metrics.ledger import Ledger, Reading, even_marks
+from fqemu.metrics.summary import Summary
 from fqemu.metrics.warnings import warnings_for
 from fqemu.metrics.window import Window
 from fqemu.model.events import Batch

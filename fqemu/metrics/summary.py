@@ -1,125 +1,19 @@
-"""A run's figures."""
+"""A run's figures as a result, which prints and converts."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fqemu.metrics.delays import Delay
+from fqemu.metrics.figures import BudgetFigures, Intervals, RunFigures, Totals
 from fqemu.metrics.summary_view import summary_view
-from fqemu.model.warnings import CodedWarning, codes_field, fields_of, warnings_of
+from fqemu.model.warnings import CodedWarning, fields_of, warnings_of
 from fqemu.support.display import Result, View
 
-
-@dataclass(frozen=True)
-class Totals:
-    """Packets over the whole run: admitted = delivered + dropped + in_flight."""
-
-    offered: int
-    admitted: int
-    delivered: int
-    dropped: int
-    in_flight: int
-
-    def __str__(self) -> str:
-        counts = (f"{count:,} {name.replace('_', ' ')}" for name, count in vars(self).items())
-        return ", ".join(counts)
+__all__ = ["BudgetFigures", "Intervals", "Summary", "Totals", "with_warnings_first"]
 
 
 @dataclass(frozen=True)
-class Intervals:
-    """Half-widths of 95% confidence intervals; `delay` is for the mean."""
-
-    cost: float | None = None
-    admitted_rate: float | None = None
-    throughput: float | None = None
-    drop_rate: float | None = None
-    reliability: float | None = None
-    delay: float | None = None
-    delay_ms: float | None = None
-    throughput_bps: float | None = None
-    utility: float | None = None
-
-
-@dataclass(frozen=True)
-class QueueFigures:
-    name: str
-    backlog: float
-    real_backlog: float
-    drop_rate: float
-    delay: float | None  # of this hop
-
-
-@dataclass(frozen=True)
-class LinkFigures:
-    name: str
-    utilisation: float | None  # real traffic, over its mean capacity
-    lost: int  # packets, over the whole run
-
-
-@dataclass(frozen=True)
-class BudgetFigures:
-    name: str
-    use: float  # the mean cost of its links
-    limit: float
-
-
-@dataclass(frozen=True)
-class Traffic:
-    """What is measured both for a flow and for all flows together."""
-
-    admitted_rate: float
-    throughput: float
-    drop_rate: float
-    reliability: float | None
-    reordering: float | None  # the share of deliveries that a later packet had overtaken
-    delay: Delay
-    totals: Totals
-    delay_ms: Delay
-    hops: float | None
-    throughput_bps: float | None  # in bytes only
-
-
-@dataclass(frozen=True)
-class FlowFigures(Traffic):
-    name: str
-
-
-@dataclass(frozen=True)
-class Summary(Traffic, Result):
+class Summary(RunFigures, Result):
     """Rates are per slot and delays in slots, from `warmup` on."""
-
-    run: int | None
-    name: str
-    slots: int
-    warmup: int
-    seed: int
-    slot_ms: float
-    V: float
-    buffer: int
-    buffer_unit: str
-    discipline: str
-    control: str
-    model: str
-    unit: str  # of backlogs
-    scheduling: str | None
-    policy: str | None
-    cost: float | None
-    cost_with_drops: float | None
-    optimum: float | None
-    gap: float | None  # cost - optimum
-    utility: float | None  # of the flows' throughputs
-    best_utility: float | None  # at the optimum
-    budgets: list[BudgetFigures]
-    drop_rate_limit: float | None  # a 95% upper limit, where no drop was seen
-    oldest_in_flight: int | None  # its age at the end
-    queues: list[QueueFigures]
-    flows: list[FlowFigures]
-    links: list[LinkFigures]
-    ci95: Intervals
-    fingerprint: str | None
-    capture: str | None
-    inputs: list[str]  # how each file was read
-    warnings: list[str]
-    warning_codes: list[str] = codes_field()
 
     def to_dict(self) -> dict[str, Any]:
         figures = super().to_dict()

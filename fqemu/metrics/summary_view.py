@@ -1,20 +1,17 @@
 """How a run's figures are shown: in packets and slots, or in Mbit/s and ms."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from fqemu.metrics.figures import RunFigures
 from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.disciplines import rule_of
 from fqemu.model.units import size_text, time_text
 from fqemu.support.display import Section, View, abridged, cell, scaled, with_margin
 
-if TYPE_CHECKING:
-    from fqemu.metrics.summary import Summary
-
 Rows = dict[str, object]
 
 
-def summary_view(run: "Summary") -> View:
+def summary_view(run: RunFigures) -> View:
     rows = _costs(run) | (_in_bytes(run) if run.unit == "bytes" else _in_packets(run))
     rows |= {"scheduling": run.scheduling, "policy": run.policy, "capture": run.capture}
     headlines = Section(
@@ -23,11 +20,11 @@ def summary_view(run: "Summary") -> View:
     return View(_title(run), [headlines, *_queues(run), *_flows(run), *_links(run)], run.warnings)
 
 
-def length_text(run: "Summary", slots: int) -> str:
+def length_text(run: RunFigures, slots: int) -> str:
     return time_text(slots * run.slot_ms * 1e6) if run.unit == "bytes" else f"{slots:,} slots"
 
 
-def loss_text(run: "Summary") -> str:
+def loss_text(run: RunFigures) -> str:
     if run.drop_rate_limit:
         most = 100 * run.drop_rate_limit / run.throughput
         return f"none seen (under {most:.2g}%)" if most < 99 else "none seen"
@@ -36,7 +33,7 @@ def loss_text(run: "Summary") -> str:
     return with_margin(100 * (1 - run.reliability), scaled(run.ci95.reliability, 100)) + "%"
 
 
-def _title(run: "Summary") -> str:
+def _title(run: RunFigures) -> str:
     in_bytes = run.unit == "bytes"
     buffer = size_text(run.buffer, run.buffer_unit) if in_bytes else f"{run.buffer:,}"
     settings = {
@@ -55,7 +52,7 @@ def _title(run: "Summary") -> str:
     )
 
 
-def _costs(run: "Summary") -> Rows:
+def _costs(run: RunFigures) -> Rows:
     cost = with_margin(run.cost, run.ci95.cost)
     if run.optimum is not None:
         cost += f" (optimum {cell(run.optimum)}, gap {run.gap:+.2g})"
@@ -74,7 +71,7 @@ def _tail(delay: object) -> str:
     return ", ".join(f"{key} {cell(value)}" for key, value in list(vars(delay).items())[1:])
 
 
-def _in_packets(run: "Summary") -> Rows:
+def _in_packets(run: RunFigures) -> Rows:
     ci95, delay = run.ci95, run.delay
     drops = f"{with_margin(run.drop_rate, ci95.drop_rate)} a slot"
     if run.drop_rate_limit:
@@ -92,7 +89,7 @@ def _in_packets(run: "Summary") -> Rows:
     }
 
 
-def _in_bytes(run: "Summary") -> Rows:
+def _in_bytes(run: RunFigures) -> Rows:
     megabits = with_margin(scaled(run.throughput_bps, 1e-6), scaled(run.ci95.throughput_bps, 1e-6))
     waits = f"{with_margin(run.delay_ms.mean, run.ci95.delay_ms)} ms ({_tail(run.delay_ms)})"
     return {
@@ -106,7 +103,7 @@ def _in_bytes(run: "Summary") -> Rows:
     }
 
 
-def _queues(run: "Summary") -> list[Section]:
+def _queues(run: RunFigures) -> list[Section]:
     rows: list[Sequence[object]] = [tuple(vars(queue).values()) for queue in run.queues]
     columns = ("queue", "backlog", "real", "drops a slot", "delay")
     if run.unit == "bytes":
@@ -120,7 +117,7 @@ def _queues(run: "Summary") -> list[Section]:
     return [table] if rows else []
 
 
-def _flows(run: "Summary") -> list[Section]:
+def _flows(run: RunFigures) -> list[Section]:
     rows = [
         (f.name, f.throughput, f.drop_rate, f.reliability, f.delay.mean, f.reordering)
         for f in run.flows
@@ -144,7 +141,7 @@ def _flows(run: "Summary") -> list[Section]:
     return [table] if len(rows) > 1 else []
 
 
-def _links(run: "Summary") -> list[Section]:
+def _links(run: RunFigures) -> list[Section]:
     rows = [
         (link.name, 100 * link.utilisation, link.lost) for link in run.links if link.utilisation
     ]
