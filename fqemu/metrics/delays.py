@@ -54,24 +54,27 @@ class Histograms:
         self.short[:] = 0
         self._long = _merged([], [])
         self._unsorted: list[Ints] = []
-        self._waiting = 0
+        self._unsorted_count = 0
 
     def add_long(self, keys: Ints) -> None:
+        """Each key is `flow << FLOW_SHIFT | delay`."""
         if len(keys):
             self._unsorted.append(keys.copy())
-            self._waiting += len(keys)
-        if self._waiting > max(len(self._long.values), 2**16):
+            self._unsorted_count += len(keys)
+        if self._unsorted_count > max(len(self._long.values), 2**16):
             self._sort()
 
     def by_flow(self) -> list[Histogram]:
         self._sort()
-        keys, counts = self._long
-        ends = np.searchsorted(keys, np.arange(len(self.short) + 1) << FLOW_SHIFT)
+        keys, long_counts = self._long
+        starts = np.searchsorted(keys, np.arange(len(self.short) + 1) << FLOW_SHIFT)
         histograms = []
-        for flow, row in enumerate(self.short):
-            seen, long = np.flatnonzero(row), slice(ends[flow], ends[flow + 1])
-            values = np.concatenate([seen, keys[long] - (flow << FLOW_SHIFT)])
-            histograms.append(Histogram(values, np.concatenate([row[seen], counts[long]])))
+        for flow, short_counts in enumerate(self.short):
+            short = np.flatnonzero(short_counts)
+            long = slice(starts[flow], starts[flow + 1])
+            values = np.concatenate([short, keys[long] - (flow << FLOW_SHIFT)])
+            counts = np.concatenate([short_counts[short], long_counts[long]])
+            histograms.append(Histogram(values, counts))
         return histograms
 
     def overall(self) -> Histogram:
@@ -79,14 +82,15 @@ class Histograms:
 
     def _sort(self) -> None:
         self._long = _merged([self._long], self._unsorted)
-        self._unsorted, self._waiting = [], 0
+        self._unsorted = []
+        self._unsorted_count = 0
 
 
 def _merged(histograms: list[Histogram], singles: list[Ints]) -> Histogram:
     parts = [*histograms, *(Histogram(values, np.ones_like(values)) for values in singles)]
-    none = np.zeros(0, np.int64)
-    values, where = np.unique(
-        np.concatenate([none, *(part.values for part in parts)]), return_inverse=True
-    )
-    counts = np.bincount(where, np.concatenate([none, *(part.counts for part in parts)]))
+    empty = np.zeros(0, np.int64)
+    all_values = np.concatenate([empty, *(part.values for part in parts)])
+    all_counts = np.concatenate([empty, *(part.counts for part in parts)])
+    values, places = np.unique(all_values, return_inverse=True)
+    counts = np.bincount(places, all_counts)
     return Histogram(values, counts.astype(np.int64))

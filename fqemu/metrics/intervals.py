@@ -9,7 +9,7 @@ from fqemu.support.arrays import Floats
 
 PARTS = 60
 _BATCHES = (10, 5, 3)  # twice each divides PARTS
-_LOOSE = 0.2  # a correlation between neighbours under which longer batches change little
+_WEAK_CORRELATION = 0.2  # between neighbouring batches; under it, longer ones change little
 
 
 def half_width(values: Floats) -> float | None:
@@ -23,7 +23,7 @@ def half_width(values: Floats) -> float | None:
 
 
 def residuals(amounts: Floats, weights: Floats) -> Floats:
-    """Each part's pull on the ratio sum(amounts) / sum(weights), in units of that ratio."""
+    """How far each part deviates from the ratio sum(amounts) / sum(weights), in its units."""
     return np.asarray((amounts - weights * (amounts.sum() / weights.sum())) / weights.mean())
 
 
@@ -34,13 +34,13 @@ def batch_means(amounts: Floats, weights: Floats) -> float | None:
     """
     if len(amounts) < PARTS or not weights.any():
         return None
-    pulls = residuals(amounts, weights)
-    if np.abs(pulls).max() <= 1e-12 * abs(amounts.sum() / weights.sum()):
+    deviations = residuals(amounts, weights)
+    if np.abs(deviations).max() <= 1e-12 * abs(amounts.sum() / weights.sum()):
         return 0.0
     for batches in _BATCHES:
-        if correlation(pulls, 2 * batches) < _LOOSE:
+        if correlation(deviations, 2 * batches) < _WEAK_CORRELATION:
             break
-    return half_width(_means(pulls, batches))
+    return half_width(_means(deviations, batches))
 
 
 def delay_interval(delays: Floats, delivered: Floats) -> float | None:
@@ -50,7 +50,10 @@ def delay_interval(delays: Floats, delivered: Floats) -> float | None:
     mean squared. So the margin is taken, to first order, at the upper end of the interval.
     """
     margin = batch_means(delays, delivered)
-    return margin and margin * (1 + 2 * min(margin * float(delivered.sum() / delays.sum()), 1))
+    if not margin:
+        return margin
+    relative_margin = margin * float(delivered.sum() / delays.sum())
+    return margin * (1 + 2 * min(relative_margin, 1))
 
 
 def count_ceiling(count: float, variance: float, burst: float) -> float:
@@ -58,16 +61,18 @@ def count_ceiling(count: float, variance: float, burst: float) -> float:
 
     This is Fay and Feuer's gamma interval: it allows for one more burst than was seen.
     """
-    mean, variance = count + burst, variance + burst**2
-    return float(gammaincinv(mean**2 / variance, 0.975) * variance / mean)
+    upper_mean = count + burst
+    upper_variance = variance + burst**2
+    shape = upper_mean**2 / upper_variance
+    return float(gammaincinv(shape, 0.975) * upper_variance / upper_mean)
 
 
-def correlation(pulls: Floats, batches: int) -> float:
+def correlation(deviations: Floats, batches: int) -> float:
     """Between neighbouring batches; von Neumann's ratio, which also sees a trend."""
-    means = _means(pulls, batches)
+    means = _means(deviations, batches)
     variation = ((means - means.mean()) ** 2).sum()
     return float(1 - (np.diff(means) ** 2).sum() / (2 * variation)) if variation else 0.0
 
 
-def _means(pulls: Floats, batches: int) -> Floats:
-    return np.asarray(pulls.reshape(batches, -1).mean(axis=1))
+def _means(deviations: Floats, batches: int) -> Floats:
+    return np.asarray(deviations.reshape(batches, -1).mean(axis=1))

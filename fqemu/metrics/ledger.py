@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.metrics.delays import Histograms
-from fqemu.metrics.tally import FLOW, LINK, PASSAGE, QUEUE, Births, Counts, tally
+from fqemu.metrics.tally import COUNTED_MOVE, FLOW, LINK, QUEUE, Births, Counts, tally
 from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.layout import Layout
 from fqemu.model.setup import Setup
@@ -35,28 +35,29 @@ class Reading(NamedTuple):
 class Ledger:
     def __init__(self, setup: Setup) -> None:
         layout = setup.layout
-        queues, flows = np.zeros(layout.wire + 1, QUEUE), np.zeros(len(layout.flows), FLOW)
+        queues = np.zeros(layout.wire + 1, QUEUE)
         queues["fake"][:-1] = setup.buffers.start
-        links = np.zeros(len(layout.links) + 1, LINK)
-        self.delays = Histograms(len(flows))
-        cost, hashes = np.zeros(1), np.ones(2, np.uint64)
+        self.delays = Histograms(len(layout.flows))
         self._counts = Counts(
-            _passages(layout),
-            setup.rule.keeps_fakes,
-            queues,
-            flows,
-            links,
-            np.zeros(len(layout.spends) + 1, np.int64),
-            self.delays.short,
-            cost,
-            hashes,
+            moves=_counted_moves(layout),
+            keeps_fakes=setup.rule.keeps_fakes,
+            queues=queues,
+            flows=np.zeros(len(layout.flows), FLOW),
+            links=np.zeros(len(layout.links) + 1, LINK),
+            spends=np.zeros(len(layout.spends) + 1, np.int64),
+            short_delays=self.delays.short,
+            cost=np.zeros(1),
+            hashes=np.ones(2, np.uint64),
         )
-        self._births, self._born = np.zeros((2, 0), np.int64)
+        # The slots in which the packets in flight were admitted, and how many are left of each.
+        self._birth_slots = np.zeros(0, np.int64)
+        self._birth_counts = np.zeros(0, np.int64)
         self.slot = 0
 
     def add(self, batch: Batch, marks: Sequence[int]) -> Iterator[Reading]:
         """Count a batch, stopping for a reading at each mark that it reaches."""
-        for mark in marks[bisect_right(marks, batch.first) : bisect_right(marks, batch.end)]:
+        reached = marks[bisect_right(marks, batch.first) : bisect_right(marks, batch.end)]
+        for mark in reached:
             head, batch = batch.split(mark)
             self._count(head)
             yield self.read()
@@ -67,17 +68,17 @@ class Ledger:
     def read(self) -> Reading:
         counts = self._counts
         return Reading(
-            self.slot,
-            float(counts.cost[0]),
-            counts.queues[1:-1].copy(),
-            counts.flows.copy(),
-            counts.links[1:].copy(),
-            counts.spends[1:].copy(),
+            slot=self.slot,
+            cost=float(counts.cost[0]),
+            queues=counts.queues[1:-1].copy(),
+            flows=counts.flows.copy(),
+            links=counts.links[1:].copy(),
+            spends=counts.spends[1:].copy(),
         )
 
     @property
     def oldest_in_flight(self) -> int | None:
-        return self.slot - int(self._births[0]) if len(self._births) else None
+        return self.slot - int(self._birth_slots[0]) if len(self._birth_slots) else None
 
     @property
     def fingerprint(self) -> str:
@@ -85,27 +86,35 @@ class Ledger:
 
     def _count(self, batch: Batch) -> None:
         recent = np.zeros(len(batch.costs), np.int32)
-        births = Births(batch.first, recent, self._births, self._born)
+        births = Births(batch.first, recent, self._birth_slots, self._birth_counts)
         long_delays = np.empty(len(batch.events), np.int64)
-        long = tally(self._counts, births, batch.events, batch.costs, long_delays)
-        self.delays.add_long(long_delays[:long])
-        kept, new = self._born > 0, np.flatnonzero(recent > 0)
-        self._births = np.concatenate([self._births[kept], batch.first + new])
-        self._born = np.concatenate([self._born[kept], recent[new]])
+        long_count = tally(self._counts, births, batch.events, batch.costs, long_delays)
+        self.delays.add_long(long_delays[:long_count])
+        kept = self._birth_counts > 0
+        new = np.flatnonzero(recent > 0)
+        self._birth_slots = np.concatenate([self._birth_slots[kept], batch.first + new])
+        self._birth_counts = np.concatenate([self._birth_counts[kept], recent[new]])
         self.slot = batch.end
 
 
-def _passages(layout: Layout) -> Records:
+def _counted_moves(layout: Layout) -> Records:
     moves = layout.moves
-    passages = np.zeros(len(moves), PASSAGE)
-    passages["source"], passages["target"] = moves["source"], moves["target"]
-    numbers = np.zeros(max([int(moves["decision"].max()), *layout.links]) + 1, np.int64)
-    numbers[list(layout.links)] = np.arange(1, len(layout.links) + 1)
-    passages["link"] = numbers[moves["decision"]] * (moves["source"] != layout.wire)
-    ends = np.roll(moves["target"], -layout.landings)
-    passages["goes_on"] = np.where(moves["target"] == layout.wire, ends, moves["target"]) != OUTSIDE
-    passages["spend"][layout.is_spend()] = np.arange(1, len(layout.spends) + 1)
-    return passages
+    counted = np.zeros(len(moves), COUNTED_MOVE)
+    counted["source"] = moves["source"]
+    counted["target"] = moves["target"]
+
+    last_decision = max([int(moves["decision"].max()), *layout.links])
+    link_numbers = np.zeros(last_decision + 1, np.int64)
+    link_numbers[list(layout.links)] = np.arange(1, len(layout.links) + 1)
+    is_landing = moves["source"] == layout.wire
+    counted["link"] = np.where(is_landing, 0, link_numbers[moves["decision"]])
+
+    landing_targets = np.roll(moves["target"], -layout.landings)
+    final_targets = np.where(moves["target"] == layout.wire, landing_targets, moves["target"])
+    counted["stays_inside"] = final_targets != OUTSIDE
+
+    counted["spend"][layout.is_spend()] = np.arange(1, len(layout.spends) + 1)
+    return counted
 
 
 def even_marks(start: int, end: int, parts: int) -> list[int]:

@@ -23,13 +23,15 @@ from fqemu.model.events import Batch
 from fqemu.model.objectives import total_utility
 from fqemu.model.setup import Setup
 from fqemu.model.warnings import fields_of
-from fqemu.support.arrays import Floats, Ints, Records
+from fqemu.support.arrays import Floats, Records
 from fqemu.support.display import scaled
 
-_NONE_IN = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
+_RULE_OF_THREE = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
 
 
 class _Sums(NamedTuple):
+    """A reading, summed over all queues and flows."""
+
     slots: float
     cost: float
     backlog: float
@@ -42,13 +44,14 @@ class _Sums(NamedTuple):
 
 class Meter:
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.ledger = setup, Ledger(setup)
+        self.setup = setup
+        self.ledger = Ledger(setup)
         self._marks = even_marks(setup.warmup, setup.slots, PARTS)
         self._sums: list[_Sums] = []
         self._opening = self._middle = self.ledger.read()
         self._highest = np.zeros(len(self._opening.queues), np.int64)
         if setup.warmup == 0:
-            self._note(self._opening)
+            self._sums.append(_sums_of(self._opening))
 
     def add(self, batch: Batch) -> None:
         for reading in self.ledger.add(batch, self._marks):
@@ -59,24 +62,22 @@ class Meter:
                 np.maximum(self._highest, reading.queues["highest"], out=self._highest)
             if reading.slot == self._marks[len(self._marks) // 2]:
                 self._middle = reading
-            self._note(reading)
-
-    def _note(self, reading: Reading) -> None:
-        counts = (float(reading.flows[name].sum()) for name in _Sums._fields[3:])
-        backlog = float(reading.backlog.sum(dtype=float))
-        self._sums.append(_Sums(reading.slot, reading.cost, backlog, *counts))
+            self._sums.append(_sums_of(reading))
 
     def window(self) -> Window:
         parts = dict(zip(_Sums._fields, np.diff(self._sums, axis=0).T, strict=True))
         return Window(parts, self._opening, self._middle, self.ledger.read(), self._highest)
 
     def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
-        setup, window = self.setup, self.window()
-        closing, slots = window.closing, window.slots
+        setup = self.setup
+        window = self.window()
+        closing = window.closing
         traffic = self._traffic(closing.flows, slice(None), self.ledger.delays.overall())
-        cost, drop_rate = (closing.cost - self._opening.cost) / slots, traffic["drop_rate"]
-        none_seen = traffic["throughput"] and not drop_rate
-        penalty, optimum = setup.objectives.drop_penalty, setup.optimum.cost
+        drop_rate = traffic["drop_rate"]
+        no_drop_seen = traffic["throughput"] and not drop_rate
+        cost = (closing.cost - self._opening.cost) / window.slots
+        penalty = setup.objectives.drop_penalty
+        optimum = setup.optimum.cost
         return Summary(
             **traffic,
             run=run,
@@ -98,7 +99,7 @@ class Meter:
             cost_with_drops=None if penalty is None else cost + penalty * drop_rate,
             optimum=optimum,
             gap=None if optimum is None else cost - optimum,
-            utility=self._utility(self._opening.flows["amount"], closing.flows["amount"], slots),
+            utility=self._utility(window),
             best_utility=setup.optimum.utility,
             budgets=[
                 BudgetFigures(name, use, limit)
@@ -106,9 +107,9 @@ class Meter:
                     setup.objectives.budgets, window.budget_use(setup), strict=True
                 )
             ],
-            drop_rate_limit=_NONE_IN * window.burst / slots if none_seen else None,
+            drop_rate_limit=_RULE_OF_THREE * window.burst / window.slots if no_drop_seen else None,
             oldest_in_flight=self.ledger.oldest_in_flight,
-            queues=self._queues(closing),
+            queues=self._queues(window),
             flows=[
                 FlowFigures(
                     name=setup.layout.flows[flow],
@@ -128,47 +129,58 @@ class Meter:
         names = ("declined", "admitted", "delivered", "dropped", "reordered", "amount", "hops")
         total = {name: int(flows[name][which].sum()) for name in names}
         since = {name: total[name] - int(self._opening.flows[name][which].sum()) for name in names}
-        window = self.setup.slots - self.setup.warmup
-        counts = total["admitted"], total["delivered"], total["dropped"]
+        slots = self.setup.slots - self.setup.warmup
+        delay = delays.described()
         return {
-            "admitted_rate": since["admitted"] / window,
-            "throughput": since["delivered"] / window,
-            "drop_rate": since["dropped"] / window,
+            "admitted_rate": since["admitted"] / slots,
+            "throughput": since["delivered"] / slots,
+            "drop_rate": since["dropped"] / slots,
             "reliability": ratio(since["delivered"], since["delivered"] + since["dropped"]),
             "reordering": ratio(since["reordered"], since["delivered"]),
-            "delay": (delay := delays.described()),
+            "delay": delay,
             "delay_ms": in_ms(delay, self.setup.slot_ns),
             "hops": ratio(since["hops"], since["delivered"]),
-            "throughput_bps": _bits_a_second(since["amount"] / window, self.setup),
-            "totals": Totals(counts[0] + total["declined"], *counts, counts[0] - sum(counts[1:])),
+            "throughput_bps": _bits_a_second(since["amount"] / slots, self.setup),
+            "totals": Totals(
+                offered=total["admitted"] + total["declined"],
+                admitted=total["admitted"],
+                delivered=total["delivered"],
+                dropped=total["dropped"],
+                in_flight=total["admitted"] - total["delivered"] - total["dropped"],
+            ),
         }
 
-    def _utility(self, before: Ints, after: Ints, slots: int) -> float | None:
-        rates = (after - before) / (slots * self.setup.full_size)
+    def _utility(self, window: Window) -> float | None:
+        amounts = window.closing.flows["amount"] - window.opening.flows["amount"]
+        rates = amounts / (window.slots * self.setup.full_size)
         return total_utility(self.setup.objectives.utilities, rates.tolist())
 
     def _links(self, window: Window) -> list[LinkFigures]:
-        setup, links = self.setup, window.closing.links
-        capacities = (
-            setup.links.measured_capacities if setup.warmup else setup.links.capacities
-        ) or [0] * len(links)
+        setup = self.setup
+        lost = window.closing.links["lost"].tolist()
+        capacities = setup.links.measured_capacities if setup.warmup else setup.links.capacities
         # A random channel may do a little better than its mean.
         shares = (
             ratio(min(load, most), most)
-            for load, most in zip(window.loads.tolist(), capacities, strict=True)
+            for load, most in zip(window.loads.tolist(), capacities or [0] * len(lost), strict=True)
         )
         names = (link.name for link in setup.layout.links.values())
-        return list(map(LinkFigures, names, shares, links["lost"].tolist()))
+        return list(map(LinkFigures, names, shares, lost))
 
-    def _queues(self, closing: Reading) -> list[QueueFigures]:
-        opening, window = self._opening, closing.slot - self._opening.slot
-        real, fake = (closing.area(part) - opening.area(part) for part in ("real", "fake"))
-        dropped, waited, served = (
-            closing.queues[name] - opening.queues[name] for name in ("dropped", "waited", "served")
-        )
-        means = ((amount / window).tolist() for amount in (real + fake, real, dropped))
+    def _queues(self, window: Window) -> list[QueueFigures]:
+        opening = window.opening
+        closing = window.closing
+        real = closing.area("real") - opening.area("real")
+        fake = closing.area("fake") - opening.area("fake")
+        backlogs = ((real + fake) / window.slots).tolist()
+        real_backlogs = (real / window.slots).tolist()
+        dropped = closing.queues["dropped"] - opening.queues["dropped"]
+        drop_rates = (dropped / window.slots).tolist()
+        waited = closing.queues["waited"] - opening.queues["waited"]
+        served = closing.queues["served"] - opening.queues["served"]
         delays = map(ratio, waited.tolist(), served.tolist())
-        return list(map(QueueFigures, self.setup.layout.queues[1:], *means, delays))
+        names = self.setup.layout.queues[1:]
+        return list(map(QueueFigures, names, backlogs, real_backlogs, drop_rates, delays))
 
 
 def measure(setup: Setup, batches: Iterable[Batch]) -> Meter:
@@ -182,13 +194,32 @@ def ratio(amount: float, whole: float) -> float | None:
     return amount / whole if whole else None
 
 
+def _sums_of(reading: Reading) -> _Sums:
+    flows = reading.flows
+    return _Sums(
+        slots=reading.slot,
+        cost=reading.cost,
+        backlog=float(reading.backlog.sum(dtype=float)),
+        admitted=float(flows["admitted"].sum()),
+        delivered=float(flows["delivered"].sum()),
+        dropped=float(flows["dropped"].sum()),
+        delay=float(flows["delay"].sum()),
+        amount=float(flows["amount"].sum()),
+    )
+
+
 def _bits_a_second(amount: float | None, setup: Setup) -> float | None:
     return scaled(amount, 8e9 / setup.slot_ns) if setup.in_bytes else None
 
 
 def _intervals(parts: dict[str, Floats], setup: Setup) -> Intervals:
-    slots, delivered, dropped = parts["slots"], parts["delivered"], parts["dropped"]
-    delay = (delay_interval if setup.traffic.stationary else batch_means)(parts["delay"], delivered)
+    slots = parts["slots"]
+    delivered = parts["delivered"]
+    dropped = parts["dropped"]
+    if setup.traffic.stationary:
+        delay = delay_interval(parts["delay"], delivered)
+    else:
+        delay = batch_means(parts["delay"], delivered)
     return Intervals(
         cost=batch_means(parts["cost"], slots),
         admitted_rate=batch_means(parts["admitted"], slots),

@@ -1,4 +1,4 @@
-"""Where the model, and not the network, makes a run's figures."""
+"""Warnings that a run's figures come from the model's limits, and not from the network."""
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
-_BLANKS = 0.02  # of the packets admitted
-_DETOUR, _DAWDLE = 1.5, 10  # multiples of the hops, and of the time, that a path needs
+_BLANK_SHARE = 0.02  # of the packets admitted
+_HOPS_FACTOR = 1.5  # a flow wanders if it takes this many times the hops that its path needs
+_DELAY_FACTOR = 10  # or this many times the time
 _SLOT_SHARE = 0.25  # of the delay
 
 
@@ -26,18 +27,25 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
 def _small_buffer(setup: Setup) -> CodedWarning | None:
     if not setup.rule.bounded:
         return None
-    if setup.in_bytes:
-        least = min((limit for limit, in_bytes in setup.limits()[1:] if in_bytes), default=np.inf)
-        sentence = (
-            f"Packets of up to {setup.traffic.largest:,} bytes "
-            f"never fit a buffer of {least:,}, and are "
-            "always dropped; enlarge it."
-        )
-        return CodedWarning(Code.SMALL_BUFFER, sentence) if least < setup.traffic.largest else None
-    queue = max(
-        range(1, len(setup.traffic.peaks)), key=lambda q: 2 * setup.traffic.peaks[q] - setup.room(q)
+    return _buffer_under_a_packet(setup) if setup.in_bytes else _buffer_under_a_burst(setup)
+
+
+def _buffer_under_a_packet(setup: Setup) -> CodedWarning | None:
+    least = min((limit.size for limit in setup.limits()[1:] if limit.in_bytes), default=np.inf)
+    if least >= setup.traffic.largest:
+        return None
+    return CodedWarning(
+        Code.SMALL_BUFFER,
+        f"Packets of up to {setup.traffic.largest:,} bytes never fit a buffer of {least:,}, and "
+        "are always dropped; enlarge it.",
     )
-    peak, buffer = setup.traffic.peaks[queue], setup.room(queue)
+
+
+def _buffer_under_a_burst(setup: Setup) -> CodedWarning | None:
+    peaks = setup.traffic.peaks
+    queue = max(range(1, len(peaks)), key=lambda index: 2 * peaks[index] - setup.room(index))
+    peak = peaks[queue]
+    buffer = setup.room(queue)
     if buffer >= 2 * peak or not setup.control.traits.keeps_fakes:
         return None
     return CodedWarning(
@@ -50,18 +58,16 @@ def _small_buffer(setup: Setup) -> CodedWarning | None:
 
 def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
     blanks = window.closing.queues["blanks"] - window.opening.queues["blanks"]
-    cost, least = window.parts["cost"].sum() / window.slots, setup.optimum.cost
-    if blanks.sum() > _BLANKS * window.parts["admitted"].sum():
+    cost = window.parts["cost"].sum() / window.slots
+    optimum = setup.optimum.cost
+    may_overpay = optimum is None or cost > optimum + 0.05 * abs(optimum)
+    if blanks.sum() > _BLANK_SHARE * window.parts["admitted"].sum():
         harm = (
             f"Links passed on {blanks.sum():,} blank packets, most from "
             f"'{setup.layout.queues[1 + int(blanks.argmax())]}': they add backlog, and so delay "
             "and drops, further on"
         )
-    elif (
-        setup.links.idle_cost
-        and not setup.practical
-        and (least is None or cost > least + 0.05 * abs(least))
-    ):
+    elif setup.links.idle_cost and not setup.practical and may_overpay:
         harm = "With this bias, links send blank packets from empty queues, and pay for them"
     else:
         return None
@@ -74,21 +80,23 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     if setup.control.name != BACKPRESSURE or not setup.links.paths or not window.loads.any():
         return None
     least_hops, least_slots = np.array(setup.links.paths).T
-    delivered, hops, delays = (
-        window.by_flow(name)[: len(least_hops)] for name in ("delivered", "hops", "delay")
-    )
-    hops, delays = hops / np.maximum(delivered, 1), delays / np.maximum(delivered, 1)
+    routed = slice(len(least_hops))  # the flows that have a path
+    delivered = np.maximum(window.by_flow("delivered")[routed], 1)
+    hops = window.by_flow("hops")[routed] / delivered
+    delays = window.by_flow("delay")[routed] / delivered
     slowest = np.array(setup.links.capacities)[window.loads > 0].min()
     congestion = (window.mean("real").sum() + least_hops * setup.full_size) / max(slowest, 1e-12)
-    dawdles = (delays > _DAWDLE * (least_slots + congestion)) & (
-        (least_hops > 1) | (setup.control.V > 0)
-    )
-    flows = np.flatnonzero(((hops > _DETOUR * least_hops + 1) | dawdles) & (least_hops > 0))
+    needs_backlog = (least_hops > 1) | (setup.control.V > 0)
+    is_slow = (delays > _DELAY_FACTOR * (least_slots + congestion)) & needs_backlog
+    takes_detours = hops > _HOPS_FACTOR * least_hops + 1
+    flows = np.flatnonzero((takes_detours | is_slow) & (least_hops > 0))
     if not len(flows):
         return None
     flow = flows[np.argmax(delays[flows] / least_slots[flows])]
-    remedies = ["--model practical"] * (not setup.practical) + ["a higher bias"]
-    remedies += ["a lower --V"] * (setup.control.V > 0)
+    remedies = [] if setup.practical else ["--model practical"]
+    remedies.append("a higher bias")
+    if setup.control.V > 0:
+        remedies.append("a lower --V")
     return CodedWarning(
         Code.WANDERING,
         f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} wanders: its packets take "
@@ -102,8 +110,12 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
 def _slot_too_long(setup: Setup, window: Window) -> CodedWarning | None:
     if not setup.in_bytes:
         return None
-    rooms = [(limit * (1 if in_bytes else window.packet)) for limit, in_bytes in setup.limits()[1:]]
-    hops, delay = window.by_flow("hops").sum(), window.parts["delay"].sum()
+    rooms = [
+        limit.size if limit.in_bytes else limit.size * window.packet_size
+        for limit in setup.limits()[1:]
+    ]
+    hops = window.by_flow("hops").sum()
+    delay = window.parts["delay"].sum()
     slot = f"The slot of {setup.length_text(1)} is"
     if setup.links.fastest >= min(rooms):
         cause = (

@@ -1,8 +1,9 @@
 """How a run's figures are shown: in packets and slots, or in Mbit/s and ms."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
-from fqemu.metrics.figures import RunFigures
+from fqemu.metrics.delays import Delay
+from fqemu.metrics.figures import FlowFigures, RunFigures
 from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.disciplines import rule_of
 from fqemu.model.units import size_text, time_text
@@ -11,13 +12,46 @@ from fqemu.support.display import Section, View, abridged, cell, scaled, with_ma
 Rows = dict[str, object]
 
 
+class _QueueRow(NamedTuple):
+    name: str
+    backlog: float
+    real_backlog: float
+    drop_rate: float
+    delay: float | None
+
+
+class _FlowRow(NamedTuple):
+    name: str
+    throughput: float
+    drop_rate: float
+    reliability: float | None
+    delay: float | None
+    reordering: float | None
+
+
+class _FlowRowInBytes(NamedTuple):
+    name: str
+    megabits: float
+    loss_percent: float
+    delay_ms: float | None
+    hops: float | None
+    reordering: float | None
+
+
+class _LinkRow(NamedTuple):
+    name: str
+    utilisation_percent: float
+    lost: int
+
+
 def summary_view(run: RunFigures) -> View:
-    rows = _costs(run) | (_in_bytes(run) if run.unit == "bytes" else _in_packets(run))
+    rows = _costs(run)
+    rows |= _in_bytes(run) if run.unit == "bytes" else _in_packets(run)
     rows |= {"scheduling": run.scheduling, "policy": run.policy, "capture": run.capture}
-    headlines = Section(
-        (), [row for row in rows.items() if row[1]] + [("read", how) for how in run.inputs]
-    )
-    return View(_title(run), [headlines, *_queues(run), *_flows(run), *_links(run)], run.warnings)
+    headlines = [(label, text) for label, text in rows.items() if text]
+    headlines += [("read", how) for how in run.inputs]
+    sections = [Section((), headlines), *_queues(run), *_flows(run), *_links(run)]
+    return View(_title(run), sections, run.warnings)
 
 
 def length_text(run: RunFigures, slots: int) -> str:
@@ -34,56 +68,73 @@ def loss_text(run: RunFigures) -> str:
 
 
 def _title(run: RunFigures) -> str:
+    title = f"{run.name} ({', '.join(_settings(run))}), {length_text(run, run.slots)}"
+    if run.run:
+        title = f"Run {run.run}: {title}"
+    if run.warmup:
+        warmup = length_text(run, run.warmup).removesuffix(" slots")
+        title += f", warm-up {warmup}"
+    return title
+
+
+def _settings(run: RunFigures) -> list[str]:
+    """Those that matter to this run, and do not go without saying."""
     in_bytes = run.unit == "bytes"
+    control = control_of(run.control)
     buffer = size_text(run.buffer, run.buffer_unit) if in_bytes else f"{run.buffer:,}"
-    settings = {
+    is_shown = {
         run.control: in_bytes or run.control != BACKPRESSURE,
         run.discipline: True,
-        run.model: run.model != "paper" and not in_bytes and control_of(run.control).keeps_fakes,
+        run.model: run.model != "paper" and not in_bytes and control.keeps_fakes,
         f"B = {buffer}": rule_of(run.discipline).bounded,
-        f"V = {run.V:g}": not control_of(run.control).link_queues and (run.V or not in_bytes),
+        f"V = {run.V:g}": not control.link_queues and (run.V or not in_bytes),
     }
-    warmup = length_text(run, run.warmup).removesuffix(" slots")
-    return (
-        (f"Run {run.run}: " if run.run else "")
-        + f"{run.name} ({', '.join(text for text, shown in settings.items() if shown)}), "
-        + length_text(run, run.slots)
-        + (f", warm-up {warmup}" if run.warmup else "")
-    )
+    return [text for text, shown in is_shown.items() if shown]
 
 
 def _costs(run: RunFigures) -> Rows:
-    cost = with_margin(run.cost, run.ci95.cost)
-    if run.optimum is not None:
-        cost += f" (optimum {cell(run.optimum)}, gap {run.gap:+.2g})"
-    matters = run.cost is not None and (run.cost or run.optimum or run.unit != "bytes")
-    with_drops = run.cost_with_drops is not None and cell(run.cost_with_drops)
-    best = "" if run.best_utility is None else f" (optimum {cell(run.best_utility)})"
-    rows: Rows = {
-        "cost": matters and (run.cost or run.utility is None) and cost,
-        "cost with drops": with_drops,
-        "utility": run.utility is not None and cell(run.utility) + best,
-    }
-    return rows | {f"budget {b.name}": f"{cell(b.use)} of {cell(b.limit)}" for b in run.budgets}
+    rows: Rows = {}
+    if _cost_matters(run):
+        cost = with_margin(run.cost, run.ci95.cost)
+        if run.optimum is not None:
+            cost += f" (optimum {cell(run.optimum)}, gap {run.gap:+.2g})"
+        rows["cost"] = cost
+    if run.cost_with_drops is not None:
+        rows["cost with drops"] = cell(run.cost_with_drops)
+    if run.utility is not None:
+        best = "" if run.best_utility is None else f" (optimum {cell(run.best_utility)})"
+        rows["utility"] = cell(run.utility) + best
+    for budget in run.budgets:
+        rows[f"budget {budget.name}"] = f"{cell(budget.use)} of {cell(budget.limit)}"
+    return rows
 
 
-def _tail(delay: object) -> str:
-    return ", ".join(f"{key} {cell(value)}" for key, value in list(vars(delay).items())[1:])
+def _cost_matters(run: RunFigures) -> bool:
+    if run.cost is None:
+        return False
+    if run.cost:
+        return True
+    return run.utility is None and (bool(run.optimum) or run.unit != "bytes")
+
+
+def _percentiles(delay: Delay) -> str:
+    return ", ".join(f"{key} {cell(value)}" for key, value in vars(delay).items() if key != "mean")
 
 
 def _in_packets(run: RunFigures) -> Rows:
-    ci95, delay = run.ci95, run.delay
+    ci95 = run.ci95
     drops = f"{with_margin(run.drop_rate, ci95.drop_rate)} a slot"
     if run.drop_rate_limit:
         drops = f"none seen (under {run.drop_rate_limit:.2g} a slot)"
     delivered = with_margin(run.throughput, ci95.throughput)
     admitted = with_margin(run.admitted_rate, ci95.admitted_rate)
-    waits = f"{with_margin(delay.mean, ci95.delay)} slots of {run.slot_ms:g} ms ({_tail(delay)})"
+    mean_delay = with_margin(run.delay.mean, ci95.delay)
+    delay = f"{mean_delay} slots of {run.slot_ms:g} ms ({_percentiles(run.delay)})"
     return {
         "throughput": f"{delivered} a slot, of {admitted} admitted",
         "drops": drops,
         "reliability": with_margin(run.reliability, ci95.reliability),
-        "delay": waits if delay.mean else "-",
+        "delay": delay if run.delay.mean else "-",
         "packets": str(run.totals),
         "oldest in flight": run.oldest_in_flight and length_text(run, run.oldest_in_flight),
     }
@@ -91,11 +142,11 @@ def _in_packets(run: RunFigures) -> Rows:
 
 def _in_bytes(run: RunFigures) -> Rows:
     megabits = with_margin(scaled(run.throughput_bps, 1e-6), scaled(run.ci95.throughput_bps, 1e-6))
-    waits = f"{with_margin(run.delay_ms.mean, run.ci95.delay_ms)} ms ({_tail(run.delay_ms)})"
+    delay = f"{with_margin(run.delay_ms.mean, run.ci95.delay_ms)} ms ({_percentiles(run.delay_ms)})"
     return {
         "throughput": f"{megabits} Mbit/s",
         "loss": loss_text(run),
-        "delay": waits if run.delay.mean else "-",
+        "delay": delay if run.delay.mean else "-",
         "hops": run.hops and cell(run.hops),
         "packets": str(run.totals),
         "oldest in flight": run.oldest_in_flight and length_text(run, run.oldest_in_flight),
@@ -104,46 +155,77 @@ def _in_bytes(run: RunFigures) -> Rows:
 
 
 def _queues(run: RunFigures) -> list[Section]:
-    rows: list[Sequence[object]] = [tuple(vars(queue).values()) for queue in run.queues]
-    columns = ("queue", "backlog", "real", "drops a slot", "delay")
     if run.unit == "bytes":
         columns = ("queue", "backlog, kB", "real, kB", "drops a second", "delay, ms")
-        factors = (1e-3, 1e-3, 1000 / run.slot_ms, run.slot_ms)
-        used = (
-            list(vars(queue).values()) for queue in run.queues if queue.backlog or queue.drop_rate
-        )
-        rows = [(name, *map(scaled, figures, factors)) for name, *figures in used]
-    table = abridged(columns, rows, "with most drops", lambda row: (-row[3], -row[1]))
+        slots_a_second = 1000 / run.slot_ms
+        rows = [
+            _QueueRow(
+                name=queue.name,
+                backlog=queue.backlog * 1e-3,
+                real_backlog=queue.real_backlog * 1e-3,
+                drop_rate=queue.drop_rate * slots_a_second,
+                delay=scaled(queue.delay, run.slot_ms),
+            )
+            for queue in run.queues
+            if queue.backlog or queue.drop_rate
+        ]
+    else:
+        columns = ("queue", "backlog", "real", "drops a slot", "delay")
+        rows = [_QueueRow(**vars(queue)) for queue in run.queues]
+    table = abridged(columns, rows, "with most drops", lambda row: (-row.drop_rate, -row.backlog))
     return [table] if rows else []
 
 
 def _flows(run: RunFigures) -> list[Section]:
-    rows = [
-        (f.name, f.throughput, f.drop_rate, f.reliability, f.delay.mean, f.reordering)
-        for f in run.flows
-    ]
+    table = _flows_in_bytes(run.flows) if run.unit == "bytes" else _flows_in_packets(run.flows)
+    return [table] if len(table.rows) > 1 else []
+
+
+def _flows_in_packets(flows: list[FlowFigures]) -> Section:
     columns = ("flow", "throughput", "drops a slot", "reliability", "delay", "reordering")
-    if run.unit == "bytes":
-        columns = ("flow", "Mbit/s", "loss, %", "delay, ms", "hops", "reordering")
-        rows = [
-            (
-                f.name,
-                (f.throughput_bps or 0) / 1e6,
-                100 * (1 - f.reliability) if f.reliability else 100.0 * bool(f.drop_rate),
-                f.delay_ms.mean,
-                f.hops,
-                f.reordering,
-            )
-            for f in run.flows
-            if f.totals.offered
-        ]
-    table = abridged(columns, rows, "with most drops", lambda row: -row[2])
-    return [table] if len(rows) > 1 else []
+    rows = [
+        _FlowRow(
+            name=flow.name,
+            throughput=flow.throughput,
+            drop_rate=flow.drop_rate,
+            reliability=flow.reliability,
+            delay=flow.delay.mean,
+            reordering=flow.reordering,
+        )
+        for flow in flows
+    ]
+    return abridged(columns, rows, "with most drops", lambda row: -row.drop_rate)
+
+
+def _flows_in_bytes(flows: list[FlowFigures]) -> Section:
+    columns = ("flow", "Mbit/s", "loss, %", "delay, ms", "hops", "reordering")
+    rows = [
+        _FlowRowInBytes(
+            name=flow.name,
+            megabits=(flow.throughput_bps or 0) / 1e6,
+            loss_percent=_loss_percent(flow),
+            delay_ms=flow.delay_ms.mean,
+            hops=flow.hops,
+            reordering=flow.reordering,
+        )
+        for flow in flows
+        if flow.totals.offered
+    ]
+    return abridged(columns, rows, "with most drops", lambda row: -row.loss_percent)
+
+
+def _loss_percent(flow: FlowFigures) -> float:
+    if flow.reliability:
+        return 100 * (1 - flow.reliability)
+    return 100.0 if flow.drop_rate else 0.0
 
 
 def _links(run: RunFigures) -> list[Section]:
+    columns = ("link", "utilisation, %", "lost")
     rows = [
-        (link.name, 100 * link.utilisation, link.lost) for link in run.links if link.utilisation
+        _LinkRow(link.name, 100 * link.utilisation, link.lost)
+        for link in run.links
+        if link.utilisation
     ]
-    table = abridged(("link", "utilisation, %", "lost"), rows, "busiest", lambda row: -row[1])
-    return [table] if rows and (run.unit == "bytes" or any(row[2] for row in rows)) else []
+    table = abridged(columns, rows, "busiest", lambda row: -row.utilisation_percent)
+    return [table] if rows and (run.unit == "bytes" or any(row.lost for row in rows)) else []

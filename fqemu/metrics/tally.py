@@ -40,13 +40,25 @@ FLOW = np.dtype(
         ("highest", "i8"),  # of the sequence numbers delivered
     ]
 )
-LINK = np.dtype([("carried", "i8"), ("lost", "i8")])  # real packets, in the run's unit; packets
-PASSAGE = np.dtype(
-    [("source", "u4"), ("target", "u4"), ("link", "u4"), ("spend", "i4"), ("goes_on", "?")],
+LINK = np.dtype(
+    [
+        ("carried", "i8"),  # real packets, in the run's unit
+        ("lost", "i8"),  # packets
+    ]
+)
+COUNTED_MOVE = np.dtype(
+    [
+        ("source", "u4"),
+        ("target", "u4"),
+        ("link", "u4"),  # the link that sends by this move, counting from 1; else 0
+        ("spend", "i4"),  # the spend that this move logs, counting from 1; else 0
+        ("stays_inside", "?"),  # whether it leads to a queue, at once or over a wire
+    ],
     align=True,
-)  # a move. `link` is 0 unless it is a link's sending, and counts from 1; so does `spend`
+)
 FLOW_SHIFT = 40  # a long delay is kept as flow << FLOW_SHIFT | delay
 
+_EVENTS_HASH, _COSTS_HASH = range(2)
 _MIXERS = np.array(
     [0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9, 0xD6E8FEB86659FD93], np.uint64
 )
@@ -54,7 +66,7 @@ _MIXERS = np.array(
 
 class Counts(NamedTuple):
     moves: Records
-    fakes: bool
+    keeps_fakes: bool
     queues: Records  # outside first, and the wire last
     flows: Records
     links: Records
@@ -100,55 +112,66 @@ def _change_fake(queue: Record, slot: int, change: int) -> None:
 
 
 @inline
-def _move_fakes(source: Record, target: Record, slot: int, count: int, goes_on: bool) -> None:
+def _move_fakes(source: Record, target: Record, slot: int, count: int, stays_inside: bool) -> None:
     held = source.fake - (source.fresh if source.fresh_slot == slot else 0)
     _change_fake(source, slot, -min(held, count))
     _change_fake(target, slot, count)
     source.emptied += 1
-    source.blanks += max(count - held, 0) * goes_on
+    blanks = max(count - held, 0)
+    source.blanks += blanks * stays_inside  # without a branch, for speed
     target.fresh = count + (target.fresh if target.fresh_slot == slot else 0)
     target.fresh_slot = slot
 
 
 @inline
-def _retire(births: Births, born: int) -> None:
+def _leave_flight(births: Births, born: int) -> None:
+    """One packet fewer is in flight, of those admitted in slot `born`."""
     if born >= births.first:
         births.recent[unsigned(born - births.first)] -= 1
         return
-    low, high = 0, len(births.slots)
+    low = 0
+    high = len(births.slots)
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if births.slots[middle] < born else (low, middle)
+        if births.slots[middle] < born:
+            low = middle + 1
+        else:
+            high = middle
     if low < len(births.slots):
         births.counts[low] -= 1
 
 
 @inline
-def _deliver(counts: Counts, event: Record, long_delays: Ints, long: int) -> int:
-    flow, delay = counts.flows[event.flow], event.slot - event.born
+def _deliver(counts: Counts, event: Record, long_delays: Ints, long_count: int) -> int:
+    """Returns the new `long_count`."""
+    flow = counts.flows[event.flow]
+    delay = event.slot - event.born
     flow.delivered += 1
     flow.delay += delay
     flow.amount += event.count
     flow.hops += event.hops
     flow.born -= event.born
-    flow.reordered += event.seq < flow.highest
+    was_overtaken = event.seq < flow.highest
+    flow.reordered += was_overtaken  # without a branch, for speed
     flow.highest = max(flow.highest, event.seq)
     if delay < counts.short_delays.shape[1]:
         counts.short_delays[event.flow, unsigned(delay)] += 1
-        return long
-    long_delays[long] = event.flow << FLOW_SHIFT | delay
-    return long + 1
+        return long_count
+    long_delays[long_count] = event.flow << FLOW_SHIFT | delay
+    return long_count + 1
 
 
 @kernel
 def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_delays: Ints) -> int:
     """Returns how many delays were too long for `short_delays` and went to `long_delays`."""
-    long, state = 0, counts.hashes[0]
+    long_count = 0
+    events_hash = counts.hashes[_EVENTS_HASH]
     for index in range(len(events)):
         event = events[index]
         move = counts.moves[event.move]
-        source, target = counts.queues[move.source], counts.queues[move.target]
-        state = _mixed(state, _word_of(event, move))
+        source = counts.queues[move.source]
+        target = counts.queues[move.target]
+        events_hash = _mixed(events_hash, _word_of(event, move))
         if event.kind == REAL:
             if move.source == OUTSIDE:
                 counts.flows[event.flow].admitted += 1
@@ -160,28 +183,34 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
                 source.served += 1
                 source.waited += event.slot - event.since
             if move.target == OUTSIDE:
-                long = _deliver(counts, event, long_delays, long)
-                _retire(births, event.born)
+                long_count = _deliver(counts, event, long_delays, long_count)
+                _leave_flight(births, event.born)
             else:
                 _change_real(target, event.slot, event.count)
                 target.highest = max(target.highest, target.real)
         elif event.kind == FAKE:
-            _move_fakes(source, target, event.slot, event.count, move.goes_on)
+            _move_fakes(source, target, event.slot, event.count, move.stays_inside)
         elif event.kind == DROP:
             _change_real(target, event.slot, -event.count)
-            _change_fake(target, event.slot, counts.fakes * event.count)
-            counts.links[move.link].lost += move.target == len(counts.queues) - 1
+            if counts.keeps_fakes:
+                _change_fake(target, event.slot, event.count)
+            is_on_wire = move.target == len(counts.queues) - 1
+            counts.links[move.link].lost += is_on_wire  # without a branch, for speed
             target.dropped += 1
             counts.flows[event.flow].dropped += 1
             counts.flows[event.flow].born -= event.born
-            _retire(births, event.born)
+            _leave_flight(births, event.born)
         elif move.spend:
             counts.spends[move.spend] += 1
         else:
             counts.flows[event.flow].declined += event.count
-    counts.hashes[0] = state
-    total, state = counts.cost[0], counts.hashes[1]
+    counts.hashes[_EVENTS_HASH] = events_hash
+
+    total_cost = counts.cost[0]
+    costs_hash = counts.hashes[_COSTS_HASH]
     for cost in costs:
-        total, state = total + cost, _mixed(state, int(np.float64(cost).view(np.uint64)))
-    counts.cost[0], counts.hashes[1] = total, state
-    return long
+        total_cost += cost
+        costs_hash = _mixed(costs_hash, int(np.float64(cost).view(np.uint64)))
+    counts.cost[0] = total_cost
+    counts.hashes[_COSTS_HASH] = costs_hash
+    return long_count

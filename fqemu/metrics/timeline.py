@@ -7,7 +7,8 @@ from fqemu.model.events import Batch
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats
 
-_MOST_POINTS, _MOST_CELLS = 400, 2**22
+_MOST_POINTS = 400
+_MOST_CELLS = 2**22
 
 
 class Timeline:
@@ -16,16 +17,19 @@ class Timeline:
     def __init__(self, setup: Setup) -> None:
         queues = len(setup.layout.queues) - 1
         self.marks = even_marks(0, setup.slots, min(_MOST_POINTS, _MOST_CELLS // queues))
-        self.real, self.fake = np.zeros((2, len(self.marks) - 1, queues))
+        self.real = np.zeros((len(self.marks) - 1, queues))
+        self.fake = np.zeros_like(self.real)
         self._ledger = Ledger(setup)
-        self._previous, self._filled = self._ledger.read(), 0
+        self._previous = self._ledger.read()
+        self._filled = 0
 
     def add(self, batch: Batch) -> None:
         for reading in self._ledger.add(batch, self.marks):
             slots = reading.slot - self._previous.slot
             for part, means in (("real", self.real), ("fake", self.fake)):
                 means[self._filled] = (reading.area(part) - self._previous.area(part)) / slots
-            self._previous, self._filled = reading, self._filled + 1
+            self._previous = reading
+            self._filled += 1
 
     def settled_at(self) -> int:
         """Where MSER cuts the total backlog, or the real one if that is later."""

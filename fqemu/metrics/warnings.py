@@ -15,21 +15,22 @@ from fqemu.model.events import OUTSIDE
 from fqemu.model.process import SHOWINGS
 from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
+from fqemu.support.arrays import Floats
 from fqemu.support.errors import and_more
 
 _SHORTEST_WINDOW = 1_000
 _FEWEST_BURSTS = 10
-_TIGHT = 0.75  # a correlation between tenths of the window that chance hardly ever gives
-_RELAXATIONS = 80  # of the bottleneck; with 25, a fifth of the intervals on delay miss
-_STANDING = 0.025  # of the real backlog
-_OVER = 1.01  # of a budget's limit
-_HIDDEN = 0.1  # the change in a flow's figures that its packets in flight may hide
+_STRONG_CORRELATION = 0.75  # between tenths of the window; chance hardly ever gives more
+_RELAXATIONS = 80  # of the bottleneck in a window; with 25, a fifth of the intervals on delay miss
+_STANDING_SHARE = 0.025  # of the real backlog, that may stand in queues that never empty
+_BUDGET_TOLERANCE = 1.01  # times a budget's limit
+_HIDDEN_SHARE = 0.1  # the change in a flow's figures that its packets in flight may hide
 _BY_CHANCE = {Code.COST_DRIFTS, Code.DELAY_DRIFTS, Code.STARVED, Code.UNSETTLED}
 
 
 def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
-    if setup.live:  # whose traffic reacts, and has no long run to compare with
-        silent = _nothing_delivered(setup, window) or _starved(setup, window)
+    silent = _nothing_delivered(setup, window) or _starved(setup, window)
+    if setup.live:  # live traffic reacts to the network, and has no long run to compare with
         return [warning for warning in (*model_warnings(setup, window), silent) if warning]
     unsettled = _climbing(setup, window) or _too_cheap(setup, window)
     too_short = _slow_input(setup, window)
@@ -40,13 +41,15 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         None if unsettled else _delay_drifts(setup, window),
         _few_drops(window),
     ]
+    if not setup.traffic.stationary and any(doubts):
+        doubts = [_changing_inputs(setup)]
     found = [
         *model_warnings(setup, window),
-        _nothing_delivered(setup, window) or _starved(setup, window),
+        silent,
         unsettled,
         _over_budget(setup, window),
         too_short,
-        *(doubts if setup.traffic.stationary else [_uneven(setup)] * any(doubts)),
+        *doubts,
     ]
     return [warning for warning in found if warning]
 
@@ -61,11 +64,11 @@ def across_seeds(runs: Sequence[Sequence[CodedWarning]]) -> list[list[CodedWarni
         return list(map(list, runs))
     counts = Counter(code for run in runs for code in {warning.code for warning in run})
     often = max(0.3 * len(runs), min(2, len(runs) - 1))
-    moot = {Code.CHANGING_INPUTS, *(code for code in _BY_CHANCE if counts[code] < often)}
-    few = counts[Code.FEW_DROPS]
-    if few >= _FEWEST_BURSTS or few < often:
-        moot.add(Code.FEW_DROPS)
-    return [[warning for warning in run if warning.code not in moot] for run in runs]
+    left_out = {Code.CHANGING_INPUTS, *(code for code in _BY_CHANCE if counts[code] < often)}
+    with_few_drops = counts[Code.FEW_DROPS]
+    if with_few_drops >= _FEWEST_BURSTS or with_few_drops < often:
+        left_out.add(Code.FEW_DROPS)
+    return [[warning for warning in run if warning.code not in left_out] for run in runs]
 
 
 def window_needed(setup: Setup) -> int:
@@ -78,7 +81,8 @@ def _for_inputs(setup: Setup) -> int:
 
 
 def _for_bottleneck(setup: Setup) -> int:
-    time, variance = setup.traffic.timescales.bottleneck, setup.traffic.timescales.variance
+    time = setup.traffic.timescales.bottleneck
+    variance = setup.traffic.timescales.variance
     if setup.rule.bounded and variance:  # a short buffer is crossed sooner than that
         time = min(time, 0.15 * (setup.room(OUTSIDE) / setup.full_size) ** 2 / variance)
     return round(_RELAXATIONS * time)
@@ -115,16 +119,25 @@ def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
 
 def _starved(setup: Setup, window: Window) -> CodedWarning | None:
     """Figures count the packets that left. Those that have not may be the ones that matter."""
-    flows, delivered = window.closing.flows, window.by_flow("delivered")
+    delivered = window.by_flow("delivered")
+    offered = window.by_flow("admitted") + window.by_flow("declined")
+    silent = (offered > 0) & (delivered == 0)
+
+    flows = window.closing.flows
     waiting = flows["admitted"] - flows["delivered"] - flows["dropped"]
-    ages, delays = waiting * float(window.closing.slot) - flows["born"], window.by_flow("delay")
-    silent = (window.by_flow("admitted") + window.by_flow("declined") > 0) & (delivered == 0)
-    many = (waiting > 2) & (waiting > _HIDDEN * (delivered + window.by_flow("dropped") + waiting))
-    old = (delays + ages) * delivered > (1 + _HIDDEN) * delays * (delivered + waiting)
-    starved = np.flatnonzero(silent | many | (old & (waiting > 0)))
+    packets = delivered + window.by_flow("dropped") + waiting
+    hides_loss = (waiting > 2) & (waiting > _HIDDEN_SHARE * packets)
+
+    # Both are sums over packets. Would the mean delay be higher if it counted those that wait?
+    ages = waiting * float(window.closing.slot) - flows["born"]
+    delays = window.by_flow("delay")
+    hides_delay = (delays + ages) * delivered > (1 + _HIDDEN_SHARE) * delays * (delivered + waiting)
+
+    starved = np.flatnonzero(silent | hides_loss | (hides_delay & (waiting > 0)))
     if not len(starved):
         return None
-    flow = starved[np.argmax(np.where(silent, np.inf, ages / (delays + 1))[starved])]
+    severity = np.where(silent, np.inf, ages / (delays + 1))
+    flow = starved[np.argmax(severity[starved])]
     who = f"Flow '{setup.layout.flows[flow]}'{and_more(len(starved) - 1)}"
     if silent[flow]:
         return CodedWarning(
@@ -146,8 +159,10 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
     growth = steps.sum()
     # A median of differences measures the noise without being swayed by the climb itself.
     noise = 1.05 * np.median(np.abs(np.diff(steps))) if len(steps) > 1 else 0
-    floor = 10 * max(setup.traffic.peaks), 0.002 * window.parts["admitted"].sum() * window.packet
-    if growth <= max(3 * noise * np.sqrt(len(steps)), *floor):
+    by_chance = 3 * noise * np.sqrt(len(steps))
+    by_bursts = 10 * max(setup.traffic.peaks)
+    negligible = 0.002 * window.parts["admitted"].sum() * window.packet_size
+    if growth <= max(by_chance, by_bursts, negligible):
         return None
     by_queue = window.closing.backlog - window.opening.backlog
     fastest = int(by_queue.argmax())
@@ -162,7 +177,8 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
 
 def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
     """Catches a climb too slow to stand out from the backlog's own noise."""
-    costs, slots = window.parts["cost"], window.parts["slots"]
+    costs = window.parts["cost"]
+    slots = window.parts["slots"]
     margin = batch_means(costs, slots)
     if setup.optimum.cost is None or margin is None or not setup.rule.keeps_fakes:
         return None
@@ -178,7 +194,12 @@ def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
 
 def _over_budget(setup: Setup, window: Window) -> CodedWarning | None:
     uses = zip(setup.objectives.budgets, window.budget_use(setup), strict=True)
-    if not (over := [(b, use) for b, use in uses if use > _OVER * b.limit + 1 / window.slots]):
+    over = [
+        (budget, use)
+        for budget, use in uses
+        if use > _BUDGET_TOLERANCE * budget.limit + 1 / window.slots
+    ]
+    if not over:
         return None
     (name, limit), use = over[0]
     return CodedWarning(
@@ -205,7 +226,8 @@ def _slow_input(setup: Setup, window: Window) -> CodedWarning | None:
 
 
 def _too_short(setup: Setup, window: Window) -> CodedWarning | None:
-    if window.slots >= (needed := window_needed(setup)):
+    needed = window_needed(setup)
+    if window.slots >= needed:
         return None
     cause = f"the window is only {setup.length_text(window.slots)}"
     if needed > _SHORTEST_WINDOW:
@@ -218,11 +240,12 @@ def _too_short(setup: Setup, window: Window) -> CodedWarning | None:
 
 
 def _drifts(window: Window, amount: str, weight: str, code: Code) -> CodedWarning | None:
-    amounts, weights = window.parts[amount], window.parts[weight]
+    amounts = window.parts[amount]
+    weights = window.parts[weight]
     varies = weights.any() and amounts.std() > 1e-9 * abs(amounts.mean())
     if window.slots < _SHORTEST_WINDOW or not varies:
         return None
-    if correlation(residuals(amounts, weights), 10) <= _TIGHT:
+    if correlation(residuals(amounts, weights), 10) <= _STRONG_CORRELATION:
         return None
     sentence = f"The {amount} drifts through the measured window, so its mean is in doubt"
     return CodedWarning(code, f"{sentence}; run longer.")
@@ -233,16 +256,9 @@ def _delay_drifts(setup: Setup, window: Window) -> CodedWarning | None:
 
     Until then it sinks each time that the total backlog reaches a new height, ever more seldom.
     """
-    readings = (window.opening, window.middle, window.closing)
-    emptied, fake = (np.array([r.queues[name] for r in readings]) for name in ("emptied", "fake"))
-    stood = ((np.diff(emptied, axis=0) == 0) & (fake[:-1] > 0)).mean(axis=0)
     real = window.mean("real")
-    standing = stood * np.maximum(real - setup.full_size, 0)
-    # Admission control is a hard ceiling, which the backlog has reached for good.
-    moves = setup.layout.moves
-    capped = (moves["source"] == OUTSIDE) & (window.by_flow("declined")[moves["flow"]] > 0)
-    standing[moves["target"][capped & (moves["target"] != OUTSIDE)] - 1] = 0
-    if window.slots < _SHORTEST_WINDOW or standing.sum() <= _STANDING * real.sum():
+    standing = _standing_backlogs(setup, window)
+    if window.slots < _SHORTEST_WINDOW or standing.sum() <= _STANDING_SHARE * real.sum():
         return _drifts(window, "delay", "delivered", Code.DELAY_DRIFTS)
     return CodedWarning(
         Code.DELAY_DRIFTS,
@@ -251,6 +267,23 @@ def _delay_drifts(setup: Setup, window: Window) -> CodedWarning | None:
         "drifts, often for millions of slots, and the same way with every seed. Compare with "
         "--start warm, or with a run a hundred times as long and --warmup auto.",
     )
+
+
+def _standing_backlogs(setup: Setup, window: Window) -> Floats:
+    """By queue: the real backlog, for the halves of the window in which it never ran out."""
+    readings = (window.opening, window.middle, window.closing)
+    emptied = np.array([reading.queues["emptied"] for reading in readings])
+    fake = np.array([reading.queues["fake"] for reading in readings])
+    never_empty = (np.diff(emptied, axis=0) == 0) & (fake[:-1] > 0)
+    standing: Floats = never_empty.mean(axis=0) * np.maximum(
+        window.mean("real") - setup.full_size, 0
+    )
+    # Admission control is a hard ceiling, which the backlog has reached for good.
+    moves = setup.layout.moves
+    capped = (moves["source"] == OUTSIDE) & (window.by_flow("declined")[moves["flow"]] > 0)
+    capped_queues = moves["target"][capped & (moves["target"] != OUTSIDE)]
+    standing[capped_queues - 1] = 0
+    return standing
 
 
 def _few_drops(window: Window) -> CodedWarning | None:
@@ -264,7 +297,7 @@ def _few_drops(window: Window) -> CodedWarning | None:
     )
 
 
-def _uneven(setup: Setup) -> CodedWarning:
+def _changing_inputs(setup: Setup) -> CodedWarning:
     if not setup.traffic.random:
         return CodedWarning(
             Code.CHANGING_INPUTS,

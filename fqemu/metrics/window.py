@@ -36,7 +36,8 @@ class Window(NamedTuple):
 
     def budget_use(self, setup: Setup) -> list[float]:
         """The mean cost of each budget's links."""
-        spends, made = setup.layout.spends, self.closing.spends - self.opening.spends
+        spends = setup.layout.spends
+        made = self.closing.spends - self.opening.spends
         paid = made * np.array([spend.cost for spend in spends]) / self.slots
         budgets = np.array([spend.budget for spend in spends], np.int64)
         return list(
@@ -44,7 +45,7 @@ class Window(NamedTuple):
         )
 
     @property
-    def packet(self) -> float:
+    def packet_size(self) -> float:
         """The mean size of those delivered, in the run's unit."""
         return float(self.parts["amount"].sum() / max(self.parts["delivered"].sum(), 1)) or 1.0
 
@@ -55,4 +56,5 @@ class Window(NamedTuple):
         A backlog that passes the buffer overshoots by about the scale of its own swings, and its
         highest swing in the window is larger than that.
         """
-        return max(float((self.highest - self.mean("real")).max()) / self.packet - 1, 1.0)
+        highest_swing = float((self.highest - self.mean("real")).max())
+        return max(highest_swing / self.packet_size - 1, 1.0)
