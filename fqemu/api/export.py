@@ -67,7 +67,9 @@ def export(
                 _write_capture(log, path, all_links, overwrite, progress)
             elif kind == "delivered":
                 with whole_file(path, overwrite) as draft, draft.open("wb") as file:
-                    write_delivered(file, log.setup, _batches(log, progress), log.hold(), origins)
+                    write_delivered(
+                        file, log.setup, _batches(log, progress), log.payload_store(), origins
+                    )
             else:
                 _write_table(table_of(log, kind, flow, progress), path, overwrite)
         return files
@@ -121,7 +123,13 @@ def _write_capture(
     log: Log, path: Path, all_links: bool, overwrite: bool, progress: Progress | None
 ) -> None:
     record_run(
-        Meter(log.setup), _batches(log, progress), log.hold(), None, path, all_links, overwrite
+        Meter(log.setup),
+        _batches(log, progress),
+        log.payload_store(),
+        None,
+        path,
+        all_links,
+        overwrite,
     )
 
 

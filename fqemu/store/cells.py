@@ -5,11 +5,13 @@ is `seq * flows + flow` for a real packet, and otherwise the count. In bytes, a 
 admits a packet is followed by its size, as if so many fakes had come from outside.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
+from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL, Batch
 from fqemu.store.schema import CELLS
-from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
+from fqemu.support.arrays import Bools, Ints, Record, Records
 from fqemu.support.jit import inline, kernel
 
 NUMBER_SHIFT = 24
@@ -20,6 +22,30 @@ _CODE_MASK = 2**NUMBER_SHIFT - 1
 SLOT, PART, COST, SEAL, FIRST_CELL = range(5)
 ROW_WIDTH = FIRST_CELL + CELLS
 _MIXER = 0x2545F4914F6CDD1D
+
+# The columns of a packet's row, as in `schema.packets`.
+_FLOW, _SEQ, _BORN, _LATEST, _CODE, SIZE, PACKET_WIDTH = range(7)
+# What one flow admitted in a batch.
+ADMISSIONS = np.dtype(
+    [
+        ("count", "i8"),
+        ("next_seq", "i8"),
+        ("row_offset", "i8"),  # a packet's row is its seq plus this
+    ]
+)
+
+
+class Encoding(NamedTuple):
+    """What `pack` knows of a run."""
+
+    flows: int
+    is_sized: Bools  # by move: whether its real packets are followed by their sizes
+    used: Ints  # by code: 1 once `pack` has written it
+
+
+def code_count(moves: Records) -> int:
+    """Every code is under this."""
+    return (len(moves) + 1) << 2
 
 
 def move_and_kind(code: int) -> tuple[int, int]:
@@ -48,29 +74,25 @@ def _seal(row: Ints, previous: int) -> int:
 
 
 @kernel
-def pack(
-    events: Records,
-    first: int,
-    costs: Floats,
-    flows: int,
-    sized: Bools,
-    seal: int,
-    rows: Ints,
-    used: Ints,
-) -> int:
-    """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large.
-
-    `sized` tells the moves whose real packets are followed by their sizes.
-    """
-    made = read = size = 0
+def pack(batch: Batch, encoding: Encoding, seal: int, rows: Ints) -> int:
+    """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large."""
+    first, costs, events = batch
+    flows, is_sized, used = encoding
+    made = 0
+    read = 0
+    size_cell = 0  # one that has yet to be written
     for slot in range(first, first + len(costs)):
-        cost, part = int(np.float64(costs[slot - first]).view(np.int64)), 0
-        while cost != 0 or size or (read < len(events) and events[read].slot == slot):
+        cost_bits = int(np.float64(costs[slot - first]).view(np.int64))
+        part = 0
+        while cost_bits != 0 or size_cell or (read < len(events) and events[read].slot == slot):
             row = rows[made]
-            row[SLOT], row[PART], row[COST] = slot, part, cost
+            row[SLOT] = slot
+            row[PART] = part
+            row[COST] = cost_bits
             for cell in range(FIRST_CELL, ROW_WIDTH):
-                if size:
-                    row[cell], size = size, 0
+                if size_cell:
+                    row[cell] = size_cell
+                    size_cell = 0
                 elif read < len(events) and events[read].slot == slot:
                     event = events[read]
                     number = (
@@ -78,12 +100,17 @@ def pack(
                     )
                     if number > MOST_NUMBER:
                         return -1
-                    row[cell], used[code_of(event)] = number << NUMBER_SHIFT | code_of(event), 1
-                    if event.kind == REAL and sized[event.move]:
-                        size = event.count << NUMBER_SHIFT | code_of(event) | FAKE
+                    code = code_of(event)
+                    row[cell] = number << NUMBER_SHIFT | code
+                    used[code] = 1
+                    if event.kind == REAL and is_sized[event.move]:
+                        size_cell = event.count << NUMBER_SHIFT | code | FAKE
                     read += 1
-            row[SEAL] = seal = _seal(row, seal)
-            made, part, cost = made + 1, part + 1, 0
+            seal = _seal(row, seal)
+            row[SEAL] = seal
+            made += 1
+            part += 1
+            cost_bits = 0  # only a slot's first row has its cost
     return made
 
 
@@ -99,56 +126,76 @@ def sealed_rows(rows: Ints, seal: int) -> int:
 
 @kernel
 def unpack(rows: Ints, moves: Records, flows: int, events: Records, keys: Ints) -> tuple[int, int]:
-    """Returns the sound rows and their events. A real packet's key is its number, else -1."""
+    """Fill `events` and `keys`. Returns how many rows were sound, and how many events they made.
+
+    A real packet's key is its number. Other events have -1.
+    """
     made = 0
     for index in range(len(rows)):
         for word in rows[index, FIRST_CELL:]:
             if word == 0:
                 continue
-            number, move, kind = word >> NUMBER_SHIFT, ((word & _CODE_MASK) >> 2) - 1, word & 3
-            if not (0 <= move < len(moves) and 0 <= number < (2**62 if is_packet(kind) else 2**31)):
+            number = word >> NUMBER_SHIFT
+            move = ((word & _CODE_MASK) >> 2) - 1
+            kind = word & 3
+            number_limit = 2**62 if is_packet(kind) else 2**31
+            if not (0 <= move < len(moves) and 0 <= number < number_limit):
                 return index, made
-            if kind == FAKE and moves[move].source == OUTSIDE:
+            if kind == FAKE and moves[move].source == OUTSIDE:  # the size of the packet before
                 if not (made and number and events[made - 1].move == move):
                     return index, made
                 events[made - 1].count = number
                 continue
             event = events[made]
-            event.slot, event.move, event.kind = rows[index, SLOT], move, kind
-            event.born = event.since = event.seq = event.hops = 0
-            event.count, event.flow = number, moves[move].flow if kind == DECLINED else 0
-            keys[made] = number if is_packet(kind) else -1
+            event.slot = rows[index, SLOT]
+            event.move = move
+            event.kind = kind
+            event.born = event.since = event.hops = 0
             if is_packet(kind):
-                event.count, event.flow, event.seq = 1, number % flows, number // flows
+                event.count = 1
+                event.flow = number % flows
+                event.seq = number // flows
+                keys[made] = number
+            else:
+                event.count = number
+                event.flow = moves[move].flow if kind == DECLINED else 0
+                event.seq = 0
+                keys[made] = -1
             made += 1
     return len(rows), made
 
 
 @kernel
-def latest_events(events: Records, moves: Records, first: int, spans: Ints, rows: Ints) -> int:
-    """Rows of flow, seq, born, latest slot, code and size, for the packets that a batch touches.
+def latest_events(
+    events: Records, moves: Records, first: int, admissions: Records, rows: Ints
+) -> int:
+    """Fill and count rows of `schema.packets`, for the packets that a batch touches.
 
     First comes a row for every event of an older packet, then one for each packet admitted from
-    slot `first` on. `spans` is zeroed scratch, two for each flow.
+    slot `first` on. `admissions` is zeroed scratch, by flow.
     """
     made = 0
     for event in events:
         if is_packet(event.kind) and event.born < first:
-            _note(rows[made], event)
+            _fill_packet_row(rows[made], event)
             made += 1
         elif event.kind == REAL and moves[event.move].source == OUTSIDE:
-            spans[event.flow, 0] += 1
-            spans[event.flow, 1] = event.seq + 1
-    for span in spans:
-        made += span[0]
-        span[1] = made - span[1]  # so that seq + this is the packet's row
+            admissions[event.flow].count += 1
+            admissions[event.flow].next_seq = event.seq + 1
+    for admitted in admissions:
+        made += admitted.count
+        admitted.row_offset = made - admitted.next_seq
     for event in events:
         if is_packet(event.kind) and event.born >= first:
-            _note(rows[event.seq + spans[event.flow, 1]], event)
+            _fill_packet_row(rows[event.seq + admissions[event.flow].row_offset], event)
     return made
 
 
 @inline
-def _note(row: Ints, event: Record) -> None:
-    row[0], row[1], row[2], row[3] = event.flow, event.seq, event.born, event.slot
-    row[4], row[5] = code_of(event), event.count
+def _fill_packet_row(row: Ints, event: Record) -> None:
+    row[_FLOW] = event.flow
+    row[_SEQ] = event.seq
+    row[_BORN] = event.born
+    row[_LATEST] = event.slot
+    row[_CODE] = code_of(event)
+    row[SIZE] = event.count

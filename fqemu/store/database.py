@@ -12,14 +12,14 @@ from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from fqemu.store import schema
-from fqemu.store.upgrade import disguise, upgrade
+from fqemu.store.upgrade import overlay_views, upgrade
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, naming
 
 DEFAULT_PATH = "db/fqemu.sqlite"
-_PATIENCE = 600  # seconds to wait for another writer
+_BUSY_TIMEOUT = 600  # seconds to wait for another writer
 _IMMUTABLE = "mode=ro&immutable=1"  # no locks, and no files made beside it
-_MENDS = {
+_REMEDIES = {
     "SQLITE_FULL": "free some space",
     "SQLITE_IOERR": "check that the disk has space",
     "SQLITE_BUSY": "another program is holding it; close that and try again",
@@ -74,24 +74,23 @@ def open_database(db: PathLike | None, access: Access = "read") -> Iterator[Data
             database = Database(path, connection)
             if is_new:
                 _create(database)
-            found = _require_ours(
-                path, database.driver
-            )  # the header on disk can lag behind the WAL
-            if access == "read" and found < schema.FORMAT:
-                disguise(connection)
+            # Asked again, since the header on disk can lag behind the WAL.
+            is_old = _require_ours(path, database.driver) < schema.FORMAT
+            if access == "read" and is_old:
+                overlay_views(connection)
             if access == "read":
                 connection.exec_driver_sql("PRAGMA query_only = ON")
             else:
                 _use_wal(database.driver)
-            if found < schema.FORMAT and access == "create":
+            if access == "create" and is_old:
                 with database.transaction():
                     upgrade(connection)
             yield database
     except (DBAPIError, sqlite3.Error) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
         code = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
-        mend = f"; {_MENDS[code]}" if code in _MENDS else ""
-        raise FqemuError(f"{path}: {cause}{mend}") from error
+        remedy = f"; {_REMEDIES[code]}" if code in _REMEDIES else ""
+        raise FqemuError(f"{path}: {cause}{remedy}") from error
 
 
 def _require_recent_sqlite() -> None:
@@ -155,7 +154,7 @@ def _connect(path: Path, access: Access) -> sqlite3.Connection:
         # A reader of a WAL database must make two files beside it, unless it is told not to.
         options = "mode=ro" if Path(f"{path.resolve()}-wal").exists() else _IMMUTABLE
     connection = sqlite3.connect(
-        _uri(path, options), _PATIENCE, uri=True, isolation_level=None, check_same_thread=False
+        _uri(path, options), _BUSY_TIMEOUT, uri=True, isolation_level=None, check_same_thread=False
     )
     connection.execute("PRAGMA synchronous = NORMAL")  # with WAL, sound after a power cut too
     return connection
@@ -169,7 +168,7 @@ def _create(database: Database) -> None:
 
 
 def _use_wal(connection: sqlite3.Connection) -> None:
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _BUSY_TIMEOUT
     while True:
         try:
             connection.execute("PRAGMA journal_mode = WAL")

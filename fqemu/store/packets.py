@@ -31,16 +31,19 @@ FROM packets WHERE run = ?
 
 def find_packet(log: Log, flow: int, seq: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Its row of `packets`, and its rows of `events`."""
-    flows, run, connection = log.setup.layout.flows, log.run.id, log.database.connection
+    flows = log.setup.layout.flows
+    run = log.run.id
+    connection = log.database.connection
     last = "SELECT max(seq) FROM _packets WHERE run = ? AND flow = ?"
     highest = connection.exec_driver_sql(last, (run, flow)).scalar()
     if highest is None or not 0 <= seq <= highest:
         has = "admitted no packet" if highest is None else f"has packets 0 to {highest:,}"
         raise FqemuError(f"run {run}: no packet {seq}; flow '{flows[flow]}' {has}")
-    keys = {"run": run, "flow": flow, "name": flows[flow], "seq": seq}
-    keys["number"] = seq * len(flows) + flow
+    number = seq * len(flows) + flow
+    keys = {"run": run, "flow": flow, "name": flows[flow], "seq": seq, "number": number}
     fate = connection.exec_driver_sql(_FATE, keys).mappings().one()
-    return dict(fate), list(map(dict, connection.exec_driver_sql(_JOURNEY, keys).mappings()))
+    events = connection.exec_driver_sql(_JOURNEY, keys).mappings()
+    return dict(fate), list(map(dict, events))
 
 
 def packet_totals(log: Log) -> tuple[float, ...]:

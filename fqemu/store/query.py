@@ -39,7 +39,9 @@ def as_name(text: str) -> str:
 
 def sql_of(text: str) -> str:
     """A saved query's SQL, or else the text itself."""
-    if (name := as_name(text)) in (saved := saved_queries()):
+    name = as_name(text)
+    saved = saved_queries()
+    if name in saved:
         return saved[name]
     if not text.strip() or text.replace("-", "_").isidentifier():
         raise FqemuError(f"'{text}' is neither SQL nor a saved query; {suggest(text, saved)}")

@@ -18,7 +18,7 @@ from fqemu.store import cells
 from fqemu.store.database import Database
 from fqemu.store.runs import FINISHED, RUNNING, RunId, StoredRun, load_run, open_runs
 from fqemu.store.schema import CELLS
-from fqemu.support.arrays import Ints
+from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 from fqemu.support.threads import ahead
@@ -31,7 +31,8 @@ _COLUMNS = ("slot", "part", "CAST(cost AS INTEGER)", "seal", *(f"c{i}" for i in 
 # A column as one string is read twice as fast as row by row. Text would round a fractional cost.
 _INTEGERS = f"SELECT count(*), {', '.join(f'group_concat({name})' for name in _COLUMNS)} {_WITHIN}"
 _FRACTIONS = f"SELECT slot, cost {_WITHIN} AND cost != CAST(cost AS INTEGER)"
-_BEYOND = f"SELECT slot + 1 {_WITHIN} ORDER BY slot LIMIT 1 OFFSET {_ROWS}"
+_FRACTION = np.dtype([("slot", "i8"), ("cost", "f8")])
+_STRETCH_END = f"SELECT slot + 1 {_WITHIN} ORDER BY slot LIMIT 1 OFFSET {_ROWS}"
 
 
 class DamagedLog(FqemuError):
@@ -52,7 +53,8 @@ class _Stretch(NamedTuple):
 
 class Log:
     def __init__(self, database: Database, run: StoredRun) -> None:
-        self.database, self.run = database, run
+        self.database = database
+        self.run = run
         self.setup = _as_far_as_it_got(database, run)
         self.readers = ExitStack()
         self.broken_seal: int | None = None  # the first slot whose rows are not as written
@@ -69,24 +71,23 @@ class Log:
         """With `overlap`, SQLite reads ahead; leave the database alone until the log is closed."""
         stretches = ahead(self._stretches()) if overlap else self._stretches()
         self.readers.enter_context(closing(stretches))
-        layout, seal = self.setup.layout, 0
+        layout = self.setup.layout
         tracer = Tracer(layout)
+        seal = 0
         for stretch in stretches:
-            first, end, rows = stretch.first, stretch.end, self._rows(stretch)
+            rows = self._rows(stretch)
             if self.broken_seal is None and len(rows):
-                sealed, seal = cells.sealed_rows(rows, seal), int(rows[-1, cells.SEAL])
-                self.broken_seal = int(rows[sealed, cells.SLOT]) if sealed < len(rows) else None
+                sealed = cells.sealed_rows(rows, seal)
+                if sealed < len(rows):
+                    self.broken_seal = int(rows[sealed, cells.SLOT])
+                seal = int(rows[-1, cells.SEAL])
             events = np.empty(len(rows) * CELLS, EVENT)
             keys = np.empty(len(events), np.int64)
             sound, count = cells.unpack(rows, layout.moves, len(layout.flows), events, keys)
             if sound < len(rows):
                 raise self._damaged(int(rows[sound, cells.SLOT]))
             tracer.trace(events[:count], keys[:count])
-            costs = rows[:, cells.COST].view(float)
-            if not np.isfinite(costs).all():
-                raise self._damaged(int(rows[~np.isfinite(costs), cells.SLOT][0]))
-            by_slot = np.bincount(rows[:, cells.SLOT] - first, costs, end - first)
-            yield Batch(first, by_slot.astype(float), events[:count])
+            yield Batch(stretch.first, self._costs_by_slot(stretch, rows), events[:count])
 
     def flow_number(self, name: str) -> int:
         flows = self.setup.layout.flows
@@ -102,7 +103,7 @@ class Log:
             for name, at in self.setup.traffic.origins.items()
         }
 
-    def hold(self) -> PayloadStore:
+    def payload_store(self) -> PayloadStore:
         """For the packets that captured flows carried."""
         originals = {flow: self.originals(flow) for flow in self.origins}
         return PayloadStore(self.setup.layout, originals, declined_too=False)
@@ -117,14 +118,16 @@ class Log:
         raise FqemuError(f"{self.database.path}: run {self.run.id} has lost captured packets")
 
     def _stretches(self) -> Generator[_Stretch, None, None]:
-        execute, run, first = self.database.driver.execute, self.run.id, 0
+        execute = self.database.driver.execute
+        run = self.run.id
+        first = 0
         while first < self.setup.slots:
             end = min(first + _MOST_SLOTS, self.setup.slots)
-            end = int((execute(_BEYOND, (run, first, end)).fetchone() or (end,))[0])
+            if earlier_end := execute(_STRETCH_END, (run, first, end)).fetchone():
+                end = int(earlier_end[0])
             rows, *columns = execute(_INTEGERS, (run, first, end)).fetchone()
-            yield _Stretch(
-                first, end, rows, columns, execute(_FRACTIONS, (run, first, end)).fetchall()
-            )
+            fractions = execute(_FRACTIONS, (run, first, end)).fetchall()
+            yield _Stretch(first, end, rows, columns, fractions)
             first = end
 
     def _rows(self, stretch: _Stretch) -> Ints:
@@ -133,15 +136,20 @@ class Log:
             for column, text in enumerate(stretch.columns if stretch.rows else ()):
                 rows[:, column] = np.fromstring(text, np.int64, sep=",")
             rows = rows[np.lexsort((rows[:, cells.PART], rows[:, cells.SLOT]))]
-            costs, fractions = (
-                rows[:, cells.COST].astype(float),
-                np.array(stretch.fractions, "i8,f8"),
-            )
-            costs[np.searchsorted(rows[:, cells.SLOT], fractions["f0"])] = fractions["f1"]
+            costs = rows[:, cells.COST].astype(float)
+            fractions = np.array(stretch.fractions, _FRACTION)
+            costs[np.searchsorted(rows[:, cells.SLOT], fractions["slot"])] = fractions["cost"]
         except (TypeError, ValueError, IndexError):
             raise self._damaged(stretch.first) from None
         rows[:, cells.COST] = costs.view(np.int64)
         return rows
+
+    def _costs_by_slot(self, stretch: _Stretch, rows: Ints) -> Floats:
+        costs = rows[:, cells.COST].view(float)
+        if not np.isfinite(costs).all():
+            raise self._damaged(int(rows[~np.isfinite(costs), cells.SLOT][0]))
+        places = rows[:, cells.SLOT] - stretch.first
+        return np.bincount(places, costs, stretch.end - stretch.first).astype(float)
 
     def _damaged(self, slot: int) -> DamagedLog:
         place = f"{self.database.path}: the log of run {self.run.id}"
@@ -157,17 +165,18 @@ def open_log(db: PathLike | None, run: RunId) -> Iterator[Log]:
 
 
 def _as_far_as_it_got(database: Database, run: StoredRun) -> Setup:
-    setup, done = run.setup, run.slots_done
+    setup = run.setup
     if run.status == FINISHED:
         return setup
     state = "is still running" if run.status == RUNNING else "was interrupted"
+    done = run.slots_done
     if not done:
         raise FqemuError(f"{database.path}: run {run.id} {state}, and has recorded no slot")
     warmup = setup.warmup if setup.warmup < done else 0
+    covered = f"{done:,}" if setup.live else f"{done:,} of {setup.slots:,}"
+    remark = ", with no warm-up left out" if warmup < setup.warmup else ""
     warning = CodedWarning(
         Code.INCOMPLETE,
-        f"Run {run.id} {state}: these figures cover its first {done:,}"
-        + (" slots" if setup.live else f" of {setup.slots:,} slots")
-        + (", with no warm-up left out." if warmup < setup.warmup else "."),
+        f"Run {run.id} {state}: these figures cover its first {covered} slots{remark}.",
     )
     return replace(setup, slots=done, warmup=warmup, warnings=[warning, *setup.warnings])

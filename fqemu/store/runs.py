@@ -17,7 +17,9 @@ from fqemu.store.setups import setup_from_json
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 
-RUNNING, FINISHED, INTERRUPTED = "running", "finished", "interrupted"
+RUNNING = "running"
+FINISHED = "finished"
+INTERRUPTED = "interrupted"
 RunId = int | str  # a number, or "latest"
 
 
@@ -39,7 +41,7 @@ def open_runs(db: PathLike | None) -> Iterator[Database]:
         if is_writable(database.path) and dead_runs(database):
             # The disk may be full.
             with suppress(FqemuError), open_database(db, "write") as writable:
-                bury(writable)
+                mark_dead_runs(writable)
         database.connection.exec_driver_sql("BEGIN")
         yield database
 
@@ -65,7 +67,7 @@ def _is_held(path: Path) -> bool:
         return True
 
 
-def bury(database: Database) -> None:
+def mark_dead_runs(database: Database) -> None:
     for run in dead_runs(database):
         dead = (schema.runs.c.id == run) & (schema.runs.c.status == RUNNING)
         with database.transaction() as connection:
@@ -82,7 +84,8 @@ def find_id(database: Database, table: Any, wanted: RunId, what: str) -> int:
         if not (text.isascii() and text.isdigit() and len(text) < 19):
             raise FqemuError(f"'{text}' is not a {what}; give its number, or latest")
         search = search.where(table.c.id == int(text))
-    if (found := database.connection.scalar(search)) is None:
+    found = database.connection.scalar(search)
+    if found is None:
         which = f"no {what}s" if text == "latest" else f"no {what} {text}"
         listing = "fqemu runs" if what == "run" else f"fqemu query 'SELECT * FROM {what}s'"
         raise FqemuError(f"{database.path}: holds {which}; `{listing}` lists what there is")
@@ -90,17 +93,16 @@ def find_id(database: Database, table: Any, wanted: RunId, what: str) -> int:
 
 
 def load_run(database: Database, run: RunId) -> StoredRun:
-    number, runs, documents = (
-        find_id(database, schema.runs, run, "run"),
-        schema.runs,
-        schema.documents,
-    )
+    runs = schema.runs
+    documents = schema.documents
+    number = find_id(database, runs, run, "run")
     row = database.connection.execute(select(runs).where(runs.c.id == number)).one()
     texts = database.connection.execute(select(documents).where(documents.c.id == number)).first()
     try:
         if texts is None:
             raise ValueError("it is missing")
-        setup, summary = setup_from_json(texts.setup), json.loads(texts.summary or "null")
+        setup = setup_from_json(texts.setup)
+        summary = json.loads(texts.summary or "null")
         if not 0 <= row.slots_done <= setup.slots:
             raise ValueError("it has more slots done than planned")
     except (ValueError, TypeError, LookupError, OverflowError, AttributeError) as error:
@@ -112,7 +114,7 @@ def load_run(database: Database, run: RunId) -> StoredRun:
 
 
 def delete_run(database: Database, run: RunId) -> int:
-    bury(database)
+    mark_dead_runs(database)
     with database.transaction() as connection:
         number = find_id(database, schema.runs, run, "run")
         if _is_held(lock_path(database, number)):

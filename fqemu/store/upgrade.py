@@ -28,8 +28,8 @@ def upgrade(connection: Connection) -> None:
     connection.exec_driver_sql(f"PRAGMA user_version = {schema.FORMAT}")
 
 
-def disguise(connection: Connection) -> None:
-    """Temporary views hide the file's own, so that reading writes nothing to it."""
+def overlay_views(connection: Connection) -> None:
+    """Show the present format in temporary views, so that reading writes nothing to the file."""
     for name, added in schema.ADDED.items():
         table = schema.metadata.tables[name]
         columns = (f"{added.get(column.name, column.name)} AS {column.name}" for column in table.c)

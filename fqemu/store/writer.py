@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from filelock import FileLock
@@ -18,7 +18,7 @@ from fqemu.model.setup import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
 from fqemu.store.event_codes import meanings_of
-from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, bury, lock_path
+from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, lock_path, mark_dead_runs
 from fqemu.store.setups import setup_to_json
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
@@ -29,6 +29,15 @@ from fqemu.support.version import __version__
 _ROWS_A_STATEMENT = (512, 64, 8, 1)  # few shapes, so that SQLite compiles each only once
 
 
+class _BatchRows(NamedTuple):
+    """What one batch adds to each table."""
+
+    log: Ints
+    packets: Ints
+    meanings: list[dict[str, Any]]
+    payloads: list[Any]  # the values of one row after another
+
+
 def now() -> str:
     return datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S")
 
@@ -36,7 +45,7 @@ def now() -> str:
 @contextmanager
 def recording(database: Database, setup: Setup, scenario: str, engine: str) -> Iterator["Writer"]:
     """A new run, which is marked as interrupted unless `finish` is reached."""
-    bury(database)
+    mark_dead_runs(database)
     with ExitStack() as stack:
         with database.transaction() as connection:
             run = _register(connection, setup, scenario, engine)
@@ -55,7 +64,6 @@ def recording(database: Database, setup: Setup, scenario: str, engine: str) -> I
 
 
 def _register(connection: Connection, setup: Setup, scenario: str, engine: str) -> int:
-    layout = setup.layout
     keys = setup.to_keys()
     copied = (
         "name",
@@ -75,40 +83,53 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
         engine=engine,
         slots_done=0,
         slot_ms=setup.slot_ns / 1e6,
-        flows=len(layout.flows),
+        flows=len(setup.layout.flows),
     )
     run = connection.execute(row).lastrowid
     connection.execute(
         schema.documents.insert().values(id=run, scenario=scenario, setup=setup_to_json(setup))
     )
+    connection.execute(schema.queues.insert().values(run=run), _queue_rows(setup))
+    flows = [{"flow": index, "name": name} for index, name in enumerate(setup.layout.flows)]
+    connection.execute(schema.flows.insert().values(run=run), flows)
+    return run
+
+
+def _queue_rows(setup: Setup) -> list[dict[str, Any]]:
+    layout = setup.layout
     multipliers: Sequence[float | None] = setup.optimum.multipliers or [None for _ in layout.queues]
     queues = zip(layout.queues, layout.nodes, setup.buffers.start, multipliers, strict=True)
-    rows = [
+    return [
         {"queue": index, "name": name, "node": node, "start": start, "multiplier": multiplier}
         for index, (name, node, start, multiplier) in enumerate(queues)
+        if index != OUTSIDE
     ]
-    connection.execute(schema.queues.insert().values(run=run), rows[1:])
-    rows = [{"flow": index, "name": name} for index, name in enumerate(layout.flows)]
-    connection.execute(schema.flows.insert().values(run=run), rows)
-    return run
 
 
 class Writer:
     """Packs a batch on the caller's thread, and stores it on the sidecar's."""
 
     def __init__(self, database: Database, run: int, setup: Setup, sidecar: Sidecar) -> None:
-        self._database, self.run, self._layout, self._sidecar = database, run, setup.layout, sidecar
+        self.run = run
+        self._database = database
+        self._layout = setup.layout
+        self._sidecar = sidecar
         self._seal = 0
-        self._sized = (setup.layout.moves["source"] == OUTSIDE) & setup.in_bytes
-        self._used, self._spelt = np.zeros((2, 4 * (len(setup.layout.moves) + 1)), np.uint8)
+        moves = setup.layout.moves
+        self._encoding = cells.Encoding(
+            flows=len(setup.layout.flows),
+            is_sized=(moves["source"] == OUTSIDE) & setup.in_bytes,
+            used=np.zeros(cells.code_count(moves), np.uint8),
+        )
+        self._has_sizes = bool(self._encoding.is_sized.any())
+        self._has_meaning = np.zeros_like(self._encoding.used)  # by code: 1 once that is stored
 
     def write(self, batch: Batch, payloads: Payloads) -> None:
-        log, packets = self._log_rows(batch), self._packet_rows(batch)
-        codes = np.flatnonzero(self._used != self._spelt).tolist()
-        self._spelt[codes] = 1
-        meanings = [row for code in codes for row in meanings_of(code, self._layout)]
+        log = self._log_rows(batch)
+        packets = self._packet_rows(batch)
+        meanings = self._new_meanings()
         carried = [value for key, original in payloads.items() for value in key + original]
-        self._sidecar.submit(self._store, log, packets, meanings, carried, batch.end)
+        self._sidecar.submit(self._store, _BatchRows(log, packets, meanings, carried), batch.end)
 
     def finish(self, summary: Mapping[str, Any], setup: Setup) -> None:
         """A live run's setup is settled only now."""
@@ -120,39 +141,41 @@ class Writer:
             self._update(schema.documents, summary=json.dumps(summary), setup=setup_to_json(setup))
 
     def _log_rows(self, batch: Batch) -> Ints:
-        most = len(batch.costs) + (1 + self._sized.any()) * len(batch.events) // schema.CELLS
-        rows, flows = np.zeros((most, cells.ROW_WIDTH), np.int64), len(self._layout.flows)
-        count = cells.pack(
-            batch.events, batch.first, batch.costs, flows, self._sized, self._seal, rows, self._used
-        )
+        cells_an_event = 2 if self._has_sizes else 1
+        most = len(batch.costs) + cells_an_event * len(batch.events) // schema.CELLS
+        rows = np.zeros((most, cells.ROW_WIDTH), np.int64)
+        count = cells.pack(batch, self._encoding, self._seal, rows)
         if count < 0:
             raise FqemuError(
                 f"{self._database.path}: run {self.run} has outgrown the log, where sequence "
                 f"number x flows is at most {cells.MOST_NUMBER:,}; use --no-record"
             )
-        self._seal = int(rows[count - 1, cells.SEAL]) if count else self._seal
+        if count:
+            self._seal = int(rows[count - 1, cells.SEAL])
         return rows[:count]
 
     def _packet_rows(self, batch: Batch) -> Ints:
-        rows = np.empty((len(batch.events), 6), np.int64)
-        spans = np.zeros((len(self._layout.flows), 2), np.int64)
-        count = cells.latest_events(batch.events, self._layout.moves, batch.first, spans, rows)
-        return rows[:count] if self._sized.any() else rows[:count, :-1]  # a size of NULL
+        rows = np.empty((len(batch.events), cells.PACKET_WIDTH), np.int64)
+        admissions = np.zeros(len(self._layout.flows), cells.ADMISSIONS)
+        count = cells.latest_events(batch.events, self._layout.moves, batch.first, admissions, rows)
+        if self._has_sizes:
+            return rows[:count]
+        return rows[:count, : cells.SIZE]  # which leaves the size NULL
 
-    def _store(
-        self,
-        log: Ints,
-        packets: Ints,
-        meanings: list[dict[str, Any]],
-        payloads: list[Any],
-        end: int,
-    ) -> None:
+    def _new_meanings(self) -> list[dict[str, Any]]:
+        """Of the codes that were first used since the last call."""
+        codes = np.flatnonzero(self._encoding.used != self._has_meaning).tolist()
+        self._has_meaning[codes] = 1
+        return [row for code in codes for row in meanings_of(code, self._layout)]
+
+    def _store(self, rows: _BatchRows, end: int) -> None:
         with self._database.transaction() as connection:
-            _insert(connection, schema.log, self.run, log)
-            _insert(connection, schema.packets, self.run, packets)
-            if meanings:
-                connection.execute(schema.meanings.insert().values(run=self.run), meanings)
-            _insert_values(connection, "_payloads", f"(NULL, {self.run:d}{',?' * 5})", payloads)
+            _insert(connection, schema.log, self.run, rows.log)
+            _insert(connection, schema.packets, self.run, rows.packets)
+            if rows.meanings:
+                connection.execute(schema.meanings.insert().values(run=self.run), rows.meanings)
+            payload_row = f"(NULL, {self.run:d}{',?' * 5})"
+            _insert_values(connection, "_payloads", payload_row, rows.payloads)
             self._update(schema.runs, slots_done=end)
 
     def _update(self, table: Table, **values: object) -> None:
@@ -160,15 +183,17 @@ class Writer:
 
 
 def _insert(connection: Connection, table: Table, run: int, rows: Ints) -> None:
-    """Rows without their first column, or their last few. Many to a statement is the fastest."""
+    """`rows` lack the table's first column, `run`, and may lack its last few.
+
+    Many rows to a statement is the fastest way.
+    """
     given = list(table.columns)[: 1 + rows.shape[1]]
     names = ", ".join(column.name for column in given)
-    columns = "".join("d" if isinstance(column.type, Float) else "q" for column in given[1:])
-    row = f"({run:d}{',?' * len(columns)})"
+    formats = "".join("d" if isinstance(column.type, Float) else "q" for column in given[1:])
+    row = f"({run:d}{',?' * len(formats)})"
     for sql, first, count in _statements(f"{table.name} ({names})", row, len(rows)):
-        connection.exec_driver_sql(
-            sql, struct.unpack(columns * count, rows[first : first + count].tobytes())
-        )
+        values = struct.unpack(formats * count, rows[first : first + count].tobytes())
+        connection.exec_driver_sql(sql, values)
 
 
 def _insert_values(connection: Connection, table: str, row: str, values: list[Any]) -> None:
