@@ -21,32 +21,16 @@ def write_parquet(table: Table, path: Path) -> None:
     text = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
     columns = table.columns
     schema = pyarrow.schema(
-        pyarrow.field(c.name, pyarrow.int64() if c.texts is None else text, c.has_nulls)
-        for c in columns
+        pyarrow.field(
+            column.name, pyarrow.int64() if column.texts is None else text, column.has_nulls
+        )
+        for column in columns
     )
     words = [pyarrow.array(column.texts or [], pyarrow.string()) for column in columns]
-
-    def array(column: Column, texts: Any, values: Ints) -> Any:
-        present = np.packbits(values != NULL, bitorder="little") if column.has_nulls else None
-        kind, values = (
-            (pyarrow.int64(), values)
-            if column.texts is None
-            else (pyarrow.int32(), values.astype(np.int32))
-        )
-        buffers = [
-            None if present is None else pyarrow.py_buffer(present),
-            pyarrow.py_buffer(values),
-        ]
-        numbers = pyarrow.Array.from_buffers(kind, len(values), buffers)
-        return (
-            numbers
-            if column.texts is None
-            else pyarrow.DictionaryArray.from_arrays(numbers, texts, safe=False)
-        )
-
+    numeric = [column.name for column in columns if column.texts is None]
     options = {
         "use_dictionary": [column.name for column in columns if column.texts is not None],
-        "column_encoding": {c.name: "DELTA_BINARY_PACKED" for c in columns if c.texts is None},
+        "column_encoding": dict.fromkeys(numeric, "DELTA_BINARY_PACKED"),
         "write_statistics": ["slot", "admitted"],
         "write_batch_size": 2**14,
     }
@@ -57,8 +41,23 @@ def write_parquet(table: Table, path: Path) -> None:
     ):
         for piece in table.pieces:
             if piece.shape[1]:
-                arrays = list(map(array, columns, words, piece))
+                arrays = list(map(_arrow_array, columns, words, piece))
                 sidecar.submit(writer.write_batch, pyarrow.record_batch(arrays, schema=schema))
+
+
+def _arrow_array(column: Column, words: Any, values: Ints) -> Any:
+    """`words` are the column's texts, as an Arrow array."""
+    import pyarrow
+
+    present = None
+    if column.has_nulls:
+        present = pyarrow.py_buffer(np.packbits(values != NULL, bitorder="little"))
+    if column.texts is None:
+        buffers = [present, pyarrow.py_buffer(values)]
+        return pyarrow.Array.from_buffers(pyarrow.int64(), len(values), buffers)
+    buffers = [present, pyarrow.py_buffer(values.astype(np.int32))]
+    indices = pyarrow.Array.from_buffers(pyarrow.int32(), len(values), buffers)
+    return pyarrow.DictionaryArray.from_arrays(indices, words, safe=False)
 
 
 def data_frame_of(table: Table) -> Any:
@@ -67,8 +66,8 @@ def data_frame_of(table: Table) -> Any:
     except ImportError:
         raise FqemuError("a data frame needs pandas: pip install pandas") from None
     kinds = [
-        np.int64 if c.texts is None else np.min_scalar_type(-len(c.texts) - 2)
-        for c in table.columns
+        np.int64 if column.texts is None else np.min_scalar_type(-len(column.texts) - 2)
+        for column in table.columns
     ]
     parts = [[np.zeros(0, kind)] for kind in kinds]
     for piece in table.pieces:
@@ -79,8 +78,8 @@ def data_frame_of(table: Table) -> Any:
         values = np.concatenate(parts.pop(0))
         if column.texts is not None:
             series[column.name] = pandas.Categorical.from_codes(values, column.texts)
+        elif column.has_nulls:
+            series[column.name] = pandas.arrays.IntegerArray(values, values == NULL)
         else:
-            series[column.name] = (
-                pandas.arrays.IntegerArray(values, values == NULL) if column.has_nulls else values
-            )
+            series[column.name] = values
     return pandas.DataFrame(series, copy=False)

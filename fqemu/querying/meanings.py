@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fqemu.store.cells import code_count
 from fqemu.store.reader import Log
 from fqemu.support.arrays import Ints
 
@@ -18,7 +19,7 @@ class Meanings:
         self.rows = log.database.connection.exec_driver_sql(sql, (log.run.id,)).all()
         codes = np.array([row.code for row in self.rows], np.int64)
         # A code's rows run from its entry here to the next.
-        self.starts = np.searchsorted(codes, np.arange(4 * len(log.setup.layout.moves) + 5))
+        self.starts = np.searchsorted(codes, np.arange(code_count(log.setup.layout.moves) + 1))
 
     def column(self, name: str) -> tuple[Ints, list[str]]:
         return numbered(getattr(row, name) for row in self.rows)

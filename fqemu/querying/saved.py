@@ -16,7 +16,16 @@ from fqemu.support.jit import kernel
 Answer = tuple[list[str], list[tuple[Any, ...]]]
 _MARKS = 20
 _TOTAL = np.dtype(
-    [(name, "i8") for name in ("real", "fake", "slots", "latest", "packets", "waited", "longest")]
+    [
+        ("real", "i8"),
+        ("fake", "i8"),
+        ("slots", "i8"),  # with a service
+        ("next_slot", "i8"),  # the first that `slots` has not counted
+        # Of the real packets served after the warm-up:
+        ("packets", "i8"),
+        ("waited", "i8"),
+        ("longest", "i8"),
+    ]
 )
 
 
@@ -29,14 +38,17 @@ def _add_services(
         if starts[code] == starts[code + 1]:
             continue
         total = totals[groups[starts[code]]]
-        total.slots, total.latest = total.slots + (total.latest <= event.slot), event.slot + 1
+        if event.slot >= total.next_slot:
+            total.slots += 1
+        total.next_slot = event.slot + 1
         if event.kind != REAL:
             total.fake += event.count
             continue
         total.real += event.count
         if event.slot >= warmup:
             waited = event.slot - event.since
-            total.packets, total.waited = total.packets + 1, total.waited + waited
+            total.packets += 1
+            total.waited += waited
             total.longest = max(total.longest, waited)
 
 
@@ -54,24 +66,30 @@ def _services(log: Log, group_of: Callable[[Any], str]) -> list[tuple[str, Any]]
 
 def _link_use(log: Log) -> Answer:
     totals = _services(log, lambda row: str(row.owner or f"{row.queue}>{row.peer or ''}"))
-    rows = [(link, t["real"], t["fake"], t["slots"] / log.setup.slots) for link, t in totals]
+    rows = [
+        (link, total["real"], total["fake"], total["slots"] / log.setup.slots)
+        for link, total in totals
+    ]
     return ["link", "real", "fake", "busy"], rows
 
 
 def _delay_by_hop(log: Log) -> Answer:
     rows = [
-        (queue, t["packets"], t["waited"] / t["packets"], t["longest"])
-        for queue, t in _services(log, lambda row: str(row.queue))
-        if t["packets"]
+        (queue, total["packets"], total["waited"] / total["packets"], total["longest"])
+        for queue, total in _services(log, lambda row: str(row.queue))
+        if total["packets"]
     ]
     return ["queue", "packets", "mean_delay", "max_delay"], rows
 
 
 def _backlog_over_time(log: Log) -> Answer:
-    ledger, slots = Ledger(log.setup), log.setup.slots
-    marks = [*range(0, slots, -(-slots // _MARKS)), slots]
+    slots = log.setup.slots
+    step = -(-slots // _MARKS)  # rounded up
+    marks = [*range(0, slots, step), slots]
+    ledger = Ledger(log.setup)
     readings = [ledger.read()]
-    readings += (r for batch in log.batches(overlap=True) for r in ledger.add(batch, marks))
+    for batch in log.batches(overlap=True):
+        readings += ledger.add(batch, marks)
     rows = [
         (reading.slot, *row)
         for reading in readings

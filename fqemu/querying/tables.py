@@ -20,6 +20,11 @@ _STORED = ", ".join(
 _PACKETS = f"SELECT {_STORED} FROM _packets WHERE run = ? AND flow = ? AND seq >= ? AND seq < ?"
 
 
+# The columns of `events`, in order, and those that a row of `_meanings` gives.
+_RUN, _SLOT, _KIND, _QUEUE, _PEER, _FLOW, _SEQ, _COUNT, _LINK, _BYTES = range(10)
+_SIDE = np.dtype([("kind", "i8"), ("queue", "i8"), ("peer", "i8"), ("link", "i8")])
+
+
 class Column(NamedTuple):
     name: str
     texts: list[str] | None = None  # which its numbers stand for
@@ -27,84 +32,111 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """As the view of that name has it."""
+    """The columns and rows of the view `events` or `packets`."""
 
     columns: list[Column]
     pieces: Iterator[Ints]  # by column and row; NULL is -1
 
 
 def table_of(log: Log, view: str, flow: str | None, progress: Progress | None) -> Table:
-    only = NULL if flow is None else log.flow_number(flow)
-    return _events(log, only, progress) if view == "events" else _packets(log, only, progress)
+    only_flow = NULL if flow is None else log.flow_number(flow)
+    if view == "events":
+        return _events(log, only_flow, progress)
+    return _packets(log, only_flow, progress)
 
 
-def _events(log: Log, only: int, progress: Progress | None) -> Table:
+def _events(log: Log, only_flow: int, progress: Progress | None) -> Table:
     meanings = Meanings(log, "kind NOT IN ('declined', 'delivery')")
-    named = [meanings.column(name) for name in ("kind", "queue", "peer", "owner")]
-    kind, queue, peer, link = (texts for _, texts in named)
-    sides = np.stack([numbers for numbers, _ in named], axis=1)
+    sides = np.empty(len(meanings.rows), _SIDE)
+    sides["kind"], kinds = meanings.column("kind")
+    sides["queue"], queues = meanings.column("queue")
+    sides["peer"], peers = meanings.column("peer")
+    sides["link"], links = meanings.column("owner")
     columns = [
-        *(Column("run"), Column("slot"), Column("kind", kind), Column("queue", queue, True)),
-        *(Column("peer", peer, True), Column("flow", log.setup.layout.flows, True)),
-        *(Column("seq", None, True), Column("count", None, True)),
-        *(Column("link", link, True), Column("bytes", None, True)),
+        Column("run"),
+        Column("slot"),
+        Column("kind", kinds),
+        Column("queue", queues, has_nulls=True),
+        Column("peer", peers, has_nulls=True),
+        Column("flow", log.setup.layout.flows, has_nulls=True),
+        Column("seq", has_nulls=True),
+        Column("count", has_nulls=True),
+        Column("link", links, has_nulls=True),
+        Column("bytes", has_nulls=True),
     ]
 
     def pieces() -> Iterator[Ints]:
+        in_bytes = log.setup.in_bytes
         for batch in reported(log.batches(overlap=True), log.setup.slots, progress):
             rows = np.empty((len(columns), 2 * len(batch.events)), np.int64)
-            count = _spell(batch.events, meanings.starts, sides, log.setup.in_bytes, only, rows)
-            rows[0, :count] = log.run.id
+            count = _fill_rows(batch.events, meanings.starts, sides, in_bytes, only_flow, rows)
+            rows[_RUN, :count] = log.run.id
             yield rows[:, :count]
 
     return Table(columns, pieces())
 
 
 @kernel
-def _spell(
-    events: Records, starts: Ints, sides: Ints, in_bytes: bool, only: int, rows: Ints
+def _fill_rows(
+    events: Records, starts: Ints, sides: Records, in_bytes: bool, only_flow: int, rows: Ints
 ) -> int:
+    """A row for each side of each event. Returns how many."""
     made = 0
     for event in events:
-        code, is_real = code_of(event), is_packet(event.kind)
-        if only != NULL and not (is_real and event.flow == only):
+        code = code_of(event)
+        is_real = is_packet(event.kind)
+        if only_flow != NULL and not (is_real and event.flow == only_flow):
             continue
-        for side in range(starts[code], min(starts[code + 1], starts[code] + 2)):
-            rows[1, made], rows[2, made], rows[3, made] = event.slot, sides[side, 0], sides[side, 1]
-            rows[4, made], rows[8, made] = sides[side, 2], sides[side, 3]
-            rows[5, made] = np.int64(event.flow) if is_real else NULL
-            rows[6, made] = event.seq if is_real else NULL
-            rows[7, made] = 1 if is_real else NULL if in_bytes else event.count
-            rows[9, made] = event.count if in_bytes else NULL
+        for index in range(starts[code], min(starts[code + 1], starts[code] + 2)):
+            side = sides[index]
+            rows[_SLOT, made] = event.slot
+            rows[_KIND, made] = side.kind
+            rows[_QUEUE, made] = side.queue
+            rows[_PEER, made] = side.peer
+            rows[_LINK, made] = side.link
+            if is_real:
+                rows[_FLOW, made] = event.flow
+                rows[_SEQ, made] = event.seq
+                rows[_COUNT, made] = 1
+            else:
+                rows[_FLOW, made] = NULL
+                rows[_SEQ, made] = NULL
+                rows[_COUNT, made] = NULL if in_bytes else event.count
+            rows[_BYTES, made] = event.count if in_bytes else NULL
             made += 1
     return made
 
 
-def _packets(log: Log, only: int, progress: Progress | None) -> Table:
-    meanings, flows = Meanings(log, "side = 0"), log.setup.layout.flows
-    (fates, fate), (places, place) = meanings.column("fate"), meanings.column("place")
-    has_ended, is_delivered = (
-        np.array([row.fate in kinds for row in meanings.rows], np.bool_)
-        for kinds in (("delivered", "dropped"), ("delivered",))
-    )
+def _packets(log: Log, only_flow: int, progress: Progress | None) -> Table:
+    meanings = Meanings(log, "side = 0")
+    fates, fate_names = meanings.column("fate")
+    places, place_names = meanings.column("place")
+    has_ended = np.array([row.fate in ("delivered", "dropped") for row in meanings.rows], np.bool_)
+    is_delivered = np.array([row.fate == "delivered" for row in meanings.rows], np.bool_)
+    flow_names = log.setup.layout.flows
     columns = [
-        *(Column("run"), Column("flow", flows), Column("seq"), Column("admitted")),
-        *(Column("fate", fate), Column("queue", place, True)),
-        *(Column(name, None, True) for name in ("ended", "delay", "size")),
+        Column("run"),
+        Column("flow", flow_names),
+        Column("seq"),
+        Column("admitted"),
+        Column("fate", fate_names),
+        Column("queue", place_names, has_nulls=True),
+        Column("ended", has_nulls=True),
+        Column("delay", has_nulls=True),
+        Column("size", has_nulls=True),
     ]
 
     def pieces() -> Iterator[Ints]:
-        for flow in range(len(flows)) if only == NULL else [only]:
+        flows = range(len(flow_names)) if only_flow == NULL else [only_flow]
+        for flow in flows:
             for seq, born, latest, code, size in _stored_packets(log, flow):
-                if (
-                    not 0 <= code.min() <= code.max() < len(meanings.starts) - 1
-                    or (meanings.starts[code] == meanings.starts[code + 1]).any()
-                ):
-                    raise FqemuError(f"{log.database.path}: run {log.run.id} has damaged packets")
+                if not _are_known(code, meanings):
+                    raise _damaged(log)
                 row = meanings.starts[code]
                 ended = np.where(has_ended[row], latest, NULL)
                 delay = np.where(is_delivered[row], latest - born, NULL)
-                run, number = np.full(len(seq), log.run.id), np.full(len(seq), flow)
+                run = np.full(len(seq), log.run.id)
+                number = np.full(len(seq), flow)
                 yield np.stack(
                     [run, number, seq, born, fates[row], places[row], ended, delay, size]
                 )
@@ -114,14 +146,27 @@ def _packets(log: Log, only: int, progress: Progress | None) -> Table:
     return Table(columns, pieces())
 
 
+def _are_known(codes: Ints, meanings: Meanings) -> bool:
+    starts = meanings.starts
+    if codes.min() < 0 or codes.max() >= len(starts) - 1:
+        return False
+    return bool((starts[codes] != starts[codes + 1]).all())
+
+
 def _stored_packets(log: Log, flow: int) -> Iterator[Ints]:
+    """Pieces with the columns of _STORED, in order of seq."""
     for first in range(0, 2**62, _PACKETS_A_PIECE):
-        span = log.run.id, flow, first, first + _PACKETS_A_PIECE
-        texts = log.database.driver.execute(_PACKETS, span).fetchone()
+        end = first + _PACKETS_A_PIECE
+        texts = log.database.driver.execute(_PACKETS, (log.run.id, flow, first, end)).fetchone()
         if texts[0] is None:
             return
         try:
             columns = np.stack([np.fromstring(text, np.int64, sep=",") for text in texts])
         except (TypeError, ValueError):
-            raise FqemuError(f"{log.database.path}: run {log.run.id} has damaged packets") from None
-        yield columns[:, np.argsort(columns[0], kind="stable")]
+            raise _damaged(log) from None
+        seq = columns[0]
+        yield columns[:, np.argsort(seq, kind="stable")]
+
+
+def _damaged(log: Log) -> FqemuError:
+    return FqemuError(f"{log.database.path}: run {log.run.id} has damaged packets")
