@@ -1,5 +1,7 @@
 """Follows each packet through events that were read back, and fills in what they leave out."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fqemu.model.events import DROP, OUTSIDE, REAL
@@ -10,16 +12,25 @@ from fqemu.support.jit import inline, kernel
 _KEY, _BORN, _SINCE, _HOPS, _SIZE, _COLUMNS = range(6)
 
 
+class _InFlight(NamedTuple):
+    """A row for each packet, in order of key."""
+
+    before: Ints  # the events
+    after: Ints
+
+
 class Tracer:
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._in_flight = layout, np.zeros((0, _COLUMNS), np.int64)
+        self._layout = layout
+        self._in_flight = np.zeros((0, _COLUMNS), np.int64)
 
     def trace(self, events: Records, keys: Ints) -> None:
         """Set `born`, `since`, `hops` and `count`. Each packet has a key; other events, -1."""
         order = np.argsort(keys, kind="stable")
         after = np.empty((len(self._in_flight) + len(events) + 1, _COLUMNS), np.int64)
-        moves, wire = self._layout.moves, self._layout.wire
-        self._in_flight = after[: _trace(events, moves, wire, keys, order, self._in_flight, after)]
+        in_flight = _InFlight(self._in_flight, after)
+        count = _trace(events, self._layout.moves, self._layout.wire, keys, order, in_flight)
+        self._in_flight = after[:count]
 
 
 @inline
@@ -30,32 +41,48 @@ def _copy(old: Ints, new: Ints) -> None:
 
 @kernel
 def _trace(
-    events: Records, moves: Records, wire: int, keys: Ints, order: Ints, old: Ints, new: Ints
+    events: Records, moves: Records, wire: int, keys: Ints, order: Ints, in_flight: _InFlight
 ) -> int:
-    """`old` and `new` are the packets in flight before and after, by key. Counts the latter."""
-    taken = kept = 0
-    latest, gone = -1, True
+    """Merge the events, in `order` of key, with the packets before. Counts the packets after."""
+    before, after = in_flight
+    taken = 0  # rows of `before`
+    kept = 0  # rows of `after`; the next is that of the current packet
+    current_key = -1
+    has_left = True  # whether the current packet was delivered or dropped
     for index in order:
-        event, key = events[index], keys[index]
+        event = events[index]
+        key = keys[index]
         if key < 0:
             continue
-        if key != latest:
-            kept += not gone
-            while taken < len(old) and old[taken, _KEY] <= key:
-                _copy(old[taken], new[kept])
-                kept, taken = kept + 1, taken + 1
-            if kept and new[kept - 1, _KEY] == key:
+        if key != current_key:
+            if not has_left:
+                kept += 1
+            while taken < len(before) and before[taken, _KEY] <= key:
+                _copy(before[taken], after[kept])
+                kept += 1
+                taken += 1
+            if kept and after[kept - 1, _KEY] == key:
                 kept -= 1
             else:
-                new[kept, _KEY], new[kept, _HOPS], new[kept, _SIZE] = key, 0, event.count
-                new[kept, _BORN] = new[kept, _SINCE] = event.slot
-        packet, move = new[kept], moves[event.move]
-        packet[_HOPS] += event.kind == REAL and OUTSIDE < move.source < wire
-        event.born, event.since, packet[_SINCE] = packet[_BORN], packet[_SINCE], event.slot
-        event.hops, event.count = packet[_HOPS], packet[_SIZE]
-        latest, gone = key, event.kind == DROP or move.target == OUTSIDE
-    kept += not gone
-    for rest in range(taken, len(old)):
-        _copy(old[rest], new[kept])
+                after[kept, _KEY] = key
+                after[kept, _BORN] = event.slot
+                after[kept, _SINCE] = event.slot
+                after[kept, _HOPS] = 0
+                after[kept, _SIZE] = event.count
+            current_key = key
+        packet = after[kept]
+        move = moves[event.move]
+        if event.kind == REAL and OUTSIDE < move.source < wire:
+            packet[_HOPS] += 1
+        event.born = packet[_BORN]
+        event.since = packet[_SINCE]
+        event.hops = packet[_HOPS]
+        event.count = packet[_SIZE]
+        packet[_SINCE] = event.slot
+        has_left = event.kind == DROP or move.target == OUTSIDE
+    if not has_left:
+        kept += 1
+    for rest in range(taken, len(before)):
+        _copy(before[rest], after[kept])
         kept += 1
     return kept

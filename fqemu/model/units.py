@@ -1,6 +1,6 @@
 """Rates, times and sizes, as people type them and as fqemu prints them.
 
-A parser raises ValueError, with the mend, for what is unknown or could mean two things.
+A parser raises ValueError for what is unknown or could mean two things, and says what to write.
 """
 
 import re
@@ -26,7 +26,7 @@ _QUANTITY = re.compile(
 )
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _PREFIXES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-_AMOUNT = re.compile(r"([kmgt]i?|)(bits?|bytes?|b|)", re.IGNORECASE)
+_AMOUNT = re.compile(r"(?P<prefix>[kmgt]i?|)(?P<word>bits?|bytes?|b|)", re.IGNORECASE)
 _PER_SECOND = re.compile(r"(.+?)(\s*/\s*s(?:ec)?|ps)", re.IGNORECASE)
 _TIMES = {
     spelling: nanoseconds
@@ -52,16 +52,21 @@ def bits_a_second(unit: str, text: str) -> int:
     """Of one such unit. `text` is what to quote."""
     per_second = _PER_SECOND.fullmatch(unit)
     found = _AMOUNT.fullmatch(per_second[1] if per_second else unit)
-    if not found or not unit or (per_second and not found[2]):
+    if not found or not unit or (per_second and not found["word"]):
         raise ValueError(f'"{text}" is not a rate; write it as in "10 Mbit/s"')
-    prefix, word = found[1], found[2].lower()
-    doubtful = {
-        "": prefix == "m",
-        "b": not per_second or unit in ("mb/s", "gb/s") or (unit.isupper() and "PS" in unit),
-    }
-    if doubtful.get(word, word.startswith("byte") and not per_second):
+    prefix = found["prefix"]
+    word = found["word"].lower()
+    if not word:
+        is_ambiguous = prefix == "m"
+    elif word == "b":
+        is_in_one_case = unit in ("mb/s", "gb/s") or (unit.isupper() and "PS" in unit)
+        is_ambiguous = not per_second or is_in_one_case
+    else:
+        is_ambiguous = word.startswith("byte") and not per_second
+    if is_ambiguous:
         raise ValueError(f'"{text}" is ambiguous; write bit/s or B/s, as in "10 Mbit/s"')
-    return _PREFIXES[prefix.lower()] * (8 if found[2] == "B" or word.startswith("byte") else 1)
+    bits = 8 if found["word"] == "B" or word.startswith("byte") else 1
+    return _PREFIXES[prefix.lower()] * bits
 
 
 def time(text: str) -> Nanoseconds:
@@ -82,10 +87,10 @@ def size(text: str) -> int:
     found = _AMOUNT.fullmatch(unit)
     if not found:
         raise ValueError(f'"{text}" is not a size; write it as in "150 kB" or "100 packets"')
-    if found[2] in ("", "b"):
+    if found["word"] in ("", "b"):
         raise ValueError(f'"{text}" is ambiguous; write B for bytes, as in "150 kB", or "packets"')
-    per_byte = 8 if found[2].lower().startswith("bit") else 1
-    return ByteCount(_whole(number * _PREFIXES[found[1].lower()] / per_byte, text, "1 B"))
+    per_byte = 8 if found["word"].lower().startswith("bit") else 1
+    return ByteCount(_whole(number * _PREFIXES[found["prefix"].lower()] / per_byte, text, "1 B"))
 
 
 def unit_of(buffer: int) -> str:
@@ -95,16 +100,20 @@ def unit_of(buffer: int) -> str:
 def _parts(text: str, example: str) -> tuple[Decimal, str]:
     if re.search(r"\d,\d", text):
         raise ValueError(f'"{text}" is ambiguous; use a decimal point, and no commas')
-    if not (found := _QUANTITY.fullmatch(text.replace("\N{NO-BREAK SPACE}", " "))):
+    found = _QUANTITY.fullmatch(text.replace("\N{NO-BREAK SPACE}", " "))
+    if not found:
         raise ValueError(
             f'"{text}" is not understood; write a number and a unit, as in "{example}"'
         )
-    return Decimal(found[1].replace("_", "")), found[2]
+    number, unit = found.groups()
+    return Decimal(number.replace("_", "")), unit
 
 
 def _whole(value: Decimal, text: str, least: str) -> int:
-    if value > _LARGEST or 0 < value < 1:
-        raise ValueError(f'"{text}" is {f"under {least}" if value < 1 else "too large"}')
+    if value > _LARGEST:
+        raise ValueError(f'"{text}" is too large')
+    if 0 < value < 1:
+        raise ValueError(f'"{text}" is under {least}')
     return round(value)
 
 
