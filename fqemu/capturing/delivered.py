@@ -16,25 +16,26 @@ def write_delivered(
     file: BinaryIO,
     setup: Setup,
     batches: Iterable[Batch],
-    hold: PayloadStore,
+    payloads: PayloadStore,
     origins: Mapping[int, int],
 ) -> None:
     """`origins` holds the flows to write, each with the time of its slot 0."""
     latest = 2**64 - setup.slots * setup.slot_ns
-    origins = {flow: time if 0 <= time < latest else 0 for flow, time in origins.items()}
+    starts = {flow: time if 0 <= time < latest else 0 for flow, time in origins.items()}
     leaves = setup.layout.moves["target"] == OUTSIDE
     interfaces: dict[int, int] = {}  # by link type
     file.write(pcapng.section())
-    for piece, _ in (loaded for batch in batches for loaded in hold.load(batch)):
+    pieces = (piece for batch in batches for piece, _ in payloads.load(batch))
+    for piece in pieces:
         events = piece.events
         wanted = leaves[events["move"]] & (events["kind"] == REAL)
         wanted &= np.isin(events["flow"], list(origins))
         for slot, flow, seq in events[wanted][["slot", "flow", "seq"]].tolist():
-            original = hold.packets[flow, seq]
+            original = payloads.packets[flow, seq]
             if original.link_type not in interfaces:
                 interfaces[original.link_type] = len(interfaces)
                 file.write(pcapng.interface(original.link_type, "delivered"))
-            time = origins[flow] + slot * setup.slot_ns
+            time = starts[flow] + slot * setup.slot_ns
             file.write(pcapng.packet(interfaces[original.link_type], time, original))
     if not interfaces:  # libpcap refuses a file without one
         file.write(pcapng.interface(ETHERNET, "delivered"))

@@ -75,7 +75,8 @@ class Manifest(BaseModel):
                     f"{path}: is in capture format {facts['format']}, and this fqemu reads up to "
                     f"{FORMAT}; upgrade fqemu"
                 )
-            checksum, manifest = facts.pop("crc32"), cls.model_validate(with_codes(facts))
+            checksum = facts.pop("crc32")
+            manifest = cls.model_validate(with_codes(facts))
             if checksum == _crc32(facts) and manifest.warmup < manifest.slots:
                 return manifest
         except (ValueError, TypeError, KeyError, RecursionError):

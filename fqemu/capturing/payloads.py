@@ -18,7 +18,8 @@ class PayloadStore:
         self, layout: Layout, originals: Mapping[int, Iterator[Original]], declined_too: bool
     ) -> None:
         """`declined_too`: whether `originals` also yield the packets that were turned away."""
-        self._originals, self._declined_too = originals, declined_too
+        self._originals = originals
+        self._declined_too = declined_too
         self._enters = (layout.moves["source"] == OUTSIDE) & ~layout.is_spend()
         self._leaves = layout.moves["target"] == OUTSIDE
         self.packets: Payloads = {}
@@ -32,22 +33,26 @@ class PayloadStore:
         ours = events[np.isin(events["flow"], list(self._originals)) & (events["kind"] != FAKE)]
         offers = ours[self._enters[ours["move"]] & (ours["kind"] != DROP)]
         admitted: Payloads = {}
-        size, latest = 0, batch.first
-        for slot, flow, seq, kind, count in offers[
-            ["slot", "flow", "seq", "kind", "count"]
-        ].tolist():
-            if size > _PIECE_BYTES and slot > latest:
+        size = 0
+        latest_slot = batch.first
+        rows = offers[["slot", "flow", "seq", "kind", "count"]].tolist()
+        for slot, flow, seq, kind, count in rows:
+            if size > _PIECE_BYTES and slot > latest_slot:
                 piece, batch = batch.split(slot)
-                yield from self._lend(piece, admitted)
-                admitted, size = {}, 0
+                yield from self._hold_during(piece, admitted)
+                admitted = {}
+                size = 0
             if kind == REAL:
-                admitted[flow, seq] = original = next(self._originals[flow])
-                size, latest = size + len(original.data), slot
+                original = next(self._originals[flow])
+                admitted[flow, seq] = original
+                size += len(original.data)
+                latest_slot = slot
             elif kind == DECLINED and self._declined_too:
-                next(islice(self._originals[flow], count, count), None)
-        yield from self._lend(batch, admitted)
+                next(islice(self._originals[flow], count, count), None)  # skips `count` of them
+        yield from self._hold_during(batch, admitted)
 
-    def _lend(self, piece: Batch, admitted: Payloads) -> Iterator[tuple[Batch, Payloads]]:
+    def _hold_during(self, piece: Batch, admitted: Payloads) -> Iterator[tuple[Batch, Payloads]]:
+        """Yield the piece, and then forget the packets that left the network in it."""
         self.packets.update(admitted)
         yield piece, admitted
         kinds = piece.events["kind"]

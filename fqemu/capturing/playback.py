@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,18 @@ from fqemu.support.jit import inline, kernel
 
 _ENTERS, _LEAVES, _DROPS, _PASSES, _FOREIGN = range(5)
 _ROLES = {format.ENTER: _ENTERS, format.LEAVE: _LEAVES, format.DROPS: _DROPS, format.LINK: _PASSES}
-_MOVES = np.array([(OUTSIDE, 1, 1, 0, 0), (1, OUTSIDE, 1, 0, 0)], MOVE)
+_NETWORK = 1  # the one queue
+_ARRIVAL, _DEPARTURE = range(2)  # its moves
 _SIGNATURE = int.from_bytes(format.MAGIC)
+
+
+class _Frames(NamedTuple):
+    """One chunk of a capture."""
+
+    data: Bytes
+    packets: Records
+    slots: Ints  # by frame
+    roles: Ints  # by interface
 
 
 @inline
@@ -46,7 +57,8 @@ def _read_header(data: Bytes, packet: Record, event: Record) -> bool:
     at = packet.offset
     if packet.captured < CARRIED_AT or _get(data, at + HEADER_AT, 4) != _SIGNATURE:
         return False
-    event.flow, event.seq = _get(data, at + FLOW_AT, 2), _get(data, at + SEQ_AT, 8)
+    event.flow = _get(data, at + FLOW_AT, 2)
+    event.seq = _get(data, at + SEQ_AT, 8)
     event.born = event.since = _get(data, at + SLOT_AT, 8)
     event.count = 1
     return bool(0 <= event.born <= event.slot)
@@ -58,7 +70,8 @@ def _read_option(data: Bytes, packet: Record, event: Record) -> bool:
     at = packet.offset + (packet.captured + 3 & ~3)
     while at + 12 <= len(data) and _get_little(data, at, 2):
         if _get_little(data, at, 2) == PACKET_ID:
-            event.flow, event.seq = _get_little(data, at + 10, 2), _get_little(data, at + 4, 6)
+            event.seq = _get_little(data, at + 4, 6)
+            event.flow = _get_little(data, at + 10, 2)
             event.count = packet.length
             return bool(0 < packet.length < 2**31)
         at += 4 + (_get_little(data, at + 2, 2) + 3 & ~3)
@@ -67,39 +80,47 @@ def _read_option(data: Bytes, packet: Record, event: Record) -> bool:
 
 @kernel
 def _read_frames(
-    data: Bytes,
-    packets: Records,
-    slots: Ints,
-    roles: Ints,
-    flows: int,
-    in_bytes: bool,
-    events: Records,
-    total: Ints,
+    frames: _Frames, flows: int, in_bytes: bool, events: Records, checksum: Ints
 ) -> tuple[int, int]:
     """Returns how many frames were sound, and how many events they made."""
+    data, packets, slots, roles = frames
     made = 0
     for index in range(len(packets)):
-        packet, event = packets[index], events[made]
+        packet = packets[index]
         role = roles[packet.interface]
-        event.slot, event.hops = slots[index], 0
-        event.kind, event.move = DROP if role == _DROPS else REAL, role == _LEAVES
+        event = events[made]
+        event.slot = slots[index]
+        event.hops = 0
+        event.kind = DROP if role == _DROPS else REAL
+        event.move = _DEPARTURE if role == _LEAVES else _ARRIVAL
         is_ours = (
             _read_option(data, packet, event) if in_bytes else _read_header(data, packet, event)
         )
         if role == _FOREIGN or not (is_ours and event.flow < flows):
             return index, made
-        add_mark(total, event, packet.interface, in_bytes)
-        made += role != _PASSES
+        add_mark(checksum, event, packet.interface, in_bytes)
+        if role != _PASSES:
+            made += 1
     return len(packets), made
+
+
+def _layout_of(flows: list[str]) -> Layout:
+    moves = np.zeros(2, MOVE)
+    moves["source"] = [OUTSIDE, _NETWORK]
+    moves["target"] = [_NETWORK, OUTSIDE]
+    moves["count"] = 1
+    return Layout(queues=["", "network"], nodes=["", ""], flows=flows, links={}, moves=moves)
 
 
 class Playback:
     def __init__(self, path: Path, progress: Progress | None = None) -> None:
-        self._path, self._reader = path, pcap.CaptureReader(path, progress)
+        self._path = path
+        self._reader = pcap.CaptureReader(path, progress)
         chunks = iter(self._reader)
         first = next(chunks, None)  # which reads the header
         self._chunks = chain([first] if first else [], chunks)
-        if not (text := pcapng.joined(self._reader.comments)):
+        text = pcapng.joined(self._reader.comments)
+        if not text:
             raise FqemuError(
                 f"{path}: has no header of fqemu's; compare two such captures with `replay "
                 "--sent A --received B`, or send this one through a network with `run --arrivals`"
@@ -109,7 +130,7 @@ class Playback:
             raise FqemuError(
                 f"{path}: is not whole, as its run never finished; replay the run's log"
             )
-        layout = Layout(["", "network"], ["", ""], self.manifest.flows, {}, _MOVES)
+        layout = _layout_of(self.manifest.flows)
         settings = {key: getattr(self.manifest, key) for key in SETTINGS}
         self.setup = Setup.from_keys(
             settings | {"layout": layout, "start": [0, 0], "peaks": [0, 0]}
@@ -119,30 +140,43 @@ class Playback:
         return whole_slots(self._events(), self.setup.slots)
 
     def _events(self) -> Iterator[Records]:
-        setup, latest, total = self.setup, 0, np.zeros(1, np.int64)
+        setup = self.setup
+        flows = len(setup.layout.flows)
         tracer = Tracer(setup.layout)
+        latest_slot = 0
+        checksum = np.zeros(1, np.int64)
         for chunk in self._chunks:
-            names = (interface.name.split(" ")[0] for interface in self._reader.interfaces)
-            roles = np.array([_ROLES.get(name, _FOREIGN) for name in names])
-            slots, packets = chunk.nanoseconds_after(0) // setup.slot_ns, chunk.packets
-            data, events = np.frombuffer(chunk.data, np.uint8), np.empty(len(packets), EVENT)
-            flows = len(setup.layout.flows)
-            sound, made = _read_frames(
-                data, packets, slots, roles, flows, setup.in_bytes, events, total
-            )
-            misplaced = (np.diff(slots, prepend=latest) < 0) | (slots >= setup.slots)
-            if sound < len(packets) or misplaced.any():
+            frames = self._frames_of(chunk)
+            count = len(frames.packets)
+            events = np.empty(count, EVENT)
+            sound, made = _read_frames(frames, flows, setup.in_bytes, events, checksum)
+            slots = frames.slots
+            misplaced = (np.diff(slots, prepend=latest_slot) < 0) | (slots >= setup.slots)
+            if sound < count or misplaced.any():
                 index = min([sound, *np.flatnonzero(misplaced)[:1]])
-                number = self._reader.packets - len(packets) + index + 1
+                number = self._reader.packets - count + index + 1
                 raise self._not_whole(f"frame {number:,} is not as fqemu wrote it")
-            latest, events = slots[-1], events[:made]
+            latest_slot = slots[-1]
+            events = events[:made]
             if setup.in_bytes:  # where a frame does not say when its packet was admitted
                 tracer.trace(events, events["seq"] * flows + events["flow"])
             yield events
+        self._require_whole(checksum[0])
+
+    def _frames_of(self, chunk: pcap.Chunk) -> _Frames:
+        names = (interface.name.split(" ")[0] for interface in self._reader.interfaces)
+        return _Frames(
+            data=np.frombuffer(chunk.data, np.uint8),
+            packets=chunk.packets,
+            slots=chunk.nanoseconds_after(0) // self.setup.slot_ns,
+            roles=np.array([_ROLES.get(name, _FOREIGN) for name in names]),
+        )
+
+    def _require_whole(self, checksum: int) -> None:
         if self._reader.packets != self.manifest.frames or self._reader.cut:
             count = f"{self._reader.packets:,} of its {self.manifest.frames or 0:,} frames"
             raise self._not_whole(f"it was cut off or filtered, and holds {count}")
-        if total[0] != self.manifest.frame_sum:
+        if checksum != self.manifest.frame_sum:
             raise self._not_whole("its frames do not match the checksum in its header")
 
     def _not_whole(self, cause: str) -> FqemuError:
