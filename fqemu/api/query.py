@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from fqemu.querying.saved import COMPILED
 from fqemu.store import schema
 from fqemu.store.database import Database
 from fqemu.store.query import as_name, saved_queries, select, sql_of
@@ -15,7 +16,6 @@ from fqemu.support.files import PathLike
 
 SHOWN_ROWS = 200
 _CLIP = 70
-_SCANS = ("backlog-over-time", "delay-by-hop", "link-use")
 _SMALL = 20_000  # rows of the log
 Row = tuple[Any, ...]
 
@@ -84,9 +84,8 @@ def streamed(
 
 def _compiled(database: Database, name: str, run: Any) -> tuple[list[str], list[Row]] | None:
     """None where the SQL must do: for a small run, which is not worth loading compiled code for."""
-    if name not in _SCANS or not _is_large(database, run):
+    if name not in COMPILED or not _is_large(database, run):
         return None
-    from fqemu.querying.saved import COMPILED
     from fqemu.store.reader import DamagedLog, Log
 
     log = Log(database, load_run(database, run))
