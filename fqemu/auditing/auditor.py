@@ -1,12 +1,13 @@
-"""Feeds a log's batches to the checks of lemmas.py, and puts what they find into words."""
+"""Feeds a log's batches to the checks of slots.py, and puts what they find into words."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.auditing import faults, lemmas
+from fqemu.auditing import faults, slots
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
+from fqemu.auditing.state import QUEUE, Books
 from fqemu.model.events import Batch
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records
@@ -22,14 +23,14 @@ class Auditor:
     def __init__(self, setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -> None:
         """By queue: `centres` has the lower-bound policy's gamma, and `peaks` the paper's delta."""
         self._setup, layout = setup, setup.layout
-        queues = np.zeros(len(layout.queues), lemmas.QUEUE)
+        queues = np.zeros(len(layout.queues), QUEUE)
         queues["limit"], queues["in_bytes"] = zip(*setup.limits(), strict=True)
         queues["in_bytes"] |= setup.rule.placeholder
         queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
         queues["centre"], queues["peak"], queues["slot"] = centres, peaks, -1
         delays = np.zeros(max([int(layout.moves["decision"].max()), *layout.links]) + 1, np.int64)
         delays[list(layout.links)] = [link.delay for link in layout.links.values()]
-        self._books = lemmas.Books(
+        self._books = Books(
             setup.rule,
             setup.practical,
             not setup.in_bytes,
@@ -52,7 +53,7 @@ class Auditor:
         if (lacking := len(events) - int(lists.unused[0])) > 0:
             more = max(lacking, len(lists.entries) // 2)
             self._books = self._books._replace(lists=with_room(lists, more))
-        lemmas.check(self._books, events, self._landing_order(events, batch.first))
+        slots.check(self._books, events, self._landing_order(events, batch.first))
 
     @property
     def breaches(self) -> dict[str, Breach]:
