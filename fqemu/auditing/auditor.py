@@ -7,8 +7,9 @@ import numpy as np
 
 from fqemu.auditing import faults, slots
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
-from fqemu.auditing.state import QUEUE, Books
-from fqemu.model.events import Batch
+from fqemu.auditing.state import FINDING, NEVER, QUEUE, AuditState
+from fqemu.model.events import OUTSIDE, Batch
+from fqemu.model.layout import Layout
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records
 
@@ -22,58 +23,29 @@ class Breach(NamedTuple):
 class Auditor:
     def __init__(self, setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -> None:
         """By queue: `centres` has the lower-bound policy's gamma, and `peaks` the paper's delta."""
-        self._setup, layout = setup, setup.layout
-        queues = np.zeros(len(layout.queues), QUEUE)
-        queues["limit"], queues["in_bytes"] = zip(*setup.limits(), strict=True)
-        queues["in_bytes"] |= setup.rule.placeholder
-        queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
-        queues["centre"], queues["peak"], queues["slot"] = centres, peaks, -1
-        delays = np.zeros(max([int(layout.moves["decision"].max()), *layout.links]) + 1, np.int64)
-        delays[list(layout.links)] = [link.delay for link in layout.links.values()]
-        self._books = Books(
-            setup.rule,
-            setup.practical,
-            not setup.in_bytes,
-            layout.moves,
-            layout.head_drops,
-            delays,
-            queues,
-            empty_lists(len(queues) + len(delays)),
-            np.zeros(len(layout.flows), np.int64),
-            np.zeros(len(queues) + 1, np.int64),
-            np.full((len(faults.FAULTS), 4), -1),
-        )
-        # A link's packets land together, whichever of its moves they make.
-        decisions, numbers = layout.moves["decision"].astype(np.int64), np.arange(len(layout.moves))
-        self._turns = decisions * len(numbers) + numbers * ~np.isin(decisions, list(layout.links))
-        self._turns = np.unique(self._turns, return_inverse=True)[1]
+        self._setup = setup
+        self._state = _first_state(setup, centres, peaks)
+        self._turns = _landing_turns(setup.layout)
 
     def add(self, batch: Batch) -> None:
-        lists, events = self._books.lists, batch.events
-        if (lacking := len(events) - int(lists.unused[0])) > 0:
+        lists = self._state.lists
+        lacking = len(batch.events) - int(lists.unused["count"][0])
+        if lacking > 0:
             more = max(lacking, len(lists.entries) // 2)
-            self._books = self._books._replace(lists=with_room(lists, more))
-        slots.check(self._books, events, self._landing_order(events, batch.first))
+            self._state = self._state._replace(lists=with_room(lists, more))
+        slots.check(self._state, batch.events, self._landing_order(batch.events, batch.first))
 
     @property
     def breaches(self) -> dict[str, Breach]:
         """The first of each check. Ask once the whole log is in."""
-        layout, found = self._setup.layout, self._books.found.copy()
-        for decision, link in layout.links.items():
-            oldest = next(self._entries(layout.wire + decision), None)
-            due = oldest["entered"] + link.delay if oldest is not None else self._setup.slots
-            if due < self._setup.slots and found[faults.MISTIMED, 0] < 0:
-                found[faults.MISTIMED] = due, 0, decision, 0
+        findings = self._state.findings.copy()
+        if findings["slot"][faults.MISTIMED] == NEVER:
+            self._note_missing_landing(findings[faults.MISTIMED])
+        shown = np.flatnonzero(findings["slot"] != NEVER)
         breaches: dict[str, Breach] = {}
-        for fault in sorted(np.flatnonzero(found[:, 0] >= 0), key=lambda fault: found[fault, 0]):
-            (check, sentence), (slot, queue, first, second) = (
-                faults.FAULTS[fault],
-                found[fault].tolist(),
-            )
-            packet = f"packet {second} of flow '{layout.flows[first % len(layout.flows)]}'"
-            name = layout.links[first].name if first in layout.links else "a link"
-            detail = sentence.format(first, second, packet=packet, link=name)
-            breaches.setdefault(check, Breach(slot, layout.queues[queue] or None, detail))
+        for fault in sorted(shown, key=lambda fault: findings["slot"][fault]):
+            check, sentence = faults.FAULTS[fault]
+            breaches.setdefault(check, _breach_of(findings[fault], sentence, self._setup.layout))
         return breaches
 
     def time_queued(self, index: int) -> float:
@@ -82,10 +54,22 @@ class Auditor:
         waiting = (
             float(entry["size"]) * (last - entry["entered"]) for entry in self._entries(index)
         )
-        return float(self._books.queues["waited"][index] + sum(waiting))
+        return float(self._state.queues["waited"][index] + sum(waiting))
+
+    def _note_missing_landing(self, finding: Record) -> None:
+        """Of a packet that is still on a wire, though it was due before the log's end."""
+        layout = self._setup.layout
+        for decision, link in layout.links.items():
+            oldest = next(self._entries(layout.wire + decision), None)
+            if oldest is not None and oldest["entered"] + link.delay < self._setup.slots:
+                finding["slot"] = oldest["entered"] + link.delay
+                finding["queue"] = OUTSIDE
+                finding["first"] = decision
+                finding["second"] = 0
+                return
 
     def _entries(self, index: int) -> Iterator[Record]:
-        lists = self._books.lists
+        lists = self._state.lists
         number = lists.ends["oldest"][index]
         while number != NOWHERE:
             yield lists.entries[number]
@@ -95,7 +79,56 @@ class Auditor:
         """File order, and in the practical model its reverse in odd slots."""
         if not (self._setup.practical or self._setup.layout.landings):
             return np.arange(len(events))
-        turns, count = self._turns[events["move"]], len(self._turns)
+        turns = self._turns[events["move"]]
+        count = len(self._turns)
         if self._setup.practical:
             turns = np.where(events["slot"] % 2, count - 1 - turns, turns)
         return np.argsort((events["slot"] - first) * count + turns, kind="stable")
+
+
+def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -> AuditState:
+    layout = setup.layout
+    limits = setup.limits()
+    queues = np.zeros(len(layout.queues), QUEUE)
+    queues["limit"] = [limit.size for limit in limits]
+    queues["in_bytes"] = [limit.in_bytes or setup.rule.placeholder for limit in limits]
+    queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
+    queues["centre"] = centres
+    queues["peak"] = peaks
+    queues["slot"] = NEVER
+
+    last_decision = max([int(layout.moves["decision"].max()), *layout.links])
+    delays = np.zeros(last_decision + 1, np.int64)
+    delays[list(layout.links)] = [link.delay for link in layout.links.values()]
+    return AuditState(
+        rule=setup.rule,
+        practical=setup.practical,
+        lemmas_apply=not setup.in_bytes,
+        moves=layout.moves,
+        head_drops=layout.head_drops,
+        delays=delays,
+        queues=queues,
+        lists=empty_lists(len(queues) + len(delays)),
+        admitted=np.zeros(len(layout.flows), np.int64),
+        touched=np.zeros(len(queues), np.int64),
+        touched_count=np.zeros(1, np.int64),
+        findings=np.full(len(faults.FAULTS), NEVER, FINDING),
+    )
+
+
+def _landing_turns(layout: Layout) -> Ints:
+    """By move: its place in the order of landing. All of a link's moves share one."""
+    decisions = layout.moves["decision"].astype(np.int64)
+    count = len(layout.moves)
+    within_decision = np.where(np.isin(decisions, list(layout.links)), 0, np.arange(count))
+    _, turns = np.unique(decisions * count + within_decision, return_inverse=True)
+    return turns
+
+
+def _breach_of(finding: Record, sentence: str, layout: Layout) -> Breach:
+    slot, queue, first, second = finding.tolist()
+    # `first` is a flow only where the sentence names a packet, and a link only where it names one.
+    packet = f"packet {second} of flow '{layout.flows[first % len(layout.flows)]}'"
+    link = layout.links[first].name if first in layout.links else "a link"
+    detail = sentence.format(first, second, packet=packet, link=link)
+    return Breach(slot, layout.queues[queue] or None, detail)

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fqemu.auditing import faults
 from fqemu.auditing.auditor import Auditor, Breach
-from fqemu.auditing.lemmas import raise_peaks
+from fqemu.auditing.lemmas import SLOT_SUM, raise_peaks
 from fqemu.metrics.meter import Meter
 from fqemu.model.events import Progress, reported
 from fqemu.model.setup import Setup
@@ -15,21 +16,26 @@ from fqemu.store.packets import packet_totals
 from fqemu.store.reader import DamagedLog, Log
 from fqemu.support.arrays import Ints
 
-LITTLE, SEALS, RECORDS = "Little's law", "log unchanged", "stored figures"
+LITTLE = "Little's law"
+LOG_UNCHANGED = "log unchanged"
+STORED_FIGURES = "stored figures"
 BUDGETS = "budgets"
 _CHECKS = (
     faults.CONSERVATION,
     faults.EQUATIONS,
     faults.ORDER,
     faults.BUFFER,
-    faults.WIRES,
+    faults.LINK_DELAY,
     *faults.LEMMAS,
     LITTLE,
     BUDGETS,
-    SEALS,
-    RECORDS,
+    LOG_UNCHANGED,
+    STORED_FIGURES,
 )
-PASSED, FAILED, NOT_APPLICABLE = "passed", "failed", "not applicable"
+_LEMMAS_ON_BUFFERS = faults.LEMMAS[1:]  # 2 and 6, which need a limit B of twice the peak or more
+PASSED = "passed"
+FAILED = "failed"
+NOT_APPLICABLE = "not applicable"
 
 
 @dataclass(frozen=True)
@@ -41,61 +47,88 @@ class Check:
     detail: str = ""
 
 
+class _Remark(NamedTuple):
+    """On a check that found no breach."""
+
+    status: str
+    reason: str
+
+
+class _Measures(NamedTuple):
+    """What a first pass over the log gives."""
+
+    meter: Meter
+    peaks: Ints  # by queue: the paper's delta
+    move_counts: Ints  # after the warm-up; only for a run with budgets
+
+
 def check_log(log: Log, progress: Progress | None) -> list[Check]:
     try:
-        breaches, remarks = _examine(log, progress)
+        measures = _measure(log)
+        breaches = _breaches(log, measures, progress)
+        remarks = _remarks(log.setup, measures.peaks)
     except DamagedLog as damage:
-        breaches = {SEALS: Breach(damage.slot, None, "the log holds what fqemu never writes")}
-        remarks = dict.fromkeys(_CHECKS, (NOT_APPLICABLE, "the log cannot be read"))
+        breach = Breach(damage.slot, None, "the log holds what fqemu never writes")
+        breaches = {LOG_UNCHANGED: breach}
+        remarks = dict.fromkeys(_CHECKS, _Remark(NOT_APPLICABLE, "the log cannot be read"))
     checks = []
-    for name in _CHECKS:
-        if (name == faults.WIRES and not log.setup.layout.landings) or (
-            name == BUDGETS and not log.setup.objectives.budgets
-        ):
-            continue
-        status, detail = remarks.get(name, (PASSED, ""))
-        breach = breaches.get(name)
-        checks.append(
-            Check(name, FAILED, *breach) if breach else Check(name, status, detail=detail)
-        )
+    for name in _checks_for(log.setup):
+        if name in breaches:
+            checks.append(Check(name, FAILED, *breaches[name]))
+        elif name in remarks:
+            checks.append(Check(name, remarks[name].status, detail=remarks[name].reason))
+        else:
+            checks.append(Check(name, PASSED))
     return checks
 
 
-def _examine(
-    log: Log, progress: Progress | None
-) -> tuple[dict[str, Breach], dict[str, tuple[str, str]]]:
+def _checks_for(setup: Setup) -> list[str]:
+    names = list(_CHECKS)
+    if not setup.layout.landings:
+        names.remove(faults.LINK_DELAY)
+    if not setup.objectives.budgets:
+        names.remove(BUDGETS)
+    return names
+
+
+def _measure(log: Log) -> _Measures:
     setup = log.setup
-    meter, peaks = Meter(replace(setup, warmup=0)), np.zeros(setup.layout.wire + 1, np.int64)
-    sums = np.zeros((len(peaks), 2, 2), np.int64)
-    paid = np.zeros(len(setup.layout.moves), np.int64)
+    meter = Meter(replace(setup, warmup=0))
+    peaks = np.zeros(setup.layout.wire + 1, np.int64)
+    sums = np.zeros((len(peaks), 2), SLOT_SUM)
+    move_counts = np.zeros(len(setup.layout.moves), np.int64)
     for batch in log.batches(overlap=True):
         if setup.objectives.budgets:
             moves = batch.events["move"][batch.events["slot"] >= setup.warmup]
-            paid += np.bincount(moves, minlength=len(paid))
+            move_counts += np.bincount(moves, minlength=len(move_counts))
         meter.add(batch)
         raise_peaks(batch.events, setup.layout.moves, sums, peaks)
-    peaks = np.append(0, peaks[1:-1])
+    queue_peaks = np.append(0, peaks[1:-1])  # outside has none, and the wire is no queue
+    return _Measures(meter, queue_peaks, move_counts)
+
+
+def _breaches(log: Log, measures: _Measures, progress: Progress | None) -> dict[str, Breach]:
+    setup = log.setup
+    meter = measures.meter
     # Lemma 6 holds wherever its band is put; the mean backlog stands in for an unknown multiplier.
     centres = setup.optimum.multipliers or [0, *(queue.backlog for queue in meter.summary().queues)]
-    checker = Auditor(setup, centres, peaks.tolist())
+    auditor = Auditor(setup, centres, measures.peaks.tolist())
     for batch in reported(log.batches(overlap=True), setup.slots, progress):
-        checker.add(batch)
+        auditor.add(batch)
     found = {
-        LITTLE: _little(setup, meter, checker),
-        SEALS: None
-        if log.broken_seal is None
-        else Breach(log.broken_seal, None, "the log is not as it was written"),
-        RECORDS: _records(log, meter),
-        BUDGETS: _budgets(log, paid),
+        LITTLE: _little(setup, meter, auditor),
+        LOG_UNCHANGED: _log_unchanged(log),
+        STORED_FIGURES: _stored_figures(log, meter),
+        BUDGETS: _budgets(log, measures.move_counts),
     }
-    breaches = checker.breaches | {name: breach for name, breach in found.items() if breach}
-    return breaches, _remarks(setup, peaks)
+    return auditor.breaches | {name: breach for name, breach in found.items() if breach}
 
 
-def _little(setup: Setup, meter: Meter, checker: Auditor) -> Breach | None:
+def _little(setup: Setup, meter: Meter, auditor: Auditor) -> Breach | None:
     """In its exact form: the backlog summed over slots is the time summed over packets."""
     for index, area in enumerate(meter.ledger.read().area("real").tolist(), start=1):
-        if not math.isclose(area, waited := checker.time_queued(index), rel_tol=1e-12):
+        waited = auditor.time_queued(index)
+        if not math.isclose(area, waited, rel_tol=1e-12):
             detail = (
                 f"the real backlog sums to {area:,.0f}, and the packets' times to {waited:,.0f}"
             )
@@ -103,7 +136,13 @@ def _little(setup: Setup, meter: Meter, checker: Auditor) -> Breach | None:
     return None
 
 
-def _records(log: Log, meter: Meter) -> Breach | None:
+def _log_unchanged(log: Log) -> Breach | None:
+    if log.broken_seal is None:
+        return None
+    return Breach(log.broken_seal, None, "the log is not as it was written")
+
+
+def _stored_figures(log: Log, meter: Meter) -> Breach | None:
     flows = meter.ledger.read().flows
     totals = tuple(flows[name].sum() for name in ("admitted", "delivered", "dropped", "delay"))
     if log.run.summary and log.run.summary["fingerprint"] != meter.ledger.fingerprint:
@@ -113,43 +152,46 @@ def _records(log: Log, meter: Meter) -> Breach | None:
     return None
 
 
-def _budgets(log: Log, made: Ints) -> Breach | None:
-    setup, summary = log.setup, log.run.summary
+def _budgets(log: Log, move_counts: Ints) -> Breach | None:
+    setup = log.setup
     uses = [0.0] * len(setup.objectives.budgets)
-    for count, (budget, cost) in zip(
-        made[setup.layout.is_spend()], setup.layout.spends, strict=True
-    ):
-        uses[budget] += count * cost / (setup.slots - setup.warmup)
-    if uses and summary and not np.allclose(uses, [b["use"] for b in summary["budgets"]]):
+    spend_counts = move_counts[setup.layout.is_spend()]
+    for count, spend in zip(spend_counts, setup.layout.spends, strict=True):
+        uses[spend.budget] += count * spend.cost / (setup.slots - setup.warmup)
+    summary = log.run.summary
+    if uses and summary and not np.allclose(uses, [budget["use"] for budget in summary["budgets"]]):
         return Breach(None, None, "what the links paid is not the use in the run's summary")
     return None
 
 
-def _remarks(setup: Setup, peaks: Ints) -> dict[str, tuple[str, str]]:
-    """The status and the reason of each check that does not cover every queue."""
-    needs_room, rule = faults.LEMMAS[1:], setup.rule
-    name = setup.buffers.discipline if setup.control.traits.keeps_fakes else setup.control.name
-    remarks: dict[str, tuple[str, str]] = {}
-    if not rule.bounded:
-        remarks |= dict.fromkeys(
-            (faults.BUFFER, *needs_room),
-            (NOT_APPLICABLE, f"{setup.buffers.discipline} has no buffer limit"),
+def _remarks(setup: Setup, peaks: Ints) -> dict[str, _Remark]:
+    """On each check that does not cover every queue."""
+    return _remarks_on_settings(setup) or _remarks_on_bursts(setup, peaks)
+
+
+def _remarks_on_settings(setup: Setup) -> dict[str, _Remark]:
+    discipline = setup.buffers.discipline
+    reasons: dict[str, str] = {}
+    if not setup.rule.bounded:
+        reasons |= dict.fromkeys(
+            (faults.BUFFER, *_LEMMAS_ON_BUFFERS), f"{discipline} has no buffer limit"
         )
-    if not rule.keeps_fakes or setup.in_bytes:
-        cause = (
-            "in bytes it holds only to within a packet"
-            if rule.keeps_fakes
-            else f"{name} has no fake packets"
-        )
-        remarks |= dict.fromkeys(faults.LEMMAS, (NOT_APPLICABLE, cause))
-    if remarks:
-        return remarks
-    bursty, queues = (
-        sum(2 * peak > setup.room(q) for q, peak in enumerate(peaks.tolist())),
-        len(peaks) - 1,
-    )
+    if not setup.rule.keeps_fakes:
+        name = discipline if setup.control.traits.keeps_fakes else setup.control.name
+        reasons |= dict.fromkeys(faults.LEMMAS, f"{name} has no fake packets")
+    elif setup.in_bytes:
+        reasons |= dict.fromkeys(faults.LEMMAS, "in bytes it holds only to within a packet")
+    return {check: _Remark(NOT_APPLICABLE, reason) for check, reason in reasons.items()}
+
+
+def _remarks_on_bursts(setup: Setup, peaks: Ints) -> dict[str, _Remark]:
+    bursty = sum(2 * peak > setup.room(queue) for queue, peak in enumerate(peaks.tolist()))
+    if not bursty:
+        return {}
+    queues = len(peaks) - 1
     reason = f"at {bursty:,} of the {queues:,} queues, where B is under twice a slot's moves"
-    remark = (
-        (PASSED, f"but does not apply {reason}") if bursty < queues else (NOT_APPLICABLE, reason)
-    )
-    return dict.fromkeys(needs_room, remark) if bursty else {}
+    if bursty < queues:
+        remark = _Remark(PASSED, f"but does not apply {reason}")
+    else:
+        remark = _Remark(NOT_APPLICABLE, reason)
+    return dict.fromkeys(_LEMMAS_ON_BUFFERS, remark)

@@ -2,69 +2,91 @@
 
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, find
-from fqemu.auditing.state import Books, leave, note, touch
+from fqemu.auditing.state import AuditState, leave, note_fault, touch
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 
 @inline
-def mark_drop(books: Books, event: Record, index: int) -> None:
-    """An honest log has them in order, so the search goes on from the one before."""
-    queue, lists = touch(books, index, event.slot), books.lists
-    start = lists.ends[index].oldest if books.rule.drops_oldest else queue.first_arrival
-    number = find(lists, start if queue.last_drop == NOWHERE else queue.last_drop, event, False)
-    number = find(lists, lists.ends[index].oldest, event, False) if number == NOWHERE else number
+def mark_drop(state: AuditState, event: Record, index: int) -> None:
+    """Mark a packet that the log drops. It stays in its queue until `settle_drops`."""
+    queue = touch(state, index, event.slot)
+    lists = state.lists
+    oldest = lists.ends[index].oldest
+    # An honest log has its drops in order, so the search goes on from the one before.
+    if queue.last_drop != NOWHERE:
+        start = queue.last_drop
+    elif state.rule.drops_oldest:
+        start = oldest
+    else:
+        start = queue.first_arrival
+    number = find(lists, start, event, False)
     if number == NOWHERE:
-        note(books, faults.ABSENT, event.slot, index, event.flow, event.seq)
+        number = find(lists, oldest, event, False)
+    if number == NOWHERE:
+        note_fault(state, faults.ABSENT, event.slot, index, event.flow, event.seq)
         return
-    lists.entries[number].dropped, queue.last_drop = True, number
-    queue.drops, queue.dropped = queue.drops + 1, queue.dropped + event.count
+    lists.entries[number].dropped = True
+    queue.last_drop = number
+    queue.dropped_packets += 1
+    queue.dropped += event.count
 
 
 @inline
-def _doom(books: Books, index: int) -> int:
+def _mark_expected_drops(state: AuditState, index: int) -> int:
     """Mark and count the packets that eq. 15 and 16 drop."""
-    queue, entries, rule, count = books.queues[index], books.lists.entries, books.rule, 0
-    room = queue.limit - (queue.was_real if queue.in_bytes else queue.was_held)
+    queue = state.queues[index]
+    entries = state.lists.entries
+    rule = state.rule
     if rule.placeholder:
         room = queue.was_real + queue.fake - queue.start + queue.arrived
+    elif queue.in_bytes:
+        room = queue.limit - queue.was_real
+    else:
+        room = queue.limit - queue.was_packets
+    count = 0
+
     number = queue.first_arrival
     while number != NOWHERE:
         entry = entries[number]
         space = entry.size if queue.in_bytes else 1
         by_chance = rule.drops_early and entry.dropped
-        entry.doomed = by_chance or space > (queue.limit if rule.drops_oldest else room)
-        room, count = room - space * (not entry.doomed), count + entry.doomed
+        most_space = queue.limit if rule.drops_oldest else room
+        entry.should_drop = by_chance or space > most_space
+        if entry.should_drop:
+            count += 1
+        else:
+            room -= space
         number = entry.after
-    number = books.lists.ends[index].oldest
+
+    number = state.lists.ends[index].oldest
     while rule.drops_oldest and room < 0 and number != NOWHERE:
         entry = entries[number]
-        if not entry.doomed:
-            room, count, entry.doomed = (
-                room + (entry.size if queue.in_bytes else 1),
-                count + 1,
-                True,
-            )
+        if not entry.should_drop:
+            entry.should_drop = True
+            count += 1
+            room += entry.size if queue.in_bytes else 1
         number = entry.after
     return count
 
 
 @inline
-def drop(books: Books, index: int, slot: int) -> None:
-    queue, entries, due = books.queues[index], books.lists.entries, _doom(books, index)
-    if due != queue.drops:
-        note(books, faults.MISCOUNTED, slot, index, queue.drops, due)
-    oldest = books.rule.drops_oldest
-    number, left = (
-        books.lists.ends[index].oldest if oldest else books.lists.ends[index].newest,
-        queue.drops,
-    )
-    while left:
-        entry = entries[number]
-        following = entry.after if oldest else entry.before
+def settle_drops(state: AuditState, index: int, slot: int) -> None:
+    """Compare the log's drops in this slot with the discipline's, and take the log's out."""
+    queue = state.queues[index]
+    expected = _mark_expected_drops(state, index)
+    if expected != queue.dropped_packets:
+        note_fault(state, faults.MISCOUNTED, slot, index, queue.dropped_packets, expected)
+    from_oldest = state.rule.drops_oldest
+    ends = state.lists.ends[index]
+    number = ends.oldest if from_oldest else ends.newest
+    remaining = queue.dropped_packets
+    while remaining:
+        entry = state.lists.entries[number]
+        following = entry.after if from_oldest else entry.before
         if entry.dropped:
-            if not entry.doomed and due == queue.drops:
-                note(books, faults.OUT_OF_TURN, slot, index, entry.flow, entry.seq)
-            leave(books, index, number, slot)
-            left -= 1
+            if not entry.should_drop and expected == queue.dropped_packets:
+                note_fault(state, faults.OUT_OF_TURN, slot, index, entry.flow, entry.seq)
+            leave(state, index, number, slot)
+            remaining -= 1
         number = following

@@ -1,7 +1,10 @@
 """What the audit can find wrong in a log, the check that each fails, and how it is told."""
 
-CONSERVATION, EQUATIONS, ORDER = "conservation", "queue equations", "service order"
-BUFFER, WIRES = "buffer limit", "link delay"
+CONSERVATION = "conservation"
+EQUATIONS = "queue equations"
+ORDER = "service order"
+BUFFER = "buffer limit"
+LINK_DELAY = "link delay"
 LEMMAS = ("Lemma 1", "Lemma 2", "Lemma 6")
 
 # A sentence may use its two numbers, the {packet} that they name, or the {link} of the first.
@@ -14,7 +17,7 @@ FAULTS = (
     (EQUATIONS, "{0:,} fake packets are served, and the counter holds {1:,}"),
     (EQUATIONS, "{0:,} packets are dropped, where eq. 16 gives {1:,}"),
     (BUFFER, "the buffer holds {0:,} packets"),
-    (WIRES, "what leaves {link} is not what entered it, its delay before"),
+    (LINK_DELAY, "what leaves {link} is not what entered it, its delay before"),
     (LEMMAS[0], "real + fake is {0:,}, and the standard backlog {1:,}"),
     (LEMMAS[1], "a packet is dropped, and the fake backlog does not rise"),
     (LEMMAS[2], "the lower-bound policy has admitted {0:,} more, which passes B"),

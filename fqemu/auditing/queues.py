@@ -4,46 +4,72 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.support.arrays import Ints, Record, Records
+from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline
 
 NOWHERE = -1
 ENTRY = np.dtype(
     [
-        *((name, "i8") for name in ("flow", "seq", "size", "entered", "before", "after")),
+        ("flow", "i8"),
+        ("seq", "i8"),
+        ("size", "i8"),
+        ("entered", "i8"),  # a slot
+        ("before", "i8"),  # the next older entry of its list
+        ("after", "i8"),  # the next newer one
         ("dropped", "?"),  # by the log, in this slot
-        ("doomed", "?"),  # by the discipline, in this slot
+        ("should_drop", "?"),  # by the discipline, in this slot
     ],
     align=True,
 )
 ENDS = np.dtype([("oldest", "i8"), ("newest", "i8")])
+UNUSED = np.dtype([("count", "i8"), ("first", "i8")])
 
 
 class Lists(NamedTuple):
+    """Doubly linked lists, which share one pool of entries."""
+
     entries: Records
     ends: Records  # by queue, then by wire
-    unused: Ints  # how many entries are, and the first of them
+    unused: Records  # one record, for the entries in no list; `after` chains them
 
 
 def empty_lists(count: int) -> Lists:
-    return Lists(np.zeros(0, ENTRY), np.full(count, NOWHERE, ENDS), np.array([0, NOWHERE]))
+    unused = np.zeros(1, UNUSED)
+    unused["first"] = NOWHERE
+    return Lists(np.zeros(0, ENTRY), np.full(count, NOWHERE, ENDS), unused)
 
 
 def with_room(lists: Lists, more: int) -> Lists:
-    first, (count, unused) = len(lists.entries), lists.unused
+    """The same lists, with so many more unused entries."""
+    first_new = len(lists.entries)
     entries = np.concatenate([lists.entries, np.zeros(more, ENTRY)])
-    entries["after"][first:] = np.append(np.arange(first + 1, first + more), unused)
-    return Lists(entries, lists.ends, np.array([count + more, first]))
+    entries["after"][first_new:-1] = np.arange(first_new + 1, len(entries))
+    entries["after"][-1] = lists.unused["first"][0]
+    unused = lists.unused.copy()
+    unused["count"] += more
+    unused["first"] = first_new
+    return Lists(entries, lists.ends, unused)
 
 
 @inline
 def append(lists: Lists, index: int, event: Record, seq: int) -> int:
-    unused, ends = lists.unused, lists.ends[index]
-    number: int = unused[1]
+    """Add the event's packet to list `index`. Returns the number of its entry."""
+    unused = lists.unused[0]
+    number: int = unused.first
     entry = lists.entries[number]
-    unused[0], unused[1] = unused[0] - 1, entry.after
-    entry.flow, entry.seq, entry.size, entry.entered = event.flow, seq, event.count, event.slot
-    entry.before, entry.after, entry.dropped, entry.doomed = ends.newest, NOWHERE, False, False
+    unused.count -= 1
+    unused.first = entry.after
+
+    entry.flow = event.flow
+    entry.seq = seq
+    entry.size = event.count
+    entry.entered = event.slot
+    entry.dropped = False
+    entry.should_drop = False
+
+    ends = lists.ends[index]
+    entry.before = ends.newest
+    entry.after = NOWHERE
     if ends.newest == NOWHERE:
         ends.oldest = number
     else:
@@ -54,7 +80,8 @@ def append(lists: Lists, index: int, event: Record, seq: int) -> int:
 
 @inline
 def remove(lists: Lists, index: int, number: int) -> None:
-    unused, ends, entry = lists.unused, lists.ends[index], lists.entries[number]
+    ends = lists.ends[index]
+    entry = lists.entries[number]
     if entry.before == NOWHERE:
         ends.oldest = entry.after
     else:
@@ -63,7 +90,10 @@ def remove(lists: Lists, index: int, number: int) -> None:
         ends.newest = entry.before
     else:
         lists.entries[entry.after].before = entry.before
-    entry.after, unused[0], unused[1] = unused[1], unused[0] + 1, number
+    unused = lists.unused[0]
+    entry.after = unused.first
+    unused.first = number
+    unused.count += 1
 
 
 @inline

@@ -2,32 +2,32 @@
 
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, find
-from fqemu.auditing.state import Books, leave, note, touch
+from fqemu.auditing.state import AuditState, leave, note_fault, touch
 from fqemu.model.events import FAKE
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 
 @inline
-def _take_head(books: Books, index: int, event: Record) -> None:
-    ends, newest = books.lists.ends[index], books.rule.serves_newest
-    head = ends.newest if newest else ends.oldest
-    number = find(books.lists, head, event, newest)
+def _take_head(state: AuditState, index: int, event: Record) -> None:
+    ends = state.lists.ends[index]
+    head = ends.newest if state.rule.serves_newest else ends.oldest
+    number = find(state.lists, head, event, state.rule.serves_newest)
     if number == NOWHERE:
-        note(books, faults.ABSENT, event.slot, index, event.flow, event.seq)
+        note_fault(state, faults.ABSENT, event.slot, index, event.flow, event.seq)
         return
     if number != head:
-        note(books, faults.OUT_OF_TURN, event.slot, index, event.flow, event.seq)
-    leave(books, index, number, event.slot)
+        note_fault(state, faults.OUT_OF_TURN, event.slot, index, event.flow, event.seq)
+    leave(state, index, number, event.slot)
 
 
 @inline
-def serve(books: Books, event: Record, move: Record) -> None:
-    queue = touch(books, move.source, event.slot)
+def serve(state: AuditState, event: Record, move: Record) -> None:
+    queue = touch(state, move.source, event.slot)
     if event.kind == FAKE:
         queue.fake_served += event.count
         if queue.real:
-            note(books, faults.FAKE_FIRST, event.slot, move.source, 0, 0)
+            note_fault(state, faults.FAKE_FIRST, event.slot, move.source, 0, 0)
     else:
         queue.served += event.count
-        _take_head(books, move.source, event)
+        _take_head(state, move.source, event)

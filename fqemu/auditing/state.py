@@ -9,60 +9,89 @@ from fqemu.model.disciplines import Rule
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline
 
+# Amounts are in the run's unit, unless their name says packets.
 QUEUE = np.dtype(
     [
-        *((name, "i8") for name in ("limit", "start", "peak", "real", "held", "fake")),
+        ("limit", "i8"),
+        ("start", "i8"),  # the fake backlog before slot 0
+        ("peak", "i8"),  # the paper's delta
+        ("real", "i8"),
+        ("packets", "i8"),  # the real ones
+        ("fake", "i8"),
         ("standard", "i8"),  # the backlog of a queue with no buffer limit (eq. 1)
         ("deficit", "i8"),  # the most that the lower-bound policy is ahead, over windows to now
-        ("waited", "f8"),
+        ("waited", "f8"),  # slots times size, over the packets that have left
         ("centre", "f8"),  # the lower-bound policy's gamma
-        ("in_bytes", "?"),
+        ("in_bytes", "?"),  # whether `limit` bounds `real`, rather than `packets`
         # Of the slot being checked:
-        *((name, "i8") for name in ("slot", "was_real", "was_held", "served", "fake_served")),
-        *((name, "i8") for name in ("arrived", "fake_arrived", "dropped", "drops")),
-        *((name, "i8") for name in ("first_arrival", "last_drop")),  # entries
+        ("slot", "i8"),
+        ("was_real", "i8"),
+        ("was_packets", "i8"),
+        ("served", "i8"),
+        ("fake_served", "i8"),
+        ("arrived", "i8"),
+        ("fake_arrived", "i8"),
+        ("dropped", "i8"),
+        ("dropped_packets", "i8"),
+        ("first_arrival", "i8"),  # an entry of the lists
+        ("last_drop", "i8"),  # likewise
     ],
     align=True,
 )
+NEVER = -1
+# Where a fault first showed. `first` and `second` are the two numbers for its sentence.
+FINDING = np.dtype([("slot", "i8"), ("queue", "i8"), ("first", "i8"), ("second", "i8")])
 
 
-class Books(NamedTuple):
+class AuditState(NamedTuple):
     rule: Rule
     practical: bool
-    has_lemmas: bool
+    lemmas_apply: bool
     moves: Records
     head_drops: int
     delays: Ints  # by decision
     queues: Records
     lists: Lists
     admitted: Ints  # by flow
-    touched: Ints  # how many queues this slot has touched, and then which
-    found: Ints  # by fault: its first slot, the queue, and two numbers for its sentence
+    touched: Ints  # the queues that have had an event in this slot
+    touched_count: Ints  # one entry
+    findings: Records  # by fault; the slot is NEVER until it shows
 
 
 @inline
-def note(books: Books, fault: int, slot: int, queue: int, first: int, second: int) -> None:
-    row = books.found[fault]
-    if row[0] < 0:
-        row[0], row[1], row[2], row[3] = slot, queue, first, second
+def note_fault(
+    state: AuditState, fault: int, slot: int, queue: int, first: int, second: int
+) -> None:
+    finding = state.findings[fault]
+    if finding.slot == NEVER:
+        finding.slot = slot
+        finding.queue = queue
+        finding.first = first
+        finding.second = second
 
 
 @inline
-def touch(books: Books, index: int, slot: int) -> Record:
-    queue = books.queues[index]
+def touch(state: AuditState, index: int, slot: int) -> Record:
+    """The queue. Its first event in a slot starts its counts for that slot."""
+    queue = state.queues[index]
     if queue.slot != slot:
-        queue.slot, queue.was_real, queue.was_held = slot, queue.real, queue.held
+        queue.slot = slot
+        queue.was_real = queue.real
+        queue.was_packets = queue.packets
         queue.served = queue.fake_served = queue.arrived = queue.fake_arrived = 0
-        queue.dropped = queue.drops = 0
+        queue.dropped = queue.dropped_packets = 0
         queue.first_arrival = queue.last_drop = NOWHERE
-        books.touched[0] += 1
-        books.touched[books.touched[0]] = index
+        state.touched[state.touched_count[0]] = index
+        state.touched_count[0] += 1
     return queue
 
 
 @inline
-def leave(books: Books, index: int, number: int, slot: int) -> None:
-    queue, entry = books.queues[index], books.lists.entries[number]
-    queue.real, queue.held = queue.real - entry.size, queue.held - 1
+def leave(state: AuditState, index: int, number: int, slot: int) -> None:
+    """Take the packet of entry `number` out of queue `index`."""
+    queue = state.queues[index]
+    entry = state.lists.entries[number]
+    queue.real -= entry.size
+    queue.packets -= 1
     queue.waited += float(entry.size) * (slot - entry.entered)
-    remove(books.lists, index, number)
+    remove(state.lists, index, number)
