@@ -26,7 +26,8 @@ class Audit(Result):
     def _view(self) -> View:
         rows = [(check.name, check.status, _place(check) + check.detail) for check in self.checks]
         verdict = f"passes, over {self.slots:,} slots"
-        if failed := [check for check in self.checks if check.status == FAILED]:
+        failed = [check for check in self.checks if check.status == FAILED]
+        if failed:
             first = min(failed, key=lambda check: math.inf if check.slot is None else check.slot)
             verdict = f"fails: {_place(first)}{first.detail}"
         return View(f"Run {self.run} {verdict}", [Section(("check", "result", ""), rows)])

@@ -1,11 +1,13 @@
 """The best that any control could do on a scenario."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.metrics.summary import BudgetFigures
 from fqemu.model.controls import control_of
+from fqemu.model.network import Network
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, tidy
@@ -13,13 +15,23 @@ from fqemu.running.load import with_scale
 from fqemu.running.plan import multipliers_of
 from fqemu.scenario.compile import compile_for_optimum
 from fqemu.support.arguments import public
+from fqemu.support.arrays import Floats
 from fqemu.support.display import Result, Section, View, abridged, cell, scaled
 from fqemu.support.errors import and_more, first_few
 
-_SAME, _NEARLY = 1e-5, 2e-3  # of a price; the chords of a concave utility allow only the latter
+_TOLERANCE = 1e-5  # two prices are the same if they differ by this share or less
+_CONCAVE_TOLERANCE = 2e-3  # wider, since chords only approximate a concave utility
 _INEXACT = (
     "This is an estimate: the solver's answer does not hold exactly, as the costs or the rates "
     "span too many orders of magnitude. Remove a link rather than give it a huge cost."
+)
+_SAMPLED = (
+    "This is an estimate: with so many interfering links, their joint states were sampled or "
+    "their schedules found greedily."
+)
+_CHANGING_INPUTS = (
+    "Its inputs change over time, and this is the optimum for their mix. Reaching it would mean "
+    "holding packets from one stretch to the next, so a run may well cost more."
 )
 
 
@@ -49,37 +61,70 @@ class Bound(Result):
     warning_codes: list[str] = codes_field()
 
     def _view(self) -> View:
-        fits, most = self.load_that_fits, self.load_that_fits_bps
-        rows = {
-            "feasible": cell(self.feasible),
-            "cost": self.feasible and cell(self.cost),
-            "utility": self.utility is not None and cell(self.utility),
-            **{f"budget {b.name}": f"{cell(b.use)} of {cell(b.limit)}" for b in self.budgets},
-            "unique multipliers": self.unique is not None and cell(self.unique),
-            "Slater slack": f"{cell(self.slack)} packets a slot"
-            if self.slack_bps is None
-            else rate_text(self.slack_bps),
-            "load": self.load_bps and rate_text(self.load_bps),
-            "load that fits": fits is not None
-            and f"{fits:.1%}" + (f", or {rate_text(most)}" if most else ""),
-            "bottleneck": first_few(self.bottleneck, 8),
-        }
-        sections = [Section((), [row for row in rows.items() if row[1]])]
+        sections = [_headlines(self)]
         if self.utility is not None and self.rates:
-            megabits = {flow: bits / 1e6 for flow, bits in (self.rates_bps or {}).items()}
-            heads = ("flow", "Mbit/s" if megabits else "packets a slot")
-            sections.append(
-                abridged(heads, [*(megabits or self.rates).items()], "largest", lambda row: -row[1])
-            )
+            sections.append(_rates_table(self.rates, self.rates_bps))
         if self.multipliers and (self.V or self.slack_bps is None):
-            ends = self.greatest_multipliers or {}
-            columns = ("queue", "multiplier", "up to")[: 2 if self.unique else 3]
-            table = [
-                (q, least, ends.get(q))[: len(columns)] for q, least in self.multipliers.items()
-            ]
-            sections.append(abridged(columns, table, "largest", lambda row: -row[1]))
+            sections.append(_multipliers_table(self))
         what = "An estimate of the optimum" if self.estimate else "The optimum"
         return View(f"{what} of {self.name} (V = {self.V:g})", sections, self.warnings)
+
+
+def _headlines(best: Bound) -> Section:
+    rows = {"feasible": cell(best.feasible)}
+    if best.feasible:
+        rows["cost"] = cell(best.cost)
+    if best.utility is not None:
+        rows["utility"] = cell(best.utility)
+    for budget in best.budgets:
+        rows[f"budget {budget.name}"] = f"{cell(budget.use)} of {cell(budget.limit)}"
+    if best.unique is not None:
+        rows["unique multipliers"] = cell(best.unique)
+    if best.slack_bps is None:
+        rows["Slater slack"] = f"{cell(best.slack)} packets a slot"
+    else:
+        rows["Slater slack"] = rate_text(best.slack_bps)
+    if best.load_bps:
+        rows["load"] = rate_text(best.load_bps)
+    if best.load_that_fits is not None:
+        rows["load that fits"] = f"{best.load_that_fits:.1%}"
+        if best.load_that_fits_bps:
+            rows["load that fits"] += f", or {rate_text(best.load_that_fits_bps)}"
+    if bottleneck := first_few(best.bottleneck, 8):
+        rows["bottleneck"] = bottleneck
+    return Section((), list(rows.items()))
+
+
+def _rates_table(rates: dict[str, float], rates_bps: dict[str, float] | None) -> Section:
+    if rates_bps:
+        columns = ("flow", "Mbit/s")
+        rows = [(flow, bits / 1e6) for flow, bits in rates_bps.items()]
+    else:
+        columns = ("flow", "packets a slot")
+        rows = list(rates.items())
+    return _largest(columns, rows)
+
+
+def _multipliers_table(best: Bound) -> Section:
+    least = best.multipliers or {}
+    if best.unique:
+        return _largest(("queue", "multiplier"), list(least.items()))
+    greatest = best.greatest_multipliers or {}
+    rows = [(queue, multiplier, greatest.get(queue)) for queue, multiplier in least.items()]
+    return _largest(("queue", "multiplier", "up to"), rows)
+
+
+def _largest(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Section:
+    """Ranked by the figure that follows each row's name."""
+    return abridged(columns, rows, "largest", lambda row: -row[1])
+
+
+class _Multipliers(NamedTuple):
+    """By queue. The first two are None if there are none."""
+
+    least: dict[str, float] | None
+    greatest: dict[str, float] | None
+    not_unique: list[str]  # the queues where those two may differ
 
 
 @public
@@ -89,72 +134,91 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     Under shortest-path, it is that of any control that keeps to those paths.
     """
     loaded = with_scale(checked(scenario, **overrides))
-    network, V = compile_for_optimum(loaded), loaded.spec.V
-    problem, queues = Problem(network, loaded.source), network.layout.queues[1:]
-    aims = control_of(loaded.spec.control).keeps_fakes  # the others have no multipliers
-    least, greatest = (problem.least_prices, problem.greatest_prices) if aims else (None, None)
-    named = [
-        None if prices is None else dict(zip(queues, multipliers_of(prices, V), strict=False))
-        for prices in (least, greatest)
-    ]
-    warnings, loose = list(network.warnings), queues
-    if least is not None and greatest is not None:
-        is_fair = any(utility.alpha for utility in network.utilities.values())
-        differ = (abs(greatest - least) > (_NEARLY if is_fair else _SAME) * greatest)[: len(queues)]
-        loose = [queue for queue, differs in zip(queues, differ, strict=True) if differs]
-    if problem.cost is None:
-        warnings.append(problem.overload())
-    elif loose and aims:
-        warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(loose)))
-    if not network.stationary:
-        warnings.append(
-            CodedWarning(
-                Code.CHANGING_INPUTS,
-                "Its inputs change over time, and this is the optimum for their mix. Reaching it "
-                "would mean holding packets from one stretch to the next, so a run may well cost "
-                "more.",
-            )
-        )
-    slack, capacity = tidy(problem.slack), problem.capacity
-    if not problem.sound:
-        warnings.append(CodedWarning(Code.ESTIMATE, _INEXACT))
-    if problem.sampled:
-        warnings.append(
-            CodedWarning(
-                Code.ESTIMATE,
-                "This is an estimate: with so many interfering links, their joint states were "
-                "sampled or their schedules found greedily.",
-            )
-        )
-    bits = (
-        8e9 * network.full_size / loaded.slot_ns if loaded.in_bytes else None
-    )  # of a packet a slot
-    load = scaled(bits, problem.load)
-    rates = problem.rates and dict(zip(network.layout.flows, problem.rates, strict=True))
+    network = compile_for_optimum(loaded)
+    problem = Problem(network, loaded.source)
+    if control_of(loaded.spec.control).keeps_fakes:
+        multipliers = _multipliers(problem, network, loaded.spec.V)
+    else:
+        multipliers = _Multipliers(least=None, greatest=None, not_unique=[])
+
+    # `problem` solves on demand, and knows the precision only of what it has solved so far.
+    warnings = [*network.warnings, *_warnings_on_optimum(problem, network, multipliers)]
+    slack = tidy(problem.slack)
+    capacity = problem.capacity
+    warnings += _warnings_on_precision(problem)
+
+    # The bit rate of one packet a slot.
+    unit_bps = 8e9 * network.full_size / loaded.slot_ns if loaded.in_bytes else None
+    load_bps = scaled(unit_bps, problem.load)
+    rates = None
+    rates_bps = None
+    if problem.rates:
+        rates = dict(zip(network.layout.flows, problem.rates, strict=True))
+    if rates and unit_bps:
+        rates_bps = {flow: tidy(unit_bps * rate) for flow, rate in rates.items()}
     uses = zip(network.budgets, problem.budget_use or (), strict=False)
     return Bound(
         name=loaded.spec.name,
-        V=V,
+        V=loaded.spec.V,
         feasible=problem.cost is not None,
         estimate=problem.estimate,
         slack=slack,
         load_that_fits=capacity.share if capacity else None,
         bottleneck=capacity.bottleneck if capacity else [],
         cost=problem.cost,
-        multipliers=named[0],
-        greatest_multipliers=named[1],
-        unique=None if least is None else not loose,
+        multipliers=multipliers.least,
+        greatest_multipliers=multipliers.greatest,
+        unique=None if multipliers.least is None else not multipliers.not_unique,
         utility=problem.utility,
-        rates=rates or None,
-        rates_bps={flow: tidy(bits * rate) for flow, rate in rates.items()}
-        if rates and bits
-        else None,
+        rates=rates,
+        rates_bps=rates_bps,
         budgets=[BudgetFigures(name, use, limit) for (name, limit), use in uses],
-        slack_bps=bits and tidy(bits * slack),
-        load_bps=load and tidy(load),
-        load_that_fits_bps=capacity and load and tidy(capacity.share * load),
+        slack_bps=unit_bps and tidy(unit_bps * slack),
+        load_bps=load_bps and tidy(load_bps),
+        load_that_fits_bps=capacity and load_bps and tidy(capacity.share * load_bps),
         **fields_of(warnings),
     )
+
+
+def _multipliers(problem: Problem, network: Network, V: float) -> _Multipliers:
+    queues = network.layout.queues[1:]
+
+    def by_queue(prices: Floats | None) -> dict[str, float] | None:
+        if prices is None:
+            return None
+        return dict(zip(queues, multipliers_of(prices, V), strict=False))
+
+    least = problem.least_prices
+    greatest = problem.greatest_prices
+    not_unique = queues
+    if least is not None and greatest is not None:
+        is_concave = any(utility.alpha for utility in network.utilities.values())
+        tolerance = _CONCAVE_TOLERANCE if is_concave else _TOLERANCE
+        differ = (abs(greatest - least) > tolerance * greatest)[: len(queues)]
+        not_unique = [queue for queue, differs in zip(queues, differ, strict=True) if differs]
+    return _Multipliers(by_queue(least), by_queue(greatest), not_unique)
+
+
+def _warnings_on_optimum(
+    problem: Problem, network: Network, multipliers: _Multipliers
+) -> list[CodedWarning]:
+    warnings = []
+    if problem.cost is None:
+        warnings.append(problem.overload())
+    elif multipliers.not_unique:
+        warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(multipliers.not_unique)))
+    if not network.stationary:
+        warnings.append(CodedWarning(Code.CHANGING_INPUTS, _CHANGING_INPUTS))
+    return warnings
+
+
+def _warnings_on_precision(problem: Problem) -> list[CodedWarning]:
+    warnings = []
+    if not problem.sound:
+        warnings.append(CodedWarning(Code.ESTIMATE, _INEXACT))
+    if problem.sampled:
+        warnings.append(CodedWarning(Code.ESTIMATE, _SAMPLED))
+    return warnings
 
 
 def _not_unique(queues: list[str]) -> str:

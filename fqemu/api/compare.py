@@ -2,7 +2,7 @@
 
 import ipaddress
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fqemu.comparing.matching import by_flow
 from fqemu.comparing.passage import Pairing, Passage
 from fqemu.comparing.sides import Digester, FiveTuple
 from fqemu.inputs.captures.headers import PROTOCOLS
-from fqemu.inputs.captures.survey import survey
+from fqemu.inputs.captures.survey import Survey, survey
 from fqemu.inputs.paths import files_named
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.support.arguments import public
@@ -21,7 +21,7 @@ from fqemu.support.display import Result, Section, View, abridged, cell
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 
-_DIRECTIONS = ("forward", "reverse")
+_ODDITIES = ("duplicates", "reordered", "unexpected", "unmatchable", "unjudged")
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 
 
@@ -56,68 +56,71 @@ class Comparison(Passage, Result):
 
     def _view(self) -> View:
         totals = self.totals
-        oddities = {key: count for key, count in list(vars(totals).items())[5:] if count}
         counts = {"sent": totals.offered, "delivered": totals.delivered, "lost": totals.dropped}
+        counts |= {key: count for key, count in vars(totals).items() if key in _ODDITIES and count}
+        delays = vars(self.delay_ms)
         headlines = [
-            ("packets", ", ".join(f"{n:,} {key}" for key, n in (counts | oddities).items())),
+            ("packets", ", ".join(f"{count:,} {key}" for key, count in counts.items())),
             ("reliability", cell(self.reliability)),
-            (
-                "delay, ms",
-                ", ".join(f"{key} {cell(ms)}" for key, ms in vars(self.delay_ms).items()),
-            ),
+            ("delay, ms", ", ".join(f"{key} {cell(ms)}" for key, ms in delays.items())),
             ("jitter, ms", cell(self.jitter_ms)),
         ]
-        headlines += [("matched through", ", ".join(self.matched_through))] * bool(
-            self.matched_through
-        )
+        if self.matched_through:
+            headlines.append(("matched through", ", ".join(self.matched_through)))
+        sections = [Section((), headlines)]
         columns = ("sent", "lost", "delay, ms", "jitter, ms")
-        ways = [Section(("direction", *columns), list(map(_row, self.directions)))]
-        flows = abridged(
-            ("5-tuple", *columns), list(map(_row, self.flows)), "busiest", lambda row: -row[1]
-        )
-        sections = [Section((), headlines), *ways * (len(self.directions) > 1), flows]
+        if len(self.directions) > 1:
+            sections.append(Section(("direction", *columns), list(map(_row, self.directions))))
+        flows = list(map(_row, self.flows))
+        sections.append(abridged(("5-tuple", *columns), flows, "busiest", lambda row: -row.sent))
         return View(f"From {self.sent} to {self.received}", sections, self.warnings)
 
 
-def _row(part: FlowPassage | DirectionPassage) -> tuple[object, ...]:
-    return part.name, part.totals.offered, part.totals.dropped, part.delay_ms.mean, part.jitter_ms
+class _Row(NamedTuple):
+    name: str
+    sent: int
+    lost: int
+    delay_ms: float | None
+    jitter_ms: float | None
+
+
+def _row(part: FlowPassage | DirectionPassage) -> _Row:
+    totals = part.totals
+    return _Row(part.name, totals.offered, totals.dropped, part.delay_ms.mean, part.jitter_ms)
+
+
+class _Packets(NamedTuple):
+    """Of both captures, whichever way they went."""
+
+    departures: Records  # each where it set out
+    arrivals: Records
+    reverse_flows: list[int]
 
 
 @public
 def compare(sent: PathLike, received: PathLike) -> Comparison:
     """Match the IP packets of two captures, and measure what happened between them, each way."""
-    surveys = [survey(files_named(name)) for name in (sent, received)]
-    origin = surveys[0].earliest or 0
-    digester = Digester(surveys, origin)
-    (near, near_others), (far, far_others) = map(digester.side, surveys)
+    sender = survey(files_named(sent))
+    receiver = survey(files_named(received))
+    digester = Digester([sender, receiver], sender.earliest or 0)
+    near, near_others = digester.side(sender)
+    far, far_others = digester.side(receiver)
     if not len(near):
         raise FqemuError(f"{sent}: holds no IP packet with a time, so there is nothing to match")
     undone = {"NAT": rewrites.undo_nat(near, far)}
     near, far, undone["segmentation offload"] = rewrites.resegment(near, far)
     undone["new IP identifications"] = rewrites.forget_identities(near, far)
     tuples = list(digester.flows)
-    back = reversed_flows(near, far, tuples)
-    before, after = _joined(near, far, back), _joined(far, near, back)
-    pairing, directions = Pairing(before, after, tuples), []
-    for name, listener in zip(_DIRECTIONS, surveys[::-1], strict=True):
-        ours, theirs = (
-            np.isin(side["flow"], back) == (name == "reverse") for side in (before, after)
-        )
-        span = (listener.earliest or 0) - origin, (listener.latest or 0) - origin
-        pairing.judge_within(span, ours, theirs)
-        if ours.any():
-            figures = pairing.passage(np.flatnonzero(ours), np.flatnonzero(theirs))
-            directions.append(DirectionPassage(**figures, name=name))
-    arrivals, backward = by_flow(after["flow"]), set(back)
-    flows = [
-        FlowPassage(
-            **pairing.passage(places, arrivals.get(flow, places[:0])),
-            **_described(tuples[flow]),
-            direction=_DIRECTIONS[flow in backward],
-        )
-        for flow, places in by_flow(before["flow"]).items()
-    ]
-    warnings = [warning for found in surveys for warning in found.cuts]
+    reverse_flows = reversed_flows(near, far, tuples)
+    packets = _Packets(
+        departures=_joined(near, far, reverse_flows),
+        arrivals=_joined(far, near, reverse_flows),
+        reverse_flows=reverse_flows,
+    )
+    pairing = Pairing(packets.departures, packets.arrivals, tuples)
+    directions = _judge_directions(pairing, packets, sender, receiver)
+    flows = _flow_passages(pairing, packets, tuples)
+    warnings = [*sender.cuts, *receiver.cuts]
     warnings += [
         CodedWarning(
             Code.NOT_IP,
@@ -126,7 +129,7 @@ def compare(sent: PathLike, received: PathLike) -> Comparison:
         for name, others in ((sent, near_others), (received, far_others))
         if others
     ]
-    overall = pairing.passage(np.arange(len(before)), np.arange(len(after)))
+    overall = pairing.passage(np.arange(len(packets.departures)), np.arange(len(packets.arrivals)))
     return Comparison(
         **overall,
         sent=str(sent),
@@ -138,18 +141,63 @@ def compare(sent: PathLike, received: PathLike) -> Comparison:
     )
 
 
-def _joined(forward: Records, reverse: Records, back: list[int]) -> Records:
+def _joined(forward: Records, reverse: Records, reverse_flows: list[int]) -> Records:
     """One capture's packets of the forward flows, and the other's of the reverse ones."""
-    parts = forward[~np.isin(forward["flow"], back)], reverse[np.isin(reverse["flow"], back)]
-    return np.concatenate(parts)
+    forward_part = forward[~np.isin(forward["flow"], reverse_flows)]
+    reverse_part = reverse[np.isin(reverse["flow"], reverse_flows)]
+    return np.concatenate([forward_part, reverse_part])
+
+
+def _judge_directions(
+    pairing: Pairing, packets: _Packets, sender: Survey, receiver: Survey
+) -> list[DirectionPassage]:
+    """Also limits `pairing`, each way, to the time in which the far capture ran."""
+    origin = sender.earliest or 0
+    directions = []
+    for name, listener in (("forward", receiver), ("reverse", sender)):
+        is_reverse = name == "reverse"
+        departed = np.isin(packets.departures["flow"], packets.reverse_flows) == is_reverse
+        arrived = np.isin(packets.arrivals["flow"], packets.reverse_flows) == is_reverse
+        start = (listener.earliest or 0) - origin
+        end = (listener.latest or 0) - origin
+        pairing.judge_within((start, end), departed, arrived)
+        if departed.any():
+            figures = pairing.passage(np.flatnonzero(departed), np.flatnonzero(arrived))
+            directions.append(DirectionPassage(**figures, name=name))
+    return directions
+
+
+def _flow_passages(
+    pairing: Pairing, packets: _Packets, tuples: list[FiveTuple]
+) -> list[FlowPassage]:
+    arrivals = by_flow(packets.arrivals["flow"])
+    reverse_flows = set(packets.reverse_flows)
+    return [
+        FlowPassage(
+            **pairing.passage(places, arrivals.get(flow, places[:0])),
+            **_described(tuples[flow]),
+            direction="reverse" if flow in reverse_flows else "forward",
+        )
+        for flow, places in by_flow(packets.departures["flow"]).items()
+    ]
 
 
 def _described(five: FiveTuple) -> dict[str, Any]:
-    source, target = (ipaddress.ip_address(address) for address in five[:2])
-    ends = [
-        str(host) if port is None else f"[{host}]:{port}" if host.version == 6 else f"{host}:{port}"
-        for host, port in ((source, five[3]), (target, five[4]))
-    ]
-    name = f"{_PROTOCOL_NAMES.get(five[2], five[2])} {ends[0]} > {ends[1]}"
-    keys = ("name", "src", "dst", "protocol", "src_port", "dst_port")
-    return dict(zip(keys, (name, str(source), str(target), *five[2:]), strict=True))
+    source_bytes, target_bytes, protocol, source_port, target_port = five
+    source = ipaddress.ip_address(source_bytes)
+    target = ipaddress.ip_address(target_bytes)
+    ends = f"{_endpoint(source, source_port)} > {_endpoint(target, target_port)}"
+    return {
+        "name": f"{_PROTOCOL_NAMES.get(protocol, protocol)} {ends}",
+        "src": str(source),
+        "dst": str(target),
+        "protocol": protocol,
+        "src_port": source_port,
+        "dst_port": target_port,
+    }
+
+
+def _endpoint(host: ipaddress.IPv4Address | ipaddress.IPv6Address, port: int | None) -> str:
+    if port is None:
+        return str(host)
+    return f"[{host}]:{port}" if host.version == 6 else f"{host}:{port}"

@@ -45,17 +45,13 @@ def export(
     folder (default `exports/run-N`), or a file if there is one thing to write. A name that ends in
     .parquet gets the events or the packets as Parquet; both go to NAME-events and NAME-packets.
     """
-    kinds = [what] if isinstance(what, str) else list(map(str, what))
-    if not kinds and _is_parquet(output):
-        kinds = ["packets" if "packets" in Path(output or "").stem else "events"]
-    if unknown := [kind for kind in kinds if kind not in _FILES]:
-        raise FqemuError(f"cannot export '{unknown[0]}'; {suggest(unknown[0], _FILES)}")
-    if kinds == ["dissector"] and run == "latest":  # which needs no run
+    kinds = _kinds_asked(what, output)
+    if kinds == ["dissector"] and run == "latest":  # the dissector needs no run
         files = _places(kinds, output, _FOLDER, overwrite)
         _write_dissector(files["dissector"], overwrite)
         return files
     with open_log(db, run) as log:
-        kinds = kinds or ["events", "packets", *["delivered"] * bool(log.setup.traffic.origins)]
+        kinds = kinds or _default_kinds(log)
         files = _places(kinds, output, _FOLDER / f"run-{log.run.id}", overwrite)
         origins = _origins(log, flow) if "delivered" in kinds else {}
         if flow is not None and "capture" in kinds:
@@ -75,6 +71,23 @@ def export(
         return files
 
 
+def _kinds_asked(what: str | Sequence[str], output: PathLike | None) -> list[str]:
+    kinds = [what] if isinstance(what, str) else list(map(str, what))
+    if not kinds and _is_parquet(output):
+        return ["packets" if "packets" in Path(output or "").stem else "events"]
+    for kind in kinds:
+        if kind not in _FILES:
+            raise FqemuError(f"cannot export '{kind}'; {suggest(kind, _FILES)}")
+    return kinds
+
+
+def _default_kinds(log: Log) -> list[str]:
+    kinds = ["events", "packets"]
+    if log.setup.traffic.origins:
+        kinds.append("delivered")
+    return kinds
+
+
 def _places(
     kinds: list[str], output: PathLike | None, default: Path, overwrite: bool
 ) -> dict[str, Path]:
@@ -84,9 +97,10 @@ def _places(
     if _is_parquet(place) and not place.is_dir():
         if set(kinds) - {"events", "packets"}:
             raise FqemuError(f"{place}: Parquet holds events or packets, and no capture")
-        files = {
-            kind: place.with_stem(place.stem + f"-{kind}" * (len(kinds) > 1)) for kind in kinds
-        }
+        if len(kinds) > 1:
+            files = {kind: place.with_stem(f"{place.stem}-{kind}") for kind in kinds}
+        else:
+            files = dict.fromkeys(kinds, place)
     elif place.suffix and not place.is_dir():
         if len(kinds) > 1:
             raise FqemuError(f"{place}: is one file; give a folder, or pick one thing to export")
@@ -99,13 +113,15 @@ def _places(
 
 
 def _origins(log: Log, flow: str | None) -> dict[int, int]:
-    origins, run = log.origins, log.run.id
+    origins = log.origins
     if flow is not None:
         number = log.flow_number(flow)
         origins = {number: origins[number]} if number in origins else {}
     if not origins:
         which = "no flow" if flow is None else f"flow '{flow}' never"
-        raise FqemuError(f"run {run}: {which} took its packets from a capture; try --capture")
+        raise FqemuError(
+            f"run {log.run.id}: {which} took its packets from a capture; try --capture"
+        )
     # Several captures share one clock, so that the file stays in order of time.
     return dict.fromkeys(origins, min(origins.values()))
 
@@ -134,8 +150,9 @@ def _write_capture(
 
 
 def _write_table(table: Table, path: Path, overwrite: bool) -> None:
+    write = write_parquet if _is_parquet(path) else write_csv_file
     with whole_file(path, overwrite) as draft:
-        (write_parquet if _is_parquet(path) else write_csv_file)(table, draft)
+        write(table, draft)
 
 
 def _is_parquet(path: PathLike | None) -> bool:

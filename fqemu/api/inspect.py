@@ -62,7 +62,8 @@ def inspect(file: PathLike, *, slot_ms: float | str = 1, kind: str | None = None
         raise FqemuError(f"slot_ms: is {slot_ms}; make it from 0.000001 to 1e12")
     if kind not in (None, *KINDS):
         raise FqemuError(f"no kind '{kind}'; choose from {', '.join(KINDS)}")
-    paths, slot_ns = files_named(file), round(slot_ms * 10**6)
+    slot_ns = round(slot_ms * 10**6)
+    paths = files_named(file)
     if paths[0].suffix.lower() == ".toml":
         raise FqemuError(f"{file}: is a scenario; `fqemu bound` checks one without running it")
     kind = kind or kind_of(paths[0])
@@ -72,7 +73,8 @@ def inspect(file: PathLike, *, slot_ms: float | str = 1, kind: str | None = None
         raise FqemuError(f"{file}: names {len(paths):,} files, and only captures can be joined")
     else:
         facts, reading = _READERS[kind](paths[0], slot_ns)
-        facts, warnings = facts | {"reading": reading.how}, reading.warnings
+        facts["reading"] = reading.how
+        warnings = reading.warnings
     return Inspection(str(file), kind, facts, **fields_of(warnings))
 
 
@@ -81,7 +83,8 @@ def _seconds(nanoseconds: int | None) -> str | None:
     if nanoseconds is None:
         return None
     whole, part = divmod(abs(nanoseconds), SECOND)
-    return f"{'-' * (nanoseconds < 0)}{whole}.{part:09}"
+    sign = "-" if nanoseconds < 0 else ""
+    return f"{sign}{whole}.{part:09}"
 
 
 def _capture(paths: list[Path], slot_ns: int) -> tuple[Facts, list[CodedWarning]]:
@@ -125,23 +128,25 @@ def _link_trace(path: Path, slot_ns: int) -> tuple[Facts, Reading]:
 def _traffic(path: Path, slot_ns: int) -> tuple[Facts, Reading]:
     trace, sizes, read_as, reading = read_traffic(Table(path), slot_ns)
     megabits = None if sizes is None else int(sizes.sum()) * 8000 / (trace.length * slot_ns)
-    return {
+    facts = {
         "read_as": read_as,
         "packets": trace.packets,
         "slots": trace.length,
         "peak": trace.peak,
         **_rates(trace.packets / trace.length, megabits, slot_ns),
-    }, reading
+    }
+    return facts, reading
 
 
 def _bandwidth(path: Path, slot_ns: int) -> tuple[Facts, Reading]:
     log = read_bandwidth(path)
-    return {
+    facts = {
         "samples": len(log.rates),
         "duration_s": int(log.edges[-1]) / SECOND,
         "peak_mbit_per_s": float(log.rates.max()) / 1e6,
         **_rates(log.mean * slot_ns / SECOND / _MTU_BITS, log.mean / 1e6, slot_ns),
-    }, log.reading
+    }
+    return facts, log.reading
 
 
 def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
@@ -153,7 +158,7 @@ def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
         "format": graph.format,
         "nodes": len(graph.nodes),
         "edges": len(graph.edges),
-        "distinct_edges": len({frozenset(edge[:2]) for edge in graph.edges}),
+        "distinct_edges": len({frozenset((edge.source, edge.target)) for edge in graph.edges}),
         "self_loops": sum(edge.source == edge.target for edge in graph.edges),
         "directed": graph.directed,
         "links": sum(1 for _ in graph.links()),

@@ -52,43 +52,46 @@ def live(
     from fqemu.hosting.rights import as_caller
     from fqemu.hosting.session import run_live
 
-    given = [*_commands(on), *([] if shell is None else [(shell, None)])]
-    commands = [Command(normal(node.strip()), text) for node, text in given]
+    commands = [Command(normal(node.strip()), text) for node, text in _commands(on)]
+    if shell is not None:
+        commands.append(Command(normal(shell.strip()), None))
     is_timed = any(overrides.get(key) is not None for key in ("duration", "slots"))
     if not (commands or is_timed):
         raise FqemuError("live: give a command, as in --on 'a=ping -c 5 b', or --shell NODE")
     if overrides.get("warmup") or not (stdout is None or hasattr(stdout, "fileno")):
         raise FqemuError("live: takes no warmup, and its stdout must be an open file")
-    named = [
-        *(command.node for command in commands),
-        *map(normal, [hosts] if isinstance(hosts, str) else hosts),
-    ]
+    other_hosts = [hosts] if isinstance(hosts, str) else hosts
+    named = [*(command.node for command in commands), *map(normal, other_hosts)]
     outputs = Outputs(db, record, capture, all_links, overwrite)
     with as_caller():
         outputs.require_free()
         loaded = checked(scenario, **overrides | {"warmup": 0})
-        ours, found, pairs = live_scenario(loaded, named, cross_traffic)
-        slots = (
-            max(ours.slots_in(loaded.spec.duration or loaded.spec.slots or 0), 1)
-            if is_timed
-            else None
+        with_hosts, all_hosts, pairs = live_scenario(loaded, named, cross_traffic)
+        slots = None
+        if is_timed:
+            length = loaded.spec.duration or loaded.spec.slots or 0
+            slots = max(with_hosts.slots_in(length), 1)
+        summary, exit_status = run_live(
+            make_plan(with_hosts), all_hosts, pairs, commands, slots, outputs, stdout, status
         )
-        summary, code = run_live(
-            make_plan(ours), found, pairs, commands, slots, outputs, stdout, status
-        )
-    return LiveSummary(**vars(summary), exit_status=code, hosts=found)
+    return LiveSummary(**vars(summary), exit_status=exit_status, hosts=all_hosts)
 
 
 def _commands(on: Mapping[str, str] | Sequence[Any]) -> list[tuple[str, str]]:
-    entries = on.items() if isinstance(on, Mapping) else [on] if isinstance(on, str) else on
-    commands = []
-    for entry in entries:
-        pair = entry.partition("=")[::2] if isinstance(entry, str) else entry
-        if not (
-            isinstance(pair, tuple | list)
-            and len(pair) == 2
-            and all(isinstance(part, str) and part.strip() and "\0" not in part for part in pair)
-        ):
-            raise FqemuError(f"--on {entry}: write NODE=COMMAND, as in 'a=ping -c 5 b'")
-        commands.append((pair[0], pair[1]))
-    return commands
+    if isinstance(on, Mapping):
+        return list(map(_node_and_command, on.items()))
+    if isinstance(on, str):
+        return [_node_and_command(on)]
+    return list(map(_node_and_command, on))
+
+
+def _node_and_command(entry: Any) -> tuple[str, str]:
+    pair = entry.split("=", 1) if isinstance(entry, str) else entry
+    if not (
+        isinstance(pair, tuple | list)
+        and len(pair) == 2
+        and all(isinstance(part, str) and part.strip() and "\0" not in part for part in pair)
+    ):
+        raise FqemuError(f"--on {entry}: write NODE=COMMAND, as in 'a=ping -c 5 b'")
+    node, command = pair
+    return node, command

@@ -30,7 +30,7 @@ class Journey(Result):
     seq: int
     admitted: int  # a slot, as `ended` is
     fate: str
-    queue: str | None  # None on a link. Else the one which it left by, was dropped at, or waits in
+    queue: str | None  # where it was delivered from, was dropped, or waits; None on a link
     ended: int | None
     delay: int | None
     events: list[dict[str, Any]]
@@ -46,25 +46,29 @@ class Journey(Result):
         return self.events
 
     def _view(self) -> View:
-        waited = f"{self.delay_ms or 0:,g} ms" if self.size else f"{self.delay or 0:,} slots"
-        fate = {
-            "delivered": f"delivered after {waited}",
-            "dropped": f"dropped at {self.queue}" if self.queue else "lost on a link",
-            "in_flight": f"still waiting in {self.queue}" if self.queue else "still on a link",
-        }[self.fate]
-        steps = [(event["slot"], event["queue"], _told(event)) for event in self.events]
+        steps = [(event["slot"], event["queue"], _event_text(event)) for event in self.events]
         if self.fate == "delivered":
-            steps[-1] = (*steps[-1][:2], "delivered")
+            slot, queue, _ = steps[-1]
+            steps[-1] = (slot, queue, "delivered")
         layers = " / ".join(layer.__name__ for layer in self._dissected().layers())
         dump = hexdump(self.frame[:_SHOWN_BYTES], dump=True)
         more = "\n..." if len(self.frame) > _SHOWN_BYTES else ""
         return View(
-            f"Packet {self.seq} of flow {self.flow} in run {self.run}: {fate}",
+            f"Packet {self.seq} of flow {self.flow} in run {self.run}: {self._fate_text()}",
             [
                 Section(("slot", "queue", "event"), steps),
                 Section((), (), f"{layers}, {self.size or len(self.frame):,} bytes\n{dump}{more}"),
             ],
         )
+
+    def _fate_text(self) -> str:
+        waited = f"{self.delay_ms or 0:,g} ms" if self.size else f"{self.delay or 0:,} slots"
+        texts = {
+            "delivered": f"delivered after {waited}",
+            "dropped": f"dropped at {self.queue}" if self.queue else "lost on a link",
+            "in_flight": f"still waiting in {self.queue}" if self.queue else "still on a link",
+        }
+        return texts[self.fate]
 
     def _dissected(self) -> Any:
         first = (
@@ -76,7 +80,7 @@ class Journey(Result):
             return Raw(self.frame)
 
 
-def _told(event: dict[str, Any]) -> str:
+def _event_text(event: dict[str, Any]) -> str:
     if event["kind"] == "loss":
         return "lost on the link"
     if event["peer"] is None:
@@ -89,7 +93,8 @@ def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = 
     """Where one packet went and when, and the bytes of its frame."""
     with open_log(db, run) as log:
         flows = log.setup.layout.flows
-        number, seq = log.flow_number(flow), operator.index(seq)
+        number = log.flow_number(flow)
+        seq = operator.index(seq)
         fate, events = find_packet(log, number, seq)
         original = next(log.originals(number, seq)) if number in log.origins else None
         frame = captured_frame(number, seq, fate["admitted"], original, fate["size"])

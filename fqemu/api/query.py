@@ -15,8 +15,8 @@ from fqemu.support.display import MOST_ROWS, PAGE_WIDTH, Result, Section, View, 
 from fqemu.support.files import PathLike
 
 SHOWN_ROWS = 200
-_CLIP = 70
-_SMALL = 20_000  # rows of the log
+_WIDEST_VALUE = 70  # characters
+_SMALL_LOG = 20_000  # rows of the log
 Row = tuple[Any, ...]
 
 
@@ -61,7 +61,7 @@ class Rows(Result):
 
 def _clipped(value: object) -> str:
     text = " ".join(cell(value).split())
-    return text if len(text) <= _CLIP else text[:_CLIP] + "..."
+    return text if len(text) <= _WIDEST_VALUE else text[:_WIDEST_VALUE] + "..."
 
 
 @contextmanager
@@ -71,15 +71,26 @@ def streamed(
     """A query's columns, and its rows as they come. None lists the saved queries."""
     if sql is None:
         saved = saved_queries().items()
-        yield ["name", "description"], ((name, text.splitlines()[0][3:]) for name, text in saved)
+        yield ["name", "description"], ((name, _description(text)) for name, text in saved)
         return
-    name, sql = as_name(sql), sql_of(sql)
+    statement = sql_of(sql)
     with open_runs(db) as database:
-        chosen = {"run": find_id(database, schema.runs, run, "run")} if ":run" in sql else {}
-        # SQLite would take a numpy number for a blob, which equals nothing.
-        given = {k: v.item() if hasattr(v, "item") else v for k, v in (parameters or {}).items()}
-        answer = _compiled(database, name, (chosen | given).get("run"))
-        yield (answer[0], iter(answer[1])) if answer else select(database, sql, chosen | given)
+        values: dict[str, Any] = {}
+        if ":run" in statement:
+            values["run"] = find_id(database, schema.runs, run, "run")
+        for key, value in (parameters or {}).items():
+            # SQLite would take a numpy number for a blob, which equals nothing.
+            values[key] = value.item() if hasattr(value, "item") else value
+        answer = _compiled(database, as_name(sql), values.get("run"))
+        if answer:
+            columns, rows = answer
+            yield columns, iter(rows)
+        else:
+            yield select(database, statement, values)
+
+
+def _description(saved_sql: str) -> str:
+    return saved_sql.splitlines()[0].removeprefix("-- ")
 
 
 def _compiled(database: Database, name: str, run: Any) -> tuple[list[str], list[Row]] | None:
@@ -96,7 +107,7 @@ def _compiled(database: Database, name: str, run: Any) -> tuple[list[str], list[
 
 def _is_large(database: Database, run: Any) -> bool:
     beyond = "SELECT 1 FROM _log WHERE run = ? LIMIT 1 OFFSET ?"
-    return bool(database.driver.execute(beyond, (run, _SMALL)).fetchone())
+    return bool(database.driver.execute(beyond, (run, _SMALL_LOG)).fetchone())
 
 
 @public

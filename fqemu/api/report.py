@@ -18,7 +18,8 @@ from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike, naming, whole_file
 from fqemu.sweeping.points import stored_sweep
 
-_PAGES, _FIGURES = (".html", ".htm"), (".png", ".svg", ".pdf")
+_PAGES = (".html", ".htm")
+_FIGURES = (".png", ".svg", ".pdf")
 
 
 class _Subject(NamedTuple):
@@ -46,15 +47,11 @@ def report(
     """
     if run is not None and sweep is not None:
         raise FqemuError("give a run or a sweep, not both")
-    suffix = Path(output).suffix.lower() if output else ".png" if figure else ".html"
-    allowed = _FIGURES if figure else _PAGES + _FIGURES
-    if suffix not in allowed:
-        raise FqemuError(f"{output}: end its name in one of {', '.join(allowed)}")
-    subject = (
-        _of_run("latest" if run is None else run, db, progress)
-        if sweep is None
-        else _of_sweep(sweep, db)
-    )
+    suffix = _suffix_for(output, figure)
+    if sweep is None:
+        subject = _of_run("latest" if run is None else run, db, progress)
+    else:
+        subject = _of_sweep(sweep, db)
     path = Path(output or subject.stem + suffix)
     if suffix in _PAGES:
         return {"page": _write(path, subject.page(), overwrite)}
@@ -70,9 +67,20 @@ def report(
     }
 
 
+def _suffix_for(output: PathLike | None, figure: str | None) -> str:
+    if not output:
+        return ".png" if figure else ".html"
+    suffix = Path(output).suffix.lower()
+    allowed = _FIGURES if figure else _PAGES + _FIGURES
+    if suffix not in allowed:
+        raise FqemuError(f"{output}: end its name in one of {', '.join(allowed)}")
+    return suffix
+
+
 def _of_run(run: RunId, db: PathLike | None, progress: Progress | None) -> _Subject:
     data = read_run(run, db, progress)
-    plots, summary = run_plots(data), data.summary
+    plots = run_plots(data)
+    summary = data.summary
     whole = partial(page, view_of(summary), cards_of(summary), plots.values(), data.scenario)
     return _Subject(f"run-{summary.run}", plots, whole)
 

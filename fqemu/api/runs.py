@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fqemu.api.query import Rows
+from fqemu.api.query import Row, Rows
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.units import size_text
 from fqemu.store.database import path_of
@@ -44,4 +44,11 @@ def runs(*, db: PathLike | None = None) -> Rows:
     with open_runs(db) as database:
         dead = dead_runs(database)  # which a read-only database cannot have marked
         columns, rows = select(database, f"SELECT {', '.join(_COLUMNS)} FROM runs ORDER BY run", {})
-        return _Runs(columns, [(*r[:2], INTERRUPTED, *r[3:]) if r[0] in dead else r for r in rows])
+        return _Runs(columns, [_with_true_status(row, dead) for row in rows])
+
+
+def _with_true_status(row: Row, dead: list[int]) -> Row:
+    run = dict(zip(_COLUMNS, row, strict=True))
+    if run["run"] in dead:
+        run["status"] = INTERRUPTED
+    return tuple(run.values())

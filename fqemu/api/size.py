@@ -42,21 +42,21 @@ class Sizing(Result):
 
     def _view(self) -> View:
         in_bytes = self.unit == "bytes"
-        rows = [
-            (
-                t.buffer,
-                t.verdict,
-                f"{t.seeds} x "
-                + (units.time_text(t.slots * self.slot_ms * 1e6) if in_bytes else f"{t.slots:,}"),
-                *map(_share, (t.reliability, t.low, t.high)),
-                scaled(t.delay, self.slot_ms if in_bytes else 1),
-                t.cost,
-            )
-            for t in self.evidence
-        ]
-        first, delay = (self.buffer_unit, "delay, ms") if in_bytes else ("buffer", "delay")
-        columns = (first, "target", "runs", "reliability", "95% from", "to", delay, "cost")
+        buffer = self.buffer_unit if in_bytes else "buffer"
+        delay = "delay, ms" if in_bytes else "delay"
+        columns = (buffer, "target", "runs", "reliability", "95% from", "to", delay, "cost")
+        rows = list(map(self._row, self.evidence))
         return View(self.answer, [Section(columns, rows)], self.warnings)
+
+    def _row(self, trial: Trial) -> tuple[object, ...]:
+        if self.unit == "bytes":
+            length = units.time_text(trial.slots * self.slot_ms * 1e6)
+            delay = scaled(trial.delay, self.slot_ms)
+        else:
+            length = f"{trial.slots:,}"
+            delay = trial.delay
+        shares = map(_share, (trial.reliability, trial.low, trial.high))
+        return trial.buffer, trial.verdict, f"{trial.seeds} x {length}", *shares, delay, trial.cost
 
 
 def _share(value: float | None) -> str | None:
@@ -83,7 +83,38 @@ def size(
         )
     reliability = float(reliability)
     plan = make_plan(checked(scenario, **overrides), patient=True)
-    setup, most = plan.setup, _slots_of(max_delay, plan.setup)
+    setup = plan.setup
+    delay_limit = _slots_of(max_delay, setup)
+    _require_buffer_to_size(plan)
+    search = Search(plan, reliability, progress)
+    best = search.smallest()
+    evidence = search.trials
+    answer = _answer(plan, reliability, delay_limit, best, evidence[-1])
+    warnings = search.warnings((best or evidence[-1]).buffer)
+    if best and any(warning.code == Code.UNSETTLED for warning in warnings):
+        answer += " But the backlogs had not settled, so that is not the long-run answer."
+    if best and _is_too_slow(best, delay_limit):
+        best = None
+    figures: dict[str, Any] = {
+        key: getattr(best, key, None) for key in ("buffer", "reliability", "delay", "cost")
+    }
+    return Sizing(
+        name=setup.name,
+        target=reliability,
+        max_delay=delay_limit,
+        answer=answer,
+        unit=setup.unit,
+        slot_ms=setup.slot_ns / 1e6,
+        buffer_unit=setup.buffers.unit,
+        **figures,
+        delay_ms=scaled(figures["delay"], setup.slot_ns / 1e6),
+        evidence=evidence,
+        **fields_of(warnings),
+    )
+
+
+def _require_buffer_to_size(plan: Plan) -> None:
+    setup = plan.setup
     if setup.control.traits.holds_back:
         name = setup.control.name
         cause = f"{name} drops nothing at any size; sweep the buffer to see its throughput"
@@ -93,30 +124,16 @@ def size(
             "discipline",
             f"{setup.buffers.discipline} has no buffer to size; use floating or tail-drop",
         )
-    search = Search(plan, reliability, progress)
-    best, evidence = search.smallest(), search.trials
-    answer = _answer(plan, reliability, most, best, evidence[-1])
-    warnings = search.warnings((best or evidence[-1]).buffer)
-    if best and any(warning.code == Code.UNSETTLED for warning in warnings):
-        answer += " But the backlogs had not settled, so that is not the long-run answer."
-    if best and (best.delay or 0) > (most or math.inf):
-        best = None
-    figures: dict[str, Any] = {
-        key: getattr(best, key, None) for key in ("buffer", "reliability", "delay", "cost")
-    }
-    return Sizing(
-        setup.name,
-        reliability,
-        most,
-        answer,
-        setup.unit,
-        setup.slot_ns / 1e6,
-        setup.buffers.unit,
-        **figures,
-        delay_ms=scaled(figures["delay"], setup.slot_ns / 1e6),
-        evidence=evidence,
-        **fields_of(warnings),
-    )
+
+
+def _is_too_slow(trial: Trial, max_delay: float | None) -> bool:
+    return (trial.delay or 0) > (max_delay or math.inf)
+
+
+def _delay_text(setup: Setup, slots: float | None) -> str:
+    if setup.in_bytes:
+        return f"{cell(scaled(slots, setup.slot_ns / 1e6))} ms"
+    return f"{cell(slots)} slots"
 
 
 def _slots_of(delay: float | str | None, setup: Setup) -> float | None:
@@ -137,35 +154,28 @@ def _answer(
     plan: Plan, target: float, max_delay: float | None, best: Trial | None, largest: Trial
 ) -> str:
     setup = plan.setup
-    goal, buffer = (
-        f"a reliability of {target:.10g} on {setup.name}",
-        buffer_text(setup, (best or largest).buffer),
-    )
-
-    def told(slots: float | None) -> str:
-        return (
-            f"{cell(scaled(slots, setup.slot_ns / 1e6))} ms"
-            if setup.in_bytes
-            else f"{cell(slots)} slots"
-        )
-
+    goal = f"a reliability of {target:.10g} on {setup.name}"
+    buffer = buffer_text(setup, (best or largest).buffer)
     if best is None and largest.verdict == UNCLEAR:
         return (
             f"No buffer can be shown to reach {goal}: {buffer} was not the limit, and too few "
             "packets passed to be sure. Run longer, or lower the target."
         )
     if best is None:
-        cause = "the network is overloaded" if plan.overloaded else "nothing is delivered"
-        if largest.reliability and not plan.overloaded:
+        if plan.overloaded:
+            cause = "the network is overloaded"
+        elif largest.reliability:
             cause = (
                 f"it stays at {cell(largest.reliability)}, by drops that no larger buffer prevents"
             )
+        else:
+            cause = "nothing is delivered"
         return f"No buffer reaches {goal}: {cause}."
-    if (best.delay or 0) > (max_delay or math.inf):
+    delay = _delay_text(setup, best.delay)
+    if _is_too_slow(best, max_delay):
         return (
-            f"No buffer reaches {goal} within a mean delay of {told(max_delay)}: that reliability "
-            f"takes {buffer}, whose delay is {told(best.delay)}."
+            f"No buffer reaches {goal} within a mean delay of {_delay_text(setup, max_delay)}: "
+            f"that reliability takes {buffer}, whose delay is {delay}."
         )
     cost = f", cost {cell(best.cost)}" if best.cost or not setup.in_bytes else ""
-    figures = f"mean delay {told(best.delay)}{cost}"
-    return f"{buffer} is the smallest buffer shown to reach {goal}: {figures}."
+    return f"{buffer} is the smallest buffer shown to reach {goal}: mean delay {delay}{cost}."

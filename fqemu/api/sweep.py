@@ -40,7 +40,8 @@ def sweep(
     grid = {key: values_of(key, values) for key, values in (vary or {}).items()}
     if seeds < 1 or (jobs is not None and jobs < 1):
         raise FqemuError(f"seeds and jobs must be at least 1, not {seeds} and {jobs}")
-    if (points := seeds * math.prod(map(len, grid.values()))) > limits.SWEEP_POINTS:
+    points = seeds * math.prod(map(len, grid.values()))
+    if points > limits.SWEEP_POINTS:
         raise FqemuError(
             f"the sweep has {points:,} points, and the limit is {limits.SWEEP_POINTS:,}"
         )
@@ -53,12 +54,19 @@ def sweep(
     }
     if base.spec.seed + seeds > 2**63:
         raise base.fault("seed", f"leaves no room for {seeds:,} seeds; lower it")
-    described = StoredSweep(0, base.spec.name, str(base.folder), base.to_toml(), grid, seeds)
+    described = StoredSweep(
+        id=0,
+        name=base.spec.name,
+        folder=str(base.folder),
+        scenario=base.to_toml(),
+        vary=grid,
+        seeds=seeds,
+    )
     with open_database(db, "create") as database:
-        stored = sweeps.begin_sweep(
-            database, described._replace(digest=digest_of(described, job.files))
-        )
-        done = {old[:2] for old in sweeps.load_points(database, stored.id).values() if old.summary}
+        digest = digest_of(described, job.files)
+        stored = sweeps.begin_sweep(database, described._replace(digest=digest))
+        earlier = sweeps.load_points(database, stored.id).values()
+        done = {(outcome.position, outcome.seed) for outcome in earlier if outcome.summary}
         missing = [task for key, task in tasks.items() if key not in done]
         if scheduler and missing:
             answers = run_on_cluster(job, missing, scheduler)
@@ -70,6 +78,9 @@ def sweep(
                 if progress:
                     progress(count, len(tasks))
         outcomes = sweeps.load_points(database, stored.id)
-    return sweep_of(
-        stored, {n: o for n, o in outcomes.items() if o[:2] in tasks}, len(missing), left_out
-    )
+    asked = {
+        point: outcome
+        for point, outcome in outcomes.items()
+        if (outcome.position, outcome.seed) in tasks
+    }
+    return sweep_of(stored, asked, len(missing), left_out)

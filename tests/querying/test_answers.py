@@ -28,7 +28,7 @@ SCENARIOS = [
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_saved_queries_csv_parquet_and_data_frames(scenario, monkeypatch):
-    monkeypatch.setattr(sys.modules[fqemu.query.__module__], "_SMALL", 0)
+    monkeypatch.setattr(sys.modules[fqemu.query.__module__], "_SMALL_LOG", 0)
     summary = fqemu.run(scenario, capture=False)
     for name in COMPILED:
         assert fqemu.query(name) == fqemu.query(saved_queries()[name])
