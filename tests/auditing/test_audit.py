@@ -8,12 +8,28 @@ import fqemu
 from fqemu.auditing.auditor import Auditor
 from fqemu.engine.compiled.engine import run_compiled
 from fqemu.model.events import DROP, FAKE, REAL, Batch
-from tests.support import WORKED_EXAMPLE, plan_of, refusal
+from tests.support import WORKED_EXAMPLE, one_hop, plan_of, refusal
+
+# Packets 0 and 1 are sent in slots 1 and 2, and land in slots 4 and 5, where nothing else happens.
+TWO_PACKETS = {"sequence": [1, 1, 0, 0, 0, 0, 0, 0]}
+DELAYED = one_hop(TWO_PACKETS, slots=8, links=[{"from": "a", "to": "b", "delay": 3}])
+# The link sends in slots 1 and 3. Its payment of 1 is the second cell of slot 3.
+BUDGETED = one_hop(
+    TWO_PACKETS,
+    slots=8,
+    V=0,
+    links=[{"from": "a", "to": "b", "cost": 1}],
+    budgets=[{"node": "a", "limit": 1}],
+)
 
 
 def _tamper(sql):
     with closing(sqlite3.connect("db/fqemu.sqlite")) as connection, connection:
         assert connection.execute(sql).rowcount > 0
+
+
+def _check(name):
+    return next(check for check in fqemu.audit().checks if check.name == name)
 
 
 def _failures():
@@ -63,6 +79,44 @@ def test_removed_added_and_altered_events_are_caught(change, check, place, cli):
     _tamper(change)
     assert _failures()[check] == place
     assert cli("audit").code == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "slot"),
+    [
+        pytest.param("UPDATE _log SET slot = 3 WHERE slot = 4", 3, id="early"),
+        pytest.param("UPDATE _log SET slot = 6 WHERE slot = 5", 6, id="late"),
+        pytest.param(
+            "UPDATE _log SET c0 = c0 + (iif(slot = 4, 1, -1) << 24) WHERE slot IN (4, 5)",
+            4,
+            id="out of order",
+        ),
+        pytest.param("DELETE FROM _log WHERE slot = 5", 5, id="missing, seen when it is due"),
+        pytest.param("DELETE FROM _log WHERE slot = 4", 5, id="missing, seen at the next landing"),
+    ],
+)
+def test_a_wrong_landing_fails_the_link_delay(change, slot):
+    fqemu.run(DELAYED)
+    assert _check("link delay").status == "passed"
+    _tamper(change)
+    assert _failures()["link delay"] == (slot, None)
+    assert "what leaves a>b is not what entered it" in _check("link delay").detail
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        pytest.param("UPDATE _log SET c1 = 0 WHERE slot = 3", id="a payment removed"),
+        pytest.param("UPDATE _log SET c2 = c1 WHERE slot = 3", id="a payment added"),
+    ],
+)
+def test_altered_payments_fail_the_budgets(change):
+    assert fqemu.run(BUDGETED).budgets[0].use == 2 / 8
+    assert _check("budgets").status == "passed"
+    _tamper(change)
+    failures = _failures()
+    assert failures["budgets"] == (None, None)  # a mean over the run has no one place
+    assert failures.keys() == {"budgets", "log unchanged", "stored figures"}
 
 
 def test_littles_law_fails_for_a_packet_from_nowhere():
