@@ -16,30 +16,57 @@ from tests.support import ROOT, TRACES, WORKED_EXAMPLE
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
-RUNNABLE = re.compile(r"^(fqemu |\$ fqemu |```python$)", re.MULTILINE)
+SH_COMMAND = re.compile(r"^fqemu (.*)", re.MULTILINE)
+CONSOLE_COMMAND = re.compile(r"^\$ fqemu (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)  # and its output
+# Looser than those, to find an example that is written in a way that they would pass over.
+ANY_BLOCK = re.compile(r"^[ >]*(```+|~~~+) *(\w*).*\n((?s:.*?))^[ >]*\1", re.MULTILINE)
+ANY_SH_COMMAND = re.compile(r"^[^#\n]*\bfqemu[ \t]", re.MULTILINE)
+ANY_CONSOLE_COMMAND = re.compile(r"^[ >]*(?:\$.*\b)?fqemu[ \t]", re.MULTILINE)
 
 
 def _text(page):
     return PAGES[page].read_text("utf-8")
 
 
-@pytest.mark.parametrize("page", [name for name in PAGES if RUNNABLE.search(_text(name))])
+def _count_examples(page):
+    """What a reader would try: each python block, and each command of fqemu's in a shell block."""
+    count = 0
+    for _, language, body in ANY_BLOCK.findall(_text(page)):
+        if language in ("python", "py"):
+            count += 1
+        elif language in ("sh", "bash", "shell"):
+            count += len(ANY_SH_COMMAND.findall(body))
+        elif language == "console":
+            count += len(ANY_CONSOLE_COMMAND.findall(body))
+    return count
+
+
+@pytest.mark.parametrize("page", [name for name in PAGES if _count_examples(name)])
 def test_examples_run(page, cli):
     shutil.copytree(TRACES, "traces", ignore=shutil.ignore_patterns("run-*"))
+    ran = []
+    modules = []
     for language, file, body in BLOCK.findall(_text(page)):
         if file:
             Path(file).write_text(body)
+            if language == "python":
+                modules.append(file)
         elif language == "python":
             exec(body, {})
+            ran.append(body)
         elif language == "console":  # each command with the very output shown
-            for command, shown in re.findall(
-                r"^\$ fqemu (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE
-            ):
+            for command, shown in CONSOLE_COMMAND.findall(body):
                 assert cli(*shlex.split(command)).out.strip() == shown.strip()
+                ran.append(command)
         elif language == "sh":
-            for command in re.findall(r"^fqemu (.*)", body, re.MULTILINE):
+            for command in SH_COMMAND.findall(body):
                 code, out, err = cli(*shlex.split(command, comments=True))
                 assert code == 0 and out, (command, err)
+                ran.append(command)
+    assert ran
+    for module in modules:
+        assert any(module in example for example in ran), f"no example uses {module}"
+    assert len(ran) + len(modules) == _count_examples(page), "an example was passed over"
 
 
 def test_the_command_reference_is_current():
@@ -72,7 +99,10 @@ def test_every_scenario_key_figure_and_public_name_is_documented():
         return set(names) - set(re.findall(r"\w+", code))
 
     models = [
-        m for module in (keys, processes) for n, m in vars(module).items() if n.endswith("Spec")
+        model
+        for module in (keys, processes)
+        for name, model in vars(module).items()
+        if name.endswith("Spec")
     ]
     names = [field.alias or name for model in models for name, field in model.model_fields.items()]
     assert not missing(names, "scenario.md", "inputs.md")
