@@ -19,7 +19,7 @@ from fqemu.support.jit import inline, kernel
 @inline
 def _travels(event: Record) -> bool:
     """Whether packets, real or fake, go from the move's source to its target."""
-    return bool(event.kind == REAL or event.kind == FAKE)
+    return bool(event.kind <= FAKE)  # REAL or FAKE, in one comparison
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 from fqemu.auditing.queues import NOWHERE, Lists, remove
 from fqemu.model.disciplines import Rule
 from fqemu.support.arrays import Ints, Record, Records
-from fqemu.support.jit import inline
+from fqemu.support.jit import inline, unsigned
 
 # Amounts are in the run's unit, unless their name says packets.
 QUEUE = np.dtype(
@@ -81,8 +81,9 @@ def touch(state: AuditState, index: int, slot: int) -> Record:
         queue.served = queue.fake_served = queue.arrived = queue.fake_arrived = 0
         queue.dropped = queue.dropped_packets = 0
         queue.first_arrival = queue.last_drop = NOWHERE
-        state.touched[state.touched_count[0]] = index
-        state.touched_count[0] += 1
+        count = state.touched_count[0]
+        state.touched[unsigned(count)] = index
+        state.touched_count[0] = count + 1
     return queue
 
 
