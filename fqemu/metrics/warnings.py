@@ -275,9 +275,8 @@ def _standing_backlogs(setup: Setup, window: Window) -> Floats:
     emptied = np.array([reading.queues["emptied"] for reading in readings])
     fake = np.array([reading.queues["fake"] for reading in readings])
     never_empty = (np.diff(emptied, axis=0) == 0) & (fake[:-1] > 0)
-    standing: Floats = never_empty.mean(axis=0) * np.maximum(
-        window.mean("real") - setup.full_size, 0
-    )
+    beyond_one_packet = np.maximum(window.mean("real") - setup.full_size, 0)
+    standing: Floats = never_empty.mean(axis=0) * beyond_one_packet
     # Admission control is a hard ceiling, which the backlog has reached for good.
     moves = setup.layout.moves
     capped = (moves["source"] == OUTSIDE) & (window.by_flow("declined")[moves["flow"]] > 0)
