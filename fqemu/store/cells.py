@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL, Batch
+from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL
 from fqemu.store.schema import CELLS
-from fqemu.support.arrays import Bools, Ints, Record, Records
+from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel
 
 NUMBER_SHIFT = 24
@@ -74,9 +74,10 @@ def _seal(row: Ints, previous: int) -> int:
 
 
 @kernel
-def pack(batch: Batch, encoding: Encoding, seal: int, rows: Ints) -> int:
+def pack(
+    first: int, costs: Floats, events: Records, encoding: Encoding, seal: int, rows: Ints
+) -> int:
     """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large."""
-    first, costs, events = batch
     flows, is_sized, used = encoding
     made = 0
     read = 0
