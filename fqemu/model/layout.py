@@ -1,7 +1,7 @@
 """A network's names and wiring: what the numbers in its events stand for."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -80,42 +80,31 @@ class Layout:
         if 0 <= move - self.first_spend < len(self.spends):
             return MoveMeaning(SPEND, source, target, flow, None)
         if target == self.wire:
-            part, target = SENDING, int(self.moves[move + self.landings]["target"])
+            part = SENDING
+            target = int(self.moves[move + self.landings]["target"])
         elif source == self.wire:
-            part, source = LANDING, int(self.moves[move - self.landings]["source"])
-        return MoveMeaning(
-            part, source, target, flow, None if part == HEAD_DROP else self.links.get(decision)
-        )
+            part = LANDING
+            source = int(self.moves[move - self.landings]["source"])
+        link = None if part == HEAD_DROP else self.links.get(decision)
+        return MoveMeaning(part, source, target, flow, link)
 
+    # A layout begins with the whole moves that the controller weighs. These add the others.
 
-def laid_out(
-    queues: list[str],
-    nodes: list[str],
-    flows: list[str],
-    links: dict[int, Link],
-    moves: Records,
-    head_drops: bool,
-    spends: list[Spend],
-) -> Layout:
-    """From the whole moves that the controller weighs."""
-    first_spend, moves = len(moves), np.concatenate([moves, np.zeros(len(spends), moves.dtype)])
-    parts, landings = [moves.copy()], 0
-    if wired := [decision for decision, link in links.items() if link.has_wire]:
-        parts.append(moves.copy())
-        parts[0]["target"][np.isin(moves["decision"], wired)] = parts[1]["source"] = len(queues)
-        landings = len(moves)
-    if head_drops:
-        parts.append(np.zeros(len(queues), moves.dtype))
-        parts[-1]["source"] = parts[-1]["target"] = np.arange(len(queues))
-    first_drop = (len(moves) + landings) * head_drops
-    return Layout(
-        queues,
-        nodes,
-        flows,
-        links,
-        np.concatenate(parts),
-        landings,
-        first_drop,
-        spends,
-        first_spend,
-    )
+    def with_spends(self, spends: list[Spend]) -> Self:
+        moves = np.concatenate([self.moves, np.zeros(len(spends), self.moves.dtype)])
+        return replace(self, moves=moves, spends=spends, first_spend=len(self.moves))
+
+    def with_wires(self) -> Self:
+        wired = [decision for decision, link in self.links.items() if link.has_wire]
+        if not wired:
+            return self
+        sendings = self.moves.copy()
+        sendings["target"][np.isin(self.moves["decision"], wired)] = self.wire
+        landings = self.moves.copy()
+        landings["source"] = self.wire
+        return replace(self, moves=np.concatenate([sendings, landings]), landings=len(sendings))
+
+    def with_head_drops(self) -> Self:
+        drops = np.zeros(len(self.queues), self.moves.dtype)
+        drops["source"] = drops["target"] = np.arange(len(self.queues))
+        return replace(self, moves=np.concatenate([self.moves, drops]), head_drops=len(self.moves))

@@ -8,7 +8,7 @@ from fqemu.model import limits
 from fqemu.model.controls import control_of
 from fqemu.model.disciplines import DISCIPLINE_KEYS, rule_of
 from fqemu.model.events import OUTSIDE
-from fqemu.model.layout import Link, laid_out
+from fqemu.model.layout import Layout, Link
 from fqemu.model.network import Network, Speed
 from fqemu.model.process import Process
 from fqemu.model.units import BitRate
@@ -22,6 +22,7 @@ from fqemu.scenario.processes import Sources
 from fqemu.scenario.queues import Queues, Way
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, LinkSettings, MoveSpec
+from fqemu.support.arrays import Records
 from fqemu.support.errors import suggest
 
 
@@ -37,8 +38,11 @@ def compile_for_optimum(scenario: CheckedScenario) -> Network:
 
 class _Compiler:
     def __init__(self, scenario: CheckedScenario, by_link: bool) -> None:
-        self._scenario, self._spec, self._by_link = scenario, scenario.spec, by_link
-        self._graph, self._sources = Graph(scenario), Sources(scenario)
+        self._scenario = scenario
+        self._spec = scenario.spec
+        self._by_link = by_link
+        self._graph = Graph(scenario)
+        self._sources = Sources(scenario)
         self._queues = Queues(scenario, self._graph, by_link)
         self._budgets = Budgets(scenario, self._graph)
         self._full_size = self._spec.mtu if scenario.in_bytes else 1
@@ -52,28 +56,20 @@ class _Compiler:
         self._processes: dict[str, Process] = {}
 
     def network(self) -> Network:
-        spec, queues = self._spec, self._queues
-        for key, flow in self._graph.flows.items():
-            self._add_flow(flow, key)
-        for hop, ways in zip(self._graph.hops, queues.ways, strict=True):
-            self._add_link(hop, ways)
-        for index, decision in enumerate(spec.decisions):
-            self._add_table(decision, f"decisions[{index}]")
-        if not self._flows:
-            cause = "nothing brings packets; add [[flows]], or a decision with a move without from"
-            raise self._scenario.fault("flows", cause)
+        spec = self._spec
+        queues = self._queues
+        self._add_decisions()
         self._budgets.require_costs()
         slots = self._slots()
         for index, decision in enumerate(spec.decisions):
             self._require_actions(decision, f"decisions[{index}]", slots)
-        tables, captures = self._builder.tables(), self._sources.captures
+        tables = self._builder.tables()
+        captures = self._sources.captures
         arrivals = [id(flow.arrivals) for flow in spec.flows]
-        names = [*queues.numbers], queues.nodes, [*self._flows]
         readings = [*self._graph.readings, *self._sources.readings]
         doubts = [warning for reading in readings for warning in reading.warnings]
-        head_drops = rule_of(spec.discipline).drops_at_head
         network = Network(
-            layout=laid_out(*names, self._links, tables.moves, head_drops, [*self._budgets.spends]),
+            layout=self._layout(tables.moves),
             tables=tables,
             conflicts=conflicts_of(self._scenario, self._links),
             decisions=list(self._processes),
@@ -109,6 +105,23 @@ class _Compiler:
         require_room(self._scenario, network, self._graph.hops)
         return network
 
+    def _add_decisions(self) -> None:
+        for key, flow in self._graph.flows.items():
+            self._add_flow(flow, key)
+        for hop, ways in zip(self._graph.hops, self._queues.ways, strict=True):
+            self._add_link(hop, ways)
+        for index, decision in enumerate(self._spec.decisions):
+            self._add_table(decision, f"decisions[{index}]")
+        if not self._flows:
+            cause = "nothing brings packets; add [[flows]], or a decision with a move without from"
+            raise self._scenario.fault("flows", cause)
+
+    def _layout(self, moves: Records) -> Layout:
+        queues = self._queues
+        layout = Layout([*queues.numbers], queues.nodes, [*self._flows], self._links, moves)
+        layout = layout.with_spends([*self._budgets.spends]).with_wires()
+        return layout.with_head_drops() if rule_of(self._spec.discipline).drops_at_head else layout
+
     def _new_flow(self, name: str, key: str) -> int:
         if name in self._flows:
             raise self._scenario.fault(key, f"two flows are named '{name}'; give each its own name")
@@ -131,7 +144,8 @@ class _Compiler:
             raise self._scenario.fault(key, f"{cause} (links x destinations x modes)")
 
     def _add_flow(self, flow: FlowSpec, key: str) -> None:
-        number, in_bytes = self._new_flow(flow.title, key), self._scenario.in_bytes
+        number = self._new_flow(flow.title, key)
+        in_bytes = self._scenario.in_bytes
         mean = Fraction(1)
         if in_bytes:
             sizes, mean = self._sources.sizes(flow, key)
@@ -151,9 +165,10 @@ class _Compiler:
         self._require_size(len(ways) * len(settings.modes or ()), key)
         modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
         actions = [ActionDraft()]
-        step, is_practical = -exact(self._spec.bias), self._scenario.model == "practical"
+        is_practical = self._scenario.model == "practical"
+        bias_per_hop = -exact(self._spec.bias)
         for way in ways:
-            bias = step * way.nearer
+            bias = bias_per_hop * way.nearer
             actions += [
                 mode._replace(
                     moves=[MoveDraft(way.source, target, count) for target in way.targets],
