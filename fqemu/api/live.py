@@ -50,7 +50,7 @@ def live(
         )
     from fqemu.hosting.machines import Command
     from fqemu.hosting.rights import as_caller
-    from fqemu.hosting.session import run_live
+    from fqemu.hosting.session import Programs, run_live
 
     commands = [Command(normal(node.strip()), text) for node, text in _commands(on)]
     if shell is not None:
@@ -71,9 +71,8 @@ def live(
         if is_timed:
             length = loaded.spec.duration or loaded.spec.slots or 0
             slots = max(with_hosts.slots_in(length), 1)
-        summary, exit_status = run_live(
-            make_plan(with_hosts), all_hosts, pairs, commands, slots, outputs, stdout, status
-        )
+        programs = Programs(all_hosts, pairs, commands, stdout)
+        summary, exit_status = run_live(make_plan(with_hosts), programs, slots, outputs, status)
     return LiveSummary(**vars(summary), exit_status=exit_status, hosts=all_hosts)
 
 

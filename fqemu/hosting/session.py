@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import fqemu.store.writer  # noqa: F401 (before sudo's rights go, so that numba's cache is found)
 from fqemu.hosting.clock import Clock
@@ -22,6 +22,7 @@ from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.model import limits
 from fqemu.model.setup import Setup
+from fqemu.model.warnings import CodedWarning
 from fqemu.running.plan import Plan
 from fqemu.running.record import Outputs, record_plan
 from fqemu.support.display import cell
@@ -29,38 +30,28 @@ from fqemu.support.display import cell
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
+class Programs(NamedTuple):
+    """What runs in a live run, and where."""
+
+    hosts: Sequence[Host]
+    pairs: Pairs
+    commands: Sequence[Command]
+    stdout: IO[Any] | None
+
+
 def run_live(
-    plan: Plan,
-    hosts: Sequence[Host],
-    pairs: Pairs,
-    commands: Sequence[Command],
-    slots: int | None,
-    outputs: Outputs,
-    stdout: IO[Any] | None,
-    status: Status | None,
+    plan: Plan, programs: Programs, slots: int | None, outputs: Outputs, status: Status | None
 ) -> tuple[Summary, int]:
     """Also returns the exit status."""
-    network, ours = plan.network, plan.setup.layout.flows[: len(pairs)]
+    hosts, pairs, commands, stdout = programs
+    network = plan.network
     doubts = list(before_start(plan, hosts, pairs, commands))
-    for note in [
-        *(f"Warning: {doubt.sentence}" for doubt in doubts),
-        *(f"'{host.node}' is reached as {host.name}." for host in hosts if host.name != host.node),
-    ]:
-        logging.getLogger("fqemu").info("%s", cell(note))
-    setup = plan.setup.with_keys(
-        slots=limits.LIVE_NANOSECONDS // max(plan.setup.slot_ns, 10**5),
-        live=True,
-        stationary=False,
-        optimum=None,
-        origins=plan.setup.traffic.origins | dict.fromkeys(ours, time.time_ns()),
-        warnings=[*plan.setup.warnings, *doubts],
-    )
+    _announce(doubts, hosts)
+    setup = _live_setup(plan.setup, len(pairs), doubts)
     with ExitStack() as stack:
         machines = stack.enter_context(Machines(hosts, commands, setup.mtu, stdout))
-        relay, interfaces = (
-            Relay(network, setup, len(pairs)),
-            Interfaces(machines.interfaces, pairs),
-        )
+        interfaces = Interfaces(machines.interfaces, pairs)
+        relay = Relay(network, setup, len(pairs))
         relay.keeps_packets = outputs.record or outputs.file is not None
         # Compiled code is loaded before the clock runs.
         first, _ = relay.step(interfaces, 1)
@@ -82,7 +73,31 @@ def run_live(
         summary = record_plan(
             plan._replace(setup=setup), batches, "live", outputs, meter, originals
         )
-    return summary, 128 + signals[0] if signals else machines.statuses.get(len(commands) - 1, 0)
+    if signals:
+        return summary, 128 + signals[0]  # as a shell would
+    return summary, machines.statuses.get(len(commands) - 1, 0)
+
+
+def _announce(doubts: Sequence[CodedWarning], hosts: Sequence[Host]) -> None:
+    log = logging.getLogger("fqemu")
+    for doubt in doubts:
+        log.info("%s", cell(f"Warning: {doubt.sentence}"))
+    for host in hosts:
+        if host.name != host.node:
+            log.info("%s", cell(f"'{host.node}' is reached as {host.name}."))
+
+
+def _live_setup(setup: Setup, live_flows: int, doubts: Sequence[CodedWarning]) -> Setup:
+    """Its length is the longest allowed, until the run has ended."""
+    origins = dict.fromkeys(setup.layout.flows[:live_flows], time.time_ns())
+    return setup.with_keys(
+        slots=limits.LIVE_NANOSECONDS // max(setup.slot_ns, 10**5),
+        live=True,
+        stationary=False,
+        optimum=None,
+        origins=setup.traffic.origins | origins,
+        warnings=[*setup.warnings, *doubts],
+    )
 
 
 @contextmanager
