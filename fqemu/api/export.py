@@ -10,7 +10,7 @@ from fqemu.model.events import Batch, Progress, reported
 from fqemu.querying.csv_files import write_csv_file
 from fqemu.querying.data_frames import write_parquet
 from fqemu.querying.tables import Table, table_of
-from fqemu.running.record import record_run
+from fqemu.running.record import CaptureFile, record_run
 from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
@@ -138,15 +138,8 @@ def _write_dissector(path: Path, overwrite: bool) -> None:
 def _write_capture(
     log: Log, path: Path, all_links: bool, overwrite: bool, progress: Progress | None
 ) -> None:
-    record_run(
-        Meter(log.setup),
-        _batches(log, progress),
-        log.payload_store(),
-        None,
-        path,
-        all_links,
-        overwrite,
-    )
+    capture = CaptureFile(path, all_links, overwrite)
+    record_run(Meter(log.setup), _batches(log, progress), log.payload_store(), capture)
 
 
 def _write_table(table: Table, path: Path, overwrite: bool) -> None:

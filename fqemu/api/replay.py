@@ -31,13 +31,8 @@ def replay(
     figures are of no recorded run, so their `run` is None.
     """
     if not isinstance(source, str | os.PathLike) or (isinstance(source, str) and _is_run(source)):
-        return _replay_run(
-            source,
-            db,
-            buffer if isinstance(buffer, str | None) else operator.index(buffer),
-            discipline,
-            progress,
-        )
+        size = buffer if isinstance(buffer, str | None) else operator.index(buffer)
+        return _replay_run(source, db, size, discipline, progress)
     if buffer is not None or discipline is not None:
         raise FqemuError(f"{source}: a capture lacks the fake packets; give the run's number")
     return _replay_capture(Path(source), progress)

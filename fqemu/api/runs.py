@@ -32,7 +32,8 @@ def _shown(run: dict[str, Any]) -> dict[str, Any]:
         run["discipline"] = f"{run['control']}, {run['discipline']}"
     if run["unit"] == "bytes":
         run["buffer"] = size_text(run["buffer"], run["buffer_unit"])
-        run["delay"] = run["delay"] and f"{cell(run['delay'] * run['slot_ms'])} ms"
+        if run["delay"]:
+            run["delay"] = f"{cell(run['delay'] * run['slot_ms'])} ms"
     return run
 
 

@@ -14,7 +14,10 @@ class Control(NamedTuple):
     gains: str = ""  # the module in engine/controls that has its gains; OWN for a user's
 
 
-BACKPRESSURE, EXPONENTIAL, OWN = "backpressure", "exponential", "own"
+BACKPRESSURE = "backpressure"
+EXPONENTIAL = "exponential"
+OWN = "own"
+
 _UNLIMITED = Control(
     flow_queues=True, floating_as="infinite", disciplines=("infinite", "tail-drop")
 )

@@ -32,7 +32,8 @@ from fqemu.scenario.compile import compile_for_optimum, compile_network
 from fqemu.support.errors import FqemuError
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
-_CHEAP_RIVALS, _CHEAP_STATES = 8, 16  # interfering links, and their joint states
+_CHEAP_RIVALS = 8  # interfering links
+_CHEAP_STATES = 16  # of those links together
 
 
 class Plan(NamedTuple):
@@ -177,12 +178,14 @@ def _is_affordable(network: Network, patient: bool) -> bool:
 def _with_optimum(
     scenario: CheckedScenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
+    """Adds what the linear program says. Also returns whether the network is overloaded."""
     needed = setup.rule.placeholder or (setup.buffers.warm and setup.rule.keeps_fakes)
-    routed = setup.control.traits.link_queues
     if not (needed or _is_affordable(network, patient)):
         return setup, False
-    if routed and not _is_affordable(network := compile_for_optimum(scenario), patient):
-        return setup, False
+    if setup.control.traits.link_queues:
+        network = compile_for_optimum(scenario)
+        if not _is_affordable(network, patient):
+            return setup, False
     problem = Problem(network, scenario.source)
     try:
         prices = problem.least_prices
@@ -198,13 +201,18 @@ def _with_optimum(
             )
         warning = problem.overload()
         return replace(setup, warnings=[*setup.warnings, warning]), True
+    return _with_solution(setup, problem, prices), False
+
+
+def _with_solution(setup: Setup, problem: Problem, prices: Iterable[float]) -> Setup:
     setup = setup.with_keys(timescales=setup.traffic.timescales._replace(**problem.swings()))
     setup = setup.with_keys(best_utility=None if problem.estimate else problem.utility)
     if not setup.control.traits.keeps_fakes:  # which aims at no such optimum
-        return setup, False
-    multipliers, queues = [0.0, *multipliers_of(prices, setup.control.V)], len(setup.layout.queues)
+        return setup
+    multipliers = [0.0, *multipliers_of(prices, setup.control.V)]  # of queues, and then of budgets
+    queues = len(setup.layout.queues)
     return setup.with_keys(
         optimum=None if problem.estimate or setup.objectives.is_fair else problem.cost,
         multipliers=multipliers[:queues],
         budget_start=multipliers[queues:] if setup.buffers.warm else [],
-    ), False
+    )

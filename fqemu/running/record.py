@@ -51,6 +51,12 @@ class Outputs(NamedTuple):
             require_free(self.file, self.overwrite)
 
 
+class CaptureFile(NamedTuple):
+    path: Path
+    all_links: bool
+    overwrite: bool
+
+
 def record_plan(
     plan: Plan,
     batches: Iterable[Batch],
@@ -60,15 +66,16 @@ def record_plan(
     live: Mapping[int, Iterator[Original]] | None = None,
 ) -> Summary:
     """`live` has the packets of the flows that real programs send."""
-    file, overwrite = outputs.file, outputs.overwrite
+    file = outputs.file
+    capture = CaptureFile(file, outputs.all_links, outputs.overwrite) if file else None
     originals = {flow: traffic.originals() for flow, traffic in plan.network.captures.items()}
     kept = originals | dict(live or {}) if outputs.record or file else {}
-    hold = PayloadStore(plan.setup.layout, kept, declined_too=True)
+    payloads = PayloadStore(plan.setup.layout, kept, declined_too=True)
     with ExitStack() as stack:
         writer = _start_log(stack, outputs.db, plan, engine, file) if outputs.record else None
         if writer and outputs.capture is True:
-            file, overwrite = _free_capture(writer.run), False
-        summary = record_run(meter, batches, hold, writer, file, outputs.all_links, overwrite)
+            capture = CaptureFile(_free_capture(writer.run), outputs.all_links, overwrite=False)
+        summary = record_run(meter, batches, payloads, capture, writer)
         if writer:
             writer.finish(summary.to_dict(), meter.setup)
         return summary
@@ -77,25 +84,26 @@ def record_plan(
 def record_run(
     meter: Measurer,
     batches: Iterable[Batch],
-    hold: PayloadStore,
-    writer: "Writer | None",
-    capture: Path | None,
-    all_links: bool,
-    overwrite: bool,
+    payloads: PayloadStore,
+    capture: CaptureFile | None,
+    writer: "Writer | None" = None,
 ) -> Summary:
-    setup, recorder = meter.setup, None
+    recorder = None
     with ExitStack() as stack:
         if capture:
-            draft = stack.enter_context(whole_file(capture, overwrite))
-            recorder = Recorder(stack.enter_context(draft.open("wb")), setup, all_links)
+            draft = stack.enter_context(whole_file(capture.path, capture.overwrite))
+            file = stack.enter_context(draft.open("wb"))
+            recorder = Recorder(file, meter.setup, capture.all_links)
         for batch in batches:
             meter.add(batch)
-            for piece, admitted in hold.load(batch):
+            for piece, admitted in payloads.load(batch):
                 if writer:
                     writer.write(piece, admitted)
                 if recorder:
-                    recorder.write(piece, hold.packets)
-        summary = meter.summary(writer.run if writer else None, str(capture) if capture else None)
+                    recorder.write(piece, payloads.packets)
+        summary = meter.summary(
+            run=writer.run if writer else None, capture=str(capture.path) if capture else None
+        )
         if recorder:
             figures = {
                 "slots": summary.slots,

@@ -10,7 +10,8 @@ from fqemu.support.errors import suggest
 
 
 def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[int]:
-    given, queues = scenario.spec.start, network.layout.queues
+    given = scenario.spec.start
+    queues = network.layout.queues
     table = {} if isinstance(given, str) else given
     if not setup.control.traits.keeps_fakes:
         return [0] * len(queues)

@@ -31,11 +31,11 @@ def with_warmup(
     for batch in reported(run_compiled(network, setup), setup.slots, progress):
         timeline.add(batch)
     warmup = timeline.settled_at()
+    if 2 * warmup <= setup.slots:
+        return replace(setup, warmup=warmup)
     late = CodedWarning(
         Code.LONG_WARMUP,
         "The warm-up takes more than half of the run, so the backlogs may not have settled; raise "
         "--slots.",
     )
-    return replace(
-        setup, warmup=warmup, warnings=setup.warnings + [late] * (2 * warmup > setup.slots)
-    )
+    return replace(setup, warmup=warmup, warnings=[*setup.warnings, late])

@@ -14,22 +14,23 @@ def input_warnings(scenario: CheckedScenario, network: Network) -> Iterator[Code
     spec = scenario.spec
     by_mtu = any(part.mahimahi for link in spec.link_settings for part in link.channel.parts())
     for flow, (shortest, longest) in network.lengths.items():
-        who, traffic = f"Flow '{network.layout.flows[flow]}'", network.captures.get(flow)
+        who = f"Flow '{network.layout.flows[flow]}'"
         if longest > _ALIKE * spec.mtu:
-            cut = traffic and traffic.largest > MOST_CARRIED and not scenario.in_bytes
-            yield CodedWarning(
-                Code.OVERSIZE_PACKETS,
+            sentence = (
                 f"{who} has packets of up to {longest:,} bytes, and the mtu is {spec.mtu:,}. Each "
                 f"is sent whole, though with segmentation offload it was several on the wire. "
                 f"Capture with offloading off (ethtool -K IF tso off gso off gro off), or raise "
                 f"mtu for jumbo frames."
-                + f" A frame carries only the first {MOST_CARRIED:,}; `export` gives them whole."
-                * bool(cut),
             )
-        if scenario.in_bytes:
-            continue
-        if max(longest, spec.mtu * by_mtu) > _ALIKE * shortest:
-            sizes = f"{shortest:,}" + f" to {longest:,}" * (longest > shortest)
+            traffic = network.captures.get(flow)
+            if traffic and traffic.largest > MOST_CARRIED and not scenario.in_bytes:
+                sentence += (
+                    f" A frame carries only the first {MOST_CARRIED:,}; `export` gives them whole."
+                )
+            yield CodedWarning(Code.OVERSIZE_PACKETS, sentence)
+        full_size = max(longest, spec.mtu) if by_mtu else longest
+        if not scenario.in_bytes and full_size > _ALIKE * shortest:
+            sizes = f"{shortest:,} to {longest:,}" if longest > shortest else f"{shortest:,}"
             yield CodedWarning(
                 Code.SIZES_IGNORED,
                 f"{who} has packets of {sizes} bytes, and each takes the turn of a full-sized one, "

@@ -169,7 +169,7 @@ class Sources:
             table = Table(self._scenario.locate(next(spec.files())))
             columns = spec.column, spec.time, spec.gap
             trace, sizes, _, reading = read_traffic(
-                table, self._slot_ns, *columns, spec.unit, spec.loop
+                table, self._slot_ns, *columns, unit=spec.unit, loop=spec.loop
             )
             if sizes is not None:
                 self._lengths[id(spec)] = sizes

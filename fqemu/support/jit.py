@@ -130,9 +130,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, started: Any) -> None:
-        compiled, log = started.data["dispatcher"], logging.getLogger("fqemu")
-        if not compiled.__module__.startswith("fqemu."):
+        if not started.data["dispatcher"].__module__.startswith("fqemu."):
             return
+        log = logging.getLogger("fqemu")
         log.debug("Compiling")
         if not self.announced and not self.kept:
             log.info(

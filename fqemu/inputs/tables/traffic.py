@@ -41,6 +41,7 @@ def read_traffic(
     count: Column = None,
     time: Column = None,
     gap: Column = None,
+    *,
     unit: str | None = None,
     loop: bool = False,
 ) -> Traffic:
