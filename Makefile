@@ -24,7 +24,7 @@ lint: .venv/ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python .ci/private_imports.py fqemu
+	$(BIN)/python .ci/style.py fqemu
 
 bench: .venv-bench/ready  ## fqemu beside its peers; ONLY="speed scaling" picks groups
 	.venv-bench/bin/python -m benchmarks $(ONLY)
