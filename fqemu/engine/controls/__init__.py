@@ -12,6 +12,7 @@ from fqemu.engine.controls.forced import Forced
 from fqemu.engine.controls.gains import Gains, gains_of
 from fqemu.engine.controls.hold_back import HoldBack
 from fqemu.engine.controls.hook import Hook
+from fqemu.engine.controls.interference import Interference
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 
@@ -23,6 +24,7 @@ class Controls(NamedTuple):
     fairness: Fairness
     gains: Gains
     forced: Forced
+    interference: Interference
     hold_back: HoldBack
 
     @classmethod
@@ -31,7 +33,15 @@ class Controls(NamedTuple):
         budgets = Budgets.of(network, setup)
         fairness = Fairness.of(network, setup)
         gains, hook = gains_of(network, setup, budgets, fairness)
-        return cls(budgets, fairness, gains, Forced.of(network, forced), HoldBack.of(setup)), hook
+        controls = cls(
+            budgets=budgets,
+            fairness=fairness,
+            gains=gains,
+            forced=Forced.of(network, forced),
+            interference=Interference.of(network),
+            hold_back=HoldBack.of(setup),
+        )
+        return controls, hook
 
     @property
     def are_used(self) -> bool:

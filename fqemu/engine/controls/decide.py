@@ -7,11 +7,10 @@ from typing import NamedTuple, Self
 
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.backpressure import Menus, choose
-from fqemu.engine.controls.controller import Controller, idling
+from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.interface import limit, overrule, set_prices, settle
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
-from fqemu.engine.scheduler import Scheduler, schedule
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.jit import inline, kernel
@@ -21,13 +20,12 @@ class Rules(NamedTuple):
     """All that turns Q(t) and S(t) into actions."""
 
     menus: Menus
-    scheduler: Scheduler
     parts: Parts  # the `Controls`, or none of them
 
     @classmethod
     def of(cls, network: Network, setup: Setup, controls: Controls) -> Self:
         parts = controls if controls.are_used else ()
-        return cls(Menus.of(network, setup), Scheduler.of(network.conflicts), parts)
+        return cls(Menus.of(network, setup), parts)
 
 
 @inline
@@ -36,34 +34,17 @@ def decide(rules: Rules, controller: Controller, rates: Rates | None, slot: int)
     for which in range(len(rules.parts)):
         set_prices(rules.parts, which, controller)
     choose(rules.menus, controller, rates)
-    return _amend(rules.parts, rules.scheduler, controller, rates, slot)
+    return _amend(rules.parts, controller, rates, slot)
 
 
 @inline
-def _amend(
-    parts: Parts, scheduler: Scheduler, controller: Controller, rates: Rates | None, slot: int
-) -> bool:
+def _amend(parts: Parts, controller: Controller, rates: Rates | None, slot: int) -> bool:
     for which in range(len(parts)):
         if not overrule(parts, which, controller, rates, slot):
             return False
-    if len(scheduler.gains):
-        _silence_losers(scheduler, controller)
     for which in range(len(parts)):
         limit(parts, which, controller, rates)
     return True
-
-
-@inline
-def _silence_losers(scheduler: Scheduler, controller: Controller) -> None:
-    """Of links that interfere, keep the best set. Idling weighs 0, so a gain is minus a weight."""
-    members = scheduler.conflicts.members
-    for member in range(len(members)):
-        scheduler.gains[member] = -controller.weights[members[member]]
-    schedule(scheduler)
-    for member in range(len(members)):
-        if not scheduler.active[member]:
-            decision = members[member]
-            controller.chosen[decision] = idling(controller.tables.decisions, decision)
 
 
 @kernel
@@ -78,8 +59,8 @@ def price_slot(parts: Parts, controller: Controller) -> None:
 
 
 @kernel
-def amend_slot(rules: Rules, controller: Controller, rates: Rates, slot: int) -> bool:
-    return _amend(rules.parts, rules.scheduler, controller, rates, slot)
+def amend_slot(parts: Parts, controller: Controller, rates: Rates, slot: int) -> bool:
+    return _amend(parts, controller, rates, slot)
 
 
 @kernel

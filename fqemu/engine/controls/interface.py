@@ -24,7 +24,7 @@ def overrule(
 
 @operation
 def limit(parts: Parts, which: int, controller: Controller, rates: Rates | None) -> None:
-    """After the links are scheduled: lower the `most` that they may send."""
+    """After every part has overruled: lower the `most` that links may send."""
 
 
 @operation

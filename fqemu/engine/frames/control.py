@@ -1,6 +1,6 @@
 """The frames engine's decisions: equation 3, and then whatever else the scenario asks for.
 
-The scheduler of rival links and the parts of other controls are the compiled engine's own.
+The parts that amend equation 3, such as the scheduling of rival links, are the compiled engine's.
 """
 
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import NONE, Controller
-from fqemu.engine.controls.decide import Rules, amend_slot, price_slot, settle_slot
+from fqemu.engine.controls.decide import amend_slot, price_slot, settle_slot
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
 from fqemu.engine.frames.policy import Policy, PolicyRunner
@@ -28,7 +28,7 @@ class FramesControl:
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
-        self._rules = Rules.of(network, setup, controls)
+        self._parts = controls if controls.are_used else ()
         self._policy = PolicyRunner(policy, network) if policy else None
 
     def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
@@ -42,7 +42,7 @@ class FramesControl:
             for actions, state in zip(self._actions, S, strict=True)
         ]
         picks = [best_of(open_ones) for open_ones in options]
-        if self._rules.parts or len(self._rules.scheduler.gains):
+        if self._parts:
             self._show(slot, queues)
             picks = self._amended(slot, options, picks)
         if self._policy:
@@ -61,8 +61,8 @@ class FramesControl:
     def settle(self) -> list[int]:
         """End the slot. Returns the moves that log what budgets have paid."""
         controller = self._controller
-        if self._rules.parts:
-            settle_slot(self._rules.parts, controller, self._rates)
+        if self._parts:
+            settle_slot(self._parts, controller, self._rates)
         if not len(controller.spends):
             return []
         return [move for move in controller.spends[controller.chosen].tolist() if move != NONE]
@@ -77,8 +77,8 @@ class FramesControl:
         return 2, 0
 
     def _set_prices(self) -> None:
-        if self._rules.parts:
-            price_slot(self._rules.parts, self._controller)
+        if self._parts:
+            price_slot(self._parts, self._controller)
             penalties = self._controller.tables.actions["penalty"].tolist()
             for actions in self._actions:
                 for action in actions:
@@ -96,7 +96,7 @@ class FramesControl:
         controller = self._controller
         controller.chosen[:] = [pick.action.number for pick in picks]
         controller.weights[:] = [pick.weight for pick in picks]
-        went_well = amend_slot(self._rules, controller, self._rates, slot)
+        went_well = amend_slot(self._parts, controller, self._rates, slot)
         if self._hook and not went_well:
             raise self._hook.fault(slot)
         by_number = {option.action.number: option for each in options for option in each}
