@@ -17,12 +17,12 @@ _MANY_QUEUES = 2000  # which outgrow the processor's cache
 def observe(queues: Queues, controller: Controller, block: Block, log: EventLog) -> None:
     slot = log.cursor.slot
     rows = queues.rows
-    latest = log.events[log.cursor.previous : log.cursor.first]
-    if log.cursor.done == 0 or len(rows) < _FEW_QUEUES + 3 * len(latest):
+    changes = log.cursor.first - log.cursor.previous
+    if log.cursor.done == 0 or len(rows) < _FEW_QUEUES + 3 * changes:
         for number in range(1, len(rows)):
             _observe_queue(rows, number, queues.rule.placeholder, controller.backlog)
     else:  # it is less work to look at only those that the slot before changed
-        for event in latest:
+        for event in log.events[log.cursor.previous : log.cursor.first]:
             move = queues.moves[event.move]
             for number in (move.source, move.target):
                 if OUTSIDE < number < len(rows):

@@ -147,15 +147,19 @@ def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) ->
     queue = queues.rows[number]
     entries = queues.pool.entries
     packet = entries[entry]
+    size = packet.size
+    space = _space(queue, packet)
     packet.since = log.cursor.slot
     verdict = PASS
     if queue.discipline != NO_PART:
         view = _queue_view(queue, number, log.cursor.slot)
         verdict = on_arrival(queues.disciplines, queue.discipline, view, _view(entries, entry))
     append(entries, number, entry)
-    queue.real += packet.size
+    queue.real += size
     queue.held += 1
-    queue.room -= _space(queue, packet)
+    queue.room -= space
+    if queue.room >= 0 and queue.discipline == NO_PART:
+        return
     while True:
         victim = _victim(queues, number, entry, log.cursor.slot) if verdict == PASS else entry
         if victim == NO_PACKET:
