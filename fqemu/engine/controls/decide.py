@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.backpressure import Menus, choose
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.interface import limit, overrule, set_prices, settle
+from fqemu.engine.controls.interface import overrule, set_prices, settle
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
 from fqemu.model.network import Network
@@ -20,36 +20,39 @@ class Rules(NamedTuple):
     """All that turns Q(t) and S(t) into actions."""
 
     menus: Menus
-    parts: Parts  # the `Controls`, or none of them
+    parts: Parts | None  # the `Controls`. With None, numba leaves out what would use them
 
     @classmethod
     def of(cls, network: Network, setup: Setup, controls: Controls) -> Self:
-        parts = controls if controls.are_used else ()
-        return cls(Menus.of(network, setup), parts)
+        return cls(Menus.of(network, setup), controls if controls.are_used else None)
 
 
 @inline
-def decide(rules: Rules, controller: Controller, rates: Rates | None, slot: int) -> bool:
+def decide(
+    menus: Menus, parts: Parts | None, controller: Controller, rates: Rates | None, slot: int
+) -> bool:
     """Fill in `chosen`, given the backlog and the states. False if a control failed."""
-    for which in range(len(rules.parts)):
-        set_prices(rules.parts, which, controller)
-    choose(rules.menus, controller, rates)
-    return _amend(rules.parts, controller, rates, slot)
+    if parts is not None:
+        for which in range(len(parts)):
+            set_prices(parts, which, controller)
+    choose(menus, controller, rates)
+    if parts is not None:
+        for which in range(len(parts)):
+            if not overrule(parts, which, controller, rates, slot):
+                return False
+    return True
 
 
 @inline
-def _amend(parts: Parts, controller: Controller, rates: Rates | None, slot: int) -> bool:
-    for which in range(len(parts)):
-        if not overrule(parts, which, controller, rates, slot):
-            return False
-    for which in range(len(parts)):
-        limit(parts, which, controller, rates)
-    return True
+def settle_all(parts: Parts | None, controller: Controller, rates: Rates | None) -> None:
+    if parts is not None:
+        for which in range(len(parts)):
+            settle(parts, which, controller, rates)
 
 
 @kernel
 def decide_slot(rules: Rules, controller: Controller, rates: Rates, slot: int) -> bool:
-    return decide(rules, controller, rates, slot)
+    return decide(rules.menus, rules.parts, controller, rates, slot)
 
 
 @kernel
@@ -59,11 +62,13 @@ def price_slot(parts: Parts, controller: Controller) -> None:
 
 
 @kernel
-def amend_slot(parts: Parts, controller: Controller, rates: Rates, slot: int) -> bool:
-    return _amend(parts, controller, rates, slot)
+def overrule_slot(parts: Parts, controller: Controller, rates: Rates, slot: int) -> bool:
+    went_well = True
+    for which in range(len(parts)):
+        went_well = went_well and overrule(parts, which, controller, rates, slot)
+    return went_well
 
 
 @kernel
 def settle_slot(parts: Parts, controller: Controller, rates: Rates) -> None:
-    for which in range(len(parts)):
-        settle(parts, which, controller, rates)
+    settle_all(parts, controller, rates)

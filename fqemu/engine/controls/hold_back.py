@@ -24,10 +24,10 @@ class HoldBack(NamedTuple):
     def is_used(self) -> bool:
         return len(self.rooms) > 0
 
-    def limit(self, controller: Controller, rates: Rates | None) -> None:
+    def overrule(self, controller: Controller, rates: Rates | None, slot: int) -> bool:
         """Links share the room of a buffer, in file order."""
         if not len(self.rooms):
-            return
+            return True
         for queue in range(len(self.rooms)):
             self.rooms[queue] = self.buffer - controller.backlog[queue]
         for link in range(controller.first_link, controller.end_link):
@@ -39,3 +39,4 @@ class HoldBack(NamedTuple):
             controller.most[link] = amount
             if not amount:
                 controller.chosen[link] = idling(controller.tables.decisions, link)
+        return True

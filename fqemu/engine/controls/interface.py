@@ -18,13 +18,8 @@ def set_prices(parts: Parts, which: int, controller: Controller) -> None:
 def overrule(
     parts: Parts, which: int, controller: Controller, rates: Rates | None, slot: int
 ) -> bool:
-    """After it has chosen: change `chosen` and `weights`. False stops the run."""
+    """After it has chosen: change `chosen`, `weights` or `most`. False stops the run."""
     return True
-
-
-@operation
-def limit(parts: Parts, which: int, controller: Controller, rates: Rates | None) -> None:
-    """After every part has overruled: lower the `most` that links may send."""
 
 
 @operation

@@ -11,7 +11,7 @@ from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import NONE, Controller
-from fqemu.engine.controls.decide import amend_slot, price_slot, settle_slot
+from fqemu.engine.controls.decide import overrule_slot, price_slot, settle_slot
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
 from fqemu.engine.frames.policy import Policy, PolicyRunner
@@ -28,7 +28,7 @@ class FramesControl:
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
-        self._parts = controls if controls.are_used else ()
+        self._parts = controls if controls.are_used else None
         self._policy = PolicyRunner(policy, network) if policy else None
 
     def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
@@ -44,7 +44,7 @@ class FramesControl:
         picks = [best_of(open_ones) for open_ones in options]
         if self._parts:
             self._show(slot, queues)
-            picks = self._amended(slot, options, picks)
+            picks = self._overruled(self._parts, slot, options, picks)
         if self._policy:
             picks = self._policy.overruled(slot, S, queues, options, picks)
         self._controller.chosen[:] = [pick.action.number for pick in picks]
@@ -92,11 +92,13 @@ class FramesControl:
                 age = slot - queue.packets[head][FqHeader].slot if queue.real else 0
                 self._controller.heads[number] = (queue.real, age)
 
-    def _amended(self, slot: int, options: list[list[Option]], picks: list[Option]) -> list[Option]:
+    def _overruled(
+        self, parts: Controls, slot: int, options: list[list[Option]], picks: list[Option]
+    ) -> list[Option]:
         controller = self._controller
         controller.chosen[:] = [pick.action.number for pick in picks]
         controller.weights[:] = [pick.weight for pick in picks]
-        went_well = amend_slot(self._parts, controller, self._rates, slot)
+        went_well = overrule_slot(parts, controller, self._rates, slot)
         if self._hook and not went_well:
             raise self._hook.fault(slot)
         by_number = {option.action.number: option for each in options for option in each}
