@@ -79,13 +79,13 @@ def add_event_to_sum(total: Ints, events: Records, index: int, tap: int, in_byte
 @inline
 def _put(frame: Bytes, at: int, size: int, value: int) -> None:
     for byte in range(size):
-        frame[at + byte] = value >> 8 * (size - 1 - byte)
+        frame[unsigned(at + byte)] = value >> 8 * (size - 1 - byte)
 
 
 @inline
 def _put_word(block: Bytes, word: int, value: int) -> None:
     for byte in range(4):
-        block[4 * word + byte] = value >> 8 * byte
+        block[unsigned(4 * word + byte)] = value >> 8 * byte
 
 
 @inline
@@ -132,8 +132,7 @@ def _fill(frame: Bytes, event: Record, stamps: Stamps, load: Load, place: int) -
         payload = load.places[place]
         _copy(load.data[payload.offset :], frame, payload.size)
         return payload.size, event.count
-    for byte in range(CARRIED_AT):
-        frame[byte] = stamps.templates[event.flow, byte]
+    _copy(stamps.templates[event.flow], frame, CARRIED_AT)
     _put(frame, SEQ_AT, 8, event.seq)
     _put(frame, SLOT_AT, 8, event.born)
     kept = length = CARRIED_AT

@@ -22,8 +22,8 @@ def observe(queues: Queues, controller: Controller, block: Block, log: EventLog)
         for number in range(1, len(rows)):
             _observe_queue(rows, number, queues.rule.placeholder, controller.backlog)
     else:  # it is less work to look at only those that the slot before changed
-        for event in log.events[log.cursor.previous : log.cursor.first]:
-            move = queues.moves[event.move]
+        for index in range(log.cursor.previous, log.cursor.first):
+            move = queues.moves[log.events[unsigned(index)].move]
             for number in (move.source, move.target):
                 if OUTSIDE < number < len(rows):
                     _observe_queue(rows, number, queues.rule.placeholder, controller.backlog)

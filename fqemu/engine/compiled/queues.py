@@ -88,7 +88,8 @@ def make_room(queue: Record, placeholder: bool) -> None:
 @inline
 def expect_arrivals(queues: Queues, log: EventLog) -> None:
     """A placeholder drops the last of a slot's arrivals, so its room depends on them all."""
-    for event in log.events[log.cursor.first : log.cursor.end]:
+    for index in range(log.cursor.first, log.cursor.end):
+        event = log.events[unsigned(index)]
         target = queues.moves[event.move].target
         if event.kind == REAL and target < len(queues.rows):
             queues.rows[target].room += event.count

@@ -5,12 +5,13 @@ frames/engine.py has the same steps in plain Python.
 
 from typing import NamedTuple
 
-from fqemu.engine.compiled.admission import admit
+from fqemu.engine.compiled.admission import admit, admit_one
 from fqemu.engine.compiled.event_log import (
     NEVER,
     EventLog,
     end_slot,
     has_room_for_a_slot,
+    log_amount,
     log_spends,
 )
 from fqemu.engine.compiled.observation import fetch_ahead, observe
@@ -23,7 +24,7 @@ from fqemu.engine.controls.decide import Rules, decide, settle_all
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.sources.interface import Offers, collect_offers, on_delivery, on_drop
-from fqemu.model.events import DROP, OUTSIDE, REAL
+from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL
 from fqemu.model.network import Block
 from fqemu.support.arrays import Bools
 from fqemu.support.jit import inline, kernel, unsigned
@@ -68,8 +69,8 @@ def emulate(
         fetch_ahead(queues, controller)
 
         cost = 0.0
-        acting = line_up(forwarding.turns, controller)
-        for decision in forwarding.turns.order[:acting]:
+        for turn in range(line_up(forwarding.turns, controller)):
+            decision = forwarding.turns.order[turn]
             if rates.details[controller.chosen[decision]].offered:
                 cost += _take_offer(traffic, queues, forwarding.transit, controller, log, decision)
             else:
@@ -98,7 +99,11 @@ def _take_offer(
         return 0.0
     action = controller.tables.actions[controller.chosen[flow]]
     first = log.cursor.end
-    admit(queues, log, action.first_move, offers.counts[flow], offers.sizes[offers.firsts[flow] :])
+    if queues.moves[action.first_move].target == OUTSIDE:
+        log_amount(log, DECLINED, action.first_move, offers.counts[flow], flow)
+    else:
+        for turn in range(offers.counts[flow]):
+            admit_one(queues, log, action.first_move, offers.sizes[offers.firsts[flow] + turn])
     note_sent(transit.senders[flow], log.cursor, first)
     return float(action.cost + action.unit_cost * (offers.amounts[flow] / traffic.rates.full_size))
 
@@ -130,7 +135,7 @@ def _act(
         move = queues.moves[index]
         count = min(move.count * amount, controller.most[decision])
         if count and move.source == OUTSIDE:
-            admit(queues, log, index, count, None)
+            admit(queues, log, index, count)
         elif count:
             serve(queues, forwarding.service, forwarding.transit, log, index, count)
     note_sent(forwarding.transit.senders[decision], log.cursor, first)

@@ -126,9 +126,10 @@ def _next_off_wire(sender: Record, queues: Queues, log: EventLog) -> tuple[int, 
 @inline
 def _expect_from_wires(queues: Queues, senders: Records, slot: int) -> None:
     entries = queues.pool.entries
-    for sender in senders:
-        entry = entries[sender.wire].newer
-        while entry != sender.wire and entries[entry].lands == slot:
+    for decision in range(len(senders)):
+        wire = senders[decision].wire
+        entry = entries[wire].newer
+        while entry != wire and entries[entry].lands == slot:
             packet = entries[entry]
             target = queues.moves[packet.move].target
             if not packet.is_fake:

@@ -58,7 +58,7 @@ def _repeat(
             move = queues.moves[index]
             first = log.cursor.end
             if count and move.source == OUTSIDE:
-                admit(queues, log, index, count, None)
+                admit(queues, log, index, count)
             elif count and move.source < len(queues.rows):  # and not a landing, which follows
                 serve(queues, service, transit, log, index, count)
             note_sent(transit.senders[move.decision], log.cursor, first)
