@@ -18,7 +18,7 @@ def observe(queues: Queues, controller: Controller, block: Block, log: EventLog)
     slot = log.cursor.slot
     rows = queues.rows
     changes = log.cursor.first - log.cursor.previous
-    if log.cursor.done == 0 or len(rows) < _FEW_QUEUES + 3 * changes:
+    if log.cursor.done == 0 or (changes and len(rows) < _FEW_QUEUES + 3 * changes):
         for number in range(1, len(rows)):
             _observe_queue(rows, number, queues.rule.placeholder, controller.backlog)
     else:  # it is less work to look at only those that the slot before changed

@@ -45,10 +45,12 @@ class Menus(NamedTuple):
         rows["default"] = rows["first"] = spans["first_action"]
         rows["end"] = spans["end_action"]
         rows["least"] = np.inf
+        has_no_choice = rows["end"] == rows["first"] + 1
+        rows["first"][has_no_choice] = rows["end"][has_no_choice]
         links = list(network.speeds)
         if setup.control.traits.gains:  # which pick the links' actions
             return cls(rows[: links[0]] if links else rows, np.zeros(0, _WAY))
-        rows["first"][links] += 1  # idling weighs 0, and wins a tie
+        rows["first"][links] = rows["default"][links] + 1  # idling weighs 0, and wins a tie
         rows["least"][links] = 0
         by_link = [_ways_of(network, link) for link in links]
         first_way = 0

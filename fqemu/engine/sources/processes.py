@@ -22,6 +22,9 @@ class Processes(NamedTuple):
     def offer(self, offers: Offers, slot: int) -> None:
         """How many packets a flow offers is its state, which the engine has read from the block."""
         for flow in range(len(self.cursors)):
+            if not offers.counts[flow]:
+                offers.amounts[flow] = 0
+                continue
             first = self.cursors[flow]
             self.cursors[flow] = first + offers.counts[flow]
             put(offers, flow, self.sizes[first : self.cursors[flow]])
