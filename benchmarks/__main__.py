@@ -7,7 +7,6 @@ import io
 import json
 import os
 import platform
-import shutil
 import statistics
 import subprocess
 import sys
@@ -23,7 +22,7 @@ from benchmarks.trials import ASKS, COGENTCO, FORMATS
 
 ROOT = Path(__file__).resolve().parents[1]
 FQEMU = [Path(sys.executable).with_name("fqemu")]
-RELEASE = "358d4c1"
+RELEASES = {"1.0.0": "358d4c1", "1.1.0": "7083c3f"}
 NS3 = {"ns3": ("./ns3-line", peers.HOPS), "ns3_dumbbell": ("./ns3-dumbbell", 3)}
 ROUNDS = 5
 SLOTS = 1_000_000
@@ -40,23 +39,27 @@ class Result(NamedTuple):
 
 
 def trial(name, size):
-    """A name that ends in @ runs on the code of release 1.0.0."""
+    """A name such as dumbbell@1.1.0 runs on the code of that release."""
     if name in NS3:
         program, hops = NS3[name]
         delivered, seconds = subprocess.check_output([program, str(size)]).split()
         return Result(hops * int(delivered), float(seconds), 0)
-    command = [sys.executable, "-m", "benchmarks.trials", name.removesuffix("@"), str(size)]
-    return Result(*json.loads(subprocess.check_output(command, env=environment(name[-1] == "@"))))
+    name, _, release = name.partition("@")
+    command = [sys.executable, "-m", "benchmarks.trials", name, str(size)]
+    return Result(*json.loads(subprocess.check_output(command, env=environment(release))))
 
 
-def environment(released):
-    """With `released`, fqemu is imported from that commit's files."""
-    folder = Path(tempfile.gettempdir(), f"fqemu-{RELEASE}-{os.getuid()}")
-    if released and not folder.exists():
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "fqemu"])
+def environment(release):
+    """One in which fqemu is imported from that release's files, or with none from today's."""
+    if not release:
+        return dict(os.environ)
+    commit = RELEASES[release]
+    folder = Path(tempfile.gettempdir(), f"fqemu-{commit}-{os.getuid()}")
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "fqemu"])
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [folder] * released + [ROOT]))}
+    return os.environ | {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}"}
 
 
 def medians(*trials, rounds=ROUNDS):
@@ -127,7 +130,7 @@ def speed():
 
 
 def units():
-    now, then = medians(("unrecorded", 10 * SLOTS), ("unrecorded@", 10 * SLOTS), rounds=7)
+    now, then = medians(("unrecorded", 10 * SLOTS), ("unrecorded@1.0.0", 10 * SLOTS), rounds=7)
     show("the power line, unrecorded: speed / that of 1.0.0", now.rate / then.rate, 0.9)
     if not peers.build_ns3("dumbbell"):
         print("| ns-3 | skipped | needs g++ and libns3-dev |")
@@ -138,7 +141,7 @@ def units():
     show("the dumbbell: fqemu / ns-3", ours.rate / theirs.rate, 20)
 
 
-def seam():
+def controls():
     trials = (
         ("built_in", 10 * SLOTS),
         ("own_numba", 10 * SLOTS),
@@ -162,7 +165,7 @@ def answers():
     for name, result in zip(names, asked, strict=True):
         target = 2 if name == "audit" else 4 if "csv" in name else 1
         show(f"{name} / recording", result.seconds / recording.seconds, at_most=target)
-    now, then = medians(("recorded_line", SLOTS), ("recorded_line@", SLOTS))
+    now, then = medians(("recorded_line", SLOTS), ("recorded_line@1.0.0", SLOTS))
     show("the peers' line, recorded: speed / that of 1.0.0", now.rate / then.rate, 1)
 
 
@@ -235,39 +238,61 @@ def start():
     ]
     ours, typer = map(statistics.median, zip(*pairs, strict=True))
     show("`fqemu --help` / importing typer", ours / typer, at_most=2)
-    command, firsts, laters = [*FQEMU, "run", "power-line", "--slots", "1000"], [], []
-    for _ in range(3):
-        shutil.rmtree("cache", ignore_errors=True)
-        for times in (firsts, laters):
-            times.append(wall_time(command, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}))
-    show("start-up of a recorded run, s", statistics.median(laters))
-    module, times = [sys.executable, "-m", "fqemu", *command[1:]], defaultdict(list)
-    for released in (False, True) * 12:
-        times[released].append(
-            wall_time([*module, "--db", f"{released}.sqlite"], env=environment(released))
+    module = [sys.executable, "-m", "fqemu", "run", "power-line", "--slots", "1000"]
+    times = defaultdict(list)
+    for release in ("", "1.0.0") * 12:
+        times[release].append(
+            wall_time([*module, "--db", f"start{release}.sqlite"], env=environment(release))
         )
     now, then = (statistics.median(seconds[1:]) for seconds in times.values())
+    show("start-up of a recorded run, s", now)
     show("the same / that of 1.0.0", now / then, at_most=0.75)
+    firsts = [first_run("power-line") for _ in range(3)]
     show("the same with compilation, s", statistics.median(firsts), at_most=20)
 
 
 def large():
     if COGENTCO.exists():
-        network, then = medians(("cogentco", 100_000), ("cogentco@", 100_000), rounds=3)
+        network, then = medians(("cogentco", 100_000), ("cogentco@1.0.0", 100_000), rounds=3)
         show("Cogentco, 50 destinations, 100,000 slots: s", network.seconds, at_most=60)
         show("the same: peak MB", network.megabytes, at_most=1000)
         show("the same: speed / that of 1.0.0", network.rate / then.rate, 3)
-        now, then = medians(("cogentco_bound", 100_000), ("cogentco_bound@", 100_000), rounds=1)
+        now, then = medians(
+            ("cogentco_bound", 100_000), ("cogentco_bound@1.0.0", 100_000), rounds=1
+        )
         show("Cogentco: `bound`, s", now.seconds)
         show("the same: speed / that of 1.0.0", now.rate / then.rate, 5)
     show("a 1 GB capture as arrivals, recorded: peak MB", trial("large_capture", 1000).megabytes)
 
 
+def release():
+    """Side by side with the last release."""
+    for label, name, size in [
+        ("the power line", "unrecorded", 20 * SLOTS),
+        ("the peers' line", "tail_drop", 20 * SLOTS),
+        ("the dumbbell", "dumbbell", 5000),
+    ]:
+        now, then = medians((name, size), (f"{name}@1.1.0", size), rounds=7)
+        show(f"{label}, unrecorded: speed / that of 1.1.0", now.rate / then.rate, 0.9)
+    for scenario in ("power-line", "dumbbell"):
+        pairs = [(first_run(scenario), first_run(scenario, "1.1.0")) for _ in range(5)]
+        now, then = map(statistics.median, zip(*pairs, strict=True))
+        show(f"the first run of {scenario}, with compilation, s", now)
+        show("the same / that of 1.1.0", now / then, at_most=1)
+
+
+def first_run(scenario, release=""):
+    """The seconds that a short recorded run takes when nothing has been compiled."""
+    command = [sys.executable, "-m", "fqemu", "run", scenario, "--slots", "1000"]
+    with tempfile.TemporaryDirectory() as folder:
+        env = environment(release) | {"NUMBA_CACHE_DIR": folder}
+        return wall_time(command, env=env, cwd=folder)
+
+
 def main():
-    groups = {
-        group.__name__: group
-        for group in (speed, units, seam, answers, scaling, inputs, live, database, start, large)
-    }
+    beside_peers = (speed, units, live)
+    alone = (controls, answers, scaling, inputs, database, start, large)
+    groups = {group.__name__: group for group in (*beside_peers, *alone, release)}
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")
     os.environ["PYTHONPATH"] = str(ROOT)
