@@ -1,1 +1,9 @@
-"""The controller and the two engines."""
+"""The two engines, and the parts that they share.
+
+Read in this order:
+1. floating_queue.py: the paper's queue.
+2. frames/drift_plus_penalty.py: the paper's policy.
+3. frames/engine.py: one slot, from `FramesEngine.step`.
+4. parts.py, and then interface.py in sources/, disciplines/, links/ and controls/.
+5. compiled/slot.py: the same slot, made fast.
+"""

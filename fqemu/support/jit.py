@@ -24,6 +24,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 HELPER_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
 # An index of this type spares numba its test for a negative one.
 unsigned = np.uint64
+# numba compiles a function again for each width of integer, and cannot join some widths at all.
+wide = cast(Callable[[Any], int], np.int64)
 _PACKAGE = Path(__file__).parents[1]
 _CONSTANTS = (
     "support/jit.py",
@@ -101,10 +103,10 @@ class _Helper(CPUDispatcher):  # type: ignore[misc]
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         types: Any = numba.types
         kinds = map(types.unliteral, arguments)
-        wide = (
+        widened = (
             types.int64 if isinstance(k, types.Integer) and k.bitwidth < 64 else k for k in kinds
         )
-        return super().get_call_template(tuple(wide), keywords)
+        return super().get_call_template(tuple(widened), keywords)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

@@ -1,4 +1,4 @@
-"""The slot loop for the paper's plain model, which is twice as fast as the general one.
+"""The slot loop for the paper's plain model, which it runs nearly twice as fast as slot.py does.
 
 Here every packet counts 1, moves go in file order and land in the same slot, and a discipline is
 only its traits. So no source, link or discipline is asked anything.

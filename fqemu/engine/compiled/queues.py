@@ -26,7 +26,7 @@ from fqemu.model.disciplines import Rule
 from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline, unsigned, wide
 
 _QUEUE = np.dtype(
     [
@@ -114,8 +114,8 @@ def next_to_send(queues: Queues, log: EventLog, number: int) -> int:
         return head(entries, number, queues.rule.serves_newest)
     while queue.passed == NO_PACKET and queue.real:
         view = _queue_view(queue, number, log.cursor.slot)
-        usual = np.int64(head(entries, number, queues.rule.serves_newest))
-        entry = next_to_leave(queues.disciplines, queue.discipline, view, usual)  # type: ignore[arg-type]
+        usual = wide(head(entries, number, queues.rule.serves_newest))
+        entry = next_to_leave(queues.disciplines, queue.discipline, view, usual)
         if on_leaving(queues.disciplines, queue.discipline, view, _view(entries, entry)) == PASS:
             queue.passed = entry
         else:

@@ -14,7 +14,7 @@ from fqemu.model.events import DROP, FAKE, REAL
 from fqemu.model.network import Routing
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline, unsigned, wide
 
 
 class Service(NamedTuple):
@@ -37,7 +37,7 @@ def serve(
     move = queues.moves[index]
     queue = queues.rows[move.source]
     entries = queues.pool.entries
-    link = np.int64(move.decision)
+    link = wide(move.decision)
     credit = service.credits[link] + amount
     turn = 0
     while credit and queue.real:
@@ -50,7 +50,7 @@ def serve(
         credit -= packet.size
         packet.hops += 1
         route = service.routes[link, service.commodities[packet.flow]] if len(service.routes) else 0
-        _send(queues, transit, log, Crossing(link, log.cursor.slot, turn), index + route, entry)  # type: ignore[arg-type]
+        _send(queues, transit, log, Crossing(link, log.cursor.slot, turn), index + route, entry)
         turn += 1
     if queue.real:
         service.credits[link] = credit
@@ -60,7 +60,7 @@ def serve(
     if fake and queues.rule.keeps_fakes:
         queue.fake = max(queue.fake - fake, 0)  # eq. 19
         log_amount(log, FAKE, index, fake, 0)
-        _send_fakes(queues.pool, transit, Crossing(link, log.cursor.slot, turn), index, fake)  # type: ignore[arg-type]
+        _send_fakes(queues.pool, transit, Crossing(link, log.cursor.slot, turn), index, fake)
 
 
 @inline

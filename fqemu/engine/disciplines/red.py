@@ -9,7 +9,7 @@ from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.disciplines.interface import DROP, MARK, PASS, PacketView, QueueView
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Record, Records, records_of
-from fqemu.support.jit import shared
+from fqemu.support.jit import shared, wide
 
 _STATE = np.dtype(
     [
@@ -60,7 +60,7 @@ class Red(NamedTuple):
         state.count += 1
         chance = self.probability * (state.average - self.low) / (self.high - self.low)
         # This drops with probability chance / (1 - count * chance), which evens out the gaps.
-        if uniform(state.key, np.int64(0), turn) * (1 - state.count * chance) < chance:  # type: ignore[arg-type]
+        if uniform(state.key, wide(0), turn) * (1 - state.count * chance) < chance:
             state.count = 0
             return MARK
         return PASS

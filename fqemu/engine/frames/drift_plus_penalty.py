@@ -89,9 +89,8 @@ def _action_of(network: Network, number: int, decision: int, moves: list[MoveRow
     action = network.tables.actions[number]
     detail = network.details[number]
     own = moves[action["first_move"] : action["end_move"]]
-    if detail[
-        "routed"
-    ]:  # a router sees no queue beyond its own; each packet's route picks its move
+    if detail["routed"]:
+        # A router sees no queue beyond its own, and each packet's route picks its move.
         own = [replace(own[0], target=OUTSIDE)]
     of_action = ("state", "cost", "unit_cost", "penalty", "offset", "scaled")
     of_detail = ("rate", "hops", "offered", "needs_backlog")

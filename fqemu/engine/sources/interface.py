@@ -10,7 +10,7 @@ import numpy as np
 from fqemu.engine.parts import Parts, operation
 from fqemu.engine.rates import Rates
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import shared
+from fqemu.support.jit import shared, wide
 
 
 class Offers(NamedTuple):
@@ -62,7 +62,7 @@ def put(offers: Offers, flow: int, sizes: Ints) -> None:
     amount = 0
     for index in range(len(sizes)):
         offers.sizes[first + index] = sizes[index]
-        amount += np.int64(sizes[index])  # type: ignore[assignment]
+        amount += wide(sizes[index])
     offers.filled[0] = first + len(sizes)
     offers.firsts[flow] = first
     offers.counts[flow] = len(sizes)
