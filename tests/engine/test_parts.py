@@ -46,6 +46,15 @@ def test_a_discipline_with_sub_queues_and_a_link_that_reorders(monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ["compiled", "frames"])
+@pytest.mark.parametrize(("name", "trait"), [("codel", "drops_at_head"), ("red", "drops_early")])
+def test_a_drop_that_a_row_does_not_declare_stops_the_run(monkeypatch, engine, name, trait):
+    row = DISCIPLINES[name]
+    monkeypatch.setitem(DISCIPLINES, name, row._replace(rule=row.rule._replace(**{trait: False})))
+    with pytest.raises(AssertionError, match=trait):
+        measured(one_hop(2, slots=400, buffer=50), discipline=name, engine=engine)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "frames"])
 def test_a_source_offers_packets_and_hears_what_becomes_of_each(engine):
     """It is told what the log has of the same packets, when they come from a process."""
     flow = {"name": "f", "from": "a", "to": "b"}

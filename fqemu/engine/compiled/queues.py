@@ -14,6 +14,8 @@ from fqemu.engine.disciplines.interface import (
     NO_PACKET,
     NO_PART,
     PASS,
+    UNDECLARED_EARLY_DROP,
+    UNDECLARED_HEAD_DROP,
     PacketView,
     QueueView,
     next_to_drop,
@@ -119,6 +121,7 @@ def next_to_send(queues: Queues, log: EventLog, number: int) -> int:
         if on_leaving(queues.disciplines, queue.discipline, view, _view(entries, entry)) == PASS:
             queue.passed = entry
         else:
+            assert queues.rule.drops_at_head, UNDECLARED_HEAD_DROP
             log_packet(log, DROP, queues.head_drops + number, entries, entry)
             take(queue, entries, entry)
             release(queues.pool, entry)
@@ -155,6 +158,7 @@ def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) ->
     if queue.discipline != NO_PART:
         view = _queue_view(queue, number, log.cursor.slot)
         verdict = on_arrival(queues.disciplines, queue.discipline, view, _view(entries, entry))
+        assert verdict == PASS or queues.rule.drops_early, UNDECLARED_EARLY_DROP
     append(entries, number, entry)
     queue.real += size
     queue.held += 1

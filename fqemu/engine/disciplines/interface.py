@@ -1,7 +1,8 @@
 """What an engine asks of a discipline. parts.py says how.
 
-A discipline's class is made by `of(setup, keys, queues)`. `keys` has the scenario's values, and
-`queues` is how many queues it must keep a state for, which is 0 if the run does not use it.
+A discipline's class is made by `of(setup, keys, queues)`. `keys` has the scenario's values, with
+times in nanoseconds. `queues` is how many queues it must keep a state for, which is 0 if the run
+does not use it.
 
 The engine holds the packets, oldest first, and counts the room. A discipline with sub-queues keeps
 its packets' tickets in an order of its own, and names them in `next_to_leave` and `next_to_drop`.
@@ -17,6 +18,10 @@ NO_PACKET = 0  # in place of a ticket
 # The verdicts. MARK asks the sender to slow down. A packet that cannot carry a mark is dropped
 # instead (RFC 3168), and no source sends one that can.
 PASS, DROP, MARK = range(3)
+
+# The log and the audit go by a discipline's traits, so the engines hold its verdicts to them.
+UNDECLARED_EARLY_DROP = "a discipline that drops in on_arrival needs the trait drops_early"
+UNDECLARED_HEAD_DROP = "a discipline that drops in on_leaving needs the trait drops_at_head"
 
 
 class QueueView(NamedTuple):

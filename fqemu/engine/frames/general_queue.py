@@ -10,6 +10,8 @@ from fqemu.engine.disciplines.interface import (
     NO_PACKET,
     NO_PART,
     PASS,
+    UNDECLARED_EARLY_DROP,
+    UNDECLARED_HEAD_DROP,
     QueueView,
     next_to_drop,
     next_to_leave,
@@ -98,6 +100,7 @@ class GeneralQueue(FloatingQueue[Packet]):
             if on_leaving(self._disciplines, self._which, queue, packet) == PASS:
                 self._passed = frame
             else:
+                assert self._rule.drops_at_head, UNDECLARED_HEAD_DROP
                 self._take(frame)
                 self._journal.dropped(self._setup.layout.head_drops + self._number, frame)
         return self._passed
@@ -108,6 +111,7 @@ class GeneralQueue(FloatingQueue[Packet]):
         if self._which != NO_PART:
             packet = self._journal.view_of(frame)._replace(queued=self._journal.step.slot)
             verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
+            assert verdict == PASS or self._rule.drops_early, UNDECLARED_EARLY_DROP
         self._packets.append(frame)
         self._real += self._journal.size_of(frame)
         self._room -= self._space(frame)
