@@ -23,12 +23,12 @@ class FloatingQueue(Generic[Packet]):
         require_kind(discipline, str, "FloatingQueue: discipline")
         if buffer < 1 or fake < 0:
             raise FqemuError(f"buffer must be at least 1 and fake at least 0, not {buffer}, {fake}")
-        rule, part, _ = discipline_of(discipline)
-        if part:
+        row = discipline_of(discipline)
+        if row.needs_clock:
             raise FqemuError(
                 f"{discipline} needs a clock, which a FloatingQueue lacks; use Emulator"
             )
-        self._set_up(rule, rule.capacity(buffer), fake)
+        self._set_up(row.rule, row.rule.capacity(buffer), fake)
 
     def _set_up(self, rule: Rule, capacity: int, fake: int) -> None:
         self._rule = rule
@@ -63,14 +63,16 @@ class FloatingQueue(Generic[Packet]):
         real = min(self.real, count)  # eq. 13
         fake = count - real if self._rule.keeps_fakes else 0  # eq. 14
         take = self._packets.pop if self._rule.serves_newest else self._packets.popleft
+        served = [take() for _ in range(real)]  # eq. 18
         self._fake = max(self._fake - fake, 0)  # eq. 19
-        return [take() for _ in range(real)], fake
+        return served, fake
 
     def arrive(self, packets: Sequence[Packet] = (), fake: int = 0) -> list[Packet]:
         """Take the slot's arrivals, real and fake. Returns the packets dropped."""
         if fake < 0:
             raise FqemuError(f"cannot take {fake} fake packets")
-        admitted = min(self._room, max(len(packets) - self._shortfall, 0))  # eq. 15
+        wanted = max(len(packets) - self._shortfall, 0)  # all of them, but in a placeholder
+        admitted = min(self._room, wanted)  # eq. 15
         drops = len(packets) - admitted  # eq. 16
         if self._rule.drops_oldest:
             self._packets.extend(packets)
@@ -84,6 +86,7 @@ class FloatingQueue(Generic[Packet]):
         return dropped
 
     def _begin_slot(self) -> None:
+        # Eq. 15 has B - Qr(t), so what is served in a slot makes no room until the next.
         self._room = self._capacity - self.real
         # A placeholder drops arrivals until its backlog is back where it began.
         self._shortfall = max(self._placeholder - self.backlog, 0)

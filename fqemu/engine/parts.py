@@ -6,7 +6,8 @@ parts of one kind in a tuple, and that kind's `interface.py` lists the operation
 
 The frames engine calls a part's methods as plain Python, and the compiled engine has numba compile
 them into its loop. So a method may call only `shared` functions and kernels, and never another
-method. No two parts may have the same class name, for numba tells them apart by it.
+method. Whatever changes must live in the part's arrays. No two parts may have the same class name,
+for numba tells them apart by it.
 """
 
 import functools

@@ -27,6 +27,10 @@ class Discipline(NamedTuple):
     part: str = ""  # MODULE.CLASS in engine/disciplines, if it judges packets one by one
     keys: tuple[str, ...] = ()  # the scenario's keys that its part reads
 
+    @property
+    def needs_clock(self) -> bool:
+        return bool(self.part)
+
 
 _TAIL_DROP = Rule(bounded=True, keeps_fakes=False)
 DISCIPLINES = {

@@ -59,8 +59,9 @@ class Red(NamedTuple):
             return DROP
         state.count += 1
         chance = self.probability * (state.average - self.low) / (self.high - self.low)
+        luck = uniform(state.key, wide(0), turn)  # by the arrival's number alone, in any slot
         # This drops with probability chance / (1 - count * chance), which evens out the gaps.
-        if uniform(state.key, wide(0), turn) * (1 - state.count * chance) < chance:
+        if luck * (1 - state.count * chance) < chance:
             state.count = 0
             return MARK
         return PASS

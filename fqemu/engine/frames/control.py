@@ -43,15 +43,15 @@ class FramesControl:
         ]
         picks = [best_of(open_ones) for open_ones in options]
         if self._parts:
-            self._show(slot, queues)
+            self._copy_backlogs(slot, queues)
             picks = self._overruled(self._parts, slot, options, picks)
         if self._policy:
             picks = self._policy.overruled(slot, S, queues, options, picks)
         self._controller.chosen[:] = [pick.action.number for pick in picks]
         return sorted(picks, key=self._turn)
 
-    def most(self, decision: int) -> int:
-        """That one of its moves may carry in this slot."""
+    def move_limit(self, decision: int) -> int:
+        """The most that one of its moves may carry in this slot."""
         return int(self._controller.most[decision])
 
     def idle(self, decision: int) -> None:
@@ -68,7 +68,7 @@ class FramesControl:
         return [move for move in controller.spends[controller.chosen].tolist() if move != NONE]
 
     def _turn(self, pick: Option) -> tuple[int, int]:
-        """Flows, then links, then tables. In the practical model the nearest link comes first."""
+        """Flows, links, and then `[[decisions]]`. In the practical model nearer links are first."""
         decision = pick.action.decision
         if decision < self._controller.first_link:
             return 0, 0
@@ -84,7 +84,8 @@ class FramesControl:
                 for action in actions:
                     action.penalty = penalties[action.number]
 
-    def _show(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> None:
+    def _copy_backlogs(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> None:
+        """Into the controller's arrays, for the parts."""
         head = -1 if self._setup.rule.serves_newest else 0
         for number, queue in queues.items():
             self._controller.backlog[number] = queue.backlog

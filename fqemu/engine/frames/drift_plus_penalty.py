@@ -1,4 +1,9 @@
-"""The paper's equation 3, in plain Python: each decision takes its action of least weight."""
+"""The paper's equation 3, in plain Python.
+
+The paper picks one action x(t) for the whole network. Here that is split into *decisions*, such as
+what one link sends or whether one flow admits. Equation 3 is a sum over them, so each takes its
+own action of least weight.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -31,8 +36,8 @@ class ActionRow:
     cost: float
     unit_cost: float
     penalty: float  # V * cost
-    offset: float
-    scaled: bool
+    offset: float  # V * unit_cost, plus any bias towards shortest paths
+    scaled: bool  # by the state, as in "send at the channel's rate"
     # Only the practical model and real units use these.
     rate: int
     hops: int
@@ -54,7 +59,7 @@ def best_of(options: Sequence[Option]) -> Option:
 
 
 def weight_of(action: ActionRow, amount: int, Q: Sequence[float]) -> float:
-    """V * cost + sum(count * (Q[to] - Q[from])). The outside's Q is 0."""
+    """V * cost + the packets moved * (Q[to] - Q[from]). The outside's Q is 0."""
     drift = sum(move.count * (Q[move.target] - Q[move.source]) for move in action.moves)
     return action.penalty + amount * (action.offset + drift)
 

@@ -1,7 +1,10 @@
 """The reference engine: scapy frames in floating queues, one slot at a time.
 
-Start at `FramesEngine.step`. To follow the paper, pass over whatever speaks of `GeneralQueue`, of
-wires or of the practical model. Equation numbers are the paper's.
+Start at `FramesEngine.step`. Equation numbers are the paper's. To follow the paper, pass over
+what it lacks:
+- `GeneralQueue`, which is for runs in bytes and for disciplines with a clock;
+- wires, on which a link with delay or loss holds what it has sent;
+- the practical model, in which a link sends, and pays, only if its queue holds something.
 """
 
 from collections import defaultdict
@@ -33,6 +36,8 @@ from fqemu.support.errors import FqemuError
 _BATCH_SLOTS = 500
 _BATCH_EVENTS = 2**14
 
+Drops = dict[int, list[Packet]]  # by the id of an arrival: the packets that it made its queue drop
+
 
 class FramesEngine:
     def __init__(
@@ -58,7 +63,8 @@ class FramesEngine:
         self._conditions.begin(self.slot)  # the network's state S(t)
         picks = self._control.decide(self.slot, self.queues)  # eq. 3, on real + fake
         for pick in picks:
-            self.journal.step.cost += self._act(pick)  # eq. 13 and 14
+            cost = self._act(pick)  # admit, and serve: eq. 13 and 14
+            self.journal.step.cost += cost
         self._arrive()  # eq. 15 to 19
         self._end_slot()
         return self.journal.step
@@ -76,7 +82,7 @@ class FramesEngine:
             self._admit(action.moves[0], state)
             return action.cost + action.unit_cost * (pick.amount / self._setup.full_size)
         for move in action.moves:
-            count = min(move.count * pick.amount, self._control.most(action.decision))
+            count = min(move.count * pick.amount, self._control.move_limit(action.decision))
             if move.source == OUTSIDE:
                 self._admit(move, count)
             else:
@@ -123,14 +129,19 @@ class FramesEngine:
             self._send_fakes(move, fakes)
 
     def _send(self, move: MoveRow, frame: Packet) -> None:
-        commodities, routes, _ = self._routing
-        if len(routes):  # a router's link has a move for each next queue
-            route = routes[move.decision, commodities[frame[FqHeader].flow]]
-            move = replace(move, number=move.number + int(route))
+        move = self._routed(move, frame)
         self.journal.served(move.number, frame)
         lands = self._transit.send(move, frame)
         if lands is not None and self._is_last_hop[move.number]:
             self._traffic.tell_of_delivery(frame, lands)
+
+    def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
+        """A router's link has a row of moves, one for each next queue. The route picks one."""
+        commodities, routes, _ = self._routing
+        if not len(routes):
+            return move
+        place_in_row = routes[move.decision, commodities[frame[FqHeader].flow]]
+        return replace(move, number=move.number + int(place_in_row))
 
     def _send_fakes(self, move: MoveRow, amount: int) -> None:
         if amount:
@@ -143,22 +154,23 @@ class FramesEngine:
         by_queue: dict[int, list[Sent]] = defaultdict(list)
         for sent in landings:
             by_queue[sent.target].append(sent)
-        drops = {
-            number: iter(_take_arrivals(queue, by_queue[number]))
-            for number, queue in self.queues.items()
-        }
+        drops: Drops = {}
+        for number, queue in self.queues.items():
+            drops |= _take_arrivals(queue, by_queue[number])
         for sent in landings:
-            if sent.frame is None:
-                if sent.is_on_wire:
-                    self.journal.moved_fakes(sent.move, sent.fakes)
-                continue
+            self._log_landing(sent, drops)
+
+    def _log_landing(self, sent: Sent, drops: Drops) -> None:
+        if sent.frame is None:
             if sent.is_on_wire:
-                self.journal.left_wire(sent.move, sent.frame)
-            if sent.target == OUTSIDE:
-                self.journal.delivered(sent.frame)
-            else:
-                for frame in next(drops[sent.target]):
-                    self.journal.dropped(sent.move, frame)
+                self.journal.moved_fakes(sent.move, sent.fakes)
+            return
+        if sent.is_on_wire:
+            self.journal.left_wire(sent.move, sent.frame)
+        if sent.target == OUTSIDE:
+            self.journal.delivered(sent.frame)
+        for frame in drops.get(id(sent.frame), []):
+            self.journal.dropped(sent.move, frame)
 
     def _end_slot(self) -> None:
         for frame in self.journal.step.dropped:
@@ -182,16 +194,15 @@ class FramesEngine:
             raise overload(self._setup, self.slot, held, most, "packets in flight")
 
 
-def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> list[list[Packet]]:
-    """Returns, for each real arrival, the packets that it made the queue drop."""
+def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> Drops:
     frames = [sent.frame for sent in arrivals if sent.frame is not None]
     fakes = sum(sent.fakes for sent in arrivals)
     if isinstance(queue, GeneralQueue):
-        return queue.take_arrivals(frames, fakes)
+        return dict(zip(map(id, frames), queue.take_arrivals(frames, fakes), strict=True))
     dropped = queue.arrive(frames, fakes)
     # The first arrivals found room, and each of the others cost one packet.
-    found_room: list[list[Packet]] = [[] for _ in range(len(frames) - len(dropped))]
-    return found_room + [[frame] for frame in dropped]
+    without_room = frames[len(frames) - len(dropped) :]
+    return {id(frame): [victim] for frame, victim in zip(without_room, dropped, strict=True)}
 
 
 def _queues_of(

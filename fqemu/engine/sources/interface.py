@@ -1,6 +1,7 @@
 """What an engine asks of a source. parts.py says how.
 
 Besides these operations, each source has a field `most`: the most packets that it offers in a slot.
+Only a run in bytes asks its sources. In packets, what a flow offers is simply its state.
 """
 
 from typing import NamedTuple, Self
