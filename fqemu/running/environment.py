@@ -8,7 +8,7 @@ import numpy as np
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import Rules, decide_slot
+from fqemu.engine.controls.decide import Decider, decide_slot
 from fqemu.engine.controls.forced import Forced
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
@@ -65,7 +65,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
         self._engine = CompiledEngine(network, self._setup, forced=True)
         # A second controller looks ahead, for the baseline. It shares the engine's counters.
         unforced = self._engine.controls._replace(forced=Forced.of(network, forced=False))
-        self._rules = Rules.of(network, self._setup, unforced)
+        self._decider = Decider.of(network, self._setup, unforced)
         self._conditions = Conditions(network, self._setup)
         controller = Controller.of(network, self._setup)
         self._controller = controller._replace(states=self._conditions.states)
@@ -126,7 +126,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
             self._recent = []
         queues = self._engine.queues
         self._controller.backlog[:] = queues["real"] + queues["fake"]
-        decide_slot(self._rules, self._controller, self._conditions.rates, slot)
+        decide_slot(self._decider, self._controller, self._conditions.rates, slot)
         return {"baseline": self._controller.chosen - self._firsts}
 
     def _observed(self) -> Observed:

@@ -12,7 +12,7 @@ from fqemu.engine.compiled.transit import Transit
 from fqemu.engine.compiled.turns import Turns
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import Rules
+from fqemu.engine.controls.decide import Decider
 from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
@@ -37,7 +37,7 @@ class CompiledEngine:
         self._network = network
         self._is_plain = not (setup.practical or setup.layout.landings or setup.discipline.part)
         self.controls, self._hook = Controls.of(network, setup, forced)
-        self._rules = Rules.of(network, setup, self.controls)
+        self._decider = Decider.of(network, setup, self.controls)
         self._controller = Controller.of(network, setup)
         self._batch_slots = _FIRST_BATCH_SLOTS
         self.slot = 0
@@ -77,13 +77,13 @@ class CompiledEngine:
         memory = self._memory
         if self._is_plain:
             log = memory.new_log(slots, most_offered(sources), self._network.most_moved)
-            went_well = emulate_plain(memory.queues, self._rules, self._controller, block, log)
+            went_well = emulate_plain(memory.queues, self._decider, self._controller, block, log)
         else:
             log = memory.new_log(slots, most_offered(sources))
             self._offers = self._offers.with_room_for(sources)
             traffic = Traffic(block, self._rates, sources, self._offers, self._is_last_hop)
             went_well = emulate(
-                traffic, memory.queues, self._forwarding, self._rules, self._controller, log
+                traffic, memory.queues, self._forwarding, self._decider, self._controller, log
             )
         if self._hook and not went_well:
             raise self._hook.fault(int(log.cursor.slot))

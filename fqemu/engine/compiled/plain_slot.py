@@ -18,7 +18,7 @@ from fqemu.engine.compiled.observation import fetch_ahead, observe
 from fqemu.engine.compiled.pool import head
 from fqemu.engine.compiled.queues import Queues, expect_arrivals, land, take
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import Rules, decide, settle_all
+from fqemu.engine.controls.decide import Decider, decide, settle_all
 from fqemu.model.events import FAKE, OUTSIDE, REAL
 from fqemu.model.network import Block
 from fqemu.support.jit import inline, kernel
@@ -26,12 +26,12 @@ from fqemu.support.jit import inline, kernel
 
 @kernel
 def emulate_plain(
-    queues: Queues, rules: Rules, controller: Controller, block: Block, log: EventLog
+    queues: Queues, decider: Decider, controller: Controller, block: Block, log: EventLog
 ) -> bool:
     """Run slots until the log is full. False if a control failed."""
     while has_room_for_a_slot(log, queues.pool.spares.count):
         observe(queues, controller, block, log)
-        if not decide(rules.menus, rules.parts, controller, None, log.cursor.slot):
+        if not decide(decider.menus, decider.parts, controller, None, log.cursor.slot):
             return False
         fetch_ahead(queues, controller)
 
@@ -52,7 +52,7 @@ def emulate_plain(
             expect_arrivals(queues, log)
         land(queues, log, log.cursor.first, log.cursor.end)
 
-        settle_all(rules.parts, controller, None)
+        settle_all(decider.parts, controller, None)
         log_spends(log, controller.spends, controller.chosen)
         end_slot(log, cost)
     return True

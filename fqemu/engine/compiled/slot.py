@@ -20,7 +20,7 @@ from fqemu.engine.compiled.service import Service, serve
 from fqemu.engine.compiled.transit import Transit, arrive, note_sent
 from fqemu.engine.compiled.turns import Turns, line_up
 from fqemu.engine.controls.controller import Controller, amount_of, idling
-from fqemu.engine.controls.decide import Rules, decide, settle_all
+from fqemu.engine.controls.decide import Decider, decide, settle_all
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.sources.interface import Offers, collect_offers, on_delivery, on_drop
@@ -53,7 +53,7 @@ def emulate(
     traffic: Traffic,
     queues: Queues,
     forwarding: Forwarding,
-    rules: Rules,
+    decider: Decider,
     controller: Controller,
     log: EventLog,
 ) -> bool:
@@ -64,7 +64,7 @@ def emulate(
         observe(queues, controller, traffic.block, log)
         tick(rates)
         collect_offers(traffic.sources, traffic.offers, slot)
-        if not decide(rules.menus, rules.parts, controller, rates, slot):
+        if not decide(decider.menus, decider.parts, controller, rates, slot):
             return False
         fetch_ahead(queues, controller)
 
@@ -78,7 +78,7 @@ def emulate(
         arrive(queues, forwarding.transit, log)
 
         _tell_sources(traffic.sources, traffic.is_last_hop, log)
-        settle_all(rules.parts, controller, rates)
+        settle_all(decider.parts, controller, rates)
         log_spends(log, controller.spends, controller.chosen)
         end_slot(log, cost)
     return True

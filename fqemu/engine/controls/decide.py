@@ -16,7 +16,7 @@ from fqemu.model.setup import Setup
 from fqemu.support.jit import inline, kernel
 
 
-class Rules(NamedTuple):
+class Decider(NamedTuple):
     """All that turns Q(t) and S(t) into actions."""
 
     menus: Menus
@@ -51,8 +51,8 @@ def settle_all(parts: Parts | None, controller: Controller, rates: Rates | None)
 
 
 @kernel
-def decide_slot(rules: Rules, controller: Controller, rates: Rates, slot: int) -> bool:
-    return decide(rules.menus, rules.parts, controller, rates, slot)
+def decide_slot(decider: Decider, controller: Controller, rates: Rates, slot: int) -> bool:
+    return decide(decider.menus, decider.parts, controller, rates, slot)
 
 
 @kernel
