@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fqemu.api.load_scenario import ScenarioLike, checked
-from fqemu.metrics.summary import BudgetFigures
+from fqemu.metrics.figures import BudgetFigures
 from fqemu.model.controls import control_of
 from fqemu.model.network import Network
 from fqemu.model.units import rate_text

@@ -183,17 +183,16 @@ def _flow_passages(
 
 
 def _described(five: FiveTuple) -> dict[str, Any]:
-    source_bytes, target_bytes, protocol, source_port, target_port = five
-    source = ipaddress.ip_address(source_bytes)
-    target = ipaddress.ip_address(target_bytes)
-    ends = f"{_endpoint(source, source_port)} > {_endpoint(target, target_port)}"
+    source = ipaddress.ip_address(five.source)
+    target = ipaddress.ip_address(five.destination)
+    ends = f"{_endpoint(source, five.source_port)} > {_endpoint(target, five.destination_port)}"
     return {
-        "name": f"{_PROTOCOL_NAMES.get(protocol, protocol)} {ends}",
+        "name": f"{_PROTOCOL_NAMES.get(five.protocol, five.protocol)} {ends}",
         "src": str(source),
         "dst": str(target),
-        "protocol": protocol,
-        "src_port": source_port,
-        "dst_port": target_port,
+        "protocol": five.protocol,
+        "src_port": five.source_port,
+        "dst_port": five.destination_port,
     }
 
 

@@ -97,8 +97,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     queues["peak"] = peaks
     queues["slot"] = NEVER
 
-    last_decision = max([int(layout.moves["decision"].max()), *layout.links])
-    delays = np.zeros(last_decision + 1, np.int64)
+    delays = np.zeros(layout.decisions, np.int64)
     delays[list(layout.links)] = [link.delay for link in layout.links.values()]
     return AuditState(
         rule=setup.rule,

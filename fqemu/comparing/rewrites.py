@@ -88,9 +88,8 @@ def _data_rows(side: Records) -> dict[int, Ints]:
 def _unwrap(side: Records, rows: Ints, origin: int) -> None:
     """Lets sequence numbers count on from `origin`, without wrapping at 32 bits."""
     starts = side["start"][rows]
-    steps = (
-        np.diff(starts, prepend=origin) + _SEQUENCE_SPACE // 2
-    ) % _SEQUENCE_SPACE - _SEQUENCE_SPACE // 2
+    half = _SEQUENCE_SPACE // 2
+    steps = (np.diff(starts, prepend=origin) + half) % _SEQUENCE_SPACE - half
     shift = origin + np.cumsum(steps) - starts
     side["start"][rows] += shift
     side["end"][rows] += shift

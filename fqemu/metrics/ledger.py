@@ -103,8 +103,7 @@ def _counted_moves(layout: Layout) -> Records:
     counted["source"] = moves["source"]
     counted["target"] = moves["target"]
 
-    last_decision = max([int(moves["decision"].max()), *layout.links])
-    link_numbers = np.zeros(last_decision + 1, np.int64)
+    link_numbers = np.zeros(layout.decisions, np.int64)
     link_numbers[list(layout.links)] = np.arange(1, len(layout.links) + 1)
     is_landing = moves["source"] == layout.wire
     counted["link"] = np.where(is_landing, 0, link_numbers[moves["decision"]])

@@ -3,12 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fqemu.metrics.figures import BudgetFigures, Intervals, RunFigures, Totals
+from fqemu.metrics.figures import RunFigures
 from fqemu.metrics.summary_view import summary_view
 from fqemu.model.warnings import CodedWarning, fields_of, warnings_of
 from fqemu.support.display import Result, View
-
-__all__ = ["BudgetFigures", "Intervals", "Summary", "Totals", "with_warnings_first"]
 
 
 @dataclass(frozen=True)

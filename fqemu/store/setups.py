@@ -55,7 +55,7 @@ def _moves_fit(layout: Layout) -> bool:
         and max(moves["source"].max(), moves["target"].max()) < queues + bool(layout.landings)
         and (moves["target"][layout.landings :] < queues).all()
         and (moves["source"][: layout.landings] < queues).all()
-        and max([moves["decision"].max(), *layout.links]) < limits.MOVES
+        and layout.decisions <= limits.MOVES
         and min(layout.links, default=0) >= 0
         and 0 <= layout.first_spend <= len(moves) - len(layout.spends)
         and moves["flow"].max() < len(layout.flows) <= limits.FLOWS

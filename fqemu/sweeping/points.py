@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fqemu.metrics.figures import Intervals
 from fqemu.metrics.intervals import half_width
-from fqemu.metrics.summary import Intervals
 from fqemu.metrics.warnings import across_seeds
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.scenario.checked import CheckedScenario

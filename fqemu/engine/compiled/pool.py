@@ -79,6 +79,7 @@ def insert_after(entries: Records, older: int, entry: int) -> None:
 
 @inline
 def append(entries: Records, ring: int, entry: int) -> None:
+    """As `insert_after` the newest, but every packet comes here, so it spares a load."""
     newest = entries[ring].older
     entries[entry].older = newest
     entries[entry].newer = ring
