@@ -12,7 +12,7 @@ from fqemu.metrics.tally import COUNTED_MOVE, FLOW, LINK, QUEUE, Births, Counts,
 from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.layout import Layout
 from fqemu.model.setup import Setup
-from fqemu.support.arrays import Floats, Ints, Records
+from fqemu.support.arrays import Floats, Ints, Records, padded
 
 
 class Reading(NamedTuple):
@@ -38,13 +38,14 @@ class Ledger:
         queues = np.zeros(layout.wire + 1, QUEUE)
         queues["fake"][:-1] = setup.buffers.start
         self.delays = Histograms(len(layout.flows))
+        # Every event touches the padded ones, while the engine runs on another thread.
         self._counts = Counts(
-            moves=_counted_moves(layout),
+            moves=padded(_counted_moves(layout)),
             keeps_fakes=setup.rule.keeps_fakes,
-            queues=queues,
-            flows=np.zeros(len(layout.flows), FLOW),
-            links=np.zeros(len(layout.links) + 1, LINK),
-            spends=np.zeros(len(layout.spends) + 1, np.int64),
+            queues=padded(queues),
+            flows=padded(np.zeros(len(layout.flows), FLOW)),
+            links=padded(np.zeros(len(layout.links) + 1, LINK)),
+            spends=padded(np.zeros(len(layout.spends) + 1, np.int64)),
             short_delays=self.delays.short,
             cost=np.zeros(1),
             hashes=np.ones(2, np.uint64),

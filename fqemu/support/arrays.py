@@ -1,6 +1,7 @@
-"""Names for the array types that appear in signatures."""
+"""Names for the array types that appear in signatures, and two ways to make arrays."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,16 @@ Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Records = NDArray[Any]
 Record = Any  # one element of Records; compiled code reads its fields as attributes
+
+_CACHE_LINE = 128  # bytes; processors with lines of 64 fetch them in pairs
+
+
+def padded(array: Records) -> Records:
+    """A copy that shares no cache line with another array, which another thread may be writing."""
+    margin = math.ceil(_CACHE_LINE / array.itemsize)
+    copy = np.zeros(len(array) + 2 * margin, array.dtype)[margin:-margin]
+    copy[:] = array
+    return copy
 
 
 def records_of(length: int, fields: np.dtype[Any]) -> Records:
