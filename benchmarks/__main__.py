@@ -14,6 +14,7 @@ import tarfile
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -268,17 +269,29 @@ def large():
 def release():
     """Side by side with the last release."""
     for label, name, size in [
-        ("the power line", "unrecorded", 20 * SLOTS),
-        ("the peers' line", "tail_drop", 20 * SLOTS),
-        ("the dumbbell", "dumbbell", 5000),
+        ("the power line", "unrecorded", 10 * SLOTS),
+        ("the peers' line", "tail_drop", 10 * SLOTS),
+        ("the dumbbell", "dumbbell", 2500),
     ]:
-        now, then = medians((name, size), (f"{name}@1.1.0", size), rounds=7)
-        show(f"{label}, unrecorded: speed / that of 1.1.0", now.rate / then.rate, 0.9)
+        ratio = over_last_release(partial(rate_of, name, size), pairs=21)
+        show(f"{label}, unrecorded: speed / that of 1.1.0", ratio, 0.9)
     for scenario in ("power-line", "dumbbell"):
-        pairs = [(first_run(scenario), first_run(scenario, "1.1.0")) for _ in range(5)]
-        now, then = map(statistics.median, zip(*pairs, strict=True))
-        show(f"the first run of {scenario}, with compilation, s", now)
-        show("the same / that of 1.1.0", now / then, at_most=1)
+        ratio = over_last_release(partial(first_run, scenario), pairs=5)
+        show(f"the first run of {scenario}, with compilation / that of 1.1.0", ratio, at_most=1)
+
+
+def over_last_release(measure, pairs):
+    """The median ratio within a pair, whose two trials find the machine at much the same pace."""
+    ratios = []
+    for pair in range(pairs):
+        order = ("", "1.1.0") if pair % 2 else ("1.1.0", "")
+        figures = {release: measure(release) for release in order}
+        ratios.append(figures[""] / figures["1.1.0"])
+    return statistics.median(ratios)
+
+
+def rate_of(name, size, release):
+    return trial(f"{name}@{release}", size).rate
 
 
 def first_run(scenario, release=""):
