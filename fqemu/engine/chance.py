@@ -8,6 +8,7 @@ import hashlib
 
 import numpy as np
 
+from fqemu.model.setup import Setup
 from fqemu.support.jit import inline, kernel
 
 _STEP, _FIRST, _SECOND = np.array(
@@ -15,9 +16,12 @@ _STEP, _FIRST, _SECOND = np.array(
 )
 
 
-def key_of(seed: int, owner: str) -> int:
-    """Names a stream of random numbers."""
-    return int.from_bytes(hashlib.sha256(f"{seed}/{owner}".encode()).digest()[:8], signed=True)
+def key_of(setup: Setup, part: str, place: str) -> int:
+    """Names the stream of random numbers that a part has in one place, such as on a link."""
+    # Otherwise `size` would take one run for the exact answer.
+    assert part in setup.random_parts, f"Setup.random_parts must list {part}"
+    name = f"{setup.seed}/{part} {place}"
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
 
 
 @inline

@@ -297,7 +297,7 @@ def _few_drops(window: Window) -> CodedWarning | None:
 
 
 def _changing_inputs(setup: Setup) -> CodedWarning:
-    if not setup.traffic.random:
+    if not setup.is_random:
         return CodedWarning(
             Code.CHANGING_INPUTS,
             "These figures are exact for these inputs. The inputs change over time, or are too "

@@ -26,6 +26,7 @@ class Discipline(NamedTuple):
     rule: Rule
     part: str = ""  # MODULE.CLASS in engine/disciplines, if it judges packets one by one
     keys: tuple[str, ...] = ()  # the scenario's keys that its part reads
+    is_random: bool = False  # its part draws random numbers
 
     @property
     def needs_clock(self) -> bool:
@@ -43,7 +44,9 @@ DISCIPLINES = {
     "codel": Discipline(
         _TAIL_DROP._replace(drops_at_head=True), part="codel.CoDel", keys=("target", "interval")
     ),
-    "red": Discipline(_TAIL_DROP._replace(drops_early=True), part="red.Red", keys=("red",)),
+    "red": Discipline(
+        _TAIL_DROP._replace(drops_early=True), part="red.Red", keys=("red",), is_random=True
+    ),
 }
 DISCIPLINE_KEYS = {key for discipline in DISCIPLINES.values() for key in discipline.keys}
 

@@ -218,8 +218,8 @@ class Network:
         return all(process.stationary for process in self.processes)
 
     @property
-    def random(self) -> bool:
-        return any(process.random for process in self.processes)
+    def has_random_inputs(self) -> bool:
+        return any(process.random for process in (*self.processes, *self.sizes))
 
     def slowest_input(self, slots: int) -> tuple[float, str]:
         """The longest time scale of any process, and whose it is."""

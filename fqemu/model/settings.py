@@ -68,7 +68,7 @@ class Timescales(NamedTuple):
 class TrafficFacts:
     peaks: list[int]  # the most that each queue takes or serves in a slot: the paper's delta
     largest: int = 1  # packet
-    random: bool = True
+    random: bool = True  # of the processes alone; Setup.is_random is of the whole run
     stationary: bool = True  # a longer run would see more of the same
     timescales: Timescales = field(default_factory=Timescales)
     origins: dict[str, int] = field(default_factory=dict)  # captured flow: epoch ns of slot 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of
@@ -77,6 +78,21 @@ class Setup:
     def rule(self) -> Rule:
         return self.discipline.rule
 
+    @cached_property
+    def random_parts(self) -> set[str]:
+        """All that draws random numbers in this run. engine/chance.py gives none to another."""
+        draws = {
+            "inputs": self.traffic.random,
+            "loss": any(link.loss for link in self.layout.links.values()),
+            self.buffers.discipline: self.discipline.is_random,
+        }
+        return {part for part, is_random in draws.items() if is_random}
+
+    @property
+    def is_random(self) -> bool:
+        """Whether another seed could give another run."""
+        return bool(self.random_parts)
+
     @property
     def in_bytes(self) -> bool:
         return self.unit == "bytes"
@@ -112,7 +128,8 @@ class Setup:
 
     def to_keys(self) -> dict[str, Any]:
         """Every field of every subject, under the key that files give it."""
-        keys = {name: value for name, value in vars(self).items() if name not in _SUBJECTS}
+        names = (each.name for each in fields(self) if each.name not in _SUBJECTS)
+        keys = {name: getattr(self, name) for name in names}
         for subject in _SUBJECTS:
             values = vars(getattr(self, subject))
             keys |= {key: values[name] for name, key in _keys_of(subject).items()}

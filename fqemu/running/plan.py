@@ -144,7 +144,7 @@ def _traffic_facts(network: Network) -> TrafficFacts:
     return TrafficFacts(
         peaks=network.likely_peaks(),
         largest=max((sizes.peak for sizes in network.sizes), default=1),
-        random=network.random,
+        random=network.has_random_inputs,
         stationary=network.stationary,
         timescales=Timescales(*network.slowest_input(network.slots)),
         origins={flows[flow]: traffic.origin for flow, traffic in network.captures.items()},

@@ -142,7 +142,7 @@ class Search:
                 buffer,
                 [meter.window() for meter in meters],
                 self._target,
-                random=plan.network.random,
+                random=plan.setup.is_random,
                 overloaded=plan.overloaded,
             )
             self._evidence[buffer] = evidence
@@ -186,7 +186,7 @@ def _step(plan: Plan) -> int:
 def _stages(plan: Plan, settles_in: float) -> list[_Stage]:
     """Ever more evidence: longer runs, or more seeds where the inputs end."""
     setup = plan.setup
-    random = plan.network.random
+    random = setup.is_random
     affordable = _MOST_WORK // (len(plan.network.tables.actions) + 10)
     first = _Stage(_SEEDS if random else 1, setup.slots, setup.warmup)
     stages = [first]

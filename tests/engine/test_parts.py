@@ -8,6 +8,7 @@ from numba.core.caching import NullCache
 
 import fqemu
 from fqemu.engine import links
+from fqemu.engine.chance import key_of
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.compiled.slot import emulate
 from fqemu.engine.frames.engine import FramesEngine
@@ -82,3 +83,10 @@ def test_a_source_offers_packets_and_hears_what_becomes_of_each(engine):
                 frames._conditions.sources = (frames._conditions.sources[0], quiet)
             frames.step()
     assert sorted(busy.settled_fates() + quiet.settled_fates()) == fates
+
+
+def test_a_part_gets_no_random_numbers_unless_the_setup_lists_it():
+    setup = plan_of(one_hop(slots=9), **{"links.0.loss": 0.1}).setup
+    assert setup.random_parts == {"loss"}
+    with pytest.raises(AssertionError, match="must list jitter"):
+        key_of(setup, "jitter", "on a>b")

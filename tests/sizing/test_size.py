@@ -20,6 +20,19 @@ def test_size_without_chance_is_exact():
 
 
 @pytest.mark.parametrize(
+    "chance",
+    [
+        {"links.0.loss": 0.001},
+        {"discipline": "red"},
+        {"flows.0.size": {"values": [100, 1500], "probabilities": [0.5, 0.5]}},
+    ],
+)
+def test_size_allows_for_chance_beside_constant_arrivals(chance):
+    last = fqemu.size(one_hop({"sequence": [2, 0, 0]}, slots=6000), 0.99, **chance).evidence[-1]
+    assert last.seeds == 4 and last.low < last.reliability
+
+
+@pytest.mark.parametrize(
     ("scenario", "settings", "words"),
     [
         ("tandem", {"slots": 20_000, "warmup": 5000, "max_delay": 5}, "within a mean delay of 5"),

@@ -36,7 +36,7 @@ class Red(NamedTuple):
         if queues:
             states["count"] = -1
             states["pace"] = _paces(setup)
-            states["key"] = [key_of(setup.seed, f"red at {name}") for name in setup.layout.queues]
+            states["key"] = [key_of(setup, "red", f"at {name}") for name in setup.layout.queues]
         given = keys["red"]
         return cls(
             low=float(given["min"]),

@@ -21,7 +21,7 @@ class Loss(NamedTuple):
         for decision, link in setup.layout.links.items():
             if link.loss:
                 probabilities[decision] = link.loss
-                keys[decision] = key_of(setup.seed, f"loss on {link.name}")
+                keys[decision] = key_of(setup, "loss", f"on {link.name}")
         return cls(probabilities, keys)
 
     def loses(self, crossing: Crossing) -> bool:
