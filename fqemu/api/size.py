@@ -66,7 +66,7 @@ def _share(value: float | None) -> str | None:
 @public
 def size(
     scenario: ScenarioLike,
-    reliability: float,
+    reliability: float | str,
     *,
     max_delay: float | str | None = None,
     progress: Progress | None = None,
@@ -74,14 +74,10 @@ def size(
 ) -> Sizing:
     """The smallest buffer, in the unit of the scenario's, that reaches the target with confidence.
 
-    `max_delay` limits the mean delay: slots, or a time such as "50 ms". The search takes both
-    reliability and delay to grow with the buffer.
+    `reliability` is as in 0.999 or "99.9%". `max_delay` limits the mean delay: slots, or a time
+    such as "50 ms". The search takes both reliability and delay to grow with the buffer.
     """
-    if not 0 < reliability <= 1:
-        raise FqemuError(
-            f"reliability: is {reliability}; make it above 0 and at most 1, as in 0.999"
-        )
-    reliability = float(reliability)
+    reliability = _target_of(reliability)
     plan = make_plan(checked(scenario, **overrides), patient=True)
     setup = plan.setup
     delay_limit = _slots_of(max_delay, setup)
@@ -111,6 +107,18 @@ def size(
         evidence=evidence,
         **fields_of(warnings),
     )
+
+
+def _target_of(reliability: float | str) -> float:
+    try:
+        target = units.share(reliability) if isinstance(reliability, str) else float(reliability)
+    except ValueError as error:
+        raise FqemuError(f"reliability: {error}") from None
+    if not 0 < target <= 1:
+        raise FqemuError(
+            f"reliability: is {reliability}; make it above 0 and at most 1, as in 0.999 or 99.9%"
+        )
+    return target
 
 
 def _require_buffer_to_size(plan: Plan) -> None:

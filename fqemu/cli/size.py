@@ -13,7 +13,7 @@ from fqemu.cli.options import Json, Overrides, ScenarioName, quantity, with_over
 def size(
     scenario: ScenarioName,
     *,
-    reliability: Annotated[float, Option(metavar="R", help="The target, as in 0.999.")],
+    reliability: Annotated[str, Option(metavar="R", help="The target, as in 0.999 or 99.9%.")],
     max_delay: Annotated[
         str | None, Option(metavar="D", help="The most mean delay: slots, or as in 50ms.")
     ] = None,
@@ -23,5 +23,7 @@ def size(
     """Find the smallest buffer that reaches a reliability."""
     base = fqemu.load_scenario(scenario, **overrides)
     with output.working("Searching") as progress:
-        sizing = fqemu.size(base, reliability, max_delay=quantity(max_delay), progress=progress)
+        sizing = fqemu.size(
+            base, quantity(reliability), max_delay=quantity(max_delay), progress=progress
+        )
     output.emit(sizing, as_json)

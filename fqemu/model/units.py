@@ -1,4 +1,4 @@
-"""Rates, times and sizes, as people type them and as fqemu prints them.
+"""Rates, times, sizes and shares, as people type them and as fqemu prints them.
 
 A parser raises ValueError for what is unknown or could mean two things, and says what to write.
 """
@@ -91,6 +91,14 @@ def size(text: str) -> int:
         raise ValueError(f'"{text}" is ambiguous; write B for bytes, as in "150 kB", or "packets"')
     per_byte = 8 if found["word"].lower().startswith("bit") else 1
     return ByteCount(_whole(number * _PREFIXES[found["prefix"].lower()] / per_byte, text, "1 B"))
+
+
+def share(text: str) -> float:
+    """A percentage, as the very number that its fraction would be if typed."""
+    number, unit = _parts(text, "1%")
+    if unit != "%":
+        raise ValueError(f'"{text}" is not a share; write it as in "1%", or 0.01 without quotes')
+    return float(number / 100)
 
 
 def unit_of(buffer: int) -> str:

@@ -25,7 +25,12 @@ from fqemu.sweeping.points import Sweep, axes_of
 _SINGLE = (4.5, 3.2)  # inches: about a column of a paper
 _MOST_SERIES = 14
 _SELF_EVIDENT = ("control", "discipline", "model")  # keys whose values need no name in a legend
-_SCALES = ((in_bytes, 1e-3, "kB"), (units.time, 1e-6, "ms"), (units.bit_rate, 1e-6, "Mbit/s"))
+_SCALES = (
+    (in_bytes, 1e-3, "kB"),
+    (units.time, 1e-6, "ms"),
+    (units.bit_rate, 1e-6, "Mbit/s"),
+    (units.share, 100, "%"),
+)
 _INTERVALS = "Bars are 95% intervals; one for drops that would reach 0 stops a decade down."
 _LIMITS = "An open triangle is an upper limit, where no drop was seen."
 
@@ -82,7 +87,8 @@ def _numbers(values: list[Any]) -> _Numbers | None:
         return _Numbers(values, "")
     for parse, factor, unit in _SCALES:
         with suppress(ValueError):
-            return _Numbers([parse(str(value)) * factor for value in values], f", in {unit}")
+            numbers = [0 if value == 0 else parse(str(value)) * factor for value in values]
+            return _Numbers(numbers, f", in {unit}")
     return None
 
 

@@ -94,6 +94,12 @@ def test_a_sweeps_page_and_figures():
     assert {"floating", "lifo", "buffer", "drops a slot"} <= set(_svg_text(files["drops"]))
 
 
+def test_percentages_are_plotted_as_numbers():
+    fqemu.sweep(one_hop(slots=100), {"links.0.loss": [0, "1%", "5%"]}, jobs=1)
+    (file,) = fqemu.report(sweep=1, output="f.svg", figure="delay").values()
+    assert "links.0.loss, in %" in _svg_text(file)
+
+
 @pytest.mark.parametrize(
     "grid", [{}, {"discipline": ["lifo", "tail-drop"]}, {"flows.0.arrivals": [0, {"poisson": 1}]}]
 )

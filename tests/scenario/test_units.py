@@ -116,3 +116,21 @@ def test_a_slot_that_is_too_long(settings):
 @pytest.mark.parametrize("name", ["link", "dumbbell", "backbone"])
 def test_the_built_ins_in_real_units_are_quiet(name):
     assert measured(name).warnings == []
+
+
+def test_a_percentage_is_the_same_as_its_fraction(cli):
+    def lossy(arrivals, loss, low, weight):
+        keys = {"links.0.loss": loss, "red": {"min": low, "weight": weight}}
+        return measured(one_hop({"bernoulli": arrivals}, slots=3000, discipline="red"), **keys)
+
+    assert lossy("90%", "1.1 %", "1%", "50%") == lossy(0.9, 0.011, 0.01, 0.5)
+    words = "size", "tandem", "--slots", 2000, "--warmup", 0, "--json"
+    assert cli(*words, "--reliability", "57.3%").json["target"] == 0.573
+
+
+@pytest.mark.parametrize(
+    ("loss", "words"),
+    [("101%", "at most 1"), ("0.01", "without quotes"), ("1,5%", "decimal point"), ("1 ms", "1%")],
+)
+def test_a_bad_percentage(loss, words):
+    assert words in refusal(measured, one_hop(slots=9), **{"links.0.loss": loss})

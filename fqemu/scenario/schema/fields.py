@@ -68,6 +68,10 @@ def _or_text(parse: Callable[[str], object]) -> WrapValidator:
     )
 
 
+def _share(given: object) -> object:
+    return units.share(given) if isinstance(given, str) else given
+
+
 def _text(parse: Callable[[str], int], example: str) -> PlainValidator:
     def validate(given: object) -> int:
         if not isinstance(given, str):
@@ -114,7 +118,8 @@ def buffer_of(given: object) -> int:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=0, le=limits.PACKETS_PER_SLOT)]
 Slots = Annotated[Whole, Field(ge=1, le=limits.SLOTS)]
-Probability = Annotated[float, Field(ge=0, le=1)]
+OrPercent = BeforeValidator(_share)  # takes "1%" for 0.01
+Probability = Annotated[float, Field(ge=0, le=1), OrPercent]
 Cost = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Weight = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
 Rate = Annotated[int, _text(units.bit_rate, "10 Mbit/s"), AfterValidator(_nonzero_rate)]

@@ -19,6 +19,7 @@ from fqemu.scenario.schema.fields import (
     Milliseconds,
     Mtu,
     Name,
+    OrPercent,
     Probability,
     Rate,
     Slots,
@@ -167,8 +168,8 @@ class TopologySpec(LinkSettings):
 
 class DemandsSpec(Spec):
     file: FileName | None = None
-    scale: Annotated[float, Field(gt=0, le=1e30)] | None = None
-    load: Annotated[float, Field(gt=0, le=1000)] | None = None
+    scale: Annotated[float, Field(gt=0, le=1e30), OrPercent] | None = None
+    load: Annotated[float, Field(gt=0, le=1000), OrPercent] | None = None
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -209,7 +210,7 @@ class RedSpec(Spec):
     min: Probability = 0.25
     max: Probability = 0.75
     probability: Probability = 0.1
-    weight: Annotated[float, Field(gt=0, le=1)] = 0.002
+    weight: Annotated[float, Field(gt=0, le=1), OrPercent] = 0.002
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
