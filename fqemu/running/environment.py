@@ -54,9 +54,10 @@ class Environment(gymnasium.Env[Observed, Ints]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observed, dict[str, Any]]:
-        """Without a seed, the first episode has the scenario's, and later ones follow from it."""
+        """Later episodes follow from a seed, given here or in the scenario; or else are new."""
         network = self._plan.network
-        if seed is None and not self._episodes:
+        is_seeded = "seed" in self._plan.scenario.spec.model_fields_set
+        if seed is None and is_seeded and not self._episodes:
             seed = self._plan.setup.seed
         super().reset(seed=seed)
         if seed is None:
@@ -73,8 +74,8 @@ class Environment(gymnasium.Env[Observed, Ints]):
         self._recent: list[Batch] = []
         self._episodes += 1
         self._is_running = True
-        info = self._look_ahead()
-        return self._observed(), info
+        self._begin_slot()
+        return self._observed(), {"baseline": self._baseline()}
 
     def step(self, action: Ints) -> tuple[Observed, float, bool, bool, dict[str, Any]]:
         if not self._is_running:
@@ -93,13 +94,14 @@ class Environment(gymnasium.Env[Observed, Ints]):
         cost = float(batch.costs[0])
         self._recent.append(batch._replace(events=events))
         self._is_running = self._engine.slot < self._setup.slots
-        info = {
+        info: dict[str, Any] = {
             "cost": cost,
             "delivered": int((self._leaves[events["move"]] & (events["kind"] == REAL)).sum()),
             "dropped": int((events["kind"] == DROP).sum()),
         }
         if self._is_running:
-            info |= self._look_ahead()
+            self._begin_slot()
+        info["baseline"] = self._baseline()
         reward = before - self._lyapunov() - self._setup.control.V * cost
         return self._observed(), reward, False, not self._is_running, info
 
@@ -118,16 +120,19 @@ class Environment(gymnasium.Env[Observed, Ints]):
         )
         return measure(setup, self._batches + self._recent).summary()
 
-    def _look_ahead(self) -> dict[str, Any]:
+    def _begin_slot(self) -> None:
         slot = self._engine.slot
         self._conditions.begin(slot)
         if self._recent and slot == self._conditions.block.first:
             self._batches.append(joined(self._recent))
             self._recent = []
+
+    def _baseline(self) -> Ints:
+        """For what is observed. After the last slot, that has the last slot's states."""
         queues = self._engine.queues
         self._controller.backlog[:] = queues["real"] + queues["fake"]
-        decide_slot(self._decider, self._controller, self._conditions.rates, slot)
-        return {"baseline": self._controller.chosen - self._firsts}
+        decide_slot(self._decider, self._controller, self._conditions.rates, self._engine.slot)
+        return np.asarray(self._controller.chosen - self._firsts)
 
     def _observed(self) -> Observed:
         queues = self._engine.queues[1:]

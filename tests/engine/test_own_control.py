@@ -1,12 +1,14 @@
 """One's own control, as a function of gains and through Gymnasium."""
 
 import runpy
+from functools import partial
 from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
 import fqemu
 from tests.engine.test_objectives import BUDGETS, _mixed
@@ -126,3 +128,31 @@ def test_any_action_is_safe_and_the_reward_is_drift_plus_penalty():
     owed = backlog @ backlog / 2 + summary.V * summary.cost * 300
     assert sum(step[1] for step in steps) == pytest.approx(-owed)
     assert "call reset" in refusal(environment.step, environment.action_space.sample())
+
+
+@pytest.mark.parametrize("vector", [SyncVectorEnv, partial(AsyncVectorEnv, context="spawn")])
+def test_the_baseline_drives_unseeded_copies_across_the_end_of_an_episode(vector):
+    copies = vector([partial(fqemu.environment, "wireless", slots=50, warmup=0)] * 2)
+    _, info = copies.reset()
+    ends = []
+    episodes = []
+    for step in range(1, 120):
+        _, _, _, truncated, info = copies.step(info["baseline"])
+        if truncated.all():
+            ends.append(step)
+            episodes += copies.call("summary")
+    copies.close()
+    assert ends == [50, 101]  # one step goes to the reset
+    assert len({episode.fingerprint for episode in episodes}) == 4
+    for episode in episodes:
+        assert episode == measured("wireless", slots=50, warmup=0, seed=episode.seed)
+
+
+@pytest.mark.parametrize(("settings", "episodes"), [({"seed": 1}, 1), ({}, 2)])
+def test_only_a_seed_fixes_the_first_episode(settings, episodes):
+    seeds = set()
+    for _ in range(2):
+        environment = fqemu.environment("power-line", slots=9, warmup=0, **settings)
+        environment.step(environment.reset()[1]["baseline"])
+        seeds.add(environment.summary().seed)
+    assert len(seeds) == episodes and (1 in seeds) == bool(settings)
