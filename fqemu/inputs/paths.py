@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from fqemu.inputs.captures.pcap import is_capture
-from fqemu.inputs.compression import compression_of
+from fqemu.inputs.compression import is_compressed
 from fqemu.model import limits
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, naming
@@ -45,7 +45,7 @@ def kept(path: PathLike) -> Path:
         copy.open("wb") as file,
     ):
         piece = pipe.read(2**16)
-        is_binary = is_capture(piece) or compression_of(piece)
+        is_binary = is_capture(piece) or is_compressed(piece)
         limit = limits.PIPE_BYTES if is_binary else limits.TEXT_BYTES
         while piece:
             file.write(piece)

@@ -16,6 +16,7 @@ from scapy.layers.l2 import CookedLinux
 
 import fqemu
 from fqemu.inputs.compression import zstd
+from fqemu.inputs.text import read_bytes
 from tests.inputs.samples import GRAPHML, SAMPLES
 from tests.inputs.test_damage import ODD_WORDS, mangled
 from tests.inputs.test_text import SAVINGS, saved
@@ -31,6 +32,7 @@ from tests.support import (
     write_pcap,
 )
 
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress, lz4.frame.compress]
 ENDS = {"src": "192.0.2.1", "dst": "192.0.2.2"}
 
 
@@ -157,15 +159,39 @@ def test_a_bandwidth_log_as_a_channel_loops_and_as_arrivals_ends():
     assert (offered.slots, offered.totals.offered) == (2000, 1250)
 
 
-@pytest.mark.parametrize(
-    "pack", [gzip.compress, bz2.compress, lzma.compress, zstd.compress, lz4.frame.compress]
-)
+@pytest.mark.parametrize("pack", PACKERS)
 def test_each_packing_whole_cut_and_damaged(pack):
     data = pack((TRACES / "call.pcap").read_bytes())
     assert fqemu.inspect(saved(data)).facts["packets"] == 500
     with suppress(fqemu.FqemuError):  # which some give, as their one block is lost
         assert fqemu.inspect(saved(data[:-30])).warning_codes == ["capture-cut"]
     assert "input" in refusal(fqemu.inspect, saved(data[:12] + bytes([255]) * 99))
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_every_stream_of_a_file_is_read_or_the_damage_is_said(pack):
+    first, second = (pack(b"%d\n" % time * 400_000) for time in (1, 2))
+    for padding in (b"", bytes(8), bytes(100_000)):
+        file = saved(first + padding + second + padding)
+        assert read_bytes(Path(file)) == b"1\n" * 400_000 + b"2\n" * 400_000
+    assert "damaged" in refusal(fqemu.inspect, saved(first + b"?" + second[1:]))
+    assert "cut off" in refusal(read_bytes, Path(saved(first + second[:-9])))
+
+
+@pytest.mark.parametrize("pack", [zstd.compress, lz4.frame.compress])
+def test_skippable_frames(pack):
+    note = struct.pack("<II", 0x184D2A53, 5) + b"hello"
+    file = saved(note + note + pack(b"1\n2\n") + note + pack(b"4\n") + note)
+    assert _found(file, ["opportunities", "period_ms"]) == {"opportunities": 3, "period_ms": 4}
+
+
+def test_the_longest_window_of_zstd():
+    """From a pipe, `zstd --long=31` does not know the size, and so asks for the whole window."""
+    packer = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 31})
+    data = packer.compress((TRACES / "call.pcap").read_bytes()) + packer.flush()
+    with pytest.raises(zstd.ZstdError, match="too much memory"):
+        zstd.decompress(data)
+    assert fqemu.inspect(saved(data)).facts["packets"] == 500
 
 
 def test_a_pipe():
