@@ -16,6 +16,7 @@ PACKETS_IN_FLIGHT = 10_000_000
 FRAMES_IN_FLIGHT = 200_000  # a scapy packet takes kilobytes
 BACKLOG = 10**15  # below 2**53, so the controller's floats hold it exactly
 MAGNITUDE = 10**12  # of V, a cost, a utility or a bias
+LEAST_METRIC = 1e-9
 NESTING = 32
 EXACT_LINKS_BY_DEFAULT = 32
 EXACT_LINKS = 62  # a schedule is a bit mask

@@ -80,3 +80,69 @@ def test_demands_in_packets_and_a_node_that_is_missing():
     assert fqemu.bound(scenario).load_that_fits == pytest.approx(1 / 0.75)
     saved("from,to,traffic\na,cc,1\n", "matrix")
     assert "did you mean 'c'" in refusal(measured, scenario)
+
+
+# The slow link from a to c is the way with the fewest hops, and the weights say to go round it.
+_DETOUR = [("a", "c", 9, 10), ("a", "b", 1, 80), ("b", "c", 2, 80)]  # a weight, and Mbit/s
+
+
+def _lines(template):
+    return "".join(
+        template.format(u=u, v=v, i="abc".index(u), j="abc".index(v), w=weight, r=rate)
+        for u, v, weight, rate in _DETOUR
+    )
+
+
+_WEIGHTED = {
+    "repetita": "NODES 3\nlabel x y\na 0 0\nb 0 0\nc 0 0\nEDGES 3\nlabel src dest weight bw delay\n"
+    + _lines("e {i} {j} {w} {r}000 900\n"),
+    "bare": _lines("{u} {v} {w}\n"),
+    "weights.intra": _lines("{u} {v} {w}.5\n"),
+    "header": "from,to,cost,IGP metric\n" + _lines("{u},{v},1,{w}\n"),
+    "networkx": _lines("{u} {v} {{'weight': {w}}}\n"),
+    "matrix": ",a,b,c\na,0,1,9\nb,1,0,2\nc,9,2,0\n",
+    "gml": 'graph [\nnode [ id 0 label "a" ]\nnode [ id 1 label "b" ]\nnode [ id 2 label "c" ]\n'
+    + _lines("edge [ source {i} target {j} weight {w} ]\n")
+    + "]",
+    "graphml": GRAPHML.replace("LinkSpeedRaw", "weight").split("<edge ")[0]
+    + _lines('<edge source="{u}" target="{v}"><data key="s">{w}</data></edge>')
+    + "</graph></graphml>",
+    "node-link": '{"nodes": ["a", "b", "c"], "links": ['
+    + _lines('{{"source": "{u}", "target": "{v}", "weight": {w}}},')[:-1]
+    + "]}",
+    "sndlib": "NODES (\na\nb\nc\n)\nLINKS (\n" + _lines("L ( {u} {v} ) {r} 0 {w} 0 ( )\n") + ")",
+    "sndlib xml": '<network><networkStructure><nodes><node id="a"/><node id="b"/><node id="c"/>'
+    + "</nodes><links>"
+    + _lines("<link><source>{u}</source><target>{v}</target><routingCost>{w}</routingCost></link>")
+    + "</links></networkStructure></network>",
+}
+
+
+@pytest.mark.parametrize("name", _WEIGHTED)
+def test_weights_are_used_or_warned_of(name):
+    def routed(control="shortest-path", **keys):
+        scenario = _across("", **keys)
+        scenario["topology"]["file"] = saved(_WEIGHTED[name], name)
+        summary = measured(scenario, control=control)
+        return summary.hops, "metrics-ignored" in summary.warning_codes
+
+    assert routed(metric="file") == (2, False)
+    assert routed() == (1, True)
+    assert routed(metric=1) == (1, False)
+    assert not routed("backpressure")[1]
+
+
+def test_the_load_that_fits_follows_the_weights():
+    def bound(**keys):
+        scenario = _across(_WEIGHTED["repetita"], rate="file", **keys)
+        return fqemu.bound(scenario, control="shortest-path")
+
+    assert bound(metric="file").load_that_fits_bps == pytest.approx(80e6)
+    assert bound().load_that_fits_bps == pytest.approx(10e6)
+    assert "metrics-ignored" in bound().warning_codes
+
+
+def test_a_missing_weight_is_refused_and_equal_ones_need_no_warning():
+    assert "such as b>c" in refusal(measured, _across("a b 3\nb c 0\n", metric="file"))
+    even = measured(_across("a b 3\nb c 3\n"), control="shortest-path")
+    assert "metrics-ignored" not in even.warning_codes

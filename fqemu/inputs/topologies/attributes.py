@@ -1,4 +1,4 @@
-"""An edge's speed and delay, and a node's place, from attributes of any name."""
+"""An edge's speed, delay and metric, and a node's place, from attributes of any name."""
 
 import math
 import re
@@ -21,6 +21,9 @@ _DELAY_NAMES = {
     r"(rtt|round trip( time)?)( \w+)?": _ROUND_TRIP,
     r"dist(ance)?( \w+)?": _DISTANCE,
 }
+# Likewise, a later one is the better source of a metric.
+_METRIC_NAMES = ("cost", "weight", "metric")
+_METRIC_OWNERS = r"((link|edge|routing|igp|ospf|isis|is is) )?"
 
 Attributes = Mapping[str, Any]
 
@@ -45,10 +48,20 @@ def edges_of(listed: Sequence[ListedEdge], graph: Attributes, reading: Reading) 
             rates.update(_amounts(key, role, columns[key], graph.get("capacity_unit"), reading))
         elif role:
             delays.update(_amounts(key, role, columns[key], graph.get("delay_unit"), reading))
+    metrics = _metrics(columns)
     return [
-        Edge(edge.source, edge.target, rates.get(index) or None, delays.get(index))
-        for index, edge in enumerate(listed)
+        Edge(source, target, rates.get(index) or None, delays.get(index), metrics.get(index))
+        for index, (source, target, _) in enumerate(listed)
     ]
+
+
+def _metrics(columns: Mapping[str, Mapping[int, object]]) -> dict[int, float | None]:
+    """From one attribute alone, since two need not be on one scale."""
+    for name in reversed(_METRIC_NAMES):
+        for key, values in columns.items():
+            if re.fullmatch(_METRIC_OWNERS + name, heading(key).words):
+                return {index: number(value) for index, value in values.items()}
+    return {}
 
 
 def _columns(listed: Sequence[ListedEdge]) -> dict[str, dict[int, object]]:

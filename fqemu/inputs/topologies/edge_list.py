@@ -8,6 +8,7 @@ import numpy as np
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.delimited import Row
+from fqemu.inputs.tables.table import is_value
 from fqemu.inputs.topologies.attributes import ListedEdge, edges_of
 from fqemu.inputs.topologies.pairs import Pairs, Square
 from fqemu.inputs.topologies.topology import Edge, Topology, is_listed_both_ways, nodes_of
@@ -51,9 +52,12 @@ def _adjacency(square: Square, reading: Reading) -> Topology:
     matrix = square.values
     directed = bool((matrix != matrix.T).any())
     if not np.isin(matrix, (0, 1)).all():
-        reading.warn("is read as an adjacency matrix, and the size of its entries goes unused")
+        reading.warn("is read as an adjacency matrix, whose entries are metrics and not speeds")
     entries = np.argwhere(matrix if directed else np.triu(matrix))
-    edges = [Edge(nodes[row], nodes[column]) for row, column in entries]
+    edges = [
+        Edge(nodes[row], nodes[column], metric=float(matrix[row, column]))
+        for row, column in entries
+    ]
     return Topology(nodes, edges, directed, "adjacency matrix", reading)
 
 
@@ -93,6 +97,8 @@ def _attributes(table: Pairs, row: Row, has_delays: bool) -> dict[str, Any]:
         return {name.text: cell for column, (name, cell) in cells if column not in table.ends}
     if has_delays:
         return {"delay_ms": row.cell(2)}
+    if is_value(row.cell(2)):
+        return {"weight": row.cell(2)}
     # networkx writes a dict, and numpy 2 its numbers as np.float64(3.0).
     items = _DICT_ITEM.findall(" ".join(row.cells[2:]))
     return {key: quoted or bare for key, quoted, bare in items}

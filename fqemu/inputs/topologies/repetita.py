@@ -37,10 +37,10 @@ def read_graph(path: Path, text: str) -> Topology:
 
 
 def _edge(entry: _Entry, labels: list[str]) -> Edge:
-    source, target, _weight, rate, delay = entry.numbers
+    source, target, weight, rate, delay = entry.numbers
     if not all(end.is_integer() and end < len(labels) for end in (source, target)):
         raise FqemuError(f"{entry.where}: its ends must be nodes' places, 0 to {len(labels) - 1}")
-    return Edge(labels[int(source)], labels[int(target)], rate * 1000 or None, delay / 1e6)
+    return Edge(labels[int(source)], labels[int(target)], rate * 1000 or None, delay / 1e6, weight)
 
 
 def read_demands(path: Path, text: str) -> Matrix:

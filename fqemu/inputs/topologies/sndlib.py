@@ -1,7 +1,7 @@
 """SNDlib's networks, native and XML. Capacities and demands are taken for Mbit/s."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -23,7 +23,7 @@ from fqemu.support.errors import FqemuError
 _UNITS = {"KBITPERSEC": 10**3, "MBITPERSEC": 10**6, "GBITPERSEC": 10**9}
 _ENTRY_PATTERNS = {
     "NODES": r"(\S+)(?: \( (\S+) (\S+) \))?",
-    "LINKS": r"\S+ \( (\S+) (\S+) \) (\S+) \S+ \S+ \S+ \(.*\)",
+    "LINKS": r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) \S+ \(.*\)",
     "DEMANDS": r"\S+ \( (\S+) (\S+) \) \S+ (\S+) \S+",
 }
 
@@ -42,6 +42,7 @@ class _Pair(NamedTuple):
     source: str | None
     target: str | None
     amount: str | None
+    routing_cost: str | None = None  # of a link
 
 
 class _Sections(NamedTuple):
@@ -97,9 +98,9 @@ def read_xml(path: Path, source: str | bytes) -> Topology:
             yield f"{path}, {tag} '{element.get('id')}'", element
 
     def pairs(tag: str, amount: str) -> list[_Pair]:
+        fields = ("source", "target", amount, "routingCost")
         return [
-            _Pair(where, _text(pair, "source"), _text(pair, "target"), _text(pair, amount))
-            for where, pair in elements(tag)
+            _Pair(where, *(_text(pair, field) for field in fields)) for where, pair in elements(tag)
         ]
 
     nodes = [
@@ -129,24 +130,14 @@ def _network(path: Path, sections: _Sections, unit: str | None, format: str) -> 
         longitude = number(node.x, -1e18)
         nodes[name] = None if latitude is None or longitude is None else (latitude, longitude)
 
-    def checked(pairs: list[_Pair]) -> Iterator[tuple[str, str, float]]:
-        for pair in pairs:
-            source = (pair.source or "").strip()
-            target = (pair.target or "").strip()
-            if unknown := [end for end in (source, target) if end not in nodes]:
-                raise FqemuError(f"{pair.where}: '{min(unknown)[:40]}' is not among its nodes")
-            amount = number(pair.amount or 0)
-            if amount is None:
-                text = str(pair.amount)[:40]
-                raise FqemuError(f"{pair.where}: '{text}' is not a number from 0 up")
-            yield source, target, amount
-
-    # Modules are capacity that could be bought; only what is installed is a link's speed.
-    edges = [
-        Edge(source, target, bits * capacity or None)
-        for source, target, capacity in checked(sections.links)
-    ]
-    demands = [Demand(*demand) for demand in checked(sections.demands)]
+    edges = []
+    for link in sections.links:
+        # Modules are capacity that could be bought; only what is installed is a link's speed.
+        source, target, capacity = _checked(link, nodes)
+        edges.append(
+            Edge(source, target, bits * capacity or None, metric=number(link.routing_cost))
+        )
+    demands = [Demand(*_checked(demand, nodes)) for demand in sections.demands]
     return Topology(
         list(nodes),
         edges,
@@ -155,3 +146,14 @@ def _network(path: Path, sections: _Sections, unit: str | None, format: str) -> 
         places=if_geographic({node: place for node, place in nodes.items() if place}),
         matrix=Matrix(demands, format, Reading(path), bits) if demands else None,
     )
+
+
+def _checked(pair: _Pair, nodes: Container[str]) -> tuple[str, str, float]:
+    source = (pair.source or "").strip()
+    target = (pair.target or "").strip()
+    if unknown := [end for end in (source, target) if end not in nodes]:
+        raise FqemuError(f"{pair.where}: '{min(unknown)[:40]}' is not among its nodes")
+    amount = number(pair.amount or 0)
+    if amount is None:
+        raise FqemuError(f"{pair.where}: '{str(pair.amount)[:40]}' is not a number from 0 up")
+    return source, target, amount

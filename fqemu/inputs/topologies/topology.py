@@ -22,6 +22,7 @@ class Edge(NamedTuple):
     target: str
     rate: float | None = None  # bit/s
     delay: float | None = None  # seconds
+    metric: float | None = None  # its weight for routing
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -67,7 +68,7 @@ class Topology:
             if source != target:
                 yield edge
                 if both_ways and seen[ends] > listed[target, source]:
-                    yield Edge(target, source, edge.rate, edge.delay)
+                    yield edge._replace(source=target, target=source)
 
     def delay(self, edge: Edge) -> float | None:
         """The delay that the file gives, or else that of fibre along a great circle."""

@@ -1,4 +1,4 @@
-"""The links of a `[topology]`, with the speeds and delays of its file."""
+"""The links of a `[topology]`, with the speeds, delays and metrics of its file."""
 
 import statistics
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from typing import Any
 
 from fqemu.inputs.topologies.topology import Edge
 from fqemu.model import limits
+from fqemu.model.controls import control_of
 from fqemu.model.units import BitRate, Nanoseconds, rate_text, time_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
@@ -32,6 +33,10 @@ def topology_links(
         warnings.append(CodedWarning(Code.SPEEDS_IGNORED, sentence))
     if spec.delay == FROM_FILE:
         changes["delay"] = _delays(scenario, edges, warnings)
+    if spec.metric == FROM_FILE:
+        changes["metric"] = _metrics(scenario, edges)
+    elif "metric" not in spec.model_fields_set:
+        warnings += _ignored_metrics(scenario, edges)
     for index, edge in enumerate(edges):
         update = {key: values[index] for key, values in changes.items()}
         yield edge, spec.model_copy(update=update) if update else spec
@@ -68,3 +73,26 @@ def _delays(
         )
         warnings.append(CodedWarning(Code.DELAYS_GUESSED, sentence))
     return [Nanoseconds(round(1e9 * (median if delay is None else delay))) for delay in delays]
+
+
+def _metrics(scenario: CheckedScenario, edges: list[Edge]) -> list[float | None]:
+    bare = [e for e in edges if not limits.LEAST_METRIC <= (e.metric or 0) <= limits.MAGNITUDE]
+    if bare:
+        raise scenario.fault(
+            "topology.metric",
+            f"the file gives no weight above 0 to {len(bare):,} of its {len(edges):,} links, such "
+            f"as {bare[0].source}>{bare[0].target}; add them to the file, or remove this key",
+        )
+    return [edge.metric for edge in edges]
+
+
+def _ignored_metrics(scenario: CheckedScenario, edges: list[Edge]) -> list[CodedWarning]:
+    """Weights that are all alike give the routes that counting hops does."""
+    weights = {edge.metric for edge in edges if edge.metric is not None}
+    if len(weights) < 2 or control_of(scenario.spec.control).routes != "shortest":
+        return []
+    sentence = (
+        f"The topology's file gives its links weights of {min(weights):g} to {max(weights):g}, and "
+        f'the routes ignore them; add metric = "file" to [topology], or metric = 1 to count hops.'
+    )
+    return [CodedWarning(Code.METRICS_IGNORED, sentence)]

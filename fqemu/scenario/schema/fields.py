@@ -122,6 +122,7 @@ OrPercent = BeforeValidator(_share)  # takes "1%" for 0.01
 Probability = Annotated[float, Field(ge=0, le=1), OrPercent]
 Cost = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Weight = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
+Metric = Annotated[float, Field(ge=limits.LEAST_METRIC, le=limits.MAGNITUDE)]
 Rate = Annotated[int, _text(units.bit_rate, "10 Mbit/s"), AfterValidator(_nonzero_rate)]
 Time = Annotated[int, _text(units.time, "60 s"), _between(1, limits.RUN_NANOSECONDS, " ns")]
 CountOrRate = Annotated[Count, _or_text(units.bit_rate)]

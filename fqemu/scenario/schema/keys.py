@@ -16,6 +16,7 @@ from fqemu.scenario.schema.fields import (
     Count,
     CountOrRate,
     FileName,
+    Metric,
     Milliseconds,
     Mtu,
     Name,
@@ -112,7 +113,7 @@ class LinkSettings(Spec):
     rate: Rate | None = None
     delay: SlotsOrTime = 0
     loss: Probability = 0
-    metric: Annotated[float, Field(ge=1e-9, le=limits.MAGNITUDE)] = 1
+    metric: Metric = 1
 
     @model_validator(mode="after")
     def _one_speed(self) -> Self:
@@ -148,6 +149,7 @@ class TopologySpec(LinkSettings):
     file: FileName | None = None
     rate: Annotated[Any, _word_or(FROM_FILE, Rate, 'a rate such as "10 Mbit/s"')] = None
     delay: Annotated[Any, _word_or(FROM_FILE, SlotsOrTime, 'a time such as "20 ms"')] = 0
+    metric: Annotated[Any, _word_or(FROM_FILE, Metric, "a number")] = 1
     default_rate: Rate | None = None
     line: Annotated[Size, Field(ge=2)] | None = None
     ring: Annotated[Size, Field(ge=3)] | None = None
@@ -159,8 +161,8 @@ class TopologySpec(LinkSettings):
             raise ValueError("give exactly one of file, line, ring and grid")
         if self.grid and self.grid[0] * self.grid[1] > limits.NODES:
             raise ValueError(f"the grid has more than {limits.NODES:,} nodes, which is the limit")
-        if FROM_FILE in (self.rate, self.delay) and not self.file:
-            raise ValueError('a generated network has no "file" to take speeds or delays from')
+        if FROM_FILE in (self.rate, self.delay, self.metric) and not self.file:
+            raise ValueError('a generated network has no "file" to take values from')
         if self.default_rate and self.rate != FROM_FILE:
             raise ValueError('default_rate goes with rate = "file"')
         return self
