@@ -81,6 +81,8 @@ SAMPLES = {
         {"packets": 100, "slots": 1500, "peak": 1},
     ),
     "pps.csv": ("time,pps\n0,100\n0.5,300\n", {"packets": 200, "slots": 1000}),
+    "per-minute.csv": ("time (UTC),packets/min\n0,120\n1,60\n", {"packets": 3, "slots": 2000}),
+    "bit-rate.csv": ("time,bit rate\n0,1\n1,5\n", {"mbit_per_s": 5}),
     "floats.trace": ("1.0\n3.0\n3.0\n6.0\n", {"opportunities": 4, "period_ms": 6}),
     "rates.csv": ("Time (ms),Throughput (kbit/s)\n0,1\n500,8000\n2000,4000\n", {"mbit_per_s": 5}),
     "rates.txt": ("0.0 1.5\n0.5 8.0\n2.0 4.0\n", {"mbit_per_s": 5, "duration_s": 2}),

@@ -83,6 +83,15 @@ def test_a_fuzz_gives_a_result_or_our_error(name):
         ("time;kbit/s\n0;1\n1;5.000\n", "may be thousands"),
         ("Date,Time\n2024-01-01,10:00:01\n2024-01-02,10:00:02\n", "line 3: has another date"),
         ("time\n24-01-30 23:59:59\n24-01-31 00:00:00\n", "the day or the year"),
+        ("time (days)\n1\n2\n", "no unit of time"),
+        ("time_ticks,Mbit/s\n1,5\n2,5\n", "no unit of time"),
+        ("time,throughput_kB\n1,5\n2,5\n", "names no bit rate"),
+        ("time,bandwidth in gigabits\n1,5\n2,5\n", "names no bit rate"),
+        ("time,kbit/ms\n1,5\n2,5\n", "names no bit rate"),
+        ("time,bytes/min\n1,500000\n2,500000\n", "names no bit rate"),
+        ("time,bandwidth (100 kbit/s)\n1,5\n2,5\n", "names no bit rate"),
+        ("from,to,demand_Gb\na,b,5\n", "names no bit rate"),
+        ("time (s);kbit/s\n0.5;2,400\n1.0;2,400\n", "line 2: '2,400' may be thousands"),
         ("time (10 ms)\n1\n2\n", "a multiple of a unit"),
         ("time,bitrate\n2,5\n1,7\n", "line 3: its time is before"),
         ("time\n01/02/2024 10:00:00\n02/02/2024 10:00:00\n", "day cannot be told from the month"),
@@ -101,6 +110,24 @@ def test_a_fuzz_gives_a_result_or_our_error(name):
 )
 def test_what_cannot_be_told_is_refused_with_the_cause(text, words):
     assert words in refusal(fqemu.inspect, saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("# rates in MBps\n0 1.5\n1 2.5\n", "names no unit"),
+        ("time,throughput\n0,0.004\n1,0.005\n", "names no unit"),
+        ("time,throughput\n0,4000\n1,5000\n", "names no unit"),
+        ("time,Mbit/s\n0,4\n20,5\n40,5\n", 'time_unit = "ms"'),
+        ("time,length\n0,60\n20,60\n40,60\n", 'add unit = "ms"'),
+    ],
+)
+def test_an_assumed_unit_with_an_unlikely_result_is_warned_of(text, words):
+    assert words in fqemu.inspect(saved(text)).warnings[0]
+
+
+def test_a_mahimahi_trace_in_another_unit_is_refused():
+    assert "not in milliseconds" in refusal(fqemu.inspect, saved("time (us)\n1\n"), kind="mahimahi")
 
 
 def test_a_kind_or_a_key_settles_it(cli):

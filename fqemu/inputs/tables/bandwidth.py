@@ -10,7 +10,7 @@ from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.headings import Role, rate_unit_in
 from fqemu.inputs.tables.table import UNIT_IN_CELLS, Table
-from fqemu.inputs.tables.traffic import Column
+from fqemu.inputs.tables.traffic import Column, doubt_seconds
 from fqemu.inputs.text import json_values, read_text
 from fqemu.inputs.trace import Spread
 from fqemu.model import limits, units
@@ -20,6 +20,7 @@ from fqemu.support.errors import FqemuError, first_few
 _SECOND = 10**9
 _DRIVE_TEST = ("dl bitrate", "ul bitrate")  # G-NetTrack's columns, which are in kbit/s
 _MAX_RATE = 10**14  # bit/s
+_PLAUSIBLE = (0.05, 1000)  # means, in Mbit/s, for a log that names no unit
 _PAUSE = 100  # times the usual time between rows
 
 
@@ -111,13 +112,10 @@ def _samples(
     sums = np.bincount(where, row_values)
     usual_step = np.median(np.diff(times)) if len(times) > 1 else _SECOND
     edges = np.append(0, times + _first_span(origin, usual_step, len(times)))
-    lacks_unit = len(table.sampled_numbers(clock)) and not table.heading(clock).time_unit
-    if usual_step >= 100 * _SECOND and lacks_unit and not time_unit:
-        reading.warn(
-            f'is read as a row every {units.time_text(usual_step)}; or add time_unit = "ms"'
-        )
+    if not time_unit and table.lacks_time_unit(clock):
+        doubt_seconds(times, "time_unit", reading)
     reading.how = f"a bandwidth log, by {table.name(clock)} and {table.name(rate)}"
-    if table.heading(rate).role == Role.BYTES and not unit:
+    if table.heading(rate).role == Role.BYTES and not (unit or table.heading(rate).period):
         reading.how += " in bytes since the row before"
         return edges, sums * 8e9 / np.maximum(np.diff(edges), 1)
     means = sums / repeats
@@ -189,13 +187,21 @@ def _unit(table: Table, column: int, given: str | None, values: Floats, reading:
         reading.how += f" in {given or name.rate_unit or 'kbit/s'}"
         return bits or 1000
     reading.how += " in Mbit/s, as it names no unit"
-    mentioned = rate_unit_in(table.text[:500]) or "mbit"
-    if values.mean() > 1000 or not mentioned.lower().startswith(("mbit", "mbps")):
+    if not _PLAUSIBLE[0] <= values.mean() <= _PLAUSIBLE[1] or _mentions_another_unit(table):
         reading.warn(
             f"names no unit in a header, and is read as {units.rate_text(1e6 * values.mean())}; "
             'set it, as in unit = "kbit/s"'
         )
     return 10**6
+
+
+def _mentions_another_unit(table: Table) -> bool:
+    """Whether a title or a comment speaks of a rate's unit that is not Mbit/s."""
+    mentioned = rate_unit_in(table.text[:500]) or "Mbit/s"
+    try:
+        return units.bits_a_second(mentioned, mentioned) != 10**6
+    except ValueError:
+        return True
 
 
 def _iperf(text: str, reading: Reading) -> tuple[Ints, Floats]:

@@ -48,7 +48,8 @@ def rejoined(header: Row, delimiter: str | None, suffixes: Sequence[str] = ()) -
         return header
     continuations = [r"[(\[]", *(rf"{re.escape(suffix)}(?:\t|$)" for suffix in suffixes)]
     between_names = rf"\t(?!{'|'.join(continuations)})"
-    return header._replace(cells=re.split(between_names, "\t".join(header.cells)))
+    names = re.split(between_names, "\t".join(header.cells))
+    return header._replace(cells=[name.replace("\t", " ") for name in names])
 
 
 def delimiter_of(text: str) -> str:

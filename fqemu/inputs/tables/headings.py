@@ -37,6 +37,18 @@ _RATE_UNIT = re.compile(
     r"(?:[ _]?(?P<per>/|per|p|_)[ _]?s(?:ec(?:ond)?)?|(?<=[kmgt]bit)|(?<=[kmgt]bits))(?![a-z])",
     re.IGNORECASE,
 )
+# Signs that a heading has a unit, though none of those above.
+_ODD_RATE_WORDS = (
+    r"[kmgt]i?(b|bs|bytes?|pps|baud)?|(kilo|mega|giga|tera|[kmg][ie]bi)\w*|bits?|bytes?|pps|baud"
+    r"|percent|pct"
+)
+_ODD_TIME_WORDS = r"[cdp]s(ecs?)?|(centi|deci|pico)\w*|ticks?|jiffies|cycles|days|weeks"
+_NOT_UNITS = "unix|epoch|posix|utc|gmt|local|abs(olute)?|rel(ative)?|elapsed|avg|mean|min|max"
+_MULTIPLE = re.compile(
+    r"[(\[] *10+ *[^\W\d]|(\bx|[*\N{MULTIPLICATION SIGN}]) ?10|10\^|\b1e\d|thousand|million",
+    re.IGNORECASE,
+)
+_PER = re.compile(r"(?:/|(?<![a-z])per)[ _]*([^\W_]+)", re.IGNORECASE)
 # The first pattern that fits a name's words, less its unit, gives the role.
 _ROLES = {
     r"frame (time delta.*)": Role.GAP,
@@ -78,11 +90,39 @@ class Heading(NamedTuple):
 
     def bits_a_second(self) -> int | None:
         """The size of its unit in bit/s. Raises ValueError if that is ambiguous or unknown."""
-        if self.rate_unit:
-            return units.bits_a_second(self.rate_unit, self.text)
-        if re.search(r"[(\[].*[)\]]", self.text):
+        if self.has_odd_rate_unit:
             raise ValueError(f'"{self.text}" names no bit rate that fqemu knows')
-        return None
+        return units.bits_a_second(self.rate_unit, self.text) if self.rate_unit else None
+
+    @property
+    def period(self) -> str | None:
+        """The unit of time after a slash or a `per`, as in packets/min."""
+        found = _PER.search(self.text)
+        return _time_unit(found[1].casefold()) if found else None
+
+    @property
+    def has_odd_rate_unit(self) -> bool:
+        """Whether it names a unit that is no bit rate we know. A guess would contradict that."""
+        if _MULTIPLE.search(self.text) or self.period not in (None, "s"):
+            return True
+        has_brackets = re.search(r"[(\[].*[)\]]", self.text)
+        return not self.rate_unit and bool(has_brackets or self._has_word(_ODD_RATE_WORDS))
+
+    @property
+    def has_odd_time_unit(self) -> bool:
+        """Likewise for a time."""
+        bracketed = re.findall(r"[(\[] *(\S+?) *[)\]]", self.text.casefold())
+        is_odd = any(not re.fullmatch(_NOT_UNITS, word) for word in bracketed)
+        return not self.time_unit and (is_odd or self._has_word(_ODD_TIME_WORDS))
+
+    @property
+    def has_multiple(self) -> bool:
+        """As in `time (10 ms)`."""
+        return bool(_MULTIPLE.search(self.text) or re.search(r"[(\[] *\d+ *[^\W\d]", self.text))
+
+    def _has_word(self, pattern: str) -> bool:
+        words = self.words.replace("bit rate", "").split()
+        return any(re.fullmatch(pattern, word) for word in words)
 
 
 def heading(text: str) -> Heading:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fqemu.inputs.reading import Reading, skipped_titles
+from fqemu.inputs.tables.headings import Role, heading
 from fqemu.inputs.tables.table import MAYBE_THOUSANDS, NUMBER
 from fqemu.inputs.text import content_lines, read_text, require_rows
 from fqemu.inputs.trace import Trace
@@ -27,6 +28,7 @@ def read_opportunities(path: Path) -> tuple[Ints, Reading]:
     for number, line in content_lines(text):
         word = line.strip('\t ,;"')
         if not times and word[:1].isalpha() and not word.split()[0][1:].isdigit():
+            _require_milliseconds(word, f"{path}, line {number}")
             titles.append(number)  # or a column's name
             continue
         if word.isascii() and word.isdigit() and len(word) < 19:
@@ -49,6 +51,16 @@ def read_opportunities(path: Path) -> tuple[Ints, Reading]:
     how = f"a Mahimahi trace, {len(times):,} opportunities in {times[-1]:,} ms"
     how += skipped_titles(titles)
     return np.frombuffer(times, np.int64), Reading(path, how)
+
+
+def _require_milliseconds(title: str, place: str) -> None:
+    name = heading(title)
+    is_short = len(name.words.split()) <= 2  # a longer title may well speak of other times
+    if name.role == Role.TIME and is_short and name.time_unit not in (None, "ms"):
+        raise FqemuError(
+            f"{place}: '{title[:40]}' is not in milliseconds, as a Mahimahi trace is; give the "
+            f"file as `csv`"
+        )
 
 
 def _whole_float(word: str) -> int:

@@ -191,10 +191,8 @@ class Table:
         seen = {
             character for cell in cells if not MAYBE_THOUSANDS.fullmatch(cell) for character in cell
         }
-        uses_comma = "," in seen or self._delimiter == ";"
-        if not uses_comma:
-            return "."
-        return ",." if "." in seen else ","
+        marks = "".join(mark for mark in ",." if mark in seen)
+        return marks or ("," if self._delimiter == ";" else ".")
 
     def _number(self, row: Row, text: str) -> Decimal | None:
         if not NUMBER.fullmatch(text):
@@ -229,15 +227,27 @@ class Table:
 
     def time_unit(self, column: int) -> str:
         """The header's unit; else one that makes the times Unix times of our era; else seconds."""
-        if re.search(r"[(\[] *\d+ *[^\W\d]", self.heading(column).text):
+        name = self.heading(column)
+        if name.has_multiple:
             raise FqemuError(
                 f"{self.path}: {self.name(column)} is in a multiple of a unit; convert it"
             )
+        if name.has_odd_time_unit and self.lacks_time_unit(column):
+            raise FqemuError(
+                f"{self.path}: {self.name(column)} names no unit of time that fqemu knows; write "
+                f"one of {', '.join(TIME_UNITS)} there, and convert the numbers if need be"
+            )
+        return name.time_unit or self._unix_unit(column) or "s"
+
+    def lacks_time_unit(self, column: int) -> bool:
+        """Whether a column holds bare numbers, whose unit nothing shows."""
+        is_known = self.heading(column).time_unit or self._unix_unit(column)
+        return bool(len(self.sampled_numbers(column))) and not is_known
+
+    def _unix_unit(self, column: int) -> str | None:
         first = self.sampled_numbers(column)[:1].sum()
-        dated = (
-            unit for unit in ("ms", "us", "ns") if int(first * TIME_UNITS[unit] / 1e9) in UNIX_TIMES
-        )
-        return self.heading(column).time_unit or next(dated, "s")
+        units = ("s", "ms", "us", "ns")
+        return next((u for u in units if int(first * TIME_UNITS[u] / 1e9) in UNIX_TIMES), None)
 
     def times(self, column: int, unit: str) -> tuple[int, Ints]:
         """The first row's time, and each row's time since then, in nanoseconds."""

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.inputs.reading import Reading
-from fqemu.inputs.tables.headings import Role
+from fqemu.inputs.tables.headings import TIME_UNITS, Role
 from fqemu.inputs.tables.table import UNIX_TIMES, Table
 from fqemu.inputs.trace import Spread, Trace
 from fqemu.model import limits
+from fqemu.model.units import time_text
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError, first_few
 
@@ -17,6 +18,7 @@ Column = str | int | None
 _VAGUE_COUNTS = ("rate", "value")  # which say "count" only where there is no time
 _LARGEST_SIZE = 2**18  # offloading makes packets of up to this
 _MAX_SIZED_PACKETS = 10**8
+_LONG_STEP = 10 * TIME_UNITS["s"]  # between rows; milliseconds are likelier than that
 
 
 class Columns(NamedTuple):
@@ -55,8 +57,11 @@ def read_traffic(
         read_as = "counts per slot"
         reading.how = f"{read_as} in {table.name(columns.packets or 0)}"
     else:
+        is_guess = not unit and table.lacks_time_unit(clock)
         unit = unit or table.time_unit(clock)
         times = _times(table, columns, unit, reading)
+        if is_guess:
+            doubt_seconds(times, "unit", reading)
         if columns.packets is None:
             trace, sizes = _by_packet(table, times, size_column, slot_ns, loop)
             read_as = "a time per packet" if columns.gap is None else "a gap per packet"
@@ -231,6 +236,13 @@ def _times(table: Table, columns: Columns, unit: str, reading: Reading) -> Ints:
     return np.asarray(times - times.min())
 
 
+def doubt_seconds(times: Ints, key: str, reading: Reading) -> None:
+    """For times that were only taken to be in seconds. `key` would settle their unit."""
+    steps = np.diff(np.unique(times))
+    if len(steps) and (usual := float(np.median(steps))) >= _LONG_STEP:
+        reading.warn(f'is read as a row every {time_text(usual)}; or add {key} = "ms"')
+
+
 def _by_slot(
     table: Table, columns: Columns, size_column: int | None, loop: bool
 ) -> tuple[Trace, Ints | None]:
@@ -267,9 +279,9 @@ def _by_interval(
     end = 2 * starts[-1] - starts[-2] if len(starts) > 1 else slot_ns
     edges = np.append(starts, end)
     name = table.heading(column)
-    if name.role == Role.PACKET_RATE and "interval" not in name.words:
+    if name.period or (name.role == Role.PACKET_RATE and "interval" not in name.words):
         rates = np.fromiter((table.amount(row, column) for row in table.rows()), float)
-        packets = rates * np.diff(edges)[where] / 1e9
+        packets = rates * np.diff(edges)[where] / TIME_UNITS[name.period or "s"]
         running = np.cumsum(np.append(0, packets))
         counts = np.diff(np.round(running))  # so that fractions carry over to the next row
     else:
