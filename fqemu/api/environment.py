@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.running.plan import make_plan
+from fqemu.scenario.built_in import scenarios
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.schema.keys import DEFAULT_SEED
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 
@@ -22,4 +25,12 @@ def environment(scenario: ScenarioLike, **overrides: Any) -> "Environment":
     loaded = checked(scenario, **overrides)
     if loaded.spec.control != BACKPRESSURE:
         raise loaded.fault("control", "the agent is the control, beside backpressure as a baseline")
-    return Environment(make_plan(loaded))
+    is_seeded = overrides.get("seed") is not None or _has_users_seed(loaded)
+    return Environment(make_plan(loaded), is_seeded)
+
+
+def _has_users_seed(scenario: CheckedScenario) -> bool:
+    """A built-in scenario may spell out the default seed, which the user did not choose."""
+    if scenario.source in scenarios() and scenario.spec.seed == DEFAULT_SEED:
+        return False
+    return "seed" in scenario.spec.model_fields_set

@@ -24,9 +24,10 @@ Observed = dict[str, Floats]
 class Environment(gymnasium.Env[Observed, Ints]):
     """`decisions` and `queues` name the entries of an action and of an observation."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, is_seeded: bool) -> None:
         network = plan.network
         self._plan = plan
+        self._is_seeded = is_seeded
         self.decisions = list(network.decisions)
         self.queues = network.layout.queues[1:]
         spans = network.tables.decisions
@@ -56,8 +57,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
     ) -> tuple[Observed, dict[str, Any]]:
         """Later episodes follow from a seed, given here or in the scenario; or else are new."""
         network = self._plan.network
-        is_seeded = "seed" in self._plan.scenario.spec.model_fields_set
-        if seed is None and is_seeded and not self._episodes:
+        if seed is None and self._is_seeded and not self._episodes:
             seed = self._plan.setup.seed
         super().reset(seed=seed)
         if seed is None:
