@@ -15,6 +15,7 @@ from fqemu.inputs.tables.bandwidth import read_bandwidth
 from fqemu.inputs.tables.mahimahi import read_opportunities
 from fqemu.inputs.tables.table import Table
 from fqemu.inputs.tables.traffic import read_traffic
+from fqemu.inputs.topologies.guesses import doubts
 from fqemu.inputs.topologies.topology import Matrix
 from fqemu.model import units
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
@@ -153,6 +154,8 @@ def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
     from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
 
     graph = read_topology(path)
+    graph.reading.warnings += doubts(graph)
+    delays = [1000 * delay for delay in map(graph.delay, graph.edges) if delay is not None]
     rates = [edge.rate / 1e6 for edge in graph.edges if edge.rate]
     facts = {
         "format": graph.format,
@@ -165,7 +168,10 @@ def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
         "edges_with_speed": len(rates),
         "least_mbit_per_s": min(rates, default=None),
         "most_mbit_per_s": max(rates, default=None),
-        "edges_with_delay": sum(graph.delay(edge) is not None for edge in graph.edges),
+        "edges_with_delay": len(delays),
+        "least_delay_ms": min(delays, default=None),
+        "most_delay_ms": max(delays, default=None),
+        "edges_with_metric": sum(bool(edge.metric) for edge in graph.edges),
         **(_of_matrix(graph.matrix) if graph.matrix else {}),
         "names": graph.nodes,
     }

@@ -15,8 +15,11 @@ class Reading:
     warnings: list[CodedWarning] = field(default_factory=list)
 
     def warn(self, sentence: str, code: Code = Code.FORMAT_GUESSED) -> None:
+        self.warnings.append(self.warning(sentence, code))
+
+    def warning(self, sentence: str, code: Code = Code.FORMAT_GUESSED) -> CodedWarning:
         """`sentence` goes on from the file's name."""
-        self.warnings.append(CodedWarning(code, f"{self.path} {sentence}."))
+        return CodedWarning(code, f"{self.path} {sentence}.")
 
     def __str__(self) -> str:
         return f"{self.path.name}: {self.how}"

@@ -116,7 +116,7 @@ class CheckedScenario:
         from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
 
         try:
-            return read_topology(self.locate(spec.file))
+            return read_topology(self.locate(spec.file), spec.rate_unit, spec.delay_unit)
         except FqemuError as error:
             raise self.fault("topology.file", str(error)) from error
 

@@ -146,3 +146,82 @@ def test_a_missing_weight_is_refused_and_equal_ones_need_no_warning():
     assert "such as b>c" in refusal(measured, _across("a b 3\nb c 0\n", metric="file"))
     even = measured(_across("a b 3\nb c 3\n"), control="shortest-path")
     assert "metrics-ignored" not in even.warning_codes
+
+
+def _doubts(scenario):
+    found = fqemu.bound(scenario)
+    pairs = zip(found.warning_codes, found.warnings, strict=True)
+    return " ".join(sentence for code, sentence in pairs if code == "format-guessed")
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        (REPETITA.replace("1500", "7"), "ms"),
+        ("from,to,latency\nOslo,Bergen,0.007\n", "s"),
+        ("from,to,latency\nOslo,Bergen,7000\n", "us"),
+    ],
+)
+def test_an_unlikely_delay_is_warned_of_and_a_key_settles_its_unit(text, unit):
+    advice = f'delay_unit = "{unit}"'
+    assert advice in _doubts(_across(text, "Oslo", "Bergen", delay="file"))
+    assert advice in fqemu.inspect(saved(text)).warnings[0]
+    assert not _doubts(_across(text, "Oslo", "Bergen"))  # which does not use the delays
+    settled = _across(text, "Oslo", "Bergen", delay="file", delay_unit=unit)
+    assert not _doubts(settled) and measured(settled).delay.mean == 1 + 7
+
+
+def test_an_unlikely_speed_or_demand_is_warned_of_and_a_key_settles_its_unit():
+    in_bits = SNDLIB.replace("40.00", "40000000").replace("9.00", "9000000")
+    scenario = _across(in_bits, "Oslo", "Bergen", rate="file")
+    assert "rate_unit" in fqemu.inspect("input").warnings[0]
+    scenario["topology"]["rate_unit"] = "bit/s"
+    found = fqemu.bound(scenario, flows=[], demands={})
+    assert (found.load_bps, found.load_that_fits_bps) == pytest.approx((9e6, 40e6))
+    demands = {"file": saved("Oslo,Bergen,0.004\n", "matrix")}
+    assert "in [demands]" in _doubts(scenario | {"flows": [], "demands": demands})
+    found = fqemu.bound(scenario, flows=[], demands=demands | {"unit": "Gbit/s"})
+    assert found.load_bps == pytest.approx(4e6) and "format-guessed" not in found.warning_codes
+
+
+@pytest.mark.parametrize(
+    ("unit", "bits"), [("BITSPERSEC", 1), ("KBITPERSEC", 1e3), ("MBYTESPERSEC", 8e6), ("", 1e6)]
+)
+def test_sndlibs_units(unit, bits):
+    native = SNDLIB.replace("NODES", f"# unit = GBITPERSEC\nMETA (\n unit = {unit}\n)\nNODES")
+    xml = SNDLIB_XML.replace("<networkS", f"<meta><unit>{unit}</unit></meta><networkS")
+    for text in (native, xml):
+        facts = fqemu.inspect(saved(text)).facts
+        assert (facts["mbit_per_s"], facts["most_mbit_per_s"]) == (9 * bits / 1e6, 40 * bits / 1e6)
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "words"),
+    [
+        (SNDLIB.replace("NODES", "META (\nunit = ERLANG\n)\nNODES"), "rate", "line 3: the unit"),
+        ("from,to,capacity_Gb\na,c,4\n", "rate", "'capacity_Gb' is in a unit"),
+        ("from,to,bw (kbit/ms)\na,c,4\n", "rate", "is in a unit"),
+        ("from,to,delay_ticks\na,c,4\n", "delay", "'delay_ticks' is in a unit"),
+        ("from,to,distance_miles\na,c,4\n", "delay", "is in a unit"),
+    ],
+)
+def test_an_unknown_unit_is_refused(text, key, words):
+    assert words in refusal(measured, _across(text, **{key: "file"}))
+
+
+@pytest.mark.parametrize(
+    ("oslo", "bergen", "is_drawn"),
+    [
+        ("10.75 59.91", "5.32 60.39", False),
+        ("10.00 20.00", "15.00 25.00", True),
+        ("1.5 2.5", "4.5 3.5", True),
+        ("12.5 17.5", "80.5 66.5", True),
+    ],
+)
+def test_coordinates_of_a_drawing_are_warned_of(oslo, bergen, is_drawn):
+    text = SNDLIB.replace("10.75 59.91", oslo).replace("5.32 60.39", bergen)
+    assert ("drawing" in _doubts(_across(text, "Oslo", "Bergen", delay="file"))) == is_drawn
+
+
+def test_distances_in_metres_are_warned_of():
+    assert "distance_km" in _doubts(_across("from,to,distance\na,c,305000\n", delay="file"))

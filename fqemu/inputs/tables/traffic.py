@@ -238,7 +238,7 @@ def _times(table: Table, columns: Columns, unit: str, reading: Reading) -> Ints:
 
 def doubt_seconds(times: Ints, key: str, reading: Reading) -> None:
     """For times that were only taken to be in seconds. `key` would settle their unit."""
-    steps = np.diff(np.unique(times))
+    steps = np.diff(np.unique(times)).astype(float)
     if len(steps) and (usual := float(np.median(steps))) >= _LONG_STEP:
         reading.warn(f'is read as a row every {time_text(usual)}; or add {key} = "ms"')
 

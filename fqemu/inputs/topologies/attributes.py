@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.headings import Role, heading
 from fqemu.inputs.tables.table import MAYBE_THOUSANDS, NUMBER
-from fqemu.inputs.topologies.topology import FIBRE_SPEED, Edge, Place
-from fqemu.model import units
+from fqemu.inputs.topologies.topology import DELAY, FIBRE_SPEED, RATE, Edge, Place, Units
+from fqemu.model.units import bit_rate, time
 
 _SPEED_NAMES = ("speed", "link speed", "rate", "data rate", "cap")
 # What an attribute holds. Of the last three, a later one is the better source of a delay.
@@ -36,8 +36,7 @@ class ListedEdge(NamedTuple):
     attributes: Attributes
 
 
-def edges_of(listed: Sequence[ListedEdge], graph: Attributes, reading: Reading) -> list[Edge]:
-    """`graph` holds the graph's own attributes, which may name units, as FNSS's do."""
+def edges_of(listed: Sequence[ListedEdge], units: Units, reading: Reading) -> list[Edge]:
     columns = _columns(listed)
     roles = {key: _role(key) for key in columns}
     rates: dict[int, float] = {}
@@ -45,9 +44,9 @@ def edges_of(listed: Sequence[ListedEdge], graph: Attributes, reading: Reading) 
     # Where an edge has several such attributes, the best comes last and overwrites the others.
     for key, role in sorted(roles.items(), key=_rank):
         if role == _SPEED:
-            rates.update(_amounts(key, role, columns[key], graph.get("capacity_unit"), reading))
+            rates.update(_amounts(key, role, columns[key], units, reading))
         elif role:
-            delays.update(_amounts(key, role, columns[key], graph.get("delay_unit"), reading))
+            delays.update(_amounts(key, role, columns[key], units, reading))
     metrics = _metrics(columns)
     return [
         Edge(source, target, rates.get(index) or None, delays.get(index), metrics.get(index))
@@ -90,15 +89,20 @@ def _rank(column: tuple[str, int]) -> tuple[int, bool, bool]:
 
 
 def _amounts(
-    key: str, role: int, values: Mapping[int, object], graph_unit: object, reading: Reading
+    key: str, role: int, values: Mapping[int, object], units: Units, reading: Reading
 ) -> dict[int, float]:
     """In bit/s or seconds."""
     numbers = {index: number(value) for index, value in values.items()}
-    unit = _stated_unit(key, role, graph_unit)
-    # Brackets hold a unit that we do not know, and a guess would contradict it.
-    may_guess = role != _DISTANCE and not re.search(r"[(\[]", key)
-    if not unit and may_guess and any(numbers.values()):
-        unit = _guessed_unit(role, max(filter(None, numbers.values())))
+    quantity = RATE if role == _SPEED else DELAY
+    unit = _stated_unit(key, role, units)
+    units.assumed.pop(quantity, None)  # of an attribute that this one overwrites
+    if (
+        not unit
+        and not _has_odd_unit(key, role)
+        and (given := list(filter(None, numbers.values())))
+    ):
+        unit = _guessed_unit(role, max(given))
+        units.assumed[quantity] = unit
         reading.how += f"; '{key}' taken as {unit}"
     amounts = {}
     for index, value in values.items():
@@ -108,21 +112,33 @@ def _amounts(
     if unread := values.keys() - amounts.keys():
         first = str(values[min(unread)])[:40]
         reading.warn(f"has {len(unread):,} values of '{key}' that are unclear, such as {first}")
+    if any(numbers.values()) and not amounts:
+        units.unknown[quantity] = key
     return amounts
 
 
-def _stated_unit(key: str, role: int, graph_unit: object) -> object:
+def _stated_unit(key: str, role: int, units: Units) -> str | None:
     if key == "LinkSpeedRaw":
         return "bit/s"
     name = heading(key)
     if role == _DISTANCE:
-        return "km" if name.words in ("dist", "distance") or name.words.endswith(" km") else None
-    if role == _SPEED:
-        return name.rate_unit or graph_unit
-    return name.time_unit or graph_unit
+        return "km" if name.words.endswith(" km") else None
+    own = name.rate_unit if role == _SPEED else name.time_unit
+    if own and not _has_odd_unit(key, role):
+        return own
+    return units.stated.get(RATE if role == _SPEED else DELAY)
+
+
+def _has_odd_unit(key: str, role: int) -> bool:
+    name = heading(key)
+    if role == _DISTANCE:
+        return name.words not in ("dist", "distance")
+    return name.has_odd_rate_unit if role == _SPEED else name.has_odd_time_unit or name.has_multiple
 
 
 def _guessed_unit(role: int, largest: float) -> str:
+    if role == _DISTANCE:
+        return "km"
     if role != _SPEED:
         return "ms"
     return "bit/s" if largest >= 10**6 else "Mbit/s"
@@ -135,8 +151,8 @@ def _amount(text: str, role: int) -> float:
             raise ValueError(text)
         return kilometres / FIBRE_SPEED
     if role == _SPEED:
-        return units.bit_rate(text)
-    return units.time(text) / (2e9 if role == _ROUND_TRIP else 1e9)
+        return bit_rate(text)
+    return time(text) / (2e9 if role == _ROUND_TRIP else 1e9)
 
 
 def number(value: object, least: float = 0) -> float | None:

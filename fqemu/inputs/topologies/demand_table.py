@@ -12,7 +12,8 @@ from fqemu.inputs.topologies.topology import Demand, Matrix
 from fqemu.support.errors import FqemuError
 
 
-def read_demand_table(path: Path, text: str) -> Matrix:
+def read_demand_table(path: Path, text: str, unit: str | None) -> Matrix:
+    """With a `unit`, the header's does not matter."""
     table = Pairs(path, text)
     reading = Reading(path, table.skipped)
     if square := table.square():
@@ -24,9 +25,9 @@ def read_demand_table(path: Path, text: str) -> Matrix:
     if repeats := len(demands) - len(pairs):
         reading.warn(f"lists {repeats:,} pairs again, and their demands are added up")
     try:
-        bits = table.header[column].bits_a_second() if table.header else None
+        bits = table.header[column].bits_a_second() if table.header and not unit else None
     except ValueError as error:
-        raise FqemuError(f"{path}: {error}") from None
+        raise FqemuError(f'{path}: {error}; set it in [demands], as in unit = "kbit/s"') from None
     return Matrix(demands, "list of demands", reading, bits)
 
 

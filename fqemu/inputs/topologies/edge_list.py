@@ -11,13 +11,13 @@ from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.table import is_value
 from fqemu.inputs.topologies.attributes import ListedEdge, edges_of
 from fqemu.inputs.topologies.pairs import Pairs, Square
-from fqemu.inputs.topologies.topology import Edge, Topology, is_listed_both_ways, nodes_of
+from fqemu.inputs.topologies.topology import Edge, Topology, Units, is_listed_both_ways, nodes_of
 from fqemu.support.errors import FqemuError
 
 _DICT_ITEM = re.compile(r"""['"]?(\w{1,50})['"]?: *(?:['"]([^'"]*)|(?:np\.\w+\()?([^,})]*))""")
 
 
-def read_edge_list(path: Path, text: str) -> Topology:
+def read_edge_list(path: Path, text: str, units: Units) -> Topology:
     table = Pairs(path, text)
     reading = Reading(path, table.skipped)
     if square := table.square():
@@ -32,7 +32,7 @@ def read_edge_list(path: Path, text: str) -> Topology:
     for row in table.rows:
         source, target = table.nodes(row, "an edge")
         listed.append(ListedEdge(source, target, _attributes(table, row, has_delays)))
-    edges = edges_of(listed, {}, reading)
+    edges = edges_of(listed, units, reading)
     if not edges:
         raise FqemuError(f"{path}: holds no graph and no list of edges")
     first = edges[0]
@@ -42,7 +42,7 @@ def read_edge_list(path: Path, text: str) -> Topology:
             f"other; if that is a header, write source and target"
         )
     nodes = list(dict.fromkeys([*declared_nodes, *nodes_of(edges)]))
-    return Topology(nodes, edges, is_listed_both_ways(edges), format, reading)
+    return Topology(nodes, edges, is_listed_both_ways(edges), format, reading, units=units)
 
 
 def _adjacency(square: Square, reading: Reading) -> Topology:
@@ -96,7 +96,7 @@ def _attributes(table: Pairs, row: Row, has_delays: bool) -> dict[str, Any]:
         cells = enumerate(zip(table.header, row.cells, strict=False))
         return {name.text: cell for column, (name, cell) in cells if column not in table.ends}
     if has_delays:
-        return {"delay_ms": row.cell(2)}
+        return {"delay": row.cell(2)}
     if is_value(row.cell(2)):
         return {"weight": row.cell(2)}
     # networkx writes a dict, and numpy 2 its numbers as np.float64(3.0).

@@ -13,7 +13,10 @@ from fqemu.inputs.reading import Reading
 from fqemu.inputs.text import json_values, normal, require_legible
 from fqemu.inputs.topologies.attributes import Attributes, ListedEdge, edges_of, place_of
 from fqemu.inputs.topologies.topology import (
+    DELAY,
+    RATE,
     Topology,
+    Units,
     if_geographic,
     is_listed_both_ways,
     require_few,
@@ -23,27 +26,27 @@ from fqemu.support.errors import FqemuError
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 
 
-def read_graphml(path: Path, source: str | bytes) -> Topology:
+def read_graphml(path: Path, source: str | bytes, units: Units) -> Topology:
     def parse(text: Any) -> Any:
         with warnings.catch_warnings(action="ignore"):  # about attributes without a type
             return nx.parse_graphml(text, force_multigraph=True)
 
     text = source if isinstance(source, str) else source.decode("latin-1")
     require_few(text.count("<edge") + text.count("<node"), path)
-    topology = _of_graph(path, parse(source), "graphml")
+    topology = _of_graph(path, parse(source), "graphml", units)
     if _may_list_both_ways(topology) and isinstance(source, str):
         directed = re.sub(
             r"""edgedefault\s*=\s*["']undirected["']""", 'edgedefault="directed"', text
         )
-        return _directed_if_both_ways(topology, _of_graph(path, parse(directed), "graphml"))
+        return _directed_if_both_ways(topology, _of_graph(path, parse(directed), "graphml", units))
     return topology
 
 
-def read_gml(path: Path, text: str) -> Topology:
+def read_gml(path: Path, text: str, units: Units) -> Topology:
     def parse(keys: str, dropped: str) -> Topology:
         bare = re.sub(rf"\b({dropped})\s+[01]\b", "", text)
         marked = _GML_START.sub(lambda start: f"{start[0]} {keys} ", bare, count=1)
-        return _of_graph(path, nx.parse_gml(marked, label=None), "gml")
+        return _of_graph(path, nx.parse_gml(marked, label=None), "gml", units)
 
     require_few(text.count("[") // 2, path)
     # networkx refuses parallel edges unless the file declares them, and few files do.
@@ -67,7 +70,7 @@ def _directed_if_both_ways(undirected: Topology, directed: Topology) -> Topology
     return directed if is_listed_both_ways(directed.edges) else undirected
 
 
-def read_node_link(path: Path, text: str) -> Topology:
+def read_node_link(path: Path, text: str, units: Units) -> Topology:
     (graph,) = json_values(text, path)
     listed = graph["edges"] if "edges" in graph else graph["links"]
     require_few(len(graph["nodes"]) + len(listed), path)
@@ -78,9 +81,10 @@ def read_node_link(path: Path, text: str) -> Topology:
     ends = {str(edge[end]) for edge in listed for end in ("source", "target")}
     ids = _ids_of_ends(path, ends, nodes)
     edges = [(ids[str(edge["source"])], ids[str(edge["target"])], edge) for edge in listed]
-    attributes = graph.get("graph") if isinstance(graph.get("graph"), dict) else {}
+    if isinstance(graph.get("graph"), dict):
+        _take_units(graph["graph"], units)
     labelled = {key: {"label": node.get("name", key), **node} for key, node in nodes.items()}
-    return _topology(path, labelled, edges, attributes, bool(graph.get("directed")), "node-link")
+    return _topology(path, labelled, edges, units, bool(graph.get("directed")), "node-link")
 
 
 def _ids_of_ends(path: Path, ends: set[str], nodes: Mapping[str, Attributes]) -> dict[str, str]:
@@ -94,25 +98,33 @@ def _ids_of_ends(path: Path, ends: set[str], nodes: Mapping[str, Attributes]) ->
     return ids
 
 
-def _of_graph(path: Path, graph: Any, format: str) -> Topology:
+def _of_graph(path: Path, graph: Any, format: str, units: Units) -> Topology:
     nodes = dict(graph.nodes(data=True))
     defaults = graph.graph.get("edge_default", {})
     edges = ((source, target, defaults | data) for source, target, data in graph.edges(data=True))
-    return _topology(path, nodes, edges, graph.graph, graph.is_directed(), format)
+    _take_units(graph.graph, units)
+    return _topology(path, nodes, edges, units, graph.is_directed(), format)
+
+
+def _take_units(graph: Attributes, units: Units) -> None:
+    """A graph's own attributes may name units, as FNSS's do."""
+    for quantity, key in ((RATE, "capacity_unit"), (DELAY, "delay_unit")):
+        if graph.get(key):
+            units.stated.setdefault(quantity, str(graph[key]))
 
 
 def _topology(
     path: Path,
     nodes: Mapping[Any, Attributes],
     edges: Iterable[tuple[Any, Any, Attributes]],
-    graph: Attributes,
+    units: Units,
     directed: bool,
     format: str,
 ) -> Topology:
     names = _node_names(path, nodes)
     reading = Reading(path)
     listed = [ListedEdge(names[source], names[target], data) for source, target, data in edges]
-    named_edges = edges_of(listed, graph, reading)
+    named_edges = edges_of(listed, units, reading)
     places = {}
     for node, data in nodes.items():
         if place := place_of(data):
@@ -125,6 +137,7 @@ def _topology(
         reading=reading,
         places=if_geographic(places),
         ids={str(node): name for node, name in names.items()},
+        units=units,
     )
 
 

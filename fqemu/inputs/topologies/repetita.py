@@ -1,4 +1,4 @@
-"""REPETITA's .graph and .demands files: one-way links, in kbit/s and microseconds."""
+"""REPETITA's .graph and .demands files: one-way links, as a rule in kbit/s and microseconds."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -8,7 +8,17 @@ from typing import NamedTuple
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.text import content_lines, require_legible
 from fqemu.inputs.topologies.attributes import number
-from fqemu.inputs.topologies.topology import Demand, Edge, Matrix, Topology, require_few
+from fqemu.inputs.topologies.topology import (
+    DELAY,
+    RATE,
+    Demand,
+    Edge,
+    Matrix,
+    Topology,
+    Units,
+    require_few,
+)
+from fqemu.model.units import bit_rate, time
 from fqemu.support.errors import FqemuError
 
 _COLUMNS = {
@@ -26,21 +36,28 @@ class _Entry(NamedTuple):
     numbers: list[float]
 
 
-def read_graph(path: Path, text: str) -> Topology:
+def read_graph(path: Path, text: str, units: Units) -> Topology:
     lines = content_lines(text)
     labels = [require_legible(node.label, node.where) for node in _section(path, lines, "NODES")]
     if len(set(labels)) < len(labels):
         labels = [f"{label}#{place}" for place, label in enumerate(labels)]
-    edges = [_edge(entry, labels) for entry in _section(path, lines, "EDGES")]
+    rate_unit = units.stated_or(RATE, "kbit/s")
+    delay_unit = units.stated_or(DELAY, "us")
+    bits = bit_rate(f"1 {rate_unit}")
+    nanoseconds = time(f"1 {delay_unit}")
+    edges = [_edge(entry, labels, bits, nanoseconds) for entry in _section(path, lines, "EDGES")]
     _require_end(path, lines)
-    return Topology(labels, edges, directed=True, format="repetita", reading=Reading(path))
+    reading = Reading(path, f"; in {rate_unit} and {delay_unit}")
+    return Topology(labels, edges, directed=True, format="repetita", reading=reading, units=units)
 
 
-def _edge(entry: _Entry, labels: list[str]) -> Edge:
+def _edge(entry: _Entry, labels: list[str], bits: int, nanoseconds: int) -> Edge:
+    """`bits` and `nanoseconds` are the sizes of the file's units."""
     source, target, weight, rate, delay = entry.numbers
     if not all(end.is_integer() and end < len(labels) for end in (source, target)):
         raise FqemuError(f"{entry.where}: its ends must be nodes' places, 0 to {len(labels) - 1}")
-    return Edge(labels[int(source)], labels[int(target)], rate * 1000 or None, delay / 1e6, weight)
+    seconds = delay / (1e9 / nanoseconds)
+    return Edge(labels[int(source)], labels[int(target)], rate * bits or None, seconds, weight)
 
 
 def read_demands(path: Path, text: str) -> Matrix:
@@ -51,7 +68,7 @@ def read_demands(path: Path, text: str) -> Matrix:
     for entry in entries:
         source, target, rate = entry.numbers
         demands.append(Demand(f"{source:.15g}", f"{target:.15g}", rate))
-    return Matrix(demands, "repetita", Reading(path), bits=1000, by_place=True)
+    return Matrix(demands, "repetita", Reading(path), bits=1000, assumed=True, by_place=True)
 
 
 def _section(path: Path, lines: Lines, name: str) -> list[_Entry]:

@@ -1,4 +1,4 @@
-"""SNDlib's networks, native and XML. Capacities and demands are taken for Mbit/s."""
+"""SNDlib's networks, native and XML."""
 
 import re
 from collections.abc import Container, Iterator
@@ -10,17 +10,20 @@ from fqemu.inputs.reading import Reading
 from fqemu.inputs.text import content_lines, require_legible
 from fqemu.inputs.topologies.attributes import number
 from fqemu.inputs.topologies.topology import (
+    RATE,
     Demand,
     Edge,
     Matrix,
     Place,
     Topology,
+    Units,
     if_geographic,
     require_few,
 )
+from fqemu.model.units import bit_rate
 from fqemu.support.errors import FqemuError
 
-_UNITS = {"KBITPERSEC": 10**3, "MBITPERSEC": 10**6, "GBITPERSEC": 10**9}
+_UNIT = re.compile(r"([KMGT]?)(BIT|BYTE)S?PERSEC(OND)?", re.IGNORECASE)
 _ENTRY_PATTERNS = {
     "NODES": r"(\S+)(?: \( (\S+) (\S+) \))?",
     "LINKS": r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) \S+ \(.*\)",
@@ -51,7 +54,7 @@ class _Sections(NamedTuple):
     demands: list[_Pair]
 
 
-def read_native(path: Path, text: str) -> Topology:
+def read_native(path: Path, text: str, units: Units) -> Topology:
     sections = _Sections(nodes=[], links=[], demands=[])
     for count, (section, line, words) in enumerate(_entries(path, text)):
         require_few(count, path)
@@ -65,8 +68,11 @@ def read_native(path: Path, text: str) -> Topology:
             sections.links.append(_Pair(where, *found.groups()))
         else:
             sections.demands.append(_Pair(where, *found.groups()))
-    unit = re.search(r"\bunit *= *(\w+)", text)
-    return _network(path, sections, unit[1] if unit else None, "sndlib")
+    for line, content in content_lines(text):
+        if unit := re.fullmatch(r"\s*unit\s*=(.*)", content):
+            _take_unit(unit[1], units, f"{path}, line {line}")
+    units.assumed_degrees = True
+    return _network(path, sections, units, "sndlib")
 
 
 def _entries(path: Path, text: str) -> Iterator[tuple[str, int, str]]:
@@ -88,7 +94,7 @@ def _entries(path: Path, text: str) -> Iterator[tuple[str, int, str]]:
         raise FqemuError(f"{path}: is cut off, or a bracket is missing, in its {section[:40]}")
 
 
-def read_xml(path: Path, source: str | bytes) -> Topology:
+def read_xml(path: Path, source: str | bytes, units: Units) -> Topology:
     root = ElementTree.fromstring(source)
 
     def elements(tag: str) -> Iterator[tuple[str, ElementTree.Element]]:
@@ -110,7 +116,9 @@ def read_xml(path: Path, source: str | bytes) -> Topology:
     links = pairs("link", "preInstalledModule/capacity")
     demands = pairs("demand", "demandValue")
     sections = _Sections(nodes, links, demands)
-    network = _network(path, sections, _text(root, "meta/unit"), "sndlib xml")
+    _take_unit(_text(root, "meta/unit") or "", units, str(path))
+    units.assumed_degrees = root.find(".//{*}nodes[@coordinatesType='geographical']") is None
+    network = _network(path, sections, units, "sndlib xml")
     if root.find(".//{*}nodes[@coordinatesType='pixel']") is not None:
         network.places = {}
     return network
@@ -121,8 +129,25 @@ def _text(element: ElementTree.Element, tags: str) -> str | None:
     return element.findtext("{*}" + tags.replace("/", "/{*}"))
 
 
-def _network(path: Path, sections: _Sections, unit: str | None, format: str) -> Topology:
-    bits = _UNITS.get((unit or "").strip().upper(), 10**6)
+def _take_unit(text: str, units: Units, where: str) -> None:
+    """One unit serves for capacities and demands. Many files leave it blank."""
+    unit = text.strip()
+    if RATE in units.stated or not unit:
+        return
+    if found := _UNIT.fullmatch(unit):
+        unit = f"{found[1].upper().replace('K', 'k')}{found[2].lower()}/s"
+    try:
+        bit_rate(f"1 {unit}")
+    except ValueError:
+        raise FqemuError(
+            f"{where}: the unit '{unit[:40]}' is not known; write one such as MBITPERSEC there"
+        ) from None
+    units.stated[RATE] = unit
+
+
+def _network(path: Path, sections: _Sections, units: Units, format: str) -> Topology:
+    unit = units.stated_or(RATE, "Mbit/s")
+    bits = bit_rate(f"1 {unit}")
     nodes: dict[str, Place | None] = {}
     for node in sections.nodes:
         name = require_legible((node.name or "").strip(), node.where)
@@ -138,13 +163,16 @@ def _network(path: Path, sections: _Sections, unit: str | None, format: str) -> 
             Edge(source, target, bits * capacity or None, metric=number(link.routing_cost))
         )
     demands = [Demand(*_checked(demand, nodes)) for demand in sections.demands]
+    how = f"; in {unit}"
+    matrix = Matrix(demands, format, Reading(path, how), bits, assumed=RATE in units.assumed)
     return Topology(
         list(nodes),
         edges,
         format=format,
-        reading=Reading(path),
+        reading=Reading(path, how),
         places=if_geographic({node: place for node, place in nodes.items() if place}),
-        matrix=Matrix(demands, format, Reading(path), bits) if demands else None,
+        matrix=matrix if demands else None,
+        units=units,
     )
 
 

@@ -16,6 +16,24 @@ _EARTH_RADIUS = 6371.0  # km
 
 Place = tuple[float, float]  # latitude and longitude
 
+RATE = "rate"
+DELAY = "delay"
+
+
+@dataclass
+class Units:
+    """Of a file's bare numbers, by RATE and DELAY. The reader fills in what it finds."""
+
+    stated: dict[str, str] = field(default_factory=dict)  # by the scenario, or else by the file
+    assumed: dict[str, str] = field(default_factory=dict)
+    unknown: dict[str, str] = field(default_factory=dict)  # the attribute that has such a unit
+    assumed_degrees: bool = False  # the nodes' places may be those of a drawing
+
+    def stated_or(self, quantity: str, usual: str) -> str:
+        if quantity not in self.stated:
+            self.assumed[quantity] = usual
+        return self.stated.get(quantity, usual)
+
 
 class Edge(NamedTuple):
     source: str
@@ -41,6 +59,7 @@ class Matrix:
     format: str
     reading: Reading
     bits: int | None = None  # bit/s in one of the file's units; None if it names no unit
+    assumed: bool = False  # `bits` is only what its format usually has
     by_place: bool = False  # its nodes are indices into the topology's nodes, from 0
 
 
@@ -54,6 +73,7 @@ class Topology:
     places: Mapping[str, Place] = field(default_factory=dict)
     ids: Mapping[str, str] = field(default_factory=dict)  # the node of each id in the file
     matrix: Matrix | None = None
+    units: Units = field(default_factory=Units)
 
     def links(self, both_ways: bool | None = None) -> Iterator[Edge]:
         """One-way links. An edge that the file lists in both directions is one link each way."""

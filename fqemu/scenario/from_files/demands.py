@@ -3,8 +3,10 @@
 from collections import defaultdict
 
 from fqemu.inputs.reading import Reading
+from fqemu.inputs.topologies.guesses import is_plausible_rate
 from fqemu.inputs.topologies.topology import Matrix, Topology
 from fqemu.model import limits
+from fqemu.model.units import rate_text
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.keys import DemandsSpec, FlowSpec
 from fqemu.scenario.schema.processes import ProcessSpec
@@ -15,7 +17,9 @@ def demand_flows(scenario: CheckedScenario, spec: DemandsSpec) -> tuple[list[Flo
     rates, reading = demand_rates(scenario, spec)
     scale = spec.scale or 1
     if max(rates.values()) * scale > limits.PACKETS_PER_SLOT // 2:
-        cause = f"one is {max(rates.values()) * scale:,.0f} packets a slot; set scale or load"
+        cause = (
+            f"one is {max(rates.values()) * scale:,.0f} packets a slot; set its unit, scale or load"
+        )
         raise scenario.fault("demands", cause)
     if scale != 1:
         reading.how += f"; scaled by {scale:.4g}"
@@ -41,6 +45,9 @@ def demand_rates(
     unit = bits * scenario.slot_ns / (8e9 * scenario.spec.mtu) if bits else 1
     if not matrix.bits:
         matrix.reading.how += f"; in {'Mbit/s' if bits else 'packets a slot'}, as it names no unit"
+    is_guess = matrix.assumed or not matrix.bits
+    if bits and is_guess and not (spec.scale or spec.load):
+        _doubt_unit(matrix, bits)
     rates: dict[tuple[str, str], float] = defaultdict(float)
     for source, target, amount in matrix.demands:
         if amount and source != target:
@@ -51,14 +58,27 @@ def demand_rates(
     return rates, matrix.reading
 
 
+def _doubt_unit(matrix: Matrix, bits: int) -> None:
+    largest = bits * max(demand.amount for demand in matrix.demands)
+    if not is_plausible_rate(largest):
+        matrix.reading.warn(
+            f"names no unit, and its largest demand is read as {rate_text(largest)}; set the unit "
+            f'in [demands], as in unit = "kbit/s"'
+        )
+
+
 def _matrix(scenario: CheckedScenario, spec: DemandsSpec) -> Matrix:
     from fqemu.inputs.topologies.formats import read_matrix  # networkx is slow to import
 
-    file = spec.file or (scenario.spec.topology and scenario.spec.topology.file)
+    file = spec.file
+    unit = spec.unit
+    if not file and (topology := scenario.spec.topology):
+        file = topology.file
+        unit = unit or topology.rate_unit
     if not file:
         raise scenario.fault("demands.file", "is missing, and the topology has no file either")
     try:
-        return read_matrix(scenario.locate(file))
+        return read_matrix(scenario.locate(file), unit)
     except FqemuError as error:
         raise scenario.fault("demands.file", str(error)) from error
 

@@ -4,7 +4,8 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
-from fqemu.inputs.topologies.topology import Edge
+from fqemu.inputs.topologies.guesses import doubts
+from fqemu.inputs.topologies.topology import DELAY, RATE, Edge
 from fqemu.model import limits
 from fqemu.model.controls import control_of
 from fqemu.model.units import BitRate, Nanoseconds, rate_text, time_text
@@ -21,6 +22,9 @@ def topology_links(
     if loops := sum(edge.source == edge.target for edge in graph.edges):
         sentence = f"The topology's {loops} self-loops were left out."
         warnings.append(CodedWarning(Code.SELF_LOOPS, sentence))
+    used = [quantity for quantity in (RATE, DELAY) if getattr(spec, quantity) == FROM_FILE]
+    _require_known_units(scenario, used)
+    warnings += doubts(graph, used)
     changes: dict[str, list[Any]] = {}
     if spec.rate == FROM_FILE:
         changes["rate"] = _rates(scenario, spec, edges)
@@ -40,6 +44,19 @@ def topology_links(
     for index, edge in enumerate(edges):
         update = {key: values[index] for key, values in changes.items()}
         yield edge, spec.model_copy(update=update) if update else spec
+
+
+def _require_known_units(scenario: CheckedScenario, used: list[str]) -> None:
+    """A unit that is not known does no harm if another attribute gives every edge its value."""
+    graph = scenario.topology
+    for quantity in used:
+        attribute = graph.units.unknown.get(quantity)
+        if attribute and any(getattr(edge, quantity) is None for edge in graph.edges):
+            raise scenario.fault(
+                f"topology.{quantity}",
+                f"the file's '{attribute}' is in a unit that fqemu does not know; convert it, or "
+                f"name the unit with {quantity}_unit",
+            )
 
 
 def _rates(scenario: CheckedScenario, spec: TopologySpec, edges: list[Edge]) -> list[BitRate]:

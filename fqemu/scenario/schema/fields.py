@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import (
     AfterValidator,
@@ -106,6 +106,11 @@ def _nonzero_rate(rate: int) -> int:
     return rate
 
 
+def _rate_unit(unit: str) -> str:
+    units.bits_a_second(unit, unit)
+    return unit
+
+
 def buffer_of(given: object) -> int:
     """As a scenario's `buffer`. Raises ValueError."""
     try:
@@ -124,6 +129,8 @@ Cost = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Weight = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
 Metric = Annotated[float, Field(ge=limits.LEAST_METRIC, le=limits.MAGNITUDE)]
 Rate = Annotated[int, _text(units.bit_rate, "10 Mbit/s"), AfterValidator(_nonzero_rate)]
+RateUnit = Annotated[str, Field(max_length=40), AfterValidator(_rate_unit)]
+TimeUnit = Literal["s", "ms", "us", "ns"]
 Time = Annotated[int, _text(units.time, "60 s"), _between(1, limits.RUN_NANOSECONDS, " ns")]
 CountOrRate = Annotated[Count, _or_text(units.bit_rate)]
 MeanOrRate = Annotated[

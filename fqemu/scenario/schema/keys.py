@@ -23,10 +23,12 @@ from fqemu.scenario.schema.fields import (
     OrPercent,
     Probability,
     Rate,
+    RateUnit,
     Slots,
     SlotsOrTime,
     Spec,
     Time,
+    TimeUnit,
     Weight,
     Whole,
     exact,
@@ -152,6 +154,8 @@ class TopologySpec(LinkSettings):
     delay: Annotated[Any, _word_or(FROM_FILE, SlotsOrTime, 'a time such as "20 ms"')] = 0
     metric: Annotated[Any, _word_or(FROM_FILE, Metric, "a number")] = 1
     default_rate: Rate | None = None
+    rate_unit: RateUnit | None = None
+    delay_unit: TimeUnit | None = None
     line: Annotated[Size, Field(ge=2)] | None = None
     ring: Annotated[Size, Field(ge=3)] | None = None
     grid: Annotated[list[Size], Field(min_length=2, max_length=2)] | None = None
@@ -164,6 +168,8 @@ class TopologySpec(LinkSettings):
             raise ValueError(f"the grid has more than {limits.NODES:,} nodes, which is the limit")
         if FROM_FILE in (self.rate, self.delay, self.metric) and not self.file:
             raise ValueError('a generated network has no "file" to take values from')
+        if (self.rate_unit or self.delay_unit) and not self.file:
+            raise ValueError("rate_unit and delay_unit go with a file")
         if self.default_rate and self.rate != FROM_FILE:
             raise ValueError('default_rate goes with rate = "file"')
         return self
@@ -171,6 +177,7 @@ class TopologySpec(LinkSettings):
 
 class DemandsSpec(Spec):
     file: FileName | None = None
+    unit: RateUnit | None = None
     scale: Annotated[float, Field(gt=0, le=1e30), OrPercent] | None = None
     load: Annotated[float, Field(gt=0, le=1000), OrPercent] | None = None
 

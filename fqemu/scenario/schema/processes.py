@@ -2,7 +2,7 @@
 
 import ipaddress
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -16,6 +16,7 @@ from fqemu.scenario.schema.fields import (
     Probability,
     Slots,
     Spec,
+    TimeUnit,
     Whole,
     require_sum_of_one,
 )
@@ -97,7 +98,7 @@ class ProcessSpec(Spec):
     time: Column | None = None
     gap: Column | None = None
     unit: Annotated[str, Field(max_length=40)] | None = None
-    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    time_unit: TimeUnit | None = None
 
     @model_validator(mode="before")
     @classmethod
