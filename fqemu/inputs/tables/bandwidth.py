@@ -1,7 +1,7 @@
 """Logs of a bit rate over time: tables, and iperf3's JSON."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from fqemu.inputs.reading import Reading
 from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.headings import Role, rate_unit_in
+from fqemu.inputs.tables.iperf import read_iperf
 from fqemu.inputs.tables.table import UNIT_IN_CELLS, Table
 from fqemu.inputs.tables.traffic import Column, doubt_seconds
-from fqemu.inputs.text import json_values, read_text
+from fqemu.inputs.text import read_text
 from fqemu.inputs.trace import Spread
 from fqemu.model import limits, units
 from fqemu.support.arrays import Floats, Ints
@@ -52,7 +53,7 @@ def read_bandwidth(
     reading = Reading(path)
     signature = signature_of(text)
     if signature and signature.format == "iperf3":
-        edges, rates = _iperf(text, reading)
+        edges, rates = read_iperf(text, reading)
     else:
         table = Table(path, text)
         if is_transfer_log(table) and column is None:
@@ -202,30 +203,3 @@ def _mentions_another_unit(table: Table) -> bool:
         return units.bits_a_second(mentioned, mentioned) != 10**6
     except ValueError:
         return True
-
-
-def _iperf(text: str, reading: Reading) -> tuple[Ints, Floats]:
-    path = reading.path
-    try:
-        values = json_values(text, path)
-        events = [(value.get("event"), value.get("data")) for value in values]
-        intervals = [data for event, data in events if event == "interval"]
-        intervals += [interval for value in values for interval in value.get("intervals", ())]
-        errors = [value["error"] for value in values if "error" in value]
-        errors += [data for event, data in events if event == "error"]
-        sums: list[Any] = [each["sum"] for each in intervals if not each["sum"].get("omitted")]
-        spans = np.array([total["end"] - total["start"] for total in sums], float)
-        rates = np.array([total["bits_per_second"] for total in sums], float)
-    except (AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
-        raise FqemuError(f"{path}: is not as iperf3 writes its JSON: {error!r}") from None
-    if not sums or not 0 <= spans.min() <= spans.sum() < 10**9:
-        cause = f"iperf3 said: {str(errors[0])[:200]}" if errors else "run iperf3 with -J and -i 1"
-        raise FqemuError(f"{path}: holds no sound intervals; {cause}")
-    if errors:
-        reading.warn(f"ends in an error of iperf3's: {str(errors[0])[:200]}")
-    if "packets" in sums[0] and "lost_packets" not in sums[0]:
-        reading.warn("is a UDP sender's, so its rate is what was offered; take the receiver's")
-    if any("sum_bidir_reverse" in interval for interval in intervals):
-        reading.warn("has both directions, and only the forward one is read")
-    reading.how = f"iperf3's JSON, {len(sums):,} intervals"
-    return np.append(0, np.cumsum(np.round(spans * _SECOND).astype(np.int64))), rates
