@@ -297,3 +297,10 @@ def test_a_log_for_a_built_in_link_and_its_plot(cli):
     words = "run", "link", "--channel", saved("time,Mbit/s\n0,6\n1,6\n"), "--duration", "5s"
     found = cli(*words, "--report", "delay.png", "--json").json
     assert found["throughput_bps"] == pytest.approx(6e6, rel=0.01) and Path("delay.png").exists()
+
+
+def test_a_clock_that_steps_back_loses_no_sample():
+    rows = zip((0, 1, 2, 3, 1, 2, 3), (1, 2, 2, 2, 8, 8, 8), strict=True)
+    found = fqemu.inspect(saved("time,Mbit/s\n" + "".join(f"{t},{r}\n" for t, r in rows)))
+    assert (found.facts["mbit_per_s"], found.facts["duration_s"]) == (5, 6)
+    assert "steps back at line 6" in found.warnings[0]

@@ -16,12 +16,13 @@ from fqemu.inputs.text import read_text
 from fqemu.inputs.trace import Spread
 from fqemu.model import limits, units
 from fqemu.support.arrays import Floats, Ints
-from fqemu.support.errors import FqemuError, first_few
+from fqemu.support.errors import FqemuError, and_more, first_few
 
 _SECOND = 10**9
 _DRIVE_TEST = ("dl bitrate", "ul bitrate")  # G-NetTrack's columns, which are in kbit/s
 _MAX_RATE = 10**14  # bit/s
 _PLAUSIBLE = (0.05, 1000)  # means, in Mbit/s, for a log that names no unit
+_MOST_FALLS = 0.25  # the share of rows whose time may fall; with more, they are not in order
 _PAUSE = 100  # times the usual time between rows
 
 
@@ -106,7 +107,7 @@ def _samples(
     clock = (table.clock() or 0) if time is None else table.find(time)
     rate = _rate_column(table, clock, reading) if column is None else table.find(column)
     origin, row_times = table.times(clock, time_unit or table.time_unit(clock))
-    _require_order(table, row_times)
+    row_times = _in_order(table, row_times, reading)
     row_values = _values(table, rate, reading)
     # Rows of the same time are merged: bytes are added up, and rates are averaged.
     times, where, repeats = np.unique(row_times, return_inverse=True, return_counts=True)
@@ -123,10 +124,22 @@ def _samples(
     return edges, means * _unit(table, rate, unit, means, reading)
 
 
-def _require_order(table: Table, times: Ints) -> None:
-    falls = np.diff(times) < 0
-    if falls.any():
-        raise table.fault(table.row(int(falls.argmax()) + 1), "its time is before the row above")
+def _in_order(table: Table, times: Ints, reading: Reading) -> Ints:
+    """A logger's clock may be set back, and its rows still follow one another."""
+    steps = np.diff(times)
+    falls = steps < 0
+    if not falls.any():
+        return times
+    row = table.row(int(falls.argmax()) + 1)
+    if falls.mean() > _MOST_FALLS or not (steps > 0).any():
+        raise table.fault(row, "its time is before the row above; sort the rows by time")
+    reading.warn(
+        f"has a clock that steps back at line {row.line}{and_more(int(falls.sum()) - 1)}, and such "
+        f"a row is read as one usual step after the row above; if the rows are only out of order, "
+        f"sort them by time"
+    )
+    steps[falls] = np.median(steps[steps > 0])
+    return np.append(0, np.cumsum(steps))
 
 
 def _first_span(first_time: int, usual_step: float, samples: int) -> int:
