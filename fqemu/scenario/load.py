@@ -36,10 +36,10 @@ def load(
     changes = {key: value for key, value in overrides.items() if value is not None}
     draft = _draft_of(source)
     if "arrivals" in changes:
-        draft = _with_arrivals(draft, changes.pop("arrivals"))
+        draft = _with_arrivals(draft, changes.pop("arrivals"), _keys_within("arrivals", changes))
     draft = _with_control_file(draft, changes.get("control"))
     if "channel" in changes:
-        _set_channel(draft, changes.pop("channel"))
+        _set_channel(draft, changes.pop("channel"), _keys_within("channel", changes))
     old_lengths = {}
     if changes.keys() & LENGTHS:
         old_lengths = {key: draft.data.pop(key) for key in LENGTHS if key in draft.data}
@@ -86,11 +86,19 @@ def _read(source: PathLike) -> _Draft:
         raise too_deep(str(source)) from None
 
 
-def _with_arrivals(draft: _Draft, files: PathLike | Sequence[PathLike]) -> _Draft:
+def _keys_within(process: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Of `links.0.channel.column`, for the process `channel`, that is `column`."""
+    paths = ((key.split("."), value) for key, value in changes.items())
+    return {path[-1]: value for path, value in paths if path[-2:-1] == [process]}
+
+
+def _with_arrivals(
+    draft: _Draft, files: PathLike | Sequence[PathLike], keys: Mapping[str, Any]
+) -> _Draft:
     from fqemu.scenario.from_files.options import replace_arrivals  # which is slow to import
 
     require_kind(files, PathLike | Sequence[PathLike], f"{draft.source}: arrivals")
-    pipes, guesses = replace_arrivals(draft.data, files, draft.source)
+    pipes, guesses = replace_arrivals(draft.data, files, keys, draft.source)
     return draft._replace(copies={**draft.copies, **pipes}, warnings=draft.warnings + guesses)
 
 
@@ -102,11 +110,11 @@ def _with_control_file(draft: _Draft, control: object) -> _Draft:
     return draft._replace(copies={**draft.copies, own.file: Path(own.file).absolute()})
 
 
-def _set_channel(draft: _Draft, file: PathLike) -> None:
+def _set_channel(draft: _Draft, file: PathLike, keys: Mapping[str, Any]) -> None:
     from fqemu.scenario.from_files.options import replace_channel  # which is slow to import
 
     require_kind(file, PathLike, f"{draft.source}: channel")
-    replace_channel(draft.data, Path(file).absolute(), draft.source)
+    replace_channel(draft.data, Path(file).absolute(), keys, draft.source)
 
 
 def _with_room_to_measure(

@@ -304,3 +304,24 @@ def test_a_clock_that_steps_back_loses_no_sample():
     found = fqemu.inspect(saved("time,Mbit/s\n" + "".join(f"{t},{r}\n" for t, r in rows)))
     assert (found.facts["mbit_per_s"], found.facts["duration_s"]) == (5, 6)
     assert "steps back at line 6" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("7.5,2.5,31,0\n7.1,4.5,33,500\n7.3,7.5,30,1000\n", {"time": 4, "time_unit": "ms"}),
+        ("7,2,31,0\n7,4,33,1\n7,8,30,2\n", {"time": 4}),
+        ("0,2000,31,9\n1,4000,33,9\n2,8000,30,9\n", {"unit": "kbit/s"}),
+        ("3,2,0\n3,4,1\n4,8,2\n", {"time": 3}),
+    ],
+)
+def test_the_keys_beside_a_channels_file_show_a_log_with_no_header(text, keys):
+    changes = {f"links.0.channel.{key}": value for key, value in (keys | {"column": 2}).items()}
+    found = fqemu.bound("link", channel=saved(text), **changes)
+    assert found.load_that_fits_bps == pytest.approx(6e6)
+
+
+def test_a_rates_unit_beside_arrivals_shows_a_log():
+    changes = {"flows.0.arrivals.unit": "kbit/s"}
+    found = fqemu.bound("link", arrivals=saved("0 1200\n1 6000\n2 6000\n"), **changes)
+    assert found.load_bps == pytest.approx(6e6)

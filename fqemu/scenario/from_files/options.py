@@ -1,9 +1,9 @@
 """What `--arrivals FILE` and `--channel FILE` put into a scenario."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from fqemu.inputs.paths import files_named, is_pipe, kept
 from fqemu.inputs.recognise import kind_of
@@ -11,12 +11,15 @@ from fqemu.inputs.tables.headings import Role
 from fqemu.inputs.tables.table import Table
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.overrides import LENGTHS, assign
+from fqemu.scenario.schema.fields import TimeUnit
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 
+Keys = Mapping[str, Any]  # those that the user sets beside the file, such as `column`
+
 
 def replace_arrivals(
-    data: dict[str, Any], given: PathLike | Sequence[PathLike], source: str
+    data: dict[str, Any], given: PathLike | Sequence[PathLike], keys: Keys, source: str
 ) -> tuple[dict[str, Path], tuple[CodedWarning, ...]]:
     """Returns the copies that were made of pipes, and a warning if the format was a guess."""
     names = [given] if isinstance(given, str | os.PathLike) else list(given)
@@ -31,7 +34,7 @@ def replace_arrivals(
             f"{source}: --arrivals needs a file, and a flow whose arrivals it replaces"
         )
     file = next(iter(files.values()))
-    kind = kind_of(file, columns="csv")
+    kind = "bandwidth" if _has_rate_unit(keys) else _kind_of(file, keys, columns="csv")
     if kind in ("topology", "demands"):
         raise FqemuError(f"{file}: holds no arrivals; give it to a scenario's [{kind}]")
     if len(files) > 1 and kind != "capture":
@@ -49,14 +52,15 @@ def replace_arrivals(
     return pipes, (CodedWarning(Code.FORMAT_GUESSED, guess),)
 
 
-def replace_channel(data: dict[str, Any], file: Path, source: str) -> None:
+def replace_channel(data: dict[str, Any], file: Path, keys: Keys, source: str) -> None:
     """The file takes the place of the first link's speed."""
     if not data.get("links"):
         raise FqemuError(f"{source}: --channel needs [[links]], to replace the first one's speed")
-    kind = kind_of(file, columns="bandwidth")
+    kind = "bandwidth" if _has_rate_unit(keys) else _kind_of(file, keys, columns="bandwidth")
     if kind == "csv":
         table = Table(file)
-        if table.clock() is not None and not table.having(Role.COUNT, Role.PACKET_RATE):
+        is_timed = table.clock() is not None or bool(keys.keys() & {"time", "time_unit"})
+        if is_timed and not table.having(Role.COUNT, Role.PACKET_RATE):
             kind = "bandwidth"  # a link has no use for a time per packet
     if kind not in ("bandwidth", "mahimahi", "csv"):
         raise FqemuError(f"{file}: is no bandwidth log, Mahimahi trace or table of counts")
@@ -66,3 +70,14 @@ def replace_channel(data: dict[str, Any], file: Path, source: str) -> None:
     for key in ("rate", "modes"):
         link.pop(key, None)
     link["channel"] = {kind: str(file)}
+
+
+def _has_rate_unit(keys: Keys) -> bool:
+    return keys.get("unit", "s") not in get_args(TimeUnit)
+
+
+def _kind_of(file: Path, keys: Keys, columns: str) -> str:
+    """A key that names a column shows a table, though its numbers may look like something else."""
+    kind = kind_of(file, columns)
+    is_table = keys.keys() & {"column", "time", "gap"}
+    return columns if is_table and kind in ("topology", "mahimahi") else kind

@@ -122,6 +122,8 @@ class ProcessSpec(Spec):
             raise ValueError(f"{found}; give exactly one of {', '.join(KINDS)}")
         kind = kinds[0]
         stray = sorted(self.model_fields_set - {kind, *KINDS[kind], "slots"})
+        if self.csv and self.time_unit:
+            raise ValueError("a table of packets has the unit of its times in `unit`; rename it")
         if stray:
             raise ValueError(f"{stray[0]} does not go with {kind}; remove it")
         if self.csv and self.unit not in (None, "s", "ms", "us", "ns"):
