@@ -10,7 +10,7 @@ from fqemu.comparing import rewrites
 from fqemu.comparing.directions import reversed_flows
 from fqemu.comparing.matching import by_flow
 from fqemu.comparing.passage import Pairing, Passage
-from fqemu.comparing.sides import Digester, FiveTuple
+from fqemu.comparing.sides import Digester, FiveTuple, without_loopback
 from fqemu.inputs.captures.headers import PROTOCOLS
 from fqemu.inputs.captures.survey import Survey, survey
 from fqemu.inputs.paths import files_named
@@ -107,7 +107,10 @@ def compare(sent: PathLike, received: PathLike) -> Comparison:
     far, far_others = digester.side(receiver)
     if not len(near):
         raise FqemuError(f"{sent}: holds no IP packet with a time, so there is nothing to match")
-    undone = {"NAT": rewrites.undo_nat(near, far)}
+    captured = len(near) + len(far)
+    near, far = without_loopback(near, far, digester.flows)
+    undone = {"loopback traffic, left out": len(near) + len(far) < captured}
+    undone["NAT"] = rewrites.undo_nat(near, far)
     near, far, undone["segmentation offload"] = rewrites.resegment(near, far)
     undone["new IP identifications"] = rewrites.forget_identities(near, far)
     tuples = list(digester.flows)

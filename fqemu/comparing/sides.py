@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.inputs.captures.copies import Copies
-from fqemu.inputs.captures.headers import TCP, UDP, Datagram, datagram_of, inner_datagram
+from fqemu.inputs.captures.headers import TCP, UDP, Datagram, datagram_of, inner_datagram, is_local
 from fqemu.inputs.captures.survey import Survey
 from fqemu.support.arrays import Records
 
@@ -118,6 +118,19 @@ class Digester:
             data = data[:2] + data[6:]
         shape = repr((protocol, datagram.fragment, size)).encode()
         return int.from_bytes(hashlib.blake2b(shape + data, digest_size=8).digest(), signed=True)
+
+
+def without_loopback(
+    sent: Records, received: Records, flows: Iterable[FiveTuple]
+) -> tuple[Records, Records]:
+    """Each machine's own traffic goes, unless that is what the two captures have in common."""
+    local = [number for number, flow in enumerate(flows) if is_local(*flow.hosts)]
+    sent_locally = np.isin(sent["flow"], local)
+    received_locally = np.isin(received["flow"], local)
+    is_shared = np.isin(received["content"][received_locally], sent["content"][sent_locally])
+    if sent_locally.all() or 2 * is_shared.sum() > len(is_shared):
+        return sent, received
+    return sent[~sent_locally], received[~received_locally]
 
 
 def _tcp_span(datagram: Datagram) -> tuple[int, int]:

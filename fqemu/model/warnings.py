@@ -38,6 +38,7 @@ class Code(StrEnum):
     FILTER_BLIND = "filter-blind"
     FORMAT_GUESSED = "format-guessed"
     LONG_CAPTURE = "long-capture"
+    LOOPBACK = "loopback"
     METRICS_IGNORED = "metrics-ignored"
     OVERSIZE_PACKETS = "oversize-packets"
     SELF_LOOPS = "self-loops"

@@ -178,3 +178,22 @@ def test_loss_is_judged_only_while_both_captures_ran():
 def test_where_nothing_matches_it_says_what_was_tried():
     found = _compare(_series(4), _series(4, lambda n: _udp(n, port=9, size=50)))
     assert found.warning_codes[0] == "no-match" and "compared by" in found.warnings[0]
+
+
+def _local(index, port=9):
+    ip = IP(src="127.0.0.1", dst="127.0.0.53") if index % 2 else IPv6(src="::1", dst="::1")
+    return ip / UDP(sport=1, dport=port) / (bytes([index]) * port)
+
+
+def test_each_machines_loopback_traffic_is_left_out():
+    sent = sorted([*_series(8), *_series(4, _local)], key=lambda packet: packet[0])
+    received = [*_series(8, delay=3000), *_series(3, lambda index: _local(index, 10))]
+    found = _compare(sent, received)
+    assert (found.totals.offered, found.reliability, found.warnings) == (8, 1, [])
+    assert found.matched_through == ["loopback traffic, left out"]
+
+
+def test_loopback_traffic_that_both_captures_hold_is_measured():
+    sent = [*_series(8), *_series(4, _local)]
+    found = _compare(sent, [*_series(8, delay=3000), *_series(4, _local, 3000, lost=[1])])
+    assert (found.totals.offered, found.totals.dropped) == (12, 1)

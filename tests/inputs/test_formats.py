@@ -325,3 +325,11 @@ def test_a_rates_unit_beside_arrivals_shows_a_log():
     changes = {"flows.0.arrivals.unit": "kbit/s"}
     found = fqemu.bound("link", arrivals=saved("0 1200\n1 6000\n2 6000\n"), **changes)
     assert found.load_bps == pytest.approx(6e6)
+
+
+def test_loopback_traffic_among_arrivals_is_said():
+    ends = [ENDS, {"src": "127.0.0.1", "dst": "127.0.0.1"}]
+    file = write_pcap("any", enumerate(CookedLinux() / IP(**each) / UDP() for each in ends), 113)
+    assert "loopback" in measured(one_hop({"capture": file})).warning_codes
+    outward = {"capture": file, "filter": {"src": ENDS["src"]}}
+    assert "loopback" not in measured(one_hop(outward)).warning_codes

@@ -89,6 +89,12 @@ class CapturedTraffic:
                 f"ports (fragments, encryption or a short snap length); they were left out",
                 Code.FILTER_BLIND,
             )
+        if 0 < self._copies.local < self.trace.packets:
+            reading.warn(
+                f"has {self._copies.local:,} packets of loopback traffic, which never left their "
+                f"machine but arrive here with the rest; leave them out with a `filter`",
+                Code.LOOPBACK,
+            )
         return reading
 
     def _selected_chunks(self) -> Iterator[tuple[Chunk, Ints]]:

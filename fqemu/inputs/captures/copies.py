@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from fqemu.inputs.captures.headers import Datagram, datagram_of
+from fqemu.inputs.captures.headers import Datagram, datagram_of, is_local
 from fqemu.inputs.captures.pcap import ENTER, OURS, SECOND, CaptureReader, Chunk
 from fqemu.support.arrays import Bools, Ints
 
@@ -21,6 +21,7 @@ class Copies:
     def __init__(self) -> None:
         self._recent: OrderedDict[int, tuple[int, Counter[Hashable]]] = OrderedDict()
         self.count = 0
+        self.local = 0  # of the others, those that never left the machine
 
     def firsts(self, reader: CaptureReader, chunk: Chunk, times: Ints) -> Bools:
         """Which packets of a chunk are no copies."""
@@ -47,6 +48,7 @@ class Copies:
             tap = (reader.places[interface], cooked_header)  # where the packet was seen
             may_share_tap = original.link_type == 113 and bool(datagram.identification)
             keep[index] = self._is_first(_fingerprint(datagram), time, tap, may_share_tap)
+            self.local += bool(keep[index]) and is_local(datagram.source, datagram.destination)
         return keep
 
     def _is_first(self, key: int, time: int, tap: Hashable, may_share_tap: bool) -> bool:

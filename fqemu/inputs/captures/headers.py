@@ -30,6 +30,7 @@ _ETHER_TYPE_OFFSETS = {1: (12, 14), 113: (14, 16), 276: (0, 20), 104: (2, 4)}
 _PPP = (9, 50)
 _WIFI = 105
 _RADIOTAP = 127
+_IPV6_LOOPBACK = (1).to_bytes(16)
 _IPV6_FRAGMENT = 44
 _IPV6_OPTIONS = (0, 43, 60)
 
@@ -54,6 +55,12 @@ class Datagram(NamedTuple):
         if self.protocol not in _WITH_PORTS or self.fragment or len(self.payload) < 4:
             return None, None
         return int.from_bytes(self.payload[:2]), int.from_bytes(self.payload[2:4])
+
+
+def is_local(source: bytes, destination: bytes) -> bool:
+    """Whether a packet between these addresses never leaves its machine."""
+    is_loopback = destination[0] == 127 if len(destination) == 4 else destination == _IPV6_LOOPBACK
+    return is_loopback or source == destination
 
 
 def datagram_of(original: Original) -> Datagram | None:
