@@ -324,7 +324,7 @@ def test_the_keys_beside_a_channels_file_show_a_log_with_no_header(text, keys):
 def test_a_rates_unit_beside_arrivals_shows_a_log():
     changes = {"flows.0.arrivals.unit": "kbit/s"}
     found = fqemu.bound("link", arrivals=saved("0 1200\n1 6000\n2 6000\n"), **changes)
-    assert found.load_bps == pytest.approx(6e6)
+    assert found.load_bps == pytest.approx(6e6, rel=1e-3)  # in whole packets
 
 
 def test_loopback_traffic_among_arrivals_is_said():
