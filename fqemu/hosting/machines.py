@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
 
 from fqemu.hosting.hosts import Host
-from fqemu.hosting.keeper import MESSAGE_BYTES, send
+from fqemu.hosting.keeper.line import MESSAGE_BYTES, send
 from fqemu.hosting.rights import caller
 from fqemu.support.errors import FqemuError
 
@@ -53,7 +53,8 @@ class Machines:
         self._line, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         here = str(Path(__file__).parents[2])
         start = (
-            f"import sys; sys.path.append({here!r}); from fqemu.hosting.keeper import main; main()"
+            f"import sys; sys.path.append({here!r}); "
+            "from fqemu.hosting.keeper.main import main; main()"
         )
         rights: dict[str, Any] = {"user": 0, "group": 0} if self._plan["user"] else {}
         with theirs:

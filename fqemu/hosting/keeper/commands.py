@@ -1,10 +1,5 @@
-"""The process that holds the hosts' namespaces, and runs the commands in them.
+"""Starts the commands in their hosts, one after another, and stops them."""
 
-It is process 1 of a PID namespace, so when it ends the kernel kills all that it started, and the
-namespaces and interfaces go with them. It ends when its socket to fqemu closes, however that comes.
-"""
-
-import json
 import os
 import select
 import signal
@@ -16,20 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fqemu.hosting import namespaces
+from fqemu.hosting.keeper import namespaces
+from fqemu.hosting.keeper.line import MESSAGE_BYTES
 
-MESSAGE_BYTES = 2**18
 _POLL = 0.01  # seconds
 _READY_AFTER_IDLE = 0.15  # seconds; a command that has been idle so long has finished starting
 _LONGEST_START = 5.0  # seconds; after that the next command starts anyway
 _STOPS = ((signal.SIGINT, 0.5), (signal.SIGTERM, 1.0))  # each with its seconds of grace
 
 
-def send(line: socket.socket, fds: tuple[int, ...] = (), **message: object) -> None:
-    socket.send_fds(line, [json.dumps(message).encode()], fds)
-
-
-class _Commands:
+class Commands:
     def __init__(self, line: socket.socket, plan: dict[str, Any], networks: list[int]) -> None:
         self._line = line
         self._plan = plan
@@ -120,42 +111,3 @@ def _is_busy(stat_file: Path) -> bool:
     """Whether the process is running (R) or waiting for the disk (D)."""
     _, _, after_name = stat_file.read_text().rpartition(") ")
     return after_name[0] in "RD"
-
-
-def _serve(line: socket.socket, plan: dict[str, Any]) -> None:
-    namespaces.mount_private_files(plan["hosts"])
-    networks = []
-    for host in plan["hosts"]:
-        network, interface = namespaces.make_host(host, plan["mtu"], plan["gid"])
-        networks.append(network)
-        send(line, (interface,))
-        os.close(interface)
-    if line.recv(MESSAGE_BYTES):
-        statuses = _Commands(line, plan, networks).run()
-        send(line, statuses=list(statuses.items()), drops=sum(map(namespaces.drops, networks)))
-
-
-def main() -> None:
-    line = socket.socket(fileno=int(sys.argv[1]))
-    line.set_inheritable(False)
-    plan = json.loads(line.recv(MESSAGE_BYTES))
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # which process 1 does not get
-    try:
-        namespaces.unshare()
-        if first := os.fork():
-            line.close()
-            for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP):
-                signal.signal(number, signal.SIG_IGN)
-            os.waitpid(first, 0)
-        else:
-            namespaces.die_with_parent()
-            _serve(line, plan)
-    except namespaces.Refusal as refusal:
-        with suppress(OSError):
-            send(line, refusal=str(refusal))
-    except ConnectionError:
-        pass  # fqemu is gone
-
-
-if __name__ == "__main__":
-    main()
