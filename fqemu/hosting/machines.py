@@ -46,6 +46,7 @@ class Machines:
         self._stdout = stdout
         self._has_shell = any(text is None for _, text in commands)
         self.interfaces: list[int] = []
+        self.has_ipv6: bool | None = None  # known once the hosts are made
         self.statuses: dict[int, int] = {}  # of the commands that ended by themselves
         self.drops = 0  # at the interfaces
 
@@ -66,7 +67,7 @@ class Machines:
             )
         try:
             send(self._line, **self._plan)
-            while len(self.interfaces) < len(self._plan["hosts"]):
+            while self.has_ipv6 is None:
                 self._receive()
         except BaseException:
             self.__exit__()
@@ -107,6 +108,7 @@ class Machines:
         for fd in fds:
             os.set_inheritable(fd, False)
         self.interfaces += fds
+        self.has_ipv6 = message.get("has_ipv6", self.has_ipv6)
         self.statuses = dict(message.get("statuses", ()))
         self.drops = message.get("drops", 0)
         return "statuses" in message

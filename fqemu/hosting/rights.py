@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fqemu.hosting.keeper.namespaces import keep_read_access
+from fqemu.hosting.keeper.system import keep_read_access
 
 
 def caller() -> dict[str, Any] | None:

@@ -27,6 +27,7 @@ from fqemu.running.plan import Plan
 from fqemu.running.record import Outputs, record_plan
 from fqemu.support.display import cell
 
+_LOG = logging.getLogger("fqemu")
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -50,6 +51,10 @@ def run_live(
     setup = _live_setup(plan.setup, len(pairs), doubts)
     with ExitStack() as stack:
         machines = stack.enter_context(Machines(hosts, commands, setup.mtu, stdout))
+        if not machines.has_ipv6:
+            _LOG.info(
+                "The hosts have IPv4 alone: IPv6 needs the kernel's support and an mtu of 1280."
+            )
         interfaces = Interfaces(machines.interfaces, pairs)
         relay = Relay(network, setup, len(pairs))
         relay.keeps_packets = outputs.record or outputs.file is not None
@@ -79,12 +84,11 @@ def run_live(
 
 
 def _announce(doubts: Sequence[CodedWarning], hosts: Sequence[Host]) -> None:
-    log = logging.getLogger("fqemu")
     for doubt in doubts:
-        log.info("%s", cell(f"Warning: {doubt.sentence}"))
+        _LOG.info("%s", cell(f"Warning: {doubt.sentence}"))
     for host in hosts:
         if host.name != host.node:
-            log.info("%s", cell(f"'{host.node}' is reached as {host.name}."))
+            _LOG.info("%s", cell(f"'{host.node}' is reached as {host.name}."))
 
 
 def _live_setup(setup: Setup, live_flows: int, doubts: Sequence[CodedWarning]) -> Setup:

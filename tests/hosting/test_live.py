@@ -1,6 +1,5 @@
 """Real programs through the network, between namespaces that have no way out."""
 
-import functools
 import hashlib
 import json
 import os
@@ -17,26 +16,13 @@ from pathlib import Path
 import pytest
 
 import fqemu
+from tests.hosting.support import NOBODY, needs_namespaces, needs_root
 from tests.support import FQEMU, measured, needs_tshark, refusal, tshark
 
-NOBODY = 65534
 MESH = {
     "topology": {"grid": [2, 3], "rate": "20 Mbit/s", "delay": "2 ms", "loss": 0.01},
     "buffer": "60 kB",
 }
-
-
-@functools.cache
-def _obstacle():
-    probe = ["unshare", *["-Ur"] * bool(os.geteuid()), "-nm", "ip", "tuntap", "add", "mode", "tun"]
-    if missing := [name for name in ("unshare", "ip", "ping", "iperf3") if not shutil.which(name)]:
-        return f"{missing[0]} is not installed"
-    done = subprocess.run(probe, capture_output=True, text=True)
-    return done.stderr.strip() if done.returncode else ""
-
-
-needs_namespaces = pytest.mark.skipif(bool(_obstacle()), reason=f"no namespaces: {_obstacle()}")
-needs_root = pytest.mark.skipif(bool(os.geteuid()), reason="it takes root to play another user")
 
 
 def _marked(mark):

@@ -11,8 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fqemu.hosting.keeper import namespaces
+from fqemu.hosting.keeper import view
 from fqemu.hosting.keeper.line import MESSAGE_BYTES
+from fqemu.hosting.keeper.namespaces import Namespace
 
 _POLL = 0.01  # seconds
 _READY_AFTER_IDLE = 0.15  # seconds; a command that has been idle so long has finished starting
@@ -21,7 +22,9 @@ _STOPS = ((signal.SIGINT, 0.5), (signal.SIGTERM, 1.0))  # each with its seconds 
 
 
 class Commands:
-    def __init__(self, line: socket.socket, plan: dict[str, Any], networks: list[int]) -> None:
+    def __init__(
+        self, line: socket.socket, plan: dict[str, Any], networks: list[Namespace]
+    ) -> None:
         self._line = line
         self._plan = plan
         self._networks = networks
@@ -48,11 +51,11 @@ class Commands:
                 time.sleep(_POLL)
         return statuses
 
-    def _start(self, network: int, words: list[str], has_input: bool) -> int:
+    def _start(self, network: Namespace, words: list[str], has_input: bool) -> int:
         if process := os.fork():
             return process
         try:
-            namespaces.enter(network)
+            view.become(network)
             if not has_input:
                 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
             for number in (signal.SIGPIPE, signal.SIGXFSZ):  # which Python ignores
@@ -61,7 +64,10 @@ class Commands:
                 os.setgroups(user["groups"])
                 os.setgid(user["gid"])
                 os.setuid(user["uid"])
-            os.execvpe(words[0], words, self._plan["environment"])
+            environment = self._plan["environment"]
+            if "HOSTNAME" in environment:  # which some systems export
+                environment["HOSTNAME"] = network.name
+            os.execvpe(words[0], words, environment)
         except OSError as error:
             print(f"fqemu: {words[0]}: {error.strerror}", file=sys.stderr)
         finally:

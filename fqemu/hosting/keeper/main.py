@@ -8,22 +8,26 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from fqemu.hosting.keeper import namespaces
+from fqemu.hosting.keeper import namespaces, system, view
 from fqemu.hosting.keeper.commands import Commands
 from fqemu.hosting.keeper.line import MESSAGE_BYTES, send
+from fqemu.hosting.keeper.refusals import Refusal
 
 
 def _serve(line: socket.socket, plan: dict[str, Any]) -> None:
-    namespaces.mount_private_files(plan["hosts"])
+    view.mount_processes()
     networks = []
     for host in plan["hosts"]:
         network, interface = namespaces.make_host(host, plan["mtu"], plan["gid"])
         networks.append(network)
         send(line, (interface,))
         os.close(interface)
+    has_ipv6 = all(network.has_ipv6 for network in networks)
+    view.mount_names(plan["hosts"], has_ipv6)
+    send(line, has_ipv6=has_ipv6)
     if line.recv(MESSAGE_BYTES):
         statuses = Commands(line, plan, networks).run()
-        send(line, statuses=list(statuses.items()), drops=sum(map(namespaces.drops, networks)))
+        send(line, statuses=list(statuses.items()), drops=sum(each.drops() for each in networks))
 
 
 def main() -> None:
@@ -32,16 +36,16 @@ def main() -> None:
     plan = json.loads(line.recv(MESSAGE_BYTES))
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # which process 1 does not get
     try:
-        namespaces.unshare()
+        namespaces.unshare(needs_other_user=bool(plan["user"]))
         if first := os.fork():
             line.close()
             for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP):
                 signal.signal(number, signal.SIG_IGN)
             os.waitpid(first, 0)
         else:
-            namespaces.die_with_parent()
+            system.die_with_parent()
             _serve(line, plan)
-    except namespaces.Refusal as refusal:
+    except Refusal as refusal:
         with suppress(OSError):
             send(line, refusal=str(refusal))
     except ConnectionError:
