@@ -5,11 +5,12 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from queue import Empty, Full, Queue
 
+from fqemu.hosting.drain import Drain
 from fqemu.hosting.interfaces import Interfaces
 from fqemu.hosting.machines import Machines
 from fqemu.hosting.relay import Relay
@@ -22,7 +23,7 @@ _HANDOVER = 100 * 10**6  # ns of slots that go to the log at once
 _MOST_HANDOVERS = 20  # that wait; a slower log holds the clock up, and does not fill the memory
 _LATE = 2 * 10**6  # ns behind the clock, and at least two slots, from which a packet is late
 _MOST_LATE_SHARE = 0.05  # of the packets, without a warning
-_DRAIN = 200 * 10**6  # ns beyond the longest round trip, for the last packets
+_LANDING = 200 * 10**6  # ns beyond the longest round trip, for the last packets
 _GC_THRESHOLD = 100_000  # new objects between collections
 _SWITCH_INTERVAL = 50e-6  # seconds that the relay may have to wait for the GIL
 
@@ -40,8 +41,9 @@ class Clock:
         self._slot_ns = setup.slot_ns
         self._handovers: Queue[Batch] = Queue(_MOST_HANDOVERS)
         self._abandoned = threading.Event()
-        self._moved = 0  # packets
-        self._moved_late = 0
+        self._drain = Drain(setup, relay)
+        self._cut_off: CodedWarning | None = None
+        self._moved_late = 0  # packets
         self._worst_lag = 0  # ns
         self._began = 0
         self.is_stopping = False
@@ -61,22 +63,27 @@ class Clock:
         with suppress(OSError):  # only root may
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -10)
         relay = self._relay
-        drain = 2 * max(slots for _, slots in self._setup.links.paths) + _DRAIN // self._slot_ns
         self._machines.start()
         self._began = time.monotonic_ns() - relay.slot * self._slot_ns
         last = self._setup.slots
-        stop_sent = False
-        commands_ended = False
-        while relay.slot < last and not self._abandoned.is_set():
+        self._run_until(self._is_time_to_stop, last)
+        if not self.is_stopping:
+            self._cut_off = self._drain.cut_off(self._machines.backlog)
+        self._machines.stop()
+        self._run_until(lambda: self._machines.outcome is not None, last)
+        # What the programs sent as they were stopped gets its fate too.
+        landing = 2 * max(slots for _, slots in self._setup.links.paths) + _LANDING // self._slot_ns
+        self._run_until(lambda: not relay.in_flight, min(last, relay.slot + landing))
+
+    def _run_until(self, is_done: Callable[[], bool], last: int) -> None:
+        while self._relay.slot < last and not (self._abandoned.is_set() or is_done()):
             self._hand_over(self._next_batch(last))
-            if not stop_sent and (self.is_stopping or relay.slot >= self._slots):
-                stop_sent = True
-                self._machines.stop()
-            if not commands_ended and self._machines.have_ended():
-                commands_ended = True
-                last = min(last, relay.slot + drain)
-            if commands_ended and not relay.in_flight:
-                return
+            self._machines.listen()
+
+    def _is_time_to_stop(self) -> bool:
+        backlog = self._machines.backlog
+        is_drained = backlog is not None and self._drain.is_over(backlog)
+        return is_drained or self.is_stopping or self._relay.slot >= self._slots
 
     def _next_batch(self, last: int) -> Batch:
         """Run the slots of one handover, each when it is due."""
@@ -90,9 +97,9 @@ class Clock:
                 time.sleep(early / 1e9)
             lag = max(time.monotonic_ns() - due, 0)
             slots_due = 1 + lag // self._slot_ns
-            batches, moved = relay.step(self._interfaces, min(relay.slot + slots_due, last))
-            pieces += batches
-            self._moved += moved
+            moved_before = relay.moved
+            pieces += relay.step(self._interfaces, min(relay.slot + slots_due, last))
+            moved = relay.moved - moved_before
             if moved and lag > max(_LATE, 2 * self._slot_ns):
                 self._moved_late += moved
                 self._worst_lag = max(self._worst_lag, lag)
@@ -105,9 +112,10 @@ class Clock:
                 return
 
     def warnings(self) -> list[CodedWarning]:
-        warnings = []
-        drops = self._machines.drops
-        share = self._moved_late / max(self._moved, 1)
+        warnings = [self._cut_off] if self._cut_off else []
+        outcome = self._machines.outcome
+        drops = outcome.drops if outcome else 0
+        share = self._moved_late / max(self._relay.moved, 1)
         if drops or share > _MOST_LATE_SHARE:
             sentence = (
                 f"fqemu fell behind the clock, by up to {time_text(round(self._worst_lag, -5))}: "

@@ -14,9 +14,11 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
 
 from fqemu.hosting.hosts import Host
-from fqemu.hosting.keeper.line import MESSAGE_BYTES, send
+from fqemu.hosting.keeper.line import MESSAGE_BYTES, Backlog, Outcome, send
 from fqemu.hosting.rights import caller
 from fqemu.support.errors import FqemuError
+
+LONGEST_START = 5  # seconds; after that the next command starts, ready or not
 
 
 class Command(NamedTuple):
@@ -38,6 +40,7 @@ class Machines:
                 (places[node], shell if text is None else ["/bin/sh", "-c", text])
                 for node, text in commands
             ],
+            "longest_start": LONGEST_START,
             "mtu": mtu,
             "user": user,
             "gid": os.getegid(),
@@ -47,8 +50,8 @@ class Machines:
         self._has_shell = any(text is None for _, text in commands)
         self.interfaces: list[int] = []
         self.has_ipv6: bool | None = None  # known once the hosts are made
-        self.statuses: dict[int, int] = {}  # of the commands that ended by themselves
-        self.drops = 0  # at the interfaces
+        self.backlog: Backlog | None = None  # the latest, once the last command has ended
+        self.outcome: Outcome | None = None  # once all have been stopped
 
     def __enter__(self) -> Self:
         self._line, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
@@ -89,10 +92,12 @@ class Machines:
         with suppress(OSError):
             send(self._line)
 
-    def have_ended(self) -> bool:
-        return bool(select.select([self._line], [], [], 0)[0]) and self._receive()
+    def listen(self) -> None:
+        """Takes in what the keeper has said, and does not wait."""
+        while not self.outcome and select.select([self._line], [], [], 0)[0]:
+            self._receive()
 
-    def _receive(self) -> bool:
+    def _receive(self) -> None:
         try:
             text, fds, _, _ = socket.recv_fds(self._line, MESSAGE_BYTES, 1)
         except ConnectionResetError:
@@ -109,9 +114,10 @@ class Machines:
             os.set_inheritable(fd, False)
         self.interfaces += fds
         self.has_ipv6 = message.get("has_ipv6", self.has_ipv6)
-        self.statuses = dict(message.get("statuses", ()))
-        self.drops = message.get("drops", 0)
-        return "statuses" in message
+        if "backlog" in message:
+            self.backlog = Backlog(*message["backlog"])
+        if "outcome" in message:
+            self.outcome = Outcome(*message["outcome"])
 
 
 def _take_back_the_terminal() -> None:

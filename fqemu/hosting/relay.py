@@ -1,7 +1,7 @@
 """Carries the hosts' packets through the engine, slot by slot."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, KeysView
 
 import numpy as np
 
@@ -31,14 +31,20 @@ class Relay:
         self._admitted = [0] * flows
         self._unrecorded: list[deque[bytes]] = [deque() for _ in range(flows)]
         self.keeps_packets = True
+        self.moved = 0  # packets that were read from the hosts, or written to them
 
     @property
     def slot(self) -> int:
         return self._engine.slot
 
     @property
-    def in_flight(self) -> int:
-        return len(self._held)
+    def in_flight(self) -> KeysView[tuple[int, int]]:
+        """The flow and the sequence number of each packet in the network."""
+        return self._held.keys()
+
+    @property
+    def admitted(self) -> int:
+        return sum(self._admitted)
 
     def originals(self, flow: int) -> Iterator[Original]:
         """For whoever records the batches, on any thread."""
@@ -46,13 +52,13 @@ class Relay:
             data = self._unrecorded[flow].popleft()
             yield Original(_RAW_IP, len(data), data)
 
-    def step(self, interfaces: Interfaces, end: int) -> tuple[list[Batch], int]:
-        """Run the slots up to `end`, or some of them. Also returns the packets that it moved."""
+    def step(self, interfaces: Interfaces, end: int) -> list[Batch]:
+        """Run the slots up to `end`, or some of them."""
         if self.slot == self._block.end:
             self._block = next(self._blocks)
         stretch = range(self.slot, min(end, self._block.end))
         # What a wire brings is known already. Sent first, it can be answered within the slot.
-        moved = self._deliver(interfaces, stretch)
+        self._deliver(interfaces, stretch)
         flows, packets = interfaces.read()
         hosts = self._source_of(flows, packets, stretch)
         self._hold(flows, packets)
@@ -65,25 +71,26 @@ class Relay:
                 del self._held[flow, seq]
             else:
                 self._due[slot].append((flow, seq))
-        moved += len(packets) + self._deliver(interfaces, stretch)
-        return batches, moved
+        self._deliver(interfaces, stretch)
+        return batches
 
     def _source_of(self, flows: Ints, packets: list[bytes], stretch: range) -> Hosts:
         waiting = np.bincount(flows, minlength=self._flows)
         sizes = np.array([len(packet) for packet in packets], np.int32)
         by_flow = np.argsort(flows, kind="stable")
-        return Hosts.of(waiting, sizes[by_flow], stretch, self.in_flight)
+        return Hosts.of(waiting, sizes[by_flow], stretch, len(self._held))
 
     def _hold(self, flows: Ints, packets: list[bytes]) -> None:
         """The engine numbers each flow's packets in the same way."""
+        self.moved += len(packets)
         for flow, packet in zip(flows.tolist(), packets, strict=True):
             self._held[flow, self._admitted[flow]] = packet
             self._admitted[flow] += 1
             if self.keeps_packets:
                 self._unrecorded[flow].append(packet)
 
-    def _deliver(self, interfaces: Interfaces, stretch: range) -> int:
+    def _deliver(self, interfaces: Interfaces, stretch: range) -> None:
         keys = [key for slot in stretch for key in self._due.pop(slot, ())]
         if keys:
             interfaces.write([flow for flow, _ in keys], [self._held.pop(key) for key in keys])
-        return len(keys)
+        self.moved += len(keys)

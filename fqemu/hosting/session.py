@@ -17,7 +17,7 @@ from fqemu.hosting.hosts import Host, Pairs
 from fqemu.hosting.interfaces import Interfaces
 from fqemu.hosting.machines import Command, Machines
 from fqemu.hosting.relay import Relay
-from fqemu.hosting.warnings import before_start, failures
+from fqemu.hosting.warnings import before_start, failures, of_the_start
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.model import limits
@@ -59,15 +59,19 @@ def run_live(
         relay = Relay(network, setup, len(pairs))
         relay.keeps_packets = outputs.record or outputs.file is not None
         # Compiled code is loaded before the clock runs.
-        first, _ = relay.step(interfaces, 1)
+        first = relay.step(interfaces, 1)
         interfaces.write([], [])
         measure(setup, first)
         clock = Clock(setup, relay, machines, interfaces, slots or setup.slots)
         signals = stack.enter_context(_stopping_on_signals(clock))
 
         def settled(length: int) -> Setup:
-            ended = [] if signals else list(failures(commands, machines.statuses))
-            warnings = [*setup.warnings, *ended, *clock.warnings()]
+            warnings = list(setup.warnings)
+            if machines.outcome:
+                # A signal reaches the commands too, so their statuses say nothing then.
+                warnings += [] if signals else failures(commands, machines.outcome)
+                warnings += of_the_start(commands, machines.outcome)
+            warnings += clock.warnings()
             return setup.with_keys(
                 slots=length, capacities=network.capacities(0, length), warnings=warnings
             )
@@ -80,7 +84,9 @@ def run_live(
         )
     if signals:
         return summary, 128 + signals[0]  # as a shell would
-    return summary, machines.statuses.get(len(commands) - 1, 0)
+    statuses = machines.outcome.statuses if machines.outcome else []
+    last_status = statuses[-1] if 0 < len(statuses) == len(commands) else None
+    return summary, last_status or 0
 
 
 def _announce(doubts: Sequence[CodedWarning], hosts: Sequence[Host]) -> None:

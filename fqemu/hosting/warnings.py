@@ -1,9 +1,10 @@
-"""What would stall or mislead real programs, as far as the scenario shows."""
+"""What would stall or mislead real programs, and what went wrong with their commands."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from fqemu.hosting.hosts import Host, Pairs
-from fqemu.hosting.machines import Command
+from fqemu.hosting.keeper.line import Outcome
+from fqemu.hosting.machines import LONGEST_START, Command
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Network
 from fqemu.model.warnings import Code, CodedWarning
@@ -65,10 +66,25 @@ def _has_shared_link(network: Network) -> bool:
     return False
 
 
-def failures(commands: Sequence[Command], statuses: Mapping[int, int]) -> Iterator[CodedWarning]:
-    for index, status in sorted(statuses.items()):
-        node, text = commands[index]
+def failures(commands: Sequence[Command], outcome: Outcome) -> Iterator[CodedWarning]:
+    for (node, text), status in zip(commands, outcome.statuses, strict=False):
         if status and text is not None:
             cause = ", which means that it was not found" if status == 127 else ""
             sentence = f"The command on '{node}' ended with status {status}{cause}: {text[:200]}"
             yield CodedWarning(Code.COMMAND_FAILED, sentence)
+
+
+def of_the_start(commands: Sequence[Command], outcome: Outcome) -> Iterator[CodedWarning]:
+    for index in outcome.slow_starters:
+        node, text = commands[index]
+        yield CodedWarning(
+            Code.COMMAND_LATE,
+            f"The command on '{node}' held the next one back for {LONGEST_START} s, as it was busy "
+            f"and had no socket, like a server that is still starting. If it is none, put "
+            f"`sleep 0.5;` before it: {text!s:.200}",
+        )
+    for node, text in commands[len(outcome.statuses) :]:
+        yield CodedWarning(
+            Code.COMMAND_NOT_RUN,
+            f"The run ended before the command on '{node}' had begun: {text or 'a shell':.200}",
+        )

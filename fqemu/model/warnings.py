@@ -48,6 +48,9 @@ class Code(StrEnum):
     UNTIMED_PACKETS = "untimed-packets"
     # Live traffic
     COMMAND_FAILED = "command-failed"
+    COMMAND_LATE = "command-late"
+    COMMAND_NOT_RUN = "command-not-run"
+    LIVE_CUT = "live-cut"
     LIVE_LATE = "live-late"
     LIVE_STALLS = "live-stalls"
     NO_ROUTE = "no-route"

@@ -16,18 +16,17 @@ from fqemu.hosting.keeper.refusals import Refusal
 
 def _serve(line: socket.socket, plan: dict[str, Any]) -> None:
     view.mount_processes()
-    networks = []
-    for host in plan["hosts"]:
-        network, interface = namespaces.make_host(host, plan["mtu"], plan["gid"])
-        networks.append(network)
+    hosts = []
+    for addresses in plan["hosts"]:
+        host, interface = namespaces.make_host(addresses, plan["mtu"], plan["gid"])
+        hosts.append(host)
         send(line, (interface,))
         os.close(interface)
-    has_ipv6 = all(network.has_ipv6 for network in networks)
+    has_ipv6 = all(host.has_ipv6 for host in hosts)
     view.mount_names(plan["hosts"], has_ipv6)
     send(line, has_ipv6=has_ipv6)
     if line.recv(MESSAGE_BYTES):
-        statuses = Commands(line, plan, networks).run()
-        send(line, statuses=list(statuses.items()), drops=sum(each.drops() for each in networks))
+        send(line, outcome=Commands(line, plan, hosts).run())
 
 
 def main() -> None:
