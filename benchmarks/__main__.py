@@ -200,6 +200,16 @@ def inputs():
         show(f"{name}: time at ten times the rows", long.seconds / short.seconds, at_most=15)
 
 
+def idle():
+    from benchmarks.live import idle_share, lone_round_trip
+
+    for scenario, host in (("link", "a"), ("dumbbell", "a1")):
+        show(
+            f"idle live run of {scenario}: % of a core", 100 * idle_share(scenario, host), at_most=5
+        )
+    show("a lone ping's round trip on link, ms", lone_round_trip())
+
+
 def live():
     from benchmarks.live import PAYLOAD, through_a_link, through_tbf
 
@@ -304,7 +314,7 @@ def first_run(scenario, release=""):
 
 def main():
     beside_peers = (speed, units, live)
-    alone = (controls, answers, scaling, inputs, database, start, large)
+    alone = (controls, answers, scaling, inputs, database, start, large, idle)
     groups = {group.__name__: group for group in (*beside_peers, *alone, release)}
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")

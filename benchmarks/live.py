@@ -3,9 +3,12 @@
 import json
 import os
 import re
+import shlex
 import statistics
 import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
 
 import fqemu
@@ -23,6 +26,19 @@ tc qdisc add dev near root tbf rate {0}mbit burst {1} limit {2} overhead 0
 sleep 0.5
 iperf3 -c 10.77.0.2 -C cubic -t 5 -O 2 -J
 kill $far
+"""
+# Pings at random moments, each after a silence, and prints the round trips in ms.
+_PROBE = """
+import random, time
+from socket import *
+probe = socket(AF_INET, SOCK_DGRAM, IPPROTO_ICMP)
+probe.connect(("b", 0))
+for _ in range(100):
+    time.sleep(random.uniform(0.05, 0.15))
+    began = time.perf_counter()
+    probe.send(bytes([8, 0, 0, 0, 0, 0, 0, 0]))
+    probe.recv(99)
+    print(1000 * (time.perf_counter() - began))
 """
 
 
@@ -46,6 +62,32 @@ def through_a_link(megabits, **options):
 def through_tbf(megabits):
     script = _TBF.format(megabits, max(megabits * 250, 3028), megabits * 5000)
     return _goodput(subprocess.check_output(["unshare", "-Urn", "sh", "-ec", script]))
+
+
+def _processor_seconds(process):
+    """Of a process and all that it started."""
+    tasks = list(Path(f"/proc/{process}/task").iterdir())
+    own = sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+    children = [child for task in tasks for child in (task / "children").read_text().split()]
+    return own + sum(map(_processor_seconds, children))
+
+
+def idle_share(scenario, host):
+    """The share of a core that a recorded run takes, keeper and all, while nothing is sent."""
+    marks = []
+
+    def mark(_):
+        marks.append((_processor_seconds(os.getpid()), time.monotonic()))
+
+    fqemu.live(scenario, {host: "sleep 11"}, status=mark)
+    (used_before, began), (used, ended) = marks[0], marks[9]
+    return (used - used_before) / (ended - began)
+
+
+def lone_round_trip():
+    """The median in ms on `link`, where delay and slots make 42.5 and the rest is the machine's."""
+    fqemu.live("link", {"a": shlex.join([sys.executable, "-c", _PROBE]) + " > trips"})
+    return statistics.median(map(float, Path("trips").read_text().split()))
 
 
 def on_the_dumbbell(algorithm, seconds=20, **settings):

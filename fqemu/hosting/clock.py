@@ -1,10 +1,9 @@
-"""Holds the relay to the wall clock, on a thread of its own, and says how well that went."""
+"""Runs the relay on a thread of its own, from the first command's start to the last packet."""
 
 import gc
 import os
 import sys
 import threading
-import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -13,16 +12,14 @@ from queue import Empty, Full, Queue
 from fqemu.hosting.drain import Drain
 from fqemu.hosting.interfaces import Interfaces
 from fqemu.hosting.machines import Machines
+from fqemu.hosting.pace import Pace
 from fqemu.hosting.relay import Relay
-from fqemu.model.events import Batch, joined
+from fqemu.model.events import Batch
 from fqemu.model.setup import Setup
-from fqemu.model.units import time_text
 from fqemu.model.warnings import Code, CodedWarning
 
 _HANDOVER = 100 * 10**6  # ns of slots that go to the log at once
 _MOST_HANDOVERS = 20  # that wait; a slower log holds the clock up, and does not fill the memory
-_LATE = 2 * 10**6  # ns behind the clock, and at least two slots, from which a packet is late
-_MOST_LATE_SHARE = 0.05  # of the packets, without a warning
 _LANDING = 200 * 10**6  # ns beyond the longest round trip, for the last packets
 _GC_THRESHOLD = 100_000  # new objects between collections
 _SWITCH_INTERVAL = 50e-6  # seconds that the relay may have to wait for the GIL
@@ -41,11 +38,9 @@ class Clock:
         self._slot_ns = setup.slot_ns
         self._handovers: Queue[Batch] = Queue(_MOST_HANDOVERS)
         self._abandoned = threading.Event()
+        self._pace = Pace(setup, relay, interfaces)
         self._drain = Drain(setup, relay)
         self._cut_off: CodedWarning | None = None
-        self._moved_late = 0  # packets
-        self._worst_lag = 0  # ns
-        self._began = 0
         self.is_stopping = False
 
     def batches(self) -> Generator[Batch, None, None]:
@@ -64,7 +59,7 @@ class Clock:
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -10)
         relay = self._relay
         self._machines.start()
-        self._began = time.monotonic_ns() - relay.slot * self._slot_ns
+        self._pace.start()
         last = self._setup.slots
         self._run_until(self._is_time_to_stop, last)
         if not self.is_stopping:
@@ -77,33 +72,14 @@ class Clock:
 
     def _run_until(self, is_done: Callable[[], bool], last: int) -> None:
         while self._relay.slot < last and not (self._abandoned.is_set() or is_done()):
-            self._hand_over(self._next_batch(last))
+            end = min(self._relay.slot + max(_HANDOVER // self._slot_ns, 1), last)
+            self._hand_over(self._pace.run(end, last))
             self._machines.listen()
 
     def _is_time_to_stop(self) -> bool:
         backlog = self._machines.backlog
         is_drained = backlog is not None and self._drain.is_over(backlog)
         return is_drained or self.is_stopping or self._relay.slot >= self._slots
-
-    def _next_batch(self, last: int) -> Batch:
-        """Run the slots of one handover, each when it is due."""
-        relay = self._relay
-        end = min(relay.slot + max(_HANDOVER // self._slot_ns, 1), last)
-        pieces = []
-        while relay.slot < end:
-            due = self._began + relay.slot * self._slot_ns
-            early = due - time.monotonic_ns()
-            if early > 0:
-                time.sleep(early / 1e9)
-            lag = max(time.monotonic_ns() - due, 0)
-            slots_due = 1 + lag // self._slot_ns
-            moved_before = relay.moved
-            pieces += relay.step(self._interfaces, min(relay.slot + slots_due, last))
-            moved = relay.moved - moved_before
-            if moved and lag > max(_LATE, 2 * self._slot_ns):
-                self._moved_late += moved
-                self._worst_lag = max(self._worst_lag, lag)
-        return joined(pieces)
 
     def _hand_over(self, batch: Batch) -> None:
         while not self._abandoned.is_set():
@@ -112,19 +88,9 @@ class Clock:
                 return
 
     def warnings(self) -> list[CodedWarning]:
-        warnings = [self._cut_off] if self._cut_off else []
         outcome = self._machines.outcome
-        drops = outcome.drops if outcome else 0
-        share = self._moved_late / max(self._relay.moved, 1)
-        if drops or share > _MOST_LATE_SHARE:
-            sentence = (
-                f"fqemu fell behind the clock, by up to {time_text(round(self._worst_lag, -5))}: "
-                f"{share:.1%} of the packets were handled late, and the hosts' interfaces dropped "
-                f"{drops:,}, which the figures leave out. The programs saw more delay than the log "
-                f"has; stop other work on this machine, lower the rates, or try --no-capture or "
-                f"--no-record."
-            )
-            warnings.append(CodedWarning(Code.LIVE_LATE, sentence))
+        lateness = self._pace.lateness(outcome.drops if outcome else 0)
+        warnings = [warning for warning in (self._cut_off, lateness) if warning]
         unrouted = int(self._interfaces.unrouted[0])
         if unrouted:
             sentence = (

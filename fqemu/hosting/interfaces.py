@@ -1,5 +1,6 @@
 """Reads and writes the hosts' interfaces, many packets at a time and without the GIL."""
 
+import select
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,6 +33,13 @@ class Interfaces:
         self._found = np.zeros((_MOST_PACKETS, 2), np.int64)
         self._most_per_host = _MOST_PACKETS // len(fds)
         self.unrouted = np.zeros(1, np.int64)  # packets for a host that no route leads to
+        self._readable = select.poll()
+        for fd in fds:
+            self._readable.register(fd, select.POLLIN)
+
+    def wait(self, milliseconds: int) -> bool:
+        """Sleeps until a packet waits, or for that long. Returns whether one does."""
+        return bool(self._readable.poll(milliseconds))
 
     def read(self) -> tuple[Ints, list[bytes]]:
         """The packets that wait, each with its flow."""

@@ -15,7 +15,9 @@ from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
 
 _RAW_IP = 101  # the link type
-_BLOCK_SLOTS = 500
+_BLOCK_NS = 500 * 10**6  # of slots whose states are drawn at once
+_MOST_BLOCK_SLOTS = 5000
+_NO_FLOWS = np.zeros(0, np.int64)
 
 
 class Relay:
@@ -24,10 +26,12 @@ class Relay:
     def __init__(self, network: Network, setup: Setup, flows: int) -> None:
         self._engine = CompiledEngine(network, setup)
         self._flows = flows
-        self._blocks = network.blocks(setup.seed, setup.slots, _BLOCK_SLOTS)
+        block_slots = min(1 + _BLOCK_NS // setup.slot_ns, _MOST_BLOCK_SLOTS)
+        self._blocks = network.blocks(setup.seed, setup.slots, block_slots)
         self._block = next(self._blocks)
         self._held: dict[tuple[int, int], bytes] = {}  # by flow and sequence number
         self._due: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by slot
+        self._landing = 0  # the packets in `_due`
         self._admitted = [0] * flows
         self._unrecorded: list[deque[bytes]] = [deque() for _ in range(flows)]
         self.keeps_packets = True
@@ -52,14 +56,34 @@ class Relay:
             data = self._unrecorded[flow].popleft()
             yield Original(_RAW_IP, len(data), data)
 
+    def idle_until(self, end: int) -> int:
+        """The first slot before `end` in which the hosts' packets may need the relay, or `end`."""
+        if len(self._held) > self._landing:  # some wait in a queue, and may leave in any slot
+            return self.slot
+        return min([end, *self._due])
+
     def step(self, interfaces: Interfaces, end: int) -> list[Batch]:
         """Run the slots up to `end`, or some of them."""
-        if self.slot == self._block.end:
-            self._block = next(self._blocks)
-        stretch = range(self.slot, min(end, self._block.end))
+        stretch = self._stretch(end)
         # What a wire brings is known already. Sent first, it can be answered within the slot.
         self._deliver(interfaces, stretch)
-        flows, packets = interfaces.read()
+        batches = self._emulate(stretch, *interfaces.read())
+        self._deliver(interfaces, stretch)
+        return batches
+
+    def pass_idle(self, end: int) -> list[Batch]:
+        """Run the slots up to `end`, in which the hosts neither sent nor are to get anything."""
+        batches = []
+        while self.slot < end:
+            batches += self._emulate(self._stretch(end), _NO_FLOWS, [])
+        return batches
+
+    def _stretch(self, end: int) -> range:
+        if self.slot == self._block.end:
+            self._block = next(self._blocks)
+        return range(self.slot, min(end, self._block.end))
+
+    def _emulate(self, stretch: range, flows: Ints, packets: list[bytes]) -> list[Batch]:
         hosts = self._source_of(flows, packets, stretch)
         self._hold(flows, packets)
         batches = [
@@ -71,7 +95,7 @@ class Relay:
                 del self._held[flow, seq]
             else:
                 self._due[slot].append((flow, seq))
-        self._deliver(interfaces, stretch)
+                self._landing += 1
         return batches
 
     def _source_of(self, flows: Ints, packets: list[bytes], stretch: range) -> Hosts:
@@ -93,4 +117,5 @@ class Relay:
         keys = [key for slot in stretch for key in self._due.pop(slot, ())]
         if keys:
             interfaces.write([flow for flow, _ in keys], [self._held.pop(key) for key in keys])
+        self._landing -= len(keys)
         self.moved += len(keys)

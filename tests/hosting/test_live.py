@@ -16,6 +16,8 @@ from pathlib import Path
 import pytest
 
 import fqemu
+from fqemu.hosting import pace
+from fqemu.hosting.relay import Relay
 from tests.hosting.support import NOBODY, needs_namespaces, needs_root
 from tests.support import FQEMU, measured, needs_tshark, refusal, tshark
 
@@ -199,3 +201,16 @@ def test_what_is_refused(arguments, words):
 def test_other_systems_are_refused(monkeypatch):
     monkeypatch.setattr(sys, "platform", "darwin")
     assert "needs Linux" in refusal(fqemu.live, "link", {"a": "true"})
+
+
+@needs_namespaces
+def test_an_idle_relay_sleeps_and_loses_no_slot(monkeypatch):
+    """It counts calls of the engine. `make bench ONLY=idle` has the processor time."""
+    monkeypatch.setattr(pace, "_LONGEST_CATCH_UP", 20 * 10**6)  # however busy the machine is
+    calls = []
+    emulate = Relay._emulate
+    monkeypatch.setattr(Relay, "_emulate", lambda *given: calls.append(1) or emulate(*given))
+    command = "sleep 1; ping -c 1 b1 > out"
+    summary = fqemu.live("dumbbell", {"a1": command}, cross_traffic=True, control="shortest-path")
+    assert len(calls) < summary.slots / 2 and fqemu.audit().passed
+    assert float(re.search(r"time=([\d.]+)", Path("out").read_text())[1]) >= 48
