@@ -333,3 +333,10 @@ def test_loopback_traffic_among_arrivals_is_said():
     assert "loopback" in measured(one_hop({"capture": file})).warning_codes
     outward = {"capture": file, "filter": {"src": ENDS["src"]}}
     assert "loopback" not in measured(one_hop(outward)).warning_codes
+
+
+def test_a_unit_of_time_beside_a_channels_file_shows_counts():
+    keys = {"column": 2, "time": 4, "unit": "ms"}
+    changes = {f"links.0.channel.{key}": value for key, value in keys.items()}
+    summary = measured("link", channel=saved("7,2,31,0\n7,4,33,1\n7,8,30,2\n"), **changes)
+    assert "counts per interval" in summary.inputs[0]

@@ -95,13 +95,11 @@ def _amounts(
     numbers = {index: number(value) for index, value in values.items()}
     quantity = RATE if role == _SPEED else DELAY
     unit = _stated_unit(key, role, units)
-    units.assumed.pop(quantity, None)  # of an attribute that this one overwrites
-    if (
-        not unit
-        and not _has_odd_unit(key, role)
-        and (given := list(filter(None, numbers.values())))
-    ):
-        unit = _guessed_unit(role, max(given))
+    largest = max(filter(None, numbers.values()), default=0)
+    if unit:
+        units.assumed.pop(quantity, None)  # of an attribute that this one overwrites
+    elif largest and not _has_odd_unit(key, role):
+        unit = _guessed_unit(role, largest)
         units.assumed[quantity] = unit
         reading.how += f"; '{key}' taken as {unit}"
     amounts = {}
@@ -112,7 +110,7 @@ def _amounts(
     if unread := values.keys() - amounts.keys():
         first = str(values[min(unread)])[:40]
         reading.warn(f"has {len(unread):,} values of '{key}' that are unclear, such as {first}")
-    if any(numbers.values()) and not amounts:
+    if largest and not amounts:
         units.unknown[quantity] = key
     return amounts
 

@@ -57,7 +57,7 @@ def replace_channel(data: dict[str, Any], file: Path, keys: Keys, source: str) -
     if not data.get("links"):
         raise FqemuError(f"{source}: --channel needs [[links]], to replace the first one's speed")
     kind = "bandwidth" if _has_rate_unit(keys) else _kind_of(file, keys, columns="bandwidth")
-    if kind == "csv":
+    if kind == "csv" and "unit" not in keys:  # a unit of time is a key of counts alone
         table = Table(file)
         is_timed = table.clock() is not None or bool(keys.keys() & {"time", "time_unit"})
         if is_timed and not table.having(Role.COUNT, Role.PACKET_RATE):
