@@ -1,5 +1,6 @@
 """A scenario as an environment for reinforcement learning."""
 
+import tomllib
 from typing import TYPE_CHECKING, Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
@@ -7,7 +8,6 @@ from fqemu.model.controls import BACKPRESSURE
 from fqemu.running.plan import make_plan
 from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import DEFAULT_SEED
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 
@@ -30,7 +30,6 @@ def environment(scenario: ScenarioLike, **overrides: Any) -> "Environment":
 
 
 def _has_users_seed(scenario: CheckedScenario) -> bool:
-    """A built-in scenario may spell out the default seed, which the user did not choose."""
-    if scenario.source in scenarios() and scenario.spec.seed == DEFAULT_SEED:
-        return False
-    return "seed" in scenario.spec.model_fields_set
+    """A built-in scenario may have a seed, which the user did not choose."""
+    built_in = tomllib.loads(scenarios().get(scenario.source, ""))
+    return scenario.to_dict().get("seed") != built_in.get("seed")

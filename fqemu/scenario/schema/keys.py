@@ -40,7 +40,6 @@ from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import file_and_name
 
 FROM_FILE = "file"
-DEFAULT_SEED = 1
 _ALWAYS_ONE = ProcessSpec(constant=1)
 Size = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 
@@ -236,7 +235,7 @@ class ScenarioSpec(Spec):
     warmup: Annotated[
         int | Literal["auto"], _word_or("auto", SlotsOrTime, "a number of slots or a time")
     ] = 0
-    seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = DEFAULT_SEED
+    seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 1
     slot_ms: Milliseconds | None = None
     V: Weight = 0
     buffer: Buffer = 20
