@@ -25,6 +25,7 @@ else:
 
 _MAGIC_BYTES = 10
 _PACKED_PIECE = 2**16
+_PADDING = b"\0\r\n"  # with the line end that a careless copy adds
 # zstd and lz4 share this frame, which holds its length and then bytes for a reader to pass over.
 _SKIPPABLE = re.compile(rb"[\x50-\x5f]\x2a\x4d\x18(.{4})", re.DOTALL)
 # lz4 raises RuntimeError.
@@ -72,9 +73,9 @@ def _pass_skippable_frames(file: BufferedReader) -> None:
         file.seek(frame.end() + int.from_bytes(frame[1], "little"), os.SEEK_CUR)
 
 
-def _pass_zeros(file: BufferedReader) -> None:
-    while (data := file.peek()).startswith(b"\0"):
-        file.read(len(data) - len(data.lstrip(b"\0")))
+def _pass_padding(file: BufferedReader) -> None:
+    while (data := file.peek()) and data[0] in _PADDING:
+        file.read(len(data) - len(data.lstrip(_PADDING)))
 
 
 class _Streams:
@@ -101,7 +102,7 @@ class _Streams:
 
     def _begin_next_stream(self) -> bool:
         self._file.seek(-len(self._stream.unused_data or b""), os.SEEK_CUR)
-        _pass_zeros(self._file)
+        _pass_padding(self._file)
         _pass_skippable_frames(self._file)
         if not self._file.peek():
             return False
