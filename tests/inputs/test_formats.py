@@ -86,7 +86,7 @@ def test_a_fuzz_gives_a_result_or_our_error(name):
         ("time (days)\n1\n2\n", "no unit of time"),
         ("time_ticks,Mbit/s\n1,5\n2,5\n", "no unit of time"),
         ("time,throughput_kB\n1,5\n2,5\n", "names no bit rate"),
-        ("time,bandwidth in gigabits\n1,5\n2,5\n", "names no bit rate"),
+        ("time,bandwidth in gigabytes\n1,5\n2,5\n", "names no bit rate"),
         ("time,kbit/ms\n1,5\n2,5\n", "names no bit rate"),
         ("time,bytes/min\n1,500000\n2,500000\n", "names no bit rate"),
         ("time,bandwidth (100 kbit/s)\n1,5\n2,5\n", "names no bit rate"),
@@ -340,3 +340,51 @@ def test_a_unit_of_time_beside_a_channels_file_shows_counts():
     changes = {f"links.0.channel.{key}": value for key, value in keys.items()}
     summary = measured("link", channel=saved("7,2,31,0\n7,4,33,1\n7,8,30,2\n"), **changes)
     assert "counts per interval" in summary.inputs[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "megabits"),
+    [
+        ("rxkB/s", 4),
+        ("RxKbps", 0.5),
+        ("throughputkbps", 0.5),
+        ("avgBps", 0.004),
+        ("Bytes Received/sec", 0.004),
+        ("Bits/1 sec", 0.0005),
+        ("Speed (kilobits/s)", 0.5),
+        ("Download Megabits per second", 500),
+        ("Throughput Mbps (10s avg)", 500),
+        ("Throughput (10 MHz) Mbps", 500),
+        ("Throughput (DL)", 500),
+        *((name, None) for name in ("k bytes", "mega bytes", "utilization %", "linkkbps")),
+    ],
+)
+def test_a_rates_heading_gives_its_unit_or_is_refused(name, megabits):
+    file = saved(f"time,{name}\n0,500\n1,500\n")
+    if megabits:
+        assert _found(file, ["mbit_per_s"], kind="bandwidth") == {"mbit_per_s": megabits}
+    else:
+        assert "names no bit rate" in refusal(fqemu.inspect, file, kind="bandwidth")
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds"),
+    [
+        ("time_millisec", 0.002),
+        ("time_hr", 7200),
+        ("Time (sim)", 2),
+        ("Time (since start)", 2),
+        *((name, None) for name in ("time_100ms", "time (0.1 s)", "time (1/100 s)", "time (5 ms)")),
+    ],
+)
+def test_a_times_heading_gives_its_unit_or_is_refused(name, seconds):
+    file = saved(f"{name},Mbit/s\n0,5\n2,5\n")
+    if seconds:
+        assert _found(file, ["duration_s"]) == {"duration_s": seconds}
+    else:
+        assert "no unit of time" in refusal(fqemu.inspect, file)
+
+
+@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress])
+def test_a_line_end_after_a_packed_file(pack):
+    assert read_bytes(Path(saved(pack(b"12") + b"\n"))) == b"12"

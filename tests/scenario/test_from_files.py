@@ -44,9 +44,24 @@ def test_delays_are_the_files_or_those_of_fibre(text, slots):
     assert [link.delay for link in layout.links.values()] == [slots, slots]
 
 
-@pytest.mark.parametrize("table", ["delay_jitter_ms,delay_ms\na,c,1,20", "rtt_ms\na,c,40"])
+@pytest.mark.parametrize(
+    "table",
+    [
+        "delay_jitter_ms,delay_ms\na,c,1,20",
+        "rtt_ms\na,c,40",
+        "rtt_avg,rtt_max,rtt_min,rtt_mdev\na,c,40,90,10,2",
+        "rtt (min)\na,c,40",
+        "delay_microsec\na,c,20000",
+    ],
+)
 def test_the_delay_is_the_one_way_one(table):
     assert measured(_across(f"from,to,{table}\n", delay="file")).delay.mean == 21
+
+
+def test_of_several_speeds_the_links_is_read_or_there_is_a_warning():
+    used = fqemu.inspect(saved("from,to,bandwidth_mbps,bandwidth_used\na,c,100,2\n"))
+    assert (used.facts["most_mbit_per_s"], used.warnings) == (100, [])
+    assert "has both" in fqemu.inspect(saved("from,to,bw_up,bw_down\na,c,100,2\n")).warnings[0]
 
 
 def test_missing_delays_are_said():

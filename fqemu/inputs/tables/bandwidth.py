@@ -117,7 +117,7 @@ def _samples(
     if not time_unit and table.lacks_time_unit(clock):
         doubt_seconds(times, "time_unit", reading)
     reading.how = f"a bandwidth log, by {table.name(clock)} and {table.name(rate)}"
-    if table.heading(rate).role == Role.BYTES and not (unit or table.heading(rate).period):
+    if table.heading(rate).is_plain_bytes and not unit:
         reading.how += " in bytes since the row before"
         return edges, sums * 8e9 / np.maximum(np.diff(edges), 1)
     means = sums / repeats
@@ -196,7 +196,9 @@ def _unit(table: Table, column: int, given: str | None, values: Floats, reading:
     try:
         bits = units.bits_a_second(given, given) if given else name.bits_a_second()
     except ValueError as error:
-        raise FqemuError(f'{table.path}: {error}; set it, as in unit = "kbit/s"') from None
+        raise FqemuError(
+            f'{table.path}: {error}; give its true unit, as in unit = "kbit/s"'
+        ) from None
     if bits or name.words in _DRIVE_TEST:
         reading.how += f" in {given or name.rate_unit or 'kbit/s'}"
         return bits or 1000

@@ -26,28 +26,36 @@ class Role(Enum):
 TIME_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * 10**9, "h": 3600 * 10**9}
 _SPELLINGS = {
     "s": "s|secs?|seconds?",
-    "ms": "ms|msecs?|millis(econds?)?",
-    "us": "[u\N{GREEK SMALL LETTER MU}]s(ecs?)?|micros(econds?)?",
-    "ns": "ns(ecs?)?|nanos(econds?)?",
+    "ms": "ms|msecs?|millis(ecs?|econds?)?",
+    "us": "[u\N{GREEK SMALL LETTER MU}]s(ecs?)?|micros(ecs?|econds?)?",
+    "ns": "ns(ecs?)?|nanos(ecs?|econds?)?",
     "min": "mins?|minutes?",
-    "h": "h|hours?",
+    "h": "h|hrs?|hours?",
 }
 _RATE_UNIT = re.compile(
     r"(?<![a-z])(?P<prefix>[kmgt]i?|)[ _]?(?P<word>bits?|bytes?|b)"
     r"(?:[ _]?(?P<per>/|per|p|_)[ _]?s(?:ec(?:ond)?)?|(?<=[kmgt]bit)|(?<=[kmgt]bits))(?![a-z])",
     re.IGNORECASE,
 )
+# Other ways to write a rate's unit, each with its plain form. They apply in this order.
+_RESPELLINGS = {
+    r"(?i)\b(rx|tx|dl|ul|up|down|rate|throughput|bw|bandwidth|speed)(?=[kmg]i?b)": r"\1 ",
+    r"(?<=[a-z]{2})(?=[A-Z])": " ",  # camelCase
+    r"(?i)(k)ilo ?(?=bit|byte)|(m)ega ?(?=bit|byte)|(g)iga ?(?=bit|byte)": r"\1\2\3",
+    r"(?i)\b([kmg]?(?:bits|bytes)) (\w+) ?/ ?s(?:ec)?\b": r"\2 \1/s",  # Bytes Received/sec
+    r"(?i)(bits|bytes)/1 ?s(?:ec)?\b": r"\1/s",
+}
 # Signs that a heading has a unit, though none of those above.
-_ODD_RATE_WORDS = (
-    r"[kmgt]i?(b|bs|bytes?|pps|baud)?|(kilo|mega|giga|tera|[kmg][ie]bi)\w*|bits?|bytes?|pps|baud"
-    r"|percent|pct"
-)
+_SCALES = r"[kmgt]i?|(kilo|mega|giga|tera|[kmg][ie]bi)\w*"
+_ODD_RATE_WORDS = rf"{_SCALES}|[kmgt]i?(b|bs|pps|baud)|\w*(bits?|bytes?|bps)|pps|baud|percent|pct"
 _ODD_TIME_WORDS = r"[cdp]s(ecs?)?|(centi|deci|pico)\w*|ticks?|jiffies|cycles|days|weeks"
-_NOT_UNITS = "unix|epoch|posix|utc|gmt|local|abs(olute)?|rel(ative)?|elapsed|avg|mean|min|max"
-_MULTIPLE = re.compile(
-    r"[(\[] *10+ *[^\W\d]|(\bx|[*\N{MULTIPLICATION SIGN}]) ?10|10\^|\b1e\d|thousand|million",
-    re.IGNORECASE,
+# Any other word that stands alone in brackets is taken for a unit.
+_NOT_UNITS = (
+    r"unix|epoch|posix|utc|gmt|local|abs(olute)?|rel(ative)?|elapsed|sim(ulated)?|float|int"
+    r"|start|end|avg|mean|median|min(imum)?|max(imum)?|p\d+|[du]l|[rt]x|up|down|in|out|total"
 )
+_FACTOR = r"(\bx|[*\N{MULTIPLICATION SIGN}]) ?10|10\^|\b1e\d|thousand|million"
+_POWER_OF_TEN = r"(?<![a-z\d])(10+|0[.,]0*1)[ _]?"
 _PER = re.compile(r"(?:/|(?<![a-z])per)[ _]*([^\W_]+)", re.IGNORECASE)
 # The first pattern that fits a name's words, less its unit, gives the role.
 _ROLES = {
@@ -103,22 +111,33 @@ class Heading(NamedTuple):
     @property
     def has_odd_rate_unit(self) -> bool:
         """Whether it names a unit that is no bit rate we know. A guess would contradict that."""
-        if _MULTIPLE.search(self.text) or self.period not in (None, "s"):
+        if self._has_multiple_of(_RATE_UNIT.pattern) or self.period not in (None, "s"):
             return True
-        has_brackets = re.search(r"[(\[].*[)\]]", self.text)
-        return not self.rate_unit and bool(has_brackets or self._has_word(_ODD_RATE_WORDS))
+        is_odd = "%" in self.text or self._has_odd_brackets or self._has_word(_ODD_RATE_WORDS)
+        return is_odd and not self.rate_unit
+
+    @property
+    def is_plain_bytes(self) -> bool:
+        """Whether it counts bytes, and not thousands of them or so many a minute."""
+        return self.role == Role.BYTES and not (self.period or self._has_word(_SCALES))
 
     @property
     def has_odd_time_unit(self) -> bool:
         """Likewise for a time."""
-        bracketed = re.findall(r"[(\[] *(\S+?) *[)\]]", self.text.casefold())
-        is_odd = any(not re.fullmatch(_NOT_UNITS, word) for word in bracketed)
-        return not self.time_unit and (is_odd or self._has_word(_ODD_TIME_WORDS))
+        if self._has_multiple_of(f"({'|'.join(_SPELLINGS.values())})(?![a-z])"):
+            return True
+        return not self.time_unit and (self._has_odd_brackets or self._has_word(_ODD_TIME_WORDS))
 
     @property
-    def has_multiple(self) -> bool:
-        """As in `time (10 ms)`."""
-        return bool(_MULTIPLE.search(self.text) or re.search(r"[(\[] *\d+ *[^\W\d]", self.text))
+    def _has_odd_brackets(self) -> bool:
+        bracketed = re.findall(r"[(\[] *(.*?) *[)\]]", self.text.casefold())
+        words = (text for text in bracketed if not text.startswith(("since ", "from ")))
+        return any(not re.fullmatch(_NOT_UNITS, word) for word in words)
+
+    def _has_multiple_of(self, unit: str) -> bool:
+        """As in `time (10 ms)`. `unit` is a pattern."""
+        before = rf"({_POWER_OF_TEN}|[(\[] *(?!1 )\d[\d./]* *)"
+        return bool(re.search(f"{_FACTOR}|{before}(?:{unit})", self.text, re.IGNORECASE))
 
     def _has_word(self, pattern: str) -> bool:
         words = self.words.replace("bit rate", "").split()
@@ -126,7 +145,9 @@ class Heading(NamedTuple):
 
 
 def heading(text: str) -> Heading:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])  # camelCase
+    spaced = text[:200]
+    for pattern, plain in _RESPELLINGS.items():
+        spaced = re.sub(pattern, plain, spaced)
     rate_unit = rate_unit_in(spaced)
     without_rate = _RATE_UNIT.sub("", spaced).casefold()
     name = re.sub(r"^(time(?:stamp)?)(s|ms|us|ns)$", r"\1 \2", without_rate)

@@ -12,7 +12,7 @@ from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError
 
 _FEWEST_BLOCKS = 5  # in the mean interval, if rounding to whole blocks is not to show
-_AT_THE_RECEIVER = "run iperf3 with -R, or take the server's log"
+_AT_THE_RECEIVER = "take the receiver's log, which is the client's with -R and else the server's"
 
 Json = dict[str, Any]
 

@@ -228,14 +228,12 @@ class Table:
     def time_unit(self, column: int) -> str:
         """The header's unit; else one that makes the times Unix times of our era; else seconds."""
         name = self.heading(column)
-        if name.has_multiple:
+        has_numbers = len(self.sampled_numbers(column)) > 0
+        if name.has_odd_time_unit and has_numbers and not self._unix_unit(column):
             raise FqemuError(
-                f"{self.path}: {self.name(column)} is in a multiple of a unit; convert it"
-            )
-        if name.has_odd_time_unit and self.lacks_time_unit(column):
-            raise FqemuError(
-                f"{self.path}: {self.name(column)} names no unit of time that fqemu knows; write "
-                f"one of {', '.join(TIME_UNITS)} there, and convert the numbers if need be"
+                f"{self.path}: {self.name(column)} names no unit of time that fqemu knows, or "
+                f"a multiple of a unit; write one of {', '.join(TIME_UNITS)} there, and "
+                f"convert the numbers if need be"
             )
         return name.time_unit or self._unix_unit(column) or "s"
 

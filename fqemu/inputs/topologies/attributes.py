@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fqemu.inputs.reading import Reading
-from fqemu.inputs.tables.headings import Role, heading
+from fqemu.inputs.tables.headings import Heading, Role, heading
 from fqemu.inputs.tables.table import MAYBE_THOUSANDS, NUMBER
 from fqemu.inputs.topologies.topology import DELAY, FIBRE_SPEED, RATE, Edge, Place, Units
 from fqemu.model.units import bit_rate, time
@@ -17,10 +17,13 @@ _SPEED_NAMES = ("speed", "link speed", "rate", "data rate", "cap")
 # What an attribute holds. Of the last three, a later one is the better source of a delay.
 _SPEED, _DISTANCE, _ROUND_TRIP, _DELAY = range(1, 5)
 _DELAY_NAMES = {
-    r"(link |one way |prop\w* )?(delay|latency)( (?!jitter|var|std)\w+)?": _DELAY,
-    r"(rtt|round trip( time)?)( \w+)?": _ROUND_TRIP,
+    r"(link |one way |prop\w* )?(delay|latency)( \w+){0,2}": _DELAY,
+    r"(rtt|round trip( time)?)( \w+){0,2}": _ROUND_TRIP,
     r"dist(ance)?( \w+)?": _DISTANCE,
 }
+# Words by which an attribute is about a speed or a delay, but is not the link's; or is less so.
+_OTHER_FIGURES = r"\b(jitter|var\w*|std\w*|m?dev\w*|used|usage|util\w*|free|residual)\b"
+_EXTREMES = r"\b(minimum|max\w*|peak|p\d+)\b"
 # Likewise, a later one is the better source of a metric.
 _METRIC_NAMES = ("cost", "weight", "metric")
 _METRIC_OWNERS = r"((link|edge|routing|igp|ospf|isis|is is) )?"
@@ -42,10 +45,12 @@ def edges_of(listed: Sequence[ListedEdge], units: Units, reading: Reading) -> li
     rates: dict[int, float] = {}
     delays: dict[int, float] = {}
     # Where an edge has several such attributes, the best comes last and overwrites the others.
-    for key, role in sorted(roles.items(), key=_rank):
+    ranked = sorted(((key, role) for key, role in roles.items() if role), key=_rank)
+    _warn_of_equals(ranked, reading)
+    for key, role in ranked:
         if role == _SPEED:
             rates.update(_amounts(key, role, columns[key], units, reading))
-        elif role:
+        else:
             delays.update(_amounts(key, role, columns[key], units, reading))
     metrics = _metrics(columns)
     return [
@@ -75,17 +80,35 @@ def _columns(listed: Sequence[ListedEdge]) -> dict[str, dict[int, object]]:
     return columns
 
 
+def _heading(key: str) -> Heading:
+    """No link takes minutes, so `rtt_min` is a minimum."""
+    return heading(re.sub(r"(?<![a-zA-Z])(min|MIN)(?![a-z])|Min(?![a-z])", " minimum", key))
+
+
 def _role(key: str) -> int:
-    name = heading(key)
+    name = _heading(key)
+    if re.search(_OTHER_FIGURES, name.words):
+        return 0
     if key == "LinkSpeedRaw" or name.role == Role.RATE or name.words in _SPEED_NAMES:
         return _SPEED
     roles = (role for pattern, role in _DELAY_NAMES.items() if re.fullmatch(pattern, name.words))
     return next(roles, 0)
 
 
-def _rank(column: tuple[str, int]) -> tuple[int, bool, bool]:
+def _rank(column: tuple[str, int]) -> tuple[int, bool, bool, bool]:
     key, role = column
-    return role, key == "LinkSpeedRaw", key.lower().startswith("cap")
+    is_typical = not re.search(_EXTREMES, _heading(key).words)
+    return role, key == "LinkSpeedRaw", key.lower().startswith("cap"), is_typical
+
+
+def _warn_of_equals(ranked: Sequence[tuple[str, int]], reading: Reading) -> None:
+    """Of attributes that are as good as the one that is used."""
+    speeds = [column for column in ranked if column[1] == _SPEED]
+    delays = [column for column in ranked if column[1] != _SPEED]
+    for columns in (speeds, delays):
+        if len(columns) > 1 and _rank(columns[-2]) == _rank(columns[-1]):
+            (other, _), (used, _) = columns[-2:]
+            reading.warn(f"has both '{other}' and '{used}', and the second is read; remove one")
 
 
 def _amounts(
@@ -118,9 +141,9 @@ def _amounts(
 def _stated_unit(key: str, role: int, units: Units) -> str | None:
     if key == "LinkSpeedRaw":
         return "bit/s"
-    name = heading(key)
+    name = _heading(key)
     if role == _DISTANCE:
-        return "km" if name.words.endswith(" km") else None
+        return "km" if re.search(r" (km|kilomet(er|re)s?)$", name.words) else None
     own = name.rate_unit if role == _SPEED else name.time_unit
     if own and not _has_odd_unit(key, role):
         return own
@@ -128,10 +151,10 @@ def _stated_unit(key: str, role: int, units: Units) -> str | None:
 
 
 def _has_odd_unit(key: str, role: int) -> bool:
-    name = heading(key)
+    name = _heading(key)
     if role == _DISTANCE:
         return name.words not in ("dist", "distance")
-    return name.has_odd_rate_unit if role == _SPEED else name.has_odd_time_unit or name.has_multiple
+    return name.has_odd_rate_unit if role == _SPEED else name.has_odd_time_unit
 
 
 def _guessed_unit(role: int, largest: float) -> str:

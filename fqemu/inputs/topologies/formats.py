@@ -84,6 +84,7 @@ def read_matrix(path: Path, unit: str | None = None) -> Matrix:
     if unit:
         matrix.bits = bit_rate(f"1 {unit}")
         matrix.assumed = False
+        matrix.reading.how += "" if unit in matrix.reading.how else f"; in {unit}"
     reading = matrix.reading
     reading.how = f"{matrix.format}, {len(matrix.demands):,} demands{reading.how}"
     idle = sum(not demand.amount or demand.source == demand.target for demand in matrix.demands)

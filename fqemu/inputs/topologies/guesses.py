@@ -54,7 +54,7 @@ def _odd_delays(topology: Topology) -> str | None:
 
 
 def _likelier_unit(unit: str, longest: float) -> str:
-    ladder = ["ns", "us", "ms", "s"]
+    ladder = ["ns", "us", "ms", "s"]  # a reader assumes only the middle two
     step = 1 if longest < _DELAYS[0] else -1
     return ladder[ladder.index(unit) + step]
 
