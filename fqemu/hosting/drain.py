@@ -26,7 +26,8 @@ class Drain:
         self._relay = relay
         self._round_trip = 2 * max(slots for _, slots in setup.links.paths)
         self._owed_packets: set[tuple[int, int]] | None = None  # None until that command ends
-        self._owed = math.inf  # bytes, at the last look; 0 for good once all has arrived
+        self._owed_before = math.inf  # bytes, at the last look
+        self._has_all_arrived = False
         self._moved = 0  # the relay's count, at the last look
         self._limit = setup.slots  # of the whole wait
         self._deadline = setup.slots  # which progress puts off
@@ -37,16 +38,21 @@ class Drain:
         if self._owed_packets is None:
             self._owed_packets = set(relay.in_flight)
             self._limit = self._after(_LONGEST)
-        elif self._owed:
-            # Packets that have just landed still count, as the backlog may not show them yet.
-            owed = len(self._owed_packets) * self._setup.mtu + backlog.owed
-            self._owed_packets &= relay.in_flight
-            if owed < self._owed:
-                self._deadline = min(self._after(_PATIENCE if owed else _GRACE), self._limit)
-            self._owed = owed
-        is_quiet = relay.moved == self._moved and not relay.in_flight and not any(backlog)
+        elif not self._has_all_arrived:
+            self._follow_what_is_owed(self._owed_packets, backlog)
+        is_network_quiet = relay.moved == self._moved and not relay.in_flight
+        are_hosts_quiet = not (backlog.owed or backlog.streaming or backlog.is_busy)
         self._moved = relay.moved
-        return is_quiet or relay.slot >= self._deadline
+        return (is_network_quiet and are_hosts_quiet) or relay.slot >= self._deadline
+
+    def _follow_what_is_owed(self, packets: set[tuple[int, int]], backlog: Backlog) -> None:
+        # Packets that have just landed still count, as the backlog may not show them yet.
+        owed = len(packets) * self._setup.mtu + backlog.owed
+        packets.intersection_update(self._relay.in_flight)
+        if owed < self._owed_before:
+            self._deadline = min(self._after(_PATIENCE if owed else _GRACE), self._limit)
+        self._owed_before = owed
+        self._has_all_arrived = not owed
 
     def _after(self, nanoseconds: int) -> int:
         return self._relay.slot + nanoseconds // self._setup.slot_ns + 2 * self._round_trip
@@ -56,12 +62,15 @@ class Drain:
         packets = len(self._relay.in_flight)
         held = backlog.owed + backlog.streaming if backlog else 0
         is_negligible = packets + held / self._setup.mtu <= _NEGLIGIBLE * self._relay.admitted
-        is_owed = self._owed and backlog and (backlog.owed or self._owed_packets)
+        is_owed = self._owed_packets or (backlog and backlog.owed)
         if is_negligible and not is_owed:
             return None
-        sockets = f", and {size_text(held, 'bytes')} in the hosts' sockets" if held else ""
+        sockets = f", and up to {size_text(held, 'bytes')} in the hosts' sockets" if held else ""
         if self._relay.slot >= self._deadline:
-            remedy = "To wait longer, end the last command with `; sleep 10`."
+            remedy = (
+                "That is harmless for a load that was meant to be cut short. To wait longer, end "
+                "the last command with `; sleep 10`."
+            )
         else:
             remedy = "Let the senders end before the run's duration does."
         return CodedWarning(

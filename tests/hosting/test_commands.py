@@ -61,6 +61,14 @@ def test_a_receiver_gets_every_datagram(pause, keys, monkeypatch):
     assert _got() == 100 * 100 and summary.totals.delivered == 100 and "live-cut" not in codes
 
 
+@pytest.mark.skipif(not Path("/proc/self/wchan").exists(), reason="the kernel hides why it waits")
+def test_a_receiver_that_pauses_may_finish():
+    sink = "s = udp(); s.bind(('', 9)); data = s.recv(9); time.sleep(0.6)\n"
+    sink += "open('got', 'wb', 0).write(data)"
+    _live(("b", sink), ("a", "udp().sendto(b'hello', ('b', 9))"))
+    assert _got() == 5
+
+
 def test_what_a_closed_socket_still_holds_arrives():
     _, codes = _live(("b", _TCP_SINK), ("a", "create_connection(('b', 9)).sendall(bytes(10**6))"))
     assert _got() == 10**6 and "live-cut" not in codes

@@ -70,6 +70,15 @@ def is_busy(processes: Iterable[Path]) -> bool:
     return False
 
 
+def is_pausing(processes: Iterable[Path]) -> bool:
+    """Whether any thread sleeps for a set time, after which it may well go on with its work."""
+    for process in processes:
+        with suppress(OSError):
+            if any("nanosleep" in file.read_text() for file in process.glob("task/*/wchan")):
+                return True
+    return False
+
+
 def uses_network(processes: Iterable[Path], host: Namespace) -> bool:
     """Whether any of them listens, or has a socket on which it sends."""
     opened = set()

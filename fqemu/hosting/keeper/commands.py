@@ -108,7 +108,9 @@ class Commands:
                     owed += each.unsent
                 else:
                     streaming += each.unsent
-        return Backlog(owed, streaming, activity.is_busy(activity.processes_since(0)))
+        processes = activity.processes_since(0)
+        is_busy = activity.is_busy(processes) or activity.is_pausing(processes)
+        return Backlog(owed, streaming, is_busy)
 
     def _stop_all(self) -> None:
         assert os.getpid() == 1  # so -1 is the processes of our own namespace

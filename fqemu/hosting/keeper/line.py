@@ -12,7 +12,7 @@ class Backlog(NamedTuple):
 
     owed: int = 0  # bytes that wait to be read, or that a closed socket has yet to deliver
     streaming: int = 0  # bytes that an open socket has yet to deliver
-    is_busy: bool = False  # a program is at work
+    is_busy: bool = False  # a program is at work, or only pausing
 
 
 class Outcome(NamedTuple):
