@@ -350,6 +350,8 @@ def test_a_unit_of_time_beside_a_channels_file_shows_counts():
         ("throughputkbps", 0.5),
         ("avgBps", 0.004),
         ("Bytes Received/sec", 0.004),
+        ("bytes sent per second", 0.004),
+        ("kb_bytes", None),
         ("Bits/1 sec", 0.0005),
         ("Speed (kilobits/s)", 0.5),
         ("Download Megabits per second", 500),
@@ -371,6 +373,8 @@ def test_a_rates_heading_gives_its_unit_or_is_refused(name, megabits):
     ("name", "seconds"),
     [
         ("time_millisec", 0.002),
+        ("tMs", 0.002),
+        ("time_m", None),
         ("time_hr", 7200),
         ("Time (sim)", 2),
         ("Time (since start)", 2),

@@ -37,18 +37,21 @@ _RATE_UNIT = re.compile(
     r"(?:[ _]?(?P<per>/|per|p|_)[ _]?s(?:ec(?:ond)?)?|(?<=[kmgt]bit)|(?<=[kmgt]bits))(?![a-z])",
     re.IGNORECASE,
 )
-# Other ways to write a rate's unit, each with its plain form. They apply in this order.
+# Other ways to write a unit, each with its plain form. They apply in this order.
 _RESPELLINGS = {
     r"(?i)\b(rx|tx|dl|ul|up|down|rate|throughput|bw|bandwidth|speed)(?=[kmg]i?b)": r"\1 ",
-    r"(?<=[a-z]{2})(?=[A-Z])": " ",  # camelCase
+    r"(?<=[a-z]{2})(?=[A-Z])|(?<=^t)(?=[MUN]s)": " ",  # camelCase
     r"(?i)(k)ilo ?(?=bit|byte)|(m)ega ?(?=bit|byte)|(g)iga ?(?=bit|byte)": r"\1\2\3",
-    r"(?i)\b([kmg]?(?:bits|bytes)) (\w+) ?/ ?s(?:ec)?\b": r"\2 \1/s",  # Bytes Received/sec
+    # As in Bytes Received/sec.
+    r"(?i)\b([kmg]?(?:bits|bytes)) (\w+) ?(?:/|per) ?s(?:ec|econd)?\b": r"\2 \1/s",
     r"(?i)(bits|bytes)/1 ?s(?:ec)?\b": r"\1/s",
 }
 # Signs that a heading has a unit, though none of those above.
-_SCALES = r"[kmgt]i?|(kilo|mega|giga|tera|[kmg][ie]bi)\w*"
-_ODD_RATE_WORDS = rf"{_SCALES}|[kmgt]i?(b|bs|pps|baud)|\w*(bits?|bytes?|bps)|pps|baud|percent|pct"
-_ODD_TIME_WORDS = r"[cdp]s(ecs?)?|(centi|deci|pico)\w*|ticks?|jiffies|cycles|days|weeks"
+_SCALES = r"[kmgt]i?b?|(kilo|mega|giga|tera|[kmg][ie]bi)\w*"
+_ODD_RATE_WORDS = rf"{_SCALES}|[kmgt]i?(bs|pps|baud)|\w*(bits?|bytes?|bps)|pps|baud|percent|pct"
+_ODD_TIME_WORDS = (
+    r"[cdp]s(ecs?)?|(centi|deci|pico)\w*|ticks?|jiffies|cycles|tti|slots|m|d|days|weeks"
+)
 # Any other word that stands alone in brackets is taken for a unit.
 _NOT_UNITS = (
     r"unix|epoch|posix|utc|gmt|local|abs(olute)?|rel(ative)?|elapsed|sim(ulated)?|float|int"
