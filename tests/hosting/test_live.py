@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 import fqemu
-from fqemu.hosting import pace
+from fqemu.hosting import drain, pace
 from fqemu.hosting.relay import Relay
 from tests.hosting.support import NOBODY, needs_namespaces, needs_root
 from tests.support import FQEMU, measured, needs_tshark, refusal, tshark
@@ -178,7 +178,8 @@ def test_under_sudo_commands_and_files_are_the_callers():
 
 
 @needs_namespaces
-def test_a_control_that_would_stall_is_said_before_the_start(cli):
+def test_a_control_that_would_stall_is_said_before_the_start(cli, monkeypatch):
+    monkeypatch.setattr(drain, "_PATIENCE", 10**8)  # for the packet that never leaves
     costly = "--V", "10", "--set", "links.0.cost=1", "--no-record"
     _, out, err = cli("live", "link", *costly, "--on", "a=ping -c 1 -W 0.2 b")
     assert "--control shortest-path" in err and "1 in flight" in out
