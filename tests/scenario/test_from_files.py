@@ -51,6 +51,7 @@ def test_delays_are_the_files_or_those_of_fibre(text, slots):
         "rtt_ms\na,c,40",
         "rtt_avg,rtt_max,rtt_min,rtt_mdev\na,c,40,90,10,2",
         "rtt (min)\na,c,40",
+        "delay,delay_per_km,delay_sample_count\na,c,20,5,99",
         "delay_microsec\na,c,20000",
     ],
 )

@@ -126,7 +126,7 @@ class Heading(NamedTuple):
 
     @property
     def has_odd_time_unit(self) -> bool:
-        """Likewise for a time."""
+        """Whether it names a unit that is no unit of time we know."""
         if self._has_multiple_of(f"({'|'.join(_SPELLINGS.values())})(?![a-z])"):
             return True
         return not self.time_unit and (self._has_odd_brackets or self._has_word(_ODD_TIME_WORDS))

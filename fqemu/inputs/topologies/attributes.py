@@ -22,9 +22,11 @@ _DELAY_NAMES = {
     r"dist(ance)?( \w+)?": _DISTANCE,
 }
 # Words by which an attribute is about a speed or a delay, but is not the link's; or is less so.
-_OTHER_FIGURES = r"\b(jitter|var\w*|std\w*|m?dev\w*|used|usage|util\w*|free|residual)\b"
+_OTHER_FIGURES = (
+    r"\b(jitter|var\w*|std\w*|m?dev\w*|used|usage|util\w*|free|residual|per km|count)\b"
+)
 _EXTREMES = r"\b(minimum|max\w*|peak|p\d+)\b"
-# Likewise, a later one is the better source of a metric.
+# A later one is the better source of a metric.
 _METRIC_NAMES = ("cost", "weight", "metric")
 _METRIC_OWNERS = r"((link|edge|routing|igp|ospf|isis|is is) )?"
 
