@@ -48,8 +48,9 @@ def bit_rate(text: str) -> BitRate:
     return BitRate(_whole(number * bits_a_second(unit, text), text, "1 bit/s"))
 
 
-def bits_a_second(unit: str, text: str) -> int:
-    """Of one such unit. `text` is what to quote."""
+def bits_a_second(unit: str, text: str = "") -> int:
+    """Of one such unit. `text` is what to quote, if that is more than the unit."""
+    text = text or unit
     per_second = _PER_SECOND.fullmatch(unit)
     found = _AMOUNT.fullmatch(per_second[1] if per_second else unit)
     if not found or not unit or (per_second and not found["word"]):

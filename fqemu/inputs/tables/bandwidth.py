@@ -194,7 +194,7 @@ def _unit(table: Table, column: int, given: str | None, values: Floats, reading:
     if name.rate_unit == UNIT_IN_CELLS:
         return 1
     try:
-        bits = units.bits_a_second(given, given) if given else name.bits_a_second()
+        bits = units.bits_a_second(given) if given else name.bits_a_second()
     except ValueError as error:
         raise FqemuError(
             f'{table.path}: {error}; give its true unit, as in unit = "kbit/s"'
@@ -215,6 +215,6 @@ def _mentions_another_unit(table: Table) -> bool:
     """Whether a title or a comment speaks of a rate's unit that is not Mbit/s."""
     mentioned = rate_unit_in(table.text[:500]) or "Mbit/s"
     try:
-        return units.bits_a_second(mentioned, mentioned) != 10**6
+        return units.bits_a_second(mentioned) != 10**6
     except ValueError:
         return True

@@ -11,7 +11,7 @@ from fqemu.inputs.topologies import graph_files, repetita, sndlib
 from fqemu.inputs.topologies.demand_table import read_demand_table
 from fqemu.inputs.topologies.edge_list import read_edge_list
 from fqemu.inputs.topologies.topology import DELAY, RATE, Matrix, Topology, Units
-from fqemu.model.units import bit_rate
+from fqemu.model.units import bits_a_second
 from fqemu.model.warnings import Code
 from fqemu.support.errors import FqemuError, and_more
 
@@ -82,7 +82,7 @@ def read_matrix(path: Path, unit: str | None = None) -> Matrix:
     if not matrix or not matrix.demands:
         raise FqemuError(f"{path}: holds no demands; name a traffic matrix as [demands]' file")
     if unit:
-        matrix.bits = bit_rate(f"1 {unit}")
+        matrix.bits = bits_a_second(unit)
         matrix.assumed = False
         matrix.reading.how += "" if unit in matrix.reading.how else f"; in {unit}"
     reading = matrix.reading

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fqemu.inputs.reading import Reading
+from fqemu.inputs.tables.headings import TIME_UNITS
 from fqemu.inputs.text import content_lines, require_legible
 from fqemu.inputs.topologies.attributes import number
 from fqemu.inputs.topologies.topology import (
@@ -18,7 +19,7 @@ from fqemu.inputs.topologies.topology import (
     Units,
     require_few,
 )
-from fqemu.model.units import bit_rate, time
+from fqemu.model.units import bits_a_second
 from fqemu.support.errors import FqemuError
 
 _COLUMNS = {
@@ -43,8 +44,8 @@ def read_graph(path: Path, text: str, units: Units) -> Topology:
         labels = [f"{label}#{place}" for place, label in enumerate(labels)]
     rate_unit = units.stated_or(RATE, "kbit/s")
     delay_unit = units.stated_or(DELAY, "us")
-    bits = bit_rate(f"1 {rate_unit}")
-    nanoseconds = time(f"1 {delay_unit}")
+    bits = bits_a_second(rate_unit)
+    nanoseconds = TIME_UNITS[delay_unit]
     edges = [_edge(entry, labels, bits, nanoseconds) for entry in _section(path, lines, "EDGES")]
     _require_end(path, lines)
     reading = Reading(path, f"; in {rate_unit} and {delay_unit}")

@@ -20,7 +20,7 @@ from fqemu.inputs.topologies.topology import (
     if_geographic,
     require_few,
 )
-from fqemu.model.units import bit_rate
+from fqemu.model.units import bits_a_second
 from fqemu.support.errors import FqemuError
 
 _UNIT = re.compile(r"([KMGT]?)(BIT|BYTE)S?PERSEC(OND)?", re.IGNORECASE)
@@ -137,7 +137,7 @@ def _take_unit(text: str, units: Units, where: str) -> None:
     if found := _UNIT.fullmatch(unit):
         unit = f"{found[1].upper().replace('K', 'k')}{found[2].lower()}/s"
     try:
-        bit_rate(f"1 {unit}")
+        bits_a_second(unit)
     except ValueError:
         raise FqemuError(
             f"{where}: the unit '{unit[:40]}' is not known; write one such as MBITPERSEC there"
@@ -147,7 +147,7 @@ def _take_unit(text: str, units: Units, where: str) -> None:
 
 def _network(path: Path, sections: _Sections, units: Units, format: str) -> Topology:
     unit = units.stated_or(RATE, "Mbit/s")
-    bits = bit_rate(f"1 {unit}")
+    bits = bits_a_second(unit)
     nodes: dict[str, Place | None] = {}
     for node in sections.nodes:
         name = require_legible((node.name or "").strip(), node.where)

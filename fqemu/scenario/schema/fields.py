@@ -107,7 +107,7 @@ def _nonzero_rate(rate: int) -> int:
 
 
 def _rate_unit(unit: str) -> str:
-    units.bits_a_second(unit, unit)
+    units.bits_a_second(unit)
     return unit
 
 

@@ -2,7 +2,7 @@
 
 import ipaddress
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -126,7 +126,7 @@ class ProcessSpec(Spec):
             raise ValueError("a table of packets has the unit of its times in `unit`; rename it")
         if stray:
             raise ValueError(f"{stray[0]} does not go with {kind}; remove it")
-        if self.csv and self.unit not in (None, "s", "ms", "us", "ns"):
+        if self.csv and self.unit not in (None, *get_args(TimeUnit)):
             raise ValueError(f"unit is '{self.unit}'; make it 's', 'ms', 'us' or 'ns'")
         if self.time is not None and self.gap is not None:
             raise ValueError("has both time and gap; remove one")
