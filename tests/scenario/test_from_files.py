@@ -206,7 +206,8 @@ def test_an_unlikely_speed_or_demand_is_warned_of_and_a_key_settles_its_unit():
 def test_sndlibs_units(unit, bits):
     native = SNDLIB.replace("NODES", f"# unit = GBITPERSEC\nMETA (\n unit = {unit}\n)\nNODES")
     xml = SNDLIB_XML.replace("<networkS", f"<meta><unit>{unit}</unit></meta><networkS")
-    for text in (native, xml):
+    compact = SNDLIB.replace("NODES", f"META ( unit = {unit}\n)\nNODES")
+    for text in (native, compact, xml):
         facts = fqemu.inspect(saved(text)).facts
         assert (facts["mbit_per_s"], facts["most_mbit_per_s"]) == (9 * bits / 1e6, 40 * bits / 1e6)
 

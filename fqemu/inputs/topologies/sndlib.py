@@ -69,7 +69,7 @@ def read_native(path: Path, text: str, units: Units) -> Topology:
         else:
             sections.demands.append(_Pair(where, *found.groups()))
     for line, content in content_lines(text):
-        if unit := re.fullmatch(r"\s*unit\s*=(.*)", content):
+        if unit := re.search(r"\bunit\s*=([^)]*)", content):
             _take_unit(unit[1], units, f"{path}, line {line}")
     units.assumed_degrees = True
     return _network(path, sections, units, "sndlib")
