@@ -34,7 +34,7 @@ def replace_arrivals(
             f"{source}: --arrivals needs a file, and a flow whose arrivals it replaces"
         )
     file = next(iter(files.values()))
-    kind = "bandwidth" if _has_rate_unit(keys) else _kind_of(file, keys, columns="csv")
+    kind = _kind_of(file, keys, columns="csv")
     if kind in ("topology", "demands"):
         raise FqemuError(f"{file}: holds no arrivals; give it to a scenario's [{kind}]")
     if len(files) > 1 and kind != "capture":
@@ -56,7 +56,7 @@ def replace_channel(data: dict[str, Any], file: Path, keys: Keys, source: str) -
     """The file takes the place of the first link's speed."""
     if not data.get("links"):
         raise FqemuError(f"{source}: --channel needs [[links]], to replace the first one's speed")
-    kind = "bandwidth" if _has_rate_unit(keys) else _kind_of(file, keys, columns="bandwidth")
+    kind = _kind_of(file, keys, columns="bandwidth")
     if kind == "csv" and "unit" not in keys:  # a unit of time is a key of counts alone
         table = Table(file)
         is_timed = table.clock() is not None or bool(keys.keys() & {"time", "time_unit"})
@@ -72,12 +72,10 @@ def replace_channel(data: dict[str, Any], file: Path, keys: Keys, source: str) -
     link["channel"] = {kind: str(file)}
 
 
-def _has_rate_unit(keys: Keys) -> bool:
-    return keys.get("unit", "s") not in get_args(TimeUnit)
-
-
 def _kind_of(file: Path, keys: Keys, columns: str) -> str:
     """A key that names a column shows a table, though its numbers may look like something else."""
+    if keys.get("unit", "s") not in get_args(TimeUnit):  # so it is a rate's
+        return "bandwidth"
     kind = kind_of(file, columns)
     is_table = keys.keys() & {"column", "time", "gap"}
     return columns if is_table and kind in ("topology", "mahimahi") else kind
