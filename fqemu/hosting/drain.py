@@ -27,7 +27,6 @@ class Drain:
         self._round_trip = 2 * max(slots for _, slots in setup.links.paths)
         self._owed_packets: set[tuple[int, int]] | None = None  # None until that command ends
         self._owed_before = math.inf  # bytes, at the last look
-        self._has_all_arrived = False
         self._moved = 0  # the relay's count, at the last look
         self._limit = setup.slots  # of the whole wait
         self._deadline = setup.slots  # which progress puts off
@@ -38,7 +37,7 @@ class Drain:
         if self._owed_packets is None:
             self._owed_packets = set(relay.in_flight)
             self._limit = self._after(_LONGEST)
-        elif not self._has_all_arrived:
+        elif self._owed_before > 0:  # once all has arrived, nothing more is owed
             self._follow_what_is_owed(self._owed_packets, backlog)
         is_network_quiet = relay.moved == self._moved and not relay.in_flight
         are_hosts_quiet = not (backlog.owed or backlog.streaming or backlog.is_busy)
@@ -52,7 +51,6 @@ class Drain:
         if owed < self._owed_before:
             self._deadline = min(self._after(_PATIENCE if owed else _GRACE), self._limit)
         self._owed_before = owed
-        self._has_all_arrived = not owed
 
     def _after(self, nanoseconds: int) -> int:
         return self._relay.slot + nanoseconds // self._setup.slot_ns + 2 * self._round_trip

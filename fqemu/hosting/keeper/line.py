@@ -10,9 +10,9 @@ MESSAGE_BYTES = 2**18
 class Backlog(NamedTuple):
     """What the hosts hold. The keeper reports it from the end of the last command on."""
 
-    owed: int = 0  # bytes that wait to be read, or that a closed socket has yet to deliver
-    streaming: int = 0  # bytes that an open socket has yet to deliver
-    is_busy: bool = False  # a program is at work, or only pausing
+    owed: int  # bytes that wait to be read, or that a closed socket has yet to deliver
+    streaming: int  # bytes that an open socket has yet to deliver
+    is_busy: bool  # a program is at work, or only pausing
 
 
 class Outcome(NamedTuple):
