@@ -85,5 +85,7 @@ def uses_network(processes: Iterable[Path], host: Namespace) -> bool:
     for process in processes:
         with suppress(OSError):
             opened |= {str(file.readlink()) for file in (process / "fd").iterdir()}
+    if not any(name.startswith("socket:") for name in opened):
+        return False  # which spares the kernel a walk through all its connections
     sockets = sockets_of(host, ("tcp", "udp", "raw", "icmp"))
     return any(f"socket:[{each.inode}]" in opened for each in sockets)

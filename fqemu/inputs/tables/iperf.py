@@ -1,6 +1,7 @@
 """What iperf3's JSON says of a link's rate over time."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class _Test:
     def settings(self) -> Json:
         return dict(self.start.get("test_start", {}))
 
-    @property
+    @cached_property
     def sums(self) -> list[Json]:
         """Each interval, over all streams. Those that -O omits are left out."""
         return [each["sum"] for each in self.intervals if not each["sum"].get("omitted")]
