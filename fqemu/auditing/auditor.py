@@ -8,6 +8,7 @@ import numpy as np
 from fqemu.auditing import faults, slots
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
 from fqemu.auditing.state import FINDING, NEVER, QUEUE, AuditState
+from fqemu.model.disciplines import Rule
 from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.landing_order import is_reversed, landing_step
 from fqemu.model.layout import Layout
@@ -92,7 +93,9 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     limits = setup.limits()
     queues = np.zeros(len(layout.queues), QUEUE)
     queues["limit"] = [limit.size for limit in limits]
-    queues["in_bytes"] = [limit.in_bytes or setup.rule.placeholder for limit in limits]
+    for trait in Rule._fields:
+        queues[trait] = setup.trait(trait)
+    queues["in_bytes"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
     queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
     queues["centre"] = centres
     queues["peak"] = peaks
@@ -101,7 +104,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     delays = np.zeros(layout.decisions, np.int64)
     delays[list(layout.links)] = [link.delay for link in layout.links.values()]
     return AuditState(
-        rule=setup.rule,
+        keeps_fakes=setup.rule.keeps_fakes,
         practical=setup.practical,
         lemmas_apply=not setup.in_bytes,
         moves=layout.moves,

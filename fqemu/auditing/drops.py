@@ -16,7 +16,7 @@ def mark_drop(state: AuditState, event: Record, index: int) -> None:
     # An honest log has its drops in order, so the search goes on from the one before.
     if queue.last_drop != NOWHERE:
         start = queue.last_drop
-    elif state.rule.drops_oldest:
+    elif queue.drops_oldest:
         start = oldest
     else:
         start = queue.first_arrival
@@ -37,8 +37,7 @@ def _mark_expected_drops(state: AuditState, index: int) -> int:
     """Mark and count the packets that eq. 15 and 16 drop."""
     queue = state.queues[index]
     entries = state.lists.entries
-    rule = state.rule
-    if rule.placeholder:
+    if queue.placeholder:
         room = queue.was_real + queue.fake - queue.start + queue.arrived
     elif queue.in_bytes:
         room = queue.limit - queue.was_real
@@ -50,8 +49,8 @@ def _mark_expected_drops(state: AuditState, index: int) -> int:
     while number != NOWHERE:
         entry = entries[number]
         space = entry.size if queue.in_bytes else 1
-        by_chance = rule.drops_early and entry.dropped
-        most_space = queue.limit if rule.drops_oldest else room
+        by_chance = queue.drops_early and entry.dropped
+        most_space = queue.limit if queue.drops_oldest else room
         entry.should_drop = by_chance or space > most_space
         if entry.should_drop:
             count += 1
@@ -60,7 +59,7 @@ def _mark_expected_drops(state: AuditState, index: int) -> int:
         number = entry.after
 
     number = state.lists.ends[index].oldest
-    while rule.drops_oldest and room < 0 and number != NOWHERE:
+    while queue.drops_oldest and room < 0 and number != NOWHERE:
         entry = entries[number]
         if not entry.should_drop:
             entry.should_drop = True
@@ -77,7 +76,7 @@ def settle_drops(state: AuditState, index: int, slot: int) -> None:
     expected = _mark_expected_drops(state, index)
     if expected != queue.dropped_packets:
         note_fault(state, faults.MISCOUNTED, slot, index, queue.dropped_packets, expected)
-    from_oldest = state.rule.drops_oldest
+    from_oldest = queue.drops_oldest
     ends = state.lists.ends[index]
     number = ends.oldest if from_oldest else ends.newest
     remaining = queue.dropped_packets

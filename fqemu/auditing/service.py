@@ -10,9 +10,10 @@ from fqemu.support.jit import inline
 
 @inline
 def _take_head(state: AuditState, index: int, event: Record) -> None:
+    serves_newest = state.queues[index].serves_newest
     ends = state.lists.ends[index]
-    head = ends.newest if state.rule.serves_newest else ends.oldest
-    number = find(state.lists, head, event, state.rule.serves_newest)
+    head = ends.newest if serves_newest else ends.oldest
+    number = find(state.lists, head, event, serves_newest)
     if number == NOWHERE:
         note_fault(state, faults.ABSENT, event.slot, index, event.flow, event.seq)
         return

@@ -64,7 +64,7 @@ def _end_slot(state: AuditState, index: int, slot: int) -> None:
     occupancy = queue.real if queue.in_bytes else queue.packets
     if occupancy > queue.limit:
         note_fault(state, faults.OVERFULL, slot, index, queue.packets, 0)
-    if not state.rule.keeps_fakes:
+    if not state.keeps_fakes:
         if queue.fake_served or queue.fake_arrived:
             note_fault(state, faults.NO_FAKES, slot, index, 0, 0)
         return

@@ -23,6 +23,7 @@ QUEUE = np.dtype(
         ("waited", "f8"),  # slots times size, over the packets that have left
         ("centre", "f8"),  # the lower-bound policy's gamma
         ("in_bytes", "?"),  # whether `limit` bounds `real`, rather than `packets`
+        *((trait, "?") for trait in Rule._fields),
         # Of the slot being checked:
         ("slot", "i8"),
         ("was_real", "i8"),
@@ -44,7 +45,7 @@ FINDING = np.dtype([("slot", "i8"), ("queue", "i8"), ("first", "i8"), ("second",
 
 
 class AuditState(NamedTuple):
-    rule: Rule
+    keeps_fakes: bool
     practical: bool
     lemmas_apply: bool
     moves: Records

@@ -31,7 +31,7 @@ def cross(state: AuditState, event: Record, move: Record) -> None:
     )
     if not is_same or event.slot != entry.entered + delay:
         note_fault(state, faults.MISTIMED, event.slot, OUTSIDE, move.decision, 0)
-    if is_landing or not state.rule.keeps_fakes:
+    if is_landing or not state.keeps_fakes:
         remove(lists, wire, number)
     else:
         entry.seq = _FAKES  # a lost packet travels on as a fake one

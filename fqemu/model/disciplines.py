@@ -1,6 +1,7 @@
 """The table of queue disciplines. Elsewhere a discipline is known only by its traits."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 from fqemu.support.errors import FqemuError
 
@@ -32,6 +33,9 @@ class Discipline(NamedTuple):
     def needs_clock(self) -> bool:
         return bool(self.part)
 
+    def without_fakes(self) -> Self:
+        return self._replace(rule=self.rule._replace(keeps_fakes=False))
+
 
 _TAIL_DROP = Rule(bounded=True, keeps_fakes=False)
 DISCIPLINES = {
@@ -60,3 +64,8 @@ def discipline_of(name: str) -> Discipline:
 
 def rule_of(name: str) -> Rule:
     return discipline_of(name).rule
+
+
+def joint_rule(rows: Iterable[Discipline]) -> Rule:
+    """The traits that any of them has."""
+    return Rule(*map(any, zip(*(row.rule for row in rows), strict=True)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of
+from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of, joint_rule
 from fqemu.model.layout import Layout
 from fqemu.model.settings import (
     BufferSettings,
@@ -66,17 +66,36 @@ class Setup:
     optimum: Optimum = field(default_factory=Optimum)
     warnings: list[CodedWarning] = field(default_factory=list)
 
-    @property
-    def discipline(self) -> Discipline:
-        """Its row of the table, but without fake packets if the control keeps none."""
-        row = discipline_of(self.buffers.discipline)
+    @cached_property
+    def disciplines(self) -> list[Discipline]:
+        """By queue. The outside has the one that nodes get by default."""
+        names = map(self.discipline_name, range(len(self.layout.queues)))
+        return [self._disciplines_by_name[name] for name in names]
+
+    def discipline_name(self, queue: int) -> str:
+        return self.buffers.node_disciplines.get(self.layout.nodes[queue], self.buffers.discipline)
+
+    @cached_property
+    def _disciplines_by_name(self) -> dict[str, Discipline]:
+        """Their rows of the table, but without fake packets if the control keeps none."""
+        names = (self.buffers.discipline, *self.buffers.node_disciplines.values())
+        rows = {name: discipline_of(name) for name in names}
         if self.control.traits.keeps_fakes:
-            return row
-        return row._replace(rule=row.rule._replace(keeps_fakes=False))
+            return rows
+        return {name: row.without_fakes() for name, row in rows.items()}
+
+    @cached_property
+    def rule(self) -> Rule:
+        """The traits that any of its disciplines has. They all keep fake packets, or none does."""
+        return joint_rule(self._disciplines_by_name.values())
 
     @property
-    def rule(self) -> Rule:
-        return self.discipline.rule
+    def needs_clock(self) -> bool:
+        return any(row.needs_clock for row in self._disciplines_by_name.values())
+
+    def trait(self, name: str) -> list[bool]:
+        """By queue."""
+        return [getattr(row.rule, name) for row in self.disciplines]
 
     @cached_property
     def random_parts(self) -> set[str]:
@@ -85,7 +104,7 @@ class Setup:
             "inputs": self.traffic.random,
             "tcp": bool(self.traffic.tcp),
             "loss": any(link.loss for link in self.layout.links.values()),
-            self.buffers.discipline: self.discipline.is_random,
+            **{name: row.is_random for name, row in self._disciplines_by_name.items()},
         }
         return {part for part, is_random in draws.items() if is_random}
 
@@ -119,9 +138,8 @@ class Setup:
 
     def limits(self) -> list[Limit]:
         """By queue."""
-        rule = self.rule
-        sizes = map(self._buffer_at, self.layout.nodes)
-        limits = [Limit(rule.capacity(size), unit == "bytes") for size, unit in sizes]
+        buffers = zip(self.disciplines, map(self._buffer_at, self.layout.nodes), strict=True)
+        limits = [Limit(row.rule.capacity(size), unit == "bytes") for row, (size, unit) in buffers]
         for queue in self.buffers.unlimited:
             limits[queue] = Limit(UNBOUNDED, in_bytes=False)
         return limits

@@ -92,10 +92,11 @@ def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
         slots, fake, fake + real, step="post", color=BLUE, lw=0.6, label="real packets"
     )
     buffer = setup.room(queue + 1) * scale.backlog
-    if setup.rule.bounded and (not setup.in_bytes or setup.limits()[queue + 1].in_bytes):
+    is_bounded = setup.disciplines[queue + 1].rule.bounded
+    if is_bounded and (not setup.in_bytes or setup.limits()[queue + 1].in_bytes):
         axes.step(slots, fake + buffer, where="post", color=GREY, lw=0.6, label="top of the buffer")
     packet = setup.full_size * scale.backlog
-    headroom = min(buffer, 4 * real.max() + 20 * packet) if setup.rule.bounded else real
+    headroom = min(buffer, 4 * real.max() + 20 * packet) if is_bounded else real
     levels = [fake.min(), (fake + headroom).max()]  # which must be in view
     if setup.optimum.multipliers and (setup.control.V or not setup.in_bytes):
         multiplier = setup.optimum.multipliers[queue + 1] * packet

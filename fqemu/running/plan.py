@@ -107,12 +107,13 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
 
 def _buffer_settings(scenario: CheckedScenario, network: Network) -> BufferSettings:
     spec = scenario.spec
-    nodes = spec.nodes.items()
+    sizes = {name: node.buffer for name, node in spec.nodes.items() if node.buffer}
     return BufferSettings(
         size=int(spec.buffer),
         unit=unit_of(spec.buffer),
         discipline=scenario.discipline,
-        by_node={name: (int(node.buffer), unit_of(node.buffer)) for name, node in nodes},
+        by_node={name: (int(size), unit_of(size)) for name, size in sizes.items()},
+        node_disciplines=scenario.node_disciplines,
         unlimited=network.places.entries if control_of(spec.control).holds_back else [],
         warm=spec.start == "warm",
     )

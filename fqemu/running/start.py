@@ -20,8 +20,9 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
         raise scenario.fault("start", cause)
     if not setup.rule.keeps_fakes:
         return [0] * len(queues)
+    starts = [table.get(name, 0) * setup.full_size for name in queues]
     if not (setup.optimum.multipliers and (setup.buffers.warm or setup.rule.placeholder)):
-        return [table.get(name, 0) * setup.full_size for name in queues]
+        return starts
     # The bias stands in for that much backlog, so the backlog itself settles that much lower.
     levels = [
         (level - bias) * setup.full_size
@@ -31,12 +32,12 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
         raise scenario.fault(
             "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
         )
-    margins = [
-        math.log(setup.control.V or 1) ** 2 * setup.full_size
-        if setup.rule.placeholder
-        else setup.room(queue) / 2
-        for queue in range(len(queues))
-    ]
-    return [
-        math.floor(max(level - margin, 0)) for level, margin in zip(levels, margins, strict=True)
-    ]
+    for queue, is_placeholder in enumerate(setup.trait("placeholder")):
+        if is_placeholder:
+            margin = math.log(setup.control.V or 1) ** 2 * setup.full_size
+        elif setup.buffers.warm:
+            margin = setup.room(queue) / 2
+        else:
+            continue
+        starts[queue] = math.floor(max(levels[queue] - margin, 0))
+    return starts

@@ -1,6 +1,7 @@
 """When a log can tell what other buffers would have done."""
 
 from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.disciplines import rule_of
 from fqemu.model.setup import Setup
 from fqemu.model.units import unit_of
 from fqemu.scenario.schema.fields import buffer_of
@@ -34,7 +35,7 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
 
 
 def has_same_buffers(setup: Setup, other: Setup) -> bool:
-    return setup.discipline == other.discipline and not _is_resized(setup, other)
+    return setup.disciplines == other.disciplines and not _is_resized(setup, other)
 
 
 def _is_resized(setup: Setup, other: Setup) -> bool:
@@ -47,11 +48,11 @@ def _why_decisions_differ(setup: Setup, other: Setup) -> str | None:
     if not control.traits.keeps_fakes:
         return no_fakes.format(control.name)
     for each in (setup, other):
-        if not each.rule.keeps_fakes:
+        if not rule_of(each.buffers.discipline).keeps_fakes:
             return no_fakes.format(each.buffers.discipline)
-    if setup.rule.placeholder != other.rule.placeholder:
+    if setup.trait("placeholder") != other.trait("placeholder"):
         return "placeholder starts from backlogs of its own"
-    if setup.buffers.warm and _is_resized(setup, other) and not other.rule.placeholder:
+    if setup.buffers.warm and _is_resized(setup, other) and not all(other.trait("placeholder")):
         return 'start = "warm" begins at multiplier - B/2, which depends on the buffer'
     if control.policy or control.name != BACKPRESSURE:
         return f"its policy '{control.policy or control.name}' may look at the real packets"

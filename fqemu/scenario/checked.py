@@ -17,6 +17,7 @@ from fqemu.inputs.topologies import shapes
 from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
 from fqemu.model.controls import CONTROLS, control_of
+from fqemu.model.disciplines import Discipline, discipline_of
 from fqemu.model.units import Nanoseconds
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.contradictions import contradiction
@@ -72,11 +73,24 @@ class CheckedScenario:
 
     @property
     def discipline(self) -> str:
+        return self._as_run(self.spec.discipline)
+
+    @property
+    def node_disciplines(self) -> dict[str, str]:
+        nodes = self.spec.nodes.items()
+        return {name: self._as_run(node.discipline) for name, node in nodes if node.discipline}
+
+    @property
+    def disciplines(self) -> list[Discipline]:
+        """The rows of all that it names."""
+        return [discipline_of(self._as_run(name)) for name in self.spec.disciplines.values()]
+
+    def _as_run(self, discipline: str) -> str:
         """A control without fake packets runs its own default in place of `floating`."""
         control = control_of(self.spec.control)
-        if self.spec.discipline == "floating" and not control.keeps_fakes:
+        if discipline == "floating" and not control.keeps_fakes:
             return control.floating_as
-        return self.spec.discipline
+        return discipline
 
     def own_control(self) -> Function | None:
         """A user's function. This runs the file that holds it."""

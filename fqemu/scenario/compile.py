@@ -8,7 +8,7 @@ from fractions import Fraction
 from fqemu.inputs.processes import Independent
 from fqemu.model import limits
 from fqemu.model.controls import control_of
-from fqemu.model.disciplines import DISCIPLINE_KEYS, rule_of
+from fqemu.model.disciplines import DISCIPLINE_KEYS, joint_rule
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Layout, Link
 from fqemu.model.network import Network, Speed
@@ -137,7 +137,8 @@ class _Compiler:
         queues = self._queues
         layout = Layout([*queues.numbers], queues.nodes, [*self._flows], self._links, moves)
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
-        return layout.with_head_drops() if rule_of(self._spec.discipline).drops_at_head else layout
+        rule = joint_rule(self._scenario.disciplines)
+        return layout.with_head_drops() if rule.drops_at_head else layout
 
     def _new_flow(self, name: str, key: str) -> int:
         if name in self._flows:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fqemu.model.controls import EXPONENTIAL, control_of
-from fqemu.model.disciplines import DISCIPLINE_KEYS, discipline_of
+from fqemu.model.disciplines import DISCIPLINE_KEYS, joint_rule
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario, Contradiction, plain
 from fqemu.scenario.load import load
@@ -115,8 +115,8 @@ def described(settings: Mapping[str, Any]) -> str:
 
 def _effective_keys(scenario: CheckedScenario) -> str:
     """Its keys as JSON, without those that can change nothing."""
-    discipline = discipline_of(scenario.discipline)
-    rule = discipline.rule
+    rule = joint_rule(scenario.disciplines)
+    keys_read = {key for discipline in scenario.disciplines for key in discipline.keys}
     control = control_of(scenario.spec.control)
     unused = {
         "buffer": not rule.bounded,
@@ -124,7 +124,7 @@ def _effective_keys(scenario: CheckedScenario) -> str:
         "bias": not control.keeps_fakes,
         "epsilon": scenario.spec.control != EXPONENTIAL,
         "start": not (rule.keeps_fakes and control.keeps_fakes),
-        **{key: key not in discipline.keys for key in DISCIPLINE_KEYS},
+        **{key: key not in keys_read for key in DISCIPLINE_KEYS},
     }
     keys = {key: value for key, value in scenario.to_dict().items() if not unused.get(key)}
     return json.dumps(

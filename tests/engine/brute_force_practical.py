@@ -73,7 +73,21 @@ def _with_chance(scenario, draw, in_bytes, routed):
         moves = [{"to": "x", "count": 2}, {"from": "x", "to": "y", "count": 3}, {"to": "y"}]
         actions = [{"cost": -9, "moves": moves}, {"moves": [{"from": "y", "count": 2}]}]
         scenario |= {"queues": ["x", "y"], "decisions": [{"name": "table", "actions": actions}]}
+    if draw.random() < 0.4:
+        scenario["nodes"] = _with_other_disciplines(scenario, draw, routed)
     return scenario
+
+
+def _with_other_disciplines(scenario, draw, routed):
+    kin = ["tail-drop", "codel", "red"]
+    if routed:
+        kin += ["floating", "lifo"]
+    elif scenario["discipline"] not in kin:
+        kin = ["floating", "floating-lifo", "lifo", "infinite"]
+    if scenario["discipline"] == "placeholder":
+        kin.append("placeholder")
+    nodes = {node: {"discipline": draw.choice(kin)} for node in ("n0", "n1")}
+    return {node: keys | scenario["nodes"].get(node, {}) for node, keys in nodes.items()}
 
 
 class Model:

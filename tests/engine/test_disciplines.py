@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import fqemu
-from fqemu.engine.disciplines import discipline_parts, place_of_discipline
+from fqemu.engine.disciplines import discipline_parts, place_of
 from fqemu.engine.disciplines.interface import MARK, PacketView, QueueView
 from fqemu.model.disciplines import DISCIPLINES
 from tests.support import measured, one_hop, plan_of
@@ -144,7 +144,7 @@ def test_red_drops_none_under_its_low_threshold_and_all_over_its_high_one(seed):
 def _part(discipline, **settings):
     plan = plan_of(one_hop(slots=9, discipline=discipline, **settings))
     return discipline_parts(plan.setup, plan.network.discipline_keys)[
-        place_of_discipline(plan.setup)
+        place_of(DISCIPLINES[discipline])
     ]
 
 

@@ -98,6 +98,7 @@ def test_bytes_are_conserved_and_buffers_and_links_keep_their_limits(seed):
 def test_in_packets_a_what_if_replay_is_still_the_fresh_run(seed):
     scenario = random_network(seed, chance=True)
     scenario |= {"control": "backpressure", "discipline": "floating", "slots": 300}
+    scenario["nodes"] = {"n0": {"discipline": "floating-lifo"}} if seed % 2 else {}
     other = {
         "buffer": 1 + seed % 4,
         "discipline": ("floating", "infinite", "floating-lifo")[seed % 3],

@@ -36,7 +36,7 @@ class CompiledEngine:
     def __init__(self, network: Network, setup: Setup, forced: bool = False) -> None:
         """If `forced`, each slot's actions are those that `controls.forced` holds."""
         self._network = network
-        self._is_plain = not (setup.practical or setup.layout.landings or setup.discipline.part)
+        self._is_plain = not (setup.practical or setup.layout.landings or setup.needs_clock)
         self.controls, self._hook = Controls.of(network, setup, forced)
         self._decider = Decider.of(network, setup, self.controls)
         self._controller = Controller.of(network, setup)

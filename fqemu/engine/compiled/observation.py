@@ -24,15 +24,15 @@ def observe(
     used = in_use(rates, queues.used, range(1, len(rows)))
     if log.cursor.done == 0 or (changes and len(used) < _FEW_QUEUES + 3 * changes):
         for number in used:
-            _observe_queue(rows, number, queues.rule.placeholder, controller.backlog)
+            _observe_queue(rows, number, controller.backlog)
     else:  # it is less work to look at only those that the slot before changed
         for index in range(log.cursor.previous, log.cursor.first):
             move = queues.moves[log.events[unsigned(index)].move]
             for number in (move.source, move.target):
                 if OUTSIDE < number < len(rows):
-                    _observe_queue(rows, number, queues.rule.placeholder, controller.backlog)
+                    _observe_queue(rows, number, controller.backlog)
     for number in range(1, len(controller.heads)):
-        packet = queues.pool.entries[head(queues.pool.entries, number, queues.rule.serves_newest)]
+        packet = queues.pool.entries[head(queues.pool.entries, number, rows[number].serves_newest)]
         controller.heads[number].real = rows[number].real
         controller.heads[number].age = slot - packet.born if rows[number].real else 0
     for decision in in_use(rates, controller.varying, range(len(controller.states))):
@@ -40,10 +40,10 @@ def observe(
 
 
 @inline
-def _observe_queue(rows: Records, number: int, placeholder: bool, backlog: Floats) -> None:
+def _observe_queue(rows: Records, number: int, backlog: Floats) -> None:
     queue = rows[unsigned(number)]
     backlog[unsigned(number)] = queue.real + queue.fake
-    make_room(queue, placeholder)
+    make_room(queue)
 
 
 @inline

@@ -65,7 +65,7 @@ def _serve(queues: Queues, log: EventLog, index: int, count: int) -> None:
     entries = queues.pool.entries
     fake = count
     while fake and queue.real:  # eq. 13 and 14
-        entry = head(entries, number, queues.rule.serves_newest)
+        entry = head(entries, number, queue.serves_newest)
         take(queue, entries, entry)
         entries[entry].hops += 1
         log_packet(log, REAL, index, entries, entry)

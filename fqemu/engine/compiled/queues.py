@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.compiled.event_log import EventLog, log_packet
-from fqemu.engine.disciplines import place_of_discipline
+from fqemu.engine.disciplines import place_of
 from fqemu.engine.disciplines.interface import (
     NO_PACKET,
     NO_PART,
@@ -47,6 +47,7 @@ _PACKET = np.dtype(
     ],
     align=True,
 )
+_TRAITS = ("serves_newest", "drops_oldest", "placeholder", "drops_early", "drops_at_head")
 _QUEUE = np.dtype(
     [
         ("real", "i8"),  # in the run's unit
@@ -54,18 +55,19 @@ _QUEUE = np.dtype(
         ("start", "i8"),  # the fake backlog of slot 0
         ("limit", "i8"),
         ("room", "i8"),  # for this slot's real arrivals, in the limit's unit
-        ("held", "i8"),  # real packets
         ("last_sent", "i8"),  # a slot
+        ("held", "i4"),  # real packets
         ("passed", "u4"),  # the entry that its discipline has let pass, or NO_PACKET
-        ("discipline", "i2"),  # which part, or NO_PART
+        ("discipline", "i1"),  # which part, or NO_PART
         ("counts_size", "?"),  # a packet takes its size of the room, and not 1
+        *((trait, "?") for trait in _TRAITS),
     ],
     align=True,
 )
 
 
 class Queues(NamedTuple):
-    rule: Rule
+    rule: Rule  # the traits that any queue has
     rows: Records  # by queue
     used: Ints  # the queues that any packet, real or fake, can be in
     pool: Pool  # of packets. Entry q anchors the ring of queue q, and the wires' anchors follow
@@ -81,9 +83,11 @@ class Queues(NamedTuple):
         rows = np.zeros(len(layout.queues), _QUEUE)
         rows["fake"] = rows["start"] = setup.buffers.start
         rows["limit"] = [limit.size for limit in limits]
+        for trait in _TRAITS:
+            rows[trait] = setup.trait(trait)
         # A placeholder's room is a backlog, which is in the run's unit.
-        rows["counts_size"] = [limit.in_bytes or setup.rule.placeholder for limit in limits]
-        rows["discipline"] = place_of_discipline(setup)
+        rows["counts_size"] = rows["placeholder"] | [limit.in_bytes for limit in limits]
+        rows["discipline"] = list(map(place_of, setup.disciplines))
         rings = len(rows) + (layout.decisions if layout.landings else 0)
         is_used = rows["start"] > 0
         for ends in (layout.moves["source"], layout.moves["target"]):
@@ -102,9 +106,9 @@ class Queues(NamedTuple):
 
 
 @inline
-def make_room(queue: Record, placeholder: bool) -> None:
+def make_room(queue: Record) -> None:
     """A buffer admits its limit less what it held when the slot began (eq. 15)."""
-    if placeholder:
+    if queue.placeholder:
         queue.room = queue.real + queue.fake - queue.start  # `expect_arrivals` adds to this
     else:
         queue.room = queue.limit - (queue.real if queue.counts_size else queue.held)
@@ -117,7 +121,13 @@ def expect_arrivals(queues: Queues, log: EventLog) -> None:
         event = log.events[unsigned(index)]
         target = queues.moves[event.move].target
         if event.kind == REAL and target < len(queues.rows):
-            queues.rows[target].room += event.count
+            expect(queues.rows[target], event.count)
+
+
+@inline
+def expect(queue: Record, size: int) -> None:
+    if queue.placeholder:
+        queue.room += size
 
 
 @inline
@@ -136,15 +146,15 @@ def next_to_send(queues: Queues, log: EventLog, number: int) -> int:
     queue = queues.rows[number]
     entries = queues.pool.entries
     if queue.discipline == NO_PART:
-        return head(entries, number, queues.rule.serves_newest)
+        return head(entries, number, queue.serves_newest)
     while queue.passed == NO_PACKET and queue.real:
         view = _queue_view(queue, number, log.cursor.slot)
-        usual = wide(head(entries, number, queues.rule.serves_newest))
+        usual = wide(head(entries, number, queue.serves_newest))
         entry = next_to_leave(queues.disciplines, queue.discipline, view, usual)
         if on_leaving(queues.disciplines, queue.discipline, view, _view(entries, entry)) == PASS:
             queue.passed = entry
         else:
-            assert queues.rule.drops_at_head, UNDECLARED_HEAD_DROP
+            assert queue.drops_at_head, UNDECLARED_HEAD_DROP
             log_packet(log, DROP, queues.head_drops + number, entries, entry)
             take(queue, entries, entry)
             release(queues.pool, entry)
@@ -181,7 +191,7 @@ def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) ->
     if queue.discipline != NO_PART:
         view = _queue_view(queue, number, log.cursor.slot)
         verdict = on_arrival(queues.disciplines, queue.discipline, view, _view(entries, entry))
-        assert verdict == PASS or queues.rule.drops_early, UNDECLARED_EARLY_DROP
+        assert verdict == PASS or queue.drops_early, UNDECLARED_EARLY_DROP
     append(entries, number, entry)
     queue.real += size
     queue.held += 1
@@ -209,7 +219,7 @@ def _victim(queues: Queues, number: int, arrival: int, slot: int) -> int:
     entries = queues.pool.entries
     if queue.room >= 0:
         usual = NO_PACKET
-    elif queues.rule.drops_oldest and _space(queue, entries[arrival]) <= queue.limit:
+    elif queue.drops_oldest and _space(queue, entries[arrival]) <= queue.limit:
         usual = head(entries, number, False)
     else:
         usual = arrival

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.compiled.event_log import EventLog, log_amount, log_packet
-from fqemu.engine.compiled.queues import Queues, expect_arrivals, land
+from fqemu.engine.compiled.queues import Queues, expect, expect_arrivals, land
 from fqemu.engine.links import link_parts
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import insert_after, release, remove
@@ -141,5 +141,5 @@ def _expect_from_wires(queues: Queues, senders: Records, slot: int) -> None:
             packet = entries[entry]
             target = queues.moves[packet.move].target
             if not packet.is_fake:
-                queues.rows[target].room += packet.size
+                expect(queues.rows[target], packet.size)
             entry = packet.newer

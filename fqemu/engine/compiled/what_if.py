@@ -51,7 +51,7 @@ def _repeat(
     while has_room_for_a_slot(log, queues.pool.spares.count):
         slot = log.cursor.slot
         for queue in queues.rows[1:]:
-            make_room(queue, queues.rule.placeholder)
+            make_room(queue)
         while read < len(logged) and logged[read].slot == slot and not is_spend[logged[read].move]:
             index = logged[read].move
             count, read = _read_move(logged, read)

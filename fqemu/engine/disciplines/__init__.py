@@ -10,25 +10,25 @@ from typing import Any
 
 from fqemu.engine.disciplines.interface import NO_PART
 from fqemu.engine.parts import Parts
-from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.disciplines import DISCIPLINES, Discipline
 from fqemu.model.setup import Setup
 
 
 def discipline_parts(setup: Setup, keys: Mapping[str, Any]) -> Parts:
     """All of them, used or not, so that one compiled loop serves every discipline."""
+    used = {row.part for row in setup.disciplines}
     parts = []
     for name in _part_names():
         module, _, kind = name.partition(".")
         part = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
-        queues = len(setup.layout.queues) if name == setup.discipline.part else 0
+        queues = len(setup.layout.queues) if name in used else 0
         parts.append(part.of(setup, keys, queues))
     return tuple(parts)
 
 
-def place_of_discipline(setup: Setup) -> int:
-    """Which of those parts manages the run's queues, or NO_PART."""
-    name = setup.discipline.part
-    return _part_names().index(name) if name else NO_PART
+def place_of(discipline: Discipline) -> int:
+    """Which of those parts it is, or NO_PART."""
+    return _part_names().index(discipline.part) if discipline.part else NO_PART
 
 
 def _part_names() -> list[str]:

@@ -86,10 +86,10 @@ class FramesControl:
 
     def _copy_backlogs(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> None:
         """Into the controller's arrays, for the parts."""
-        head = -1 if self._setup.rule.serves_newest else 0
         for number, queue in queues.items():
             self._controller.backlog[number] = queue.backlog
             if len(self._controller.heads):
+                head = -1 if self._setup.disciplines[number].rule.serves_newest else 0
                 age = slot - queue.packets[head][FqHeader].slot if queue.real else 0
                 self._controller.heads[number] = (queue.real, age)
 

@@ -31,7 +31,7 @@ from fqemu.engine.sources.interface import on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
 from fqemu.model.events import DROP, EVENT, OUTSIDE, Batch
 from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
 
 _BATCH_SLOTS = 500
@@ -216,15 +216,15 @@ def _queues_of(
     network: Network, setup: Setup, journal: Journal
 ) -> dict[int, FloatingQueue[Packet]]:
     """By number, from 1. They are the paper's own wherever those will do."""
-    buffers = list(enumerate(setup.limits()))[1:]
-    if setup.in_bytes or setup.discipline.part:
-        parts = discipline_parts(setup, network.discipline_keys)
-        return {n: GeneralQueue(n, limit, setup, parts, journal) for n, limit in buffers}
-    start = setup.buffers.start
-    discipline = setup.buffers.discipline
-    return {
-        n: FloatingQueue(limit.size, fake=start[n], discipline=discipline) for n, limit in buffers
-    }
+    parts = discipline_parts(setup, network.discipline_keys)
+
+    def queue(number: int, limit: Limit) -> FloatingQueue[Packet]:
+        if setup.in_bytes or setup.disciplines[number].needs_clock:
+            return GeneralQueue(number, limit, setup, parts, journal)
+        fake = setup.buffers.start[number]
+        return FloatingQueue(limit.size, fake=fake, discipline=setup.discipline_name(number))
+
+    return {n: queue(n, limit) for n, limit in enumerate(setup.limits()) if n != OUTSIDE}
 
 
 def run_frames(network: Network, setup: Setup, policy: Policy | None = None) -> Iterator[Batch]:

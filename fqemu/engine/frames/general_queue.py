@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from scapy.packet import Packet
 
-from fqemu.engine.disciplines import place_of_discipline
+from fqemu.engine.disciplines import place_of
 from fqemu.engine.disciplines.interface import (
     NO_PACKET,
     NO_PART,
@@ -31,17 +31,18 @@ class GeneralQueue(FloatingQueue[Packet]):
     def __init__(
         self, number: int, limit: Limit, setup: Setup, disciplines: Parts, journal: Journal
     ) -> None:
+        discipline = setup.disciplines[number]
         self._number = number
         self._setup = setup
         self._disciplines = disciplines
-        self._which = place_of_discipline(setup)
+        self._which = place_of(discipline)
         self._journal = journal
         # A placeholder's room is a backlog, which is in the run's unit.
-        self._counts_size = limit.in_bytes or setup.rule.placeholder
+        self._counts_size = limit.in_bytes or discipline.rule.placeholder
         self._real = 0
         self._passed: Packet | None = None  # by the discipline, and waiting for a link's credit
         self._last_sent = 0
-        self._set_up(setup.rule, limit.size, setup.buffers.start[number])
+        self._set_up(discipline.rule, limit.size, setup.buffers.start[number])
 
     @property
     def real(self) -> int:
@@ -56,7 +57,7 @@ class GeneralQueue(FloatingQueue[Packet]):
     def _refusal(self, method: str) -> FqemuError:
         cause = "the run is in bytes"
         if not self._setup.in_bytes:
-            cause = f"{self._setup.buffers.discipline} needs a clock"
+            cause = f"{self._setup.discipline_name(self._number)} needs a clock"
         name = self._setup.layout.queues[self._number]
         return FqemuError(f"queue '{name}': {method} is for the paper's queue, and here {cause}")
 

@@ -21,6 +21,7 @@ def contradiction(spec: ScenarioSpec) -> Fault | None:
         _of_flows(spec),
         _of_units(spec),
         _of_controls(spec),
+        _of_disciplines(spec),
         _of_holding_back(spec),
         _of_exponential(spec),
     )
@@ -77,11 +78,6 @@ def _of_controls(spec: ScenarioSpec) -> Iterator[Fault]:
     control = control_of(name)
     if not control.keeps_fakes and spec.model == "paper":
         yield Fault("model", f"{name} needs the practical model")
-    rule = rule_of(spec.discipline)
-    if (rule.placeholder or rule.drops_oldest) and not control.keeps_fakes:
-        yield Fault("discipline", f"{spec.discipline} needs fake packets, and {name} has none")
-    if control.disciplines and spec.discipline not in ("floating", *control.disciplines):
-        yield Fault("discipline", f"{name} runs only with {' or '.join(control.disciplines)}")
     if spec.decisions and name != BACKPRESSURE:
         yield Fault("decisions", f"tables are for backpressure, not {name}")
     if spec.budgets and not control.keeps_fakes:
@@ -89,6 +85,23 @@ def _of_controls(spec: ScenarioSpec) -> Iterator[Fault]:
     is_fair = any(flow.is_fair for flow in spec.flows)
     if is_fair and not spec.V and not control.link_queues:
         yield Fault("V", "a concave utility needs a V above 0, such as 100")
+
+
+def _of_disciplines(spec: ScenarioSpec) -> Iterator[Fault]:
+    control = control_of(spec.control)
+    for key, name in spec.disciplines.items():
+        rule = rule_of(name)
+        if (rule.placeholder or rule.drops_oldest) and not control.keeps_fakes:
+            yield Fault(key, f"{name} needs fake packets, and {spec.control} has none")
+        if control.disciplines and name not in ("floating", *control.disciplines):
+            yield Fault(key, f"{spec.control} runs only with {' or '.join(control.disciplines)}")
+        if control.keeps_fakes and rule.keeps_fakes != rule_of(spec.discipline).keeps_fakes:
+            keeper, other = (name, spec.discipline) if rule.keeps_fakes else (spec.discipline, name)
+            yield Fault(
+                key,
+                f"{keeper} keeps fake packets and {other} keeps none, and one network cannot have "
+                f"both kinds; change this, or the scenario's own `discipline`",
+            )
 
 
 def _of_holding_back(spec: ScenarioSpec) -> Iterator[Fault]:
@@ -104,7 +117,7 @@ def _of_holding_back(spec: ScenarioSpec) -> Iterator[Fault]:
             f"{name} must know what the next buffer will hold, so its links have no delay or loss",
         )
     if spec.nodes:
-        yield Fault("nodes", f"{name} has one size for all buffers")
+        yield Fault("nodes", f"{name} has one size and one discipline for all buffers")
 
 
 def _of_exponential(spec: ScenarioSpec) -> Iterator[Fault]:

@@ -20,6 +20,8 @@ from pydantic import (
 
 from fqemu.inputs.text import ILLEGIBLE, normal
 from fqemu.model import limits, units
+from fqemu.model.disciplines import discipline_of
+from fqemu.support.errors import FqemuError
 
 
 class Spec(BaseModel):
@@ -111,6 +113,14 @@ def _rate_unit(unit: str) -> str:
     return unit
 
 
+def _known_discipline(name: str) -> str:
+    try:
+        discipline_of(name)
+    except FqemuError as error:
+        raise ValueError(str(error)) from None
+    return name
+
+
 def buffer_of(given: object) -> int:
     """As a scenario's `buffer`. Raises ValueError."""
     try:
@@ -138,6 +148,7 @@ MeanOrRate = Annotated[
 ]
 SlotsOrTime = Annotated[Whole, Field(ge=0, le=limits.SLOTS), _or_text(units.time)]
 Buffer = Annotated[Whole, _or_text(units.size), _between(1, limits.MAGNITUDE, "")]
+DisciplineName = Annotated[str, AfterValidator(_known_discipline)]
 Mtu = Annotated[Whole, _or_text(in_bytes), _between(20, limits.MTU, " bytes")]
 TransferBytes = Annotated[Whole, _or_text(in_bytes), _between(1, limits.TRANSFER_BYTES, " bytes")]
 Milliseconds = Annotated[

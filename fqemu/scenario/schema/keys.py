@@ -9,13 +9,13 @@ from pydantic import Field, TypeAdapter, WrapValidator, field_validator, model_v
 from fqemu.model import limits
 from fqemu.model.congestion import CONGESTION_CONTROLS
 from fqemu.model.controls import BACKPRESSURE, CONTROLS
-from fqemu.model.disciplines import rule_of
 from fqemu.model.units import BitRate, ByteCount
 from fqemu.scenario.schema.fields import (
     Buffer,
     Cost,
     Count,
     CountOrRate,
+    DisciplineName,
     FileName,
     Metric,
     Milliseconds,
@@ -38,7 +38,6 @@ from fqemu.scenario.schema.fields import (
 from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
-from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import file_and_name
 
 FROM_FILE = "file"
@@ -236,7 +235,14 @@ class DecisionSpec(Spec):
 
 
 class NodeSpec(Spec):
-    buffer: Buffer
+    buffer: Buffer | None = None
+    discipline: DisciplineName | None = None
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not (self.buffer or self.discipline):
+            raise ValueError("is empty; give it a buffer, a discipline or both")
+        return self
 
 
 class RedSpec(Spec):
@@ -272,7 +278,7 @@ class ScenarioSpec(Spec):
     target: Time = 5 * 10**6
     interval: Time = 100 * 10**6
     red: RedSpec = RedSpec()
-    discipline: str = "floating"
+    discipline: DisciplineName = "floating"
     start: Annotated[
         dict[str, int] | Literal["warm"],
         _word_or(
@@ -300,15 +306,6 @@ class ScenarioSpec(Spec):
     def _zero_is_empty(cls, given: object) -> object:
         return {} if given == 0 else given
 
-    @field_validator("discipline")
-    @classmethod
-    def _known_discipline(cls, name: str) -> str:
-        try:
-            rule_of(name)
-        except FqemuError as error:
-            raise ValueError(str(error)) from None
-        return name
-
     @field_validator("control")
     @classmethod
     def _known_control(cls, name: str) -> str:
@@ -328,6 +325,12 @@ class ScenarioSpec(Spec):
     @property
     def link_settings(self) -> list[LinkSettings]:
         return [*self.links, *filter(None, [self.topology])]
+
+    @property
+    def disciplines(self) -> dict[str, str]:
+        """Each that it names, by its key."""
+        of_nodes = {f"nodes.{name}.discipline": n.discipline for name, n in self.nodes.items()}
+        return {"discipline": self.discipline} | {key: d for key, d in of_nodes.items() if d}
 
     @property
     def bytes_implied_by(self) -> str | None:
