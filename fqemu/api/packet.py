@@ -11,6 +11,7 @@ from scapy.utils import hexdump
 
 from fqemu.capturing.format import ETHERNET, RAW_IP
 from fqemu.capturing.scapy_layer import Segment, captured_frame, tcp_packet
+from fqemu.inputs.captures.ecn import markable
 from fqemu.model.tcp import HEADERS
 from fqemu.store.packets import find_packet
 from fqemu.store.reader import open_log
@@ -20,7 +21,7 @@ from fqemu.support.display import Result, Section, View, scaled
 from fqemu.support.files import PathLike
 
 _SHOWN_BYTES = 160
-_OUTSIDE = {"arrival": "admitted", "service": "sent out"}
+_OUTSIDE = {"arrival": "admitted", "service": "sent out", "mark": "marked"}
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,8 @@ def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = 
         if original is None and fate["connection"] is not None:
             segment = Segment(fate["connection"], fate["offset"], fate["size"] - HEADERS)
             headers = tcp_packet(number, seq, fate["admitted"] * log.setup.slot_ns, segment)
+            if log.setup.buffers.ecn:
+                headers = markable(headers)
             original = headers._replace(data=headers.data + bytes(segment.length))
         frame = captured_frame(number, seq, fate["admitted"], original, fate["size"])
         return Journey(

@@ -29,13 +29,16 @@ class Auditor:
         self._state = _first_state(setup, centres, peaks)
         self._turns = _landing_turns(setup.layout)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, labels: Ints) -> None:
+        """`labels` is by event."""
         lists = self._state.lists
         lacking = len(batch.events) - int(lists.unused["count"][0])
         if lacking > 0:
             more = max(lacking, len(lists.entries) // 2)
             self._state = self._state._replace(lists=with_room(lists, more))
-        slots.check(self._state, batch.events, self._landing_order(batch.events, batch.first))
+        slots.check(
+            self._state, batch.events, labels, self._landing_order(batch.events, batch.first)
+        )
 
     @property
     def breaches(self) -> dict[str, Breach]:
@@ -95,6 +98,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     queues["limit"] = [limit.size for limit in limits]
     for trait in Rule._fields:
         queues[trait] = setup.trait(trait)
+    queues["marks"] &= setup.buffers.ecn
     queues["in_bytes"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
     queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
     queues["centre"] = centres

@@ -8,6 +8,7 @@ import numpy as np
 
 from fqemu.auditing import faults
 from fqemu.auditing.auditor import Auditor, Breach
+from fqemu.auditing.headers import labelled
 from fqemu.auditing.lemmas import SLOT_SUM, raise_peaks
 from fqemu.auditing.tcp import incomplete_transfer, miscounted_goodput
 from fqemu.metrics.meter import Meter
@@ -30,6 +31,7 @@ _CHECKS = (
     faults.ORDER,
     faults.BUFFER,
     faults.LINK_DELAY,
+    faults.MARKS,
     *faults.LEMMAS,
     LITTLE,
     BUDGETS,
@@ -92,6 +94,8 @@ def _checks_for(setup: Setup) -> list[str]:
     names = list(_CHECKS)
     if not setup.layout.landings:
         names.remove(faults.LINK_DELAY)
+    if not setup.buffers.ecn:
+        names.remove(faults.MARKS)
     if not setup.objectives.budgets:
         names.remove(BUDGETS)
     if not setup.traffic.tcp:
@@ -127,8 +131,8 @@ def _breaches(log: Log, measures: _Measures, progress: Progress | None) -> dict[
     # Lemma 6 holds wherever its band is put; the mean backlog stands in for an unknown multiplier.
     centres = setup.optimum.multipliers or [0, *(queue.backlog for queue in meter.summary().queues)]
     auditor = Auditor(setup, centres, measures.peaks.tolist())
-    for batch in reported(log.batches(overlap=True), setup.slots, progress):
-        auditor.add(batch)
+    for batch, labels in labelled(log, reported(log.batches(overlap=True), setup.slots, progress)):
+        auditor.add(batch, labels)
     found = {
         LITTLE: _little(setup, meter, auditor),
         LOG_UNCHANGED: _log_unchanged(log),

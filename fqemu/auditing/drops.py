@@ -1,15 +1,25 @@
-"""Checks that a queue drops the packets that its discipline should (eq. 15 and 16)."""
+"""Checks that a queue drops (eq. 15 and 16) and marks the packets that its discipline should."""
 
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, find
 from fqemu.auditing.state import AuditState, leave, note_fault, touch
+from fqemu.model.labels import is_markable
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 
 @inline
-def mark_drop(state: AuditState, event: Record, index: int) -> None:
-    """Mark a packet that the log drops. It stays in its queue until `settle_drops`."""
+def check_mark(state: AuditState, event: Record, index: int) -> None:
+    number = find(state.lists, state.lists.ends[index].oldest, event, False)
+    if number == NOWHERE or not (
+        state.queues[index].marks and is_markable(state.lists.entries[number].label)
+    ):
+        note_fault(state, faults.MISMARKED, event.slot, index, event.flow, event.seq)
+
+
+@inline
+def note_drop(state: AuditState, event: Record, index: int) -> None:
+    """Of a packet that the log drops. It stays in its queue until `settle_drops`."""
     queue = touch(state, index, event.slot)
     lists = state.lists
     oldest = lists.ends[index].oldest
@@ -33,8 +43,8 @@ def mark_drop(state: AuditState, event: Record, index: int) -> None:
 
 
 @inline
-def _mark_expected_drops(state: AuditState, index: int) -> int:
-    """Mark and count the packets that eq. 15 and 16 drop."""
+def _expect_drops(state: AuditState, index: int) -> int:
+    """Flag and count the packets that eq. 15 and 16 drop."""
     queue = state.queues[index]
     entries = state.lists.entries
     if queue.placeholder:
@@ -73,7 +83,7 @@ def _mark_expected_drops(state: AuditState, index: int) -> int:
 def settle_drops(state: AuditState, index: int, slot: int) -> None:
     """Compare the log's drops in this slot with the discipline's, and take the log's out."""
     queue = state.queues[index]
-    expected = _mark_expected_drops(state, index)
+    expected = _expect_drops(state, index)
     if expected != queue.dropped_packets:
         note_fault(state, faults.MISCOUNTED, slot, index, queue.dropped_packets, expected)
     from_oldest = queue.drops_oldest

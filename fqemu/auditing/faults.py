@@ -5,6 +5,7 @@ EQUATIONS = "queue equations"
 ORDER = "service order"
 BUFFER = "buffer limit"
 LINK_DELAY = "link delay"
+MARKS = "marks"
 LEMMAS = ("Lemma 1", "Lemma 2", "Lemma 6")
 
 # A sentence may use its two numbers, the {packet} that they name, or the {link} of the first.
@@ -18,6 +19,7 @@ FAULTS = (
     (EQUATIONS, "the number of drops is {0:,}, where eq. 16 gives {1:,}"),
     (BUFFER, "the buffer holds {0:,} packets"),
     (LINK_DELAY, "what leaves {link} is not what entered it, its delay before"),
+    (MARKS, "{packet} is marked, though it is not there, or it or its queue has no ECN"),
     (LEMMAS[0], "real + fake is {0:,}, and the standard backlog {1:,}"),
     (LEMMAS[1], "a packet is dropped, and the fake backlog does not rise"),
     (LEMMAS[2], "the lower-bound policy has admitted {0:,} more, which passes B"),
@@ -32,6 +34,7 @@ FAULTS = (
     MISCOUNTED,
     OVERFULL,
     MISTIMED,
+    MISMARKED,
     LEMMA_1,
     LEMMA_2,
     LEMMA_6,

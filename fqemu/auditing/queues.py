@@ -13,6 +13,7 @@ ENTRY = np.dtype(
         ("flow", "i8"),
         ("seq", "i8"),
         ("size", "i8"),
+        ("label", "i8"),  # in a queue
         ("entered", "i8"),  # a slot
         ("before", "i8"),  # the next older entry of its list
         ("after", "i8"),  # the next newer one

@@ -5,13 +5,13 @@ are the paper's.
 """
 
 from fqemu.auditing import faults
-from fqemu.auditing.drops import mark_drop, settle_drops
+from fqemu.auditing.drops import check_mark, note_drop, settle_drops
 from fqemu.auditing.lemmas import check_lemmas
 from fqemu.auditing.queues import NOWHERE, append
 from fqemu.auditing.service import serve
 from fqemu.auditing.state import AuditState, note_fault, touch
 from fqemu.auditing.wires import cross
-from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
+from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline, kernel
 
@@ -23,7 +23,8 @@ def _travels(event: Record) -> bool:
 
 
 @inline
-def _is_head_drop(state: AuditState, event: Record) -> bool:
+def _is_at_head(state: AuditState, event: Record) -> bool:
+    """Whether it drops or marks a packet that was about to leave."""
     return bool(0 < state.head_drops <= event.move)
 
 
@@ -37,19 +38,23 @@ def _send(state: AuditState, event: Record) -> None:
             queue = OUTSIDE if move.target == wire else move.target
             note_fault(state, faults.MISNUMBERED, event.slot, queue, event.flow, event.seq)
         state.admitted[event.flow] = event.seq + 1
-    elif OUTSIDE < move.source < wire and (_travels(event) or _is_head_drop(state, event)):
+    elif event.kind == MARK:
+        if _is_at_head(state, event):
+            check_mark(state, event, move.target)
+    elif OUTSIDE < move.source < wire and (_travels(event) or _is_at_head(state, event)):
         serve(state, event, move)
     if move.target == wire or (move.source == wire and _travels(event)):
         cross(state, event, move)
 
 
 @inline
-def _arrive(state: AuditState, event: Record, index: int) -> None:
+def _arrive(state: AuditState, event: Record, index: int, label: int) -> None:
     queue = touch(state, index, event.slot)
     if event.kind == FAKE:
         queue.fake_arrived += event.count
         return
     number = append(state.lists, index, event, event.seq)
+    state.lists.entries[number].label = label
     if queue.first_arrival == NOWHERE:
         queue.first_arrival = number
     queue.real += event.count
@@ -78,7 +83,7 @@ def _end_slot(state: AuditState, index: int, slot: int) -> None:
 
 
 @kernel
-def check(state: AuditState, events: Records, landing_order: Ints) -> None:
+def check(state: AuditState, events: Records, labels: Ints, landing_order: Ints) -> None:
     """`landing_order` sorts the events of each slot as their moves land."""
     wire = len(state.queues)
     begin = 0
@@ -93,11 +98,15 @@ def check(state: AuditState, events: Records, landing_order: Ints) -> None:
             event = events[landing_order[place]]
             target = state.moves[event.move].target
             if OUTSIDE < target < wire and _travels(event):
-                _arrive(state, event, target)
+                _arrive(state, event, target, labels[landing_order[place]])
         for event in events[begin:end]:
             target = state.moves[event.move].target
-            if OUTSIDE < target < wire and event.kind == DROP and not _is_head_drop(state, event):
-                mark_drop(state, event, target)
+            if not OUTSIDE < target < wire or _is_at_head(state, event):
+                continue
+            if event.kind == DROP:
+                note_drop(state, event, target)
+            elif event.kind == MARK:
+                check_mark(state, event, target)
         for index in state.touched[: state.touched_count[0]]:
             _end_slot(state, index, slot)
         begin = end

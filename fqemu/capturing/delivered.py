@@ -8,6 +8,7 @@ import numpy as np
 from fqemu.capturing import pcapng
 from fqemu.capturing.format import ETHERNET
 from fqemu.capturing.payloads import PayloadStore
+from fqemu.inputs.captures.ecn import marked
 from fqemu.model.events import OUTSIDE, REAL, Batch
 from fqemu.model.setup import Setup
 
@@ -29,10 +30,13 @@ def write_delivered(
         events = piece.events
         wanted = leaves[events["move"]] & (events["kind"] == REAL)
         wanted &= np.isin(events["flow"], flows)
-        for slot, flow, seq in events[wanted][["slot", "flow", "seq"]].tolist():
+        rows = events[wanted][["slot", "flow", "seq", "is_marked"]].tolist()
+        for slot, flow, seq, is_marked in rows:
             original = payloads.packets.get((flow, seq))
             if original is None:  # too short for TCP, so it is a frame of fqemu's own
                 continue
+            if is_marked:
+                original = marked(original)
             if original.link_type not in interfaces:
                 interfaces[original.link_type] = len(interfaces)
                 file.write(pcapng.interface(original.link_type, "delivered"))

@@ -35,6 +35,7 @@ FLOW_BIT = 48
 ENTER = pcap.ENTER
 LEAVE = "leave"
 DROPS = "drop"
+MARKS = "mark"
 LINK = "link"
 
 COMMENT_PREFIX = pcap.OURS

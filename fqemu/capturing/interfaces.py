@@ -6,8 +6,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from fqemu.capturing import pcapng
-from fqemu.capturing.format import DROPS, ENTER, LEAVE, LINK
-from fqemu.model.events import DROP, KINDS, OUTSIDE, REAL
+from fqemu.capturing.format import DROPS, ENTER, LEAVE, LINK, MARKS
+from fqemu.model.events import DROP, KINDS, MARK, OUTSIDE, REAL
 from fqemu.model.layout import HEAD_DROP, LANDING, SENDING, Layout, MoveMeaning
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import WRITES
@@ -53,8 +53,10 @@ def has_own_frames(setup: Setup, flows: Iterable[int]) -> bool:
     return not setup.in_bytes or next(own, None) is not None
 
 
-def run_taps(layout: Layout, all_links: bool) -> Taps:
-    """Where packets enter, leave and are dropped, and with `all_links` on each link."""
+def run_taps(setup: Setup, all_links: bool) -> Taps:
+    """Where packets enter, leave, are dropped and are marked; and with `all_links`, each link."""
+    layout = setup.layout
+    marks = setup.trait("marks")
     numbers: dict[str, int] = {}  # by name
     table = _empty_table(layout)
     for move in range(len(layout.moves)):
@@ -65,6 +67,9 @@ def run_taps(layout: Layout, all_links: bool) -> Taps:
             table[move, REAL, place] = numbers.setdefault(name, len(numbers))
         if dropper := _dropper(meaning, layout):
             table[move, DROP, 0] = numbers.setdefault(f"{DROPS} {dropper}", len(numbers))
+        if setup.buffers.ecn and meaning.target != OUTSIDE and marks[meaning.target]:
+            name = f"{MARKS} {layout.nodes[meaning.target]}"
+            table[move, MARK, 0] = numbers.setdefault(name, len(numbers))
     return Taps(list(numbers), table)
 
 

@@ -30,6 +30,7 @@ SETTINGS = (
     "unit",
     "mtu",
     "buffer_unit",
+    "ecn",
 )
 
 
@@ -53,6 +54,7 @@ class Manifest(BaseModel):
     unit: str = "packets"
     mtu: int = 1500
     buffer_unit: str = "packets"
+    ecn: bool = False
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
     offered: list[int] = Field(default_factory=list)
     hops: list[float | None] = Field(default_factory=list)  # over all flows, then of each

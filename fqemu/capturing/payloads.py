@@ -48,7 +48,7 @@ class PayloadStore:
             return
         events = batch.events
         ours = events[np.isin(events["flow"], list(originals)) & (events["kind"] != FAKE)]
-        offers = ours[self._enters[ours["move"]] & (ours["kind"] != DROP)]
+        offers = ours[self._enters[ours["move"]] & np.isin(ours["kind"], (REAL, DECLINED))]
         admitted: Payloads = {}
         size = 0
         latest_slot = batch.first

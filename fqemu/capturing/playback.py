@@ -12,7 +12,7 @@ from fqemu.capturing.format import CARRIED_AT, FLOW_AT, HEADER_AT, PACKET_ID, SE
 from fqemu.capturing.frame_bytes import add_mark
 from fqemu.capturing.manifest import SETTINGS, Manifest
 from fqemu.inputs.captures import pcap
-from fqemu.model.events import DROP, EVENT, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
+from fqemu.model.events import DROP, EVENT, MARK, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
 from fqemu.model.layout import Layout
 from fqemu.model.setup import Setup
 from fqemu.model.tracing import Tracer
@@ -20,8 +20,15 @@ from fqemu.support.arrays import Bytes, Ints, Record, Records
 from fqemu.support.errors import FqemuError
 from fqemu.support.jit import inline, kernel
 
-_ENTERS, _LEAVES, _DROPS, _PASSES, _FOREIGN = range(5)
-_ROLES = {format.ENTER: _ENTERS, format.LEAVE: _LEAVES, format.DROPS: _DROPS, format.LINK: _PASSES}
+_ENTERS, _LEAVES, _DROPS, _MARKS, _PASSES, _FOREIGN = range(6)
+_ROLES = {
+    format.ENTER: _ENTERS,
+    format.LEAVE: _LEAVES,
+    format.DROPS: _DROPS,
+    format.MARKS: _MARKS,
+    format.LINK: _PASSES,
+}
+_KINDS = (REAL, REAL, DROP, MARK, REAL, REAL)  # of event, by role
 _NETWORK = 1  # the one queue
 _ARRIVAL, _DEPARTURE = range(2)  # its moves
 _SIGNATURE = int.from_bytes(format.MAGIC)
@@ -91,7 +98,8 @@ def _read_frames(
         event = events[made]
         event.slot = slots[index]
         event.hops = 0
-        event.kind = DROP if role == _DROPS else REAL
+        event.is_marked = False
+        event.kind = _KINDS[role]
         event.move = _DEPARTURE if role == _LEAVES else _ARRIVAL
         is_ours = (
             _read_option(data, packet, event) if in_bytes else _read_header(data, packet, event)
@@ -158,7 +166,8 @@ class Playback:
                 raise self._not_whole(f"frame {number:,} is not as fqemu wrote it")
             latest_slot = slots[-1]
             events = events[:made]
-            if setup.in_bytes:  # where a frame does not say when its packet was admitted
+            # A frame does not say who marked it, nor in bytes when its packet was admitted.
+            if setup.in_bytes or setup.buffers.ecn:
                 tracer.trace(events, events["seq"] * flows + events["flow"])
             yield events
         self._require_whole(checksum[0])

@@ -25,7 +25,7 @@ class Recorder:
     def __init__(self, file: BinaryIO, setup: Setup, all_links: bool) -> None:
         self._file = file
         self._setup = setup
-        self._interfaces = Interfaces(file, run_taps(setup.layout, all_links))
+        self._interfaces = Interfaces(file, run_taps(setup, all_links))
         self._frames = 0
         self._frame_sum = np.zeros(1, np.int64)
         self._stamper = Stamper(file, setup, self._interfaces, self._frame_sum)

@@ -18,6 +18,7 @@ from fqemu.capturing.format import (
     TCP_PORTS,
     VERSION,
 )
+from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.tcp import HEADERS
 
@@ -67,6 +68,19 @@ def build_frame(
     if len(data) > MOST_CARRIED:  # IP's length cannot cover it
         header.add_payload(Padding(data[MOST_CARRIED:]))
     return _envelope(flow, seq) / header
+
+
+def carried_by(frame: Packet) -> Original | None:
+    header = frame[FqHeader]
+    return Original(header.link_type, header.length, _data_of(header)) if header.carries else None
+
+
+def marked_frame(frame: Packet, in_bytes: bool) -> Packet:
+    """A copy, in which the packet that it carries has CE set."""
+    header = frame[FqHeader]
+    original = carried_by(frame)
+    size = size_of(frame) if in_bytes else 0
+    return build_frame(header.flow, header.seq, header.slot, original and marked(original), size)
 
 
 def tcp_packet(flow: int, seq: int, time_ns: int, segment: Segment) -> Original:

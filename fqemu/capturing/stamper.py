@@ -8,6 +8,7 @@ from fqemu.capturing.format import FLOW_BIT, MOST_CARRIED
 from fqemu.capturing.frame_bytes import NO_PAYLOAD, PAYLOAD, Load, Stamps, template, write_frames
 from fqemu.capturing.interfaces import NO_TAP, Interfaces
 from fqemu.capturing.payloads import Payloads
+from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Records
@@ -85,9 +86,13 @@ class Stamper:
             return np.zeros(0, np.int64), []
         seen = np.flatnonzero(self._stamps.taps[events["move"], events["kind"], 0] != NO_TAP)
         ids = events["flow"][seen].astype(np.int64) << FLOW_BIT | events["seq"][seen]
-        distinct, where = np.unique(ids, return_inverse=True)
-        flows, seqs = np.divmod(distinct, 1 << FLOW_BIT)
+        # A packet is listed twice if it is seen both before and after a mark.
+        distinct, where = np.unique(ids << 1 | events["is_marked"][seen], return_inverse=True)
+        flows, seqs = np.divmod(distinct >> 1, 1 << FLOW_BIT)
         found = list(map(payloads.get, zip(flows.tolist(), seqs.tolist(), strict=True)))
+        for place in np.flatnonzero(distinct & 1):
+            original = found[place]
+            found[place] = original and marked(original)
         is_carried = np.array([original is not None for original in found], np.bool_)
         payload_of = np.full(len(events), NO_PAYLOAD)
         payload_of[seen] = np.where(is_carried, is_carried.cumsum() - 1, NO_PAYLOAD)[where]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fqemu.capturing.format import FIRST_TCP_PORT, PORT, RAW_IP, TCP_PORTS
+from fqemu.inputs.captures.ecn import ECT_0, NOT_ECT, markable
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.captures.spool import Spool
 from fqemu.model.setup import Setup
@@ -17,6 +18,7 @@ _TEMPLATE = bytes.fromhex(
     "0000 0000 0000 0000 0000 0001 8010 ffff 0000 0000 0101 080a 0000 0000 0000 0000"
 )
 # Where each field starts, in words of 16 bits.
+_SERVICE = 0  # its low bits are ECN's
 _LENGTH = 1
 _ID = 2
 _IP_CHECKSUM = 5
@@ -37,6 +39,7 @@ class TcpPackets:
     def __init__(self, setup: Setup, captures: Mapping[int, Spool], with_own: bool) -> None:
         """Of the TCP flows in `captures`, and `with_own` of those that have no capture too."""
         self._slot_ns = setup.slot_ns
+        self._ecn = setup.buffers.ecn
         self._captures = captures
         names = setup.layout.flows
         own = [f.flow for f in setup.traffic.tcp if names[f.flow] not in setup.traffic.origins]
@@ -47,21 +50,26 @@ class TcpPackets:
         sent = notes[notes["kind"] <= PASSED]
         originals: dict[int, Iterator[Original | None]] = {}
         for flow, spool in self._captures.items():
-            originals[flow] = map(spool.__getitem__, sent["arrival"][sent["flow"] == flow].tolist())
+            originals[flow] = self._captured_packets(sent[sent["flow"] == flow], spool)
         for flow in self.own_flows:
-            originals[flow] = _own_packets(sent[sent["flow"] == flow], self._slot_ns)
+            originals[flow] = _own_packets(sent[sent["flow"] == flow], self._slot_ns, self._ecn)
         return originals
 
+    def _captured_packets(self, notes: Records, spool: Spool) -> Iterator[Original]:
+        for kind, arrival in notes[["kind", "arrival"]].tolist():
+            yield markable(spool[arrival]) if self._ecn and kind != PASSED else spool[arrival]
 
-def _own_packets(notes: Records, slot_ns: int) -> Iterator[Original | None]:
+
+def _own_packets(notes: Records, slot_ns: int, ecn: bool) -> Iterator[Original | None]:
     """Only the headers are kept, since the rest is zeros."""
-    data = _headers(notes, slot_ns).tobytes()
+    data = _headers(notes, slot_ns, ecn).tobytes()
     for start, length in zip(range(0, len(data), HEADERS), notes["amount"].tolist(), strict=True):
         yield Original(RAW_IP, HEADERS + length, data[start : start + HEADERS]) if length else None
 
 
-def _headers(notes: Records, slot_ns: int) -> Bytes:
+def _headers(notes: Records, slot_ns: int, ecn: bool) -> Bytes:
     words = np.tile(np.frombuffer(_TEMPLATE, ">u2").astype(np.int64), (len(notes), 1))
+    words[:, _SERVICE] |= ECT_0 if ecn else NOT_ECT
     words[:, _LENGTH] = HEADERS + notes["amount"]
     words[:, _ID] = notes["seq"]
     words[:, _SOURCE_HOST] = words[:, _TARGET_HOST] = notes["flow"] + 1

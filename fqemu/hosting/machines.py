@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple, Self
 from fqemu.hosting.hosts import Host
 from fqemu.hosting.keeper.line import MESSAGE_BYTES, Backlog, Outcome, send
 from fqemu.hosting.rights import caller
+from fqemu.model.setup import Setup
 from fqemu.support.errors import FqemuError
 
 LONGEST_START = 5  # seconds; after that the next command starts, ready or not
@@ -28,7 +29,11 @@ class Command(NamedTuple):
 
 class Machines:
     def __init__(
-        self, hosts: Sequence[Host], commands: Sequence[Command], mtu: int, stdout: IO[Any] | None
+        self,
+        hosts: Sequence[Host],
+        commands: Sequence[Command],
+        setup: Setup,
+        stdout: IO[Any] | None,
     ) -> None:
         user = caller()
         environment = {**os.environ, **(user["environment"] if user else {})}
@@ -41,7 +46,8 @@ class Machines:
                 for node, text in commands
             ],
             "longest_start": LONGEST_START,
-            "mtu": mtu,
+            "mtu": setup.mtu,
+            "ecn": setup.buffers.ecn,
             "user": user,
             "gid": os.getegid(),
             "environment": environment,

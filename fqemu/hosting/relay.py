@@ -9,6 +9,8 @@ from fqemu.capturing.format import RAW_IP
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.sources.hosts import DROPPED, Hosts
 from fqemu.hosting.interfaces import Interfaces
+from fqemu.inputs.captures.ecn import marked
+from fqemu.inputs.captures.labeller import Labeller
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.events import Batch
 from fqemu.model.network import Network
@@ -26,6 +28,7 @@ class Relay:
     def __init__(self, network: Network, setup: Setup, flows: int) -> None:
         self._engine = CompiledEngine(network, setup)
         self._flows = flows
+        self._labeller = Labeller() if setup.reads_headers else None
         block_slots = min(1 + _BLOCK_NS // setup.slot_ns, _MOST_BLOCK_SLOTS)
         self._blocks = network.blocks(setup.seed, setup.slots, block_slots)
         self._block = next(self._blocks)
@@ -53,8 +56,7 @@ class Relay:
     def originals(self, flow: int) -> Iterator[Original]:
         """For whoever records the batches, on any thread."""
         while True:
-            data = self._unrecorded[flow].popleft()
-            yield Original(RAW_IP, len(data), data)
+            yield _original(self._unrecorded[flow].popleft())
 
     def idle_until(self, end: int) -> int:
         """The first slot before `end` in which the hosts' packets may need the relay, or `end`."""
@@ -90,19 +92,24 @@ class Relay:
             batch._replace(events=batch.events.copy())  # which frees the engine's large array
             for batch in self._engine.run(self._block, stretch.stop, (hosts,))
         ]
-        for flow, seq, slot in hosts.settled_fates():
+        for flow, seq, slot, is_marked in hosts.settled_fates():
             if slot == DROPPED:
                 del self._held[flow, seq]
-            else:
-                self._due[slot].append((flow, seq))
-                self._landing += 1
+                continue
+            if is_marked:
+                self._held[flow, seq] = marked(_original(self._held[flow, seq])).data
+            self._due[slot].append((flow, seq))
+            self._landing += 1
         return batches
 
     def _source_of(self, flows: Ints, packets: list[bytes], stretch: range) -> Hosts:
         waiting = np.bincount(flows, minlength=self._flows)
         sizes = np.array([len(packet) for packet in packets], np.int32)
+        labels = np.zeros(len(packets), np.uint32)
+        if self._labeller:
+            labels[:] = [self._labeller.label_of(_original(packet)) for packet in packets]
         by_flow = np.argsort(flows, kind="stable")
-        return Hosts.of(waiting, sizes[by_flow], stretch, len(self._held))
+        return Hosts.of(waiting, sizes[by_flow], labels[by_flow], stretch, len(self._held))
 
     def _hold(self, flows: Ints, packets: list[bytes]) -> None:
         """The engine numbers each flow's packets in the same way."""
@@ -119,3 +126,7 @@ class Relay:
             interfaces.write([flow for flow, _ in keys], [self._held.pop(key) for key in keys])
         self._landing -= len(keys)
         self.moved += len(keys)
+
+
+def _original(packet: bytes) -> Original:
+    return Original(RAW_IP, len(packet), packet)

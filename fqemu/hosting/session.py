@@ -51,7 +51,7 @@ def run_live(
     _announce(doubts, hosts)
     setup = _live_setup(plan.setup, len(pairs), doubts)
     with ExitStack() as stack:
-        machines = stack.enter_context(Machines(hosts, commands, setup.mtu, stdout))
+        machines = stack.enter_context(Machines(hosts, commands, setup, stdout))
         if not machines.has_ipv6:
             _LOG.info(
                 "The hosts have IPv4 alone: IPv6 needs the kernel's support and an mtu of 1280."

@@ -37,6 +37,7 @@ class Intervals:
     goodput_bps: float | None = None
     completion_ms: float | None = None
     fairness: float | None = None
+    marked: float | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Traffic:
     delay_ms: Delay
     hops: float | None
     throughput_bps: float | None  # in bytes only
+    marked: float | None  # the share of those delivered or dropped
     # Of TCP alone:
     goodput_bps: float | None  # new bytes of data
     retransmissions: float | None  # a share of the packets that carry data

@@ -40,6 +40,7 @@ class _Sums(NamedTuple):
     admitted: float
     delivered: float
     dropped: float
+    marked: float
     delay: float
     amount: float
     received: float  # these three are of TCP
@@ -136,7 +137,16 @@ class Meter:
         )
 
     def _traffic(self, flows: Records, which: slice, delays: Histogram) -> dict[str, Any]:
-        names = ("declined", "admitted", "delivered", "dropped", "reordered", "amount", "hops")
+        names = (
+            "declined",
+            "admitted",
+            "delivered",
+            "dropped",
+            "marked",
+            "reordered",
+            "amount",
+            "hops",
+        )
         total = {name: int(flows[name][which].sum()) for name in names}
         since = {name: total[name] - int(self._opening.flows[name][which].sum()) for name in names}
         slots = self.setup.slots - self.setup.warmup
@@ -146,6 +156,7 @@ class Meter:
             "throughput": since["delivered"] / slots,
             "drop_rate": since["dropped"] / slots,
             "reliability": ratio(since["delivered"], since["delivered"] + since["dropped"]),
+            "marked": ratio(since["marked"], since["delivered"] + since["dropped"]),
             "reordering": ratio(since["reordered"], since["delivered"]),
             "delay": delay,
             "delay_ms": in_ms(delay, self.setup.slot_ns),
@@ -212,6 +223,7 @@ def _sums_of(reading: Reading) -> _Sums:
         admitted=float(flows["admitted"].sum()),
         delivered=float(flows["delivered"].sum()),
         dropped=float(flows["dropped"].sum()),
+        marked=float(flows["marked"].sum()),
         delay=float(flows["delay"].sum()),
         amount=float(flows["amount"].sum()),
         received=float(reading.tcp.amounts[:, RECEIVED].sum()),
@@ -228,6 +240,7 @@ def _intervals(parts: dict[str, Floats], setup: Setup) -> Intervals:
     slots = parts["slots"]
     delivered = parts["delivered"]
     dropped = parts["dropped"]
+    marked = parts["marked"]
     if setup.traffic.stationary:
         delay = delay_interval(parts["delay"], delivered)
     else:
@@ -242,6 +255,7 @@ def _intervals(parts: dict[str, Floats], setup: Setup) -> Intervals:
         throughput=batch_means(delivered, slots),
         drop_rate=batch_means(dropped, slots) if dropped.any() else None,
         reliability=batch_means(delivered, delivered + dropped) if dropped.any() else None,
+        marked=batch_means(marked, delivered + dropped) if marked.any() else None,
         delay=delay,
         delay_ms=scaled(delay, setup.slot_ns / 1e6),
         throughput_bps=_bits_a_second(batch_means(parts["amount"], slots), setup),

@@ -75,6 +75,12 @@ def loss_text(run: RunFigures) -> str:
     return with_margin(100 * (1 - run.reliability), scaled(run.ci95.reliability, 100)) + "%"
 
 
+def marks_text(run: RunFigures) -> str | None:
+    if not run.marked:
+        return None
+    return with_margin(100 * run.marked, scaled(run.ci95.marked, 100)) + "%"
+
+
 def _title(run: RunFigures) -> str:
     title = f"{run.name} ({', '.join(_settings(run))}), {length_text(run, run.slots)}"
     if run.run:
@@ -142,6 +148,7 @@ def _in_packets(run: RunFigures) -> Rows:
         "throughput": f"{delivered} a slot, of {admitted} admitted",
         "drops": drops,
         "reliability": with_margin(run.reliability, ci95.reliability),
+        "marked": marks_text(run),
         "delay": delay if run.delay.mean else "-",
         "packets": str(run.totals),
         "oldest in flight": run.oldest_in_flight and length_text(run, run.oldest_in_flight),
@@ -154,6 +161,7 @@ def _in_bytes(run: RunFigures) -> Rows:
     return {
         "throughput": f"{megabits} Mbit/s",
         "loss": loss_text(run),
+        "marked": marks_text(run),
         "delay": delay if run.delay.mean else "-",
         **_of_tcp(run),
         "hops": run.hops and cell(run.hops),

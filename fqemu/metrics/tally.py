@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
+from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.support.arrays import Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
 
@@ -32,6 +32,7 @@ FLOW = np.dtype(
         ("admitted", "i8"),
         ("delivered", "i8"),
         ("dropped", "i8"),
+        ("marked", "i8"),  # of those two
         ("reordered", "i8"),
         ("delay", "f8"),
         ("amount", "i8"),  # delivered, in the run's unit
@@ -147,6 +148,7 @@ def _deliver(counts: Counts, event: Record, long_delays: Ints, long_count: int) 
     flow = counts.flows[event.flow]
     delay = event.slot - event.born
     flow.delivered += 1
+    flow.marked += event.is_marked
     flow.delay += delay
     flow.amount += event.count
     flow.hops += event.hops
@@ -198,8 +200,11 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
             counts.links[move.link].lost += is_on_wire  # without a branch, for speed
             target.dropped += 1
             counts.flows[event.flow].dropped += 1
+            counts.flows[event.flow].marked += event.is_marked
             counts.flows[event.flow].born -= event.born
             _leave_flight(births, event.born)
+        elif event.kind == MARK:
+            continue  # the packet is counted when it leaves
         elif move.spend:
             counts.spends[move.spend] += 1
         else:

@@ -18,6 +18,7 @@ class Rule(NamedTuple):
     keeps_fakes: bool = True
     drops_early: bool = False  # it may drop an arrival for which there is room
     drops_at_head: bool = False  # it may drop a packet that is about to leave
+    marks: bool = False  # with `ecn`, it marks packets in place of those two kinds of drop
 
     def capacity(self, buffer: int) -> int:
         return buffer if self.bounded else UNBOUNDED
@@ -46,10 +47,15 @@ DISCIPLINES = {
     "placeholder": Discipline(Rule(placeholder=True)),
     "tail-drop": Discipline(_TAIL_DROP),
     "codel": Discipline(
-        _TAIL_DROP._replace(drops_at_head=True), part="codel.CoDel", keys=("target", "interval")
+        _TAIL_DROP._replace(drops_at_head=True, marks=True),
+        part="codel.CoDel",
+        keys=("target", "interval"),
     ),
     "red": Discipline(
-        _TAIL_DROP._replace(drops_early=True), part="red.Red", keys=("red",), is_random=True
+        _TAIL_DROP._replace(drops_early=True, marks=True),
+        part="red.Red",
+        keys=("red",),
+        is_random=True,
     ),
 }
 DISCIPLINE_KEYS = {key for discipline in DISCIPLINES.values() for key in discipline.keys}

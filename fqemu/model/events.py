@@ -16,19 +16,21 @@ REAL = 0  # one real packet makes a move: a service at its source, an arrival at
 FAKE = 1  # `count` fake packets or bytes make a move
 DROP = 2  # the move's target drops one real packet
 DECLINED = 3  # admission control turns `count` packets away
-KINDS = 4
+MARK = 4  # the move's target marks one real packet, and keeps it
+KINDS = 5
 
 EVENT = np.dtype(
     [
         ("slot", "i8"),
         ("seq", "i8"),
         ("born", "i8"),  # the slot of admission
-        ("since", "i8"),  # the slot of the packet's previous event, or of its admission
+        ("since", "i8"),  # the slot of the packet's previous move, or of its admission
         ("move", "u4"),  # a row of the layout's moves
         ("count", "i4"),  # in the run's unit: a real packet counts 1, or its bytes
         ("hops", "u4"),  # the queues that have served the packet
         ("flow", "u2"),
         ("kind", "u1"),
+        ("is_marked", "?"),  # by this event or an earlier one
     ],
     align=True,
 )

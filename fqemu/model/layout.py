@@ -48,7 +48,7 @@ class Layout:
     links: dict[int, Link]  # by decision
     moves: Records
     landings: int = 0  # move i lands by move i + this; 0 if no link has a wire
-    head_drops: int = 0  # queue q drops its head by move q + this; 0 if none does
+    head_drops: int = 0  # queue q drops or marks its head by move q + this; 0 if none does
     spends: list[Spend] = field(default_factory=list)
     first_spend: int = 0  # spend i is logged as one packet turned away by move i + this
 

@@ -15,6 +15,7 @@ class BufferSettings:
     unit: str = "packets"  # of `size`; or bytes
     by_node: dict[str, tuple[int, str]] = field(default_factory=dict)  # another size and unit
     node_disciplines: dict[str, str] = field(default_factory=dict)  # another discipline
+    ecn: bool = False  # disciplines mark the packets that can be marked
     unlimited: list[int] = field(default_factory=list)  # queues
     start: list[int] = field(default_factory=list)  # by queue: its fake backlog in slot 0
     warm: bool = False  # `start` follows from the multipliers

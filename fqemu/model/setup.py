@@ -93,6 +93,11 @@ class Setup:
     def needs_clock(self) -> bool:
         return any(row.needs_clock for row in self._disciplines_by_name.values())
 
+    @property
+    def reads_headers(self) -> bool:
+        """Whether packets need their labels."""
+        return self.buffers.ecn
+
     def trait(self, name: str) -> list[bool]:
         """By queue."""
         return [getattr(row.rule, name) for row in self.disciplines]

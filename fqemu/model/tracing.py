@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.model.events import DROP, OUTSIDE, REAL
+from fqemu.model.events import DROP, MARK, OUTSIDE, REAL
 from fqemu.model.layout import Layout
 from fqemu.support.arrays import Ints, Records
 from fqemu.support.jit import inline, kernel
 
-_KEY, _BORN, _SINCE, _HOPS, _SIZE, _COLUMNS = range(6)
+_KEY, _BORN, _SINCE, _HOPS, _SIZE, _MARKED, _COLUMNS = range(7)
 
 
 class _InFlight(NamedTuple):
@@ -25,7 +25,7 @@ class Tracer:
         self._in_flight = np.zeros((0, _COLUMNS), np.int64)
 
     def trace(self, events: Records, keys: Ints) -> None:
-        """Set `born`, `since`, `hops` and `count`. Each packet has a key; other events, -1."""
+        """Set `born`, `since`, `hops`, `count` and `is_marked`, where an event's key is not -1."""
         order = np.argsort(keys, kind="stable")
         after = np.empty((len(self._in_flight) + len(events) + 1, _COLUMNS), np.int64)
         in_flight = _InFlight(self._in_flight, after)
@@ -69,6 +69,7 @@ def _trace(
                 after[kept, _SINCE] = event.slot
                 after[kept, _HOPS] = 0
                 after[kept, _SIZE] = event.count
+                after[kept, _MARKED] = False
             current_key = key
         packet = after[kept]
         move = moves[event.move]
@@ -78,7 +79,11 @@ def _trace(
         event.since = packet[_SINCE]
         event.hops = packet[_HOPS]
         event.count = packet[_SIZE]
-        packet[_SINCE] = event.slot
+        if event.kind == MARK:
+            packet[_MARKED] = True
+        else:
+            packet[_SINCE] = event.slot
+        event.is_marked = packet[_MARKED]
         has_left = event.kind == DROP or move.target == OUTSIDE
     if not has_left:
         kept += 1

@@ -114,6 +114,7 @@ def _buffer_settings(scenario: CheckedScenario, network: Network) -> BufferSetti
         discipline=scenario.discipline,
         by_node={name: (int(size), unit_of(size)) for name, size in sizes.items()},
         node_disciplines=scenario.node_disciplines,
+        ecn=spec.ecn,
         unlimited=network.places.entries if control_of(spec.control).holds_back else [],
         warm=spec.start == "warm",
     )

@@ -5,15 +5,15 @@ The number is `seq * flows + flow` for a real packet, and otherwise the count. I
 admits a packet is followed by one with its size.
 
 Each run stores the two widths, so runs of several formats share a database. Formats 1 and 2 have
-four kinds, and write a size as so many fakes from outside. Format 3 has eight. Its last is for
-sizes, and the three before that are free for new kinds of event.
+four kinds, and write a size as so many fakes from outside. Format 3 has eight. Its fifth is
+for marks and its last for sizes, and the two between are free for new kinds of event.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.events import DECLINED, DROP, FAKE, KINDS, OUTSIDE, REAL
+from fqemu.model.events import DECLINED, DROP, FAKE, KINDS, MARK, OUTSIDE, REAL
 from fqemu.store.schema import CELLS
 from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel
@@ -85,7 +85,7 @@ def code_of(event: Record) -> int:
 
 @inline
 def is_packet(kind: int) -> bool:
-    return kind in (REAL, DROP)
+    return kind in (REAL, DROP, MARK)
 
 
 @inline
@@ -184,6 +184,7 @@ def unpack(
             event.move = move
             event.kind = kind
             event.born = event.since = event.hops = 0
+            event.is_marked = False
             if is_packet(kind):
                 event.count = 1
                 event.flow = number % flows

@@ -9,6 +9,7 @@ from fqemu.support.errors import FqemuError
 _NUMBERS = ", ".join(f"c{cell} >> :bits" for cell in range(CELLS))
 
 # The log is searched first, since a stranded packet's events can be millions of rows apart.
+# A queue marks a packet just after it arrives, or else before it is served.
 _JOURNEY = f"""
 SELECT slot, kind, queue, peer FROM _events
 WHERE run = :run AND flow = :name AND seq = :seq AND slot IN (
@@ -16,7 +17,12 @@ WHERE run = :run AND flow = :name AND seq = :seq AND slot IN (
     JOIN _log l ON l.run = p.run AND l.slot BETWEEN p.born AND p.latest
     WHERE p.run = :run AND p.flow = :flow AND p.seq = :seq AND :number IN ({_NUMBERS})
 )
-ORDER BY slot, CASE kind WHEN 'service' THEN 0 WHEN 'drop' THEN 2 ELSE 1 END
+ORDER BY slot, CASE kind
+    WHEN 'service' THEN 1
+    WHEN 'mark' THEN iif(max(kind = 'arrival') OVER (PARTITION BY slot, queue), 3, 0)
+    WHEN 'drop' THEN 4
+    ELSE 2
+END
 """
 _FATE = """
 SELECT admitted, fate, queue, ended, delay, size, connection, "offset" FROM packets

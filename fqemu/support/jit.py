@@ -30,6 +30,7 @@ _PACKAGE = Path(__file__).parents[1]
 _CONSTANTS = (
     "support/jit.py",
     "model/events.py",
+    "model/labels.py",
     "model/landing_order.py",
     "model/limits.py",
     "model/disciplines.py",

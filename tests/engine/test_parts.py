@@ -65,12 +65,13 @@ def test_a_source_offers_packets_and_hears_what_becomes_of_each(engine):
     traffic = {"arrivals": {"sequence": [3] * 10 + [0] * 50}, "size": {"sequence": sizes}}
     fqemu.run(scenario | {"flows": [flow | traffic]}, capture=False)
     logged = fqemu.query("SELECT seq, fate, ended FROM packets").rows
-    fates = [[0, seq, ended if fate == "delivered" else DROPPED] for seq, fate, ended in logged]
+    fates = [[0, seq, ended if fate == "delivered" else DROPPED, 0] for seq, fate, ended in logged]
     assert {fate for _, fate, _ in logged} == {"delivered", "dropped"}
 
     plan = plan_of(scenario | {"flows": [flow | {"arrivals": 0}]})
-    busy = Hosts.of(np.array([30]), np.array(sizes, np.int32), range(10), in_flight=0)
-    quiet = Hosts.of(np.array([0]), np.zeros(0, np.int32), range(10, 60), in_flight=30)
+    labels = np.zeros(30, np.uint32)
+    busy = Hosts.of(np.array([30]), np.array(sizes, np.int32), labels, range(10), in_flight=0)
+    quiet = Hosts.of(np.array([0]), np.zeros(0, np.int32), labels, range(10, 60), in_flight=30)
     if engine == "compiled":
         compiled = CompiledEngine(plan.network, plan.setup)
         block = next(plan.network.blocks(plan.setup.seed, 60, 60))

@@ -10,6 +10,7 @@ from scapy.layers.inet import IP, TCP, UDP
 import fqemu
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.captures.streams import Streams
+from fqemu.model.disciplines import rule_of
 from tests.support import assert_engines_agree, measured, refusal, write_pcap
 from tests.tcp.support import over_a_link, transfers
 
@@ -189,6 +190,9 @@ def _random_scenario(draw):
         "seed": draw.randint(0, 999),
         "control": control,
         "discipline": discipline,
+        "ecn": rule_of(discipline).marks and draw.random() < 0.7,
+        "interval": "20 ms",
+        "red": {"weight": 0.2},
         "buffer": draw.choice([3, 8, "9 kB"]),
         "flows": [each | {"name": f"f{number}"} for number, each in enumerate(flows)],
         "links": [link("abd"), link("acd"), link("bc")],

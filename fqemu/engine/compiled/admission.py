@@ -2,9 +2,11 @@
 
 from fqemu.engine.compiled.event_log import EventLog, log_amount, log_packet
 from fqemu.engine.compiled.queues import Queues
+from fqemu.engine.parts import Parts
 from fqemu.engine.pool import take_spare
+from fqemu.engine.sources.interface import label_of
 from fqemu.model.events import DECLINED, OUTSIDE, REAL
-from fqemu.support.jit import inline
+from fqemu.support.jit import inline, unsigned, wide
 
 
 @inline
@@ -28,5 +30,23 @@ def admit_one(queues: Queues, log: EventLog, index: int, size: int) -> None:
     packet.born = packet.since = log.cursor.slot
     packet.hops = 0
     packet.size = size
+    packet.is_marked = False
     queues.admitted[flow] += 1
     log_packet(log, REAL, index, queues.pool.entries, entry)
+
+
+@inline
+def label_admitted(queues: Queues, log: EventLog, sources: Parts) -> None:
+    """Give this slot's new packets their labels. Those of one flow follow each other in the log."""
+    flow = -1
+    turn = 0
+    for place in range(log.cursor.end - log.cursor.first):
+        event = log.events[unsigned(log.cursor.first + place)]
+        if event.kind != REAL or queues.moves[event.move].source != OUTSIDE:
+            continue
+        turn = turn + 1 if event.flow == flow else 0
+        flow = wide(event.flow)
+        label = 0
+        for which in range(len(sources)):
+            label = label_of(sources, which, flow, turn, label)
+        queues.pool.entries[log.entries[place]].label = label

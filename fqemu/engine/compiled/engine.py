@@ -17,6 +17,7 @@ from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
 from fqemu.engine.sources import senders_of
+from fqemu.engine.sources.captures import Captures
 from fqemu.engine.sources.interface import Offers, most_offered
 from fqemu.engine.sources.processes import Processes
 from fqemu.model.events import Batch
@@ -41,6 +42,7 @@ class CompiledEngine:
         self._decider = Decider.of(network, setup, self.controls)
         self._controller = Controller.of(network, setup)
         self._batch_slots = _FIRST_BATCH_SLOTS
+        self._captures = Captures.of(network, setup)
         self._senders = senders_of(network, setup)
         self.slot = 0
         if self._is_plain:
@@ -69,12 +71,13 @@ class CompiledEngine:
         while self.slot < end:
             began = time.monotonic()
             slots = range(self.slot, min(end, self.slot + self._batch_slots))
+            known = (self._processes, self._captures)
             if self._senders:
                 tcp = self._senders.with_room(self.slot)
-                batch = self._run_batch(block, slots, (self._processes, tcp, *sources))
+                batch = self._run_batch(block, slots, (*known, tcp, *sources))
                 batch = batch._replace(notes=self._senders.take_notes())
             else:
-                batch = self._run_batch(block, slots, (self._processes, *sources))
+                batch = self._run_batch(block, slots, (*known, *sources))
             fitting = len(batch.costs) * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
             self._batch_slots = int(min(8 * self._batch_slots, 1 + fitting, 2**30))
             self.slot = batch.end

@@ -85,6 +85,7 @@ def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int
     event.born = packet.born
     event.since = packet.since
     event.hops = packet.hops
+    event.is_marked = packet.is_marked
     log.entries[unsigned(place)] = entry
     log.cursor.end = index + 1
     return place
@@ -101,6 +102,7 @@ def log_amount(log: EventLog, kind: int, move: int, amount: int, flow: int) -> N
     event.count = amount
     event.flow = flow
     event.seq = event.born = event.since = event.hops = 0
+    event.is_marked = False
     log.cursor.end = index + 1
 
 

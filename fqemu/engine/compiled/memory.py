@@ -32,5 +32,7 @@ class Memory:
         layout = self._setup.layout
         packets = len(self.queues.pool.entries)
         # In a slot a packet is served and dropped. Over a wire it lands too, or is lost.
-        real = 3 * packets if most_moved is None else 2 * min(packets, most_moved)
+        # It may also be marked as it leaves one queue, and as it joins the next.
+        events_a_packet = 5 if self._setup.buffers.ecn else 3
+        real = events_a_packet * packets if most_moved is None else 2 * min(packets, most_moved)
         return real + len(layout.moves) + len(layout.links)

@@ -17,6 +17,7 @@ from fqemu.engine.disciplines.interface import (
     UNDECLARED_HEAD_DROP,
     PacketView,
     QueueView,
+    is_kept,
     next_to_drop,
     next_to_leave,
     on_arrival,
@@ -25,7 +26,8 @@ from fqemu.engine.disciplines.interface import (
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import Pool, append, head, release, remove
 from fqemu.model.disciplines import Rule
-from fqemu.model.events import DROP, FAKE, OUTSIDE, REAL
+from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.labels import is_markable, stream_of
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline, unsigned, wide
@@ -39,7 +41,9 @@ _PACKET = np.dtype(
         ("newer", "u4"),
         ("size", "i4"),  # in the run's unit
         ("hops", "u4"),
+        ("label", "u4"),  # only if the run reads headers
         ("flow", "u2"),
+        ("is_marked", "?"),
         # Only on a wire:
         ("is_fake", "?"),  # it stands for fake packets, to the amount of `size`
         ("move", "u4"),  # by which it lands
@@ -75,6 +79,8 @@ class Queues(NamedTuple):
     moves: Records  # between the queues: the layout's
     head_drops: int  # as in the layout
     disciplines: Parts
+    reads_headers: bool
+    ecn: bool
 
     @classmethod
     def of(cls, setup: Setup, disciplines: Parts) -> Self:
@@ -102,6 +108,8 @@ class Queues(NamedTuple):
             moves=layout.moves,
             head_drops=layout.head_drops,
             disciplines=disciplines,
+            reads_headers=setup.reads_headers,
+            ecn=setup.buffers.ecn,
         )
 
 
@@ -151,8 +159,12 @@ def next_to_send(queues: Queues, log: EventLog, number: int) -> int:
         view = _queue_view(queue, number, log.cursor.slot)
         usual = wide(head(entries, number, queue.serves_newest))
         entry = next_to_leave(queues.disciplines, queue.discipline, view, usual)
-        if on_leaving(queues.disciplines, queue.discipline, view, _view(entries, entry)) == PASS:
+        packet = _view(queues, entry)
+        verdict = on_leaving(queues.disciplines, queue.discipline, view, packet)
+        if is_kept(verdict, packet):
             queue.passed = entry
+            if verdict != PASS:
+                _mark(log, queues.head_drops + number, entries, entry)
         else:
             assert queue.drops_at_head, UNDECLARED_HEAD_DROP
             log_packet(log, DROP, queues.head_drops + number, entries, entry)
@@ -188,9 +200,12 @@ def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) ->
     space = _space(queue, packet)
     packet.since = log.cursor.slot
     verdict = PASS
+    may_stay = True
     if queue.discipline != NO_PART:
         view = _queue_view(queue, number, log.cursor.slot)
-        verdict = on_arrival(queues.disciplines, queue.discipline, view, _view(entries, entry))
+        arrival = _view(queues, entry)
+        verdict = on_arrival(queues.disciplines, queue.discipline, view, arrival)
+        may_stay = is_kept(verdict, arrival)
         assert verdict == PASS or queue.drops_early, UNDECLARED_EARLY_DROP
     append(entries, number, entry)
     queue.real += size
@@ -199,9 +214,9 @@ def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) ->
     if queue.room >= 0 and queue.discipline == NO_PART:
         return
     while True:
-        victim = _victim(queues, number, entry, log.cursor.slot) if verdict == PASS else entry
+        victim = _victim(queues, number, entry, log.cursor.slot) if may_stay else entry
         if victim == NO_PACKET:
-            return
+            break
         log_packet(log, DROP, move, entries, victim)
         take(queue, entries, victim)
         queue.room += _space(queue, entries[victim])
@@ -210,6 +225,14 @@ def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) ->
         release(queues.pool, victim)
         if victim == entry:
             return
+    if verdict != PASS:
+        _mark(log, move, entries, entry)
+
+
+@inline
+def _mark(log: EventLog, move: int, entries: Records, entry: int) -> None:
+    entries[entry].is_marked = True
+    log_packet(log, MARK, move, entries, entry)
 
 
 @inline
@@ -240,6 +263,8 @@ def _queue_view(queue: Record, number: int, slot: int) -> QueueView:
 
 
 @inline
-def _view(entries: Records, entry: int) -> PacketView:
-    packet = entries[entry]
-    return PacketView(entry, packet.flow, packet.size, packet.since)
+def _view(queues: Queues, entry: int) -> PacketView:
+    packet = queues.pool.entries[entry]
+    label = wide(packet.label)
+    can_mark = queues.ecn and is_markable(label)
+    return PacketView(entry, packet.flow, packet.size, packet.since, stream_of(label), can_mark)

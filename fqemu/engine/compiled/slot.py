@@ -5,7 +5,7 @@ frames/engine.py has the same steps in plain Python.
 
 from typing import NamedTuple
 
-from fqemu.engine.compiled.admission import admit, admit_one
+from fqemu.engine.compiled.admission import admit, admit_one, label_admitted
 from fqemu.engine.compiled.event_log import (
     NEVER,
     EventLog,
@@ -24,6 +24,7 @@ from fqemu.engine.controls.decide import Decider, decide, settle_all
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.sources.interface import (
+    Delivery,
     Offers,
     all_have_room,
     collect_offers,
@@ -33,8 +34,8 @@ from fqemu.engine.sources.interface import (
 )
 from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL
 from fqemu.model.network import Block
-from fqemu.support.arrays import Bools, Records
-from fqemu.support.jit import inline, kernel, unsigned
+from fqemu.support.arrays import Bools, Record, Records
+from fqemu.support.jit import inline, kernel, unsigned, wide
 
 
 class Traffic(NamedTuple):
@@ -82,6 +83,8 @@ def emulate(
                 cost += _take_offer(traffic, queues, forwarding.transit, controller, log, decision)
             else:
                 cost += _act(rates, queues, forwarding, controller, log, decision)
+        if queues.reads_headers:
+            label_admitted(queues, log, traffic.sources)
         arrive(queues, forwarding.transit, log)
 
         _tell_sources(traffic, queues.moves, log)
@@ -161,6 +164,11 @@ def _tell_sources(traffic: Traffic, moves: Records, log: EventLog) -> None:
             if event.kind != REAL:
                 continue
             if traffic.is_last_hop[event.move] and log.lands[place] != NEVER:
-                on_last_hop(sources, which, event.flow, event.seq, log.lands[place])
+                on_last_hop(sources, which, _delivery(event, log.lands[place]))
             if moves[event.move].target == OUTSIDE:
-                on_delivery(sources, which, event.flow, event.seq, event.slot)
+                on_delivery(sources, which, _delivery(event, event.slot))
+
+
+@inline
+def _delivery(event: Record, slot: int) -> Delivery:
+    return Delivery(wide(event.flow), event.seq, slot, event.is_marked)

@@ -13,7 +13,7 @@ from fqemu.engine.links import link_parts
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import insert_after, release, remove
 from fqemu.model.disciplines import UNBOUNDED
-from fqemu.model.events import DROP, FAKE, REAL
+from fqemu.model.events import DROP, FAKE, MARK, REAL
 from fqemu.model.landing_order import is_reversed, landing_step
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records
@@ -105,7 +105,7 @@ def _next_sent(sender: Record, events: Records, backwards: bool) -> tuple[int, i
         first = end - 1
         last_move = events[first].move
         while first > sender.first and (
-            events[first - 1].move == last_move or events[first - 1].kind == DROP
+            events[first - 1].move == last_move or events[first - 1].kind in (DROP, MARK)
         ):
             first -= 1
     sender.end = first

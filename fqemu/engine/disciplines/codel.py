@@ -11,72 +11,83 @@ from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
 from fqemu.support.jit import shared
 
-_STATE = np.dtype(
-    [
-        ("first_above", "f8"),  # when the sojourn will have been above the target for an interval
-        ("drop_next", "f8"),
-        ("count", "i8"),
-        ("last_count", "i8"),
-        ("dropping", "?"),
-        ("previous", "u1"),  # what became of the packet before this one
-    ],
-    align=True,
-)
+FIELDS = [
+    ("first_above", "f8"),  # when the sojourn will have been above the target for an interval
+    ("drop_next", "f8"),
+    ("count", "i8"),
+    ("last_count", "i8"),
+    ("dropping", "?"),
+    ("previous", "u1"),  # what became of the packet before this one
+]
+MEMORY = 16  # the intervals after a drop for which its pace is remembered
+_STATE = np.dtype(FIELDS, align=True)
 _PASSED, _FIRST_DROP, _LATER_DROP = range(3)
+_TARGET_NS = 5 * 10**6
 
 
-class CoDel(NamedTuple):
+class Settings(NamedTuple):
     target: float  # slots
     interval: float
     full_size: int
+
+    @classmethod
+    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
+        target = keys["target"] or _TARGET_NS
+        return cls(target / setup.slot_ns, keys["interval"] / setup.slot_ns, setup.full_size)
+
+
+class CoDel(NamedTuple):
+    settings: Settings
     states: Records  # by queue
 
     @classmethod
     def of(cls, setup: Setup, keys: Mapping[str, Any], queues: int) -> Self:
-        return cls(
-            target=keys["target"] / setup.slot_ns,
-            interval=keys["interval"] / setup.slot_ns,
-            full_size=setup.full_size,
-            states=records_of(queues, _STATE),
-        )
+        return cls(Settings.of(setup, keys), records_of(queues, _STATE))
 
     def on_leaving(self, queue: QueueView, packet: PacketView) -> int:
-        state = self.states[queue.number]
-        now = queue.slot
-        is_quick = now - packet.queued < self.target
-        is_nearly_empty = queue.backlog - packet.size <= self.full_size
-        if is_quick or is_nearly_empty:
-            state.first_above = 0
-        elif state.first_above == 0:
-            state.first_above = now + self.interval
-        may_drop = 0 < state.first_above <= now
+        return verdict(self.states[queue.number], self.settings, queue.slot, queue.backlog, packet)
 
-        previous = state.previous
-        state.previous = _PASSED
-        if previous == _FIRST_DROP:
-            return PASS
-        if not may_drop:
-            state.dropping = False
-            return PASS
-        if not state.dropping:
-            _start_dropping(state, self.interval, now)
-            return MARK
-        if previous == _LATER_DROP:
-            state.drop_next += self.interval / math.sqrt(state.count)
-        if now < state.drop_next:
-            return PASS
-        state.count += 1
-        state.previous = _LATER_DROP
+
+@shared
+def verdict(state: Record, settings: Settings, now: int, backlog: int, packet: PacketView) -> int:
+    """On the head of a queue that holds `backlog`. `state` has the FIELDS."""
+    is_quick = now - packet.queued < settings.target
+    is_nearly_empty = backlog - packet.size <= settings.full_size
+    if is_quick or is_nearly_empty:
+        state.first_above = 0
+    elif state.first_above == 0:
+        state.first_above = now + settings.interval
+    may_drop = 0 < state.first_above <= now
+
+    previous = state.previous
+    state.previous = _PASSED
+    if previous == _FIRST_DROP:
+        return PASS
+    if not may_drop:
+        state.dropping = False
+        return PASS
+    if not state.dropping:
+        _start_dropping(state, settings.interval, now)
+        state.previous = _PASSED if packet.can_mark else _FIRST_DROP
         return MARK
+    if previous == _LATER_DROP:
+        state.drop_next += settings.interval / math.sqrt(state.count)
+    if now < state.drop_next:
+        return PASS
+    state.count += 1
+    if packet.can_mark:  # it is sent, which ends the RFC's loop
+        state.drop_next += settings.interval / math.sqrt(state.count)
+    else:
+        state.previous = _LATER_DROP
+    return MARK
 
 
 @shared
 def _start_dropping(state: Record, interval: float, now: int) -> None:
     """At the pace that last controlled the queue, if that was lately."""
     drops = state.count - state.last_count
-    is_recent = drops > 1 and now - state.drop_next < 16 * interval
+    is_recent = drops > 1 and now - state.drop_next < MEMORY * interval
     state.count = drops if is_recent else 1
     state.last_count = state.count
     state.drop_next = now + interval / math.sqrt(state.count)
     state.dropping = True
-    state.previous = _FIRST_DROP

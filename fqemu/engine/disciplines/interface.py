@@ -11,12 +11,13 @@ its packets' tickets in an order of its own, and names them in `next_to_leave` a
 from typing import NamedTuple
 
 from fqemu.engine.parts import Parts, operation
+from fqemu.support.jit import shared
 
 NO_PART = -1  # in place of `which`, for a discipline that is only traits
 NO_PACKET = 0  # in place of a ticket
 
 # The verdicts. MARK asks the sender to slow down. A packet that cannot carry a mark is dropped
-# instead (RFC 3168), and no source sends one that can.
+# instead (RFC 3168).
 PASS, DROP, MARK = range(3)
 
 # The log and the audit go by a discipline's traits, so the engines hold its verdicts to them.
@@ -37,6 +38,13 @@ class PacketView(NamedTuple):
     flow: int
     size: int  # in the run's unit
     queued: int  # the slot in which it came
+    stream: int  # within its flow; see model/labels.py
+    can_mark: bool
+
+
+@shared
+def is_kept(verdict: int, packet: PacketView) -> bool:
+    return verdict == PASS or (verdict == MARK and packet.can_mark)
 
 
 @operation

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
-from fqemu.engine.disciplines.interface import DROP, MARK, PASS, PacketView, QueueView
+from fqemu.engine.disciplines.interface import MARK, PASS, PacketView, QueueView
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Record, Records, records_of
 from fqemu.support.jit import shared, wide
@@ -56,7 +56,7 @@ class Red(NamedTuple):
             return PASS
         if state.average >= self.high:
             state.count = 0
-            return DROP
+            return MARK
         state.count += 1
         chance = self.probability * (state.average - self.low) / (self.high - self.low)
         luck = uniform(state.key, wide(0), turn)  # by the arrival's number alone, in any slot

@@ -20,16 +20,16 @@ from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.control import FramesControl
 from fqemu.engine.frames.drift_plus_penalty import MoveRow, Option
-from fqemu.engine.frames.general_queue import GeneralQueue
+from fqemu.engine.frames.general_queue import GeneralQueue, Reception
 from fqemu.engine.frames.journal import Event, Journal, Step
 from fqemu.engine.frames.policy import Policy
 from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
-from fqemu.engine.sources.interface import on_delivery, on_drop, on_last_hop
+from fqemu.engine.sources.interface import Delivery, on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
-from fqemu.model.events import DROP, EVENT, OUTSIDE, Batch
+from fqemu.model.events import DROP, EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.network import Network
 from fqemu.model.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
@@ -37,7 +37,7 @@ from fqemu.support.errors import FqemuError
 _BATCH_SLOTS = 500
 _BATCH_EVENTS = 2**14
 
-Drops = dict[int, list[Packet]]  # by the id of an arrival: the packets that it made its queue drop
+Receptions = dict[int, Reception]  # by the id of an arrival
 
 
 class FramesEngine:
@@ -46,14 +46,14 @@ class FramesEngine:
     ) -> None:
         """`sources` act beside the network's processes."""
         self.slot = 0
-        self.journal = Journal(setup.in_bytes)
+        self.journal = Journal(setup)
         self.queues = _queues_of(network, setup, self.journal)
         self._setup = setup
         self._routing = network.routing
         self._is_last_hop = setup.layout.is_last_hop()
         self._conditions = Conditions(network, setup, sources)
         self._control = FramesControl(network, setup, self._conditions, policy)
-        self._traffic = FramesTraffic(network, setup.slot_ns, self._conditions)
+        self._traffic = FramesTraffic(network, setup, self._conditions)
         self._transit = FramesTransit(setup, self.journal)
         self._credits: dict[int, int] = defaultdict(int)  # by link, for a packet that did not fit
 
@@ -134,7 +134,9 @@ class FramesEngine:
         self.journal.served(move.number, frame)
         lands = self._transit.send(move, frame)
         if lands is not None and self._is_last_hop[move.number]:
-            self._traffic.tell(on_last_hop, frame, lands)
+            header = frame[FqHeader]
+            delivery = Delivery(header.flow, header.seq, lands, self.journal.is_marked(frame))
+            self._traffic.tell(on_last_hop, delivery)
 
     def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
         """A router's link has a row of moves, one for each next queue. The route picks one."""
@@ -155,13 +157,13 @@ class FramesEngine:
         by_queue: dict[int, list[Sent]] = defaultdict(list)
         for sent in landings:
             by_queue[sent.target].append(sent)
-        drops: Drops = {}
+        receptions: Receptions = {}
         for number, queue in self.queues.items():
-            drops |= _take_arrivals(queue, by_queue[number])
+            receptions |= _take_arrivals(queue, by_queue[number])
         for sent in landings:
-            self._log_landing(sent, drops)
+            self._log_landing(sent, receptions)
 
-    def _log_landing(self, sent: Sent, drops: Drops) -> None:
+    def _log_landing(self, sent: Sent, receptions: Receptions) -> None:
         if sent.frame is None:
             if sent.is_on_wire:
                 self.journal.moved_fakes(sent.move, sent.fakes)
@@ -170,16 +172,20 @@ class FramesEngine:
             self.journal.left_wire(sent.move, sent.frame)
         if sent.target == OUTSIDE:
             self.journal.delivered(sent.frame)
-        for frame in drops.get(id(sent.frame), []):
+        reception = receptions.get(id(sent.frame), Reception())
+        for frame in reception.dropped:
             self.journal.dropped(sent.move, frame)
+        if reception.is_marked:
+            self.journal.marked(sent.move, sent.frame)
 
     def _end_slot(self) -> None:
         targets = self._setup.layout.moves["target"]
-        for event, frame in zip(self.journal.events, self.journal.frames, strict=True):
-            if frame is not None and event.kind == DROP:
-                self._traffic.tell(on_drop, frame)
-            elif frame is not None and targets[event.move] == OUTSIDE:
-                self._traffic.tell(on_delivery, frame, self.slot)
+        for event in self.journal.events:
+            if event.kind == DROP:
+                self._traffic.tell(on_drop, event.flow, event.seq)
+            elif event.kind == REAL and targets[event.move] == OUTSIDE:
+                delivery = Delivery(event.flow, event.seq, self.slot, event.is_marked)
+                self._traffic.tell(on_delivery, delivery)
         for move in self._control.settle():
             self.journal.spent(move)
         if senders := self._conditions.senders:
@@ -201,7 +207,7 @@ class FramesEngine:
             raise overload(self._setup, self.slot, held, most, "packets in flight")
 
 
-def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> Drops:
+def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> Receptions:
     frames = [sent.frame for sent in arrivals if sent.frame is not None]
     fakes = sum(sent.fakes for sent in arrivals)
     if isinstance(queue, GeneralQueue):
@@ -209,7 +215,9 @@ def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> Drops:
     dropped = queue.arrive(frames, fakes)
     # The first arrivals found room, and each of the others cost one packet.
     without_room = frames[len(frames) - len(dropped) :]
-    return {id(frame): [victim] for frame, victim in zip(without_room, dropped, strict=True)}
+    return {
+        id(frame): Reception([victim]) for frame, victim in zip(without_room, dropped, strict=True)
+    }
 
 
 def _queues_of(

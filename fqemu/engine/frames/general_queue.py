@@ -1,7 +1,7 @@
 """A floating queue for what the paper's model lacks: bytes, and disciplines that need a clock."""
 
 from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from scapy.packet import Packet
 
@@ -13,6 +13,7 @@ from fqemu.engine.disciplines.interface import (
     UNDECLARED_EARLY_DROP,
     UNDECLARED_HEAD_DROP,
     QueueView,
+    is_kept,
     next_to_drop,
     next_to_leave,
     on_arrival,
@@ -23,6 +24,13 @@ from fqemu.engine.frames.journal import Journal
 from fqemu.engine.parts import Parts
 from fqemu.model.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
+
+
+class Reception(NamedTuple):
+    """What a queue does when a real packet arrives."""
+
+    dropped: Sequence[Packet] = ()  # that packet, or others
+    is_marked: bool = False
 
 
 class GeneralQueue(FloatingQueue[Packet]):
@@ -75,14 +83,14 @@ class GeneralQueue(FloatingQueue[Packet]):
     def send_fakes(self, amount: int) -> None:
         self._fake = max(self._fake - amount, 0)  # eq. 19
 
-    def take_arrivals(self, frames: Sequence[Packet], fake: int) -> list[list[Packet]]:
-        """End the slot. Returns the packets that each real arrival made it drop."""
+    def take_arrivals(self, frames: Sequence[Packet], fake: int) -> list[Reception]:
+        """End the slot. Returns an entry for each real arrival."""
         if self._rule.placeholder:  # it drops the last arrivals, so its room depends on them all
             self._room += sum(map(self._journal.size_of, frames))
-        drops = [self._enter(frame) for frame in frames]
+        receptions = [self._enter(frame) for frame in frames]
         self._fake += fake
         self._begin_slot()
-        return drops
+        return receptions
 
     def _begin_slot(self) -> None:
         if self._rule.placeholder:
@@ -98,34 +106,40 @@ class GeneralQueue(FloatingQueue[Packet]):
             queue = self._view()
             frame = self._find(next_to_leave(self._disciplines, self._which, queue, id(frame)))
             packet = self._journal.view_of(frame)
-            if on_leaving(self._disciplines, self._which, queue, packet) == PASS:
+            verdict = on_leaving(self._disciplines, self._which, queue, packet)
+            move = self._setup.layout.head_drops + self._number
+            if is_kept(verdict, packet):
                 self._passed = frame
+                if verdict != PASS:
+                    self._journal.marked(move, frame)
             else:
                 assert self._rule.drops_at_head, UNDECLARED_HEAD_DROP
                 self._take(frame)
-                self._journal.dropped(self._setup.layout.head_drops + self._number, frame)
+                self._journal.dropped(move, frame)
         return self._passed
 
-    def _enter(self, frame: Packet) -> list[Packet]:
+    def _enter(self, frame: Packet) -> Reception:
         """A real packet joins (eq. 18), and then what has no room is dropped (eq. 16)."""
         verdict = PASS
+        may_stay = True
         if self._which != NO_PART:
             packet = self._journal.view_of(frame)._replace(queued=self._journal.step.slot)
             verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
+            may_stay = is_kept(verdict, packet)
             assert verdict == PASS or self._rule.drops_early, UNDECLARED_EARLY_DROP
         self._packets.append(frame)
         self._real += self._journal.size_of(frame)
         self._room -= self._space(frame)
         dropped = []
-        while (victim := self._victim(frame) if verdict == PASS else frame) is not None:
+        while (victim := self._victim(frame) if may_stay else frame) is not None:
             self._take(victim)
             self._room += self._space(victim)
             if self._rule.keeps_fakes:
                 self._fake += self._journal.size_of(victim)  # eq. 17
             dropped.append(victim)
             if victim is frame:
-                break
-        return dropped
+                return Reception(dropped)
+        return Reception(dropped, is_marked=verdict != PASS)
 
     def _victim(self, arrival: Packet) -> Packet | None:
         """The next packet to drop for want of room."""

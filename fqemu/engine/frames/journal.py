@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 from scapy.packet import Packet
 
-from fqemu.capturing.scapy_layer import FqHeader, size_of
+from fqemu.capturing.scapy_layer import FqHeader, carried_by, marked_frame, size_of
 from fqemu.engine.disciplines.interface import PacketView
-from fqemu.model.events import DECLINED, DROP, FAKE, REAL
+from fqemu.inputs.captures.labeller import Labeller
+from fqemu.model.events import DECLINED, DROP, FAKE, MARK, REAL
+from fqemu.model.labels import is_markable, stream_of
+from fqemu.model.setup import Setup
 from fqemu.model.tcp import NO_NOTES
 
 
@@ -34,6 +37,7 @@ class Event(NamedTuple):
     hops: int = 0
     flow: int = 0
     kind: int = REAL
+    is_marked: bool = False
 
 
 @dataclass(slots=True)
@@ -42,13 +46,16 @@ class _Trail:
 
     since: int  # the slot in which it came to its queue or wire
     hops: int = 0
+    marked: Packet | None = None  # a copy with the mark, since earlier events still show the frame
 
 
 class Journal:
     """`step`, `events`, `frames` and `notes` are of the current slot."""
 
-    def __init__(self, in_bytes: bool) -> None:
-        self._in_bytes = in_bytes
+    def __init__(self, setup: Setup) -> None:
+        self._in_bytes = setup.in_bytes
+        self._ecn = setup.buffers.ecn
+        self._labeller = Labeller() if setup.reads_headers else None
         self._trails: dict[int, _Trail] = {}  # by the id of each frame in flight
         self.begin(0)
 
@@ -67,11 +74,14 @@ class Journal:
         return size_of(frame) if self._in_bytes else 1
 
     def view_of(self, frame: Packet) -> PacketView:
+        label = self._labeller.label_of(carried_by(frame)) if self._labeller else 0
         return PacketView(
             ticket=id(frame),
             flow=frame[FqHeader].flow,
             size=self.size_of(frame),
             queued=self._trail_of(frame).since,
+            stream=stream_of(label),
+            can_mark=self._ecn and is_markable(label),
         )
 
     def admitted(self, move: int, frame: Packet) -> None:
@@ -87,13 +97,20 @@ class Journal:
         self._log(REAL, move, frame)
 
     def delivered(self, frame: Packet) -> None:
-        del self._trails[id(frame)]
-        self.step.delivered.append(frame)
+        trail = self._trails.pop(id(frame))
+        self.step.delivered.append(trail.marked or frame)
+
+    def marked(self, move: int, frame: Packet) -> None:
+        self._trail_of(frame).marked = marked_frame(frame, self._in_bytes)
+        self._log(MARK, move, frame)
+
+    def is_marked(self, frame: Packet) -> bool:
+        return self._trail_of(frame).marked is not None
 
     def dropped(self, move: int, frame: Packet) -> None:
         self._log(DROP, move, frame)
-        del self._trails[id(frame)]
-        self.step.dropped.append(frame)
+        trail = self._trails.pop(id(frame))
+        self.step.dropped.append(trail.marked or frame)
 
     def moved_fakes(self, move: int, amount: int) -> None:
         self._append(Event(slot=self.step.slot, kind=FAKE, move=move, amount=amount))
@@ -118,9 +135,11 @@ class Journal:
             amount=self.size_of(frame),
             since=trail.since,
             hops=trail.hops,
+            is_marked=self.is_marked(frame),
         )
-        self._append(event, frame)
-        trail.since = self.step.slot
+        self._append(event, trail.marked or frame)
+        if kind != MARK:
+            trail.since = self.step.slot
 
     def _append(self, event: Event, frame: Packet | None = None) -> None:
         self.events.append(event)

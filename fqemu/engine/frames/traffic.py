@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterator
 from scapy.packet import Packet
 
 from fqemu.capturing.payloads import packets_of
-from fqemu.capturing.scapy_layer import FqHeader, Segment, build_frame, tcp_packet
+from fqemu.capturing.scapy_layer import Segment, build_frame, tcp_packet
 from fqemu.engine.conditions import Conditions
+from fqemu.inputs.captures.ecn import markable
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.network import Network
+from fqemu.model.setup import Setup
 from fqemu.model.tcp import NO_NOTES, PASSED
 
 
 class FramesTraffic:
-    def __init__(self, network: Network, slot_ns: int, conditions: Conditions) -> None:
+    def __init__(self, network: Network, setup: Setup, conditions: Conditions) -> None:
         self._conditions = conditions
-        self._slot_ns = slot_ns
+        self._setup = setup
         self._in_bytes = bool(network.sizes)
         self._originals, self._spools = packets_of(network)
         self._admitted = [0] * len(network.layout.flows)  # each flow's next sequence number
@@ -41,22 +43,22 @@ class FramesTraffic:
         sent = notes[(notes["flow"] == flow) & (notes["kind"] <= PASSED)]
         for slot, kind, _, connection, length, seq, offset, arrival in sent.tolist():
             if flow in self._spools:
-                yield self._spools[flow][arrival]
+                packet = self._spools[flow][arrival]
             elif kind == PASSED:
                 yield None
+                continue
             else:
-                yield tcp_packet(
-                    flow, seq, slot * self._slot_ns, Segment(connection, offset, length)
-                )
+                segment = Segment(connection, offset, length)
+                packet = tcp_packet(flow, seq, slot * self._setup.slot_ns, segment)
+            yield markable(packet) if self._setup.buffers.ecn and kind != PASSED else packet
 
     def turn_away(self, flow: int, count: int) -> None:
         if flow in self._originals:
             for _ in range(count):
                 next(self._originals[flow])
 
-    def tell(self, operation: Callable[..., None], frame: Packet, *slot: int) -> None:
+    def tell(self, operation: Callable[..., None], *news: object) -> None:
         """Tell every source what has become of a packet."""
-        header = frame[FqHeader]
         sources = self._conditions.sources
         for which in range(len(sources)):
-            operation(sources, which, header.flow, header.seq, *slot)
+            operation(sources, which, *news)

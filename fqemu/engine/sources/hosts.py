@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.sources.interface import Offers, put
+from fqemu.engine.sources.interface import Delivery, Offers, put
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import shared
+from fqemu.support.jit import shared, wide
 
 DROPPED = -1  # in place of a slot of delivery
 
@@ -19,12 +19,14 @@ class Hosts(NamedTuple):
     slots: int
     waiting: Ints  # by flow: how many packets. The hosts' flows are the network's first
     sizes: Ints  # of those, flow after flow
-    cursors: Ints  # by flow: where its next size is
-    fates: Ints  # a row for each packet: its flow, its number, and its slot of delivery
+    labels: Ints  # likewise
+    firsts: Ints  # by flow: where this slot's are among those
+    cursors: Ints  # by flow: where the next slot's are
+    fates: Ints  # a row for each packet, with the fields of a `Delivery`
     settled: Ints  # one entry: how many of those rows are filled
 
     @classmethod
-    def of(cls, waiting: Ints, sizes: Ints, stretch: range, in_flight: int) -> Self:
+    def of(cls, waiting: Ints, sizes: Ints, labels: Ints, stretch: range, in_flight: int) -> Self:
         """`in_flight` is how many of the hosts' packets are in the network already."""
         return cls(
             most=len(sizes),
@@ -32,8 +34,10 @@ class Hosts(NamedTuple):
             slots=len(stretch),
             waiting=waiting,
             sizes=sizes,
+            labels=labels,
+            firsts=np.zeros_like(waiting),
             cursors=waiting.cumsum() - waiting,
-            fates=np.empty((in_flight + len(sizes), 3), np.int64),
+            fates=np.empty((in_flight + len(sizes), len(Delivery._fields)), np.int64),
             settled=np.zeros(1, np.int64),
         )
 
@@ -42,23 +46,27 @@ class Hosts(NamedTuple):
 
     def offer(self, offers: Offers, slot: int) -> None:
         for flow in range(len(self.waiting)):
-            first = self.cursors[flow]
+            first = self.firsts[flow] = self.cursors[flow]
             # Over the stretch these shares add up to all that waits.
             self.cursors[flow] += (self.waiting[flow] + slot - self.first_slot) // self.slots
             put(offers, flow, self.sizes[first : self.cursors[flow]])
 
-    def on_last_hop(self, flow: int, seq: int, slot: int) -> None:
-        _settle(self, flow, seq, slot)
+    def label_of(self, flow: int, turn: int, so_far: int) -> int:
+        return int(self.labels[self.firsts[flow] + turn]) if flow < len(self.waiting) else so_far
+
+    def on_last_hop(self, delivery: Delivery) -> None:
+        _settle(self, delivery)
 
     def on_drop(self, flow: int, seq: int) -> None:
-        _settle(self, flow, seq, DROPPED)
+        _settle(self, Delivery(wide(flow), seq, wide(DROPPED), False))
 
 
 @shared
-def _settle(hosts: Hosts, flow: int, seq: int, slot: int) -> None:
-    if flow < len(hosts.waiting):
+def _settle(hosts: Hosts, delivery: Delivery) -> None:
+    if delivery.flow < len(hosts.waiting):
         row = hosts.fates[hosts.settled[0]]
-        row[0] = flow
-        row[1] = seq
-        row[2] = slot
+        row[0] = delivery.flow
+        row[1] = delivery.seq
+        row[2] = delivery.slot
+        row[3] = delivery.is_marked
         hosts.settled[0] += 1

@@ -1,7 +1,7 @@
 """What an engine asks of a source. parts.py says how.
 
 Besides these operations, each source has a field `most`: the most packets that it offers in a slot.
-Only a run in bytes asks its sources. In packets, what a flow offers is simply its state.
+Only a run in bytes takes their offers. In packets, what a flow offers is simply its state.
 """
 
 from typing import NamedTuple, Self
@@ -38,6 +38,13 @@ class Offers(NamedTuple):
         return self if most <= len(self.sizes) else self._replace(sizes=np.zeros(most, np.int32))
 
 
+class Delivery(NamedTuple):
+    flow: int
+    seq: int
+    slot: int
+    is_marked: bool
+
+
 def most_offered(sources: Parts) -> int:
     return sum(source.most for source in sources)
 
@@ -54,12 +61,18 @@ def offer(sources: Parts, which: int, offers: Offers, slot: int) -> None:
 
 
 @operation
-def on_last_hop(sources: Parts, which: int, flow: int, seq: int, slot: int) -> None:
-    """A packet of any flow has set out on its last hop, and will be delivered in `slot`."""
+def label_of(sources: Parts, which: int, flow: int, turn: int, so_far: int) -> int:
+    """Of the packet that any flow offers after `turn` others in this slot. See model/labels.py."""
+    return so_far
 
 
 @operation
-def on_delivery(sources: Parts, which: int, flow: int, seq: int, slot: int) -> None:
+def on_last_hop(sources: Parts, which: int, delivery: Delivery) -> None:
+    """A packet of any flow has set out on its last hop, so its delivery is known."""
+
+
+@operation
+def on_delivery(sources: Parts, which: int, delivery: Delivery) -> None:
     """A packet of any flow has been delivered in this slot."""
 
 

@@ -18,7 +18,7 @@ def _serve(line: socket.socket, plan: dict[str, Any]) -> None:
     view.mount_processes()
     hosts = []
     for addresses in plan["hosts"]:
-        host, interface = namespaces.make_host(addresses, plan["mtu"], plan["gid"])
+        host, interface = namespaces.make_host(addresses, plan["mtu"], plan["gid"], plan["ecn"])
         hosts.append(host)
         send(line, (interface,))
         os.close(interface)

@@ -74,7 +74,7 @@ def _enter_user_namespace() -> None:
     Path("/proc/self/gid_map").write_text(f"{group} {group} 1")
 
 
-def make_host(host: Mapping[str, str], mtu: int, group: int) -> tuple[Namespace, int]:
+def make_host(host: Mapping[str, str], mtu: int, group: int, ecn: bool) -> tuple[Namespace, int]:
     """A network namespace, and the far end of its one interface."""
     from pyroute2 import IPRoute, NetlinkError  # only now: a user namespace needs a lone thread
 
@@ -87,6 +87,8 @@ def make_host(host: Mapping[str, str], mtu: int, group: int) -> tuple[Namespace,
         f"ipv6/conf/{_INTERFACE}/accept_ra": "0",
         "ipv6/conf/all/disable_ipv6": "0",  # whatever it inherits from the machine
     }
+    if ecn:
+        settings["ipv4/tcp_ecn"] = "1"  # TCP asks for it, over IPv6 too
     for name, value in settings.items():
         with suppress(OSError):
             Path("/proc/sys/net", name).write_text(value)

@@ -14,6 +14,7 @@ import numpy as np
 
 from fqemu.inputs.captures.copies import Copies
 from fqemu.inputs.captures.filter import PacketFilter
+from fqemu.inputs.captures.labeller import Labeller
 from fqemu.inputs.captures.pcap import SECOND, CaptureReader, Chunk, Original
 from fqemu.inputs.captures.spool import Spool
 from fqemu.inputs.captures.streams import SEGMENT, Streams, has_tcp_data
@@ -180,6 +181,11 @@ class CapturedTraffic:
     def segments(self) -> Records:
         """In that order too. Only `for_tcp` has them."""
         return np.asarray(np.concatenate(self._segments)[self._order])
+
+    @cached_property
+    def labels(self) -> Ints:
+        """In that order too."""
+        return np.fromiter(map(Labeller().label_of, self._one_pass()), np.uint32)
 
     @cached_property
     def _order(self) -> Ints | slice:

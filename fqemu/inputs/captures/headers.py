@@ -71,6 +71,11 @@ def datagram_of(original: Original) -> Datagram | None:
         return None
 
 
+def ip_start(original: Original) -> int | None:
+    """Where that packet begins in the frame."""
+    return _ip_start(original.link_type, original.data) if datagram_of(original) else None
+
+
 def is_link_protocol(original: Original) -> bool:
     """Whether a frame is known to hold no IP."""
     if original.link_type not in _ETHER_TYPE_OFFSETS:

@@ -5,7 +5,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
-from fqemu.model.disciplines import rule_of
+from fqemu.model.disciplines import DISCIPLINES, rule_of
 from fqemu.model.tcp import HEADERS
 from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
 
@@ -89,6 +89,9 @@ def _of_controls(spec: ScenarioSpec) -> Iterator[Fault]:
 
 def _of_disciplines(spec: ScenarioSpec) -> Iterator[Fault]:
     control = control_of(spec.control)
+    if spec.ecn and not any(rule_of(name).marks for name in spec.disciplines.values()):
+        markers = ", ".join(name for name, row in DISCIPLINES.items() if row.rule.marks)
+        yield Fault("ecn", f"{spec.discipline} cannot mark a packet; use one of {markers}")
     for key, name in spec.disciplines.items():
         rule = rule_of(name)
         if (rule.placeholder or rule.drops_oldest) and not control.keeps_fakes:

@@ -275,9 +275,10 @@ class ScenarioSpec(Spec):
     model: Literal["paper", "practical"] | None = None
     unit: Literal["packets", "bytes"] | None = None
     mtu: Mtu = 1500
-    target: Time = 5 * 10**6
+    target: Time | None = None  # each discipline has its own default
     interval: Time = 100 * 10**6
     red: RedSpec = RedSpec()
+    ecn: bool = False
     discipline: DisciplineName = "floating"
     start: Annotated[
         dict[str, int] | Literal["warm"],

@@ -11,7 +11,7 @@ WITH RECURSIVE marks (slot, step, last) AS (
            sum(amount * (kind = 'drop' OR kind = 'arrival' AND seq IS NULL)) AS arrived,
            sum(amount * (kind = 'service' AND seq IS NULL)) AS served
     FROM (SELECT *, coalesce(bytes, count) AS amount FROM events WHERE run = :run)
-    WHERE kind != 'loss' GROUP BY queue, at
+    WHERE kind NOT IN ('loss', 'mark') GROUP BY queue, at
 ), walks AS (
     -- fake(t+1) = max(fake(t) - served, 0) + arrived is this walk, lifted by its dip under 0.
     SELECT *, sum(arrived - served) OVER (PARTITION BY queue ORDER BY at) - arrived AS after_service

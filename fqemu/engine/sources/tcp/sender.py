@@ -40,6 +40,8 @@ def _hear(tcp: State, connection: Record, entry: int, slot: int) -> None:
     rtt = recovery.acknowledge(tcp, connection, entry, slot)
     stream.acknowledge_data(tcp, connection, packet)
     lost = recovery.detect_losses(tcp, connection, slot)
+    if packet.is_marked:  # which counts as a loss, with nothing to resend
+        connection.highest_lost = max(connection.highest_lost, packet.number)
     window.follow_losses(tcp, connection, 1, lost, slot)
     may_grow = connection.phase == OPEN and packet.number < connection.filled_at
     on_ack(tcp.controls, connection.control, connection, packet, Ack(slot, rtt, lost, may_grow))
@@ -109,7 +111,7 @@ def _transmit(tcp: State, connection: Record, chunk_entry: int, slot: int) -> No
     made = note(tcp, SENT if chunk.latest < 0 else RESENT, connection, chunk.length, slot)
     made.offset = chunk.offset
     made.arrival = chunk.arrival
-    made.seq = offer_packet(tcp, tcp.flows[connection.row], chunk.size)
+    made.seq = offer_packet(tcp, tcp.flows[connection.row], chunk.size, chunk.label)
     chunk.latest = connection.sent
 
     entry = take_spare(tcp.packets)
@@ -136,9 +138,10 @@ def _transmit(tcp: State, connection: Record, chunk_entry: int, slot: int) -> No
 
 
 @inline
-def offer_packet(tcp: State, flow: Record, size: int) -> int:
+def offer_packet(tcp: State, flow: Record, size: int, label: int) -> int:
     """Returns its seq. The engine numbers a flow's packets in the same way."""
     tcp.sizes[tcp.counts.offered] = size
+    tcp.labels[tcp.counts.offered] = label
     tcp.counts.offered += 1
     flow.next_seq += 1
     return int(flow.next_seq - 1)

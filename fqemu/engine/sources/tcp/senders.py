@@ -112,11 +112,18 @@ def _first_state(network: Network, setup: Setup) -> State:
         network.captures[flow.flow].segments() if flow.flow in network.captures else no_segments
         for flow in flows
     ]
+    labels = [
+        network.captures[flow.flow].labels
+        if len(of_flow) and setup.reads_headers
+        else np.zeros(len(of_flow), np.uint32)
+        for flow, of_flow in zip(flows, segments, strict=True)
+    ]
     most_sent = _most_sent(network, setup)
     return State(
         flows=_flow_rows(setup, np.array([len(each) for each in segments])),
         rows=rows,
         segments=np.concatenate(segments),
+        captured_labels=np.concatenate(labels),
         connections=Pool.of(1, state.CONNECTION),
         chunks=Pool.of(1, state.CHUNK),
         packets=Pool.of(1, state.PACKET),
@@ -124,6 +131,7 @@ def _first_state(network: Network, setup: Setup) -> State:
         timers=records_of(0, state.TIMER),
         controls=congestion_parts(setup),
         sizes=np.zeros(most_sent + network.most_admitted, np.int32),
+        labels=np.zeros(most_sent + network.most_admitted, np.uint32),
         most_sent=most_sent,
         notes=np.zeros(0, NOTE),
         counts=records_of(1, state.COUNTS)[0],

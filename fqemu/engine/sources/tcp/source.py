@@ -6,16 +6,17 @@ Its work is in kernels of their own, so that it is compiled once for all slot lo
 from typing import NamedTuple
 
 from fqemu.engine.chance import uniform
-from fqemu.engine.sources.interface import Offers, put
+from fqemu.engine.sources.interface import Delivery, Offers, put
 from fqemu.engine.sources.tcp import recovery, stream
 from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked, open_connection
 from fqemu.engine.sources.tcp.in_network import id_of, take_out
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
 from fqemu.engine.sources.tcp.state import NONE, State, note
 from fqemu.engine.sources.tcp.timers import is_due, set_timer, wake_by
+from fqemu.model.labels import label_for, stream_of
 from fqemu.model.tcp import BEGAN, HEADERS, PASSED, TRANSFERS, WRITTEN
 from fqemu.support.arrays import Record
-from fqemu.support.jit import inline, kernel
+from fqemu.support.jit import inline, kernel, wide
 
 BATCH_NOTES = 2**16
 _DROPPED = -1  # in place of a slot of delivery
@@ -42,13 +43,19 @@ class Tcp(NamedTuple):
         if has_work:
             _offer(self.state, offers, slot)
 
-    def on_delivery(self, flow: int, seq: int, slot: int) -> None:
-        if self.state.rows[flow] >= 0:
-            _settle(self.state, flow, seq, slot)
+    def label_of(self, flow: int, turn: int, so_far: int) -> int:
+        row = self.state.rows[flow]
+        if row < 0:
+            return so_far
+        return int(self.state.labels[self.state.flows[row].first_offered + turn])
+
+    def on_delivery(self, delivery: Delivery) -> None:
+        if self.state.rows[delivery.flow] >= 0:
+            _settle(self.state, delivery)
 
     def on_drop(self, flow: int, seq: int) -> None:
         if self.state.rows[flow] >= 0:
-            _settle(self.state, flow, seq, _DROPPED)
+            _settle(self.state, Delivery(wide(flow), seq, wide(_DROPPED), False))
 
 
 @kernel
@@ -56,7 +63,7 @@ def _offer(tcp: State, offers: Offers, slot: int) -> None:
     tcp.counts.offered = 0
     for row in range(len(tcp.flows)):
         flow = tcp.flows[row]
-        first = tcp.counts.offered
+        first = flow.first_offered = tcp.counts.offered
         for turn in range(offers.counts[flow.number]):
             size = offers.sizes[offers.firsts[flow.number] + turn]
             if flow.kind == TRANSFERS:
@@ -86,26 +93,32 @@ def _begin_transfer(tcp: State, row: int, size: int, slot: int) -> None:
 def _write(tcp: State, flow: Record, size: int, slot: int) -> None:
     """A capture says whose each packet is. Other arrivals go to the connections in turn."""
     if flow.segments:
-        segment = tcp.segments[flow.first_segment + flow.arrivals % flow.segments]
-        number = segment.connection
-        length = segment.length
+        place = flow.first_segment + flow.arrivals % flow.segments
+        number = tcp.segments[place].connection
+        length = tcp.segments[place].length
+        label = wide(tcp.captured_labels[place])
     else:
         number = flow.arrivals % flow.opened
         length = size - HEADERS
+        label = 0
     connection = tcp.connections.entries[flow.first_connection + number]
     if length > 0:
-        stream.add_chunk(tcp, connection, length, size, slot).arrival = flow.arrivals
+        chunk = stream.add_chunk(tcp, connection, length, size, slot)
+        chunk.arrival = flow.arrivals
+        if flow.segments:
+            chunk.label = label_for(stream_of(label), can_mark=True)
         note(tcp, WRITTEN, connection, length, slot)
         wake_by(tcp, connection, slot)
         return
     made = note(tcp, PASSED, connection, 0, slot)
     made.arrival = flow.arrivals
-    made.seq = offer_packet(tcp, flow, size)
+    made.seq = offer_packet(tcp, flow, size, label)
 
 
 @kernel
-def _settle(tcp: State, flow: int, seq: int, slot: int) -> None:
-    """A packet was delivered in that slot, or dropped."""
+def _settle(tcp: State, delivery: Delivery) -> None:
+    """A packet was delivered, or dropped."""
+    flow, seq, slot, is_marked = delivery
     packets = tcp.packets.entries
     entry = take_out(tcp.buckets, packets, id_of(flow, seq))
     if entry == NONE:
@@ -118,6 +131,7 @@ def _settle(tcp: State, flow: int, seq: int, slot: int) -> None:
         return
     stream.receive(tcp, connection, packet, slot)
     packet.heard = slot + _way_back(tcp.flows[connection.row], slot, seq)
+    packet.is_marked = is_marked
     packet.next_ack = NONE
     if connection.first_ack == NONE:
         connection.first_ack = entry

@@ -36,6 +36,7 @@ FLOW = _fields(
     ("latest_rtt", "i8"),  # of any of its connections; 0 before the first
     ("key", "i8"),  # of its random numbers
     ("next_seq", "i8"),
+    ("first_offered", "i8"),  # where its packets of this slot begin, in `sizes` and `labels`
     ("arrivals", "i8"),  # so far
     ("opened", "i8"),  # connections so far
     ("first_connection", "i8"),  # an entry. Those that are open from the start follow each other
@@ -95,6 +96,7 @@ CHUNK = _fields(
     ("size", "i8"),  # of its packets
     ("written", "i8"),  # a slot
     ("arrival", "i8"),  # which of its flow's it is
+    ("label", "i8"),  # of its packets
     ("latest", "i8"),  # the number of its latest packet; -1 before the first
     ("is_received", "?"),
     ("is_acked", "?"),
@@ -113,6 +115,7 @@ PACKET = _fields(
     ("next_ack", "i8"),
     ("state", "i1"),
     ("is_away", "?"),  # in the network, or its acknowledgement is on the way
+    ("is_marked", "?"),  # as its acknowledgement will say
     # What BBR knew as it left:
     ("was_app_limited", "?"),
     ("delivered", "i8"),
@@ -132,6 +135,7 @@ class State(NamedTuple):
     flows: Records  # a row for each TCP flow
     rows: Ints  # by the network's flow: its row, or -1
     segments: Records  # of the flows' captures: each packet's connection and length
+    captured_labels: Ints  # likewise
     connections: Pool
     chunks: Pool
     packets: Pool
@@ -139,6 +143,7 @@ class State(NamedTuple):
     timers: Records  # see timers.py
     controls: Parts  # the congestion controls
     sizes: Ints  # of the packets offered in this slot
+    labels: Ints  # likewise
     most_sent: int  # in a slot
     notes: Records
     counts: Record

@@ -2,6 +2,7 @@
 
 from fqemu.engine.pool import append, release, remove, take_spare
 from fqemu.engine.sources.tcp.state import NONE, State, note
+from fqemu.model.labels import label_for
 from fqemu.model.tcp import ENDED, HEADERS, READ, RECEIVED, TRANSFERS, WRITES
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
@@ -14,6 +15,7 @@ def add_chunk(tcp: State, connection: Record, length: int, size: int, slot: int)
     chunk.offset = connection.chunked
     chunk.length = length
     chunk.size = size
+    chunk.label = label_for(1 + connection.number, can_mark=True)
     chunk.written = slot
     chunk.arrival = 0
     chunk.latest = -1
