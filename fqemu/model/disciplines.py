@@ -57,6 +57,12 @@ DISCIPLINES = {
         keys=("red",),
         is_random=True,
     ),
+    "pie": Discipline(
+        _TAIL_DROP._replace(drops_early=True, marks=True),
+        part="pie.Pie",
+        keys=("target",),
+        is_random=True,
+    ),
 }
 DISCIPLINE_KEYS = {key for discipline in DISCIPLINES.values() for key in discipline.keys}
 

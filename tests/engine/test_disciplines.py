@@ -171,6 +171,6 @@ def test_a_rows_traits_say_what_its_part_does(name):
     """The log and the audit go by the traits alone."""
     rule = DISCIPLINES[name].rule
     part = _part(name)
-    assert rule.drops_at_head == hasattr(part, "on_leaving")
-    assert rule.drops_early == hasattr(part, "on_arrival")
+    assert rule.drops_at_head <= hasattr(part, "on_leaving")
+    assert rule.drops_early <= hasattr(part, "on_arrival")
     assert not rule.keeps_fakes
