@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
+from fqemu.engine.hash_table import rehash
 from fqemu.engine.pool import Pool
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts
 from fqemu.engine.sources.tcp.connections import open_connection
-from fqemu.engine.sources.tcp.in_network import rehash
 from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp
 from fqemu.engine.sources.tcp.state import State
 from fqemu.inputs.captures.streams import SEGMENT

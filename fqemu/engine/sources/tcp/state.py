@@ -139,7 +139,7 @@ class State(NamedTuple):
     connections: Pool
     chunks: Pool
     packets: Pool
-    buckets: Ints  # see in_network.py
+    buckets: Ints  # see hash_table.py
     timers: Records  # see timers.py
     controls: Parts  # the congestion controls
     sizes: Ints  # of the packets offered in this slot
