@@ -1,52 +1,66 @@
-"""Finds a packet that is in the network by its flow and its seq: a hash table with chains."""
+"""Finds a pool's entries by their `id`: a hash table, chained by the field `next_in_bucket`."""
 
-from fqemu.engine.sources.tcp.state import NONE
+import numpy as np
+
+from fqemu.engine.pool import NONE
 from fqemu.support.arrays import Ints, Records
 from fqemu.support.jit import inline, kernel
 
-_FLOW_BIT = 48
-_FLOW_STRIDE = 40_503  # keeps the flows' runs of buckets apart
+_LOW_BITS = 31
+_MIXER = 0x2545F4914F6CDD1D
+
+
+def buckets_for(entries: Records, old_buckets: Ints) -> Ints:
+    """Enough for all of those entries, and holding what the old ones did."""
+    buckets = np.zeros(2 ** len(entries).bit_length(), np.int64)
+    _rehash(old_buckets, buckets, entries)
+    return buckets
 
 
 @inline
-def id_of(flow: int, seq: int) -> int:
-    return flow << _FLOW_BIT | seq
-
-
-@inline
-def remember(buckets: Ints, packets: Records, entry: int) -> None:
-    bucket = _bucket_of(buckets, packets[entry].id)
-    packets[entry].next_in_bucket = buckets[bucket]
+def remember(buckets: Ints, entries: Records, entry: int) -> None:
+    bucket = _bucket_of(buckets, entries[entry].id)
+    entries[entry].next_in_bucket = buckets[bucket]
     buckets[bucket] = entry
 
 
 @inline
-def take_out(buckets: Ints, packets: Records, wanted: int) -> int:
-    """The entry of the packet with that id, or NONE if it is of no connection."""
+def look_up(buckets: Ints, entries: Records, wanted: int) -> int:
+    """The entry with that id, or NONE."""
+    entry = buckets[_bucket_of(buckets, wanted)]
+    while entry != NONE and entries[entry].id != wanted:
+        entry = entries[entry].next_in_bucket
+    return int(entry)
+
+
+@inline
+def take_out(buckets: Ints, entries: Records, wanted: int) -> int:
+    """As `look_up`, and the table then forgets it."""
     bucket = _bucket_of(buckets, wanted)
     before = NONE
     entry = buckets[bucket]
-    while entry != NONE and packets[entry].id != wanted:
+    while entry != NONE and entries[entry].id != wanted:
         before = entry
-        entry = packets[entry].next_in_bucket
+        entry = entries[entry].next_in_bucket
     if before == NONE:
-        buckets[bucket] = packets[entry].next_in_bucket
+        buckets[bucket] = entries[entry].next_in_bucket
     else:
-        packets[before].next_in_bucket = packets[entry].next_in_bucket
+        entries[before].next_in_bucket = entries[entry].next_in_bucket
     return int(entry)
 
 
 @kernel
-def rehash(old: Ints, new: Ints, packets: Records) -> None:
+def _rehash(old: Ints, new: Ints, entries: Records) -> None:
     for first in old:
         entry = first
         while entry != NONE:
-            following = packets[entry].next_in_bucket
-            remember(new, packets, entry)
+            following = entries[entry].next_in_bucket
+            remember(new, entries, entry)
             entry = following
 
 
 @inline
-def _bucket_of(buckets: Ints, packet_id: int) -> int:
-    """Their number is a power of two."""
-    return (packet_id + _FLOW_STRIDE * (packet_id >> _FLOW_BIT)) & (len(buckets) - 1)
+def _bucket_of(buckets: Ints, entry_id: int) -> int:
+    """Ids that count up get buckets side by side, and their high bits say where those begin."""
+    start = (entry_id >> _LOW_BITS) * _MIXER >> 32
+    return (entry_id + start) & (len(buckets) - 1)  # their number is a power of two

@@ -11,6 +11,7 @@ import numpy as np
 from fqemu.support.arrays import Record, Records, lengthened, records_of
 from fqemu.support.jit import inline
 
+NONE = 0  # in place of an entry, in a pool that leaves its first unused
 _SPARES = np.dtype([("first", "u4"), ("count", "u4")])  # the rest follow by `newer`
 
 
@@ -33,6 +34,12 @@ class Pool(NamedTuple):
         self.spares.first = first
         self.spares.count += count
         return self._replace(entries=entries)
+
+    def with_at_least(self, spares: int) -> Self:
+        """It grows by half or more, so that it seldom has to."""
+        if self.spares.count >= spares:
+            return self
+        return self.with_spares(max(len(self.entries) // 2, 2 * spares))
 
 
 @inline

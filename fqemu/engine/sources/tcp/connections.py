@@ -1,10 +1,10 @@
 """Opening and closing connections."""
 
-from fqemu.engine.pool import new_ring, release, take_spare
+from fqemu.engine.pool import NONE, new_ring, release, take_spare
 from fqemu.engine.sources.tcp import recovery
 from fqemu.engine.sources.tcp.congestion.interface import FIRST_WINDOW, on_open
 from fqemu.engine.sources.tcp.sender import take_ack
-from fqemu.engine.sources.tcp.state import NONE, State
+from fqemu.engine.sources.tcp.state import State
 from fqemu.engine.sources.tcp.timers import add_timer, remove_timer, wake_by
 from fqemu.model.tcp import NEVER
 from fqemu.support.arrays import Record

@@ -6,8 +6,8 @@ which one it is for, and each gives a round trip.
 
 import math
 
-from fqemu.engine.pool import append, release, remove
-from fqemu.engine.sources.tcp.state import FORGOTTEN, IN_FLIGHT, LOST, NONE, OPEN, State
+from fqemu.engine.pool import NONE, append, release, remove
+from fqemu.engine.sources.tcp.state import FORGOTTEN, IN_FLIGHT, LOST, OPEN, State
 from fqemu.engine.sources.tcp.stream import is_acked
 from fqemu.model.tcp import NEVER
 from fqemu.support.arrays import Record

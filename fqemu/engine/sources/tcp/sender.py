@@ -1,10 +1,10 @@
 """A connection wakes: it reads its acknowledgements, sees to its timer, and sends what it may."""
 
-from fqemu.engine.hash_table import id_of, remember
-from fqemu.engine.pool import append, take_spare
+from fqemu.engine.hash_table import remember
+from fqemu.engine.pool import NONE, append, take_spare
 from fqemu.engine.sources.tcp import recovery, stream, window
 from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
-from fqemu.engine.sources.tcp.state import IN_FLIGHT, NONE, OPEN, State, note
+from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, State, id_of, note
 from fqemu.model.tcp import NEVER, RESENT, SENT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline

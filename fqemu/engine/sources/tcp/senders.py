@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
-from fqemu.engine.hash_table import rehash
+from fqemu.engine.hash_table import buckets_for
 from fqemu.engine.pool import Pool
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts
@@ -54,11 +54,9 @@ class Senders:
 
     def _enlarge(self, new_connections: int) -> None:
         most, most_arrivals, tcp = self._part
-        connections = _with_spares(tcp.connections, most_arrivals + new_connections)
-        chunks = _with_spares(tcp.chunks, 3 * most + new_connections)
-        packets = _with_spares(tcp.packets, 3 * most + 2 * new_connections)
-        buckets = np.zeros(2 ** len(packets.entries).bit_length(), np.int64)
-        rehash(tcp.buckets, buckets, packets.entries)
+        connections = tcp.connections.with_at_least(most_arrivals + new_connections)
+        chunks = tcp.chunks.with_at_least(3 * most + new_connections)
+        packets = tcp.packets.with_at_least(3 * most + 2 * new_connections)
         count = len(connections.entries)
         timers = lengthened(tcp.timers, count)
         timers["due"][tcp.counts.timers :] = NEVER
@@ -68,7 +66,7 @@ class Senders:
             connections=connections,
             chunks=chunks,
             packets=packets,
-            buckets=buckets,
+            buckets=buckets_for(packets.entries, tcp.buckets),
             timers=timers,
             controls=tuple(c._replace(states=lengthened(c.states, count)) for c in tcp.controls),
             notes=lengthened(self.notes, BATCH_NOTES + slot_notes),
@@ -169,9 +167,3 @@ def _open_all(tcp: State, row: int, data: int, starts: Ints) -> None:
     tcp.flows[row].first_connection = tcp.connections.spares.first
     for start in starts:
         open_connection(tcp, row, data, start)
-
-
-def _with_spares(pool: Pool, least: int) -> Pool:
-    if pool.spares.count >= least:
-        return pool
-    return pool.with_spares(max(len(pool.entries) // 2, 2 * least))

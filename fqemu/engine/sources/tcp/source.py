@@ -6,12 +6,13 @@ Its work is in kernels of their own, so that it is compiled once for all slot lo
 from typing import NamedTuple
 
 from fqemu.engine.chance import uniform
-from fqemu.engine.hash_table import id_of, take_out
+from fqemu.engine.hash_table import take_out
+from fqemu.engine.pool import NONE
 from fqemu.engine.sources.interface import Delivery, Offers, put
 from fqemu.engine.sources.tcp import recovery, stream
 from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked, open_connection
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
-from fqemu.engine.sources.tcp.state import NONE, State, note
+from fqemu.engine.sources.tcp.state import State, id_of, note
 from fqemu.engine.sources.tcp.timers import is_due, set_timer, wake_by
 from fqemu.model.labels import label_for, stream_of
 from fqemu.model.tcp import BEGAN, HEADERS, PASSED, TRANSFERS, WRITTEN

@@ -13,12 +13,12 @@ from fqemu.engine.pool import Pool
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline
 
-NONE = 0  # in place of an entry; no pool uses its first
 # A connection's phases.
 OPEN, RECOVERING, TIMED_OUT = range(3)
 # What the sender takes a packet to be.
 IN_FLIGHT, LOST, FORGOTTEN = range(3)
 
+_FLOW_BIT = 48
 _LINKS = [("older", "i8"), ("newer", "i8")]
 
 
@@ -139,7 +139,7 @@ class State(NamedTuple):
     connections: Pool
     chunks: Pool
     packets: Pool
-    buckets: Ints  # see hash_table.py
+    buckets: Ints  # of the packets in the network; see hash_table.py
     timers: Records  # see timers.py
     controls: Parts  # the congestion controls
     sizes: Ints  # of the packets offered in this slot
@@ -149,6 +149,12 @@ class State(NamedTuple):
     counts: Record
     mtu: int
     second: float  # in slots
+
+
+@inline
+def id_of(flow: int, seq: int) -> int:
+    """Of a packet that is in the network."""
+    return flow << _FLOW_BIT | seq
 
 
 @inline

@@ -1,7 +1,7 @@
 """A connection's data: written, cut into chunks, received, and acknowledged."""
 
-from fqemu.engine.pool import append, release, remove, take_spare
-from fqemu.engine.sources.tcp.state import NONE, State, note
+from fqemu.engine.pool import NONE, append, release, remove, take_spare
+from fqemu.engine.sources.tcp.state import State, note
 from fqemu.model.labels import label_for
 from fqemu.model.tcp import ENDED, HEADERS, READ, RECEIVED, TRANSFERS, WRITES
 from fqemu.support.arrays import Record
