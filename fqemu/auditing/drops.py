@@ -1,7 +1,7 @@
 """Checks that a queue drops (eq. 15 and 16) and marks the packets that its discipline should."""
 
 from fqemu.auditing import faults
-from fqemu.auditing.queues import NOWHERE, find
+from fqemu.auditing.queues import NOWHERE, find, place_in_sub_queue
 from fqemu.auditing.state import AuditState, leave, note_fault, touch
 from fqemu.model.labels import is_markable
 from fqemu.support.arrays import Record
@@ -36,6 +36,9 @@ def note_drop(state: AuditState, event: Record, index: int) -> None:
     if number == NOWHERE:
         note_fault(state, faults.ABSENT, event.slot, index, event.flow, event.seq)
         return
+    # A sub-queue's oldest packet may be waiting for a link's credit, which spares it.
+    if queue.has_sub_queues and place_in_sub_queue(lists, number) > 1:
+        note_fault(state, faults.OUT_OF_TURN, event.slot, index, event.flow, event.seq)
     lists.entries[number].dropped = True
     queue.last_drop = number
     queue.dropped_packets += 1
@@ -84,9 +87,11 @@ def settle_drops(state: AuditState, index: int, slot: int) -> None:
     """Compare the log's drops in this slot with the discipline's, and take the log's out."""
     queue = state.queues[index]
     expected = _expect_drops(state, index)
+    if queue.has_sub_queues and expected and queue.dropped_packets:
+        expected = queue.dropped_packets  # as many as it likes, and `note_drop` has checked which
     if expected != queue.dropped_packets:
         note_fault(state, faults.MISCOUNTED, slot, index, queue.dropped_packets, expected)
-    from_oldest = queue.drops_oldest
+    from_oldest = queue.drops_oldest or queue.has_sub_queues
     ends = state.lists.ends[index]
     number = ends.oldest if from_oldest else ends.newest
     remaining = queue.dropped_packets
@@ -94,7 +99,8 @@ def settle_drops(state: AuditState, index: int, slot: int) -> None:
         entry = state.lists.entries[number]
         following = entry.after if from_oldest else entry.before
         if entry.dropped:
-            if not entry.should_drop and expected == queue.dropped_packets:
+            is_wrong = not (entry.should_drop or queue.has_sub_queues)
+            if is_wrong and expected == queue.dropped_packets:
                 note_fault(state, faults.OUT_OF_TURN, slot, index, entry.flow, entry.seq)
             leave(state, index, number, slot)
             remaining -= 1

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.model.labels import stream_of
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline
 
@@ -106,3 +107,16 @@ def find(lists: Lists, number: int, event: Record, backwards: bool) -> int:
             break
         number = entry.before if backwards else entry.after
     return number
+
+
+@inline
+def place_in_sub_queue(lists: Lists, number: int) -> int:
+    """How many older packets of its flow and stream its list still holds."""
+    packet = lists.entries[number]
+    place = 0
+    while lists.entries[number].before != NOWHERE:
+        number = lists.entries[number].before
+        older = lists.entries[number]
+        if older.flow == packet.flow and stream_of(older.label) == stream_of(packet.label):
+            place += not older.dropped
+    return place

@@ -1,7 +1,7 @@
 """Checks that a queue serves its packets in order, and real ones before fake ones."""
 
 from fqemu.auditing import faults
-from fqemu.auditing.queues import NOWHERE, find
+from fqemu.auditing.queues import NOWHERE, find, place_in_sub_queue
 from fqemu.auditing.state import AuditState, leave, note_fault, touch
 from fqemu.model.events import FAKE
 from fqemu.support.arrays import Record
@@ -17,7 +17,10 @@ def _take_head(state: AuditState, index: int, event: Record) -> None:
     if number == NOWHERE:
         note_fault(state, faults.ABSENT, event.slot, index, event.flow, event.seq)
         return
-    if number != head:
+    is_head = number == head
+    if state.queues[index].has_sub_queues:
+        is_head = place_in_sub_queue(state.lists, number) == 0
+    if not is_head:
         note_fault(state, faults.OUT_OF_TURN, event.slot, index, event.flow, event.seq)
     leave(state, index, number, event.slot)
 

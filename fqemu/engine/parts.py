@@ -16,7 +16,7 @@ from typing import Any, cast
 
 from numba.extending import overload
 
-from fqemu.support.jit import HELPER_OPTIONS, Function, inline
+from fqemu.support.jit import HELPER_OPTIONS, Function, inline, shared
 
 Parts = tuple[Any, ...]
 
@@ -58,3 +58,17 @@ def _either(
         return otherwise(parts, which, *arguments)
 
     return either
+
+
+@operation
+def has_room(parts: Parts, which: int) -> bool:
+    """Whether its arrays will last another slot. If not, the compiled loop returns to Python."""
+    return True
+
+
+@shared
+def all_have_room(parts: Parts) -> bool:
+    answer = True
+    for which in range(len(parts)):
+        answer &= has_room(parts, which)
+    return answer

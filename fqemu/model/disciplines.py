@@ -18,6 +18,7 @@ class Rule(NamedTuple):
     keeps_fakes: bool = True
     drops_early: bool = False  # it may drop an arrival for which there is room
     drops_at_head: bool = False  # it may drop a packet that is about to leave
+    has_sub_queues: bool = False  # only these keep their order, and overflow costs one its head
     marks: bool = False  # with `ecn`, it marks packets in place of those two kinds of drop
 
     def capacity(self, buffer: int) -> int:
@@ -56,6 +57,11 @@ DISCIPLINES = {
         part="red.Red",
         keys=("red",),
         is_random=True,
+    ),
+    "fq-codel": Discipline(
+        _TAIL_DROP._replace(drops_at_head=True, has_sub_queues=True, marks=True),
+        part="fq_codel.FqCoDel",
+        keys=("target", "interval"),
     ),
     "pie": Discipline(
         _TAIL_DROP._replace(drops_early=True, marks=True),

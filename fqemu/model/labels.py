@@ -7,12 +7,12 @@ packet without a header has the label 0.
 from fqemu.support.jit import shared
 
 STREAM_BITS = 31
-STREAMS = 2**STREAM_BITS
+_LAST_STREAM = 2**STREAM_BITS - 1
 
 
 @shared
 def label_for(stream: int, can_mark: bool) -> int:
-    return stream % STREAMS << 1 | can_mark
+    return int((stream & _LAST_STREAM) << 1 | can_mark)
 
 
 @shared

@@ -96,7 +96,7 @@ class Setup:
     @property
     def reads_headers(self) -> bool:
         """Whether packets need their labels."""
-        return self.buffers.ecn
+        return self.buffers.ecn or self.rule.has_sub_queues
 
     def trait(self, name: str) -> list[bool]:
         """By queue."""

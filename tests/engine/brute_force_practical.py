@@ -9,6 +9,7 @@ from collections import defaultdict
 from fractions import Fraction
 
 MTU = 1000
+_MANAGERS = ["codel", "red", "fq-codel", "pie"]
 
 
 def random_network(seed, chance=False):
@@ -62,7 +63,7 @@ def _with_chance(scenario, draw, in_bytes, routed):
     for link in scenario["links"]:
         link["loss"] = draw.choice([0, 0, 0.2])
     scenario |= {"target": "1 ms", "interval": "4 ms", "red": {"weight": 0.3}}
-    scenario["discipline"] = draw.choice([scenario["discipline"]] * 2 + ["codel", "red"])
+    scenario["discipline"] = draw.choice([scenario["discipline"]] * 4 + _MANAGERS)
     scenario["interference"] = draw.choice(["none", "none", "node-exclusive"])
     if not routed and draw.random() < 0.2:
         scenario |= {"discipline": "placeholder", "V": 3}
@@ -79,7 +80,7 @@ def _with_chance(scenario, draw, in_bytes, routed):
 
 
 def _with_other_disciplines(scenario, draw, routed):
-    kin = ["tail-drop", "codel", "red"]
+    kin = ["tail-drop", *_MANAGERS]
     if routed:
         kin += ["floating", "lifo"]
     elif scenario["discipline"] not in kin:

@@ -2,68 +2,18 @@
 
 import math
 import random
-from collections import Counter, deque
+from collections import Counter
 
 import numpy as np
 import pytest
 from pytest import approx
 
 import fqemu
-from fqemu.engine.disciplines import discipline_parts, place_of
+from fqemu.engine.disciplines import Disciplines, place_of
 from fqemu.engine.disciplines.interface import MARK, PacketView, QueueView
 from fqemu.model.disciplines import DISCIPLINES
+from tests.engine.textbook import Packet, TextbookCoDel
 from tests.support import measured, one_hop, plan_of
-
-
-class TextbookCoDel:
-    """The algorithm of RFC 8289, section 5, with its loop of drops inside each dequeue."""
-
-    def __init__(self, target, interval):
-        self.target = target
-        self.interval = interval
-        self.queue = deque()  # of sequence number and slot of arrival
-        self.drops = []  # of slot and sequence number
-        self.first_above = 0
-        self.drop_next = 0
-        self.count = 0
-        self.last_count = 0
-        self.dropping = False
-        self.resumptions = 0
-
-    def dequeue(self, now):
-        seq, may_drop = self._pop(now)
-        if self.dropping:
-            self.dropping = may_drop
-            while self.dropping and now >= self.drop_next:
-                self.drops.append((now, seq))
-                self.count += 1
-                seq, self.dropping = self._pop(now)
-                if self.dropping:
-                    self.drop_next += self.interval / math.sqrt(self.count)
-        elif may_drop:
-            self.drops.append((now, seq))
-            self._pop(now)
-            self.dropping = True
-            delta = self.count - self.last_count
-            self.count = 1
-            if delta > 1 and now - self.drop_next < 16 * self.interval:
-                self.count = delta
-                self.resumptions += 1
-            self.drop_next = now + self.interval / math.sqrt(self.count)
-            self.last_count = self.count
-
-    def _pop(self, now):
-        if not self.queue:
-            self.first_above = 0
-            return None, False
-        seq, came = self.queue.popleft()
-        if now - came < self.target or len(self.queue) <= 1:
-            self.first_above = 0
-            return seq, False
-        if self.first_above == 0:
-            self.first_above = now + self.interval
-            return seq, False
-        return seq, now >= self.first_above
 
 
 def _spells(seed, slots):
@@ -89,9 +39,9 @@ def test_codel_drops_the_packets_that_the_rfcs_algorithm_does(seed):
     admitted = 0
     for slot, count in enumerate(arrivals):
         textbook.dequeue(slot)
-        textbook.queue += [(admitted + turn, slot) for turn in range(count)]
+        textbook.queue += [Packet(admitted + turn, slot) for turn in range(count)]
         admitted += count
-    assert _drops() == textbook.drops
+    assert _drops() == [(slot, packet.name) for slot, packet in textbook.drops]
     assert textbook.resumptions > 3 and len(textbook.drops) > 300
 
 
@@ -143,7 +93,7 @@ def test_red_drops_none_under_its_low_threshold_and_all_over_its_high_one(seed):
 
 def _part(discipline, **settings):
     plan = plan_of(one_hop(slots=9, discipline=discipline, **settings))
-    return discipline_parts(plan.setup, plan.network.discipline_keys)[
+    return Disciplines(plan.setup, plan.network.discipline_keys).parts[
         place_of(DISCIPLINES[discipline])
     ]
 

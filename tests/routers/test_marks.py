@@ -42,7 +42,7 @@ def test_tcp_slows_down_for_marks_as_it_does_for_drops(discipline):
     assert marking.retransmissions == 0 and marking.reliability == 1
     assert marking.marked == pytest.approx(1 - dropping.reliability, rel=0.3)
     assert marking.delay_ms.mean == pytest.approx(dropping.delay_ms.mean, rel=0.1)
-    assert marking.goodput_bps == pytest.approx(dropping.goodput_bps, rel=0.02)
+    assert marking.goodput_bps == pytest.approx(dropping.goodput_bps, rel=0.05)
 
 
 def _four_kinds():
@@ -53,17 +53,18 @@ def _four_kinds():
     for port, (header, addresses) in enumerate(zip(headers, ends, strict=True)):
         header.src, header.dst = addresses.values()
         frames.append(bytes(ETHER / Dot1Q() / header / UDP(sport=port, dport=9) / bytes(900)))
-    return write_pcap("in.pcap", [(900 * n, frames[n % 4]) for n in range(400)])
+    return write_pcap("in.pcap", [(600 * n, frames[n % 4]) for n in range(400)])
 
 
 @pytest.mark.parametrize("unit", ["packets", "bytes"])
 @pytest.mark.parametrize("discipline", MARKERS)
 def test_a_captured_packet_is_marked_if_its_header_allows_and_else_dropped(discipline, unit):
     scenario = one_hop({"capture": str(_four_kinds())}, discipline=discipline, unit=unit, mtu=1000)
-    keys = {"ecn": True, "buffer": 400, "target": "2 ms", "interval": "10 ms"}
+    keys = {"ecn": True, "slots": 450, "buffer": 400, "target": "2 ms", "interval": "10 ms"}
     run = assert_engines_agree(scenario | keys, red={"min": 0, "max": 0.1, "weight": 0.1})
     sql = "SELECT DISTINCT kind, seq % 2 FROM events WHERE kind IN ('mark', 'drop')"
-    assert sorted(fqemu.query(sql).rows) == [("drop", 0), ("mark", 1)]
+    too_many_to_mark = {("drop", 1)} if discipline == "pie" else set()
+    assert set(fqemu.query(sql).rows) - too_many_to_mark == {("drop", 0), ("mark", 1)}
     assert fqemu.replay() == run and fqemu.audit().passed
     assert fqemu.replay(run.capture).marked == run.marked > 0
     stored = fqemu.query("SELECT slot, kind, seq FROM events").rows

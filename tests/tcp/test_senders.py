@@ -180,8 +180,8 @@ def _random_scenario(draw):
 
     control, discipline = draw.choice(
         [
-            *(("shortest-path", name) for name in ("tail-drop", "codel", "red")),
-            *(("backpressure", name) for name in ("floating", "floating-lifo", "tail-drop")),
+            *(("shortest-path", name) for name in ("tail-drop", "codel", "red", "fq-codel", "pie")),
+            *(("backpressure", name) for name in ("floating", "floating-lifo", "fq-codel")),
         ]
     )
     flows = [{"from": "a", "to": "d", **transfers(3000, "200k"), "tcp": "cubic"}, flow(), flow()]

@@ -13,7 +13,7 @@ from fqemu.engine.compiled.turns import Turns
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider
-from fqemu.engine.disciplines import discipline_parts
+from fqemu.engine.disciplines import Disciplines
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
 from fqemu.engine.sources import senders_of
@@ -46,9 +46,9 @@ class CompiledEngine:
         self._senders = senders_of(network, setup)
         self.slot = 0
         if self._is_plain:
-            self._memory = Memory(setup, disciplines=())
+            self._memory = Memory(setup)
             return
-        self._memory = Memory(setup, discipline_parts(setup, network.discipline_keys))
+        self._memory = Memory(setup, Disciplines(setup, network.discipline_keys))
         self._rates = Rates.of(network)
         self._offers = Offers.of(self._controller.states, self._rates, len(network.sizes))
         self._is_last_hop = setup.layout.is_last_hop()

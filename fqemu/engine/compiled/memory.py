@@ -2,17 +2,18 @@
 
 from fqemu.engine.compiled.event_log import EventLog
 from fqemu.engine.compiled.queues import Queues
+from fqemu.engine.disciplines import Disciplines
 from fqemu.engine.overload import require_within_limits
-from fqemu.engine.parts import Parts
 from fqemu.model.setup import Setup
 
 _FEWEST_NEW_SPARES = 4096
 
 
 class Memory:
-    def __init__(self, setup: Setup, disciplines: Parts) -> None:
+    def __init__(self, setup: Setup, disciplines: Disciplines | None = None) -> None:
         self._setup = setup
-        self.queues = Queues.of(setup, disciplines)
+        self._disciplines = disciplines
+        self.queues = Queues.of(setup, disciplines.parts if disciplines else ())
         self._rings = len(self.queues.pool.entries)
         self._wires = sum(link.has_wire for link in setup.layout.links.values())
 
@@ -26,6 +27,9 @@ class Memory:
         if pool.spares.count < least_spares:
             more = max(len(pool.entries) // 2, 2 * least_spares, _FEWEST_NEW_SPARES)
             self.queues = self.queues._replace(pool=pool.with_spares(more))
+        if self._disciplines:
+            self._disciplines.make_room(arrivals=len(self.queues.pool.entries) - self._rings)
+            self.queues = self.queues._replace(disciplines=self._disciplines.parts)
         return EventLog.of(slots.start, len(slots), self._slot_events(most_moved), least_spares)
 
     def _slot_events(self, most_moved: int | None) -> int:

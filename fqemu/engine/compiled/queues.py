@@ -259,7 +259,7 @@ def _space(queue: Record, packet: Record) -> int:
 
 @inline
 def _queue_view(queue: Record, number: int, slot: int) -> QueueView:
-    return QueueView(number, slot, queue.real, 1 - queue.room / queue.limit, queue.last_sent)
+    return QueueView(wide(number), slot, queue.real, 1 - queue.room / queue.limit, queue.last_sent)
 
 
 @inline
@@ -267,4 +267,11 @@ def _view(queues: Queues, entry: int) -> PacketView:
     packet = queues.pool.entries[entry]
     label = wide(packet.label)
     can_mark = queues.ecn and is_markable(label)
-    return PacketView(entry, packet.flow, packet.size, packet.since, stream_of(label), can_mark)
+    return PacketView(
+        ticket=wide(entry),
+        flow=wide(packet.flow),
+        size=wide(packet.size),
+        queued=packet.since,
+        stream=stream_of(label),
+        can_mark=can_mark,
+    )

@@ -21,12 +21,11 @@ from fqemu.engine.compiled.transit import Transit, arrive, note_sent
 from fqemu.engine.compiled.turns import Turns, line_up
 from fqemu.engine.controls.controller import Controller, amount_of, idling
 from fqemu.engine.controls.decide import Decider, decide, settle_all
-from fqemu.engine.parts import Parts
+from fqemu.engine.parts import Parts, all_have_room
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.sources.interface import (
     Delivery,
     Offers,
-    all_have_room,
     collect_offers,
     on_delivery,
     on_drop,
@@ -67,7 +66,7 @@ def emulate(
 ) -> bool:
     """Run slots until the log is full. False if a control failed."""
     rates = traffic.rates
-    while has_room_for_a_slot(log, queues.pool.spares.count) and all_have_room(traffic.sources):
+    while _has_room(traffic, queues, log):
         slot = log.cursor.slot
         observe(queues, controller, rates, traffic.block, log)
         tick(rates)
@@ -92,6 +91,12 @@ def emulate(
         log_spends(log, controller.spends, controller.chosen)
         end_slot(log, cost)
     return True
+
+
+@inline
+def _has_room(traffic: Traffic, queues: Queues, log: EventLog) -> bool:
+    parts_have_room = all_have_room(traffic.sources) and all_have_room(queues.disciplines)
+    return parts_have_room and has_room_for_a_slot(log, queues.pool.spares.count)
 
 
 @inline

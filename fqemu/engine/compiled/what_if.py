@@ -21,7 +21,7 @@ _NO_ROUTING = Routing(np.zeros(0, np.int64), np.zeros((0, 0), np.int32), [])
 
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
-    memory = Memory(setup, disciplines=())
+    memory = Memory(setup)
     service = Service.of(setup, _NO_ROUTING)
     transit = Transit.of(setup)
     is_new = setup.layout.moves["source"] == OUTSIDE

@@ -14,16 +14,25 @@ from fqemu.model.disciplines import DISCIPLINES, Discipline
 from fqemu.model.setup import Setup
 
 
-def discipline_parts(setup: Setup, keys: Mapping[str, Any]) -> Parts:
-    """All of them, used or not, so that one compiled loop serves every discipline."""
-    used = {row.part for row in setup.disciplines}
-    parts = []
-    for name in _part_names():
-        module, _, kind = name.partition(".")
-        part = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
-        queues = len(setup.layout.queues) if name in used else 0
-        parts.append(part.of(setup, keys, queues))
-    return tuple(parts)
+class Disciplines:
+    """`parts` has them all, used or not, so that one compiled loop serves every discipline."""
+
+    def __init__(self, setup: Setup, keys: Mapping[str, Any]) -> None:
+        self._used = {place_of(row) for row in setup.disciplines}
+        parts = []
+        for place, name in enumerate(_part_names()):
+            module, _, kind = name.partition(".")
+            part = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
+            queues = len(setup.layout.queues) if place in self._used else 0
+            parts.append(part.of(setup, keys, queues))
+        self.parts: Parts = tuple(parts)
+
+    def make_room(self, arrivals: int) -> None:
+        """For slots in which no more than so many packets join queues."""
+        self.parts = tuple(
+            part.with_room(arrivals) if place in self._used and hasattr(part, "with_room") else part
+            for place, part in enumerate(self.parts)
+        )
 
 
 def place_of(discipline: Discipline) -> int:

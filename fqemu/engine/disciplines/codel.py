@@ -83,6 +83,14 @@ def verdict(state: Record, settings: Settings, now: int, backlog: int, packet: P
 
 
 @shared
+def find_empty(state: Record) -> None:
+    """A link has turned to a queue that something other than CoDel may have emptied."""
+    state.first_above = 0
+    state.dropping = False
+    state.previous = _PASSED
+
+
+@shared
 def _start_dropping(state: Record, interval: float, now: int) -> None:
     """At the pace that last controlled the queue, if that was lately."""
     drops = state.count - state.last_count

@@ -6,6 +6,8 @@ does not use it.
 
 The engine holds the packets, oldest first, and counts the room. A discipline with sub-queues keeps
 its packets' tickets in an order of its own, and names them in `next_to_leave` and `next_to_drop`.
+If its arrays must grow, it has `has_room`, and `with_room(arrivals)` for Python to call between
+slots. That returns a copy which can take so many packets in each slot until `has_room` says no.
 """
 
 from typing import NamedTuple

@@ -82,7 +82,7 @@ class Pie(NamedTuple):
         return MARK if state.probability < _MOST_TO_MARK else DROP
 
     def on_leaving(self, queue: QueueView, packet: PacketView) -> int:
-        """Section 4.3. An empty queue has no delay, as in Linux, or its last would stand for ever."""
+        """Section 4.3. As in Linux, a queue that is left empty has no delay."""
         state = self.states[queue.number]
         _catch_up(self, state, queue.slot)
         state.delay = queue.slot - packet.queued if queue.backlog > packet.size else 0

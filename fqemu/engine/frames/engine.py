@@ -16,7 +16,7 @@ from scapy.packet import Packet
 
 from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
-from fqemu.engine.disciplines import discipline_parts
+from fqemu.engine.disciplines import Disciplines
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.control import FramesControl
 from fqemu.engine.frames.drift_plus_penalty import MoveRow, Option
@@ -47,7 +47,8 @@ class FramesEngine:
         """`sources` act beside the network's processes."""
         self.slot = 0
         self.journal = Journal(setup)
-        self.queues = _queues_of(network, setup, self.journal)
+        self._disciplines = Disciplines(setup, network.discipline_keys)
+        self.queues = _queues_of(setup, self._disciplines, self.journal)
         self._setup = setup
         self._routing = network.routing
         self._is_last_hop = setup.layout.is_last_hop()
@@ -154,6 +155,7 @@ class FramesEngine:
     def _arrive(self) -> None:
         """Each queue takes all that lands in this slot. The log then has it in order of landing."""
         landings = self._transit.landings()
+        self._disciplines.make_room(len(landings))
         by_queue: dict[int, list[Sent]] = defaultdict(list)
         for sent in landings:
             by_queue[sent.target].append(sent)
@@ -221,14 +223,13 @@ def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> Recept
 
 
 def _queues_of(
-    network: Network, setup: Setup, journal: Journal
+    setup: Setup, disciplines: Disciplines, journal: Journal
 ) -> dict[int, FloatingQueue[Packet]]:
     """By number, from 1. They are the paper's own wherever those will do."""
-    parts = discipline_parts(setup, network.discipline_keys)
 
     def queue(number: int, limit: Limit) -> FloatingQueue[Packet]:
         if setup.in_bytes or setup.disciplines[number].needs_clock:
-            return GeneralQueue(number, limit, setup, parts, journal)
+            return GeneralQueue(number, limit, setup, disciplines, journal)
         fake = setup.buffers.start[number]
         return FloatingQueue(limit.size, fake=fake, discipline=setup.discipline_name(number))
 

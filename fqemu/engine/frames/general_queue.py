@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 
 from scapy.packet import Packet
 
-from fqemu.engine.disciplines import place_of
+from fqemu.engine.disciplines import Disciplines, place_of
 from fqemu.engine.disciplines.interface import (
     NO_PACKET,
     NO_PART,
@@ -21,7 +21,6 @@ from fqemu.engine.disciplines.interface import (
 )
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.journal import Journal
-from fqemu.engine.parts import Parts
 from fqemu.model.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
 
@@ -37,7 +36,7 @@ class GeneralQueue(FloatingQueue[Packet]):
     """`real`, `fake` and `backlog` are in the run's unit. Equation numbers are the paper's."""
 
     def __init__(
-        self, number: int, limit: Limit, setup: Setup, disciplines: Parts, journal: Journal
+        self, number: int, limit: Limit, setup: Setup, disciplines: Disciplines, journal: Journal
     ) -> None:
         discipline = setup.disciplines[number]
         self._number = number
@@ -104,9 +103,11 @@ class GeneralQueue(FloatingQueue[Packet]):
             if self._which == NO_PART:
                 return frame
             queue = self._view()
-            frame = self._find(next_to_leave(self._disciplines, self._which, queue, id(frame)))
+            frame = self._find(
+                next_to_leave(self._disciplines.parts, self._which, queue, id(frame))
+            )
             packet = self._journal.view_of(frame)
-            verdict = on_leaving(self._disciplines, self._which, queue, packet)
+            verdict = on_leaving(self._disciplines.parts, self._which, queue, packet)
             move = self._setup.layout.head_drops + self._number
             if is_kept(verdict, packet):
                 self._passed = frame
@@ -124,7 +125,7 @@ class GeneralQueue(FloatingQueue[Packet]):
         may_stay = True
         if self._which != NO_PART:
             packet = self._journal.view_of(frame)._replace(queued=self._journal.step.slot)
-            verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
+            verdict = on_arrival(self._disciplines.parts, self._which, self._view(), packet)
             may_stay = is_kept(verdict, packet)
             assert verdict == PASS or self._rule.drops_early, UNDECLARED_EARLY_DROP
         self._packets.append(frame)
@@ -150,7 +151,7 @@ class GeneralQueue(FloatingQueue[Packet]):
         else:
             ticket = id(arrival)
         if self._which != NO_PART:
-            ticket = next_to_drop(self._disciplines, self._which, self._view(), ticket)
+            ticket = next_to_drop(self._disciplines.parts, self._which, self._view(), ticket)
         return None if ticket == NO_PACKET else self._find(ticket)
 
     def _take(self, frame: Packet) -> None:

@@ -50,12 +50,6 @@ def most_offered(sources: Parts) -> int:
 
 
 @operation
-def has_room(sources: Parts, which: int) -> bool:
-    """Whether its arrays will last another slot. If not, the compiled loop returns to Python."""
-    return True
-
-
-@operation
 def offer(sources: Parts, which: int, offers: Offers, slot: int) -> None:
     """A slot begins: `put` the packets of each of the source's flows."""
 
@@ -92,14 +86,6 @@ def put(offers: Offers, flow: int, sizes: Ints) -> None:
     offers.firsts[flow] = first
     offers.counts[flow] = len(sizes)
     offers.amounts[flow] = amount
-
-
-@shared
-def all_have_room(sources: Parts) -> bool:
-    answer = True
-    for which in range(len(sources)):
-        answer &= has_room(sources, which)
-    return answer
 
 
 @shared

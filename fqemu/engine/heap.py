@@ -1,0 +1,84 @@
+"""Finds the heaviest of some entries of a pool: a pairing heap (Fredman and others, 1986).
+
+A heap is known by its root, which is the heaviest, so each function returns the new root. Adding an
+entry or raising its weight takes constant time, and removing one takes logarithmic time on average.
+"""
+
+from fqemu.engine.pool import NONE
+from fqemu.support.arrays import Records
+from fqemu.support.jit import inline
+
+FIELDS = [
+    ("weight", "i8"),
+    ("child", "i8"),  # the first
+    ("sibling", "i8"),  # the next
+    ("before", "i8"),  # the sibling before it, or else its parent
+]
+
+
+@inline
+def joined(entries: Records, root: int, other: int) -> int:
+    """Two heaps as one. An entry that is in no heap is a heap of its own."""
+    if root == NONE or other == NONE:
+        return other if root == NONE else root
+    if entries[other].weight > entries[root].weight:
+        root, other = other, root
+    first_child = entries[root].child
+    entries[other].sibling = first_child
+    entries[other].before = root
+    if first_child != NONE:
+        entries[first_child].before = other
+    entries[root].child = other
+    return root
+
+
+@inline
+def raised(entries: Records, root: int, entry: int, weight: int) -> int:
+    entries[entry].weight = weight
+    if entry == root:
+        return root
+    _cut(entries, entry)
+    return joined(entries, root, entry)
+
+
+@inline
+def without(entries: Records, root: int, entry: int) -> int:
+    children = _children_joined(entries, entry)
+    if entry == root:
+        return children
+    _cut(entries, entry)
+    return joined(entries, root, children)
+
+
+@inline
+def _cut(entries: Records, entry: int) -> None:
+    """From its parent. It keeps its children."""
+    before = entries[entry].before
+    sibling = entries[entry].sibling
+    if entries[before].child == entry:
+        entries[before].child = sibling
+    else:
+        entries[before].sibling = sibling
+    if sibling != NONE:
+        entries[sibling].before = before
+
+
+@inline
+def _children_joined(entries: Records, parent: int) -> int:
+    """First in pairs, and then the pairs from the last one back. That keeps the heap shallow."""
+    last_pair = NONE
+    first = entries[parent].child
+    entries[parent].child = NONE
+    while first != NONE:
+        second = entries[first].sibling
+        following = NONE if second == NONE else entries[second].sibling
+        pair = joined(entries, first, second)
+        entries[pair].sibling = last_pair
+        last_pair = pair
+        first = following
+    root = NONE
+    while last_pair != NONE:
+        earlier_pair = entries[last_pair].sibling
+        root = joined(entries, root, last_pair)
+        last_pair = earlier_pair
+    return root
