@@ -12,6 +12,7 @@ from fqemu.inputs.paths import files_named
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.recognise import KINDS, kind_of
 from fqemu.inputs.tables.bandwidth import read_bandwidth
+from fqemu.inputs.tables.delays import DelayKeys, read_delays
 from fqemu.inputs.tables.mahimahi import read_opportunities
 from fqemu.inputs.tables.table import Table
 from fqemu.inputs.tables.traffic import read_traffic
@@ -34,7 +35,7 @@ class Inspection(Result):
     """The keys of `facts` depend on `kind`; `to_dict` puts them at the top level."""
 
     file: str
-    kind: str  # capture, mahimahi, csv, bandwidth, topology or demands
+    kind: str  # capture, mahimahi, csv, bandwidth, delay, topology or demands
     facts: Facts
     warnings: list[str]
     warning_codes: list[str] = codes_field()
@@ -150,6 +151,19 @@ def _bandwidth(path: Path, slot_ns: int) -> tuple[Facts, Reading]:
     return facts, log.reading
 
 
+def _delays(path: Path, _: int) -> tuple[Facts, Reading]:
+    log = read_delays(path, DelayKeys())
+    facts = {
+        "samples": len(log.delays),
+        "lost": log.lost,
+        "duration_s": float(log.edges[-1]) / SECOND,
+        "least_delay_ms": float(log.delays.min()) / 1e6,
+        "mean_delay_ms": log.mean / 1e6,
+        "most_delay_ms": float(log.delays.max()) / 1e6,
+    }
+    return facts, log.reading
+
+
 def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
     from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
 
@@ -195,6 +209,7 @@ _READERS = {
     "mahimahi": _link_trace,
     "csv": _traffic,
     "bandwidth": _bandwidth,
+    "delay": _delays,
     "topology": _topology,
     "demands": _demands,
 }

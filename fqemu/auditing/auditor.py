@@ -1,13 +1,15 @@
 """Feeds a log's batches to the checks of slots.py, and puts what they find into words."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from fqemu.auditing import faults, slots
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
-from fqemu.auditing.state import FINDING, NEVER, QUEUE, AuditState
+from fqemu.auditing.state import FINDING, NEVER, QUEUE, AuditState, Evidence
+from fqemu.auditing.wires import DueSlots, wires_of
 from fqemu.model.disciplines import Rule
 from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.landing_order import is_reversed, landing_step
@@ -27,6 +29,7 @@ class Auditor:
         """By queue: `centres` has the lower-bound policy's gamma, and `peaks` the paper's delta."""
         self._setup = setup
         self._state = _first_state(setup, centres, peaks)
+        self._due = DueSlots(setup.layout, self._state.wires)
         self._turns = _landing_turns(setup.layout)
 
     def add(self, batch: Batch, labels: Ints) -> None:
@@ -36,9 +39,9 @@ class Auditor:
         if lacking > 0:
             more = max(lacking, len(lists.entries) // 2)
             self._state = self._state._replace(lists=with_room(lists, more))
-        slots.check(
-            self._state, batch.events, labels, self._landing_order(batch.events, batch.first)
-        )
+        events = batch.events
+        order = self._landing_order(events, batch.first)
+        slots.check(self._state, Evidence(events, labels, self._due.of(events), order))
 
     @property
     def breaches(self) -> dict[str, Breach]:
@@ -65,9 +68,12 @@ class Auditor:
         """Of a packet that is still on a wire, though it was due before the log's end."""
         layout = self._setup.layout
         for decision, link in layout.links.items():
-            oldest = next(self._entries(layout.wire + decision), None)
-            if oldest is not None and oldest["entered"] + link.delay < self._setup.slots:
-                finding["slot"] = oldest["entered"] + link.delay
+            # Where packets keep their order, the others may be waiting for the oldest.
+            entries = islice(self._entries(layout.wire + decision), None if link.reorder else 1)
+            due = min((entry["due"] for entry in entries), default=self._setup.slots)
+            latest = due + self._state.wires["jitter"][decision]
+            if latest < self._setup.slots:
+                finding["slot"] = latest
                 finding["queue"] = OUTSIDE
                 finding["first"] = decision
                 finding["second"] = 0
@@ -105,17 +111,15 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     queues["peak"] = peaks
     queues["slot"] = NEVER
 
-    delays = np.zeros(layout.decisions, np.int64)
-    delays[list(layout.links)] = [link.delay for link in layout.links.values()]
     return AuditState(
         keeps_fakes=setup.rule.keeps_fakes,
         practical=setup.practical,
         lemmas_apply=not setup.in_bytes,
         moves=layout.moves,
         head_drops=layout.head_drops,
-        delays=delays,
+        wires=wires_of(layout),
         queues=queues,
-        lists=empty_lists(len(queues) + len(delays)),
+        lists=empty_lists(len(queues) + layout.decisions),
         admitted=np.zeros(len(layout.flows), np.int64),
         touched=np.zeros(len(queues), np.int64),
         touched_count=np.zeros(1, np.int64),

@@ -16,6 +16,7 @@ ENTRY = np.dtype(
         ("size", "i8"),
         ("label", "i8"),  # in a queue
         ("entered", "i8"),  # a slot
+        ("due", "i8"),  # on a wire: when it would land without jitter
         ("before", "i8"),  # the next older entry of its list
         ("after", "i8"),  # the next newer one
         ("dropped", "?"),  # by the log, in this slot

@@ -9,10 +9,10 @@ from fqemu.auditing.drops import check_mark, note_drop, settle_drops
 from fqemu.auditing.lemmas import check_lemmas
 from fqemu.auditing.queues import NOWHERE, append
 from fqemu.auditing.service import serve
-from fqemu.auditing.state import AuditState, note_fault, touch
+from fqemu.auditing.state import AuditState, Evidence, note_fault, touch
 from fqemu.auditing.wires import cross
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
-from fqemu.support.arrays import Ints, Record, Records
+from fqemu.support.arrays import Record
 from fqemu.support.jit import inline, kernel
 
 
@@ -29,7 +29,7 @@ def _is_at_head(state: AuditState, event: Record) -> bool:
 
 
 @inline
-def _send(state: AuditState, event: Record) -> None:
+def _send(state: AuditState, event: Record, due: int) -> None:
     """The event as its source sees it, and as a wire does."""
     move = state.moves[event.move]
     wire = len(state.queues)
@@ -44,7 +44,7 @@ def _send(state: AuditState, event: Record) -> None:
     elif OUTSIDE < move.source < wire and (_travels(event) or _is_at_head(state, event)):
         serve(state, event, move)
     if move.target == wire or (move.source == wire and _travels(event)):
-        cross(state, event, move)
+        cross(state, event, move, due)
 
 
 @inline
@@ -83,8 +83,8 @@ def _end_slot(state: AuditState, index: int, slot: int) -> None:
 
 
 @kernel
-def check(state: AuditState, events: Records, labels: Ints, landing_order: Ints) -> None:
-    """`landing_order` sorts the events of each slot as their moves land."""
+def check(state: AuditState, evidence: Evidence) -> None:
+    events, labels, due, landing_order = evidence
     wire = len(state.queues)
     begin = 0
     while begin < len(events):
@@ -92,7 +92,7 @@ def check(state: AuditState, events: Records, labels: Ints, landing_order: Ints)
         state.touched_count[0] = 0
         end = begin
         while end < len(events) and events[end].slot == slot:
-            _send(state, events[end])
+            _send(state, events[end], due[end])
             end += 1
         for place in range(begin, end):
             event = events[landing_order[place]]

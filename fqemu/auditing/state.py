@@ -44,13 +44,22 @@ NEVER = -1
 FINDING = np.dtype([("slot", "i8"), ("queue", "i8"), ("first", "i8"), ("second", "i8")])
 
 
+class Evidence(NamedTuple):
+    """A batch's events, and what else is known of them."""
+
+    events: Records
+    labels: Ints  # by event
+    due: Ints  # by event: the slot in which what it sends would land without jitter
+    landing_order: Ints  # sorts the events of each slot as their moves land
+
+
 class AuditState(NamedTuple):
     keeps_fakes: bool
     practical: bool
     lemmas_apply: bool
     moves: Records
     head_drops: int
-    delays: Ints  # by decision
+    wires: Records  # by decision
     queues: Records
     lists: Lists
     admitted: Ints  # by flow

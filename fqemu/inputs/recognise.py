@@ -17,7 +17,7 @@ from fqemu.model import limits
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
 
-KINDS = ("capture", "mahimahi", "csv", "bandwidth", "topology", "demands")
+KINDS = ("capture", "mahimahi", "csv", "bandwidth", "delay", "topology", "demands")
 # A name only settles a file of bare numbers, which could be anything.
 _SUFFIXES = {
     **dict.fromkeys((".edges", ".edgelist", ".intra"), "topology"),
@@ -77,6 +77,8 @@ def _kind_of_headed_pairs(table: Pairs) -> str | None:
 
 
 def _kind_of_numbers(table: Table, by_suffix: str | None, columns: str | None) -> str:
+    if table.width == 2 and table.having(Role.DELAY) and table.clock() is not None and not columns:
+        return "delay"
     if table.width == 1:
         return _kind_of_column(table, by_suffix)
     if table.having(Role.COUNT, Role.PACKET_RATE, Role.DETAIL, Role.SLOT, Role.LENGTH):

@@ -23,6 +23,13 @@ _SUPPORTED = (
     _signature("topology", "sndlib xml", r"<(\w+:)?networkStructure\b"),
     _signature("topology", "repetita", r"^[ \t]*NODES[ \t]+\d+[ \t]*$"),
     _signature("demands", "repetita", r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$"),
+    _signature("delay", "irtt json", r'"irtt"\s*:\s*"|"round_trips"\s*:'),
+    _signature("delay", "irtt", r"^[ \t]*(seq=\d+ rtt=|\[Connecting\] )"),
+    _signature(
+        "delay",
+        "ping",
+        r"^[ \t]*(PING6?[ (].*\bdata\b|Pinging \S+ )|icmp_[sr]eq=\d|[=<]\d+ ?ms TTL=\d",
+    ),
     _signature("bandwidth", "iperf3", r'"(intervals|test_start|connected|event)"\s*:'),
     _signature("topology", "node-link", r'"(nodes|links|edges)"\s*:\s*\['),
 )
@@ -32,7 +39,6 @@ _FOREIGN_TEXT = {
     r"^\[ *(ID|\d+)\] .*(Interval|sec .*bits/sec)": "is iperf's text; run iperf3 with -J",
     r"^\| *IO Statistics": "is tshark's io,stat text; give the capture itself",
     r"^\d\d:\d\d:[\d.]+ (IP6?|ARP,) ": "is tcpdump's text; save the capture with -w",
-    r"^\d+ bytes from .*icmp_seq": "is ping's output, which holds neither traffic nor rates",
     r"^[ \t]*(strict +)?(di)?graph\b[^\n[]{0,200}\{": f"is Graphviz DOT; {_AS_GRAPHML}",
     r"<gexf": f"is GEXF; {_AS_GRAPHML}",
     r"^\*[Vv]ertices": f"is a Pajek network; {_AS_GRAPHML}",

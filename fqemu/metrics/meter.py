@@ -65,6 +65,7 @@ class Meter:
                 self._opening = self._middle = reading
                 self.ledger.delays.clear()
                 self.ledger.tcp.completions.clear()
+                self.ledger.tcp.round_trips.clear()
             else:
                 np.maximum(self._highest, reading.queues["highest"], out=self._highest)
             if reading.slot == self._marks[len(self._marks) // 2]:
@@ -73,7 +74,10 @@ class Meter:
 
     def window(self) -> Window:
         parts = dict(zip(_Sums._fields, np.diff(self._sums, axis=0).T, strict=True))
-        return Window(parts, self._opening, self._middle, self.ledger.read(), self._highest)
+        burst = max(
+            (link.burst for link in self.setup.layout.links.values() if link.loss), default=0
+        )
+        return Window(parts, self._opening, self._middle, self.ledger.read(), self._highest, burst)
 
     def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
         setup = self.setup
@@ -86,7 +90,7 @@ class Meter:
         penalty = setup.objectives.drop_penalty
         optimum = setup.optimum.cost
         delays_by_flow = self.ledger.delays.by_flow()
-        tcp = TcpFigures(setup, window.tcp, delays_by_flow, self.ledger.tcp.completions.by_flow())
+        tcp = TcpFigures(setup, window.tcp, delays_by_flow, self.ledger.tcp)
         return Summary(
             **traffic,
             **tcp.of_all(),

@@ -8,7 +8,7 @@ import numpy as np
 from fqemu.metrics.delays import Delay, Histogram, in_ms, merged
 from fqemu.metrics.figures import Traffic
 from fqemu.metrics.summary import Summary
-from fqemu.metrics.tcp_ledger import TcpReading
+from fqemu.metrics.tcp_ledger import TcpLedger, TcpReading
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import BULK, RECEIVED, RESENT, SENT, TcpFlow
 
@@ -18,17 +18,14 @@ SomeTraffic = TypeVar("SomeTraffic", bound=Traffic)
 
 class TcpFigures:
     def __init__(
-        self,
-        setup: Setup,
-        measured: TcpReading,
-        delays: list[Histogram],
-        completions: list[Histogram],
+        self, setup: Setup, measured: TcpReading, delays: list[Histogram], ledger: TcpLedger
     ) -> None:
         """All are of the measured window, and the histograms are by flow."""
         self._setup = setup
         self._measured = measured
         self._delays = delays
-        self._completions = completions
+        self._completions = ledger.completions.by_flow()
+        self._heard = ledger.round_trips.by_flow()
         self._flows = {flow.flow: flow for flow in setup.traffic.tcp}
 
     def of_flow(self, number: int) -> dict[str, Any]:
@@ -56,6 +53,8 @@ class TcpFigures:
         }
 
     def _round_trips(self, flow: TcpFlow) -> Histogram:
+        if flow.varying_back:
+            return self._heard[flow.flow]
         delays = self._delays[flow.flow]
         return delays._replace(values=delays.values + flow.way_back)
 

@@ -7,7 +7,7 @@ import numpy as np
 from fqemu.metrics.delays import Histograms
 from fqemu.metrics.tally import FLOW_SHIFT
 from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, ENDED, NOTE_KINDS, READ, RECEIVED
+from fqemu.model.tcp import BULK, ENDED, HEARD, NOTE_KINDS, READ, RECEIVED
 from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.jit import kernel
 
@@ -44,6 +44,8 @@ class TcpLedger:
             checksum=np.zeros(1, np.int64),
         )
         self.completions = Histograms(flows, short_cells=0)
+        self.round_trips = Histograms(flows, short_cells=0)  # of flows whose way back varies
+        self._has_round_trips = any(flow.varying_back for flow in setup.traffic.tcp)
 
     @property
     def checksum(self) -> int:
@@ -54,6 +56,9 @@ class TcpLedger:
         if len(notes):
             completions = np.empty(len(notes), np.int64)
             self.completions.add_long(completions[: _add(self._sums, notes, completions)])
+        if self._has_round_trips:
+            heard = notes[notes["kind"] == HEARD]
+            self.round_trips.add_long(heard["flow"] << FLOW_SHIFT | heard["amount"])
 
     def read(self) -> TcpReading:
         return TcpReading(*(array.copy() for array in self._sums.reading))

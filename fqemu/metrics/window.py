@@ -16,6 +16,7 @@ class Window(NamedTuple):
     middle: Reading
     closing: Reading
     highest: Ints  # real backlog, by queue
+    loss_burst: float  # the longest mean run of any link's losses
 
     @property
     def slots(self) -> int:
@@ -62,4 +63,4 @@ class Window(NamedTuple):
         highest swing in the window is larger than that.
         """
         highest_swing = float((self.highest - self.mean("real")).max())
-        return max(highest_swing / self.packet_size - 1, 1.0)
+        return max(highest_swing / self.packet_size - 1, self.loss_burst, 1.0)

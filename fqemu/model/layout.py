@@ -1,5 +1,6 @@
 """A network's names and wiring: what the numbers in its events stand for."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -16,12 +17,29 @@ class Link(NamedTuple):
     name: str
     source: str
     target: str
-    delay: int = 0  # slots
+    delay: int = 0  # slots; the mean, if it follows a trace
     loss: float = 0
+    burst: float = 0  # the mean length of a run of losses; 0 if they are independent
+    jitter: float = 0  # slots
+    reorder: bool = False
+    trace: int | None = None  # which of the layout's gives its delay
+
+    @property
+    def varies(self) -> bool:
+        """Whether its packets' delays differ."""
+        return bool(self.jitter) or self.trace is not None
 
     @property
     def has_wire(self) -> bool:
-        return bool(self.delay or self.loss)
+        return bool(self.delay or self.loss or self.varies)
+
+
+class DelayTrace(NamedTuple):
+    """In slots. Each delay holds from its start to the next, and it all repeats after `period`."""
+
+    starts: list[int]  # rising, from 0
+    delays: list[int]
+    period: int
 
 
 class MoveMeaning(NamedTuple):
@@ -51,6 +69,7 @@ class Layout:
     head_drops: int = 0  # queue q drops or marks its head by move q + this; 0 if none does
     spends: list[Spend] = field(default_factory=list)
     first_spend: int = 0  # spend i is logged as one packet turned away by move i + this
+    delay_traces: list[DelayTrace] = field(default_factory=list)
 
     def is_spend(self) -> Bools:
         """By move."""
@@ -73,6 +92,10 @@ class Layout:
     @property
     def wire(self) -> int:
         return len(self.queues)
+
+    def longest_delay(self, link: Link) -> int:
+        delay = link.delay if link.trace is None else max(self.delay_traces[link.trace].delays)
+        return delay + math.ceil(link.jitter)
 
     def meaning_of(self, move: int) -> MoveMeaning:
         source, target, _, flow, decision = self.moves[move].tolist()

@@ -2,6 +2,7 @@
 
 SLOTS = 10**12
 RUN_NANOSECONDS = 4 * 10**18  # about 126 years; twice this still fits a signed 64-bit integer
+DELAY_NANOSECONDS = 86_400 * 10**9  # in a delay log
 NODES = 20_000
 LINKS = 100_000
 QUEUES = 200_000

@@ -13,7 +13,7 @@ from fqemu.model import limits
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Layout
 from fqemu.model.objectives import Budget, Utility
-from fqemu.model.process import Distribution, Process
+from fqemu.model.process import SHOWINGS, Distribution, Process
 from fqemu.model.tcp import TRANSFERS, TcpFlow
 from fqemu.model.warnings import CodedWarning
 from fqemu.support.arrays import Bools, Floats, Ints, Records
@@ -251,7 +251,11 @@ class Network:
     def slowest_input(self, slots: int) -> tuple[float, str]:
         """The longest time scale of any process, and whose it is."""
         owners = dict(zip(self.processes[::-1], self.decisions[::-1], strict=True))
-        scales = ((process.timescale(slots), owner) for process, owner in owners.items())
+        scales = [(process.timescale(slots), owner) for process, owner in owners.items()]
+        for decision, link in self.layout.links.items():
+            if link.trace is not None:  # one pass shows all of it
+                period = self.layout.delay_traces[link.trace].period
+                scales.append((period / SHOWINGS, self.decisions[decision]))
         time, owner = max(scales, key=lambda scale: scale[0])
         return min(time, limits.SLOTS), owner
 

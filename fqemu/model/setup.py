@@ -109,6 +109,7 @@ class Setup:
             "inputs": self.traffic.random,
             "tcp": bool(self.traffic.tcp),
             "loss": any(link.loss for link in self.layout.links.values()),
+            "jitter": any(link.jitter for link in self.layout.links.values()),
             **{name: row.is_random for name, row in self._disciplines_by_name.items()},
         }
         return {part for part, is_random in draws.items() if is_random}

@@ -1,5 +1,6 @@
 """TCP flows, and the notes in which their senders and receivers say what they did."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class TcpFlow(NamedTuple):
     end: int
     way_there: int  # the least slots that a packet takes
     way_back: int  # the slots that an acknowledgement takes
+    varying_back: Sequence[int] = ()  # the decisions of the links on that way whose delays vary
 
 
 NOTE = np.dtype(
@@ -44,4 +46,5 @@ WRITTEN = 5  # the application wrote `amount` bytes
 READ = 6  # a write was delivered in order, after `amount` slots
 RECEIVED = 7  # a packet delivered `amount` bytes that were new
 SLOWED = 8  # a connection's window fell
-NOTE_KINDS = 9
+HEARD = 9  # an acknowledgement, after a round trip of `amount` slots; only if the way back varies
+NOTE_KINDS = 10

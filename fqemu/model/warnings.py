@@ -43,6 +43,7 @@ class Code(StrEnum):
     FORMAT_GUESSED = "format-guessed"
     LONG_CAPTURE = "long-capture"
     LOOPBACK = "loopback"
+    LOST_PROBES = "lost-probes"
     METRICS_IGNORED = "metrics-ignored"
     OVERSIZE_PACKETS = "oversize-packets"
     SELF_LOOPS = "self-loops"

@@ -50,6 +50,8 @@ def _why_decisions_differ(setup: Setup, other: Setup) -> str | None:
     for each in (setup, other):
         if not rule_of(each.buffers.discipline).keeps_fakes:
             return no_fakes.format(each.buffers.discipline)
+    if any(link.jitter for link in setup.layout.links.values()):
+        return "jitter moves the fake packets of a slot together, and real ones one by one"
     if setup.trait("placeholder") != other.trait("placeholder"):
         return "placeholder starts from backlogs of its own"
     if setup.buffers.warm and _is_resized(setup, other) and not all(other.trait("placeholder")):

@@ -98,7 +98,7 @@ class _Compiler:
                 for number, flow in enumerate(spec.flows)
                 if (ends := self._sources.extremes(flow.arrivals))
             },
-            tcp=tcp_flows(self._scenario, self._graph, self._sources, routing.paths),
+            tcp=tcp_flows(self._scenario, self._graph, self._sources, queues.routes),
             bias=queues.bias,
             slots=slots,
             full_size=self._full_size,
@@ -136,6 +136,7 @@ class _Compiler:
     def _layout(self, moves: Records) -> Layout:
         queues = self._queues
         layout = Layout([*queues.numbers], queues.nodes, [*self._flows], self._links, moves)
+        layout = replace(layout, delay_traces=self._graph.wires.traces)
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
         rule = joint_rule(self._scenario.disciplines)
         return layout.with_head_drops() if rule.drops_at_head else layout
@@ -265,7 +266,7 @@ class _Compiler:
                 raise self._scenario.fault(f"{key}.actions", cause)
 
     def _slots(self) -> int:
-        slots = self._scenario.slots or self._sources.length()
+        slots = self._scenario.slots or self._sources.length(self._graph.wires.traces)
         if slots is None:
             raise self._scenario.fault(
                 "slots", "is missing, and no trace gives a length; add it, or duration"

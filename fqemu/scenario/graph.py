@@ -12,6 +12,7 @@ from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.from_files.demands import demand_flows
 from fqemu.scenario.from_files.links import topology_links
 from fqemu.scenario.schema.keys import LinkSettings
+from fqemu.scenario.wires import Wires
 from fqemu.support.errors import suggest
 
 
@@ -25,12 +26,15 @@ class Graph:
     def __init__(self, scenario: CheckedScenario) -> None:
         self._scenario = scenario
         self.warnings: list[CodedWarning] = []
+        self.wires = Wires(scenario)
         self.hops = self._uniquely_named_hops()
         ends = (end for hop in self.hops for end in (hop.link.source, hop.link.target))
         self.nodes = list(dict.fromkeys(ends))
         if len(self.nodes) > limits.NODES:
             raise scenario.fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
         self.readings = [scenario.topology.reading] if scenario.topology.reading.how else []
+        self.readings += self.wires.readings
+        self.warnings += self.wires.warnings
         self.flows = {f"flows[{index}]": flow for index, flow in enumerate(scenario.spec.flows)}
         if scenario.spec.demands:
             flows, reading = demand_flows(scenario, scenario.spec.demands)
@@ -91,8 +95,7 @@ class Graph:
             raise self._scenario.fault(f"nodes.{node}", f"no link touches it; {self._advice(node)}")
 
     def _hop(self, name: str, source: str, target: str, settings: LinkSettings, key: str) -> Hop:
-        delay = self._scenario.slots_in(settings.delay)
-        return Hop(Link(name, source, target, delay, settings.loss), settings, key)
+        return Hop(self.wires.fitted(Link(name, source, target), settings, key), settings, key)
 
     def _advice(self, node: str) -> str:
         if namesakes := [name for name in self.nodes if name.startswith(f"{node}#")]:

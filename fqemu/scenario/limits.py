@@ -25,7 +25,10 @@ def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -
         if most > limits.BYTES_PER_SLOT:
             cause = f"carries up to {most:,.0f} bytes in a slot, and the limit is"
             raise scenario.fault(hop.key, f"{cause} {limits.BYTES_PER_SLOT:,}; shorten slot_ms")
-        if hop.link.delay * limits.PACKETS_PER_SLOT > limits.PACKETS_IN_FLIGHT:
+        if (
+            network.layout.longest_delay(hop.link) * limits.PACKETS_PER_SLOT
+            > limits.PACKETS_IN_FLIGHT
+        ):
             _require_short_enough(scenario, network, hop, most)
 
 
@@ -35,10 +38,11 @@ def _require_short_enough(
     flows = len(network.routing.paths)
     smallest = min(network.rates[: 1 + len(network.sizes)])
     offered = sum(law.mean for law in network.laws[:flows])
-    held = min(offered, most / smallest) * min(hop.link.delay, network.slots)
+    delay = network.layout.longest_delay(hop.link)
+    held = min(offered, most / smallest) * min(delay, network.slots)
     if held > limits.PACKETS_IN_FLIGHT:
         raise scenario.fault(
             f"{hop.key}.delay",
-            f"{hop.link.delay:,} slots could hold {held:,.0f} packets in flight, and the limit is "
+            f"{delay:,} slots could hold {held:,.0f} packets in flight, and the limit is "
             f"{limits.PACKETS_IN_FLIGHT:,}; shorten it, or lower the load",
         )

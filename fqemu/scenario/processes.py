@@ -12,6 +12,7 @@ from fqemu.inputs.processes import Even, Independent, Markov, Phases, Transfers,
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
+from fqemu.model.layout import DelayTrace
 from fqemu.model.process import Distribution, Process
 from fqemu.model.tcp import HEADERS
 from fqemu.model.units import BitRate
@@ -153,7 +154,7 @@ class Sources:
             raise self._scenario.fault(f"{key}.size", f"{cause}; {advice}")
         return sizes, Fraction(law.mean).limit_denominator(10**6)
 
-    def length(self) -> int | None:
+    def length(self, delay_traces: list[DelayTrace]) -> int | None:
         """The longest recording of arrivals; failing that, of anything else."""
         arrivals = [
             self._begins.get(key, 0) + trace.length
@@ -161,6 +162,7 @@ class Sources:
             if key.startswith("flows")
         ]
         others = [trace.length for trace in (*self._recordings.values(), *self._link_traces)]
+        others += [trace.period for trace in delay_traces]
         return max(arrivals or others, default=None)
 
     def warnings(self, slots: int) -> list[CodedWarning]:

@@ -34,7 +34,7 @@ class Queues:
     def __init__(self, scenario: CheckedScenario, graph: Graph, by_link: bool) -> None:
         self._scenario = scenario
         self._graph = graph
-        self._routes = Routes(scenario, graph)
+        self.routes = Routes(scenario, graph)
         self.numbers = {"": OUTSIDE}
         self.nodes = [""]
         self.bias = [0.0]
@@ -56,10 +56,10 @@ class Queues:
         nodes = self._graph.nodes
         numbers = {node: number for number, node in enumerate(nodes)}
         origins: dict[int, int] = {}  # by commodity: the source of its first flow
-        for flow, commodity in zip(self._graph.flows.values(), self._routes.of_flows, strict=True):
+        for flow, commodity in zip(self._graph.flows.values(), self.routes.of_flows, strict=True):
             if flow.source:
                 origins.setdefault(commodity, numbers[flow.source])
-        commodities = self._routes.commodities
+        commodities = self.routes.commodities
         return Places(
             nodes,
             [numbers[commodity.destination] for commodity in commodities],
@@ -69,7 +69,7 @@ class Queues:
         )
 
     def routing(self) -> Routing:
-        return Routing(np.array(self._routes.of_flows, np.int64), self._turns, self._routes.paths())
+        return Routing(np.array(self.routes.of_flows, np.int64), self._turns, self.routes.paths())
 
     def _add(self, name: str, node: str, bias: float) -> int:
         if name in self.numbers:
@@ -82,7 +82,7 @@ class Queues:
 
     def _at_nodes(self) -> None:
         queue_for = self._add_node_queues()
-        for number, commodity in enumerate(self._routes.commodities):
+        for number, commodity in enumerate(self.routes.commodities):
             hops = commodity.hops
             for place in commodity.links:
                 link = self._graph.hops[place].link
@@ -93,12 +93,12 @@ class Queues:
                     nearer=hops[link.source] - hops[link.target],
                 )
                 self.ways[place].append(way)
-        flows = zip(self._graph.flows.values(), self._routes.of_flows, strict=True)
+        flows = zip(self._graph.flows.values(), self.routes.of_flows, strict=True)
         self.entries = [queue_for[flow.source, number] for flow, number in flows]
 
     def _add_node_queues(self) -> dict[tuple[str, int], int]:
         """Returns the queues by node and commodity. A destination's is OUTSIDE."""
-        commodities = self._routes.commodities
+        commodities = self.routes.commodities
         commodities_at: dict[str, list[int]] = defaultdict(list)
         for number, commodity in enumerate(commodities):
             for node in commodity.hops.keys() - {commodity.destination}:
@@ -116,7 +116,7 @@ class Queues:
 
     def _at_links(self) -> None:
         hops = self._graph.hops
-        commodities = self._routes.commodities
+        commodities = self.routes.commodities
         if len(hops) * len(commodities) > 10 * limits.MOVES:
             cause = f"links times destinations pass the limit of {10 * limits.MOVES:,}"
             raise self._scenario.fault("flows", cause)
@@ -130,7 +130,7 @@ class Queues:
         targets: list[dict[int, int]] = [{} for _ in hops]
         flows = self._graph.flows.values()
         self._turns = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
-        for flow, number in zip(flows, self._routes.of_flows, strict=True):
+        for flow, number in zip(flows, self.routes.of_flows, strict=True):
             if not flow.source:
                 raise self._scenario.fault("flows", "a router has no queue that a flow could name")
             next_link = next_links[number]

@@ -28,7 +28,9 @@ class PathFinder:
     def __init__(self, hops: list[Hop]) -> None:
         self._hops = hops
         self.links_into: dict[str, list[int]] = defaultdict(list)
+        self._links_out_of: dict[str, list[tuple[int, str]]] = defaultdict(list)  # with far ends
         for place, hop in enumerate(hops):
+            self._links_out_of[hop.link.source].append((place, hop.link.target))
             self.links_into[hop.link.target].append(place)
 
     def hops_to(self, destination: str) -> dict[str, int]:
@@ -51,6 +53,23 @@ class PathFinder:
                     if hop.link.source not in distances and (over is None or place in over):
                         heapq.heappush(frontier, (distance + length(hop), hop.link.source))
         return distances
+
+    def quickest_way(
+        self, source: str, destination: str, over: set[int] | None = None
+    ) -> list[int]:
+        """Its links, of those in `over` or else of all. There are none if there is no way."""
+        slots = self.distances_to(destination, slots_over, over)
+        way = []
+        node = source
+        while node != destination and node in slots:
+            ways_on = (
+                (slots_over(self._hops[place]) + slots[far], place, far)
+                for place, far in self._links_out_of[node]
+                if far in slots and (over is None or place in over)
+            )
+            _, place, node = min(ways_on)
+            way.append(place)
+        return way
 
 
 class Routes:

@@ -5,21 +5,22 @@ from fqemu.model.tcp import BULK, NEVER, TRANSFERS, WRITES, TcpFlow
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph
 from fqemu.scenario.processes import Sources
-from fqemu.scenario.routes import PathFinder, slots_over
+from fqemu.scenario.routes import PathFinder, Routes, slots_over
 from fqemu.scenario.schema.keys import FlowSpec
 
 
 def tcp_flows(
-    scenario: CheckedScenario, graph: Graph, sources: Sources, paths: list[tuple[int, int]]
+    scenario: CheckedScenario, graph: Graph, sources: Sources, routes: Routes
 ) -> list[TcpFlow]:
-    """`paths` has each flow's least hops and least slots."""
-    finder = PathFinder(graph.hops)
+    hops = graph.hops
+    finder = PathFinder(hops)
     flows = []
     for number, flow in enumerate(graph.flows.values()):
         if not flow.tcp:
             continue
-        _, way_there = paths[number]
-        way_back = finder.distances_to(flow.source, slots_over).get(flow.target, way_there)
+        own_links = set(routes.commodities[routes.of_flows[number]].links)
+        there = finder.quickest_way(flow.source, flow.target, own_links)
+        back = finder.quickest_way(flow.target, flow.source) or there
         capture = sources.captures.get(id(flow.arrivals))
         connections = max(capture.connections, 1) if capture else flow.connections or 1
         begin, end = scenario.span_of(flow)
@@ -31,8 +32,11 @@ def tcp_flows(
                 connections=0 if flow.transfers else connections,
                 begin=begin,
                 end=NEVER if end is None else end,
-                way_there=way_there,
-                way_back=int(way_back),
+                way_there=sum(slots_over(hops[place]) for place in there),
+                way_back=sum(slots_over(hops[place]) for place in back),
+                varying_back=[
+                    len(graph.flows) + place for place in back if hops[place].link.varies
+                ],
             )
         )
     if (total := sum(flow.connections for flow in flows)) > limits.CONNECTIONS:

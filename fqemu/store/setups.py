@@ -9,7 +9,7 @@ from fqemu.model import limits
 from fqemu.model.congestion import CONGESTION_CONTROLS
 from fqemu.model.events import MOVE
 from fqemu.model.format_1 import with_codes
-from fqemu.model.layout import Layout, Link
+from fqemu.model.layout import DelayTrace, Layout, Link
 from fqemu.model.objectives import Budget, Spend, Utility
 from fqemu.model.settings import Timescales
 from fqemu.model.setup import Setup
@@ -35,7 +35,7 @@ def setup_from_json(text: str) -> Setup:
     keys["tcp"] = [TcpFlow(*flow) for flow in keys.get("tcp", ())]
     setup = Setup.from_keys(keys)
     # Compiled code trusts these numbers as indices.
-    if not (_moves_fit(setup.layout) and _subjects_fit(setup)):
+    if not (_moves_fit(setup.layout) and _traces_fit(setup.layout) and _subjects_fit(setup)):
         raise ValueError("its parts do not fit together")
     return setup
 
@@ -44,6 +44,7 @@ def _layout_from(keys: dict[str, Any]) -> Layout:
     keys["links"] = {int(decision): Link(*link) for decision, link in keys["links"].items()}
     keys["moves"] = np.array([tuple(move) for move in keys["moves"]], MOVE)
     keys["spends"] = [Spend(*spend) for spend in keys.get("spends", ())]
+    keys["delay_traces"] = [DelayTrace(*trace) for trace in keys.get("delay_traces", ())]
     return Layout(**keys)
 
 
@@ -63,6 +64,14 @@ def _moves_fit(layout: Layout) -> bool:
         and 0 <= layout.first_spend <= len(moves) - len(layout.spends)
         and moves["flow"].max() < len(layout.flows) <= limits.FLOWS
     )
+
+
+def _traces_fit(layout: Layout) -> bool:
+    traces = layout.delay_traces
+    return all(
+        starts[:1] == [0] and len(starts) == len(delays) and period > 0
+        for starts, delays, period in traces
+    ) and all(link.trace in (None, *range(len(traces))) for link in layout.links.values())
 
 
 def _tcp_fits(flow: TcpFlow, layout: Layout) -> bool:

@@ -61,7 +61,9 @@ def random_network(seed, chance=False):
 
 def _with_chance(scenario, draw, in_bytes, routed):
     for link in scenario["links"]:
-        link["loss"] = draw.choice([0, 0, 0.2])
+        link["loss"] = draw.choice([0, 0, 0, 0.2, {"rate": 0.2, "burst": 3}])
+        if link["delay"] and draw.random() < 0.3:
+            link |= {"jitter": draw.randint(1, link["delay"]), "reorder": draw.random() < 0.5}
     scenario |= {"target": "1 ms", "interval": "4 ms", "red": {"weight": 0.3}}
     scenario["discipline"] = draw.choice([scenario["discipline"]] * 4 + _MANAGERS)
     scenario["interference"] = draw.choice(["none", "none", "node-exclusive"])

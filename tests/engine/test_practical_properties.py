@@ -81,8 +81,11 @@ def test_bytes_are_conserved_and_buffers_and_links_keep_their_limits(seed):
             if link and event["peer"]:
                 (sent if kind == "service" else landed)[link].append(packet)
     assert +held == +Counter({name: real for name, (_, real) in backlogs[-1].items()})
+    reordering = {
+        f"{each['from']}>{each['to']}" for each in scenario["links"] if each.get("reorder")
+    }
     for link, packets in landed.items():
-        assert packets == sent[link][: len(packets)]
+        assert link in reordering or packets == sent[link][: len(packets)]
     model = Model(random_network(seed) | {"slots": 0})
     for link in scenario["links"]:
         used = offered = 0
@@ -98,6 +101,8 @@ def test_bytes_are_conserved_and_buffers_and_links_keep_their_limits(seed):
 def test_in_packets_a_what_if_replay_is_still_the_fresh_run(seed):
     scenario = random_network(seed, chance=True)
     scenario |= {"control": "backpressure", "discipline": "floating", "slots": 300}
+    for link in scenario["links"]:
+        link["jitter"] = 0
     scenario["nodes"] = {"n0": {"discipline": "floating-lifo"}} if seed % 2 else {}
     other = {
         "buffer": 1 + seed % 4,

@@ -176,6 +176,7 @@ def _random_scenario(draw):
 
     def link(path):
         wire = {"delay": draw.choice([0, 0, 2, 7]), "loss": draw.choice([0, 0, 0.1])}
+        wire |= {"jitter": draw.choice([0, wire["delay"]]), "reorder": draw.random() < 0.5}
         return {"path": list(path), "rate": f"{draw.randint(2, 5)}M", "both_ways": True} | wire
 
     control, discipline = draw.choice(

@@ -1,17 +1,26 @@
 """What a link does to the packets that cross it. interface.py says what an engine asks.
 
 A new part is a file here, an entry in `_PARTS`, and its value in the layout's `Link`, whose
-`has_wire` must know of it. The audit and the scenario's limits take each link's delay to be fixed.
+`has_wire` must know of it. If it changes a delay, so must `varies`, and auditing/wires.py.
 """
 
 from fqemu.engine.links.delay import Delay
+from fqemu.engine.links.delay_trace import TracedDelay
+from fqemu.engine.links.in_order import InOrder
+from fqemu.engine.links.jitter import Jitter
 from fqemu.engine.links.loss import Loss
 from fqemu.engine.parts import Parts
 from fqemu.model.setup import Setup
 
-_PARTS = [Delay, Loss]
+_DELAYS = [Delay, TracedDelay, Jitter]
+_PARTS = [*_DELAYS, InOrder, Loss]
 
 
 def link_parts(setup: Setup) -> Parts:
     """Each holds its values for all links, and each has its say on every packet, in this order."""
     return tuple(part.of(setup) for part in _PARTS)  # type: ignore[attr-defined]
+
+
+def delay_parts(setup: Setup) -> Parts:
+    """Those that give a packet's own delay, whatever other packets do."""
+    return tuple(part.of(setup) for part in _DELAYS)  # type: ignore[attr-defined]

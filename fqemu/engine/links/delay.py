@@ -16,7 +16,7 @@ class Delay(NamedTuple):
     def of(cls, setup: Setup) -> Self:
         slots = np.zeros(setup.layout.decisions, np.int64)
         for decision, link in setup.layout.links.items():
-            slots[decision] = link.delay
+            slots[decision] = link.delay if link.trace is None else 0
         return cls(slots)
 
     def lands(self, crossing: Crossing, so_far: int) -> int:

@@ -107,7 +107,7 @@ def _samples(
     clock = (table.clock() or 0) if time is None else table.find(time)
     rate = _rate_column(table, clock, reading) if column is None else table.find(column)
     origin, row_times = table.times(clock, time_unit or table.time_unit(clock))
-    row_times = _in_order(table, row_times, reading)
+    row_times = in_order(table, row_times, reading)
     row_values = _values(table, rate, reading)
     # Rows of the same time are merged: bytes are added up, and rates are averaged.
     times, where, repeats = np.unique(row_times, return_inverse=True, return_counts=True)
@@ -124,7 +124,7 @@ def _samples(
     return edges, means * _unit(table, rate, unit, means, reading)
 
 
-def _in_order(table: Table, times: Ints, reading: Reading) -> Ints:
+def in_order(table: Table, times: Ints, reading: Reading) -> Ints:
     """A logger's clock may be set back, and its rows still follow one another."""
     steps = np.diff(times)
     falls = steps < 0

@@ -35,6 +35,8 @@ def replace_arrivals(
         )
     file = next(iter(files.values()))
     kind = _kind_of(file, keys, columns="csv")
+    if kind == "delay":
+        raise FqemuError(f"{file}: holds delays; give it to a link, as delay = {{ trace = FILE }}")
     if kind in ("topology", "demands"):
         raise FqemuError(f"{file}: holds no arrivals; give it to a scenario's [{kind}]")
     if len(files) > 1 and kind != "capture":

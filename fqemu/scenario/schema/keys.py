@@ -38,6 +38,7 @@ from fqemu.scenario.schema.fields import (
 from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
+from fqemu.scenario.schema.wires import Delay, DelayTraceSpec, Loss
 from fqemu.support.user_code import file_and_name
 
 FROM_FILE = "file"
@@ -136,8 +137,10 @@ class LinkSettings(Spec):
     cost: Cost = 0
     both_ways: bool | None = None
     rate: Rate | None = None
-    delay: SlotsOrTime = 0
-    loss: Probability = 0
+    delay: Delay = 0
+    jitter: SlotsOrTime = 0
+    reorder: bool = False
+    loss: Loss = 0
     metric: Metric = 1
 
     @model_validator(mode="after")
@@ -173,7 +176,7 @@ class LinkSpec(LinkSettings):
 class TopologySpec(LinkSettings):
     file: FileName | None = None
     rate: Annotated[Any, _word_or(FROM_FILE, Rate, 'a rate such as "10 Mbit/s"')] = None
-    delay: Annotated[Any, _word_or(FROM_FILE, SlotsOrTime, 'a time such as "20 ms"')] = 0
+    delay: Annotated[Any | DelayTraceSpec, _word_or(FROM_FILE, Delay, 'a time such as "20 ms"')] = 0
     metric: Annotated[Any, _word_or(FROM_FILE, Metric, "a number")] = 1
     default_rate: Rate | None = None
     rate_unit: RateUnit | None = None
@@ -359,6 +362,8 @@ class ScenarioSpec(Spec):
             *(decision.state for decision in self.decisions),
         ):
             yield from process.files()
+        delays = (link.delay for link in self.link_settings)
+        yield from (delay.trace for delay in delays if isinstance(delay, DelayTraceSpec))
         yield from (part.file for part in (self.topology, self.demands) if part and part.file)
         if own := file_and_name(self.control):
             yield own.file

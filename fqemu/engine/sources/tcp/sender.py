@@ -5,7 +5,7 @@ from fqemu.engine.pool import NONE, append, take_spare
 from fqemu.engine.sources.tcp import recovery, stream, window
 from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
 from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, State, id_of, note
-from fqemu.model.tcp import NEVER, RESENT, SENT
+from fqemu.model.tcp import HEARD, NEVER, RESENT, SENT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -38,6 +38,9 @@ def take_ack(tcp: State, connection: Record) -> int:
 def _hear(tcp: State, connection: Record, entry: int, slot: int) -> None:
     packet = tcp.packets.entries[entry]
     rtt = recovery.acknowledge(tcp, connection, entry, slot)
+    flow = tcp.flows[connection.row]
+    if flow.first_varying < flow.end_varying:
+        note(tcp, HEARD, connection, rtt, slot)
     stream.acknowledge_data(tcp, connection, packet)
     lost = recovery.detect_losses(tcp, connection, slot)
     if packet.is_marked:  # which counts as a loss, with nothing to resend

@@ -6,6 +6,7 @@ import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.hash_table import buckets_for
+from fqemu.engine.links import delay_parts
 from fqemu.engine.pool import Pool
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts
@@ -60,8 +61,9 @@ class Senders:
         count = len(connections.entries)
         timers = lengthened(tcp.timers, count)
         timers["due"][tcp.counts.timers :] = NEVER
-        # In one slot each chunk may be received and read, and each connection may slow or end.
-        slot_notes = 3 * most + 2 * len(chunks.entries) + len(packets.entries) + 2 * count
+        # In one slot each chunk may be received and read, and each packet heard of.
+        # Each connection may slow or end.
+        slot_notes = 3 * most + 2 * len(chunks.entries) + 2 * len(packets.entries) + 2 * count
         enlarged = tcp._replace(
             connections=connections,
             chunks=chunks,
@@ -122,6 +124,8 @@ def _first_state(network: Network, setup: Setup) -> State:
         rows=rows,
         segments=np.concatenate(segments),
         captured_labels=np.concatenate(labels),
+        varying_back=np.array([link for flow in flows for link in flow.varying_back], np.int64),
+        delays=delay_parts(setup),
         connections=Pool.of(1, state.CONNECTION),
         chunks=Pool.of(1, state.CHUNK),
         packets=Pool.of(1, state.PACKET),
@@ -145,7 +149,10 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["kind"] = [flow.kind for flow in flows]
     rows["control"] = [list(CONGESTION_CONTROLS).index(flow.congestion_control) for flow in flows]
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
-    rows["way_back"] = [flow.way_back for flow in flows]
+    varying = [[setup.layout.links[link].delay for link in flow.varying_back] for flow in flows]
+    rows["way_back"] = np.subtract([flow.way_back for flow in flows], list(map(sum, varying)))
+    rows["end_varying"] = np.cumsum(list(map(len, varying)))
+    rows["first_varying"][1:] = rows["end_varying"][:-1]
     rows["least_rtt"] = [flow.way_there + flow.way_back for flow in flows]
     rows["key"] = [key_of(setup, "tcp", f"of {setup.layout.flows[flow.flow]}") for flow in flows]
     rows["first_segment"] = segments.cumsum() - segments

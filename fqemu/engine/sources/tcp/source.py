@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fqemu.engine.chance import uniform
 from fqemu.engine.hash_table import take_out
+from fqemu.engine.links.interface import Crossing, landing_slot
 from fqemu.engine.pool import NONE
 from fqemu.engine.sources.interface import Delivery, Offers, put
 from fqemu.engine.sources.tcp import recovery, stream
@@ -131,7 +132,7 @@ def _settle(tcp: State, delivery: Delivery) -> None:
         recovery.end_journey(tcp, entry)
         return
     stream.receive(tcp, connection, packet, slot)
-    packet.heard = slot + _way_back(tcp.flows[connection.row], slot, seq)
+    packet.heard = slot + _way_back(tcp, tcp.flows[connection.row], slot, seq)
     packet.is_marked = is_marked
     packet.next_ack = NONE
     if connection.first_ack == NONE:
@@ -143,7 +144,11 @@ def _settle(tcp: State, delivery: Delivery) -> None:
 
 
 @inline
-def _way_back(flow: Record, slot: int, seq: int) -> int:
+def _way_back(tcp: State, flow: Record, slot: int, seq: int) -> int:
     """An acknowledgement is a little late at random, or connections would lock in phase."""
     most = max(_LATENESS * flow.least_rtt, 1.0)
-    return int(flow.way_back + int(most * uniform(flow.key, slot, seq) + 0.5))
+    slots: int = flow.way_back + int(most * uniform(flow.key, slot, seq) + 0.5)
+    turn = -1 - id_of(flow.number, seq)  # which no packet on the link has
+    for link in tcp.varying_back[flow.first_varying : flow.end_varying]:
+        slots += landing_slot(tcp.delays, Crossing(link, slot, turn)) - slot
+    return slots

@@ -1,0 +1,220 @@
+"""Logs of a delay over time: tables, and the output of ping and irtt."""
+
+import re
+import statistics
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.inputs.reading import Reading
+from fqemu.inputs.signatures import signature_of
+from fqemu.inputs.tables.bandwidth import in_order
+from fqemu.inputs.tables.delimited import Row
+from fqemu.inputs.tables.headings import TIME_UNITS, Role
+from fqemu.inputs.tables.probes import Samples, read_irtt_json, read_probe_lines
+from fqemu.inputs.tables.table import NUMBER, Table
+from fqemu.inputs.tables.traffic import Column, doubt_seconds
+from fqemu.inputs.text import read_text
+from fqemu.model import limits, units
+from fqemu.model.layout import DelayTrace
+from fqemu.model.warnings import Code
+from fqemu.support.arrays import Floats
+from fqemu.support.display import cell
+from fqemu.support.errors import FqemuError, first_few
+
+_SECOND = 10**9
+_PLAUSIBLE_MS = (1, 2000)  # medians, for a log that names no unit
+_ROUND_TRIP = re.compile(r"\b(s?rtts?|round ?trips?|pings?|two way)\b")
+_ONE_WAY = re.compile(r"\b(delays?|owd|one ?way)\b")
+_NO_ANSWER = re.compile(r"|-+|\*+|nan|inf|n/?a|#n/a|null|none|lost|(request )?time.*out\.?", re.I)
+
+
+class DelayKeys(NamedTuple):
+    """What a scenario may say of its log."""
+
+    column: Column = None
+    time: Column = None
+    unit: str | None = None
+    time_unit: str | None = None
+    interval: int | None = None  # nanoseconds between samples, in place of their times
+    round_trips: bool | None = None
+
+
+class DelayLog(NamedTuple):
+    """In nanoseconds. Each delay holds from its edge to the next."""
+
+    edges: Floats  # from 0
+    delays: Floats  # one way
+    lost: int
+    reading: Reading
+
+    @property
+    def mean(self) -> float:
+        return float(self.delays @ np.diff(self.edges) / self.edges[-1])
+
+    def in_slots(self, slot_ns: int) -> DelayTrace:
+        """Each slot has the delay that holds as it begins, to the nearest slot."""
+        period = max(round(self.edges[-1] / slot_ns), 1)
+        starts = np.ceil(np.round(self.edges[:-1] / slot_ns, 3)).astype(np.int64)
+        delays = np.floor(self.delays / slot_ns + 0.5).astype(np.int64)
+        is_seen = np.minimum(np.append(starts[1:], period), period) > starts
+        changes = np.diff(delays[is_seen], prepend=-1) != 0
+        return DelayTrace(
+            starts[is_seen][changes].tolist(), delays[is_seen][changes].tolist(), period
+        )
+
+
+def read_delays(path: Path, keys: DelayKeys) -> DelayLog:
+    text = read_text(path)
+    reading = Reading(path)
+    signature = signature_of(text)
+    if signature and signature.kind == "delay":
+        reading.how = f"the output of {signature.format.removesuffix(' json')}"
+        is_json = signature.format.endswith("json")
+        samples = (
+            read_irtt_json(text, reading)
+            if is_json
+            else read_probe_lines(text, keys.interval, reading)
+        )
+        are_round_trips = keys.round_trips is not False
+    else:
+        table = Table(path, text)
+        samples, column = _samples_of(table, keys, reading)
+        are_round_trips = _are_round_trips(table, column, keys, reading)
+    log = _log_of(samples, are_round_trips, reading)
+    reading.how += "; round trips, halved" if are_round_trips else "; one way"
+    reading.how += f"; {cell(log.mean / 1e6)} ms over {units.time_text(round(log.edges[-1], -3))}"
+    if samples.lost:
+        reading.warn(
+            f"has no answer to {log.lost:,} of its {log.lost + len(log.delays):,} probes. The "
+            f"delay before each of them holds, and the link loses nothing unless it has a `loss`",
+            Code.LOST_PROBES,
+        )
+    return log
+
+
+def _log_of(samples: Samples, are_round_trips: bool, reading: Reading) -> DelayLog:
+    if not len(samples.times):
+        raise FqemuError(f"{reading.path}: holds no delay; was any probe answered?")
+    order = np.argsort(samples.times, kind="stable")
+    times = samples.times[order] - samples.times.min()
+    delays = samples.delays[order] / (2 if are_round_trips else 1)
+    steps = np.diff(np.unique(times))
+    if len(times) > 1 and not len(steps):
+        raise FqemuError(f"{reading.path}: its times are all the same")
+    # The last delay holds for as long as most others do.
+    end = times[-1] + (statistics.median_low(steps) if len(steps) else _SECOND)
+    if not (
+        end < limits.RUN_NANOSECONDS
+        and 0 <= delays.min() <= delays.max() < limits.DELAY_NANOSECONDS
+    ):
+        raise FqemuError(
+            f"{reading.path}: a time or a delay in it is impossible; is its unit right?"
+        )
+    return DelayLog(np.append(times, end), delays, int(samples.lost), reading)
+
+
+def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Samples, int]:
+    """Also returns the column of the delays."""
+    clock = _clock_of(table, keys)
+    column = _delay_column(table, clock) if keys.column is None else table.find(keys.column)
+    cells = [_number_and_unit(table, row, column) for row in table.rows()]
+    numbers, own_units = np.array(cells).T
+    if clock is None or keys.interval:
+        times = np.arange(len(cells)) * float(keys.interval or 0)
+        reading.how = f"a delay log, by {table.name(column)}"
+    else:
+        _, since_first = table.times(clock, keys.time_unit or table.time_unit(clock))
+        times = in_order(table, since_first, reading).astype(float)
+        if not keys.time_unit and table.lacks_time_unit(clock):
+            doubt_seconds(since_first, "time_unit", reading)
+        reading.how = f"a delay log, by {table.name(clock)} and {table.name(column)}"
+    # Loggers write 0 or -1 for a round trip that never ended.
+    is_answered = numbers > 0 if _names(table, column, _ROUND_TRIP) else numbers >= 0
+    bare = numbers[is_answered & (own_units == 0)]
+    unit = _unit_of(table, column, keys.unit, bare, reading) if len(bare) else 0
+    reading.how += table.skipped
+    delays = numbers * np.where(own_units, own_units, unit)
+    return Samples(times[is_answered], delays[is_answered], int((~is_answered).sum())), column
+
+
+def _clock_of(table: Table, keys: DelayKeys) -> int | None:
+    if keys.time is not None:
+        return table.find(keys.time)
+    clock = 0 if table.width > 1 and not table.header else table.clock()
+    if table.width == 1 or (keys.column is not None and clock == table.find(keys.column)):
+        clock = None
+    if clock is None and not keys.interval:
+        raise FqemuError(
+            f"{table.path}: has no column of times, so nothing says when each delay holds; name "
+            f'one with `time`, or give the time between rows, as in interval = "100 ms"'
+        )
+    return clock
+
+
+def _delay_column(table: Table, clock: int | None) -> int:
+    others = [column for column in range(table.width) if column != clock]
+    named = [
+        c for c in others if table.heading(c).role == Role.DELAY or _names(table, c, _ROUND_TRIP)
+    ]
+    plain = [c for c in others if table.heading(c).role in (Role.UNKNOWN, Role.TIME)]
+    found = named or [column for column in plain if len(table.sampled_numbers(column))]
+    if len(found) == 1:
+        return found[0]
+    message = f"{table.path}: a delay log needs a time and a delay in each row"
+    if found:
+        names = first_few([table.name(column) for column in found], 8)
+        message += f"; say which of {names} is the delay, with `column`"
+    raise FqemuError(message)
+
+
+def _number_and_unit(table: Table, row: Row, column: int) -> tuple[float, int]:
+    """The number is negative if the probe had no answer. The unit is 0 unless the cell has one."""
+    text = row.cell(column)
+    if _NO_ANSWER.fullmatch(text) or (text.startswith("-") and NUMBER.fullmatch(text)):
+        return -1, 0
+    if not text.endswith("s"):
+        return table.amount(row, column), 0
+    try:
+        return units.time(text), 1
+    except ValueError as error:
+        raise table.fault(row, str(error)) from None
+
+
+def _unit_of(table: Table, column: int, given: str | None, bare: Floats, reading: Reading) -> int:
+    """Of the column's bare numbers, in nanoseconds."""
+    name = table.heading(column)
+    if name.has_odd_time_unit and not given:
+        raise FqemuError(
+            f"{table.path}: {table.name(column)} names no unit of time that fqemu knows; give its "
+            f'true unit, as in unit = "us"'
+        )
+    if unit := given or name.time_unit:
+        reading.how += f" in {unit}"
+        return TIME_UNITS[unit]
+    reading.how += " in ms, as it names no unit"
+    usual = float(np.median(bare))
+    if not _PLAUSIBLE_MS[0] <= usual <= _PLAUSIBLE_MS[1]:
+        reading.warn(
+            f"names no unit in a header, and is read as about {cell(usual)} ms; set it, as in "
+            f'unit = "s"'
+        )
+    return TIME_UNITS["ms"]
+
+
+def _are_round_trips(table: Table, column: int, keys: DelayKeys, reading: Reading) -> bool:
+    if keys.round_trips is not None:
+        return keys.round_trips
+    if _names(table, column, _ROUND_TRIP):
+        return True
+    if not _names(table, column, _ONE_WAY):
+        reading.warn(
+            f"does not say whether {table.name(column)} holds round trips, and is read as one "
+            f"way; add round_trips = true or false"
+        )
+    return False
+
+
+def _names(table: Table, column: int, words: re.Pattern[str]) -> bool:
+    return bool(words.search(table.heading(column).words))
