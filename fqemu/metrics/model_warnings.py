@@ -24,6 +24,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         _wandering(setup, window),
         _slot_too_long(setup, window),
         _in_step(setup, window),
+        _nothing_marked(setup, window),
         not_reacting(setup, window),
         data_waiting(setup, window),
     ]
@@ -151,4 +152,19 @@ def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
         "or to even ones. Where it shares a full buffer it is then always the first to arrive, or "
         "always the last, so its loss may be far too low or too high; make its arrivals Poisson, "
         "or use a --slot-ms that puts an odd number of slots between its packets.",
+    )
+
+
+def _nothing_marked(setup: Setup, window: Window) -> CodedWarning | None:
+    if not setup.buffers.ecn or window.closing.flows["marked"].any():
+        return None
+    drops = int(window.closing.queues["dropped"].sum())
+    if not drops:
+        return None
+    cause = "Only the packets of `tcp` flows can be, and those whose IP header asks for it"
+    if setup.traffic.tcp:
+        cause = "A full buffer drops any packet, so it may be too small for marks to come first"
+    return CodedWarning(
+        Code.NOTHING_MARKED,
+        f"Queues dropped {drops:,} packets and marked none, though ecn = true. {cause}.",
     )

@@ -80,10 +80,13 @@ def not_reacting(setup: Setup, window: Window) -> CodedWarning | None:
     for flow in setup.traffic.captured_tcp:
         delivered = window.by_flow("delivered")[flow]
         dropped = window.by_flow("dropped")[flow]
+        marked = window.by_flow("marked")[flow]
         _, least_slots = setup.links.paths[flow]
         queued = window.by_flow("delay")[flow] / max(delivered, 1) - least_slots
         if dropped > _NOTICEABLE_LOSS * (delivered + dropped):
             harm = f"loses {dropped / (delivered + dropped):.1%} of its packets"
+        elif marked > _NOTICEABLE_LOSS * (delivered + dropped):
+            harm = f"has {marked / (delivered + dropped):.1%} of its packets marked"
         elif queued * setup.slot_ns > _LONG_QUEUE_NS:
             harm = f"waits {setup.length_text(queued)} in queues"
         else:

@@ -28,6 +28,7 @@ class Code(StrEnum):
     # Where the model misleads
     BLANK_PACKETS = "blank-packets"
     IN_STEP = "in-step"
+    NOTHING_MARKED = "nothing-marked"
     SIZES_IGNORED = "sizes-ignored"
     SLOT_TOO_LONG = "slot-too-long"
     TCP_NOT_REACTING = "tcp-not-reacting"
