@@ -10,7 +10,7 @@ from fqemu.reporting.page import cards_of, page
 from fqemu.reporting.run_data import read_run
 from fqemu.reporting.run_plots import run_plots
 from fqemu.reporting.style import SIGNATURE, Plot
-from fqemu.reporting.sweep_plots import sweep_plots
+from fqemu.reporting.sweep_plots import plots_on_page, sweep_plots
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
 from fqemu.support.display import view_of
@@ -90,7 +90,7 @@ def _of_sweep(sweep: RunId, db: PathLike | None) -> _Subject:
     if not result.means:
         raise FqemuError(f"sweep {result.sweep}: has no finished point to draw")
     plots = sweep_plots(result)
-    whole = partial(page, view_of(result), [], list(plots.values())[:2], scenario)
+    whole = partial(page, view_of(result), [], plots_on_page(result, plots), scenario)
     return _Subject(f"sweep-{result.sweep}", plots, whole)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from jinja2 import Environment
 
 from fqemu.metrics.summary import Summary
-from fqemu.metrics.summary_view import loss_text
+from fqemu.metrics.summary_view import loss_text, marks_text
 from fqemu.reporting.style import SIGNATURE, Plot
 from fqemu.support.display import View, cell, html_table, scaled, with_margin
 from fqemu.support.version import __version__
@@ -23,7 +23,10 @@ class Card(NamedTuple):
 
 
 def cards_of(summary: Summary) -> list[Card]:
-    return _in_bytes(summary) if summary.unit == "bytes" else _in_packets(summary)
+    cards = _in_bytes(summary) if summary.unit == "bytes" else _in_packets(summary)
+    if marks := marks_text(summary):
+        cards.append(Card("Marked, in %", marks.removesuffix("%")))
+    return cards
 
 
 def _cost_card(summary: Summary) -> Card:

@@ -24,7 +24,7 @@ from fqemu.sweeping.points import Sweep, axes_of
 
 _SINGLE = (4.5, 3.2)  # inches: about a column of a paper
 _MOST_SERIES = 14
-_FIGURES = ("delay", "drops", "cost", "utility", "throughput", "completion", "fairness")
+_FIGURES = ("delay", "drops", "cost", "utility", "throughput", "completion", "fairness", "marked")
 # Keys whose values need no name in a legend.
 _SELF_EVIDENT = ("control", "discipline", "model", "tcp")
 _SCALES = (
@@ -60,7 +60,9 @@ def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
             f"Against {chart.key}", f"{_INTERVALS} {_LIMITS}", partial(chart.panels, figures)
         ),
         "frontier": Plot(
-            "Delay against loss", f"Lower left is better.{along} {_LIMITS}", chart.frontier
+            "Delay against loss",
+            f"Lower left is better.{along} {_LIMITS}",
+            partial(chart.against_delay, "drops"),
         ),
     }
     has_real_units = chart.axes["delay"] != IN_PACKETS["delay"]
@@ -75,10 +77,21 @@ def sweep_plots(sweep: Sweep) -> dict[str, Plot]:
         tradeoff = {"tradeoff": Plot("Utility against delay and loss", caption, draw)}
         is_main = "control" in sweep.vary and len(sweep.vary) > 1
         plots = tradeoff | plots if is_main else plots | tradeoff
+    plots["delay-throughput"] = Plot(
+        "Delay against throughput",
+        f"Upper left is better.{along} Bars are 95% intervals.",
+        partial(chart.against_delay, "throughput"),
+    )
     singles = {
         n: Plot(chart.axes[n].title, _INTERVALS, partial(chart.panels, [n])) for n in figures
     }
     return plots | singles
+
+
+def plots_on_page(sweep: Sweep, plots: dict[str, Plot]) -> list[Plot]:
+    """TCP answers a small buffer by sending less, so its page shows that too."""
+    has_tcp = any(mean["goodput_bps"] is not None for mean in sweep.means)
+    return [*list(plots.values())[:2], *([plots["delay-throughput"]] if has_tcp else [])]
 
 
 def _numbers(values: list[Any]) -> _Numbers | None:
@@ -92,13 +105,14 @@ def _numbers(values: list[Any]) -> _Numbers | None:
     return None
 
 
-def _spans_decades(values: list[float]) -> bool:
-    return bool(values) and max(values) > 30 * min(values)
+def _is_wide(values: list[float], ratio: float = 30) -> bool:
+    return bool(values) and max(values) > ratio * min(values)
 
 
-def _is_apart(place: Floats, others: list[Floats]) -> bool:
-    """Whether a label at this delay and loss would stay clear of theirs."""
-    return all((np.abs(np.log(place / other)) > (0.1, 0.4)).any() for other in others)
+def _is_apart(place: Floats, others: list[Floats], name: str) -> bool:
+    """Whether a label at this delay and this value of that figure would stay clear of theirs."""
+    clearance = (0.1, 0.4 if name == "drops" else 0.02)
+    return all((np.abs(np.log(place / other)) > clearance).any() for other in others)
 
 
 def _look(line: int) -> dict[str, Any]:
@@ -181,7 +195,7 @@ class _Chart:
         axes.grid()
         if figure == "drops":
             _log_drops(axes)
-        elif figure == "delay" and _spans_decades(self._nonzero_values(self.axes["delay"])):
+        elif figure == "delay" and _is_wide(self._nonzero_values(self.axes["delay"])):
             axes.set_yscale("log")
             style.log_ticks(axes.yaxis)
         elif figure == "delay":
@@ -191,34 +205,38 @@ class _Chart:
             pad = max(0.02 * max(abs(low), abs(high)) - (high - low), 0) / 2
             axes.set_ylim(low - pad, high + pad)
 
-    def frontier(self) -> Figure:
+    def against_delay(self, name: str) -> Figure:
         figure = Figure(figsize=(7.5, 4.6) if len(self._series) > 1 else (6.5, 4.2))
         axes = figure.subplots()
         delay = self.axes["delay"]
-        drops = self.axes["drops"]
+        upright = self.axes[name]
         for index, series in enumerate(self._series):
             delays = _column(series.means, delay.value)
-            _plot(axes, delays, series.means, drops, series.look | self._joining, of_drops=True)
+            look = series.look | self._joining
+            _plot(axes, delays, series.means, upright, look, of_drops=name == "drops")
             if index == 0 and len(series.means) <= 12:
-                self._label_points(axes, series)
-        axes.set(xlabel=delay.title, ylabel=drops.title)
-        if _spans_decades(self._nonzero_values(delay)):
+                self._label_points(axes, series, name)
+        axes.set(xlabel=delay.title, ylabel=upright.title)
+        # Throughput changes only while the delay is short.
+        if _is_wide(self._nonzero_values(delay), 30 if name == "drops" else 4):
             axes.set_xscale("log")
             style.log_ticks(axes.xaxis)
-        self._scale(axes, "drops")
+        self._scale(axes, name)
         return self._with_legend(figure, 3)
 
-    def _label_points(self, axes: Axes, series: _Series) -> None:
-        """Write the key's value beside each point of the frontier that has room for it."""
+    def _label_points(self, axes: Axes, series: _Series, name: str) -> None:
+        """Write the key's value beside each point that has room for it."""
         labelled: list[Floats] = []
         for mean in series.means:
             delay = self.axes["delay"].value(mean)
-            drops = self.axes["drops"].value(mean) or self.axes["drops"].limit(mean)
-            if delay and drops and _is_apart(np.array([delay, drops]), labelled):
-                labelled.append(np.array([delay, drops]))
+            height = self.axes[name].value(mean)
+            if name == "drops":
+                height = height or self.axes[name].limit(mean)
+            if delay and height and _is_apart(np.array([delay, height]), labelled, name):
+                labelled.append(np.array([delay, height]))
                 axes.annotate(
                     short(label(mean["settings"].get(self.key, ""))),
-                    (delay, drops),
+                    (delay, height),
                     (5, 4),
                     textcoords="offset points",
                     size=8,
@@ -242,7 +260,7 @@ class _Chart:
         right.set_xscale("symlog", linthresh=least, linscale=0.6)
         right.set_xlim(-least / 4, 2 * max(losses, default=1))
         right.xaxis.set_major_formatter(lambda value, _: f"{value:g}" if value else "none")
-        if _spans_decades(self._nonzero_values(delay)):
+        if _is_wide(self._nonzero_values(delay)):
             left.set_xscale("log")
             style.log_ticks(left.xaxis)
         left.set(xlabel=delay.title, ylabel=utility.title)

@@ -42,6 +42,7 @@ IN_PACKETS = {
     "throughput": Axis("throughput", "packets delivered a slot", "throughput"),
     "drops": Axis("drop rate", "drops a slot", "drop_rate"),
     "delay": Axis("delay", "mean delay, in slots", "delay"),
+    "marked": Axis("marked, %", "marked, in % of packets", "marked", 100),
 }
 IN_BYTES = IN_PACKETS | {
     "throughput": Axis("Mbit/s", "throughput, in Mbit/s", "throughput_bps", 1e-6),

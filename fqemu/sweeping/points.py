@@ -79,6 +79,7 @@ def axes_of(sweep: Sweep) -> dict[str, Axis]:
         "cost": has_cost or not (in_bytes or has_utility),
         "utility": has_utility and differs_from_throughput,
         "completion": any(mean["completion_ms"] for mean in sweep.means),
+        "marked": any(mean["marked"] for mean in sweep.means),
         "fairness": any(mean["fairness"] not in (None, 1) for mean in sweep.means),
     }
     axes = IN_BYTES if in_bytes else IN_PACKETS
