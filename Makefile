@@ -55,6 +55,11 @@ figures: .venv/ready  ## The figures of docs/results.md, into docs/images
 	    --db db/$$line-figure.sqlite; \
 	  $(FQEMU) report --sweep latest --db db/$$line-figure.sqlite -o docs/images/$$line.png; \
 	done
+	$(FQEMU) sweep download --control backpressure --seeds 5 --vary buffer=8,12,20,40,80,160 \
+	  --vary discipline=tail-drop,floating,floating-lifo,red,codel,fq-codel,pie \
+	  --db db/download-figure.sqlite
+	$(FQEMU) report --sweep latest --figure delay-throughput --db db/download-figure.sqlite \
+	  -o docs/images/download.png
 	$(BIN)/python -m benchmarks.tcp docs/images/connections.png
 
 docs: .venv/ready  ## Regenerate the command reference

@@ -167,6 +167,37 @@ def tcp():
     side_by_side()
 
 
+def disciplines():
+    """Each trial's size is its load, in % of the link."""
+    for load in (95, 150):
+        names = [f"{name} with 10 streams" for name in ("codel", "fq-codel", "pie")]
+        names += [f"fq-codel with {streams} streams" for streams in (1000, 10_000)]
+        codel, fq_codel, pie, *many = medians(*((name, load) for name in names))
+        show(f"CoDel at a load of {load}%: packets/s", codel.rate)
+        show("FQ-CoDel / CoDel", fq_codel.rate / codel.rate, 0.5)
+        show("PIE / CoDel", pie.rate / codel.rate, 0.5)
+        for streams, result in zip(("1,000", "10,000"), many, strict=True):
+            ratio = fq_codel.rate / result.rate
+            show(f"FQ-CoDel: a packet's time with {streams} streams / with 10", ratio, at_most=1.5)
+
+
+def ecn():
+    from benchmarks.live import beside_marked_tcp
+
+    for connections in (1, 4):
+        used, marked, lost, idle, loaded = beside_marked_tcp(connections)
+        show(
+            f"Linux's cubic with ECN through FQ-CoDel, connections: {connections}; link used, %",
+            100 * used,
+            90,
+        )
+        show("marked, %", 100 * marked)
+        show("dropped, %", 100 * lost, at_most=0.01)
+        show("a ping's round trip on the idle link, ms", idle)
+        show("how much longer beside TCP: median, ms", statistics.median(loaded) - idle, at_most=3)
+        show("the same: longest, ms", max(loaded) - idle)
+
+
 def controls():
     trials = (
         ("built_in", 10 * SLOTS),
@@ -338,8 +369,8 @@ def first_run(scenario, release=""):
 
 
 def main():
-    beside_peers = (speed, units, tcp_speed, live)
-    alone = (controls, answers, scaling, inputs, database, start, large, idle)
+    beside_peers = (speed, units, tcp_speed, live, ecn)
+    alone = (disciplines, controls, answers, scaling, inputs, database, start, large, idle)
     groups = {group.__name__: group for group in (*beside_peers, *alone, release, tcp)}
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")

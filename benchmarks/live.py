@@ -46,6 +46,10 @@ def _goodput(text):
     return json.loads(text)["end"]["sum_received"]["bits_per_second"] / 1e6
 
 
+def _round_trips(file):
+    return [float(ms) for ms in re.findall(r"time=([\d.]+)", Path(file).read_text())]
+
+
 def through_a_link(megabits, **options):
     """Mbit/s of goodput over 5 ms each way, and whether fqemu kept up."""
     link = {"from": "a", "to": "b", "both_ways": True, "rate": f"{megabits}M", "delay": "5 ms"}
@@ -90,6 +94,22 @@ def lone_round_trip():
     return statistics.median(map(float, Path("trips").read_text().split()))
 
 
+def beside_marked_tcp(connections):
+    """The shares of the link used, of packets marked and of packets lost; and a ping's times.
+
+    Those are the median round trip on the idle link, and each one beside the transfer.
+    """
+    transfer = f"iperf3 -c client -C cubic -P {connections} -t 20 -O 3 -J > out.json"
+    ping = "ping -i 0.1 client -c"
+    script = f"{ping} 30 > idle.txt; {transfer} & sleep 3; {ping} 190 > loaded.txt; wait"
+    queue = {"discipline": "fq-codel", "ecn": True, "buffer": 1000}
+    run = fqemu.live("download", {"client": SERVER, "server": script}, record=False, **queue)
+    used = _goodput(Path("out.json").read_text()) / 20 / PAYLOAD
+    data = next(flow for flow in run.flows if flow.name == "server>client")
+    idle = statistics.median(_round_trips("idle.txt"))
+    return used, data.marked, 1 - data.reliability, idle, _round_trips("loaded.txt")
+
+
 def on_the_dumbbell(algorithm, seconds=20, **settings):
     """Two flows: their goodput, the round trip of a ping beside them, and Jain's index."""
     clients = [f"iperf3 -c b{n} -C {algorithm} -t {seconds} -O 3 -J > {n}.json" for n in (1, 2)]
@@ -102,7 +122,7 @@ def on_the_dumbbell(algorithm, seconds=20, **settings):
     ]
     summary = fqemu.live("dumbbell", on, record=False, **settings)
     rates = [_goodput(Path(f"{n}.json").read_text()) for n in (1, 2)]
-    trips = [float(ms) for ms in re.findall(r"time=([\d.]+)", Path("ping.txt").read_text())]
+    trips = _round_trips("ping.txt")
     fairness = sum(rates) ** 2 / (2 * sum(rate**2 for rate in rates))
     loss = 100 * (1 - summary.reliability)
     return sum(rates), statistics.median(trips), summary.delay_ms.p95, loss, fairness

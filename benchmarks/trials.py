@@ -5,8 +5,10 @@ yields second is how much work it did.
 """
 
 import json
+import random
 import resource
 import sqlite3
+import struct
 import sys
 import time
 from functools import partial
@@ -126,6 +128,39 @@ def tcp_transfers(seconds):
     web = {"from": "server", "to": "client", "tcp": "cubic"}
     transfers = web | {"transfers": {"load": "5 Mbit/s", "size": "100 kB"}}
     return _delivering("download", duration=f"{seconds} s", **{"flows.1": transfers})
+
+
+def _managed(discipline, streams, percent):
+    """A looping capture of so many streams, at that share of a link. The work is packets."""
+    from fqemu.capturing import pcapng
+    from fqemu.inputs.captures.pcap import Original
+
+    draw = random.Random(1)
+    with Path("streams.pcapng").open("wb") as file:
+        file.write(pcapng.section() + pcapng.interface(101, "streams"))
+        now = 0
+        for _ in range(100_000):
+            size = draw.randint(100, 1500)
+            now += draw.expovariate(1) * 64_000 * 100 / percent  # 800 bytes take 64 us
+            header = struct.pack("!HHIxBxxII4x", 0x4500, size, 0, 17, draw.randrange(streams), 1)
+            file.write(pcapng.packet(0, int(now), Original(101, size, header)))
+    scenario = {
+        "control": "shortest-path",
+        "discipline": discipline,
+        "buffer": 10_240,  # as in Linux
+        "flows": [
+            {"from": "a", "to": "b", "arrivals": {"capture": "streams.pcapng", "loop": True}}
+        ],
+        "links": [{"from": "a", "to": "b", "rate": "100 Mbit/s", "delay": "5 ms"}],
+    }
+    fqemu.run(scenario, duration="10 ms", record=False)
+    yield
+    yield fqemu.run(scenario, duration="600 s", record=False).totals.admitted
+
+
+for name in ("codel", "fq-codel", "pie"):
+    for streams in (10, 1000, 10_000):
+        globals()[f"{name} with {streams} streams"] = partial(_managed, name, streams)
 
 
 def recorded(slots, scenario="power-line"):
@@ -295,6 +330,7 @@ FORMATS = {
     "iperf3": lambda n: _lines(
         "", '{{"event":"interval","data":{{"sum":{{"start":{},"end":{},"bits_per_second":9}}}}}}', n
     ),
+    "ping": lambda n: _lines("", "[1700{0:06}.5] icmp_seq={1} ttl=64 time=42.5 ms", n),
     "counts": lambda n: _lines("time,packets\n", "{},7", n),
     "rocketfuel": lambda n: _lines("", "a,+b{} a,+b{} 3", n),
     "demands": lambda n: _lines("src,dst,demand\n", "a{},a{},3", n),
