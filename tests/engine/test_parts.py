@@ -41,7 +41,7 @@ def test_a_discipline_with_sub_queues_and_a_link_that_reorders(monkeypatch):
     shared = measured(scenario, discipline="tail-drop").flows[1]
     assert shared.totals.dropped > shared.totals.delivered
 
-    fqemu.run(one_hop(1, slots=30, links=[link]), capture=False)
+    fqemu.run(one_hop(1, slots=30, links=[link]), discipline="round-robin", capture=False)
     delays = dict(fqemu.query("SELECT admitted, delay FROM packets WHERE delay").rows)
     assert delays == {slot: 7 if slot % 10 == 9 else 3 for slot in range(27)}
 

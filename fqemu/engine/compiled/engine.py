@@ -42,7 +42,7 @@ class CompiledEngine:
         self._decider = Decider.of(network, setup, self.controls)
         self._controller = Controller.of(network, setup)
         self._batch_slots = _FIRST_BATCH_SLOTS
-        self._captures = Captures.of(network, setup)
+        self._captures = (Captures.of(network, setup),) if setup.needs_all_parts else ()
         self._senders = senders_of(network, setup)
         self.slot = 0
         if self._is_plain:
@@ -71,7 +71,7 @@ class CompiledEngine:
         while self.slot < end:
             began = time.monotonic()
             slots = range(self.slot, min(end, self.slot + self._batch_slots))
-            known = (self._processes, self._captures)
+            known = (self._processes, *self._captures)
             if self._senders:
                 tcp = self._senders.with_room(self.slot)
                 batch = self._run_batch(block, slots, (*known, tcp, *sources))

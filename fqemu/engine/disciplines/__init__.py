@@ -15,12 +15,12 @@ from fqemu.model.setup import Setup
 
 
 class Disciplines:
-    """`parts` has them all, used or not, so that one compiled loop serves every discipline."""
+    """`parts` has them all or none, so that one compiled loop serves every discipline with a part."""
 
     def __init__(self, setup: Setup, keys: Mapping[str, Any]) -> None:
         self._used = {place_of(row) for row in setup.disciplines}
         parts = []
-        for place, name in enumerate(_part_names()):
+        for place, name in enumerate(_part_names() if setup.needs_all_parts else ()):
             module, _, kind = name.partition(".")
             part = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
             queues = len(setup.layout.queues) if place in self._used else 0

@@ -14,11 +14,13 @@ from fqemu.model.setup import Setup
 
 _DELAYS = [Delay, TracedDelay, Jitter]
 _PARTS = [*_DELAYS, InOrder, Loss]
+_FEWEST_PARTS = [Delay, Loss]
 
 
 def link_parts(setup: Setup) -> Parts:
     """Each holds its values for all links, and each has its say on every packet, in this order."""
-    return tuple(part.of(setup) for part in _PARTS)  # type: ignore[attr-defined]
+    parts = _PARTS if setup.needs_all_parts else _FEWEST_PARTS
+    return tuple(part.of(setup) for part in parts)  # type: ignore[attr-defined]
 
 
 def delay_parts(setup: Setup) -> Parts:
