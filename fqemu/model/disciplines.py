@@ -21,6 +21,9 @@ class Rule(NamedTuple):
     has_sub_queues: bool = False  # only these keep their order, and overflow costs one its head
     marks: bool = False  # with `ecn`, it marks packets in place of those two kinds of drop
 
+    def reads_headers(self, ecn: bool) -> bool:
+        return ecn or self.has_sub_queues
+
     def capacity(self, buffer: int) -> int:
         return buffer if self.bounded else UNBOUNDED
 

@@ -101,7 +101,7 @@ class Setup:
     @property
     def reads_headers(self) -> bool:
         """Whether packets need their labels."""
-        return self.buffers.ecn or self.rule.has_sub_queues
+        return self.rule.reads_headers(self.buffers.ecn)
 
     def trait(self, name: str) -> list[bool]:
         """By queue."""

@@ -12,6 +12,7 @@ from fqemu.inputs.processes import Even, Independent, Markov, Phases, Transfers,
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.trace import Trace
 from fqemu.model import limits
+from fqemu.model.disciplines import joint_rule
 from fqemu.model.layout import DelayTrace
 from fqemu.model.process import Distribution, Process
 from fqemu.model.tcp import HEADERS
@@ -222,7 +223,10 @@ class Sources:
             window = (edges[0], edges[1]) if edges else None
             packet_filter = PacketFilter(**vars(spec.filter)) if spec.filter else None
             paths = list(self._scenario.files(spec.capture).values())
-            selection = Selection(window, packet_filter, for_tcp=id(spec) in self._for_tcp)
+            is_labelled = joint_rule(self._scenario.disciplines).reads_headers(
+                self._scenario.spec.ecn
+            )
+            selection = Selection(window, packet_filter, id(spec) in self._for_tcp, is_labelled)
             traffic = read_capture(paths, self._slot_ns, spec.loop, selection)
             self.captures[id(spec)] = traffic
             trace = traffic.trace

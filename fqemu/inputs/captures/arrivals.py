@@ -41,6 +41,7 @@ class Selection(NamedTuple):
     window: tuple[int, int] | None = None  # in ns after the earliest packet
     only: PacketFilter | None = None
     for_tcp: bool = False  # finds its connections, and leaves out the segments that it resent
+    is_labelled: bool = False  # its `labels` will be asked for
 
 
 class CapturedTraffic:
@@ -241,7 +242,7 @@ def read_capture(
     paths: Sequence[Path], slot_ns: int, loop: bool, selection: Selection
 ) -> CapturedTraffic:
     """Reading each packet's headers is slow, so runs of the same capture share the result."""
-    reads_headers = selection.for_tcp or selection.only
+    reads_headers = selection.for_tcp or selection.only or selection.is_labelled
     if not reads_headers or not all(map(os.path.isfile, paths)):
         return CapturedTraffic(paths, slot_ns, loop, selection)
     files = tuple((path, content_digest(path)) for path in paths)

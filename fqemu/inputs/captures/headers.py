@@ -31,6 +31,7 @@ _PPP = (9, 50)
 _WIFI = 105
 _RADIOTAP = 127
 _IPV6_LOOPBACK = (1).to_bytes(16)
+_SHORTEST_IP_HEADER = 20
 _IPV6_FRAGMENT = 44
 _IPV6_OPTIONS = (0, 43, 60)
 
@@ -73,7 +74,13 @@ def datagram_of(original: Original) -> Datagram | None:
 
 def ip_start(original: Original) -> int | None:
     """Where that packet begins in the frame."""
-    return _ip_start(original.link_type, original.data) if datagram_of(original) else None
+    try:
+        at = _ip_start(original.link_type, original.data)
+    except IndexError:
+        return None
+    if at is None or len(original.data) < at + _SHORTEST_IP_HEADER:
+        return None
+    return at if original.data[at] >> 4 in (4, 6) else None
 
 
 def is_link_protocol(original: Original) -> bool:
