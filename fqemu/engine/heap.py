@@ -10,9 +10,9 @@ from fqemu.support.jit import inline
 
 FIELDS = [
     ("weight", "i8"),
-    ("child", "i8"),  # the first
-    ("sibling", "i8"),  # the next
-    ("before", "i8"),  # the sibling before it, or else its parent
+    ("child", "i4"),  # the first
+    ("sibling", "i4"),  # the next
+    ("before", "i4"),  # the sibling before it, or else its parent
 ]
 
 

@@ -35,13 +35,13 @@ _QUEUE = np.dtype(
 )
 _SUB_QUEUE = np.dtype(
     [
-        ("older", "i8"),
-        ("newer", "i8"),
+        ("older", "i4"),
+        ("newer", "i4"),
         ("id", "i8"),  # of its queue, flow and stream
-        ("next_in_bucket", "i8"),
-        ("queue", "i8"),
-        ("packets", "i8"),  # anchors their ring
-        ("held", "i8"),  # packets
+        ("next_in_bucket", "i4"),
+        ("queue", "i4"),
+        ("packets", "i4"),  # anchors their ring
+        ("held", "i4"),  # packets
         ("backlog", "i8"),  # in the run's unit. Its weight in the heap is this or more
         ("credit", "i8"),
         ("idle_since", "i8"),  # a slot, or _ACTIVE
@@ -78,12 +78,12 @@ class FqCoDel(NamedTuple):
     def with_room(self, arrivals: int) -> Self:
         """Each arrival may be the first of its stream."""
         sub_queues = self.sub_queues.with_at_least(arrivals)
-        has_grown = sub_queues is not self.sub_queues
+        buckets = self.buckets
+        if sub_queues is not self.sub_queues:
+            buckets = hash_table.buckets_for(sub_queues.entries, buckets)
         return self._replace(
             sub_queues=sub_queues,
-            buckets=hash_table.buckets_for(sub_queues.entries, self.buckets)
-            if has_grown
-            else self.buckets,
+            buckets=buckets,
             packets=self.packets.with_at_least(2 * arrivals),
             most_arrivals=arrivals,
         )
@@ -156,9 +156,8 @@ def _take_turns(fq: FqCoDel, queue: QueueView) -> int:
             _move(entries, entry, row.old)
         elif sub_queue.held:
             row.sending = entry
-            return int(
-                fq.packets.entries[head(fq.packets.entries, sub_queue.packets, False)].ticket
-            )
+            oldest = head(fq.packets.entries, sub_queue.packets, False)
+            return int(fq.packets.entries[oldest].ticket)
         elif is_new:  # or it could come back as new for ever, and starve the old ones
             codel.find_empty(sub_queue)
             _move(entries, entry, row.old)
