@@ -15,7 +15,7 @@ from fqemu.model.setup import Setup
 
 
 class Disciplines:
-    """`parts` has them all or none, so that one compiled loop serves every discipline with a part."""
+    """`parts` has them all or none, so that two compiled loops serve every discipline."""
 
     def __init__(self, setup: Setup, keys: Mapping[str, Any]) -> None:
         self._used = {place_of(row) for row in setup.disciplines}

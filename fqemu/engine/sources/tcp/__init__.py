@@ -8,5 +8,5 @@ Read in this order:
 5. congestion/: Reno, CUBIC and BBR.
 
 The rest is bookkeeping. senders.py owns the arrays, and connections.py opens and closes
-connections. timers.py only finds the next one to wake.
+connections. timers.py only finds the next one to wake, and way_back.py follows delays that vary.
 """

@@ -38,8 +38,7 @@ def take_ack(tcp: State, connection: Record) -> int:
 def _hear(tcp: State, connection: Record, entry: int, slot: int) -> None:
     packet = tcp.packets.entries[entry]
     rtt = recovery.acknowledge(tcp, connection, entry, slot)
-    flow = tcp.flows[connection.row]
-    if flow.first_varying < flow.end_varying:
+    if tcp.flows[connection.row].way_back_varies:
         note(tcp, HEARD, connection, rtt, slot)
     stream.acknowledge_data(tcp, connection, packet)
     lost = recovery.detect_losses(tcp, connection, slot)

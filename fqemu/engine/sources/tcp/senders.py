@@ -6,13 +6,13 @@ import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.hash_table import buckets_for
-from fqemu.engine.links import delay_parts
 from fqemu.engine.pool import Pool
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts
 from fqemu.engine.sources.tcp.connections import open_connection
 from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp
 from fqemu.engine.sources.tcp.state import State
+from fqemu.engine.sources.tcp.way_back import WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
 from fqemu.model.congestion import CONGESTION_CONTROLS
@@ -29,7 +29,7 @@ class Senders:
         self._setup = setup
         flows = setup.traffic.tcp
         first = _first_state(network, setup)
-        self._part = Tcp(len(first.sizes), network.most_admitted, first)
+        self._part = Tcp(len(first.sizes), network.most_admitted, first, WaysBack.of(setup))
         self._enlarge(sum(flow.connections for flow in flows))
         tcp = self._part.state
         for row, flow in enumerate(flows):
@@ -54,7 +54,7 @@ class Senders:
         return notes
 
     def _enlarge(self, new_connections: int) -> None:
-        most, most_arrivals, tcp = self._part
+        most, most_arrivals, tcp, _ = self._part
         connections = tcp.connections.with_at_least(most_arrivals + new_connections)
         chunks = tcp.chunks.with_at_least(3 * most + new_connections)
         packets = tcp.packets.with_at_least(3 * most + 2 * new_connections)
@@ -124,8 +124,6 @@ def _first_state(network: Network, setup: Setup) -> State:
         rows=rows,
         segments=np.concatenate(segments),
         captured_labels=np.concatenate(labels),
-        varying_back=np.array([link for flow in flows for link in flow.varying_back], np.int64),
-        delays=delay_parts(setup),
         connections=Pool.of(1, state.CONNECTION),
         chunks=Pool.of(1, state.CHUNK),
         packets=Pool.of(1, state.PACKET),
@@ -149,10 +147,8 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["kind"] = [flow.kind for flow in flows]
     rows["control"] = [list(CONGESTION_CONTROLS).index(flow.congestion_control) for flow in flows]
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
-    varying = [[setup.layout.links[link].delay for link in flow.varying_back] for flow in flows]
-    rows["way_back"] = np.subtract([flow.way_back for flow in flows], list(map(sum, varying)))
-    rows["end_varying"] = np.cumsum(list(map(len, varying)))
-    rows["first_varying"][1:] = rows["end_varying"][:-1]
+    rows["way_back"] = [flow.way_back for flow in flows]
+    rows["way_back_varies"] = [bool(flow.varying_back) for flow in flows]
     rows["least_rtt"] = [flow.way_there + flow.way_back for flow in flows]
     rows["key"] = [key_of(setup, "tcp", f"of {setup.layout.flows[flow.flow]}") for flow in flows]
     rows["first_segment"] = segments.cumsum() - segments

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 from fqemu.engine.chance import uniform
 from fqemu.engine.hash_table import take_out
-from fqemu.engine.links.interface import Crossing, landing_slot
 from fqemu.engine.pool import NONE
 from fqemu.engine.sources.interface import Delivery, Offers, put
-from fqemu.engine.sources.tcp import recovery, stream
+from fqemu.engine.sources.tcp import recovery, stream, way_back
 from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked, open_connection
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
 from fqemu.engine.sources.tcp.state import State, id_of, note
@@ -29,6 +28,7 @@ class Tcp(NamedTuple):
     most: int
     most_arrivals: int  # in a slot
     state: State
+    ways_back: way_back.WaysBack
 
     def has_room(self) -> bool:
         tcp = self.state
@@ -52,12 +52,16 @@ class Tcp(NamedTuple):
         return int(self.state.labels[self.state.flows[row].first_offered + turn])
 
     def on_delivery(self, delivery: Delivery) -> None:
-        if self.state.rows[delivery.flow] >= 0:
-            _settle(self.state, delivery)
+        row = self.state.rows[delivery.flow]
+        if row < 0:
+            return
+        varies = self.state.flows[row].way_back_varies
+        variation = way_back.variation(self.ways_back, row, delivery) if varies else 0
+        _settle(self.state, delivery, variation)
 
     def on_drop(self, flow: int, seq: int) -> None:
         if self.state.rows[flow] >= 0:
-            _settle(self.state, Delivery(wide(flow), seq, wide(_DROPPED), False))
+            _settle(self.state, Delivery(wide(flow), seq, wide(_DROPPED), False), wide(0))
 
 
 @kernel
@@ -118,8 +122,8 @@ def _write(tcp: State, flow: Record, size: int, slot: int) -> None:
 
 
 @kernel
-def _settle(tcp: State, delivery: Delivery) -> None:
-    """A packet was delivered, or dropped."""
+def _settle(tcp: State, delivery: Delivery, variation: int) -> None:
+    """A packet was delivered, or dropped. way_back.py explains the `variation`."""
     flow, seq, slot, is_marked = delivery
     packets = tcp.packets.entries
     entry = take_out(tcp.buckets, packets, id_of(flow, seq))
@@ -132,7 +136,7 @@ def _settle(tcp: State, delivery: Delivery) -> None:
         recovery.end_journey(tcp, entry)
         return
     stream.receive(tcp, connection, packet, slot)
-    packet.heard = slot + _way_back(tcp, tcp.flows[connection.row], slot, seq)
+    packet.heard = slot + variation + _way_back(tcp.flows[connection.row], slot, seq)
     packet.is_marked = is_marked
     packet.next_ack = NONE
     if connection.first_ack == NONE:
@@ -144,11 +148,7 @@ def _settle(tcp: State, delivery: Delivery) -> None:
 
 
 @inline
-def _way_back(tcp: State, flow: Record, slot: int, seq: int) -> int:
+def _way_back(flow: Record, slot: int, seq: int) -> int:
     """An acknowledgement is a little late at random, or connections would lock in phase."""
     most = max(_LATENESS * flow.least_rtt, 1.0)
-    slots: int = flow.way_back + int(most * uniform(flow.key, slot, seq) + 0.5)
-    turn = -1 - id_of(flow.number, seq)  # which no packet on the link has
-    for link in tcp.varying_back[flow.first_varying : flow.end_varying]:
-        slots += landing_slot(tcp.delays, Crossing(link, slot, turn)) - slot
-    return slots
+    return int(flow.way_back + int(most * uniform(flow.key, slot, seq) + 0.5))

@@ -31,9 +31,8 @@ FLOW = _fields(
     ("kind", "i8"),  # BULK, TRANSFERS or WRITES
     ("control", "i8"),  # which congestion control
     ("end", "i8"),
-    ("way_back", "i8"),  # less the delays of its links that vary
-    ("first_varying", "i8"),  # where those are in `varying_back`
-    ("end_varying", "i8"),
+    ("way_back", "i8"),
+    ("way_back_varies", "?"),
     ("least_rtt", "i8"),
     ("latest_rtt", "i8"),  # of any of its connections; 0 before the first
     ("key", "i8"),  # of its random numbers
@@ -138,8 +137,6 @@ class State(NamedTuple):
     rows: Ints  # by the network's flow: its row, or -1
     segments: Records  # of the flows' captures: each packet's connection and length
     captured_labels: Ints  # likewise
-    varying_back: Ints  # decisions, flow after flow
-    delays: Parts  # of the links
     connections: Pool
     chunks: Pool
     packets: Pool

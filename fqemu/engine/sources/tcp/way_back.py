@@ -1,0 +1,43 @@
+"""An acknowledgement is no packet, but it meets the delays that a packet would where those vary."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.engine.links import delay_parts
+from fqemu.engine.links.interface import Crossing, landing_slot
+from fqemu.engine.parts import Parts
+from fqemu.engine.sources.interface import Delivery
+from fqemu.engine.sources.tcp.state import id_of
+from fqemu.model.setup import Setup
+from fqemu.support.arrays import Ints
+from fqemu.support.jit import kernel
+
+
+class WaysBack(NamedTuple):
+    links: Ints  # those whose delays vary, flow after flow
+    means: Ints  # likewise: the delay that a flow's `way_back` counts for each
+    edges: Ints  # by TCP flow: where its links begin. They end where the next flow's begin
+    delays: Parts
+
+    @classmethod
+    def of(cls, setup: Setup) -> Self:
+        by_flow = [flow.varying_back for flow in setup.traffic.tcp]
+        links = [link for each in by_flow for link in each]
+        return cls(
+            links=np.array(links, np.int64),
+            means=np.array([setup.layout.links[link].delay for link in links], np.int64),
+            edges=np.cumsum([0, *map(len, by_flow)]),
+            delays=delay_parts(setup),
+        )
+
+
+@kernel
+def variation(ways: WaysBack, row: int, delivery: Delivery) -> int:
+    """How many slots longer than usual that delivery's acknowledgement takes."""
+    turn = -1 - id_of(delivery.flow, delivery.seq)  # which no packet on a link has
+    slots = 0
+    for place in range(ways.edges[row], ways.edges[row + 1]):
+        lands = landing_slot(ways.delays, Crossing(ways.links[place], delivery.slot, turn))
+        slots += lands - delivery.slot - ways.means[place]
+    return slots
