@@ -12,6 +12,7 @@ from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
 _CYCLES = 10  # of a sawtooth, which sound intervals need
+_FULL = 0.9995  # a utilisation at which it no longer matters when windows fall
 _HIDDEN_SHARE = 0.1  # of the transfers, writes or bytes, that may be unfinished at the end
 _NOTICEABLE_LOSS = 0.001
 _LONG_QUEUE_NS = 20 * 10**6  # as a mean, which is about one more round trip for most captures
@@ -48,6 +49,21 @@ def _cycles(flow: TcpFlow, setup: Setup, window: Window) -> float:
     if seconds := CONGESTION_CONTROLS[flow.congestion_control].cycle_seconds:
         return _active(flow, window) * setup.slot_ns / 1e9 / seconds
     return float(window.tcp.counts[flow.flow, SLOWED] / flow.connections)
+
+
+def in_phase(setup: Setup, window: Window) -> CodedWarning | None:
+    """In sub-queues of their own, connections hardly disturb each other's sawtooth."""
+    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and _active(flow, window)]
+    if not setup.rule.has_sub_queues or sum(flow.connections for flow in bulk) < 2:
+        return None
+    if (window.loads > _FULL * np.array(setup.measured_capacities)).any():
+        return None
+    return CodedWarning(
+        Code.IN_PHASE,
+        "In sub-queues, TCP connections that happen to slow down together keep doing so for "
+        "minutes. Another seed may give a few percent more or less throughput and delay, which "
+        "these intervals do not show; `fqemu sweep --seeds N` gives intervals that do.",
+    )
 
 
 def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:

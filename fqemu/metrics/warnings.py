@@ -8,7 +8,7 @@ import numpy as np
 from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
 from fqemu.metrics.model_warnings import model_warnings
 from fqemu.metrics.remedy import remedy
-from fqemu.metrics.tcp_warnings import slow_sawtooth
+from fqemu.metrics.tcp_warnings import in_phase, slow_sawtooth
 from fqemu.metrics.window import Window
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.events import OUTSIDE
@@ -49,6 +49,7 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         unsettled,
         _over_budget(setup, window),
         too_short,
+        in_phase(setup, window),
         *doubts,
     ]
     return [warning for warning in found if warning]
@@ -64,7 +65,11 @@ def across_seeds(runs: Sequence[Sequence[CodedWarning]]) -> list[list[CodedWarni
         return list(map(list, runs))
     counts = Counter(code for run in runs for code in {warning.code for warning in run})
     often = max(0.3 * len(runs), min(2, len(runs) - 1))
-    left_out = {Code.CHANGING_INPUTS, *(code for code in _BY_CHANCE if counts[code] < often)}
+    left_out = {
+        Code.CHANGING_INPUTS,
+        Code.IN_PHASE,
+        *(code for code in _BY_CHANCE if counts[code] < often),
+    }
     with_few_drops = counts[Code.FEW_DROPS]
     if with_few_drops >= _FEWEST_BURSTS or with_few_drops < often:
         left_out.add(Code.FEW_DROPS)

@@ -16,6 +16,7 @@ class Code(StrEnum):
     DATA_WAITING = "data-waiting"
     DELAY_DRIFTS = "delay-drifts"
     FEW_DROPS = "few-drops"
+    IN_PHASE = "in-phase"
     LONG_WARMUP = "long-warmup"
     NOTHING_DELIVERED = "nothing-delivered"
     OVER_BUDGET = "over-budget"
