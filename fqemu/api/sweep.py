@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model import limits
 from fqemu.model.events import Progress
+from fqemu.scenario.checked import CheckedScenario, Contradiction
 from fqemu.store import sweeps
 from fqemu.store.database import open_database
 from fqemu.store.sweeps import Outcome, StoredSweep
@@ -36,8 +37,8 @@ def sweep(
     The keys are those of `load_scenario`. Points that the database already has are not run again.
     They run on `jobs` processes (default: every core), or on the Dask `scheduler`.
     """
-    base = checked(scenario, **overrides)
     grid = {key: values_of(key, values) for key, values in (vary or {}).items()}
+    base = _base_of(scenario, overrides, grid)
     if seeds < 1 or (jobs is not None and jobs < 1):
         raise FqemuError(f"seeds and jobs must be at least 1, not {seeds} and {jobs}")
     points = seeds * math.prod(map(len, grid.values()))
@@ -84,3 +85,17 @@ def sweep(
         if (outcome.position, outcome.seed) in tasks
     }
     return sweep_of(stored, asked, len(missing), left_out)
+
+
+def _base_of(
+    scenario: ScenarioLike, overrides: dict[str, Any], grid: Mapping[str, list[Any]]
+) -> CheckedScenario:
+    """A key such as `ecn` may make sense only with a value that is varied."""
+    try:
+        return checked(scenario, **overrides)
+    except Contradiction:
+        for key, values in grid.items():
+            for value in values:
+                with suppress(FqemuError):
+                    return checked(scenario, **overrides | {key: value})
+        raise
