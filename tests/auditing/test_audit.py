@@ -132,7 +132,7 @@ def test_each_lemma_can_fail():
 
     def breaches(events):
         auditor = Auditor(plan.setup, [0, 19, 10, 10, 5], [0, 1, 1, 1, 1])
-        auditor.add(batch._replace(events=events))
+        auditor.add(batch._replace(events=events), np.zeros(len(events), np.int64))
         return auditor.breaches
 
     assert breaches(batch.events) == {}
@@ -143,7 +143,7 @@ def test_each_lemma_can_fail():
     all_dropped = np.repeat(admissions, 2)
     all_dropped["kind"][1::2] = DROP
     auditor = Auditor(plan.setup, [0, 19, 0, 0, 0], [0] * 5)
-    auditor.add(batch._replace(events=all_dropped))
+    auditor.add(batch._replace(events=all_dropped), np.zeros(len(all_dropped), np.int64))
     assert auditor.breaches["Lemma 6"].queue == "q1"
 
 

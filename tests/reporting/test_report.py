@@ -90,7 +90,8 @@ def test_a_sweeps_page_and_figures():
     fqemu.sweep("mesh", grid, seeds=2, jobs=1, slots=3000)
     assert len(_in_browser(sweep=1)["pictures"]) == 2
     files = fqemu.report(sweep="latest", output="f.svg", figure="all")
-    assert set(files) == {"overview", "frontier", "delay", "drops", "cost", "throughput"}
+    singles = {"delay", "drops", "cost", "throughput"}
+    assert set(files) == {"overview", "frontier", "delay-throughput", *singles}
     assert {"floating", "lifo", "buffer", "drops a slot"} <= set(_svg_text(files["drops"]))
 
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
-from scapy.layers.inet import IP, UDP
+from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Dot1Q, Ether
 
@@ -128,3 +128,35 @@ def test_ecn_needs_a_discipline_that_marks():
     )
     nodes = {"server": {"discipline": "codel"}}
     assert measured("download", ecn=True, nodes=nodes, duration="30 s").marked > 0
+
+
+def test_sweeps_sizing_and_reports_know_the_new_disciplines_and_marks():
+    keys = {"ecn": True, "duration": "30 s", "warmup": "5 s"}
+    grid = {"discipline": ["tail-drop", "fq-codel", "pie"], "buffer": [10, 100]}
+    sweep = fqemu.sweep("download", grid, **keys)
+    assert len(sweep.points) == 4 and "tail-drop cannot mark" in sweep.warnings[0]
+    assert "marked, %" in str(sweep) and "Delay against throughput" in _page(sweep=1)
+    fqemu.run("download", discipline="fq-codel", capture=False, **keys | {"duration": "6 s"})
+    assert "Marked, in %" in _page()
+    answer = fqemu.size("download", utilisation=0.9, discipline="fq-codel", **keys)
+    used = [
+        measured("download", discipline="fq-codel", buffer=buffer, **keys).links[0].utilisation
+        for buffer in (answer.buffer - 2, answer.buffer + 1)
+    ]
+    assert used[0] < 0.9 < used[1]
+
+
+def _page(**which):
+    return fqemu.report(**which)["page"].read_text()
+
+
+def test_marks_that_are_never_made_or_never_heeded_are_warned_of():
+    keys = {"discipline": "codel", "ecn": True, "buffer": 999}
+    assert "nothing-marked" in measured(one_hop(2, slots=500), **keys).warning_codes
+    assert "nothing-marked" not in measured(one_hop(1, slots=500), **keys).warning_codes
+    segment = bytes(IP(src="1.1.1.1", dst="2.2.2.2", tos=2) / TCP() / bytes(1400))
+    write_pcap("in.pcap", [(1000 * max(n - 12, 0), segment) for n in range(900)], 101)
+    (warning,) = (
+        w for w in measured(one_hop({"capture": "in.pcap"}), **keys).warnings if "TCP" in w
+    )
+    assert "of its packets marked" in warning
