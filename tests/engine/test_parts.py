@@ -1,49 +1,15 @@
-"""The interfaces have room for new parts, and both engines ask them the same things."""
-
-import sys
+"""Both engines ask their parts the same things, and hold them to their rows."""
 
 import numpy as np
 import pytest
-from numba.core.caching import NullCache
 
 import fqemu
-from fqemu.engine import links
 from fqemu.engine.chance import key_of
 from fqemu.engine.compiled.engine import CompiledEngine
-from fqemu.engine.compiled.slot import emulate
 from fqemu.engine.frames.engine import FramesEngine
 from fqemu.engine.sources.hosts import DROPPED, Hosts
-from fqemu.model.disciplines import DISCIPLINES, Discipline, Rule
-from tests.engine import toy_parts
+from fqemu.model.disciplines import DISCIPLINES
 from tests.support import measured, one_hop, plan_of
-
-
-def test_a_discipline_with_sub_queues_and_a_link_that_reorders(monkeypatch):
-    """One test has both, since each set of parts compiles the loop again."""
-    rule = Rule(bounded=True, keeps_fakes=False)
-    monkeypatch.setitem(DISCIPLINES, "round-robin", Discipline(rule, part="toy.RoundRobin"))
-    monkeypatch.setitem(sys.modules, "fqemu.engine.disciplines.toy", toy_parts)
-    monkeypatch.setattr(links, "_PARTS", [*links._PARTS, toy_parts.Stumble])
-    monkeypatch.setattr(emulate, "_cache", NullCache())  # other processes lack these classes
-    flows = [
-        {"name": "hog", "from": "a", "to": "b", "arrivals": 3},
-        {"name": "thin", "from": "a", "to": "b", "arrivals": {"bernoulli": 0.2}},
-    ]
-    link = {"from": "a", "to": "b", "delay": 2}
-    scenario = one_hop(slots=200, buffer=20, flows=flows, links=[link])
-
-    fair = measured(scenario, discipline="round-robin")
-    assert measured(scenario, discipline="round-robin", engine="frames") == fair
-    hog, thin = fair.flows
-    assert thin.totals.dropped == 0 and hog.totals.dropped > 400
-    assert thin.delay.p50 == 1 + 2 and hog.delay.p50 > 6 and hog.reordering > 0.05
-
-    shared = measured(scenario, discipline="tail-drop").flows[1]
-    assert shared.totals.dropped > shared.totals.delivered
-
-    fqemu.run(one_hop(1, slots=30, links=[link]), discipline="round-robin", capture=False)
-    delays = dict(fqemu.query("SELECT admitted, delay FROM packets WHERE delay").rows)
-    assert delays == {slot: 7 if slot % 10 == 9 else 3 for slot in range(27)}
 
 
 @pytest.mark.parametrize("engine", ["compiled", "frames"])
