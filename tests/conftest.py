@@ -4,15 +4,22 @@ import signal
 import sys
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 import fqemu
 from fqemu.cli import main
+from fqemu.engine.compiled.engine import CompiledEngine
+from fqemu.engine.sources.hosts import Hosts
+from tests.support import plan_of
 
 
 @pytest.fixture(autouse=True, scope="session")
 def _compile_apart(worker_id, tmp_path_factory):
-    """Each of two workers compiles half, and finds the other half in the cache."""
+    """Each of two workers compiles half, and finds the other half in the cache.
+
+    A worker's later loops are quick to compile where they share helpers with its earlier ones.
+    """
     gc.freeze()  # what the imports made, which every collection would search
     gc.set_threshold(100_000, 20, 20)
     db = tmp_path_factory.mktemp("compiled") / "db"
@@ -20,10 +27,24 @@ def _compile_apart(worker_id, tmp_path_factory):
         fqemu.run("power-line", slots=9, db=db, capture=db.with_name("capture"))
         fqemu.audit(db=db)
         fqemu.replay(db=db, buffer=3)
-        fqemu.run("downlink", slots=9, warmup=0, record=False)
+        for scenario in ("wireless", "downlink", "link"):
+            _compile(scenario)
+        _compile("link", hosts=True)
     if worker_id == "gw1":
-        fqemu.run("link", slots=9, record=False)
-        fqemu.run("download", slots=9, warmup=0, record=False)
+        _compile("link", discipline="codel")
+        _compile("download")
+        _compile("download", discipline="codel")
+        _compile("downlink", discipline="codel")
+        _compile("link", hosts=True, discipline="codel")
+        _compile("download", hosts=True)
+
+
+def _compile(scenario, hosts=False, **keys):
+    plan = plan_of(scenario, slots=9, warmup=0, **keys)
+    nothing = (np.zeros(0, kind) for kind in (np.int64, np.int32, np.uint32))
+    sources = (Hosts.of(*nothing, range(9), in_flight=0),) if hosts else ()
+    block = next(plan.network.blocks(1, 9, 9))
+    list(CompiledEngine(plan.network, plan.setup).run(block, sources=sources))
 
 
 @pytest.fixture(autouse=True)

@@ -33,6 +33,12 @@ WORKED_EXAMPLE = {
 }
 
 
+def seeds(first, count):
+    """`make bounds` runs a test with the seeds that follow those of `make test`."""
+    first += count if os.environ.get("NUMBA_BOUNDSCHECK") else 0
+    return range(first, first + count)
+
+
 def one_hop(arrivals=1, channel=1, **settings):
     return {
         "flows": [{"name": "f", "from": "a", "to": "b", "arrivals": arrivals}],

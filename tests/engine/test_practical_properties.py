@@ -8,7 +8,7 @@ import fqemu
 from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force_practical import Model, random_network
-from tests.support import assert_engines_agree, measured, plan_of
+from tests.support import assert_engines_agree, measured, plan_of, seeds
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -21,7 +21,7 @@ def test_each_packet_fares_as_brute_force_says(seed):
     assert [costs.get(slot, 0) for slot in range(60)] == pytest.approx(model.costs)
 
 
-@pytest.mark.parametrize("seed", range(100, 140))
+@pytest.mark.parametrize("seed", seeds(100, 20))
 def test_engines_replays_and_the_audit_agree(seed):
     scenario = random_network(seed, chance=True)
     summary = assert_engines_agree(scenario, warmup=seed % 7, all_links=seed % 2 == 0)
@@ -42,8 +42,8 @@ def test_engines_replays_and_the_audit_agree(seed):
     }
 
 
-def _in_bytes(seeds):
-    return [seed for seed in seeds if "size" in random_network(seed, chance=True)["flows"][0]]
+def _in_bytes(numbers):
+    return [seed for seed in numbers if "size" in random_network(seed, chance=True)["flows"][0]]
 
 
 @pytest.mark.parametrize("seed", _in_bytes(range(200, 230)))

@@ -10,7 +10,7 @@ import fqemu
 from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force import Model, random_scenario
-from tests.support import TRACES, assert_engines_agree, events_of, measured, one_hop, plan_of
+from tests.support import TRACES, assert_engines_agree, events_of, measured, one_hop, plan_of, seeds
 
 FEATURES = {
     "markov": one_hop(
@@ -59,7 +59,7 @@ def test_the_log_is_what_brute_force_gives(seed):
     assert summary.oldest_in_flight == (40 - min(waiting) if waiting else None)
 
 
-@pytest.mark.parametrize("seed", range(60, 90))
+@pytest.mark.parametrize("seed", seeds(60, 15))
 def test_replays_and_the_audit_agree_with_the_run(seed):
     summary = fqemu.run(random_scenario(seed), warmup=seed % 20, all_links=seed % 2 == 0)
     assert fqemu.replay() == summary

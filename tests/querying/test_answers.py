@@ -14,12 +14,12 @@ from fqemu.store.query import saved_queries
 from fqemu.support.files import write_csv
 from tests.engine import brute_force, brute_force_practical
 from tests.engine.test_objectives import BUDGETS, _mixed
-from tests.support import WORKED_EXAMPLE, one_hop, refusal
+from tests.support import WORKED_EXAMPLE, one_hop, refusal, seeds
 
 ODD_NAMES = one_hop(slots=9, flows=[{"name": '=1,"é"', "from": "a", "to": "b", "arrivals": 2}])
 SCENARIOS = [
-    *map(brute_force.random_scenario, range(12)),
-    *(brute_force_practical.random_network(seed, chance=True) for seed in range(20)),
+    *map(brute_force.random_scenario, seeds(0, 6)),
+    *(brute_force_practical.random_network(seed, chance=True) for seed in seeds(0, 10)),
     _mixed(budgets=BUDGETS, warmup=40),
     ODD_NAMES,
     one_hop(0, slots=5),

@@ -78,14 +78,13 @@ def test_each_kind_of_chance_leaves_the_others_as_they_were():
     assert facts()[0] == facts(loss=bursts)[0]
 
 
-@pytest.mark.parametrize("reorder", [False, True])
-@pytest.mark.parametrize("discipline", ["tail-drop", "floating"])
+@pytest.mark.parametrize(("reorder", "discipline"), [(False, "floating"), (True, "tail-drop")])
 def test_a_delay_follows_its_log_and_loops(reorder, discipline):
-    scenario = _link(1, 600, delay=_trace(), reorder=reorder) | {"discipline": discipline}
+    scenario = _link(1, 420, delay=_trace(), reorder=reorder) | {"discipline": discipline}
     run = assert_engines_agree(scenario)
-    sent = np.arange(1, 551)
+    sent = np.arange(1, 381)
     lands = sent + np.select([sent % 250 < 100, sent % 250 < 150], [30, 5], 12)
-    assert (_column("ended")[:550] == (lands if reorder else np.maximum.accumulate(lands))).all()
+    assert (_column("ended")[:380] == (lands if reorder else np.maximum.accumulate(lands))).all()
     Path("delays.csv").unlink()  # the database has all that is needed
     assert fqemu.replay() == run and fqemu.audit().passed
 

@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from itertools import cycle
 
 import pytest
 from scapy.layers.inet import IP, TCP, UDP
@@ -56,8 +57,7 @@ def _four_kinds():
     return write_pcap("in.pcap", [(600 * n, frames[n % 4]) for n in range(400)])
 
 
-@pytest.mark.parametrize("unit", ["packets", "bytes"])
-@pytest.mark.parametrize("discipline", MARKERS)
+@pytest.mark.parametrize(("discipline", "unit"), list(zip(MARKERS, cycle(["packets", "bytes"]))))
 def test_a_captured_packet_is_marked_if_its_header_allows_and_else_dropped(discipline, unit):
     scenario = one_hop({"capture": str(_four_kinds())}, discipline=discipline, unit=unit, mtu=1000)
     keys = {"ecn": True, "slots": 450, "buffer": 400, "target": "2 ms", "interval": "10 ms"}

@@ -11,7 +11,7 @@ import fqemu
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.captures.streams import Streams
 from fqemu.model.disciplines import rule_of
-from tests.support import assert_engines_agree, measured, refusal, write_pcap
+from tests.support import assert_engines_agree, measured, refusal, seeds, write_pcap
 from tests.tcp.support import over_a_link, transfers
 
 
@@ -200,7 +200,7 @@ def _random_scenario(draw):
     }
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(0, 6))
 def test_both_engines_the_log_and_the_audit_agree(seed):
     run = assert_engines_agree(_random_scenario(random.Random(seed)))
     assert run.goodput_bps and fqemu.replay() == run
