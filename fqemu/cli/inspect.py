@@ -16,7 +16,9 @@ def inspect(
     kind: Annotated[
         str | None,
         Option(
-            "--as", metavar="KIND", help="capture, mahimahi, csv, bandwidth, topology or demands."
+            "--as",
+            metavar="KIND",
+            help="capture, mahimahi, csv, bandwidth, delay, topology or demands.",
         ),
     ] = None,
     slot_ms: Annotated[str, Option(metavar="X", help="The slot for the mean rate.")] = "1",

@@ -8,6 +8,7 @@ from fqemu.inputs.captures.pcap import is_capture
 from fqemu.inputs.compression import Source
 from fqemu.inputs.signatures import HEAD, signature_of
 from fqemu.inputs.tables.bandwidth import is_transfer_log
+from fqemu.inputs.tables.delays import is_delay_table
 from fqemu.inputs.tables.headings import Role, heading
 from fqemu.inputs.tables.table import UNIX_TIMES, Table, is_value
 from fqemu.inputs.text import read_text, require_rows, text_of
@@ -77,7 +78,7 @@ def _kind_of_headed_pairs(table: Pairs) -> str | None:
 
 
 def _kind_of_numbers(table: Table, by_suffix: str | None, columns: str | None) -> str:
-    if table.width == 2 and table.having(Role.DELAY) and table.clock() is not None and not columns:
+    if not columns and is_delay_table(table):
         return "delay"
     if table.width == 1:
         return _kind_of_column(table, by_suffix)

@@ -113,6 +113,7 @@ def test_every_format_gives_the_same_delays_and_reports_the_lost_probe(text, key
     [
         (MACOS, "is read as one a second"),
         ("time,latency_ms\n0,40\n1,60\n", "whether 'latency_ms' holds round trips"),
+        ("time,rtt_ms\n0,10\n0,200\n1,10\n1,200\n", "2 delays with the time of another"),
         ("time,delay\n0,0.04\n1,0.06\n", "names no unit in a header"),
         ("time,delay_ms\n0,40\n1000,60\n", 'add time_unit = "ms"'),
     ],
@@ -141,7 +142,7 @@ def test_what_cannot_be_read_is_refused(text, words):
 
 
 def test_inspect_knows_a_delay_log_and_no_other_key_takes_it():
-    for text in (LINUX, IRTT, _irtt_json(), TABLE.format("")):
+    for text in (LINUX, IRTT, _irtt_json(), TABLE.format("").replace("rtt", "ping")):
         Path("log").write_text(text)
         found = fqemu.inspect("log")
         assert (found.kind, found.facts["lost"]) == ("delay", 1)
@@ -161,3 +162,11 @@ def test_a_damaged_log_gives_a_result_or_our_error(text):
         except fqemu.FqemuError:
             continue
         assert trace.starts[0] == 0 and trace.starts[-1] < trace.period and min(trace.delays) >= 0
+
+
+@pytest.mark.parametrize(
+    "text", ["time,rtt_ms\n0,40\n0.5,60\n1,\n1.5,\n", LINUX.replace("seq=4 ttl=64 time=", "")]
+)
+def test_probes_that_are_lost_at_the_end_still_take_their_time(text):
+    log = _read(text)
+    assert (log.lost, log.edges[-1]) == (2, approx(2e9))

@@ -1,7 +1,6 @@
 """Logs of a delay over time: tables, and the output of ping and irtt."""
 
 import re
-import statistics
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.bandwidth import in_order
 from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.headings import TIME_UNITS, Role
-from fqemu.inputs.tables.probes import Samples, read_irtt_json, read_probe_lines
+from fqemu.inputs.tables.probes import Samples, length_of, read_irtt_json, read_probe_lines
 from fqemu.inputs.tables.table import NUMBER, Table
 from fqemu.inputs.tables.traffic import Column, doubt_seconds
 from fqemu.inputs.text import read_text
@@ -23,7 +22,6 @@ from fqemu.support.arrays import Floats
 from fqemu.support.display import cell
 from fqemu.support.errors import FqemuError, first_few
 
-_SECOND = 10**9
 _PLAUSIBLE_MS = (1, 2000)  # medians, for a log that names no unit
 _ROUND_TRIP = re.compile(r"\b(s?rtts?|round ?trips?|pings?|two way)\b")
 _ONE_WAY = re.compile(r"\b(delays?|owd|one ?way)\b")
@@ -94,17 +92,32 @@ def read_delays(path: Path, keys: DelayKeys) -> DelayLog:
     return log
 
 
+def is_delay_table(table: Table) -> bool:
+    """Whether it has times and delays, and nothing that speaks of packets or rates."""
+    of_traffic = table.having(*set(Role) - {Role.UNKNOWN, Role.TIME, Role.DELAY})
+    has_delays = any(_is_of_delays(table, column) for column in range(table.width))
+    return has_delays and table.clock() is not None and not of_traffic
+
+
+def _is_of_delays(table: Table, column: int) -> bool:
+    return table.heading(column).role == Role.DELAY or _names(table, column, _ROUND_TRIP)
+
+
 def _log_of(samples: Samples, are_round_trips: bool, reading: Reading) -> DelayLog:
     if not len(samples.times):
         raise FqemuError(f"{reading.path}: holds no delay; was any probe answered?")
     order = np.argsort(samples.times, kind="stable")
     times = samples.times[order] - samples.times.min()
     delays = samples.delays[order] / (2 if are_round_trips else 1)
-    steps = np.diff(np.unique(times))
-    if len(times) > 1 and not len(steps):
+    repeats = len(times) - len(np.unique(times))
+    if 0 < repeats == len(times) - 1:
         raise FqemuError(f"{reading.path}: its times are all the same")
-    # The last delay holds for as long as most others do.
-    end = times[-1] + (statistics.median_low(steps) if len(steps) else _SECOND)
+    if repeats:
+        reading.warn(
+            f"has {repeats:,} delays with the time of another, and only the last of each time "
+            f"counts; keep one host's rows, or if the times are only coarse, give the `interval`"
+        )
+    end = samples.length
     if not (
         end < limits.RUN_NANOSECONDS
         and 0 <= delays.min() <= delays.max() < limits.DELAY_NANOSECONDS
@@ -122,7 +135,7 @@ def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Sample
     cells = [_number_and_unit(table, row, column) for row in table.rows()]
     numbers, own_units = np.array(cells).T
     if clock is None or keys.interval:
-        times = np.arange(len(cells)) * float(keys.interval or 0)
+        times: Floats = np.arange(len(cells), dtype=np.float64) * (keys.interval or 0)
         reading.how = f"a delay log, by {table.name(column)}"
     else:
         _, since_first = table.times(clock, keys.time_unit or table.time_unit(clock))
@@ -136,7 +149,8 @@ def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Sample
     unit = _unit_of(table, column, keys.unit, bare, reading) if len(bare) else 0
     reading.how += table.skipped
     delays = numbers * np.where(own_units, own_units, unit)
-    return Samples(times[is_answered], delays[is_answered], int((~is_answered).sum())), column
+    lost = int((~is_answered).sum())
+    return Samples(times[is_answered], delays[is_answered], lost, length_of(times)), column
 
 
 def _clock_of(table: Table, keys: DelayKeys) -> int | None:
@@ -155,9 +169,7 @@ def _clock_of(table: Table, keys: DelayKeys) -> int | None:
 
 def _delay_column(table: Table, clock: int | None) -> int:
     others = [column for column in range(table.width) if column != clock]
-    named = [
-        c for c in others if table.heading(c).role == Role.DELAY or _names(table, c, _ROUND_TRIP)
-    ]
+    named = [column for column in others if _is_of_delays(table, column)]
     plain = [c for c in others if table.heading(c).role in (Role.UNKNOWN, Role.TIME)]
     found = named or [column for column in plain if len(table.sampled_numbers(column))]
     if len(found) == 1:
@@ -166,6 +178,8 @@ def _delay_column(table: Table, clock: int | None) -> int:
     if found:
         names = first_few([table.name(column) for column in found], 8)
         message += f"; say which of {names} is the delay, with `column`"
+    else:
+        message += "; name the delays with `column`, and if there are no times, give the `interval`"
     raise FqemuError(message)
 
 

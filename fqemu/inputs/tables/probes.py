@@ -1,6 +1,7 @@
 """What ping and irtt write: a round trip for each probe that was answered."""
 
 import re
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,13 @@ class Samples(NamedTuple):
     times: Floats
     delays: Floats
     lost: int  # how many more there should have been
+    length: float  # of the whole log, lost probes and all
+
+
+def length_of(times: Floats) -> float:
+    """Of a log with those times, whose last entry lasts as long as most others do."""
+    steps = np.diff(np.unique(times))
+    return float(steps.sum() + statistics.median_low(steps)) if len(steps) else _SECOND
 
 
 class _Reply(NamedTuple):
@@ -46,10 +54,10 @@ def read_irtt_json(text: str, reading: Reading) -> Samples:
     try:
         (run,) = json_values(text, reading.path)
         trips = run["round_trips"] or []
-        answered = [trip for trip in trips if trip["lost"] == "false"]
-        times = [trip["timestamps"]["client"]["send"]["monotonic"] for trip in answered]
-        delays = [trip["delay"]["rtt"] for trip in answered]
-        return Samples(np.array(times, float), np.array(delays, float), len(trips) - len(answered))
+        times = np.array([t["timestamps"]["client"]["send"]["monotonic"] for t in trips], float)
+        answered = [place for place, trip in enumerate(trips) if trip["lost"] == "false"]
+        delays = np.array([trips[place]["delay"]["rtt"] for place in answered], float)
+        return Samples(times[answered], delays, len(trips) - len(answered), length_of(times))
     except (KeyError, TypeError, ValueError, OverflowError):
         raise FqemuError(
             f"{reading.path}: is not one whole run as `irtt client -o` writes it"
@@ -62,7 +70,7 @@ def read_probe_lines(text: str, interval: int | None, reading: Reading) -> Sampl
         raise FqemuError(f"{reading.path}: holds several runs; keep one of them")
     replies = _replies(text)
     if not replies:
-        return Samples(np.zeros(0), np.zeros(0), 0)
+        return Samples(np.zeros(0), np.zeros(0), lost=0, length=0)
     # A duplicate reply has the number of an earlier one.
     numbers, firsts = np.unique(_probe_numbers(replies), return_index=True)
     numbers -= numbers[0]
@@ -72,9 +80,10 @@ def read_probe_lines(text: str, interval: int | None, reading: Reading) -> Sampl
     sent = max(int(summary[1] or summary[2]) if summary else 0, numbers[-1] + 1)
     lost = sent - len(replies)
     if all(reply.received for reply in replies) and not interval:
-        return Samples(np.array([reply.received for reply in replies]) - delays, delays, lost)
+        times = np.array([reply.received for reply in replies]) - delays
+        return Samples(times, delays, lost, length_of(times))
     step = interval or _interval_of(text, sent, reading)
-    return Samples(numbers * float(step), delays, lost)
+    return Samples(numbers * float(step), delays, lost, length=sent * step)
 
 
 def _replies(text: str) -> list[_Reply]:
