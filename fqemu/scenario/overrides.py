@@ -7,6 +7,7 @@ from typing import Any
 from fqemu.support.errors import FqemuError, suggest
 
 LENGTHS = {"slots", "duration"}  # of the run; either one replaces the other
+_SHORT_FOR = {"loss": "rate"}  # the key of its table for which a plain value stands
 
 
 def parse_value(text: str) -> Any:
@@ -32,7 +33,8 @@ def assign(data: dict[str, Any], key: str, value: Any, source: str) -> None:
     for step in path:
         index = _index(holder, step, f"{source}: {key}")
         if isinstance(holder, dict) and not isinstance(holder.get(step), dict | list):
-            holder[step] = {}
+            is_short = step in holder and step in _SHORT_FOR
+            holder[step] = {_SHORT_FOR[step]: holder[step]} if is_short else {}
         holder = holder[index]
     holder[_index(holder, last, f"{source}: {key}")] = value
 
