@@ -55,6 +55,8 @@ class _LinkRow(NamedTuple):
 def summary_view(run: RunFigures) -> View:
     rows = _costs(run)
     rows |= _in_bytes(run) if run.unit == "bytes" else _in_packets(run)
+    if run.reordering and len(run.flows) == 1:  # otherwise the table of flows has it
+        rows["reordering"] = cell(run.reordering)
     rows |= {"scheduling": run.scheduling, "policy": run.policy, "capture": run.capture}
     headlines = [(label, text) for label, text in rows.items() if text]
     headlines += [("read", how) for how in run.inputs]

@@ -40,7 +40,7 @@ def test_jitter_is_even_and_reorders_on_request():
     shares = np.array([0.5, *[1] * 9, 0.5]) / 10  # of -5 to 5, since times are rounded to slots
     assert stats.chisquare(np.bincount(added + 5), shares * len(added)).pvalue > 0.01
     assert abs(np.corrcoef(added[1:], added[:-1])[0, 1]) < 3 / np.sqrt(len(added))
-    assert run.reordering > 0.5 and fqemu.audit().passed
+    assert "reordering" in str(run) and run.reordering > 0.5 and fqemu.audit().passed
 
 
 def test_without_reorder_a_packet_waits_for_the_one_ahead():
@@ -162,3 +162,8 @@ def test_a_topology_takes_the_same_keys():
 
 def test_jitter_under_a_slot_is_warned_of():
     assert "slot-too-long" in measured(_link(delay="20 ms", jitter="0.4 ms")).warning_codes
+
+
+def test_a_burst_can_be_set_beside_a_plain_loss():
+    table = measured(_link(loss={"rate": 0.01, "burst": 5}))
+    assert measured(_link(loss="1%"), **{"links.0.loss.burst": 5}) == table
