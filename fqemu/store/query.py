@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any
 
+from fqemu.model.controls import CONTROLS
 from fqemu.model.disciplines import DISCIPLINES
 from fqemu.store.database import Database
 from fqemu.support.errors import FqemuError, suggest
@@ -28,9 +29,11 @@ def saved_queries() -> dict[str, str]:
 
 
 def _filled_in(sql: str) -> str:
-    """`$keeps_fakes` stands for the disciplines with that trait, so that no query names them."""
-    names = [f"'{name}'" for name, row in DISCIPLINES.items() if row.rule.keeps_fakes]
-    return sql.replace("$keeps_fakes", ", ".join(names))
+    """A query knows disciplines and controls by whether they keep fakes, and never by name."""
+    disciplines = [f"'{name}'" for name, row in DISCIPLINES.items() if row.rule.keeps_fakes]
+    controls = [f"'{name}'" for name, row in CONTROLS.items() if not row.keeps_fakes]
+    with_disciplines = sql.replace("$keeps_fakes", ", ".join(disciplines))
+    return with_disciplines.replace("$keeps_none", ", ".join(controls))
 
 
 def as_name(text: str) -> str:

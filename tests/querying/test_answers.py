@@ -15,6 +15,7 @@ from fqemu.support.files import write_csv
 from tests.engine import brute_force, brute_force_practical
 from tests.engine.test_objectives import BUDGETS, _mixed
 from tests.support import WORKED_EXAMPLE, one_hop, refusal, seeds
+from tests.tcp.support import over_a_link
 
 ODD_NAMES = one_hop(slots=9, flows=[{"name": '=1,"é"', "from": "a", "to": "b", "arrivals": 2}])
 SCENARIOS = [
@@ -22,6 +23,11 @@ SCENARIOS = [
     *(brute_force_practical.random_network(seed, chance=True) for seed in seeds(0, 10)),
     _mixed(budgets=BUDGETS, warmup=40),
     ODD_NAMES,
+    # The router keeps no fake packets, whatever its discipline would.
+    one_hop(
+        3, slots=40, control="shortest-path", discipline="lifo", nodes={"a": {"discipline": "red"}}
+    ),
+    over_a_link(discipline="red", ecn=True, red={"weight": 0.5}, duration="0.4 s"),
     one_hop(0, slots=5),
 ]
 

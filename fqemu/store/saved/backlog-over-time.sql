@@ -24,7 +24,8 @@ WITH RECURSIVE marks (slot, step, last) AS (
 SELECT m.slot, q.queue,
        coalesce(sum(real_change), 0)
        + (coalesce(sum(fake_change), 0) + max(q.start, -coalesce(min(lowest), 0)))
-       * (SELECT discipline IN ($keeps_fakes) FROM runs WHERE run = :run) AS backlog,
+       * (SELECT discipline IN ($keeps_fakes) AND control NOT IN ($keeps_none)
+          FROM runs WHERE run = :run) AS backlog,
        coalesce(sum(real_change), 0) AS real_backlog
 FROM marks m JOIN queues q ON q.run = :run
 LEFT JOIN stretches s ON s.queue = q.queue AND s.stretch * m.step < m.slot
