@@ -155,7 +155,7 @@ def _managed(discipline, streams, percent):
     }
     fqemu.run(scenario, duration="10 ms", record=False)
     yield
-    yield fqemu.run(scenario, duration="600 s", record=False).totals.admitted
+    yield fqemu.run(scenario, duration="300 s", record=False).totals.admitted
 
 
 for name in ("codel", "fq-codel", "pie"):
