@@ -89,7 +89,7 @@ SAMPLES = [
     ("Time (ms);Ping (s)\n0;0,04\n500;0,06\n1000;\n1500;0,05\n", {}),
     ("date,rtt\n12:00:00,40 ms\n12:00:00.5,60 ms\n12:00:01,lost\n12:00:01.5,50000 us\n", {}),
     ("seq,t,owd_us\n0,0,20000\n1,0.5,30000\n2,1,n/a\n3,1.5,25000\n", {}),
-    ("0 40\n0.5 60\n1 nan\n1.5 50\n", {"round_trips": True}),
+    ("0 40\n0.5 60\n1 0\n1.5 50\n", {"round_trips": True}),
     ("rtt\n40\n60\ntimeout\n50\n", HALF_SECOND),
     (
         "t,rtt,up\n0,9,.02\n.5,9,.03\n1,9,\n1.5,9,.025",

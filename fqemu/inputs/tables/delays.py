@@ -69,17 +69,13 @@ def read_delays(path: Path, keys: DelayKeys) -> DelayLog:
     signature = signature_of(text)
     if signature and signature.kind == "delay":
         reading.how = f"the output of {signature.format.removesuffix(' json')}"
-        is_json = signature.format.endswith("json")
-        samples = (
-            read_irtt_json(text, reading)
-            if is_json
-            else read_probe_lines(text, keys.interval, reading)
-        )
+        if signature.format.endswith("json"):
+            samples = read_irtt_json(text, reading)
+        else:
+            samples = read_probe_lines(text, keys.interval, reading)
         are_round_trips = keys.round_trips is not False
     else:
-        table = Table(path, text)
-        samples, column = _samples_of(table, keys, reading)
-        are_round_trips = _are_round_trips(table, column, keys, reading)
+        samples, are_round_trips = _samples_of(Table(path, text), keys, reading)
     log = _log_of(samples, are_round_trips, reading)
     reading.how += "; round trips, halved" if are_round_trips else "; one way"
     reading.how += f"; {cell(log.mean / 1e6)} ms over {units.time_text(round(log.edges[-1], -3))}"
@@ -117,19 +113,17 @@ def _log_of(samples: Samples, are_round_trips: bool, reading: Reading) -> DelayL
             f"has {repeats:,} delays with the time of another, and only the last of each time "
             f"counts; keep one host's rows, or if the times are only coarse, give the `interval`"
         )
-    end = samples.length
-    if not (
-        end < limits.RUN_NANOSECONDS
-        and 0 <= delays.min() <= delays.max() < limits.DELAY_NANOSECONDS
-    ):
+    are_times_sound = times[-1] < samples.length < limits.RUN_NANOSECONDS
+    are_delays_sound = 0 <= delays.min() <= delays.max() < limits.DELAY_NANOSECONDS
+    if not (are_times_sound and are_delays_sound):
         raise FqemuError(
             f"{reading.path}: a time or a delay in it is impossible; is its unit right?"
         )
-    return DelayLog(np.append(times, end), delays, int(samples.lost), reading)
+    return DelayLog(np.append(times, samples.length), delays, int(samples.lost), reading)
 
 
-def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Samples, int]:
-    """Also returns the column of the delays."""
+def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Samples, bool]:
+    """Also returns whether they are round trips."""
     clock = _clock_of(table, keys)
     column = _delay_column(table, clock) if keys.column is None else table.find(keys.column)
     cells = [_number_and_unit(table, row, column) for row in table.rows()]
@@ -143,14 +137,15 @@ def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Sample
         if not keys.time_unit and table.lacks_time_unit(clock):
             doubt_seconds(since_first, "time_unit", reading)
         reading.how = f"a delay log, by {table.name(clock)} and {table.name(column)}"
+    are_round_trips = _are_round_trips(table, column, keys, reading)
     # Loggers write 0 or -1 for a round trip that never ended.
-    is_answered = numbers > 0 if _names(table, column, _ROUND_TRIP) else numbers >= 0
+    is_answered = numbers > 0 if are_round_trips else numbers >= 0
     bare = numbers[is_answered & (own_units == 0)]
     unit = _unit_of(table, column, keys.unit, bare, reading) if len(bare) else 0
     reading.how += table.skipped
     delays = numbers * np.where(own_units, own_units, unit)
     lost = int((~is_answered).sum())
-    return Samples(times[is_answered], delays[is_answered], lost, length_of(times)), column
+    return Samples(times[is_answered], delays[is_answered], lost, length_of(times)), are_round_trips
 
 
 def _clock_of(table: Table, keys: DelayKeys) -> int | None:
