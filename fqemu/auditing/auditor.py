@@ -8,7 +8,7 @@ import numpy as np
 
 from fqemu.auditing import faults, slots
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
-from fqemu.auditing.state import FINDING, NEVER, QUEUE, AuditState, Evidence
+from fqemu.auditing.state import FINDING, NEVER, QUEUE, AuditState, EventFacts
 from fqemu.auditing.wires import DueSlots, wires_of
 from fqemu.model.disciplines import Rule
 from fqemu.model.events import OUTSIDE, Batch
@@ -41,7 +41,7 @@ class Auditor:
             self._state = self._state._replace(lists=with_room(lists, more))
         events = batch.events
         order = self._landing_order(events, batch.first)
-        slots.check(self._state, Evidence(events, labels, self._due.of(events), order))
+        slots.check(self._state, EventFacts(events, labels, self._due.of(events), order))
 
     @property
     def breaches(self) -> dict[str, Breach]:

@@ -9,7 +9,7 @@ from fqemu.auditing.drops import check_mark, note_drop, settle_drops
 from fqemu.auditing.lemmas import check_lemmas
 from fqemu.auditing.queues import NOWHERE, append
 from fqemu.auditing.service import serve
-from fqemu.auditing.state import AuditState, Evidence, note_fault, touch
+from fqemu.auditing.state import AuditState, EventFacts, note_fault, touch
 from fqemu.auditing.wires import cross
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.support.arrays import Record
@@ -83,8 +83,8 @@ def _end_slot(state: AuditState, index: int, slot: int) -> None:
 
 
 @kernel
-def check(state: AuditState, evidence: Evidence) -> None:
-    events, labels, due, landing_order = evidence
+def check(state: AuditState, facts: EventFacts) -> None:
+    events, labels, due, landing_order = facts
     wire = len(state.queues)
     begin = 0
     while begin < len(events):

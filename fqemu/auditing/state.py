@@ -44,7 +44,7 @@ NEVER = -1
 FINDING = np.dtype([("slot", "i8"), ("queue", "i8"), ("first", "i8"), ("second", "i8")])
 
 
-class Evidence(NamedTuple):
+class EventFacts(NamedTuple):
     """A batch's events, and what else is known of them."""
 
     events: Records

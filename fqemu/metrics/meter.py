@@ -29,6 +29,7 @@ from fqemu.support.arrays import Floats, Records
 from fqemu.support.display import scaled
 
 _RULE_OF_THREE = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
+_COUNTS = ("declined", "admitted", "delivered", "dropped", "marked", "reordered", "amount", "hops")
 
 
 class _Sums(NamedTuple):
@@ -141,18 +142,10 @@ class Meter:
         )
 
     def _traffic(self, flows: Records, which: slice, delays: Histogram) -> dict[str, Any]:
-        names = (
-            "declined",
-            "admitted",
-            "delivered",
-            "dropped",
-            "marked",
-            "reordered",
-            "amount",
-            "hops",
-        )
-        total = {name: int(flows[name][which].sum()) for name in names}
-        since = {name: total[name] - int(self._opening.flows[name][which].sum()) for name in names}
+        total = {name: int(flows[name][which].sum()) for name in _COUNTS}
+        since = {
+            name: total[name] - int(self._opening.flows[name][which].sum()) for name in _COUNTS
+        }
         slots = self.setup.slots - self.setup.warmup
         delay = delays.described()
         return {

@@ -25,10 +25,8 @@ def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -
         if most > limits.BYTES_PER_SLOT:
             cause = f"carries up to {most:,.0f} bytes in a slot, and the limit is"
             raise scenario.fault(hop.key, f"{cause} {limits.BYTES_PER_SLOT:,}; shorten slot_ms")
-        if (
-            network.layout.longest_delay(hop.link) * limits.PACKETS_PER_SLOT
-            > limits.PACKETS_IN_FLIGHT
-        ):
+        delay = network.layout.longest_delay(hop.link)
+        if delay * limits.PACKETS_PER_SLOT > limits.PACKETS_IN_FLIGHT:
             _require_short_enough(scenario, network, hop, most)
 
 

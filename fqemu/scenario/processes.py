@@ -223,9 +223,8 @@ class Sources:
             window = (edges[0], edges[1]) if edges else None
             packet_filter = PacketFilter(**vars(spec.filter)) if spec.filter else None
             paths = list(self._scenario.files(spec.capture).values())
-            is_labelled = joint_rule(self._scenario.disciplines).reads_headers(
-                self._scenario.spec.ecn
-            )
+            rule = joint_rule(self._scenario.disciplines)
+            is_labelled = rule.reads_headers(self._scenario.spec.ecn)
             selection = Selection(window, packet_filter, id(spec) in self._for_tcp, is_labelled)
             traffic = read_capture(paths, self._slot_ns, spec.loop, selection)
             self.captures[id(spec)] = traffic

@@ -103,9 +103,8 @@ class GeneralQueue(FloatingQueue[Packet]):
             if self._which == NO_PART:
                 return frame
             queue = self._view()
-            frame = self._find(
-                next_to_leave(self._disciplines.parts, self._which, queue, id(frame))
-            )
+            ticket = next_to_leave(self._disciplines.parts, self._which, queue, id(frame))
+            frame = self._find(ticket)
             packet = self._journal.view_of(frame)
             verdict = on_leaving(self._disciplines.parts, self._which, queue, packet)
             move = self._setup.layout.head_drops + self._number

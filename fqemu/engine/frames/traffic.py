@@ -42,15 +42,15 @@ class FramesTraffic:
         notes = senders.notes if senders else NO_NOTES
         sent = notes[(notes["flow"] == flow) & (notes["kind"] <= PASSED)]
         for slot, kind, _, connection, length, seq, offset, arrival in sent.tolist():
+            if kind == PASSED:
+                yield self._spools[flow][arrival] if flow in self._spools else None
+                continue
             if flow in self._spools:
                 packet = self._spools[flow][arrival]
-            elif kind == PASSED:
-                yield None
-                continue
             else:
                 segment = Segment(connection, offset, length)
                 packet = tcp_packet(flow, seq, slot * self._setup.slot_ns, segment)
-            yield markable(packet) if self._setup.buffers.ecn and kind != PASSED else packet
+            yield markable(packet) if self._setup.buffers.ecn else packet
 
     def turn_away(self, flow: int, count: int) -> None:
         if flow in self._originals:

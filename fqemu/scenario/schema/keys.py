@@ -38,7 +38,7 @@ from fqemu.scenario.schema.fields import (
 from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
-from fqemu.scenario.schema.wires import Delay, DelayTraceSpec, Loss
+from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec, LossOrBursts
 from fqemu.support.user_code import file_and_name
 
 FROM_FILE = "file"
@@ -137,10 +137,10 @@ class LinkSettings(Spec):
     cost: Cost = 0
     both_ways: bool | None = None
     rate: Rate | None = None
-    delay: Delay = 0
+    delay: DelayOrTrace = 0
     jitter: SlotsOrTime = 0
     reorder: bool = False
-    loss: Loss = 0
+    loss: LossOrBursts = 0
     metric: Metric = 1
 
     @model_validator(mode="after")
@@ -176,7 +176,9 @@ class LinkSpec(LinkSettings):
 class TopologySpec(LinkSettings):
     file: FileName | None = None
     rate: Annotated[Any, _word_or(FROM_FILE, Rate, 'a rate such as "10 Mbit/s"')] = None
-    delay: Annotated[Any | DelayTraceSpec, _word_or(FROM_FILE, Delay, 'a time such as "20 ms"')] = 0
+    delay: Annotated[
+        Any | DelayTraceSpec, _word_or(FROM_FILE, DelayOrTrace, 'a time such as "20 ms"')
+    ] = 0
     metric: Annotated[Any, _word_or(FROM_FILE, Metric, "a number")] = 1
     default_rate: Rate | None = None
     rate_unit: RateUnit | None = None

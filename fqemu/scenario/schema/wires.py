@@ -45,5 +45,5 @@ def _table_or(table: type[Spec], otherwise: Any) -> WrapValidator:
     return WrapValidator(validate)
 
 
-Delay = Annotated[int | DelayTraceSpec, _table_or(DelayTraceSpec, SlotsOrTime)]
-Loss = Annotated[float | LossSpec, _table_or(LossSpec, Probability)]
+DelayOrTrace = Annotated[int | DelayTraceSpec, _table_or(DelayTraceSpec, SlotsOrTime)]
+LossOrBursts = Annotated[float | LossSpec, _table_or(LossSpec, Probability)]

@@ -112,12 +112,10 @@ def _first_state(network: Network, setup: Setup) -> State:
         network.captures[flow.flow].segments() if flow.flow in network.captures else no_segments
         for flow in flows
     ]
-    labels = [
-        network.captures[flow.flow].labels
-        if len(of_flow) and setup.reads_headers
-        else np.zeros(len(of_flow), np.uint32)
-        for flow, of_flow in zip(flows, segments, strict=True)
-    ]
+    labels: list[Ints] = [np.zeros(len(each), np.uint32) for each in segments]
+    for row, flow in enumerate(flows):
+        if setup.reads_headers and flow.flow in network.captures:
+            labels[row] = network.captures[flow.flow].labels
     most_sent = _most_sent(network, setup)
     return State(
         flows=_flow_rows(setup, np.array([len(each) for each in segments])),
