@@ -37,9 +37,8 @@ def _with_bits(original: Original, bits: int) -> Original:
     data[at + 1] |= bits << _SHIFTS[version]
     if version == 4 and data[at + 1] != before:
         field = slice(at + _CHECKSUM_AT, at + _CHECKSUM_AT + 2)
-        data[field] = _checksum_after(int.from_bytes(data[field]), data[at + 1] - before).to_bytes(
-            2
-        )
+        checksum = _checksum_after(int.from_bytes(data[field]), rise=data[at + 1] - before)
+        data[field] = checksum.to_bytes(2)
     return original._replace(data=bytes(data))
 
 
