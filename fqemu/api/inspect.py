@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from fqemu.inputs.captures.arrivals import is_too_long, window_advice
-from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.captures.survey import survey
 from fqemu.inputs.paths import files_named
 from fqemu.inputs.reading import Reading
@@ -19,6 +18,7 @@ from fqemu.inputs.tables.traffic import read_traffic
 from fqemu.inputs.topologies.guesses import doubts
 from fqemu.inputs.topologies.topology import Matrix
 from fqemu.model import units
+from fqemu.model.units import SECOND
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, cell

@@ -11,12 +11,11 @@ from fqemu.metrics.summary import Summary
 from fqemu.model.events import DROP, EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import NOTE
-from fqemu.model.units import rate_text
+from fqemu.model.units import SECOND, rate_text
 from fqemu.support.arrays import Records
 from fqemu.support.display import cell
 
 Status = Callable[[str], None]
-_SECOND = 10**9
 
 
 @dataclass
@@ -77,9 +76,9 @@ class LateMeter:
         self._drops += int((events["kind"] == DROP).sum())
         slot_ns = self.setup.slot_ns
         elapsed = (batch.end - self._last_shown) * slot_ns
-        if elapsed < _SECOND:
+        if elapsed < SECOND:
             return
-        seconds = batch.end * slot_ns / _SECOND
+        seconds = batch.end * slot_ns / SECOND
         rate = rate_text(recent.amount * 8e9 / elapsed)
         delay = "-"
         if recent.packets:

@@ -8,6 +8,8 @@ from decimal import Decimal
 
 from fqemu.support.display import cell
 
+SECOND = 10**9  # in nanoseconds
+
 
 class BitRate(int):
     """Bits a second, where a plain number would be packets a slot."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from fqemu.inputs.captures.arrivals import CapturedTraffic, Selection, read_capture
 from fqemu.inputs.captures.filter import PacketFilter
-from fqemu.inputs.captures.pcap import SECOND
 from fqemu.inputs.processes import Even, Independent, Markov, Phases, Transfers, poisson
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.trace import Trace
@@ -16,7 +15,7 @@ from fqemu.model.disciplines import joint_rule
 from fqemu.model.layout import DelayTrace
 from fqemu.model.process import Distribution, Process
 from fqemu.model.tcp import HEADERS
-from fqemu.model.units import BitRate
+from fqemu.model.units import SECOND, BitRate
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.fields import exact

@@ -15,12 +15,13 @@ import numpy as np
 from fqemu.inputs.captures.copies import Copies
 from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.captures.labeller import Labeller
-from fqemu.inputs.captures.pcap import SECOND, CaptureReader, Chunk, Original
+from fqemu.inputs.captures.pcap import CaptureReader, Chunk, Original
 from fqemu.inputs.captures.spool import Spool
 from fqemu.inputs.captures.streams import SEGMENT, Streams, has_tcp_data
 from fqemu.inputs.captures.survey import Survey, survey
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.trace import Trace
+from fqemu.model.units import SECOND
 from fqemu.model.warnings import Code
 from fqemu.support.arrays import Bools, Bytes, Ints, Records
 from fqemu.support.errors import FqemuError

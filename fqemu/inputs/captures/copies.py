@@ -6,7 +6,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from fqemu.inputs.captures.headers import Datagram, datagram_of, is_local
-from fqemu.inputs.captures.pcap import ENTER, OURS, SECOND, CaptureReader, Chunk
+from fqemu.inputs.captures.pcap import ENTER, OURS, CaptureReader, Chunk
+from fqemu.model.units import SECOND
 from fqemu.support.arrays import Bools, Ints
 
 _COOKED = {113: 14, 276: 20}  # by link type: the bytes that say where a packet was seen

@@ -16,11 +16,11 @@ from fqemu.inputs.compression import Source
 from fqemu.inputs.signatures import foreign_bytes
 from fqemu.model import limits
 from fqemu.model.events import Progress
+from fqemu.model.units import SECOND
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Ints, Records
 from fqemu.support.errors import FqemuError
 
-SECOND = 10**9
 SECTION = 0x0A0D0D0A
 INTERFACE = 1
 BYTE_ORDER = 0x1A2B3C4D

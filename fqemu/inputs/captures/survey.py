@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fqemu.inputs.captures.pcap import SECOND, CaptureReader, Chunk
+from fqemu.inputs.captures.pcap import CaptureReader, Chunk
 from fqemu.model import limits
+from fqemu.model.units import SECOND
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Records
 from fqemu.support.errors import FqemuError

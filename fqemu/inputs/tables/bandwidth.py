@@ -15,10 +15,10 @@ from fqemu.inputs.tables.traffic import Column, doubt_seconds
 from fqemu.inputs.text import read_text
 from fqemu.inputs.trace import Spread
 from fqemu.model import limits, units
+from fqemu.model.units import SECOND
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError, and_more, first_few
 
-_SECOND = 10**9
 _DRIVE_TEST = ("dl bitrate", "ul bitrate")  # G-NetTrack's columns, which are in kbit/s
 _MAX_RATE = 10**14  # bit/s
 _PLAUSIBLE = (0.05, 1000)  # means, in Mbit/s, for a log that names no unit
@@ -112,7 +112,7 @@ def _samples(
     # Rows of the same time are merged: bytes are added up, and rates are averaged.
     times, where, repeats = np.unique(row_times, return_inverse=True, return_counts=True)
     sums = np.bincount(where, row_values)
-    usual_step = np.median(np.diff(times)) if len(times) > 1 else _SECOND
+    usual_step = np.median(np.diff(times)) if len(times) > 1 else SECOND
     edges = np.append(0, times + _first_span(origin, usual_step, len(times)))
     if not time_unit and table.lacks_time_unit(clock):
         doubt_seconds(times, "time_unit", reading)
@@ -146,7 +146,7 @@ def _first_span(first_time: int, usual_step: float, samples: int) -> int:
     """The time that the first sample covers: since 0, if that is about a step before it."""
     if 0 < first_time <= 2 * usual_step:
         return first_time
-    return _SECOND if samples == 1 else 0
+    return SECOND if samples == 1 else 0
 
 
 def _values(table: Table, column: int, reading: Reading) -> Floats:

@@ -9,10 +9,10 @@ import numpy as np
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.text import content_lines, json_values
 from fqemu.model import units
+from fqemu.model.units import SECOND
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
 
-_SECOND = 10**9
 _SEQUENCE_SPACE = 2**16
 _NUMBER = r"\d{1,18}(?:[.,]\d{1,18})?"
 _TIME_PART = re.compile(rf"({_NUMBER}) ?([nmu\N{{MICRO SIGN}}\N{{GREEK SMALL LETTER MU}}]?s|m|h)")
@@ -40,7 +40,7 @@ class Samples(NamedTuple):
 def length_of(times: Floats) -> float:
     """Of a log with those times, whose last entry lasts as long as most others do."""
     steps = np.diff(np.unique(times))
-    return float(steps.sum() + statistics.median_low(steps)) if len(steps) else _SECOND
+    return float(steps.sum() + statistics.median_low(steps)) if len(steps) else SECOND
 
 
 class _Reply(NamedTuple):
@@ -97,7 +97,7 @@ def _replies(text: str) -> list[_Reply]:
             round_trip /= 2
         sequence = _SEQUENCE.search(line)
         stamp = _STAMP.match(line)
-        received = _decimal(stamp[1]) * _SECOND if stamp else None
+        received = _decimal(stamp[1]) * SECOND if stamp else None
         replies.append(_Reply(place, int(sequence[1]) if sequence else None, round_trip, received))
     return replies
 
@@ -118,7 +118,7 @@ def _interval_of(text: str, sent: float, reading: Reading) -> float:
         "does not say when its probes were sent, and is read as one a second; if that is wrong, "
         'add the time between them, as in interval = "100 ms"'
     )
-    return _SECOND
+    return SECOND
 
 
 def _nanoseconds(text: str) -> float:
