@@ -2,8 +2,10 @@
 
 import functools
 import os
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -21,3 +23,8 @@ def _obstacle():
 
 needs_namespaces = pytest.mark.skipif(bool(_obstacle()), reason=f"no namespaces: {_obstacle()}")
 needs_root = pytest.mark.skipif(bool(os.geteuid()), reason="it takes root to play another user")
+
+
+def round_trips(file):
+    """In ms, from ping's output."""
+    return [float(ms) for ms in re.findall(r"time=([\d.]+)", Path(file).read_text())]

@@ -1,6 +1,5 @@
 """When a live run's commands start, and when they are stopped."""
 
-import re
 import shlex
 import sys
 from pathlib import Path
@@ -9,7 +8,7 @@ import pytest
 
 import fqemu
 from fqemu.hosting import drain, machines
-from tests.hosting.support import needs_namespaces
+from tests.hosting.support import needs_namespaces, round_trips
 
 pytestmark = needs_namespaces
 _PREAMBLE = """
@@ -103,7 +102,7 @@ def test_a_ping_runs_beside_a_busy_load():
     on = [("a", _python(load + "; spin(0.003)")), ("a", "ping -c 3 -i 0.1 b > out; touch done")]
     keys = {"links.0.rate": "1 Mbit/s", "buffer": "30 kB"}
     summary = fqemu.live("link", on, record=False, **keys)
-    trips = [float(ms) for ms in re.findall(r"time=([\d.]+)", Path("out").read_text())]
+    trips = round_trips("out")
     assert max(trips) > 100 and "command-late" not in summary.warning_codes
 
 

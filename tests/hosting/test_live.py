@@ -18,7 +18,7 @@ import pytest
 import fqemu
 from fqemu.hosting import drain, pace
 from fqemu.hosting.relay import Relay
-from tests.hosting.support import NOBODY, needs_namespaces, needs_root
+from tests.hosting.support import NOBODY, needs_namespaces, needs_root, round_trips
 from tests.support import FQEMU, measured, needs_tshark, refusal, tshark
 
 MESH = {
@@ -49,7 +49,7 @@ def _until(is_done, seconds=120):
 @needs_tshark
 def test_a_ping_replays_passes_the_audit_and_feeds_a_later_run():
     summary = fqemu.live("link", {"a": "ping -c 3 -i 0.2 b > out && ping -6 -c 1 b"})
-    trips = [float(ms) for ms in re.findall(r"time=([\d.]+)", Path("out").read_text())]
+    trips = round_trips("out")
     assert summary.exit_status == 0 and len(trips) == 3 and min(trips) >= 40
     assert [(flow.name, flow.totals.delivered) for flow in summary.flows] == [
         ("a>b", 4),

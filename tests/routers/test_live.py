@@ -1,14 +1,13 @@
 """Real programs through today's routers, between namespaces that have no way out."""
 
 import json
-import re
 import sys
 from pathlib import Path
 
 import pytest
 
 import fqemu
-from tests.hosting.support import needs_namespaces
+from tests.hosting.support import needs_namespaces, round_trips
 from tests.support import measured
 
 pytestmark = needs_namespaces
@@ -35,10 +34,6 @@ for version, family, level, option in kinds:
         for _ in range(30):
             sender.send(bytes([version, ecn]).ljust(1000))
 """
-
-
-def _round_trips(file):
-    return [float(ms) for ms in re.findall(r"time=([\d.]+)", Path(file).read_text())]
 
 
 def test_a_marked_datagram_reaches_its_program_with_ce_in_ipv4_and_ipv6():
@@ -73,7 +68,7 @@ def test_a_log_of_pings_through_one_run_is_the_delay_of_another():
     Path("delays.csv").write_text("time,delay_ms\n0,10\n0.25,40\n")
     keys = {"links.0.delay": {"trace": "delays.csv"}, "links.0.loss": 0.1, "record": False}
     fqemu.live("link", {"a": "ping -c 20 -i 0.05 -W 0.3 b > ping.txt"}, **keys)
-    halves = [trip / 2 for trip in _round_trips("ping.txt")]
+    halves = [trip / 2 for trip in round_trips("ping.txt")]
     assert min(halves) >= 10 and max(halves) >= 40
     wire = {"links.0.delay": {"trace": "ping.txt"}, "links.0.reorder": True}
     run = measured("link", **wire, **{"flows.0.arrivals": "0.1 Mbit/s", "flows.0.size": 50})
