@@ -16,7 +16,7 @@ from fqemu.model.objectives import Budget, Utility
 from fqemu.model.process import SHOWINGS, Distribution, Process
 from fqemu.model.tcp import TRANSFERS, TcpFlow
 from fqemu.model.warnings import CodedWarning
-from fqemu.support.arrays import Bools, Floats, Ints, Records
+from fqemu.support.arrays import Bools, Floats, Ints, Records, records_of
 
 if TYPE_CHECKING:
     from fqemu.inputs.captures.arrivals import CapturedTraffic
@@ -61,6 +61,18 @@ DETAIL = np.dtype(
 )
 
 
+# One way on from a node, for a packet of one commodity. engine/routes.py says more.
+BRANCH = np.dtype(
+    [
+        ("place", "u4"),  # among the moves of the routed action that brings the packet there
+        ("end", "u4"),  # of the branches of its fork
+        ("opposite", "u4"),  # the branch that leads back; if none does, 0, which never has a share
+        ("is_detour", "?"),  # it brings the packet no nearer
+    ],
+    align=True,
+)
+
+
 class Speed(NamedTuple):
     """One way for a link to send."""
 
@@ -71,8 +83,20 @@ class Speed(NamedTuple):
 
 class Routing(NamedTuple):
     commodities: Ints  # by flow
-    routes: Ints  # by decision and commodity: which of a routed action's moves
+    forks: Ints  # by decision and commodity: the first branch of the fork that it leads to
+    branches: Records  # these two are empty unless each link has its own queue
     paths: list[tuple[int, int]]  # by flow: the least hops and the least slots
+
+
+def lone_branches(places: int) -> Records:
+    """Branch i is a fork by itself, and takes place i."""
+    branches = records_of(places, BRANCH)
+    branches["place"] = np.arange(places)
+    branches["end"] = branches["place"] + 1
+    return branches
+
+
+NO_ROUTING = Routing(np.zeros(0, np.int64), np.zeros((0, 0), np.int32), lone_branches(0), [])
 
 
 class Places(NamedTuple):

@@ -81,7 +81,7 @@ class TableBuilder:
         """In the order of ACTION. A plain tuple, since there may be a million of them."""
         move = action.moves[0] if action.moves else _NO_MOVE
         # A router does not look at the queues beyond.
-        target = OUTSIDE if action.routed else move.target
+        target = OUTSIDE if action.routed and move.source != OUTSIDE else move.target
         state = ANY_STATE if action.state is None else action.state
         several = len(action.moves) > 1 and not action.routed
         return (

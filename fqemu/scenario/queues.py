@@ -7,7 +7,7 @@ import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Places, Routing
+from fqemu.model.network import NO_ROUTING, Places, Routing, lone_branches
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph
 from fqemu.scenario.routes import Routes
@@ -40,7 +40,8 @@ class Queues:
         self.bias = [0.0]
         self.entries: list[int] = []
         self.ways: list[list[Way]] = [[] for _ in graph.hops]
-        self._turns = np.zeros((0, 0), np.int32)  # as `Routing.routes`
+        self._forks = NO_ROUTING.forks
+        self._branches = NO_ROUTING.branches
         self._places: dict[int, tuple[int, int, int]] = {}
         if by_link:
             self._at_links()
@@ -69,7 +70,8 @@ class Queues:
         )
 
     def routing(self) -> Routing:
-        return Routing(np.array(self.routes.of_flows, np.int64), self._turns, self.routes.paths())
+        commodities = np.array(self.routes.of_flows, np.int64)
+        return Routing(commodities, self._forks, self._branches, self.routes.paths())
 
     def _add(self, name: str, node: str, bias: float) -> int:
         if name in self.numbers:
@@ -129,7 +131,7 @@ class Queues:
         # By link: the queues that it feeds, each with its index among them.
         targets: list[dict[int, int]] = [{} for _ in hops]
         flows = self._graph.flows.values()
-        self._turns = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
+        self._forks = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
         for flow, number in zip(flows, self.routes.of_flows, strict=True):
             if not flow.source:
                 raise self._scenario.fault("flows", "a router has no queue that a flow could name")
@@ -140,8 +142,9 @@ class Queues:
                 following = next_link.get(hops[place].link.target)
                 target = OUTSIDE if following is None else queues[following]
                 turn = targets[place].setdefault(target, len(targets[place]))
-                self._turns[len(flows) + place, number] = turn
+                self._forks[len(flows) + place, number] = turn
                 place = following
+        self._branches = lone_branches(max(map(len, targets), default=0))
         self.ways = [
             [Way(queue, list(fed))] if fed else []
             for queue, fed in zip(queues, targets, strict=True)

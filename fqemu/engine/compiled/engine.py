@@ -16,6 +16,7 @@ from fqemu.engine.controls.decide import Decider
 from fqemu.engine.disciplines import Disciplines
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
+from fqemu.engine.routes import Routes
 from fqemu.engine.sources import senders_of
 from fqemu.engine.sources.captures import Captures
 from fqemu.engine.sources.interface import Offers, most_offered
@@ -54,7 +55,7 @@ class CompiledEngine:
         self._is_last_hop = setup.layout.is_last_hop()
         self._forwarding = Forwarding(
             Turns.of(network, setup.practical),
-            Service.of(setup, network.routing),
+            Service.of(setup, Routes.of(network.routing)),
             Transit.of(setup),
         )
 

@@ -44,7 +44,7 @@ def emulate_plain(
                 move = queues.moves[index]
                 count = move.count * (state if action.scaled else 1)
                 if count and move.source == OUTSIDE:
-                    admit(queues, log, index, count)
+                    admit(queues, None, log, index, count)
                 elif count:
                     _serve(queues, log, index, count)
 

@@ -25,6 +25,7 @@ from fqemu.engine.disciplines.interface import (
 )
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import Pool, append, head, release, remove
+from fqemu.engine.routes import Routes, next_branch
 from fqemu.model.disciplines import Rule
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.labels import is_markable, stream_of
@@ -44,9 +45,10 @@ _PACKET = np.dtype(
         ("label", "u4"),  # only if the run reads headers
         ("flow", "u2"),
         ("is_marked", "?"),
+        ("detours", "u1"),  # its hops that brought it no nearer
         # Only on a wire:
-        ("is_fake", "?"),  # it stands for fake packets, to the amount of `size`
         ("move", "u4"),  # by which it lands
+        ("is_fake", "?"),  # it stands for fake packets, to the amount of `size`
         ("lands", "i8"),
     ],
     align=True,
@@ -136,6 +138,19 @@ def expect_arrivals(queues: Queues, log: EventLog) -> None:
 def expect(queue: Record, size: int) -> None:
     if queue.placeholder:
         queue.room += size
+
+
+@inline
+def routed(routes: Routes, move: int, decision: int, packet: Record) -> int:
+    """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
+    if not len(routes.branches):
+        return move
+    number = next_branch(
+        routes, wide(decision), wide(packet.flow), wide(packet.size), wide(packet.detours)
+    )
+    branch = routes.branches[number]
+    packet.detours += branch.is_detour
+    return int(move + branch.place)
 
 
 @inline

@@ -5,13 +5,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.compiled.event_log import NEVER, EventLog, log_amount, log_packet
-from fqemu.engine.compiled.queues import Queues, next_to_send, take
+from fqemu.engine.compiled.queues import Queues, next_to_send, routed, take
 from fqemu.engine.compiled.transit import NO_WIRE, Transit, put_on_wire
 from fqemu.engine.disciplines.interface import NO_PACKET
 from fqemu.engine.links.interface import Crossing, is_lost, landing_slot
 from fqemu.engine.pool import Pool, release, take_spare
+from fqemu.engine.routes import Routes
 from fqemu.model.events import DROP, FAKE, REAL
-from fqemu.model.network import Routing
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline, unsigned, wide
@@ -20,13 +20,12 @@ from fqemu.support.jit import inline, unsigned, wide
 class Service(NamedTuple):
     credits: Ints  # by decision: what it has saved up for a packet that did not fit
     sends_blanks: bool  # fake packets beyond those that the counter holds, as in the paper
-    commodities: Ints  # these two are the router's `Routing`, or empty
-    routes: Ints
+    routes: Routes
 
     @classmethod
-    def of(cls, setup: Setup, routing: Routing) -> Self:
+    def of(cls, setup: Setup, routes: Routes) -> Self:
         credits = np.zeros(setup.layout.decisions, np.int64)
-        return cls(credits, not setup.practical, routing.commodities, routing.routes)
+        return cls(credits, not setup.practical, routes)
 
 
 @inline
@@ -49,8 +48,8 @@ def serve(
         queue.last_sent = log.cursor.slot
         credit -= packet.size
         packet.hops += 1
-        route = service.routes[link, service.commodities[packet.flow]] if len(service.routes) else 0
-        _send(queues, transit, log, Crossing(link, log.cursor.slot, turn), index + route, entry)
+        taken = routed(service.routes, index, link, packet)
+        _send(queues, transit, log, Crossing(link, log.cursor.slot, turn), taken, entry)
         turn += 1
     if queue.real:
         service.credits[link] = credit

@@ -79,7 +79,7 @@ def emulate(
         for turn in range(line_up(forwarding.turns, controller)):
             decision = forwarding.turns.order[turn]
             if rates.details[controller.chosen[decision]].offered:
-                cost += _take_offer(traffic, queues, forwarding.transit, controller, log, decision)
+                cost += _take_offer(traffic, queues, forwarding, controller, log, decision)
             else:
                 cost += _act(rates, queues, forwarding, controller, log, decision)
         if queues.reads_headers:
@@ -103,7 +103,7 @@ def _has_room(traffic: Traffic, queues: Queues, log: EventLog) -> bool:
 def _take_offer(
     traffic: Traffic,
     queues: Queues,
-    transit: Transit,
+    forwarding: Forwarding,
     controller: Controller,
     log: EventLog,
     flow: int,
@@ -118,8 +118,9 @@ def _take_offer(
         log_amount(log, DECLINED, action.first_move, offers.counts[flow], flow)
     else:
         for turn in range(offers.counts[flow]):
-            admit_one(queues, log, action.first_move, offers.sizes[offers.firsts[flow] + turn])
-    note_sent(transit.senders[flow], log.cursor, first)
+            size = offers.sizes[offers.firsts[flow] + turn]
+            admit_one(queues, forwarding.service.routes, log, action.first_move, size)
+    note_sent(forwarding.transit.senders[flow], log.cursor, first)
     return float(action.cost + action.unit_cost * (offers.amounts[flow] / traffic.rates.full_size))
 
 
@@ -143,14 +144,14 @@ def _act(
         return 0.0
     state = controller.states[decision]
     amount = amount_of(controller.tables.actions, rates, chosen, state)
-    # A router's link has a move for each next queue, of which `serve` picks one for each packet.
+    # A routed action has a move for each next queue, and each packet's route picks one.
     end_move = action.first_move + 1 if detail.routed else action.end_move
     first = log.cursor.end
     for index in range(action.first_move, end_move):
         move = queues.moves[index]
         count = min(move.count * amount, controller.most[decision])
         if count and move.source == OUTSIDE:
-            admit(queues, log, index, count)
+            admit(queues, forwarding.service.routes, log, index, count)
         elif count:
             serve(queues, forwarding.service, forwarding.transit, log, index, count)
     note_sent(forwarding.transit.senders[decision], log.cursor, first)

@@ -10,19 +10,18 @@ from fqemu.engine.compiled.memory import Memory
 from fqemu.engine.compiled.queues import Queues, make_room
 from fqemu.engine.compiled.service import Service, serve
 from fqemu.engine.compiled.transit import Transit, arrive, note_sent
+from fqemu.engine.routes import Routes
 from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL, Batch
-from fqemu.model.network import Routing
+from fqemu.model.network import NO_ROUTING
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Bools, Records
 from fqemu.support.jit import inline, kernel
-
-_NO_ROUTING = Routing(np.zeros(0, np.int64), np.zeros((0, 0), np.int32), [])
 
 
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
     memory = Memory(setup)
-    service = Service.of(setup, _NO_ROUTING)
+    service = Service.of(setup, Routes.of(NO_ROUTING))
     transit = Transit.of(setup)
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()
@@ -58,7 +57,7 @@ def _repeat(
             move = queues.moves[index]
             first = log.cursor.end
             if count and move.source == OUTSIDE:
-                admit(queues, log, index, count)
+                admit(queues, None, log, index, count)
             elif count and move.source < len(queues.rows):  # and not a landing, which follows
                 serve(queues, service, transit, log, index, count)
             note_sent(transit.senders[move.decision], log.cursor, first)

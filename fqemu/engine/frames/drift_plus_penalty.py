@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from fqemu.model.events import OUTSIDE
 from fqemu.model.network import ANY_STATE, Network
 
 
@@ -95,8 +94,7 @@ def _action_of(network: Network, number: int, decision: int, moves: list[MoveRow
     detail = network.details[number]
     own = moves[action["first_move"] : action["end_move"]]
     if detail["routed"]:
-        # A router sees no queue beyond its own, and each packet's route picks its move.
-        own = [replace(own[0], target=OUTSIDE)]
+        own = [replace(own[0], target=int(action["target"]))]  # each packet's route picks another
     of_action = ("state", "cost", "unit_cost", "penalty", "offset", "scaled")
     of_detail = ("rate", "hops", "offered", "needs_backlog")
     return ActionRow(

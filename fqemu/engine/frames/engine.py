@@ -27,6 +27,7 @@ from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
+from fqemu.engine.routes import Routes, next_branch
 from fqemu.engine.sources.interface import Delivery, on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
 from fqemu.model.events import DROP, EVENT, OUTSIDE, REAL, Batch
@@ -50,7 +51,7 @@ class FramesEngine:
         self._disciplines = Disciplines(setup, network.discipline_keys)
         self.queues = _queues_of(setup, self._disciplines, self.journal)
         self._setup = setup
-        self._routing = network.routing
+        self._routes = Routes.of(network.routing)
         self._is_last_hop = setup.layout.is_last_hop()
         self._conditions = Conditions(network, setup, sources)
         self._control = FramesControl(network, setup, self._conditions, policy)
@@ -101,8 +102,9 @@ class FramesEngine:
             return
         self._require_room_for(count, move.target)
         for frame in self._traffic.frames(move.flow, count):
-            self.journal.admitted(move.number, frame)
-            self._transit.send(move, frame)
+            taken = self._routed(move, frame)
+            self.journal.admitted(taken.number, frame)
+            self._transit.send(taken, frame)
 
     def _serve(self, move: MoveRow, count: int) -> None:
         """A move from a queue: real packets first, and fake ones for the rest."""
@@ -140,12 +142,16 @@ class FramesEngine:
             self._traffic.tell(on_last_hop, delivery)
 
     def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
-        """A router's link has a row of moves, one for each next queue. The route picks one."""
-        commodities, routes, _ = self._routing
-        if not len(routes):
+        """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
+        routes = self._routes
+        if not len(routes.branches):
             return move
-        place_in_row = routes[move.decision, commodities[frame[FqHeader].flow]]
-        return replace(move, number=move.number + int(place_in_row))
+        size = self.journal.size_of(frame)
+        trail = self.journal.trail_of(frame)
+        number = next_branch(routes, move.decision, frame[FqHeader].flow, size, trail.detours)
+        branch = routes.branches[number]
+        trail.detours += int(branch.is_detour)
+        return replace(move, number=move.number + int(branch.place))
 
     def _send_fakes(self, move: MoveRow, amount: int) -> None:
         if amount:

@@ -41,11 +41,12 @@ class Event(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Trail:
+class Trail:
     """All that is kept beside a frame."""
 
     since: int  # the slot in which it came to its queue or wire
     hops: int = 0
+    detours: int = 0  # those of its hops that brought it no nearer
     marked: Packet | None = None  # a copy with the mark, since earlier events still show the frame
 
 
@@ -56,7 +57,7 @@ class Journal:
         self._in_bytes = setup.in_bytes
         self._ecn = setup.buffers.ecn
         self._labeller = Labeller() if setup.reads_headers else None
-        self._trails: dict[int, _Trail] = {}  # by the id of each frame in flight
+        self._trails: dict[int, Trail] = {}  # by the id of each frame in flight
         self.begin(0)
 
     def begin(self, slot: int) -> None:
@@ -79,18 +80,17 @@ class Journal:
             ticket=id(frame),
             flow=frame[FqHeader].flow,
             size=self.size_of(frame),
-            queued=self._trail_of(frame).since,
+            queued=self.trail_of(frame).since,
             stream=stream_of(label),
             can_mark=self._ecn and is_markable(label),
         )
 
     def admitted(self, move: int, frame: Packet) -> None:
-        self._trails[id(frame)] = _Trail(since=self.step.slot)
         self._log(REAL, move, frame)
         self.step.admitted.append(frame)
 
     def served(self, move: int, frame: Packet) -> None:
-        self._trail_of(frame).hops += 1
+        self.trail_of(frame).hops += 1
         self._log(REAL, move, frame)
 
     def left_wire(self, move: int, frame: Packet) -> None:
@@ -101,11 +101,11 @@ class Journal:
         self.step.delivered.append(trail.marked or frame)
 
     def marked(self, move: int, frame: Packet) -> None:
-        self._trail_of(frame).marked = marked_frame(frame, self._in_bytes)
+        self.trail_of(frame).marked = marked_frame(frame, self._in_bytes)
         self._log(MARK, move, frame)
 
     def is_marked(self, frame: Packet) -> bool:
-        return self._trail_of(frame).marked is not None
+        return self.trail_of(frame).marked is not None
 
     def dropped(self, move: int, frame: Packet) -> None:
         self._log(DROP, move, frame)
@@ -124,7 +124,7 @@ class Journal:
 
     def _log(self, kind: int, move: int, frame: Packet) -> None:
         header = frame[FqHeader]
-        trail = self._trail_of(frame)
+        trail = self.trail_of(frame)
         event = Event(
             slot=self.step.slot,
             kind=kind,
@@ -145,6 +145,6 @@ class Journal:
         self.events.append(event)
         self.frames.append(frame)
 
-    def _trail_of(self, frame: Packet) -> _Trail:
-        """A frame that a user has put into a queue gets one now."""
-        return self._trails.setdefault(id(frame), _Trail(since=self.step.slot))
+    def trail_of(self, frame: Packet) -> Trail:
+        """A new frame gets one now, as does one that a user has put into a queue."""
+        return self._trails.setdefault(id(frame), Trail(since=self.step.slot))

@@ -1,0 +1,84 @@
+"""Which queue a packet joins next, where each link has its own. Both engines ask here.
+
+At each node a packet comes to a *fork*, which has a *branch* for each link that it may take. A
+router's forks have one branch. Under shadow queues they have several, and a node deals its packets
+among them.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.model.network import Routing
+from fqemu.support.arrays import Floats, Ints, Records
+from fqemu.support.jit import shared, wide
+
+MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes only those that do
+
+
+class Routes(NamedTuple):
+    commodities: Ints  # these three are the network's `Routing`
+    forks: Ints
+    branches: Records
+    moved: Floats  # by branch: what its link remembers of moving the counter. Shadow queues set it
+    credits: Floats  # by branch: its part of what has been dealt, less what it got
+
+    @classmethod
+    def of(cls, routing: Routing) -> Self:
+        count = len(routing.branches)
+        return cls(
+            commodities=routing.commodities,
+            forks=routing.forks,
+            branches=routing.branches,
+            moved=np.zeros(count),
+            credits=np.zeros(count),
+        )
+
+
+@shared
+def next_branch(routes: Routes, decision: int, flow: int, size: int, detours: int) -> int:
+    """For a packet that a link sends, or that a flow admits."""
+    first = wide(routes.forks[decision, routes.commodities[flow]])
+    end = wide(routes.branches[first].end)
+    if end == first + 1:
+        return first
+    return _deal(routes, first, end, size, detours < MOST_DETOURS)
+
+
+@shared
+def _deal(routes: Routes, first: int, end: int, size: int, may_detour: bool) -> int:
+    """Weighted round robin: each branch is credited with its part, and the richest one pays."""
+    total = 0.0
+    for branch in range(first, end):
+        total += _share(routes, branch, may_detour)
+    if not total:
+        return _usual(routes, first, may_detour)
+    richest = first
+    most = -np.inf
+    for branch in range(first, end):
+        share = _share(routes, branch, may_detour)
+        if share:
+            routes.credits[branch] += size * share / total
+            if routes.credits[branch] > most:
+                richest = branch
+                most = routes.credits[branch]
+    routes.credits[richest] -= size
+    return richest
+
+
+@shared
+def _share(routes: Routes, branch: int, may_detour: bool) -> float:
+    """What the counter moved over the link, less what it moved back."""
+    row = routes.branches[branch]
+    if row.is_detour and not may_detour:
+        return 0.0
+    return float(max(routes.moved[branch] - routes.moved[row.opposite], 0.0))
+
+
+@shared
+def _usual(routes: Routes, first: int, may_detour: bool) -> int:
+    """The router's branch is the first. It goes by metric, so it too may be a detour."""
+    branch = first
+    while routes.branches[branch].is_detour and not may_detour:
+        branch += 1
+    return branch
