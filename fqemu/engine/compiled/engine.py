@@ -9,10 +9,10 @@ from fqemu.engine.compiled.plain_slot import emulate_plain
 from fqemu.engine.compiled.service import Service
 from fqemu.engine.compiled.slot import Forwarding, Traffic, emulate
 from fqemu.engine.compiled.transit import Transit
-from fqemu.engine.compiled.turns import Turns
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider
+from fqemu.engine.controls.turns import Turns
 from fqemu.engine.disciplines import Disciplines
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates

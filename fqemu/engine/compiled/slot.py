@@ -18,9 +18,9 @@ from fqemu.engine.compiled.observation import fetch_ahead, observe
 from fqemu.engine.compiled.queues import Queues
 from fqemu.engine.compiled.service import Service, serve
 from fqemu.engine.compiled.transit import Transit, arrive, note_sent
-from fqemu.engine.compiled.turns import Turns, line_up
 from fqemu.engine.controls.controller import Controller, amount_of, idling
 from fqemu.engine.controls.decide import Decider, decide, settle_all
+from fqemu.engine.controls.turns import Turns, line_up
 from fqemu.engine.parts import Parts, all_have_room
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.sources.interface import (
