@@ -128,10 +128,10 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
 
 
 def _landing_turns(layout: Layout) -> Ints:
-    """By move: its place in the order of landing. All of a link's moves share one."""
+    """By move: its place in the order of landing. A flow's moves share one, as do a link's."""
     decisions = layout.moves["decision"].astype(np.int64)
     count = len(layout.moves)
-    within_decision = np.where(np.isin(decisions, list(layout.links)), 0, np.arange(count))
+    within_decision = np.where(decisions < layout.first_table, 0, np.arange(count))
     _, turns = np.unique(decisions * count + within_decision, return_inverse=True)
     return turns
 

@@ -90,6 +90,11 @@ class Layout:
         return 1 + max([int(self.moves["decision"].max()), *self.links])
 
     @property
+    def first_table(self) -> int:
+        """Of `[[decisions]]`, which follow the flows and the links; 0 if there is no link."""
+        return max(self.links, default=-1) + 1
+
+    @property
     def wire(self) -> int:
         return len(self.queues)
 

@@ -26,7 +26,7 @@ _SENDER = np.dtype(
         ("first", "i8"),  # without a wire: the events that it has sent in this slot
         ("end", "i8"),
         ("wire", "u4"),  # a ring of the pool, in the order of landing; or NO_WIRE
-        ("is_link", "?"),
+        ("is_table", "?"),
     ],
     align=True,
 )
@@ -44,8 +44,8 @@ class Transit(NamedTuple):
         layout = setup.layout
         senders = np.zeros(layout.decisions, _SENDER)
         senders["due"] = UNBOUNDED
+        senders["is_table"][layout.first_table :] = True
         for decision, link in layout.links.items():
-            senders["is_link"][decision] = True
             senders["wire"][decision] = len(layout.queues) + decision if link.has_wire else NO_WIRE
         return cls(
             senders,
@@ -98,10 +98,10 @@ def arrive(queues: Queues, transit: Transit, log: EventLog) -> None:
 
 @inline
 def _next_sent(sender: Record, events: Records, backwards: bool) -> tuple[int, int]:
-    """The events to land next. A link's go together, and backwards a table's go move by move."""
+    """The events to land next. They go together, but backwards a table's go move by move."""
     first = sender.first
     end = sender.end
-    if backwards and not sender.is_link:
+    if backwards and sender.is_table:
         first = end - 1
         last_move = events[first].move
         while first > sender.first and (

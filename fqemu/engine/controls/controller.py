@@ -47,7 +47,7 @@ class Controller(NamedTuple):
         return cls(
             tables=tables,
             first_link=min(layout.links, default=0),
-            end_link=max(layout.links, default=-1) + 1,
+            end_link=layout.first_table,
             spends=spends,
             varying=varying,
             backlog=np.zeros(len(layout.queues)),

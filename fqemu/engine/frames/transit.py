@@ -58,7 +58,7 @@ class FramesTransit:
         for decision, on_the_way in sorted(self._sent.items()):
             due = [sent for sent in on_the_way if sent.lands == slot]
             del on_the_way[: len(due)]
-            if decision in self._layout.links:  # whichever moves its packets make
+            if decision < self._layout.first_table:  # whichever moves its packets make
                 groups.append(due)
             else:
                 groups += [list(group) for _, group in groupby(due, lambda sent: sent.move)]
