@@ -12,9 +12,8 @@ from fqemu.model.network import Network
 from fqemu.model.tcp import BULK
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
-from fqemu.optimum.problem import Problem, tidy
+from fqemu.optimum.problem import Problem, multipliers_of, tidy
 from fqemu.running.load import with_scale
-from fqemu.running.plan import multipliers_of
 from fqemu.scenario.compile import compile_for_bound
 from fqemu.support.arguments import public
 from fqemu.support.arrays import Floats
@@ -138,7 +137,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     loaded = with_scale(checked(scenario, **overrides))
     network = compile_for_bound(loaded)
     problem = Problem(network, loaded.source)
-    if control_of(loaded.spec.control).keeps_fakes:
+    if control_of(loaded.spec.control).seeks_optimum:
         multipliers = _multipliers(problem, network, loaded.spec.V)
     else:
         multipliers = _Multipliers(least=None, greatest=None, not_unique=[])

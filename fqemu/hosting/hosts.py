@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from fqemu.model import limits
+from fqemu.model.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph
 from fqemu.scenario.routes import PathFinder
+from fqemu.scenario.schema.contradictions import NO_WINDOW_IS_ENOUGH
 from fqemu.support.errors import FqemuError, suggest
 
 IPV4 = ipaddress.ip_network("10.77.0.0/24")
@@ -35,6 +37,8 @@ def live_scenario(
     scenario: CheckedScenario, named: Sequence[str], cross_traffic: bool
 ) -> tuple[CheckedScenario, list[Host], Pairs]:
     """The scenario with a flow for each pair of hosts that has a route, ahead of its own flows."""
+    if control_of(scenario.spec.control).has_shadow and scenario.spec.prices_links:
+        raise scenario.fault("control", NO_WINDOW_IS_ENOUGH)
     data = scenario.to_dict()
     data.pop("duration", None)
     data.pop("warmup", None)

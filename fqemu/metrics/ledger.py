@@ -24,6 +24,7 @@ class Reading(NamedTuple):
     links: Records
     spends: Ints
     tcp: TcpReading
+    levels: Floats  # of the counters of shadow queues, from 1 on, when they were last read
 
     @property
     def backlog(self) -> Ints:
@@ -41,6 +42,8 @@ class Ledger:
         queues["fake"][:-1] = setup.buffers.start
         self.delays = Histograms(len(layout.flows))
         self.tcp = TcpLedger(setup)
+        shadow = setup.control.shadow
+        self._levels = np.array(shadow.start if shadow else [], float)
         # Every event touches the padded ones, while the engine runs on another thread.
         self._counts = Counts(
             moves=padded(_counted_moves(layout)),
@@ -79,6 +82,7 @@ class Ledger:
             links=counts.links[1:].copy(),
             spends=counts.spends[1:].copy(),
             tcp=self.tcp.read(),
+            levels=self._levels[1:].copy(),
         )
 
     @property
@@ -99,6 +103,9 @@ class Ledger:
         long_count = tally(self._counts, births, batch.events, batch.costs, long_delays)
         self.delays.add_long(long_delays[:long_count])
         self.tcp.add(batch.notes)
+        if len(batch.levels):
+            latest = batch.levels[batch.levels["slot"] == batch.levels["slot"][-1]]
+            self._levels[latest["counter"]] = latest["level"]
         kept = self._birth_counts > 0
         new = np.flatnonzero(recent > 0)
         self._birth_slots = np.concatenate([self._birth_slots[kept], batch.first + new])

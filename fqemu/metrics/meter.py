@@ -55,10 +55,11 @@ class Meter:
         self.ledger = Ledger(setup)
         self._marks = even_marks(setup.warmup, setup.slots, PARTS)
         self._sums: list[_Sums] = []
+        self._levels: list[Floats] = []
         self._opening = self._middle = self.ledger.read()
         self._highest = np.zeros(len(self._opening.queues), np.int64)
         if setup.warmup == 0:
-            self._sums.append(_sums_of(self._opening))
+            self._keep(self._opening)
 
     def add(self, batch: Batch) -> None:
         for reading in self.ledger.add(batch, self._marks):
@@ -71,14 +72,27 @@ class Meter:
                 np.maximum(self._highest, reading.queues["highest"], out=self._highest)
             if reading.slot == self._marks[len(self._marks) // 2]:
                 self._middle = reading
-            self._sums.append(_sums_of(reading))
+            self._keep(reading)
+
+    def _keep(self, reading: Reading) -> None:
+        self._sums.append(_sums_of(reading))
+        if shadow := self.setup.control.shadow:
+            self._levels.append(np.bincount(shadow.commodities[1:], reading.levels).astype(float))
 
     def window(self) -> Window:
         parts = dict(zip(_Sums._fields, np.diff(self._sums, axis=0).T, strict=True))
         burst = max(
             (link.burst for link in self.setup.layout.links.values() if link.loss), default=0
         )
-        return Window(parts, self._opening, self._middle, self.ledger.read(), self._highest, burst)
+        return Window(
+            parts=parts,
+            opening=self._opening,
+            middle=self._middle,
+            closing=self.ledger.read(),
+            highest=self._highest,
+            loss_burst=burst,
+            levels=np.array(self._levels),
+        )
 
     def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
         setup = self.setup

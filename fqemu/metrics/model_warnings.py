@@ -108,8 +108,8 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
         f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} wanders: its packets take "
         f"{hops[flow]:,.1f} hops and {setup.length_text(delays[flow])}, where the path needs "
         f"{least_hops[flow]} and {setup.length_text(least_slots[flow])}. Backpressure finds its "
-        f"way by backlogs, which a thin flow lacks; try {', '.join(remedies)} or --control "
-        "shortest-path.",
+        f"way by backlogs, which a thin flow lacks; try {', '.join(remedies)}, --control "
+        "shadow or --control shortest-path.",
     )
 
 

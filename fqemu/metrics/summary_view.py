@@ -103,7 +103,7 @@ def _settings(run: RunFigures) -> list[str]:
         run.discipline: True,
         run.model: run.model != "paper" and not in_bytes and control.keeps_fakes,
         f"B = {buffer}": rule_of(run.discipline).bounded,
-        f"V = {run.V:g}": not control.link_queues and (run.V or not in_bytes),
+        f"V = {run.V:g}": not control.is_router and (run.V or not in_bytes),
     }
     return [text for text, shown in is_shown.items() if shown]
 

@@ -14,19 +14,23 @@ _MOST_CELLS = 2**22
 class Timeline:
     """Its arrays have a row for each stretch between `marks`.
 
-    `real` and `fake` have each queue's mean. The others have each flow's sums over what it
-    delivered: the packets, their amount and their delays.
+    `real` and `fake` have each queue's mean, and `levels` the last reading of each counter of
+    shadow queues. The others have each flow's sums over what it delivered: the packets, their
+    amount and their delays.
     """
 
     def __init__(self, setup: Setup) -> None:
         queues = len(setup.layout.queues) - 1
-        self.marks = even_marks(0, setup.slots, min(MOST_POINTS, _MOST_CELLS // queues))
+        self._ledger = Ledger(setup)
+        self._previous = self._ledger.read()
+        counters = len(self._previous.levels)
+        points = min(MOST_POINTS, _MOST_CELLS // max(queues, counters))
+        self.marks = even_marks(0, setup.slots, points)
         self.real = np.zeros((len(self.marks) - 1, queues))
         self.fake = np.zeros_like(self.real)
         by_flow = np.zeros((3, len(self.real), len(setup.layout.flows)))
         self.delivered, self.amounts, self.delays = by_flow
-        self._ledger = Ledger(setup)
-        self._previous = self._ledger.read()
+        self.levels = np.zeros((len(self.real), counters))
         self._filled = 0
 
     def add(self, batch: Batch) -> None:
@@ -37,13 +41,14 @@ class Timeline:
             sums = {"delivered": self.delivered, "amount": self.amounts, "delay": self.delays}
             for name, by_flow in sums.items():
                 by_flow[self._filled] = reading.flows[name] - self._previous.flows[name]
+            self.levels[self._filled] = reading.levels
             self._previous = reading
             self._filled += 1
 
     def settled_at(self) -> int:
-        """Where MSER cuts the total backlog, or the real one if that is later."""
-        both = (self.real + self.fake, self.real)
-        return self.marks[max(_cut(backlogs.sum(axis=1)) for backlogs in both)]
+        """Where MSER cuts the total backlog, the real one or the counters, whichever is last."""
+        kinds = (self.real + self.fake, self.real, self.levels)
+        return self.marks[max(_cut(backlogs.sum(axis=1)) for backlogs in kinds)]
 
 
 def _cut(series: Floats) -> int:

@@ -25,6 +25,7 @@ _RELAXATIONS = 80  # of the bottleneck in a window; with 25, a fifth of the inte
 _STANDING_SHARE = 0.025  # of the real backlog, that may stand in queues that never empty
 _BUDGET_TOLERANCE = 1.01  # times a budget's limit
 _HIDDEN_SHARE = 0.1  # the change in a flow's figures that its packets in flight may hide
+_NEGLIGIBLE_GROWTH = 0.002  # of backlogs, as a share of the traffic
 _BY_CHANCE = {Code.COST_DRIFTS, Code.DELAY_DRIFTS, Code.STARVED, Code.UNSETTLED}
 
 
@@ -32,7 +33,9 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
     silent = _nothing_delivered(setup, window) or _starved(setup, window)
     if setup.live:  # live traffic reacts to the network, and has no long run to compare with
         return [warning for warning in (*model_warnings(setup, window), silent) if warning]
-    unsettled = _climbing(setup, window) or _too_cheap(setup, window)
+    unsettled = (
+        _climbing(setup, window) or _counters_climbing(setup, window) or _too_cheap(setup, window)
+    )
     too_short = slow_sawtooth(setup, window) or _slow_input(setup, window)
     # These assume a steady state, and more slots are their remedy.
     doubts = [
@@ -100,6 +103,9 @@ def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
         cause = "no host sent anything to another"
     elif not window.parts["admitted"].any():
         cause = "none was admitted; check the arrivals, and that V x utility is above 0"
+    elif setup.control.V and setup.control.shadow:
+        cause = "a link with a cost sends only once its counters differ by V x cost; run longer, "
+        cause += "lower --V, or use --start warm"
     elif not setup.control.V or setup.control.name != BACKPRESSURE:
         cause = "run longer, and check the links' channels, delays and loss"
     elif setup.rule.keeps_fakes:
@@ -152,12 +158,9 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
 def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
     steps = window.parts["backlog"]
     growth = steps.sum()
-    # A median of differences measures the noise without being swayed by the climb itself.
-    noise = 1.05 * np.median(np.abs(np.diff(steps))) if len(steps) > 1 else 0
-    by_chance = 3 * noise * np.sqrt(len(steps))
     by_bursts = 10 * max(setup.traffic.peaks)
-    negligible = 0.002 * window.parts["admitted"].sum() * window.packet_size
-    if growth <= max(by_chance, by_bursts, negligible):
+    negligible = _NEGLIGIBLE_GROWTH * window.parts["admitted"].sum() * window.packet_size
+    if growth <= max(_growth_by_chance(steps), by_bursts, negligible):
         return None
     by_queue = window.closing.backlog - window.opening.backlog
     fastest = int(by_queue.argmax())
@@ -170,12 +173,42 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
     )
 
 
+def _growth_by_chance(steps: Floats) -> float:
+    # A median of differences measures the noise without being swayed by the climb itself.
+    noise = 1.05 * np.median(np.abs(np.diff(steps))) if len(steps) > 1 else 0
+    return float(3 * noise * np.sqrt(len(steps)))
+
+
+def _counters_climbing(setup: Setup, window: Window) -> CodedWarning | None:
+    """Of shadow queues, a commodity at a time, since a thin flow's take far longer to fill."""
+    shadow = setup.control.shadow
+    if not shadow:
+        return None
+    amounts = np.bincount(shadow.of_flows, window.by_flow("amount"))
+    packets = np.bincount(shadow.of_flows, window.by_flow("delivered"))
+    for commodity, steps in enumerate(np.diff(window.levels, axis=0).T):
+        by_bursts = 10 * amounts[commodity] / max(packets[commodity], 1)
+        negligible = _NEGLIGIBLE_GROWTH * amounts[commodity]
+        if steps.sum() > max(_growth_by_chance(steps), by_bursts, negligible):
+            flow = setup.layout.flows[shadow.of_flows.index(commodity)]
+            warm_start = "--start warm, or " if setup.control.V else ""
+            return CodedWarning(
+                Code.UNSETTLED,
+                f"The counters of flow '{flow}' are still climbing in the measured window, so its "
+                f"routes may yet change. Unless the network is overloaded, these are not its "
+                f"long-run figures; use {warm_start}a longer run and a longer --warmup.",
+            )
+    return None
+
+
 def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
     """Catches a climb too slow to stand out from the backlog's own noise."""
     costs = window.parts["cost"]
     slots = window.parts["slots"]
     margin = batch_means(costs, slots)
-    if setup.optimum.cost is None or margin is None or not setup.rule.keeps_fakes:
+    if setup.optimum.cost is None or margin is None:
+        return None
+    if not (setup.rule.keeps_fakes or setup.control.shadow):
         return None
     shortfall = setup.optimum.cost - costs.sum() / slots.sum()
     if shortfall <= max(2 * margin, 0.01 * abs(setup.optimum.cost), 1e-9):

@@ -17,6 +17,7 @@ class Window(NamedTuple):
     closing: Reading
     highest: Ints  # real backlog, by queue
     loss_burst: float  # the longest mean run of any link's losses
+    levels: Floats  # of shadow queues: by mark, the sum of each commodity's counters
 
     @property
     def slots(self) -> int:

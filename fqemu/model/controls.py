@@ -12,6 +12,17 @@ class Control(NamedTuple):
     disciplines: tuple[str, ...] = ()  # the only ones that it takes, beside floating
     holds_back: bool = False  # links send only what fits, and a flow's first queue has no limit
     gains: str = ""  # the module in engine/controls that has its gains; OWN for a user's
+    has_shadow: bool = False  # backpressure runs on counters, and finds the real packets' routes
+
+    @property
+    def is_router(self) -> bool:
+        """Whether it weighs nothing: it has no use for V, and admits all that is offered."""
+        return self.link_queues and not self.has_shadow
+
+    @property
+    def seeks_optimum(self) -> bool:
+        """Whether it has backlogs that can climb to their multipliers, and that `start` sets."""
+        return self.keeps_fakes or self.has_shadow
 
 
 BACKPRESSURE = "backpressure"
@@ -24,6 +35,7 @@ _UNLIMITED = Control(
 CONTROLS = {
     BACKPRESSURE: Control(keeps_fakes=True),
     "shortest-path": Control(link_queues=True, routes="shortest"),
+    "shadow": Control(link_queues=True, has_shadow=True),
     "finite-buffer": Control(
         flow_queues=True, disciplines=("tail-drop",), holds_back=True, gains="finite_buffer"
     ),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fqemu.model.shadow import NO_LEVELS
 from fqemu.model.tcp import NO_NOTES
 from fqemu.support.arrays import Floats, Records
 
@@ -59,6 +60,7 @@ class Batch(NamedTuple):
     events: Records
     frames: Sequence[Any] | None = None  # by event, from the frames engine: a real one's packet
     notes: Records = NO_NOTES  # of TCP, in order of slot
+    levels: Records = NO_LEVELS  # of the counters of shadow queues, likewise
 
     @property
     def end(self) -> int:
@@ -69,24 +71,33 @@ class Batch(NamedTuple):
         slots = slot - self.first
         events = bisect_left(self.events["slot"], slot)
         notes = bisect_left(self.notes["slot"], slot)
+        levels = bisect_left(self.levels["slot"], slot)
         before = Batch(
-            self.first, self.costs[:slots], self.events[:events], notes=self.notes[:notes]
+            first=self.first,
+            costs=self.costs[:slots],
+            events=self.events[:events],
+            frames=self.frames and self.frames[:events],
+            notes=self.notes[:notes],
+            levels=self.levels[:levels],
         )
-        after = Batch(slot, self.costs[slots:], self.events[events:], notes=self.notes[notes:])
-        if self.frames is None:
-            return before, after
-        return (
-            before._replace(frames=self.frames[:events]),
-            after._replace(frames=self.frames[events:]),
+        after = Batch(
+            first=slot,
+            costs=self.costs[slots:],
+            events=self.events[events:],
+            frames=self.frames and self.frames[events:],
+            notes=self.notes[notes:],
+            levels=self.levels[levels:],
         )
+        return before, after
 
 
 def joined(batches: Sequence[Batch]) -> Batch:
     """Those that follow each other, as one."""
     events = np.concatenate([batch.events.view(_OPAQUE) for batch in batches]).view(EVENT)
     costs = np.concatenate([batch.costs for batch in batches])
-    notes = [batch.notes for batch in batches if len(batch.notes)]
-    return Batch(batches[0].first, costs, events, notes=np.concatenate([NO_NOTES, *notes]))
+    notes = np.concatenate([NO_NOTES, *(batch.notes for batch in batches if len(batch.notes))])
+    levels = np.concatenate([NO_LEVELS, *(batch.levels for batch in batches if len(batch.levels))])
+    return Batch(batches[0].first, costs, events, notes=notes, levels=levels)
 
 
 def reported(batches: Iterable[Batch], slots: int, progress: Progress | None) -> Iterator[Batch]:

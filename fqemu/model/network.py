@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fqemu.inputs.captures.arrivals import CapturedTraffic
 
 ANY_STATE = -1
+FREE = -1  # in place of an action: the link sends whenever it can
 _PIECE_SLOTS = 2**16
 
 DECISION = np.dtype([("first_action", "u4"), ("end_action", "u4")])
@@ -160,6 +161,24 @@ class Conflicts(NamedTuple):
     exact: bool
 
 
+class ShadowNetwork(NamedTuple):
+    """Shadow queues. The counters' network has the same decisions and rates as the real one."""
+
+    counters: "Network"  # as for backpressure, with a counter in place of each queue
+    epsilon: float
+    detour: float  # these two are in packets of an mtu
+    ceiling: float | None
+    # By action of the counters:
+    branches: Ints  # the real network's branch along which it moves a counter
+    real_actions: Ints  # what the real flow or link then does, or FREE
+
+    @property
+    def schedules_links(self) -> bool:
+        """Whether any real link must wait for its turn."""
+        first_link = self.counters.tables.decisions[len(self.counters.layout.flows)]
+        return bool((self.real_actions[first_link["first_action"] :] != FREE).any())
+
+
 @dataclass(frozen=True)
 class Network:
     layout: Layout
@@ -185,11 +204,15 @@ class Network:
     discipline_keys: dict[str, Any]  # the scenario's values of those that disciplines read
     inputs: list[str]  # how each file was read
     warnings: list[CodedWarning]
+    shadow: ShadowNetwork | None = None
 
     @cached_property
     def most_admitted(self) -> int:
         """The most new packets that one slot can bring."""
-        return self._most(self.tables.moves["source"] == OUTSIDE)
+        actions = self.tables.action_of_moves()
+        is_first = np.arange(len(actions)) == self.tables.actions["first_move"][actions]
+        is_made = is_first | ~self.details["routed"][actions]  # a packet makes one of a row
+        return self._most(is_made & (self.tables.moves["source"] == OUTSIDE))
 
     @cached_property
     def most_moved(self) -> int:
@@ -254,6 +277,11 @@ class Network:
             total = sum(_capacity(speeds, draw(slots).astype(np.int64)).sum() for slots in pieces)
             means.append(float(total) / (end - first))
         return means
+
+    def peak_capacity(self, link: int) -> float:
+        """The most that a link, given by its decision, carries in any slot."""
+        peak = self.processes[link].peak
+        return max(speed.amount * (peak if speed.scaled else 1) for speed in self.speeds[link])
 
     def fastest(self) -> float:
         """The most that any link carries in a slot when it is up, on average."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fqemu.model.controls import BACKPRESSURE, Control, control_of
 from fqemu.model.objectives import Budget, Utility
+from fqemu.model.shadow import ShadowSettings
 from fqemu.model.tcp import TcpFlow
 
 
@@ -29,6 +30,7 @@ class ControlSettings:
     parameters: list[float] = field(default_factory=list)
     scheduling: str | None = None  # of links that interfere
     policy: str | None = None
+    shadow: ShadowSettings | None = None
 
     @property
     def traits(self) -> Control:

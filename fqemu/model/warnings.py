@@ -29,6 +29,7 @@ class Code(StrEnum):
     # Where the model misleads
     BLANK_PACKETS = "blank-packets"
     IN_STEP = "in-step"
+    KEY_IGNORED = "key-ignored"
     NOTHING_MARKED = "nothing-marked"
     SIZES_IGNORED = "sizes-ignored"
     SLOT_TOO_LONG = "slot-too-long"

@@ -1,5 +1,6 @@
 """The questions that fqemu asks of the deterministic problem."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -233,6 +234,10 @@ class Problem:
             f"{'raise the limit' if by_budget else 'add capacity'}, "
             "or give the flows a utility so that the excess is turned away.",
         )
+
+
+def multipliers_of(prices: Iterable[float], V: float) -> list[float]:
+    return [tidy(V * price) for price in prices]
 
 
 def tidy(value: float) -> float:

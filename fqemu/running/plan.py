@@ -23,8 +23,9 @@ from fqemu.model.settings import (
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import BULK, WRITES
 from fqemu.model.units import unit_of
-from fqemu.optimum.problem import Problem, tidy
+from fqemu.optimum.problem import Problem, multipliers_of
 from fqemu.running.load import with_scale
+from fqemu.running.shadow import shadow_settings, with_multipliers
 from fqemu.running.stalls import tcp_stalls
 from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
@@ -132,6 +133,7 @@ def _control_settings(
         parameters=_parameters(scenario, network),
         scheduling=scheduling if len(network.conflicts.members) else None,
         policy=policy,
+        shadow=shadow_settings(scenario, network.shadow) if network.shadow else None,
     )
 
 
@@ -174,10 +176,6 @@ def _parameters(scenario: CheckedScenario, network: Network) -> list[float]:
     return exponential.parameters(spec.epsilon or 0, delta, spec.V)
 
 
-def multipliers_of(prices: Iterable[float], V: float) -> list[float]:
-    return [tidy(V * price) for price in prices]
-
-
 def _is_affordable(network: Network, patient: bool) -> bool:
     """Whether to solve the linear program for a run that could do without it."""
     rivals = network.conflicts.members
@@ -193,12 +191,14 @@ def _with_optimum(
     scenario: CheckedScenario, network: Network, setup: Setup, patient: bool
 ) -> tuple[Setup, bool]:
     """Adds what the linear program says. Also returns whether the network is overloaded."""
-    needed = setup.rule.placeholder or (setup.buffers.warm and setup.rule.keeps_fakes)
+    can_start_warm = setup.rule.keeps_fakes or setup.control.traits.has_shadow
+    needed = setup.rule.placeholder or (setup.buffers.warm and can_start_warm)
     if not (needed or _is_affordable(network, patient)):
         return setup, False
+    shadow = network.shadow
     if setup.control.traits.link_queues:
-        network = compile_for_optimum(scenario)
-        if not _is_affordable(network, patient):
+        network = shadow.counters if shadow else compile_for_optimum(scenario)
+        if not (needed or _is_affordable(network, patient)):
             return setup, False
     problem = Problem(network, scenario.source)
     try:
@@ -217,7 +217,8 @@ def _with_optimum(
             return setup, False  # what does not fit waits at its sender, and a warning tells of it
         warning = problem.overload()
         return replace(setup, warnings=[*setup.warnings, warning]), True
-    return _with_solution(setup, problem, prices), False
+    setup = _with_solution(setup, problem, prices)
+    return with_multipliers(scenario, shadow, setup) if shadow else setup, False
 
 
 def _has_finite_writes(network: Network) -> bool:
@@ -228,12 +229,14 @@ def _has_finite_writes(network: Network) -> bool:
 def _with_solution(setup: Setup, problem: Problem, prices: Iterable[float]) -> Setup:
     setup = setup.with_keys(timescales=setup.traffic.timescales._replace(**problem.swings()))
     setup = setup.with_keys(best_utility=None if problem.estimate else problem.utility)
-    if not setup.control.traits.keeps_fakes:  # which aims at no such optimum
+    traits = setup.control.traits
+    if traits.seeks_optimum and not (problem.estimate or setup.objectives.is_fair):
+        setup = setup.with_keys(optimum=problem.cost)
+    if not traits.keeps_fakes:  # its queues never reach their multipliers
         return setup
     multipliers = [0.0, *multipliers_of(prices, setup.control.V)]  # of queues, and then of budgets
     queues = len(setup.layout.queues)
     return setup.with_keys(
-        optimum=None if problem.estimate or setup.objectives.is_fair else problem.cost,
         multipliers=multipliers[:queues],
         budget_start=multipliers[queues:] if setup.buffers.warm else [],
     )

@@ -18,6 +18,13 @@ def tcp_stalls(network: Network, setup: Setup) -> list[CodedWarning]:
 
 def stalls(network: Network, setup: Setup, code: Code, has_rivals: bool) -> Iterator[CodedWarning]:
     """`has_rivals` is whether several flows will be sending."""
+    if network.shadow and network.shadow.schedules_links:
+        yield CodedWarning(
+            code,
+            "A link with a cost or a conflict sends only when its counter moves, and counters "
+            "travel faster than packets, so a ping or a transfer's last packets can wait for the "
+            "next traffic, or for a timeout; compare with --control shortest-path.",
+        )
     if setup.control.traits.link_queues:
         return
     actions = network.tables.actions
@@ -27,14 +34,15 @@ def stalls(network: Network, setup: Setup, code: Code, has_rivals: bool) -> Iter
             code,
             "A link sends only once its backlog passes V x cost and the next queue's, so a ping, "
             "TCP's first window and a transfer's last packets can wait for ever; use --V 0 "
-            "--start 0, or --control shortest-path.",
+            "--start 0, best with --control shadow, or use --control shortest-path.",
         )
     if setup.rule.keeps_fakes and has_rivals and _has_shared_link(network):
         yield CodedWarning(
             code,
             "A link serves the destination with the longest queue, so with fake packets a bulk "
-            "transfer can starve a ping or a second transfer for seconds; compare with --control "
-            "shortest-path or --discipline tail-drop.",
+            "transfer can starve a ping or a second transfer for seconds; --control shadow keeps "
+            "backpressure's routes without that. Or compare with --control shortest-path or "
+            "--discipline tail-drop.",
         )
     hops = len({(source, target) for source, target in sends[["source", "target"]].tolist()})
     if hops > len(set(sends["source"].tolist())):
@@ -43,7 +51,7 @@ def stalls(network: Network, setup: Setup, code: Code, has_rivals: bool) -> Iter
             Code.WANDERING,
             f"Backpressure spreads packets over several paths, so they may not take the "
             f"shortest, and TCP takes the reordering for loss.{lone} Compare with --control "
-            f"shortest-path.",
+            f"shadow, which spreads them only where a link is full, and --control shortest-path.",
         )
 
 

@@ -1,6 +1,7 @@
 """The fake backlogs that a run starts from: given, warm, or placeholders."""
 
 import math
+from collections.abc import Sequence
 
 from fqemu.model import limits
 from fqemu.model.network import Network
@@ -10,17 +11,12 @@ from fqemu.support.errors import suggest
 
 
 def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[int]:
-    given = scenario.spec.start
     queues = network.layout.queues
-    table = {} if isinstance(given, str) else given
     if not setup.control.traits.keeps_fakes:
         return [0] * len(queues)
-    if unknown := sorted(set(table) - set(queues)):
-        cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
-        raise scenario.fault("start", cause)
+    starts = given_start(scenario, network)
     if not setup.rule.keeps_fakes:
         return [0] * len(queues)
-    starts = [table.get(name, 0) * setup.full_size for name in queues]
     if not (setup.optimum.multipliers and (setup.buffers.warm or setup.rule.placeholder)):
         return starts
     # The bias stands in for that much backlog, so the backlog itself settles that much lower.
@@ -28,10 +24,7 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
         (level - bias) * setup.full_size
         for level, bias in zip(setup.optimum.multipliers, network.bias, strict=True)
     ]
-    if max(levels) > limits.BACKLOG:
-        raise scenario.fault(
-            "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
-        )
+    require_low_enough(scenario, levels)
     for queue, is_placeholder in enumerate(setup.trait("placeholder")):
         if is_placeholder:
             margin = math.log(setup.control.V or 1) ** 2 * setup.full_size
@@ -41,3 +34,21 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
             continue
         starts[queue] = math.floor(max(levels[queue] - margin, 0))
     return starts
+
+
+def given_start(scenario: CheckedScenario, network: Network) -> list[int]:
+    """By queue: what the scenario's table says, in the run's unit."""
+    given = scenario.spec.start
+    table = {} if isinstance(given, str) else given
+    queues = network.layout.queues
+    if unknown := sorted(set(table) - set(queues)):
+        cause = f"no queue '{unknown[0]}'; {suggest(unknown[0], queues[1:])}"
+        raise scenario.fault("start", cause)
+    return [table.get(name, 0) * network.full_size for name in queues]
+
+
+def require_low_enough(scenario: CheckedScenario, levels: Sequence[float]) -> None:
+    if max(levels) > limits.BACKLOG:
+        raise scenario.fault(
+            "V", f"gives multipliers past the limit of {limits.BACKLOG:,}; lower it"
+        )

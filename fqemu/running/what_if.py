@@ -24,7 +24,7 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
             f"{run}: TCP's senders would have reacted to other buffers, so the log cannot tell; "
             "`fqemu run` the scenario again with that option"
         )
-    if setup.in_bytes or other.buffers.unit == "bytes":
+    if setup.control.traits.keeps_fakes and (setup.in_bytes or other.buffers.unit == "bytes"):
         raise FqemuError(
             f"{run}: in bytes Lemma 1 holds only to within a packet's size, so the decisions could "
             "differ; `fqemu run` the scenario again with that option"

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple, Self
 
 from fqemu.inputs.processes import Independent
 from fqemu.model import limits
@@ -24,21 +26,31 @@ from fqemu.scenario.interference import conflicts_of
 from fqemu.scenario.limits import require_room
 from fqemu.scenario.processes import Sources
 from fqemu.scenario.queues import Queues, Way
+from fqemu.scenario.routes import Routes
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, LinkSettings, MoveSpec
+from fqemu.scenario.shadow import detour_of, shadow_of
 from fqemu.scenario.tcp import tcp_flows
 from fqemu.support.arrays import Records
 from fqemu.support.errors import suggest
 
 
 def compile_network(scenario: CheckedScenario) -> Network:
-    network = _Compiler(scenario, control_of(scenario.spec.control).link_queues).network()
+    control = control_of(scenario.spec.control)
+    inputs = _Inputs.of(scenario)
+    compiler = _Compiler(inputs, control.link_queues)
+    network = compiler.network()
+    if control.has_shadow:
+        detour = detour_of(scenario.spec, network)
+        counters = _Compiler(inputs, by_link=False, detour=detour).network()
+        shadow = shadow_of(scenario.spec, network, counters, compiler.queues.branch_numbers)
+        network = replace(network, shadow=shadow)
     return replace(network, own_control=scenario.own_control())
 
 
 def compile_for_optimum(scenario: CheckedScenario) -> Network:
     """The linear program must tell commodities apart, even where they share a link's queue."""
-    return _Compiler(scenario, by_link=False).network()
+    return _Compiler(_Inputs.of(scenario), by_link=False).network()
 
 
 def compile_for_bound(scenario: CheckedScenario) -> Network:
@@ -47,20 +59,42 @@ def compile_for_bound(scenario: CheckedScenario) -> Network:
     if not any(flow.kind == BULK for flow in network.tcp):
         return network
     most = math.ceil(sum(network.capacities(0, network.slots)) / network.full_size) + 1
-    return _Compiler(scenario, by_link=False, most_bulk=most).network()
+    return _Compiler(_Inputs.of(scenario), by_link=False, most_bulk=most).network()
+
+
+class _Inputs(NamedTuple):
+    """What two networks of one scenario can share, so that its files are read once."""
+
+    scenario: CheckedScenario
+    graph: Graph
+    sources: Sources
+    routes: Routes
+
+    @classmethod
+    def of(cls, scenario: CheckedScenario) -> Self:
+        graph = Graph(scenario)
+        return cls(scenario, graph, Sources(scenario), Routes(scenario, graph))
 
 
 class _Compiler:
-    def __init__(self, scenario: CheckedScenario, by_link: bool, most_bulk: int = 0) -> None:
-        """With `most_bulk`, TCP that always has data is a flow that offers so many packets."""
+    def __init__(
+        self, inputs: _Inputs, by_link: bool, most_bulk: int = 0, detour: float | None = None
+    ) -> None:
+        """With `most_bulk`, TCP that always has data is a flow that offers so many packets.
+
+        With `detour`, the network is that of the counters of shadow queues.
+        """
+        scenario = inputs.scenario
+        self._control = control_of(scenario.spec.control)
+        self._detour = detour
         self._most_bulk = most_bulk
         self._utilities: dict[int, Utility] = {}
         self._scenario = scenario
         self._spec = scenario.spec
         self._by_link = by_link
-        self._graph = Graph(scenario)
-        self._sources = Sources(scenario)
-        self._queues = Queues(scenario, self._graph, by_link)
+        self._graph = inputs.graph
+        self._sources = inputs.sources
+        self.queues = Queues(scenario, self._graph, inputs.routes, by_link)
         self._budgets = Budgets(scenario, self._graph)
         self._full_size = self._spec.mtu if scenario.in_bytes else 1
         self._builder = TableBuilder(0 if by_link else self._spec.V, self._full_size)
@@ -74,7 +108,7 @@ class _Compiler:
 
     def network(self) -> Network:
         spec = self._spec
-        queues = self._queues
+        queues = self.queues
         self._add_decisions()
         self._budgets.require_costs()
         slots = self._slots()
@@ -125,7 +159,7 @@ class _Compiler:
     def _add_decisions(self) -> None:
         for key, flow in self._graph.flows.items():
             self._add_flow(flow, key)
-        for hop, ways in zip(self._graph.hops, self._queues.ways, strict=True):
+        for hop, ways in zip(self._graph.hops, self.queues.ways, strict=True):
             self._add_link(hop, ways)
         for index, decision in enumerate(self._spec.decisions):
             self._add_table(decision, f"decisions[{index}]")
@@ -134,7 +168,7 @@ class _Compiler:
             raise self._scenario.fault("flows", cause)
 
     def _layout(self, moves: Records) -> Layout:
-        queues = self._queues
+        queues = self.queues
         layout = Layout([*queues.numbers], queues.nodes, [*self._flows], self._links, moves)
         layout = replace(layout, delay_traces=self._graph.wires.traces)
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
@@ -170,11 +204,11 @@ class _Compiler:
             self._sizes.append(sizes)
             self._rates.append(mean)
         offer = ActionDraft(scaled=True, rate=len(self._sizes), offered=in_bytes)
-        entry = MoveDraft(OUTSIDE, self._queues.entries[number], flow=number)
+        entries = [MoveDraft(OUTSIDE, queue, flow=number) for queue in self.queues.entries[number]]
         earned = flow.utility.utility.weight if flow.utility and not flow.is_fair else 0
-        admit = offer._replace(moves=[entry], unit_cost=-earned)
+        admit = offer._replace(moves=entries, unit_cost=-earned, routed=self._by_link)
         decline = offer._replace(moves=[MoveDraft(OUTSIDE, OUTSIDE, flow=number)])
-        chooses = flow.utility is not None and not control_of(self._spec.control).link_queues
+        chooses = flow.utility is not None and not self._control.is_router
         if flow.utility:
             self._utilities[number] = flow.utility.utility
         if flow.is_bulk and self._most_bulk:
@@ -190,16 +224,17 @@ class _Compiler:
         self._require_size(len(ways) * len(settings.modes or ()), key)
         modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
         actions = [ActionDraft()]
-        is_practical = self._scenario.model == "practical"
-        bias_per_hop = -exact(self._spec.bias)
+        # Under shadow queues a link pays when its counter moves, whatever its real queue holds.
+        follows_counters = self._by_link and self._control.has_shadow
+        needs_backlog = self._scenario.model == "practical" and not follows_counters
         for way in ways:
-            bias = bias_per_hop * way.nearer
+            bias = self._bias(way.nearer)
             actions += [
                 mode._replace(
                     moves=[MoveDraft(way.source, target, count) for target in way.targets],
                     bias=count * bias,
                     hops=way.hops,
-                    needs_backlog=is_practical,
+                    needs_backlog=needs_backlog,
                     routed=self._by_link,
                 )
                 for count, mode in modes
@@ -211,6 +246,12 @@ class _Compiler:
         )
         channel = self._sources.channel(settings.channel, f"{key}.channel")
         self._decide(f"link {link.name}", channel, actions, key)
+
+    def _bias(self, nearer: int) -> Decimal:
+        """What a link's weight gains for each packet that it takes so many hops nearer."""
+        if self._detour is None:
+            return -exact(self._spec.bias) * nearer
+        return exact(self._detour) * (1 - nearer)
 
     def _modes(self, settings: LinkSettings) -> Iterator[tuple[int, ActionDraft]]:
         """Each way to send, but for its moves, with the count that those will have."""
@@ -248,7 +289,7 @@ class _Compiler:
         self._decide(f"decision {decision.name}", state, actions, key)
 
     def _move(self, move: MoveSpec, flow: int, key: str) -> MoveDraft:
-        numbers = self._queues.numbers
+        numbers = self.queues.numbers
         for name in filter(None, (move.source, move.target)):
             if name not in numbers:
                 mend = suggest(name, list(numbers)[1:])

@@ -19,9 +19,8 @@ def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -
     if control_of(scenario.spec.control).gains and gains > limits.MOVES:
         cause = f"links times commodities pass the limit of {limits.MOVES:,} gains"
         raise scenario.fault("control", cause)
-    for hop, (decision, speeds) in zip(hops, network.speeds.items(), strict=True):
-        peak = network.processes[decision].peak
-        most = max(speed.amount * (peak if speed.scaled else 1) for speed in speeds)
+    for hop, decision in zip(hops, network.speeds, strict=True):
+        most = network.peak_capacity(decision)
         if most > limits.BYTES_PER_SLOT:
             cause = f"carries up to {most:,.0f} bytes in a slot, and the limit is"
             raise scenario.fault(hop.key, f"{cause} {limits.BYTES_PER_SLOT:,}; shorten slot_ms")

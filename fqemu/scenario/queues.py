@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.model import limits
+from fqemu.model.controls import control_of
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import NO_ROUTING, Places, Routing, lone_branches
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.forks import Forks
 from fqemu.scenario.graph import Graph
 from fqemu.scenario.routes import Routes
 
@@ -29,19 +31,22 @@ class _QueuePlace(NamedTuple):
 
 
 class Queues:
-    """`entries` has each flow's first queue, and `ways` each link's choices."""
+    """`entries` has the queues that each flow can enter, and `ways` each link's choices."""
 
-    def __init__(self, scenario: CheckedScenario, graph: Graph, by_link: bool) -> None:
+    def __init__(
+        self, scenario: CheckedScenario, graph: Graph, routes: Routes, by_link: bool
+    ) -> None:
         self._scenario = scenario
         self._graph = graph
-        self.routes = Routes(scenario, graph)
+        self.routes = routes
         self.numbers = {"": OUTSIDE}
         self.nodes = [""]
         self.bias = [0.0]
-        self.entries: list[int] = []
+        self.entries: list[list[int]] = []
         self.ways: list[list[Way]] = [[] for _ in graph.hops]
         self._forks = NO_ROUTING.forks
         self._branches = NO_ROUTING.branches
+        self.branch_numbers: dict[tuple[int, int], int] = {}  # as `Forks.numbers`
         self._places: dict[int, tuple[int, int, int]] = {}
         if by_link:
             self._at_links()
@@ -51,7 +56,7 @@ class Queues:
             self._add(name, name, 0)
         for number, flow in enumerate(graph.flows.values()):
             if not flow.source:
-                self.entries[number] = self.numbers[flow.target]
+                self.entries[number] = [self.numbers[flow.target]]
 
     def places(self) -> Places:
         nodes = self._graph.nodes
@@ -66,7 +71,7 @@ class Queues:
             [numbers[commodity.destination] for commodity in commodities],
             [origins[number] for number in range(len(commodities))],
             self._places,
-            self.entries,
+            [entries[0] for entries in self.entries],
         )
 
     def routing(self) -> Routing:
@@ -96,7 +101,7 @@ class Queues:
                 )
                 self.ways[place].append(way)
         flows = zip(self._graph.flows.values(), self.routes.of_flows, strict=True)
-        self.entries = [queue_for[flow.source, number] for flow, number in flows]
+        self.entries = [[queue_for[flow.source, number]] for flow, number in flows]
 
     def _add_node_queues(self) -> dict[tuple[str, int], int]:
         """Returns the queues by node and commodity. A destination's is OUTSIDE."""
@@ -122,7 +127,35 @@ class Queues:
         if len(hops) * len(commodities) > 10 * limits.MOVES:
             cause = f"links times destinations pass the limit of {10 * limits.MOVES:,}"
             raise self._scenario.fault("flows", cause)
+        if not all(flow.source for flow in self._graph.flows.values()):
+            raise self._scenario.fault("flows", "a router has no queue that a flow could name")
         queues = [self._add(hop.link.name, hop.link.source, 0) for hop in hops]
+        if control_of(self._scenario.spec.control).has_shadow:
+            self._join_by_forks(queues)
+        else:
+            self._join_by_paths(queues)
+
+    def _join_by_forks(self, queues: list[int]) -> None:
+        """`queues` is by link. Each feeds all that leave its far end."""
+        forks = Forks(self._graph, self.routes)
+        self._forks = forks.table()
+        self._branches = forks.branches()
+        self.branch_numbers = forks.numbers
+        destinations = {commodity.destination for commodity in self.routes.commodities}
+
+        def exits(node: str) -> list[int]:
+            return [queues[link] for link in forks.exits[node]]
+
+        self.entries = [exits(flow.source) for flow in self._graph.flows.values()]
+        for place in {link for link, _ in forks.numbers}:
+            node = self._graph.hops[place].link.target
+            way_out = [OUTSIDE] if node in destinations else []
+            self.ways[place] = [Way(queues[place], exits(node) + way_out)]
+
+    def _join_by_paths(self, queues: list[int]) -> None:
+        """`queues` is by link. Each feeds those that follow it on some flow's path."""
+        hops = self._graph.hops
+        commodities = self.routes.commodities
         # By commodity: the link on which it leaves each node.
         next_links = [
             {hops[place].link.source: place for place in commodity.links}
@@ -133,10 +166,8 @@ class Queues:
         flows = self._graph.flows.values()
         self._forks = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
         for flow, number in zip(flows, self.routes.of_flows, strict=True):
-            if not flow.source:
-                raise self._scenario.fault("flows", "a router has no queue that a flow could name")
             next_link = next_links[number]
-            self.entries.append(queues[next_link[flow.source]])
+            self.entries.append([queues[next_link[flow.source]]])
             place: int | None = next_link[flow.source]
             while place is not None:
                 following = next_link.get(hops[place].link.target)

@@ -124,6 +124,10 @@ class Routes:
                 paths.append((0, 0))
         return paths
 
+    def shortest(self, commodity: Commodity) -> list[int]:
+        """Of its links, those that a router would take."""
+        return self._shortest(commodity.destination, commodity.links)
+
     def _least_slots(self, commodity: Commodity) -> dict[str, int | Decimal]:
         return self._finder.distances_to(commodity.destination, slots_over, set(commodity.links))
 
@@ -176,7 +180,7 @@ class Routes:
 
     def _shortest(self, destination: str, links: list[int]) -> list[int]:
         """For each node, its first link on a shortest path."""
-        distances = self._finder.distances_to(destination, _metric)
+        distances = self._finder.distances_to(destination, _metric, set(links))
         chosen: dict[str, int] = {}
         for place in links:
             hop = self._hops[place]

@@ -17,10 +17,11 @@ from fqemu.model.tracing import Tracer
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.store import cells
 from fqemu.store.database import Database
+from fqemu.store.levels import LevelRows, levels_from, select_levels
 from fqemu.store.notes import notes_from, select_notes
 from fqemu.store.runs import FINISHED, RUNNING, RunId, StoredRun, load_run, open_runs
 from fqemu.store.schema import CELLS
-from fqemu.support.arrays import Floats, Ints, Records
+from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 from fqemu.support.threads import ahead
@@ -52,6 +53,7 @@ class _Stretch(NamedTuple):
     columns: list[str]
     fractions: list[tuple[int, float]]
     notes: list[str]
+    levels: LevelRows
 
 
 class Log:
@@ -96,7 +98,12 @@ class Log:
                 raise self._damaged(int(rows[sound, cells.SLOT]))
             tracer.trace(events[:count], keys[:count])
             costs = self._costs_by_slot(stretch, rows)
-            yield Batch(stretch.first, costs, events[:count], notes=self._notes(stretch))
+            try:
+                notes = notes_from(stretch.notes, self.setup)
+                levels = levels_from(stretch.levels, self.setup)
+            except (TypeError, ValueError):
+                raise self._damaged(stretch.first) from None
+            yield Batch(stretch.first, costs, events[:count], notes=notes, levels=levels)
 
     def flow_number(self, name: str) -> int:
         flows = self.setup.layout.flows
@@ -132,7 +139,8 @@ class Log:
         raise FqemuError(f"{self.database.path}: run {self.run.id} has lost captured packets")
 
     def _stretches(self) -> Generator[_Stretch, None, None]:
-        execute = self.database.driver.execute
+        driver = self.database.driver
+        execute = driver.execute
         run = self.run.id
         first = 0
         while first < self.setup.slots:
@@ -141,12 +149,9 @@ class Log:
                 end = int(earlier_end[0])
             rows, *columns = execute(_INTEGERS, (run, first, end)).fetchone()
             fractions = execute(_FRACTIONS, (run, first, end)).fetchall()
-            notes = (
-                select_notes(self.database.driver, run, first, end)
-                if self.setup.traffic.tcp
-                else []
-            )
-            yield _Stretch(first, end, rows, columns, fractions, notes)
+            notes = select_notes(driver, run, first, end) if self.setup.traffic.tcp else []
+            levels = select_levels(driver, run, first, end) if self.setup.control.shadow else []
+            yield _Stretch(first, end, rows, columns, fractions, notes, levels)
             first = end
 
     def _rows(self, stretch: _Stretch) -> Ints:
@@ -162,12 +167,6 @@ class Log:
             raise self._damaged(stretch.first) from None
         rows[:, cells.COST] = costs.view(np.int64)
         return rows
-
-    def _notes(self, stretch: _Stretch) -> Records:
-        try:
-            return notes_from(stretch.notes, self.setup)
-        except (TypeError, ValueError):
-            raise self._damaged(stretch.first) from None
 
     def _costs_by_slot(self, stretch: _Stretch, rows: Ints) -> Floats:
         costs = rows[:, cells.COST].view(float)

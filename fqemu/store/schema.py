@@ -120,7 +120,10 @@ Index("_sent", *notes.c["run", "flow", "seq"], sqlite_where=text("kind <= 1"))
 Index(
     "_transfers", *notes.c["run", "flow", "connection"], sqlite_where=text("kind = 3 OR kind = 4")
 )
-BY_RUN = (log, notes, packets, payloads, meanings, flows, queues)
+# Of shadow queues: the counters, and their readings.
+counters = _by_run("_counters", ("counter",), name=Text)
+levels = _by_run("_levels", ("slot", "counter"), level=Float)
+BY_RUN = (log, notes, levels, counters, packets, payloads, meanings, flows, queues)
 
 sweeps = _numbered(
     "_sweeps",

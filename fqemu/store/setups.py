@@ -13,6 +13,7 @@ from fqemu.model.layout import DelayTrace, Layout, Link
 from fqemu.model.objectives import Budget, Spend, Utility
 from fqemu.model.settings import Timescales
 from fqemu.model.setup import Setup
+from fqemu.model.shadow import ShadowSettings
 from fqemu.model.tcp import TcpFlow
 from fqemu.model.warnings import fields_of, warnings_of
 
@@ -33,6 +34,7 @@ def setup_from_json(text: str) -> Setup:
     utilities = keys.get("utilities", {})
     keys["utilities"] = {int(flow): Utility(*utility) for flow, utility in utilities.items()}
     keys["tcp"] = [TcpFlow(*flow) for flow in keys.get("tcp", ())]
+    keys["shadow"] = ShadowSettings(*keys["shadow"]) if keys.get("shadow") else None
     setup = Setup.from_keys(keys)
     # Compiled code trusts these numbers as indices.
     if not (_moves_fit(setup.layout) and _traces_fit(setup.layout) and _subjects_fit(setup)):
@@ -82,6 +84,15 @@ def _tcp_fits(flow: TcpFlow, layout: Layout) -> bool:
     )
 
 
+def _shadow_fits(shadow: ShadowSettings, layout: Layout) -> bool:
+    commodities = (*shadow.commodities, *shadow.of_flows)
+    return (
+        len(shadow.counters) == len(shadow.commodities) == len(shadow.start)
+        and len(shadow.of_flows) == len(layout.flows)
+        and all(0 <= commodity < len(layout.flows) for commodity in commodities)
+    )
+
+
 def _subjects_fit(setup: Setup) -> bool:
     layout = setup.layout
     queues = len(layout.queues)
@@ -91,6 +102,7 @@ def _subjects_fit(setup: Setup) -> bool:
         and all(0 <= flow < len(setup.links.paths) for flow in setup.traffic.captured_tcp)
         and all(0 <= flow < len(layout.flows) for flow in setup.traffic.in_step)
         and all(_tcp_fits(flow, layout) for flow in setup.traffic.tcp)
+        and (not setup.control.shadow or _shadow_fits(setup.control.shadow, layout))
         and all(0 < queue < queues for queue in setup.buffers.unlimited)
         and len(setup.buffers.start) == len(setup.traffic.peaks) == len(layout.nodes) == queues
         and 0 <= setup.warmup < setup.slots <= limits.SLOTS

@@ -24,7 +24,7 @@ _NEW_COLUMNS = {
     },
     3: {"_runs": {"kind_bits": "2", "code_bits": "24"}},
 }
-_NEW_TABLES = {3: [schema.notes]}
+_NEW_TABLES = {3: [schema.notes, schema.counters, schema.levels]}
 
 
 def upgrade(connection: Connection) -> None:

@@ -58,6 +58,10 @@ SELECT f.run, f.name AS flow, n.connection, n.amount AS bytes, n.slot AS began,
 FROM _flows f
 CROSS JOIN _notes n INDEXED BY _transfers ON n.run = f.run AND n.flow = f.flow AND n.kind = 3;
 
+CREATE VIEW counters AS
+SELECT l.run, l.slot, c.name AS counter, l.level
+FROM _levels l CROSS JOIN _counters c ON c.run = l.run AND c.counter = l.counter;
+
 CREATE VIEW queues AS
 SELECT run, name AS queue, node, start, multiplier FROM _queues;
 

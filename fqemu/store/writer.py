@@ -19,6 +19,7 @@ from fqemu.model.setup import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
 from fqemu.store.event_codes import meanings_of
+from fqemu.store.levels import level_rows
 from fqemu.store.notes import note_rows
 from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, lock_path, mark_dead_runs
 from fqemu.store.setups import setup_to_json
@@ -37,6 +38,7 @@ class _BatchRows(NamedTuple):
     log: Ints
     packets: Ints
     notes: Ints
+    levels: Ints
     meanings: list[dict[str, Any]]
     payloads: list[Any]  # the values of one row after another
 
@@ -99,6 +101,9 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
     connection.execute(schema.queues.insert().values(run=run), _queue_rows(setup))
     flows = [{"flow": index, "name": name} for index, name in enumerate(setup.layout.flows)]
     connection.execute(schema.flows.insert().values(run=run), flows)
+    if shadow := setup.control.shadow:
+        counters = [{"counter": index, "name": name} for index, name in enumerate(shadow.counters)]
+        connection.execute(schema.counters.insert().values(run=run), counters[1:])
     return run
 
 
@@ -140,7 +145,8 @@ class Writer:
         meanings = self._new_meanings()
         captured = ((*key, *packet) for key, packet in payloads.items() if key[0] in self._captured)
         carried = list(chain.from_iterable(captured))
-        rows = _BatchRows(log, packets, note_rows(batch.notes), meanings, carried)
+        notes = note_rows(batch.notes)
+        rows = _BatchRows(log, packets, notes, level_rows(batch.levels), meanings, carried)
         self._sidecar.submit(self._store, rows, batch.end)
 
     def finish(self, summary: Mapping[str, Any], setup: Setup) -> None:
@@ -185,6 +191,7 @@ class Writer:
             _insert(connection, schema.log, self.run, rows.log)
             _insert(connection, schema.packets, self.run, rows.packets)
             _insert(connection, schema.notes, self.run, rows.notes)
+            _insert(connection, schema.levels, self.run, rows.levels)
             if rows.meanings:
                 connection.execute(schema.meanings.insert().values(run=self.run), rows.meanings)
             payload_row = f"(NULL, {self.run:d}{',?' * 5})"

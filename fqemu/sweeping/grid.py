@@ -120,10 +120,11 @@ def _effective_keys(scenario: CheckedScenario) -> str:
     control = control_of(scenario.spec.control)
     unused = {
         "buffer": not rule.bounded,
-        "V": control.link_queues,
+        "V": control.is_router,
         "bias": not control.keeps_fakes,
         "epsilon": scenario.spec.control != EXPONENTIAL,
-        "start": not (rule.keeps_fakes and control.keeps_fakes),
+        "shadow": not control.has_shadow,
+        "start": not (control.has_shadow or (rule.keeps_fakes and control.keeps_fakes)),
         **{key: key not in keys_read for key in DISCIPLINE_KEYS},
     }
     keys = {key: value for key, value in scenario.to_dict().items() if not unused.get(key)}

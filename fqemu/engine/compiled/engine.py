@@ -12,6 +12,7 @@ from fqemu.engine.compiled.transit import Transit
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider
+from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.controls.turns import Turns
 from fqemu.engine.disciplines import Disciplines
 from fqemu.engine.parts import Parts
@@ -41,6 +42,10 @@ class CompiledEngine:
         self._is_plain = not (setup.practical or setup.layout.landings or setup.needs_clock)
         self.controls, self._hook = Controls.of(network, setup, forced)
         self._decider = Decider.of(network, setup, self.controls)
+        routes = Routes.of(network.routing)
+        self._shadow = Shadow.of(network, setup, routes)
+        if self._shadow:  # which runs the other parts on its counters
+            self._decider = self._decider._replace(parts=(self._shadow,))
         self._controller = Controller.of(network, setup)
         self._batch_slots = _FIRST_BATCH_SLOTS
         self._captures = (Captures.of(network, setup),) if setup.needs_all_parts else ()
@@ -55,7 +60,7 @@ class CompiledEngine:
         self._is_last_hop = setup.layout.is_last_hop()
         self._forwarding = Forwarding(
             Turns.of(network, setup.practical),
-            Service.of(setup, Routes.of(network.routing)),
+            Service.of(setup, routes),
             Transit.of(setup),
         )
 
@@ -79,6 +84,8 @@ class CompiledEngine:
                 batch = batch._replace(notes=self._senders.take_notes())
             else:
                 batch = self._run_batch(block, slots, (*known, *sources))
+            if self._shadow:
+                batch = batch._replace(levels=self._shadow.gauge.levels(batch.first, batch.end))
             fitting = len(batch.costs) * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
             self._batch_slots = int(min(8 * self._batch_slots, 1 + fitting, 2**30))
             self.slot = batch.end

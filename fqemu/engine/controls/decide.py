@@ -13,7 +13,7 @@ from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
-from fqemu.support.jit import inline, kernel
+from fqemu.support.jit import inline, kernel, shared
 
 
 class Decider(NamedTuple):
@@ -27,7 +27,7 @@ class Decider(NamedTuple):
         return cls(Menus.of(network, setup), controls if controls.are_used else None)
 
 
-@inline
+@shared  # numba would take an `inline` one for recursive, as shadow.py calls it from within
 def decide(
     menus: Menus, parts: Parts | None, controller: Controller, rates: Rates | None, slot: int
 ) -> bool:

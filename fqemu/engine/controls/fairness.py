@@ -37,7 +37,7 @@ class Fairness(NamedTuple):
         flows = [
             (flow, network.places.entries[flow], *utility, 2 * network.offered(flow))
             for flow, utility in network.utilities.items()
-            if utility.alpha and not control.traits.link_queues
+            if utility.alpha and not control.traits.is_router
         ]
         return cls(
             flows=np.array(flows, _FLOW),

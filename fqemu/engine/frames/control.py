@@ -12,9 +12,12 @@ from fqemu.engine.conditions import Conditions
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import NONE, Controller
 from fqemu.engine.controls.decide import overrule_slot, price_slot, settle_slot
+from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
 from fqemu.engine.frames.policy import Policy, PolicyRunner
+from fqemu.engine.parts import Parts
+from fqemu.engine.routes import Routes
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 
@@ -28,7 +31,11 @@ class FramesControl:
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
-        self._parts = controls if controls.are_used else None
+        self._parts: Parts | None = controls if controls.are_used else None
+        self.routes = Routes.of(network.routing)
+        self.shadow = Shadow.of(network, setup, self.routes)
+        if self.shadow:  # which runs the other parts on its counters
+            self._parts = (self.shadow,)
         self._policy = PolicyRunner(policy, network) if policy else None
 
     def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
@@ -94,7 +101,7 @@ class FramesControl:
                 self._controller.heads[number] = (queue.real, age)
 
     def _overruled(
-        self, parts: Controls, slot: int, options: list[list[Option]], picks: list[Option]
+        self, parts: Parts, slot: int, options: list[list[Option]], picks: list[Option]
     ) -> list[Option]:
         controller = self._controller
         controller.chosen[:] = [pick.action.number for pick in picks]

@@ -27,7 +27,7 @@ from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
-from fqemu.engine.routes import Routes, next_branch
+from fqemu.engine.routes import next_branch
 from fqemu.engine.sources.interface import Delivery, on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
 from fqemu.model.events import DROP, EVENT, OUTSIDE, REAL, Batch
@@ -51,7 +51,6 @@ class FramesEngine:
         self._disciplines = Disciplines(setup, network.discipline_keys)
         self.queues = _queues_of(setup, self._disciplines, self.journal)
         self._setup = setup
-        self._routes = Routes.of(network.routing)
         self._is_last_hop = setup.layout.is_last_hop()
         self._conditions = Conditions(network, setup, sources)
         self._control = FramesControl(network, setup, self._conditions, policy)
@@ -143,7 +142,7 @@ class FramesEngine:
 
     def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
         """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-        routes = self._routes
+        routes = self._control.routes
         if not len(routes.branches):
             return move
         size = self.journal.size_of(frame)
@@ -198,6 +197,8 @@ class FramesEngine:
             self.journal.spent(move)
         if senders := self._conditions.senders:
             self.journal.notes = senders.take_notes()
+        if shadow := self._control.shadow:
+            self.journal.levels = shadow.gauge.levels(self.slot, self.slot + 1)
         self.slot += 1
 
     def _require_another_slot(self) -> None:
@@ -250,9 +251,18 @@ def run_frames(network: Network, setup: Setup, policy: Policy | None = None) -> 
         events: list[Event] = []
         frames: list[Packet | None] = []
         notes = []
+        levels = []
         while engine.slot < min(first + _BATCH_SLOTS, setup.slots) and len(events) < _BATCH_EVENTS:
             costs.append(engine.step().cost)
             events += engine.journal.events
             frames += engine.journal.frames
             notes.append(engine.journal.notes)
-        yield Batch(first, np.array(costs), np.array(events, EVENT), frames, np.concatenate(notes))
+            levels.append(engine.journal.levels)
+        yield Batch(
+            first=first,
+            costs=np.array(costs),
+            events=np.array(events, EVENT),
+            frames=frames,
+            notes=np.concatenate(notes),
+            levels=np.concatenate(levels),
+        )

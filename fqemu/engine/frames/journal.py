@@ -11,6 +11,7 @@ from fqemu.inputs.captures.labeller import Labeller
 from fqemu.model.events import DECLINED, DROP, FAKE, MARK, REAL
 from fqemu.model.labels import is_markable, stream_of
 from fqemu.model.setup import Setup
+from fqemu.model.shadow import NO_LEVELS
 from fqemu.model.tcp import NO_NOTES
 
 
@@ -51,7 +52,7 @@ class Trail:
 
 
 class Journal:
-    """`step`, `events`, `frames` and `notes` are of the current slot."""
+    """`step`, `events`, `frames`, `notes` and `levels` are of the current slot."""
 
     def __init__(self, setup: Setup) -> None:
         self._in_bytes = setup.in_bytes
@@ -65,6 +66,7 @@ class Journal:
         self.events: list[Event] = []
         self.frames: list[Packet | None] = []  # by event
         self.notes = NO_NOTES
+        self.levels = NO_LEVELS
 
     @property
     def in_flight(self) -> int:

@@ -9,6 +9,11 @@ from fqemu.model.disciplines import DISCIPLINES, rule_of
 from fqemu.model.tcp import HEADERS
 from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
 
+NO_WINDOW_IS_ENOUGH = (
+    "V or a budget puts a price on links, so the counters of shadow queues must climb to their "
+    "multipliers, and no sender's window lifts them that far; use V = 0 and no budgets"
+)
+
 
 class Fault(NamedTuple):
     key: str
@@ -24,6 +29,7 @@ def contradiction(spec: ScenarioSpec) -> Fault | None:
         _of_disciplines(spec),
         _of_holding_back(spec),
         _of_exponential(spec),
+        _of_shadow(spec),
     )
     return next(faults, None)
 
@@ -80,10 +86,10 @@ def _of_controls(spec: ScenarioSpec) -> Iterator[Fault]:
         yield Fault("model", f"{name} needs the practical model")
     if spec.decisions and name != BACKPRESSURE:
         yield Fault("decisions", f"tables are for backpressure, not {name}")
-    if spec.budgets and not control.keeps_fakes:
+    if spec.budgets and not control.seeks_optimum:
         yield Fault("budgets", f"{name} cannot hold a cost to a limit")
     is_fair = any(flow.is_fair for flow in spec.flows)
-    if is_fair and not spec.V and not control.link_queues:
+    if is_fair and not spec.V and not control.is_router:
         yield Fault("V", "a concave utility needs a V above 0, such as 100")
 
 
@@ -134,3 +140,18 @@ def _of_exponential(spec: ScenarioSpec) -> Iterator[Fault]:
         yield Fault(
             "flows", "exponential needs a concave utility for each flow, such as { log1p = 1 }"
         )
+
+
+def _of_shadow(spec: ScenarioSpec) -> Iterator[Fault]:
+    if not control_of(spec.control).has_shadow:
+        return
+    if spec.queues:
+        yield Fault("queues", f"are for backpressure's tables, not {spec.control}")
+    if not spec.prices_links:
+        return
+    for index, flow in enumerate(spec.flows):
+        if flow.tcp:
+            yield Fault(f"flows[{index}].tcp", NO_WINDOW_IS_ENOUGH)
+    if spec.shadow.ceiling is not None:
+        cause = "V or a budget puts a price on links, so counters must climb to their multipliers"
+        yield Fault("shadow.ceiling", f"{cause}; remove it")

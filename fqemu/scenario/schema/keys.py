@@ -37,6 +37,7 @@ from fqemu.scenario.schema.fields import (
 )
 from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
+from fqemu.scenario.schema.shadow import ShadowSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
 from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec, LossOrBursts
 from fqemu.support.user_code import file_and_name
@@ -150,6 +151,11 @@ class LinkSettings(Spec):
         if self.channel.bandwidth and (self.rate or self.modes):
             raise ValueError("a bandwidth log is the link's whole speed; remove rate or modes")
         return self
+
+    @property
+    def has_cost(self) -> bool:
+        costs = [self.cost if mode.cost is None else mode.cost for mode in self.modes or ()]
+        return any(costs or [self.cost])
 
     def bit_rates(self) -> list[int]:
         given = [self.rate, *(mode.rate for mode in self.modes or ())]
@@ -277,6 +283,7 @@ class ScenarioSpec(Spec):
     control: Annotated[str, Field(max_length=4096)] = BACKPRESSURE
     parameters: Annotated[list[Cost], Field(max_length=1000)] = []
     epsilon: Annotated[float, Field(gt=0, le=limits.MAGNITUDE)] | None = None
+    shadow: ShadowSpec = ShadowSpec()
     model: Literal["paper", "practical"] | None = None
     unit: Literal["packets", "bytes"] | None = None
     mtu: Mtu = 1500
@@ -331,6 +338,12 @@ class ScenarioSpec(Spec):
     @property
     def link_settings(self) -> list[LinkSettings]:
         return [*self.links, *filter(None, [self.topology])]
+
+    @property
+    def prices_links(self) -> bool:
+        """Whether a link's cost weighs against its backlog."""
+        has_costs = any(link.has_cost for link in self.link_settings)
+        return bool(self.budgets or (self.V and has_costs))
 
     @property
     def disciplines(self) -> dict[str, str]:

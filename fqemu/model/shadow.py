@@ -1,0 +1,23 @@
+"""Shadow queues: their settings, and the readings that a run takes of their counters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class ShadowSettings(NamedTuple):
+    """Lists by counter begin with an entry for outside, as those by queue do."""
+
+    epsilon: float
+    detour: float  # these two are in packets of an mtu
+    ceiling: float | None
+    counters: list[str]
+    commodities: list[int]  # by counter
+    of_flows: list[int]  # each flow's commodity
+    start: list[int]  # in the run's unit
+    multipliers: list[float] | None = None  # for 1 + epsilon times the load, in packets of an mtu
+
+
+# A counter at the end of a slot, in the run's unit.
+LEVEL = np.dtype([("slot", "i8"), ("counter", "i8"), ("level", "f8")])
+NO_LEVELS = np.zeros(0, LEVEL)

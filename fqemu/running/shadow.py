@@ -1,0 +1,95 @@
+"""The counters of shadow queues: where they start, and what the linear program says of them."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from fqemu.model.network import Network, ShadowNetwork
+from fqemu.model.setup import Setup
+from fqemu.model.shadow import ShadowSettings
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.optimum.problem import Problem, multipliers_of
+from fqemu.running.start import given_start, require_low_enough
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.support.errors import FqemuError
+
+
+def shadow_settings(scenario: CheckedScenario, shadow: ShadowNetwork) -> ShadowSettings:
+    places = shadow.counters.places.queues
+    return ShadowSettings(
+        epsilon=shadow.epsilon,
+        detour=shadow.detour,
+        ceiling=shadow.ceiling,
+        counters=shadow.counters.layout.queues,
+        commodities=[0, *(commodity for _, commodity, _ in places.values())],
+        of_flows=shadow.counters.routing.commodities.tolist(),
+        start=given_start(scenario, shadow.counters),
+    )
+
+
+def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Setup) -> Setup:
+    """For a run whose own load fits."""
+    V = setup.control.V
+    settings = setup.control.shadow
+    is_warm = setup.buffers.warm
+    has_ceiling = shadow.ceiling is not None
+    if not settings or (has_ceiling and not (V and is_warm)):
+        return setup
+    problem = Problem(_as_counters_see_it(shadow, V), scenario.source)
+    try:
+        prices = problem.least_prices
+    except FqemuError:
+        if is_warm:
+            raise
+        return setup
+    if prices is None:
+        warning = _overload(problem, shadow.epsilon)
+        if is_warm:
+            cause = f"needs multipliers, and there are none. {warning.sentence}"
+            raise scenario.fault("start", cause)
+        return replace(setup, warnings=[*setup.warnings, warning])
+
+    multipliers = [0.0, *multipliers_of(prices, V)]  # of counters, and then of budgets
+    count = len(settings.counters)
+    settings = settings._replace(multipliers=multipliers[:count])
+    if not is_warm:
+        return setup.with_keys(shadow=settings)
+    start = [round(level * setup.full_size) for level in multipliers[:count]]
+    require_low_enough(scenario, start)
+    return setup.with_keys(shadow=settings._replace(start=start), budget_start=multipliers[count:])
+
+
+def _as_counters_see_it(shadow: ShadowNetwork, V: float) -> Network:
+    """Their network with 1 + epsilon times the load, and with `detour` as a cost."""
+    network = shadow.counters
+    actions = network.tables.actions.copy()
+    first_send = network.tables.decisions[len(network.layout.flows)]["first_action"]
+    if V:
+        sends = actions[first_send:]
+        toll = sends["offset"] / (V * network.full_size)  # for each of the action's packets
+        packets = network.units[first_send:] / network.full_size
+        sends["unit_cost"] += np.where(sends["scaled"], toll, 0)
+        sends["cost"] += np.where(sends["scaled"], 0, toll * packets)
+    # In packets the flows share a rate with the links, so they get inflated copies.
+    details = network.details.copy()
+    details["rate"][:first_send] += len(network.rates)
+    inflated = [rate * Fraction(1 + shadow.epsilon) for rate in network.rates]
+    return replace(
+        network,
+        tables=network.tables._replace(actions=actions),
+        details=details,
+        rates=[*network.rates, *inflated],
+    )
+
+
+def _overload(problem: Problem, epsilon: float) -> CodedWarning:
+    """For a load that fits, but not when it is inflated."""
+    advice = "lower shadow.epsilon"
+    if problem.capacity:
+        advice += f" to under {problem.capacity.share * (1 + epsilon) - 1:.2g}"
+    return CodedWarning(
+        Code.OVERLOADED,
+        f"The counters are overloaded: the load fits, but the {1 + epsilon:g} times as much that "
+        f"they carry does not. They climb for ever, and links pay more than they need; {advice}.",
+    )
