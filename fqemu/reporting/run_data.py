@@ -16,6 +16,10 @@ from fqemu.store.runs import RunId
 from fqemu.support.arrays import Floats
 from fqemu.support.files import PathLike
 
+_MOST_CELLS = 2**16  # flows times moves, up to which each flow's loads are kept
+
+Loads = dict[tuple[str, str], float]  # real traffic from node to node, scaled
+
 
 class Scale(NamedTuple):
     """Factors from slots and the run's unit to the units of the plots, and those units' names."""
@@ -38,7 +42,8 @@ class RunData(NamedTuple):
     timeline: Timeline
     delays: Histogram
     completions: Histogram  # of TCP
-    loads: dict[tuple[str, str], float]  # real traffic from node to node, scaled
+    loads: Loads
+    flow_loads: list[Loads]  # by flow; empty in a large network
     scale: Scale
     scenario: str
 
@@ -48,23 +53,28 @@ def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunD
         setup = log.setup
         meter = Meter(setup)
         timeline = Timeline(setup)
-        carried = np.zeros(len(setup.layout.moves))  # by move
+        moves = len(setup.layout.moves)
+        flows = len(setup.layout.flows)
+        by_flow = flows * moves <= _MOST_CELLS
+        carried = np.zeros((flows if by_flow else 1, moves))
         for batch in reported(log.batches(), setup.slots, progress):
             meter.add(batch)
             timeline.add(batch)
             is_measured = (batch.events["kind"] == REAL) & (batch.events["slot"] >= setup.warmup)
             events = batch.events[is_measured]
-            carried += np.bincount(events["move"], events["count"], len(carried))
+            cells = events["move"] + (events["flow"].astype(np.int64) * moves if by_flow else 0)
+            carried += np.bincount(cells, events["count"], carried.size).reshape(carried.shape)
         summary = with_warnings_first(meter.summary(log.run.id), log.warnings)
         scale = scale_of(setup)
-        loads = _loads(setup.layout, carried * scale.load / (setup.slots - setup.warmup))
+        rates = carried * scale.load / (setup.slots - setup.warmup)
         return RunData(
             setup=setup,
             summary=summary,
             timeline=timeline,
             delays=meter.ledger.delays.overall(),
             completions=meter.ledger.tcp.completions.overall(),
-            loads=loads,
+            loads=_loads(setup.layout, rates.sum(axis=0)),
+            flow_loads=[_loads(setup.layout, row) for row in rates] if by_flow else [],
             scale=scale,
             scenario=log.run.scenario,
         )
@@ -99,7 +109,7 @@ def scale_of(setup: Setup) -> Scale:
     )
 
 
-def _loads(layout: Layout, rates: Floats) -> dict[tuple[str, str], float]:
+def _loads(layout: Layout, rates: Floats) -> Loads:
     loads = {(link.source, link.target): 0.0 for link in layout.links.values()}
     # A landing repeats its move, and a drop at the head goes nowhere.
     end = layout.landings or layout.head_drops or len(rates)

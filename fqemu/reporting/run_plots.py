@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fqemu.reporting import style
+from fqemu.reporting.counter_plot import counter_plots
 from fqemu.reporting.flow_plots import flow_plots
-from fqemu.reporting.network_plot import draw_network
+from fqemu.reporting.network_plot import draw_network, route_plots
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, VERMILION, WIDTH, Plot, short
 from fqemu.support.arrays import Floats, Ints
@@ -22,6 +23,7 @@ _MOST_BINS = 100
 def run_plots(run: RunData) -> dict[str, Plot]:
     return {
         "backlog": Plot("Backlogs", _backlog_caption(run), partial(_backlogs, run)),
+        **counter_plots(run),
         **flow_plots(run),
         "network": Plot(
             "The network",
@@ -29,6 +31,7 @@ def run_plots(run: RunData) -> dict[str, Plot]:
             "drops.",
             partial(draw_network, run),
         ),
+        **route_plots(run),
         "delay": Plot("Delay", "From admission to delivery.", partial(_delays, run)),
         "drops": Plot("Drops by queue", "In the measured window.", partial(_drops, run)),
     }
