@@ -198,6 +198,46 @@ def ecn():
         show("the same: longest, ms", max(loaded) - idle)
 
 
+def shadow():
+    from benchmarks.shadow import over_the_router, random_network
+
+    ours, theirs = medians(("backbone_shadow", 1000), ("backbone_backpressure", 1000))
+    show("the backbone under shadow queues, unrecorded: slots/s", ours.rate)
+    show("the same / under backpressure", ours.rate / theirs.rate, 0.5)
+    networks = [random_network(seed) for seed in range(20)]
+    for label, settings in [
+        ("shadow queues", {"control": "shadow", "discipline": "codel"}),
+        ("floating queues", {"control": "backpressure", "bias": 8}),
+    ]:
+        ratios = [over_the_router(network, **settings) for network in networks]
+        for name, values in zip(ratios[0]._fields, zip(*ratios, strict=True), strict=True):
+            what = f"20 random networks, {label} / router: {name.replace('_', ' ')}"
+            for which in (statistics.median, min, max):
+                show(f"{what}, {which.__name__}", which(values))
+
+
+def shadow_live():
+    from benchmarks.live import on_the_dumbbell
+    from benchmarks.shadow import live_on_the_backbone
+
+    goodputs = {}
+    for control in ("shortest-path", "shadow"):
+        goodputs[control], fairness, on_time = live_on_the_backbone(control)
+        late = "" if on_time else " (live was late)"
+        show(f"three transfers on backbone-tcp, {control}: Mbit/s{late}", goodputs[control])
+        show("their fairness", fairness)
+    show("shadow / shortest-path", goodputs["shadow"] / goodputs["shortest-path"], 1.3)
+    for discipline in ("codel", "tail-drop"):
+        pings = {}
+        for control in goodputs:
+            figures = on_the_dumbbell("cubic", control=control, discipline=discipline)
+            goodput, pings[control], *_, fairness = figures
+            show(f"two transfers on the dumbbell, {control}, {discipline}: Mbit/s", goodput)
+            show("their fairness", fairness, 0.95 if control == "shadow" else None)
+            show("a ping beside them, ms", pings[control])
+        show("that ping / the router's", pings["shadow"] / pings["shortest-path"], at_most=1.05)
+
+
 def controls():
     trials = (
         ("built_in", 10 * SLOTS),
@@ -369,7 +409,7 @@ def first_run(scenario, release=""):
 
 
 def main():
-    beside_peers = (speed, units, tcp_speed, live, ecn)
+    beside_peers = (speed, units, tcp_speed, live, ecn, shadow, shadow_live)
     alone = (disciplines, controls, answers, scaling, inputs, database, start, large, idle)
     groups = {group.__name__: group for group in (*beside_peers, *alone, release, tcp)}
     if unknown := set(sys.argv[1:]) - set(groups):

@@ -42,8 +42,12 @@ for _ in range(100):
 """
 
 
-def _goodput(text):
+def goodput_of(text):
     return json.loads(text)["end"]["sum_received"]["bits_per_second"] / 1e6
+
+
+def jain(rates):
+    return sum(rates) ** 2 / (len(rates) * sum(rate**2 for rate in rates))
 
 
 def _round_trips(file):
@@ -58,14 +62,14 @@ def through_a_link(megabits, **options):
         os.chdir(folder)
         client = "iperf3 -c b -C cubic -t 5 -O 2 -J > out.json"
         summary = fqemu.live(scenario, {"b": SERVER, "a": client}, **options)
-        goodput = _goodput(Path("out.json").read_text())
+        goodput = goodput_of(Path("out.json").read_text())
         os.chdir("/")
     return goodput, "live-late" not in summary.warning_codes
 
 
 def through_tbf(megabits):
     script = _TBF.format(megabits, max(megabits * 250, 3028), megabits * 5000)
-    return _goodput(subprocess.check_output(["unshare", "-Urn", "sh", "-ec", script]))
+    return goodput_of(subprocess.check_output(["unshare", "-Urn", "sh", "-ec", script]))
 
 
 def _processor_seconds(process):
@@ -104,7 +108,7 @@ def beside_marked_tcp(connections):
     script = f"{ping} 30 > idle.txt; {transfer} & sleep 3; {ping} 190 > loaded.txt; wait"
     queue = {"discipline": "fq-codel", "ecn": True, "buffer": 1000}
     run = fqemu.live("download", {"client": SERVER, "server": script}, record=False, **queue)
-    used = _goodput(Path("out.json").read_text()) / 20 / PAYLOAD
+    used = goodput_of(Path("out.json").read_text()) / 20 / PAYLOAD
     data = next(flow for flow in run.flows if flow.name == "server>client")
     idle = statistics.median(_round_trips("idle.txt"))
     return used, data.marked, 1 - data.reliability, idle, _round_trips("loaded.txt")
@@ -121,11 +125,10 @@ def on_the_dumbbell(algorithm, seconds=20, **settings):
         ("a1", f"{clients[0]}; sleep 0.5"),
     ]
     summary = fqemu.live("dumbbell", on, record=False, **settings)
-    rates = [_goodput(Path(f"{n}.json").read_text()) for n in (1, 2)]
+    rates = [goodput_of(Path(f"{n}.json").read_text()) for n in (1, 2)]
     trips = _round_trips("ping.txt")
-    fairness = sum(rates) ** 2 / (2 * sum(rate**2 for rate in rates))
     loss = 100 * (1 - summary.reliability)
-    return sum(rates), statistics.median(trips), summary.delay_ms.p95, loss, fairness
+    return sum(rates), statistics.median(trips), summary.delay_ms.p95, loss, jain(rates)
 
 
 def main():

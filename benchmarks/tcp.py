@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 import fqemu
+from benchmarks.live import SERVER, jain
 
-SERVER = "iperf3 -s -1 > /dev/null 2>&1"
 # Each is the TCP, its connections, the discipline, the buffer in packets, and the link's loss.
 CASES = [
     *(("reno", 1, "tail-drop", buffer, 0) for buffer in (8, 17, 34, 70, 140)),
@@ -58,9 +58,8 @@ def on_linux(scenario):
     ((delivered, delay, loss),) = fqemu.query(_LIVE_FIGURES, window, run=summary.run).rows
     streams = json.loads(Path("out.json").read_text())["end"]["streams"]
     rates = [stream["receiver"]["bits_per_second"] for stream in streams]
-    fairness = sum(rates) ** 2 / (len(rates) * sum(rate**2 for rate in rates))
     utilisation = 8 * delivered / (LAST_SECOND - FIRST_SECOND) / 20e6
-    return (utilisation, delay, loss, fairness), "live-late" not in summary.warning_codes
+    return (utilisation, delay, loss, jain(rates)), "live-late" not in summary.warning_codes
 
 
 def side_by_side():

@@ -106,6 +106,21 @@ def dumbbell(seconds):
     )
 
 
+def _backbone(seconds, control):
+    """The work is slots."""
+    fqemu.run("backbone", slots=1000, control=control, record=False)
+    yield
+    yield fqemu.run("backbone", duration=f"{seconds} s", control=control, record=False).slots
+
+
+def backbone_backpressure(seconds):
+    return _backbone(seconds, "backpressure")
+
+
+def backbone_shadow(seconds):
+    return _backbone(seconds, "shadow")
+
+
 def _delivering(scenario, **settings):
     """The work is packets."""
     fqemu.run(scenario, record=False, **settings | {"duration": "10 ms", "warmup": 0})
