@@ -18,7 +18,7 @@ test: .venv/ready-dev
 
 bounds: .venv/ready-dev  ## More random scenarios, and the damaged files again, with numba checking every index
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.pytest_cache/bounds $(BIN)/pytest -q -n 2 tests/engine tests/inputs \
-	  tests/querying tests/tcp tests/routers \
+	  tests/querying tests/tcp tests/routers tests/shadow \
 	  -k "rfcs_algorithm or follows_its_log or memory_follows or audit_agree or what_if or outlive or damaged_c or damaged_log or many_commodities or parquet"
 
 lint: .venv/ready-dev

@@ -132,6 +132,15 @@ class Model:
             and link["metric"] + self._distance(link["to"], goal, "metric") == least
         )
 
+    def _next_queue(self, node, packet):
+        return self._queue(node, packet[3])
+
+    def _admits(self, flow, amount):
+        if "utility" not in flow or self.routed:
+            return True
+        backlog = self._backlog(self._queue(flow["from"], flow["to"]))
+        return backlog < self.scenario["V"] * flow["utility"] * self.unit
+
     def _capacity(self, link, slot):
         channel = link["channel"]["sequence"]
         amount = self.unit
@@ -195,15 +204,15 @@ class Model:
     def _offer(self, place, flow, slot):
         arrivals, name = flow["arrivals"]["sequence"], flow["name"]
         sizes = flow.get("size", {"sequence": [1]})["sequence"]
-        count, entry = arrivals[slot % len(arrivals)], self._queue(flow["from"], flow["to"])
+        count = arrivals[slot % len(arrivals)]
         offered = [sizes[(self.offered[name] + n) % len(sizes)] for n in range(count)]
         self.offered[name] += count
-        ceiling = self.scenario["V"] * flow.get("utility", 0) * self.unit
-        if "utility" in flow and not self.routed and self._backlog(entry) >= ceiling:
+        if not self._admits(flow, sum(offered)):
             return
         self.costs[-1] -= flow.get("utility", 0) * sum(offered) / self.unit
         for size in offered:
-            self.landing[slot].append((place, entry, (name, self.admitted[name], size, flow["to"])))
+            packet = (name, self.admitted[name], size, flow["to"])
+            self.landing[slot].append((place, self._next_queue(flow["from"], packet), packet))
             self.fates[name, self.admitted[name]] = (size, "in_flight", None)
             self.admitted[name] += 1
 
@@ -218,7 +227,7 @@ class Model:
         while held and held[end][2] <= credit:
             packet = held.pop(end)
             credit -= packet[2]
-            landing.append((100 + place, self._queue(link["to"], packet[3]), packet))
+            landing.append((100 + place, self._next_queue(link["to"], packet), packet))
         if not held and (fakes := min(credit, self.fake[queue])):
             self.fake[queue] -= fakes
             landing.append((100 + place, self._queue(link["to"], queue[1]), fakes))
