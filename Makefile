@@ -62,6 +62,8 @@ figures: .venv/ready  ## The figures of docs/results.md, into docs/images
 	  --db db/download-figure.sqlite
 	$(FQEMU) report --sweep latest --figure delay-throughput --db db/download-figure.sqlite \
 	  -o docs/images/download.png
+	$(FQEMU) run backbone-tcp --no-capture --db db/routes-figure.sqlite
+	$(FQEMU) report --figure routes --db db/routes-figure.sqlite -o docs/images/routes.png
 	$(BIN)/python -m benchmarks.tcp docs/images/connections.png
 
 docs: .venv/ready  ## Regenerate the command reference

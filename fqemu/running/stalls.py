@@ -51,7 +51,8 @@ def stalls(network: Network, setup: Setup, code: Code, has_rivals: bool) -> Iter
             Code.WANDERING,
             f"Backpressure spreads packets over several paths, so they may not take the "
             f"shortest, and TCP takes the reordering for loss.{lone} Compare with --control "
-            f"shadow, which spreads them only where a link is full, and --control shortest-path.",
+            f"shadow, which takes a longer path only when the shortest is full, and with --control "
+            f"shortest-path.",
         )
 
 
