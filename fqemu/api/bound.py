@@ -137,7 +137,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     loaded = with_scale(checked(scenario, **overrides))
     network = compile_for_bound(loaded)
     problem = Problem(network, loaded.source)
-    if control_of(loaded.spec.control).seeks_optimum:
+    if control_of(loaded.spec.control).keeps_fakes:
         multipliers = _multipliers(problem, network, loaded.spec.V)
     else:
         multipliers = _Multipliers(least=None, greatest=None, not_unique=[])

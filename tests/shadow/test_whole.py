@@ -106,7 +106,7 @@ def test_live_traffic_is_refused_where_links_have_a_price():
 def test_bound_size_sweep_and_what_if():
     best = fqemu.bound("backbone-tcp")
     assert sum(best.rates_bps.values()) == pytest.approx(75e6, rel=1e-3)
-    assert fqemu.bound("power-line", control="shadow").multipliers["q1"] == 1600
+    assert best.multipliers is None and not best.warnings
     warm = LINE | {"start": "warm"}
     floating = fqemu.size("power-line", 0.99, **warm | {"control": "backpressure"})
     assert fqemu.size("power-line", 0.99, **warm).buffer < floating.buffer
