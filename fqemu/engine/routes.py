@@ -22,9 +22,10 @@ class Routes(NamedTuple):
     branches: Records
     moved: Floats  # by branch: what its link remembers of moving the counter. Shadow queues set it
     credits: Floats  # by branch: its part of what has been dealt, less what it got
+    full_size: int
 
     @classmethod
-    def of(cls, routing: Routing) -> Self:
+    def of(cls, routing: Routing, full_size: int) -> Self:
         count = len(routing.branches)
         return cls(
             commodities=routing.commodities,
@@ -32,6 +33,7 @@ class Routes(NamedTuple):
             branches=routing.branches,
             moved=np.zeros(count),
             credits=np.zeros(count),
+            full_size=full_size,
         )
 
 
@@ -56,12 +58,13 @@ def _deal(routes: Routes, first: int, end: int, size: int, may_detour: bool) -> 
     richest = first
     most = -np.inf
     for branch in range(first, end):
-        share = _share(routes, branch, may_detour)
-        if share:
-            routes.credits[branch] += size * share / total
-            if routes.credits[branch] > most:
-                richest = branch
-                most = routes.credits[branch]
+        part = _share(routes, branch, may_detour) / total
+        # Reckoned with the packet's own size, this would send small ones down the minor branches.
+        wealth = routes.credits[branch] + routes.full_size * part
+        if part and wealth > most:
+            richest = branch
+            most = wealth
+        routes.credits[branch] += size * part
     routes.credits[richest] -= size
     return richest
 

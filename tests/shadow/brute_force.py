@@ -125,8 +125,9 @@ class ShadowModel(Model):
                 shares[place] = share
         if not shares:
             return exits[0]
-        for place, share in shares.items():
-            self.dealt[place, goal] += size * share / sum(shares.values())
-        winner = max(shares, key=lambda place: self.dealt[place, goal])
+        parts = {place: share / sum(shares.values()) for place, share in shares.items()}
+        winner = max(parts, key=lambda place: self.dealt[place, goal] + self.unit * parts[place])
+        for place, part in parts.items():
+            self.dealt[place, goal] += size * part
         self.dealt[winner, goal] -= size
         return winner

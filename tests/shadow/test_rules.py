@@ -97,6 +97,14 @@ def test_a_light_load_keeps_to_the_shortest_path_and_a_heavy_one_spills():
     assert heavy.hops == pytest.approx(1 + 2 * 0.575 / 1.575, rel=0.002)
 
 
+def test_small_packets_take_the_long_way_no_more_often_than_large_ones():
+    scenario = two_paths({"poisson": 1.1}, unit="bytes", buffer=100)
+    thin = {"name": "thin", "arrivals": {"poisson": 0.2}, "size": 100}
+    scenario["flows"].append(scenario["flows"][0] | thin)
+    large, small = measured(scenario).flows
+    assert small.hops == pytest.approx(large.hops, abs=0.1) and large.hops > 1.2
+
+
 def test_a_fixed_path_is_kept_however_full():
     scenario = two_paths(2)
     scenario["flows"][0]["path"] = ["a", "b", "c", "d"]

@@ -42,7 +42,7 @@ class CompiledEngine:
         self._is_plain = not (setup.practical or setup.layout.landings or setup.needs_clock)
         self.controls, self._hook = Controls.of(network, setup, forced)
         self._decider = Decider.of(network, setup, self.controls)
-        routes = Routes.of(network.routing)
+        routes = Routes.of(network.routing, setup.full_size)
         self._shadow = Shadow.of(network, setup, routes)
         if self._shadow:  # which runs the other parts on its counters
             self._decider = self._decider._replace(parts=(self._shadow,))

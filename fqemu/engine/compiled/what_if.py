@@ -21,7 +21,7 @@ from fqemu.support.jit import inline, kernel
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
     memory = Memory(setup)
-    service = Service.of(setup, Routes.of(NO_ROUTING))
+    service = Service.of(setup, Routes.of(NO_ROUTING, setup.full_size))
     transit = Transit.of(setup)
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()

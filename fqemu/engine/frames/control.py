@@ -32,7 +32,7 @@ class FramesControl:
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
         self._parts: Parts | None = controls if controls.are_used else None
-        self.routes = Routes.of(network.routing)
+        self.routes = Routes.of(network.routing, setup.full_size)
         self.shadow = Shadow.of(network, setup, self.routes)
         if self.shadow:  # which runs the other parts on its counters
             self._parts = (self.shadow,)
