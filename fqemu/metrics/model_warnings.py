@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fqemu.metrics.tcp_warnings import data_waiting, not_reacting
+from fqemu.metrics.tcp_warnings import data_waiting, not_reacting, reordered
 from fqemu.metrics.window import Window
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.setup import Setup
@@ -26,6 +26,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         _in_step(setup, window),
         _nothing_marked(setup, window),
         not_reacting(setup, window),
+        reordered(setup, window),
         data_waiting(setup, window),
     ]
 

@@ -1,4 +1,4 @@
-"""What makes the figures of TCP doubtful: a slow sawtooth, unsent data, or no reaction at all."""
+"""What makes the figures of TCP doubtful: a slow sawtooth, unsent data, reordering, no reaction."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from fqemu.metrics.remedy import remedy
 from fqemu.metrics.window import Window
 from fqemu.model.congestion import CONGESTION_CONTROLS
 from fqemu.model.setup import Setup
-from fqemu.model.tcp import BEGAN, BULK, ENDED, READ, RECEIVED, SLOWED, WRITTEN, TcpFlow
+from fqemu.model.tcp import BEGAN, BULK, ENDED, READ, RECEIVED, RESENT, SLOWED, WRITTEN, TcpFlow
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
@@ -14,6 +14,8 @@ from fqemu.support.errors import and_more
 _CYCLES = 10  # of a sawtooth, which sound intervals need
 _FULL = 0.9995  # a utilisation at which it no longer matters when windows fall
 _HIDDEN_SHARE = 0.1  # of the transfers, writes or bytes, that may be unfinished at the end
+_NEEDLESS_SHARE = 0.25  # of the packets lost: how many more TCP may resend
+_FEWEST_NEEDLESS = 20
 _NOTICEABLE_LOSS = 0.001
 _LONG_QUEUE_NS = 20 * 10**6  # as a mean, which is about one more round trip for most captures
 
@@ -90,6 +92,29 @@ def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:
 
 def _data_text(amount: float) -> str:
     return size_text(float(f"{amount:.3g}"), "bytes")
+
+
+def reordered(setup: Setup, window: Window) -> CodedWarning | None:
+    """A packet that is overtaken by long enough looks lost, and its sender slows down."""
+    if not setup.traffic.tcp:
+        return None
+    resent = window.tcp.counts[:, RESENT]
+    lost = window.by_flow("dropped")
+    needless = (resent - lost) * (window.by_flow("reordered") > 0)
+    flows = np.flatnonzero(needless > np.maximum(_NEEDLESS_SHARE * lost, _FEWEST_NEEDLESS))
+    if not len(flows):
+        return None
+    flow = flows[needless[flows].argmax()]
+    advice = "Check it with `fqemu live`"
+    if setup.control.shadow:
+        advice = "Its paths differ too much in delay: give it a `path`, or compare with --control "
+        advice += "shortest-path"
+    return CodedWarning(
+        Code.TCP_REORDERED,
+        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} took reordering for loss: it "
+        f"resent {resent[flow]:,.0f} packets, and lost {lost[flow]:,.0f}. That slows it down, and "
+        f"Linux's TCP may do somewhat better. {advice}.",
+    )
 
 
 def not_reacting(setup: Setup, window: Window) -> CodedWarning | None:

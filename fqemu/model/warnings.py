@@ -34,6 +34,7 @@ class Code(StrEnum):
     SIZES_IGNORED = "sizes-ignored"
     SLOT_TOO_LONG = "slot-too-long"
     TCP_NOT_REACTING = "tcp-not-reacting"
+    TCP_REORDERED = "tcp-reordered"
     TCP_STALLS = "tcp-stalls"
     WANDERING = "wandering"
     # The optimum
