@@ -14,16 +14,13 @@ from fqemu.support.arrays import Floats
 
 
 def counter_plots(run: RunData) -> dict[str, Plot]:
-    shadow = run.setup.control.shadow
-    if not shadow:
+    if not run.setup.control.shadow:
         return {}
     caption = (
         "Backpressure runs on the counters, which hold no packets. Only the real queues make "
-        "delay. The two panels have different scales"
+        "delay. Each panel has its own scale."
     )
-    if max(len(shadow.counters), len(run.setup.layout.queues)) > 1 + len(PALETTE):
-        caption += f", and each shows the {len(PALETTE)} that are highest on average"
-    return {"counters": Plot("Counters and real queues", f"{caption}.", partial(_draw, run))}
+    return {"counters": Plot("Counters and real queues", caption, partial(_draw, run))}
 
 
 def _draw(run: RunData) -> Figure:
@@ -31,8 +28,8 @@ def _draw(run: RunData) -> Figure:
     assert shadow
     figure = Figure(figsize=(WIDTH, 3.9))
     counters, queues = figure.subplots(1, 2)
-    shown = _lines(counters, run, shadow.counters[1:], run.timeline.levels)
-    _lines(queues, run, run.setup.layout.queues[1:], run.timeline.real)
+    shown = _lines(counters, run, "counters", shadow.counters[1:], run.timeline.levels)
+    _lines(queues, run, "real queues", run.setup.layout.queues[1:], run.timeline.real)
     packet = run.setup.full_size * run.scale.backlog
     if shadow.multipliers and run.setup.control.V:
         for colour, counter in zip(PALETTE, shown, strict=False):
@@ -43,18 +40,21 @@ def _draw(run: RunData) -> Figure:
     highest = run.timeline.levels.max() * run.scale.backlog
     if shadow.ceiling is not None and 2 * highest > shadow.ceiling * packet:
         counters.axhline(shadow.ceiling * packet, color=GREY, lw=0.8, ls="--", label="ceiling")
-    for axes, title in ((counters, "counters"), (queues, "real queues")):
-        axes.set_title(title, fontweight="bold")
+    for axes in (counters, queues):
         axes.set_ylim(bottom=0)
         _legend_under(axes)
     return figure
 
 
-def _lines(axes: Axes, run: RunData, names: Sequence[str], values: Floats) -> list[int]:
+def _lines(axes: Axes, run: RunData, title: str, names: Sequence[str], values: Floats) -> list[int]:
     """`values` has a row for each stretch of the run. Returns the columns that were drawn."""
     times = np.array(run.timeline.marks[1:]) * run.scale.time
     totals = values.sum(axis=0)
-    count = min(len(PALETTE), np.count_nonzero(totals))
+    used = int(np.count_nonzero(totals))
+    count = min(len(PALETTE), used)
+    if count < used:
+        title += f": the {count} highest of {used:,}"
+    axes.set_title(title, fontweight="bold")
     shown = sorted(np.argsort(-totals, kind="stable")[:count].tolist())
     for colour, column in zip(PALETTE, shown, strict=False):
         course = values[:, column] * run.scale.backlog

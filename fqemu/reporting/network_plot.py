@@ -96,10 +96,10 @@ def route_plots(run: RunData) -> dict[str, Plot]:
     """For a small network in which the control chooses among routes."""
     nodes = {end for ends in run.loads for end in ends}
     flows = [flow for flow, loads in enumerate(run.flow_loads) if any(loads.values())]
-    has_choice = any(_forks(run.flow_loads[flow]) for flow in flows)
-    if len(nodes) > _DETAILED_NODES or len(flows) < 2 or not has_choice:
+    has_choice = run.setup.control.shadow or any(_forks(run.flow_loads[flow]) for flow in flows)
+    if len(nodes) > _DETAILED_NODES or not (flows and has_choice):
         return {}
-    caption = f"Each flow's real load on each link, in {run.scale.load_unit}."
+    caption = "Each flow's real load on each link. A load too small to matter has no number."
     if len(flows) > _MOST_FLOWS:
         caption += f" Of the {len(flows):,} flows, these load the links most."
     busiest = sorted(flows, key=lambda flow: -sum(run.flow_loads[flow].values()))[:_MOST_FLOWS]
@@ -117,16 +117,23 @@ def _draw_routes(run: RunData, flows: list[int]) -> Figure:
     graph, _ = _busiest_part(run, _drops_by_node(run))
     places = _layout(graph)
     xs, ys = np.array(list(places.values())).T
-    rows = math.ceil(len(flows) / 2)
+    columns = min(len(flows), 2)
+    rows = math.ceil(len(flows) / columns)
+    segments = [np.array([places[source], places[target]]) for source, target in graph.edges]
     figure = Figure(figsize=(WIDTH, 2.7 * rows))
     figure.set_layout_engine("none")
-    grid = figure.add_gridspec(rows, 2, left=0.01, right=0.99, bottom=0.01, top=1 - 0.1 / rows)
+    grid = figure.add_gridspec(
+        rows, columns, left=0.01, right=0.99, bottom=0.01, top=1 - 0.1 / rows
+    )
     for index, flow in enumerate(flows):
         axes = figure.add_subplot(grid[index])
-        _arrows(axes, places, run.flow_loads[flow], _SMALL_NODE_AREA)
+        axes.add_collection(LineCollection(segments, linewidths=0.6, colors=_IDLE_LINK, zorder=1))
+        taken = {ends: load for ends, load in run.flow_loads[flow].items() if load}
+        _arrows(axes, places, taken, _SMALL_NODE_AREA)
         axes.scatter(xs, ys, s=_SMALL_NODE_AREA, c="white", edgecolors=GREY, lw=0.8, zorder=3)
         _label_all(axes, graph, places, _SMALL_NODE_AREA)
-        axes.set_title(short(run.setup.layout.flows[flow]), fontweight="bold")
+        name = short(run.setup.layout.flows[flow])
+        axes.set_title(f"{name}, in {run.scale.load_unit}", fontweight="bold")
         axes.margins(0.13, 0.14)
         axes.set_axis_off()
     return figure
@@ -163,8 +170,10 @@ def _busiest_part(run: RunData, drops: dict[str, float]) -> tuple[Any, int]:
 def _layout(graph: Any) -> Places:
     if len(graph) <= _DETAILED_NODES and nx.is_directed_acyclic_graph(graph):
         layers = dict(enumerate(nx.topological_generations(graph)))
-        places: Places = nx.multipartite_layout(graph, layers)
-        return places
+        depths = {node: depth for depth, nodes in layers.items() for node in nodes}
+        # A link that skips a layer would lie hidden behind the others.
+        if all(depths[target] == depths[source] + 1 for source, target in graph.edges):
+            return dict(nx.multipartite_layout(graph, layers))
     undirected = graph.to_undirected()
     if not nx.is_connected(undirected):
         return dict(nx.spring_layout(undirected, seed=1))

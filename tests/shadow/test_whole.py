@@ -139,7 +139,7 @@ def test_the_report_has_the_counters_and_each_flows_routes():
     counters = Path(fqemu.report(output="c.svg", figure="counters")["counters"]).read_text()
     assert all(f">{name}<" in counters for name in ("lisbon/vienna", "lisbon&gt;madrid"))
     routes = Path(fqemu.report(output="r.svg", figure="routes")["routes"]).read_text()
-    assert routes.count(">frankfurt<") == 4 and ">thin<" in routes
+    assert routes.count(">frankfurt<") == 4 and ">thin, in Mbit/s<" in routes
 
 
 @pytest.mark.parametrize("change", ["counter = counter + 4", "level = 'x'", "level = NULL"])
