@@ -191,12 +191,12 @@ def _counters_climbing(setup: Setup, window: Window) -> CodedWarning | None:
         negligible = _NEGLIGIBLE_GROWTH * amounts[commodity]
         if steps.sum() > max(_growth_by_chance(steps), by_bursts, negligible):
             flow = setup.layout.flows[shadow.of_flows.index(commodity)]
-            warm_start = "--start warm, or " if setup.control.V else ""
+            warm_start = "--start warm, or " if setup.control.V and not setup.buffers.warm else ""
             return CodedWarning(
                 Code.UNSETTLED,
-                f"The counters of flow '{flow}' are still climbing in the measured window, so its "
-                f"routes may yet change. Unless the network is overloaded, these are not its "
-                f"long-run figures; use {warm_start}a longer run and a longer --warmup.",
+                f"The counters of flow '{flow}' climbed in the measured window, so it had not "
+                f"settled. Unless the network is overloaded, these are not its long-run figures; "
+                f"use {warm_start}a longer run and a longer --warmup.",
             )
     return None
 
