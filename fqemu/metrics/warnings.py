@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fqemu.metrics.intervals import PARTS, batch_means, correlation, residuals
+from fqemu.metrics.intervals import PARTS, correlation, residuals
 from fqemu.metrics.model_warnings import model_warnings
 from fqemu.metrics.remedy import remedy
+from fqemu.metrics.settling import not_settled
 from fqemu.metrics.tcp_warnings import in_phase, slow_sawtooth
 from fqemu.metrics.window import Window
 from fqemu.model.controls import BACKPRESSURE
@@ -25,7 +26,6 @@ _RELAXATIONS = 80  # of the bottleneck in a window; with 25, a fifth of the inte
 _STANDING_SHARE = 0.025  # of the real backlog, that may stand in queues that never empty
 _BUDGET_TOLERANCE = 1.01  # times a budget's limit
 _HIDDEN_SHARE = 0.1  # the change in a flow's figures that its packets in flight may hide
-_NEGLIGIBLE_GROWTH = 0.002  # of backlogs, as a share of the traffic
 _BY_CHANCE = {Code.COST_DRIFTS, Code.DELAY_DRIFTS, Code.STARVED, Code.UNSETTLED}
 
 
@@ -33,9 +33,7 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
     silent = _nothing_delivered(setup, window) or _starved(setup, window)
     if setup.live:  # live traffic reacts to the network, and has no long run to compare with
         return [warning for warning in (*model_warnings(setup, window), silent) if warning]
-    unsettled = (
-        _climbing(setup, window) or _counters_climbing(setup, window) or _too_cheap(setup, window)
-    )
+    unsettled = not_settled(setup, window)
     too_short = slow_sawtooth(setup, window) or _slow_input(setup, window)
     # These assume a steady state, and more slots are their remedy.
     doubts = [
@@ -152,71 +150,6 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
         f"{waiting[flow]:,} of them, {setup.length_text(ages[flow] / waiting[flow])} old on "
         f"average, against {delivered[flow]:,.0f} delivered. Run longer; if they stay, the "
         "control or the discipline strands them.",
-    )
-
-
-def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
-    steps = window.parts["backlog"]
-    growth = steps.sum()
-    by_bursts = 10 * max(setup.traffic.peaks)
-    negligible = _NEGLIGIBLE_GROWTH * window.parts["admitted"].sum() * window.packet_size
-    if growth <= max(_growth_by_chance(steps), by_bursts, negligible):
-        return None
-    by_queue = window.closing.backlog - window.opening.backlog
-    fastest = int(by_queue.argmax())
-    return CodedWarning(
-        Code.UNSETTLED,
-        f"Backlogs are still climbing in the measured window: they grew by {growth:,.0f} "
-        f"{setup.unit}, {by_queue[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. "
-        "Unless the network is overloaded, these are not its long-run figures; use --start warm, "
-        "or a longer run with --warmup auto.",
-    )
-
-
-def _growth_by_chance(steps: Floats) -> float:
-    # A median of differences measures the noise without being swayed by the climb itself.
-    noise = 1.05 * np.median(np.abs(np.diff(steps))) if len(steps) > 1 else 0
-    return float(3 * noise * np.sqrt(len(steps)))
-
-
-def _counters_climbing(setup: Setup, window: Window) -> CodedWarning | None:
-    """Of shadow queues, a commodity at a time, since a thin flow's take far longer to fill."""
-    shadow = setup.control.shadow
-    if not shadow:
-        return None
-    amounts = np.bincount(shadow.of_flows, window.by_flow("amount"))
-    packets = np.bincount(shadow.of_flows, window.by_flow("delivered"))
-    for commodity, steps in enumerate(np.diff(window.levels, axis=0).T):
-        by_bursts = 10 * amounts[commodity] / max(packets[commodity], 1)
-        negligible = _NEGLIGIBLE_GROWTH * amounts[commodity]
-        if steps.sum() > max(_growth_by_chance(steps), by_bursts, negligible):
-            flow = setup.layout.flows[shadow.of_flows.index(commodity)]
-            warm_start = "--start warm, or " if setup.control.V and not setup.buffers.warm else ""
-            return CodedWarning(
-                Code.UNSETTLED,
-                f"The counters of flow '{flow}' climbed in the measured window, so it had not "
-                f"settled. Unless the network is overloaded, these are not its long-run figures; "
-                f"use {warm_start}a longer run and a longer --warmup.",
-            )
-    return None
-
-
-def _too_cheap(setup: Setup, window: Window) -> CodedWarning | None:
-    """Catches a climb too slow to stand out from the backlog's own noise."""
-    costs = window.parts["cost"]
-    slots = window.parts["slots"]
-    margin = batch_means(costs, slots)
-    if setup.optimum.cost is None or margin is None:
-        return None
-    if not (setup.rule.keeps_fakes or setup.control.shadow):
-        return None
-    shortfall = setup.optimum.cost - costs.sum() / slots.sum()
-    if shortfall <= max(2 * margin, 0.01 * abs(setup.optimum.cost), 1e-9):
-        return None
-    return CodedWarning(
-        Code.UNSETTLED,
-        "The cost is under the optimum, which can last only while backlogs are still climbing; "
-        "use --start warm, or run longer.",
     )
 
 

@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from fqemu.reporting import style
 from fqemu.reporting.counter_plot import counter_plots
 from fqemu.reporting.flow_plots import flow_plots
-from fqemu.reporting.network_plot import draw_network, route_plots
+from fqemu.reporting.network_plot import draw_network
+from fqemu.reporting.route_plot import route_plots
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, VERMILION, WIDTH, Plot, short
 from fqemu.support.arrays import Floats, Ints

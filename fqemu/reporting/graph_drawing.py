@@ -1,0 +1,153 @@
+"""How a network is drawn: where its nodes stand, its arrows, and its names."""
+
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from fqemu.reporting.run_data import Loads, RunData
+from fqemu.reporting.style import BLUE, short
+from fqemu.support.arrays import Floats
+
+DETAILED_NODES = 25
+_MOST_NODES = 400
+_MOST_LINKS = 2_000
+_NAMED_NODES = 10
+_MOST_LABELS = 40
+_LEAST_LABELLED = 0.02  # of the greatest load
+_CLEAR = 0.5  # the cosine of an angle that keeps a name off a link
+_BEND = 0.1  # of the arrows of a two-way link, as a share of their length
+NODE_AREA = 330  # square points
+DOT_AREA = 26
+IDLE_LINK = "#c4c8cf"
+_LABEL_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+
+Places = dict[str, Floats]
+
+
+class _Side(NamedTuple):
+    """Where a node's name can stand, and how it is then aligned."""
+
+    way: tuple[float, float]
+    horizontal: str
+    vertical: str
+
+
+_SIDES = (
+    _Side((0, 1), "center", "bottom"),
+    _Side((0, -1), "center", "top"),
+    _Side((1, 0), "left", "center"),
+    _Side((-1, 0), "right", "center"),
+)
+
+
+def drops_by_node(run: RunData) -> dict[str, float]:
+    drops: dict[str, float] = defaultdict(float)
+    for node, queue in zip(run.setup.layout.nodes[1:], run.summary.queues, strict=True):
+        drops[node] += queue.drop_rate * run.scale.drops
+    return drops
+
+
+def busiest_part(run: RunData, drops: dict[str, float]) -> tuple[Any, int]:
+    """The graph to draw, and how many nodes the whole one has."""
+    graph = nx.DiGraph()
+    everything = dict.fromkeys([*drops, *(end for ends in run.loads for end in ends)])
+    if len(everything) <= _MOST_NODES:
+        graph.add_nodes_from(everything)
+    for ends, load in sorted(run.loads.items(), key=lambda link: -link[1])[:_MOST_LINKS]:
+        new_nodes = [end for end in ends if end not in graph]
+        if len(graph) + len(new_nodes) <= _MOST_NODES:
+            graph.add_edge(*ends, load=load)
+    if not len(graph):
+        graph.add_nodes_from(list(everything)[:_MOST_NODES])
+    return graph, len(everything)
+
+
+def places_of(graph: Any) -> Places:
+    if len(graph) <= DETAILED_NODES and nx.is_directed_acyclic_graph(graph):
+        layers = dict(enumerate(nx.topological_generations(graph)))
+        depths = {node: depth for depth, nodes in layers.items() for node in nodes}
+        # A link that skips a layer would lie hidden behind the others.
+        if all(depths[target] == depths[source] + 1 for source, target in graph.edges):
+            return dict(nx.multipartite_layout(graph, layers))
+    undirected = graph.to_undirected()
+    if not nx.is_connected(undirected):
+        return dict(nx.spring_layout(undirected, seed=1))
+    places = nx.kamada_kawai_layout(undirected)
+    points = np.array(list(places.values()))
+    # Turned so that its long side lies across the page.
+    _, _, directions = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return dict(zip(places, points @ directions.T, strict=True))
+
+
+def draw_arrows(axes: Axes, places: Places, loads: Loads, node_area: float) -> None:
+    most = max(loads.values(), default=0) or 1
+    shown = {ends for ends, load in loads.items() if load >= _LEAST_LABELLED * most}
+    gap = _gap(node_area)
+    for (source, target), load in loads.items():
+        start = places[source]
+        end = places[target]
+        arrow = FancyArrowPatch(
+            tuple(start),
+            tuple(end),
+            arrowstyle="-|>",
+            connectionstyle=f"arc3,rad={_BEND if (target, source) in loads else 0}",
+            mutation_scale=11,
+            shrinkA=gap,
+            shrinkB=gap + 1,
+            lw=0.6 + 3.4 * load / most,
+            color=BLUE if load else IDLE_LINK,
+            joinstyle="miter",
+            zorder=2 if load else 1,
+        )
+        axes.add_patch(arrow)
+        if (source, target) in shown and len(shown) <= _MOST_LABELS:
+            x, y = start + 0.38 * (end - start)  # in the middle, two labels would often meet
+            text = f"{load:.2g}" if load < 10 else f"{load:,.0f}"
+            axes.text(x, y, text, ha="center", va="center", size=8, bbox=_LABEL_BOX, zorder=4)
+
+
+def label_all(axes: Axes, graph: Any, places: Places, node_area: float) -> None:
+    """Each name stands on a side of its node that has no link."""
+    for node, place in places.items():
+        offsets = [places[other] - place for other in nx.all_neighbors(graph, node)]
+        ways = [offset / np.hypot(*offset) for offset in offsets if offset.any()]
+        # Above or below is better for a long name, so the first side that is clear enough wins.
+        nearness = [max([_CLEAR, *(way @ side.way for way in ways)]) for side in _SIDES]
+        side = _SIDES[nearness.index(min(nearness))]
+        _label(axes, node, place, side, node_area)
+
+
+def label_some(axes: Axes, places: Places, nodes: list[str]) -> None:
+    """The first few that do not collide."""
+    named: list[Floats] = []
+    for node in nodes[: 2 * _NAMED_NODES]:
+        crowded = any((abs(places[node] - other) < (0.3, 0.06)).all() for other in named)
+        if len(named) < _NAMED_NODES and not crowded:
+            named.append(places[node])
+            _label(axes, node, places[node], _SIDES[0], DOT_AREA)
+
+
+def _label(axes: Axes, node: str, place: Floats, side: _Side, node_area: float) -> None:
+    x, y = side.way
+    gap = _gap(node_area) + 1
+    axes.annotate(
+        short(node),
+        tuple(place),
+        (x * gap, y * gap),
+        textcoords="offset points",
+        ha=side.horizontal,
+        va=side.vertical,
+        size=9 if node_area == NODE_AREA else 8,
+        bbox=_LABEL_BOX,
+        zorder=5,
+    )
+
+
+def _gap(node_area: float) -> float:
+    """From a node's centre to what is drawn beside it, in points."""
+    return math.sqrt(node_area) / 2 + 2
