@@ -218,7 +218,7 @@ def shadow():
 
 def shadow_live():
     from benchmarks.live import on_the_dumbbell
-    from benchmarks.shadow import live_on_the_backbone
+    from benchmarks.shadow import live_on_the_backbone, modelled_and_live, two_paths
 
     goodputs = {}
     for control in ("shortest-path", "shadow"):
@@ -236,6 +236,10 @@ def shadow_live():
             show("their fairness", fairness, 0.95 if control == "shadow" else None)
             show("a ping beside them, ms", pings[control])
         show("that ping / the router's", pings["shadow"] / pings["shortest-path"], at_most=1.05)
+    for delay in ("6 ms", "10 ms", "20 ms", "40 ms"):
+        modelled, linux = modelled_and_live(two_paths(delay))
+        show(f"a way round with links of {delay}: the model's goodput, Mbit/s", modelled)
+        show("Linux's", linux)
 
 
 def controls():

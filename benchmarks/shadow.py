@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import fqemu
-from benchmarks.live import goodput_of, jain
+from benchmarks.live import SERVER, goodput_of, jain
 
 _TRANSFERS = [("lisbon", "vienna"), ("dublin", "vienna"), ("paris", "warsaw")]
 
@@ -68,3 +68,20 @@ def live_on_the_backbone(control, seconds=20):
     summary = fqemu.live("backbone-tcp", servers + clients, control=control, record=False)
     rates = [goodput_of(Path(f"{source}.json").read_text()) for source, _ in _TRANSFERS]
     return sum(rates), jain(rates), "live-late" not in summary.warning_codes
+
+
+def two_paths(delay):
+    """Four connections have a short link, and a way round over two links with that delay."""
+    short = {"path": ["a", "d"], "rate": "10 Mbit/s", "delay": "5 ms", "both_ways": True}
+    long = short | {"path": ["a", "b", "d"], "rate": "5 Mbit/s", "delay": delay}
+    flow = {"from": "a", "to": "d", "tcp": "cubic", "connections": 4}
+    queues = {"control": "shadow", "discipline": "codel", "buffer": 100}
+    return {"flows": [flow], "links": [short, long], "duration": "30 s", "warmup": "10 s", **queues}
+
+
+def modelled_and_live(scenario):
+    """The goodput of `two_paths` in Mbit/s, with the model's TCP and with Linux's."""
+    client = "iperf3 -c d -C cubic -P 4 -t 20 -O 10 -J > out.json"
+    fqemu.live(scenario, {"d": SERVER, "a": client}, record=False)
+    modelled = fqemu.run(scenario, record=False).goodput_bps / 1e6
+    return modelled, goodput_of(Path("out.json").read_text())

@@ -218,7 +218,9 @@ def _with_optimum(
         warning = problem.overload()
         return replace(setup, warnings=[*setup.warnings, warning]), True
     setup = _with_solution(setup, problem, prices)
-    return with_multipliers(scenario, shadow, setup) if shadow else setup, False
+    if shadow:
+        setup = with_multipliers(scenario, shadow, setup)
+    return setup, False
 
 
 def _has_finite_writes(network: Network) -> bool:

@@ -248,7 +248,7 @@ class _Compiler:
         self._decide(f"link {link.name}", channel, actions, key)
 
     def _bias(self, nearer: int) -> Decimal:
-        """What a link's weight gains for each packet that it takes so many hops nearer."""
+        """What is added to a link's weight for each packet that it takes so many hops nearer."""
         if self._detour is None:
             return -exact(self._spec.bias) * nearer
         return exact(self._detour) * (1 - nearer)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import fqemu
+from benchmarks.shadow import two_paths
 from tests.support import assert_engines_agree, measured, one_hop, refusal
 
 LINE = {"control": "shadow", "slots": 20_000, "warmup": 0}
@@ -57,17 +58,7 @@ def test_a_thin_flow_that_has_yet_to_find_its_route_is_warned_of():
 
 
 def test_tcp_on_paths_of_unlike_delay_does_worse_than_under_the_router_and_is_warned_of():
-    short = {"path": ["a", "d"], "rate": "10 Mbit/s", "delay": "5 ms"}
-    long = {"path": ["a", "b", "d"], "rate": "5 Mbit/s"}
-    flows = [{"from": "a", "to": "d", "tcp": "cubic", "connections": 4}]
-
-    def run(delay):
-        scenario = {"flows": flows, "links": [short, long | {"delay": delay}], "buffer": 100}
-        return measured(
-            scenario, control="shadow", discipline="codel", duration="30 s", warmup="10 s"
-        )
-
-    alike, unlike = run("6 ms"), run("40 ms")
+    alike, unlike = (measured(two_paths(delay)) for delay in ("6 ms", "40 ms"))
     assert alike.goodput_bps == pytest.approx(14.2e6, rel=0.05) and not alike.warnings  # as Linux's
     assert unlike.goodput_bps == pytest.approx(9.2e6, rel=0.05)
     assert "tcp-reordered" in unlike.warning_codes
