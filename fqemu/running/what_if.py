@@ -30,7 +30,9 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
             "differ; `fqemu run` the scenario again with that option"
         )
     if reason := _why_decisions_differ(setup, other):
-        raise FqemuError(f"{run}: the decisions would differ, as {reason}; run the scenario again")
+        raise FqemuError(
+            f"{run}: the decisions would differ, as {reason}; `fqemu run` the scenario again"
+        )
     return other
 
 
