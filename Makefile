@@ -16,7 +16,7 @@ test: .venv/ready-dev
 	$(BIN)/python -m compileall -q fqemu  # once, and not in each process that a test starts
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-bounds: .venv/ready-dev  ## More random scenarios, and the damaged files again, with numba checking every index
+bounds: .venv/ready-dev  ## More random scenarios and damaged files, with numba checking every index
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.pytest_cache/bounds $(BIN)/pytest -q -n 2 tests/engine tests/inputs \
 	  tests/querying tests/tcp tests/routers tests/shadow \
 	  -k "rfcs_algorithm or follows_its_log or memory_follows or audit_agree or what_if or outlive or damaged_c or damaged_log or many_commodities or parquet"

@@ -30,10 +30,15 @@ def _compile_apart(worker_id, tmp_path_factory):
         for scenario in ("wireless", "downlink", "link"):
             _compile(scenario)
         _compile("link", hosts=True)
+        _compile("link", control="shadow")
+        _compile("link", hosts=True, control="shadow")
+        fqemu.run("link", slots=9, warmup=0, control="shadow", engine="frames", record=False)
     if worker_id == "gw1":
-        _compile("link", discipline="codel")
+        _compile("backbone-tcp")  # first, since the other worker soon needs it
         _compile("download")
+        _compile("link", discipline="codel")
         _compile("download", discipline="codel")
+        _compile("link", control="shadow", discipline="codel")
         _compile("downlink", discipline="codel")
         _compile("link", hosts=True, discipline="codel")
         _compile("download", hosts=True)

@@ -12,7 +12,7 @@ from scapy.utils import RawPcapReader
 
 import fqemu
 from tests.engine.brute_force import random_scenario
-from tests.support import TRACES, WORKED_EXAMPLE, measured, one_hop
+from tests.support import TRACES, WORKED_EXAMPLE, measured, one_hop, seeds
 
 ODD_VALUES = [
     *(0, -1, 1.5, 2**31, 2**63, 10**400, 1e300, 1e-300, float("inf"), float("nan"), True),
@@ -76,10 +76,11 @@ def test_damaged_scenarios(seed):
     assert 0 < ran < 100
 
 
-def test_damaged_captures_of_others():
-    draw, read = random.Random(1), 0
+@pytest.mark.parametrize("seed", seeds(1, 1))
+def test_damaged_captures_of_others(seed):
+    draw, read = random.Random(seed), 0
     whole = (TRACES / "call.pcap").read_bytes()[: 24 + 90 * 6]
-    for _ in range(150):
+    for _ in range(75):
         with suppress(fqemu.FqemuError):
             found = fqemu.inspect(mangled(whole, draw))
             with RawPcapReader("damaged") as reader:  # which also counts a packet that is cut off
@@ -90,24 +91,26 @@ def test_damaged_captures_of_others():
             fqemu.compare("damaged", "damaged")
         with suppress(fqemu.FqemuError):
             fqemu.inspect(mangled(gzip.compress(whole), draw))
-    assert 0 < read < 150
+    assert 0 < read < 75
 
 
-def test_damaged_captures_of_ours():
-    draw, played = random.Random(2), 0
+@pytest.mark.parametrize("seed", seeds(2, 1))
+def test_damaged_captures_of_ours(seed):
+    draw, played = random.Random(seed), 0
     whole = Path(fqemu.run(WORKED_EXAMPLE).capture).read_bytes()
-    for _ in range(1200):
+    for _ in range(600):
         with suppress(fqemu.FqemuError):
             fqemu.inspect(mangled(whole, draw))
             summary = fqemu.replay("damaged")
             assert (summary.totals, summary.delay) == (fqemu.replay().totals, fqemu.replay().delay)
             played += 1
-    assert 0 < played < 1200
+    assert 0 < played < 600
 
 
-def test_a_damaged_log():
-    draw = random.Random(3)
-    for _ in range(40):
+@pytest.mark.parametrize("seed", seeds(3, 1))
+def test_a_damaged_log(seed):
+    draw = random.Random(seed)
+    for _ in range(20):
         run = fqemu.run(
             random_scenario(draw.randrange(1000)) | {"discipline": "floating"}, capture=False
         ).run
