@@ -165,9 +165,7 @@ class ShadowNetwork(NamedTuple):
     """Shadow queues. The counters' network has the same decisions and rates as the real one."""
 
     counters: "Network"  # as for backpressure, with a counter in place of each queue
-    epsilon: float
-    detour: float  # these two are in packets of an mtu
-    ceiling: float | None
+    detour: float  # which its weights include, in packets of an mtu
     # By action of the counters:
     branches: Ints  # the real network's branch along which it moves a counter
     real_actions: Ints  # what the real flow or link then does, or FREE

@@ -12,15 +12,16 @@ from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.problem import Problem, multipliers_of
 from fqemu.running.start import given_start, require_low_enough
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.shadow import ceiling_of
 from fqemu.support.errors import FqemuError
 
 
 def shadow_settings(scenario: CheckedScenario, shadow: ShadowNetwork) -> ShadowSettings:
     places = shadow.counters.places.queues
     return ShadowSettings(
-        epsilon=shadow.epsilon,
+        epsilon=scenario.spec.shadow.epsilon,
         detour=shadow.detour,
-        ceiling=shadow.ceiling,
+        ceiling=ceiling_of(scenario.spec, shadow.detour),
         counters=shadow.counters.layout.queues,
         commodities=[0, *(commodity for _, commodity, _ in places.values())],
         of_flows=shadow.counters.routing.commodities.tolist(),
@@ -33,10 +34,9 @@ def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Se
     V = setup.control.V
     settings = setup.control.shadow
     is_warm = setup.buffers.warm
-    has_ceiling = shadow.ceiling is not None
-    if not settings or (has_ceiling and not (V and is_warm)):
+    if not settings or (settings.ceiling is not None and not (V and is_warm)):
         return setup
-    problem = Problem(_as_counters_see_it(shadow, V), scenario.source)
+    problem = Problem(_as_counters_see_it(shadow.counters, settings.epsilon, V), scenario.source)
     try:
         prices = problem.least_prices
     except FqemuError:
@@ -44,7 +44,7 @@ def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Se
             raise
         return setup
     if prices is None:
-        warning = _overload(problem, shadow.epsilon)
+        warning = _overload(problem, settings.epsilon)
         if is_warm:
             cause = f"needs multipliers, and there are none. {warning.sentence}"
             raise scenario.fault("start", cause)
@@ -60,9 +60,8 @@ def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Se
     return setup.with_keys(shadow=settings._replace(start=start), budget_start=multipliers[count:])
 
 
-def _as_counters_see_it(shadow: ShadowNetwork, V: float) -> Network:
+def _as_counters_see_it(network: Network, epsilon: float, V: float) -> Network:
     """Their network with 1 + epsilon times the load, and with `detour` as a cost."""
-    network = shadow.counters
     actions = network.tables.actions.copy()
     first_send = network.tables.decisions[len(network.layout.flows)]["first_action"]
     if V:
@@ -74,7 +73,7 @@ def _as_counters_see_it(shadow: ShadowNetwork, V: float) -> Network:
     # In packets the flows share a rate with the links, so they get inflated copies.
     details = network.details.copy()
     details["rate"][:first_send] += len(network.rates)
-    inflated = [rate * Fraction(1 + shadow.epsilon) for rate in network.rates]
+    inflated = [rate * Fraction(1 + epsilon) for rate in network.rates]
     return replace(
         network,
         tables=network.tables._replace(actions=actions),

@@ -43,7 +43,7 @@ def compile_network(scenario: CheckedScenario) -> Network:
     if control.has_shadow:
         detour = detour_of(scenario.spec, network)
         counters = _Compiler(inputs, by_link=False, detour=detour).network()
-        shadow = shadow_of(scenario.spec, network, counters, compiler.queues.branch_numbers)
+        shadow = shadow_of(network, counters, detour, compiler.queues.branch_numbers)
         network = replace(network, shadow=shadow)
     return replace(network, own_control=scenario.own_control())
 

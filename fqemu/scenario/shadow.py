@@ -21,21 +21,18 @@ def detour_of(spec: ScenarioSpec, network: Network) -> float:
 
 
 def shadow_of(
-    spec: ScenarioSpec, real: Network, counters: Network, branches: Mapping[tuple[int, int], int]
+    real: Network, counters: Network, detour: float, branches: Mapping[tuple[int, int], int]
 ) -> ShadowNetwork:
     """`branches` is by a link's place in the file, and commodity."""
-    detour = detour_of(spec, real)
     return ShadowNetwork(
         counters=counters,
-        epsilon=spec.shadow.epsilon,
         detour=detour,
-        ceiling=_ceiling_of(spec, detour),
         branches=_branches_of(counters, branches),
         real_actions=_real_actions(real, counters),
     )
 
 
-def _ceiling_of(spec: ScenarioSpec, detour: float) -> float | None:
+def ceiling_of(spec: ScenarioSpec, detour: float) -> float | None:
     if spec.prices_links:  # the counters must climb to their multipliers
         return None
     if spec.shadow.ceiling is not None:

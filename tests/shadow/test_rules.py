@@ -114,7 +114,8 @@ def test_a_fixed_path_is_kept_however_full():
 
 def test_the_defaults_follow_the_fastest_link():
     def settings(channel, **keys):
-        shadow = plan_of(one_hop(1, channel, slots=9, control="shadow", shadow=keys)).network.shadow
+        plan = plan_of(one_hop(1, channel, slots=9, control="shadow", shadow=keys))
+        shadow = plan.setup.control.shadow
         return shadow.epsilon, shadow.detour, shadow.ceiling
 
     assert settings(1) == (0.05, 20, 200)

@@ -55,8 +55,8 @@ class Shadow(NamedTuple):
         controller = Controller.of(counters, setup)
         controller.backlog[:] = settings.start
         ceilings = np.full(len(setup.layout.flows), np.inf)
-        if shadow.ceiling is not None:
-            ceilings[:] = shadow.ceiling * setup.full_size
+        if settings.ceiling is not None:
+            ceilings[:] = settings.ceiling * setup.full_size
             ceilings[list(counters.utilities)] = np.inf  # they are admitted against the counter
         return cls(
             controller=controller,
@@ -69,7 +69,7 @@ class Shadow(NamedTuple):
             turns=Turns.of(counters, practical=True),
             details=counters.details,
             arriving=np.zeros(len(controller.backlog)),
-            inflation=1.0 + shadow.epsilon,
+            inflation=1.0 + settings.epsilon,
             ceilings=ceilings,
             branches=shadow.branches,
             real_actions=shadow.real_actions,
