@@ -41,11 +41,9 @@ class CompiledEngine:
         self._network = network
         self._is_plain = not (setup.practical or setup.layout.landings or setup.needs_clock)
         self.controls, self._hook = Controls.of(network, setup, forced)
-        self._decider = Decider.of(network, setup, self.controls)
         routes = Routes.of(network.routing, setup.full_size)
         self._shadow = Shadow.of(network, setup, routes)
-        if self._shadow:  # which runs the other parts on its counters
-            self._decider = self._decider._replace(parts=(self._shadow,))
+        self._decider = Decider.of(network, setup, self.controls, self._shadow)
         self._controller = Controller.of(network, setup)
         self._batch_slots = _FIRST_BATCH_SLOTS
         self._captures = (Captures.of(network, setup),) if setup.needs_all_parts else ()

@@ -3,7 +3,7 @@
 The frames engine has a `choose` of its own, and calls the others through the kernels at the end.
 """
 
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.backpressure import Menus, choose
@@ -15,16 +15,28 @@ from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.jit import inline, kernel, shared
 
+if TYPE_CHECKING:
+    from fqemu.engine.controls.shadow import Shadow
+
+
+def parts_in_use(controls: Controls, shadow: "Shadow | None") -> Parts | None:
+    """Shadow queues stand in for the other parts, and run those on their counters."""
+    if shadow:
+        return (shadow,)
+    return controls if controls.are_used else None
+
 
 class Decider(NamedTuple):
     """All that turns Q(t) and S(t) into actions."""
 
     menus: Menus
-    parts: Parts | None  # the `Controls`. With None, numba leaves out what would use them
+    parts: Parts | None  # with None, numba leaves out what would use them
 
     @classmethod
-    def of(cls, network: Network, setup: Setup, controls: Controls) -> Self:
-        return cls(Menus.of(network, setup), controls if controls.are_used else None)
+    def of(
+        cls, network: Network, setup: Setup, controls: Controls, shadow: "Shadow | None" = None
+    ) -> Self:
+        return cls(Menus.of(network, setup), parts_in_use(controls, shadow))
 
 
 @shared  # numba would take an `inline` one for recursive, as shadow.py calls it from within

@@ -11,7 +11,7 @@ from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import NONE, Controller
-from fqemu.engine.controls.decide import overrule_slot, price_slot, settle_slot
+from fqemu.engine.controls.decide import overrule_slot, parts_in_use, price_slot, settle_slot
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
@@ -31,11 +31,9 @@ class FramesControl:
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
-        self._parts: Parts | None = controls if controls.are_used else None
         self.routes = Routes.of(network.routing, setup.full_size)
         self.shadow = Shadow.of(network, setup, self.routes)
-        if self.shadow:  # which runs the other parts on its counters
-            self._parts = (self.shadow,)
+        self._parts = parts_in_use(controls, self.shadow)
         self._policy = PolicyRunner(policy, network) if policy else None
 
     def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
