@@ -13,10 +13,10 @@ from fqemu.model.network import Routing
 from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.jit import shared, wide
 
-MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes only those that do
+_MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes only those that do
 
 
-class Routes(NamedTuple):
+class Dealer(NamedTuple):
     commodities: Ints  # these three are the network's `Routing`
     forks: Ints
     branches: Records
@@ -38,50 +38,50 @@ class Routes(NamedTuple):
 
 
 @shared
-def next_branch(routes: Routes, decision: int, flow: int, size: int, detours: int) -> int:
+def next_branch(dealer: Dealer, decision: int, flow: int, size: int, detours: int) -> int:
     """For a packet that a link sends, or that a flow admits."""
-    first = wide(routes.forks[decision, routes.commodities[flow]])
-    end = wide(routes.branches[first].end)
+    first = wide(dealer.forks[decision, dealer.commodities[flow]])
+    end = wide(dealer.branches[first].end)
     if end == first + 1:
         return first
-    return _deal(routes, first, end, size, detours < MOST_DETOURS)
+    return _deal(dealer, first, end, size, detours < _MOST_DETOURS)
 
 
 @shared
-def _deal(routes: Routes, first: int, end: int, size: int, may_detour: bool) -> int:
+def _deal(dealer: Dealer, first: int, end: int, size: int, may_detour: bool) -> int:
     """Weighted round robin: each branch is credited with its part, and the richest one pays."""
     total = 0.0
     for branch in range(first, end):
-        total += _share(routes, branch, may_detour)
+        total += _share(dealer, branch, may_detour)
     if not total:
-        return _usual(routes, first, may_detour)
+        return _usual(dealer, first, may_detour)
     richest = first
     most = -np.inf
     for branch in range(first, end):
-        part = _share(routes, branch, may_detour) / total
+        part = _share(dealer, branch, may_detour) / total
         # Reckoned with the packet's own size, this would send small ones down the minor branches.
-        wealth = routes.credits[branch] + routes.full_size * part
+        wealth = dealer.credits[branch] + dealer.full_size * part
         if part and wealth > most:
             richest = branch
             most = wealth
-        routes.credits[branch] += size * part
-    routes.credits[richest] -= size
+        dealer.credits[branch] += size * part
+    dealer.credits[richest] -= size
     return richest
 
 
 @shared
-def _share(routes: Routes, branch: int, may_detour: bool) -> float:
+def _share(dealer: Dealer, branch: int, may_detour: bool) -> float:
     """What the counter moved over the link, less what it moved back."""
-    row = routes.branches[branch]
+    row = dealer.branches[branch]
     if row.is_detour and not may_detour:
         return 0.0
-    return float(max(routes.moved[branch] - routes.moved[row.opposite], 0.0))
+    return float(max(dealer.moved[branch] - dealer.moved[row.opposite], 0.0))
 
 
 @shared
-def _usual(routes: Routes, first: int, may_detour: bool) -> int:
+def _usual(dealer: Dealer, first: int, may_detour: bool) -> int:
     """The router's branch is the first. It goes by metric, so it too may be a detour."""
     branch = first
-    while routes.branches[branch].is_detour and not may_detour:
+    while dealer.branches[branch].is_detour and not may_detour:
         branch += 1
     return branch

@@ -17,7 +17,7 @@ from fqemu.engine.controls.turns import Turns
 from fqemu.engine.disciplines import Disciplines
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
-from fqemu.engine.routes import Routes
+from fqemu.engine.routes import Dealer
 from fqemu.engine.sources import senders_of
 from fqemu.engine.sources.captures import Captures
 from fqemu.engine.sources.interface import Offers, most_offered
@@ -41,8 +41,8 @@ class CompiledEngine:
         self._network = network
         self._is_plain = not (setup.practical or setup.layout.landings or setup.needs_clock)
         self.controls, self._hook = Controls.of(network, setup, forced)
-        routes = Routes.of(network.routing, setup.full_size)
-        self._shadow = Shadow.of(network, setup, routes)
+        dealer = Dealer.of(network.routing, setup.full_size)
+        self._shadow = Shadow.of(network, setup, dealer)
         self._decider = Decider.of(network, setup, self.controls, self._shadow)
         self._controller = Controller.of(network, setup)
         self._batch_slots = _FIRST_BATCH_SLOTS
@@ -58,7 +58,7 @@ class CompiledEngine:
         self._is_last_hop = setup.layout.is_last_hop()
         self._forwarding = Forwarding(
             Turns.of(network, setup.practical),
-            Service.of(setup, routes),
+            Service.of(setup, dealer),
             Transit.of(setup),
         )
 

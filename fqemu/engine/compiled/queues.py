@@ -25,7 +25,7 @@ from fqemu.engine.disciplines.interface import (
 )
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import Pool, append, head, release, remove
-from fqemu.engine.routes import Routes, next_branch
+from fqemu.engine.routes import Dealer, next_branch
 from fqemu.model.disciplines import Rule
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.labels import is_markable, stream_of
@@ -141,14 +141,14 @@ def expect(queue: Record, size: int) -> None:
 
 
 @inline
-def routed(routes: Routes, move: int, decision: int, packet: Record) -> int:
+def routed(dealer: Dealer, move: int, decision: int, packet: Record) -> int:
     """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-    if not len(routes.branches):
+    if not len(dealer.branches):
         return move
     number = next_branch(
-        routes, wide(decision), wide(packet.flow), wide(packet.size), wide(packet.detours)
+        dealer, wide(decision), wide(packet.flow), wide(packet.size), wide(packet.detours)
     )
-    branch = routes.branches[number]
+    branch = dealer.branches[number]
     packet.detours += branch.is_detour
     return int(move + branch.place)
 

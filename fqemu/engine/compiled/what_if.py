@@ -10,7 +10,7 @@ from fqemu.engine.compiled.memory import Memory
 from fqemu.engine.compiled.queues import Queues, make_room
 from fqemu.engine.compiled.service import Service, serve
 from fqemu.engine.compiled.transit import Transit, arrive, note_sent
-from fqemu.engine.routes import Routes
+from fqemu.engine.routes import Dealer
 from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL, Batch
 from fqemu.model.network import NO_ROUTING
 from fqemu.model.setup import Setup
@@ -21,7 +21,7 @@ from fqemu.support.jit import inline, kernel
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
     memory = Memory(setup)
-    service = Service.of(setup, Routes.of(NO_ROUTING, setup.full_size))
+    service = Service.of(setup, Dealer.of(NO_ROUTING, setup.full_size))
     transit = Transit.of(setup)
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()

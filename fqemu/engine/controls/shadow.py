@@ -18,7 +18,7 @@ from fqemu.engine.controls.gauge import Gauge, take_reading
 from fqemu.engine.controls.interference import Interference
 from fqemu.engine.controls.turns import Turns, line_up
 from fqemu.engine.rates import Rates
-from fqemu.engine.routes import Routes
+from fqemu.engine.routes import Dealer
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import FREE, Network
 from fqemu.model.setup import Setup
@@ -42,11 +42,11 @@ class Shadow(NamedTuple):
     # What the real network takes from it:
     branches: Ints  # these two are the `ShadowNetwork`'s
     real_actions: Ints
-    moved: Floats  # the `Routes`'
+    moved: Floats  # the `Dealer`'s
     gauge: Gauge
 
     @classmethod
-    def of(cls, network: Network, setup: Setup, routes: Routes) -> Self | None:
+    def of(cls, network: Network, setup: Setup, dealer: Dealer) -> Self | None:
         shadow = network.shadow
         settings = setup.control.shadow
         if not (shadow and settings):
@@ -73,7 +73,7 @@ class Shadow(NamedTuple):
             ceilings=ceilings,
             branches=shadow.branches,
             real_actions=shadow.real_actions,
-            moved=routes.moved,
+            moved=dealer.moved,
             gauge=Gauge.of(setup, len(controller.backlog)),
         )
 

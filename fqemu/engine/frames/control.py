@@ -17,7 +17,7 @@ from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
 from fqemu.engine.frames.policy import Policy, PolicyRunner
 from fqemu.engine.parts import Parts
-from fqemu.engine.routes import Routes
+from fqemu.engine.routes import Dealer
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 
@@ -31,8 +31,8 @@ class FramesControl:
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
-        self.routes = Routes.of(network.routing, setup.full_size)
-        self.shadow = Shadow.of(network, setup, self.routes)
+        self.dealer = Dealer.of(network.routing, setup.full_size)
+        self.shadow = Shadow.of(network, setup, self.dealer)
         self._parts = parts_in_use(controls, self.shadow)
         self._policy = PolicyRunner(policy, network) if policy else None
 

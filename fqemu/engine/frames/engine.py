@@ -142,13 +142,13 @@ class FramesEngine:
 
     def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
         """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-        routes = self._control.routes
-        if not len(routes.branches):
+        dealer = self._control.dealer
+        if not len(dealer.branches):
             return move
         size = self.journal.size_of(frame)
         trail = self.journal.trail_of(frame)
-        number = next_branch(routes, move.decision, frame[FqHeader].flow, size, trail.detours)
-        branch = routes.branches[number]
+        number = next_branch(dealer, move.decision, frame[FqHeader].flow, size, trail.detours)
+        branch = dealer.branches[number]
         trail.detours += int(branch.is_detour)
         return replace(move, number=move.number + int(branch.place))
 
