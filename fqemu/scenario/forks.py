@@ -68,7 +68,8 @@ class Forks:
     def _add_forks(self, number: int, commodity: Commodity) -> None:
         """The router's link is the first of each."""
         by_node: dict[str, list[int]] = defaultdict(list)
-        for link in dict.fromkeys([*self._routes.shortest(commodity), *commodity.links]):
+        usual = self._routes.shortest(commodity.destination, commodity.links)
+        for link in dict.fromkeys([*usual, *commodity.links]):
             by_node[self._links[link].source].append(link)
         for node, links in by_node.items():
             first = self._lone + len(self.numbers)

@@ -124,10 +124,6 @@ class Routes:
                 paths.append((0, 0))
         return paths
 
-    def shortest(self, commodity: Commodity) -> list[int]:
-        """Of its links, those that a router would take."""
-        return self._shortest(commodity.destination, commodity.links)
-
     def _least_slots(self, commodity: Commodity) -> dict[str, int | Decimal]:
         return self._finder.distances_to(commodity.destination, slots_over, set(commodity.links))
 
@@ -144,7 +140,7 @@ class Routes:
         leading = (place for node in hops for place in self._finder.links_into[node])
         links = sorted(place for place in leading if self._hops[place].link.source != destination)
         if routes == "shortest":
-            links = self._shortest(destination, links)
+            links = self.shortest(destination, links)
         elif self._scenario.model == "practical":
             links = self._without_dead_ends(destination, hops, links)
         if routes == "shortest" and self._control.flow_queues and flow.source in hops:
@@ -178,7 +174,7 @@ class Routes:
         hops = {node: len(path) - 1 - place for place, node in enumerate(path)}
         return Commodity(name, path[-1], hops, sorted(links))
 
-    def _shortest(self, destination: str, links: list[int]) -> list[int]:
+    def shortest(self, destination: str, links: list[int]) -> list[int]:
         """For each node, its first link on a shortest path."""
         distances = self._finder.distances_to(destination, _metric, set(links))
         chosen: dict[str, int] = {}
