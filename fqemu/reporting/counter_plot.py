@@ -32,10 +32,8 @@ def _draw(run: RunData) -> Figure:
     _lines(queues, run, "real queues", run.setup.layout.queues[1:], run.timeline.real)
     packet = run.setup.full_size * run.scale.backlog
     if shadow.multipliers and run.setup.control.V:
-        for colour, counter in zip(PALETTE, shown, strict=False):
-            counters.axhline(
-                shadow.multipliers[1 + counter] * packet, color=colour, lw=0.8, ls="--"
-            )
+        levels = [shadow.multipliers[1 + counter] * packet for counter in shown]
+        counters.hlines(levels, *counters.get_xlim(), colors=PALETTE, lw=0.8, ls="--")
         counters.plot([], [], color=GREY, lw=0.8, ls="--", label="multiplier")
     highest = run.timeline.levels.max() * run.scale.backlog
     if shadow.ceiling is not None and 2 * highest > shadow.ceiling * packet:
@@ -67,7 +65,5 @@ def _lines(axes: Axes, run: RunData, title: str, names: Sequence[str], values: F
 
 
 def _legend_under(axes: Axes) -> None:
-    # A line with no name has one that begins "_child". A user's name may begin with "_" too.
-    named = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
-    labels = [str(line.get_label()) for line in named]
-    axes.legend(named, labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
+    labels = [str(line.get_label()) for line in axes.lines]  # even those that begin with "_"
+    axes.legend(axes.lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
