@@ -199,17 +199,17 @@ def ecn():
 
 
 def shadow():
-    from benchmarks.shadow import over_the_router, random_network
+    from benchmarks.shadow import on_random_networks, over_the_router
 
     ours, theirs = medians(("backbone_shadow", 1000), ("backbone_backpressure", 1000))
     show("the backbone under shadow queues, unrecorded: slots/s", ours.rate)
     show("the same / under backpressure", ours.rate / theirs.rate, 0.5)
-    networks = [random_network(seed) for seed in range(20)]
+    routers = on_random_networks(control="shortest-path", discipline="codel")
     for label, settings in [
         ("shadow queues", {"control": "shadow", "discipline": "codel"}),
         ("floating queues", {"control": "backpressure", "bias": 8}),
     ]:
-        ratios = [over_the_router(network, **settings) for network in networks]
+        ratios = list(map(over_the_router, on_random_networks(**settings), routers))
         for name, values in zip(ratios[0]._fields, zip(*ratios, strict=True), strict=True):
             what = f"20 random networks, {label} / router: {name.replace('_', ' ')}"
             for which in (statistics.median, min, max):

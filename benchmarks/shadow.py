@@ -45,9 +45,11 @@ def random_network(seed):
     return {"links": links, "flows": flows, **settings}
 
 
-def over_the_router(scenario, **settings):
-    router = fqemu.run(scenario, control="shortest-path", discipline="codel", record=False)
-    run = fqemu.run(scenario, record=False, **settings)
+def on_random_networks(**settings):
+    return [fqemu.run(random_network(seed), record=False, **settings) for seed in range(20)]
+
+
+def over_the_router(run, router):
     *bulk, thin = zip(run.flows, router.flows, strict=True)
     return Ratios(
         throughput=run.throughput_bps / router.throughput_bps,
