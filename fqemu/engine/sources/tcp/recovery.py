@@ -49,8 +49,26 @@ def acknowledge(tcp: State, connection: Record, entry: int, slot: int) -> int:
     connection.waiting_since = slot
     connection.backoff = 1
     connection.has_probed = False
+    _forget_later_copies(tcp, connection, packet)
     forget(tcp, connection, entry)
     return rtt
+
+
+@inline
+def _forget_later_copies(tcp: State, connection: Record, packet: Record) -> None:
+    """They were needless. One that was dropped would otherwise hold its place in the window."""
+    if (
+        is_acked(tcp, connection, packet)
+        or tcp.chunks.entries[packet.chunk].latest == packet.number
+    ):
+        return
+    packets = tcp.packets.entries
+    entry = packets[connection.flight].older
+    while entry != connection.flight and packets[entry].number > packet.number:
+        older = packets[entry].older
+        if packets[entry].offset == packet.offset:
+            forget(tcp, connection, entry)
+        entry = older
 
 
 @inline
@@ -125,6 +143,24 @@ def time_out(tcp: State, connection: Record) -> None:
     while connection.in_flight:
         _lose_oldest(tcp, connection)
     connection.backoff = min(2 * connection.backoff, 2**20)
+
+
+@inline
+def undo_time_out(tcp: State, connection: Record) -> None:
+    """The packets that it took for lost are in flight again, in the order in which they left."""
+    packets = tcp.packets.entries
+    while connection.in_flight:
+        _lose_oldest(tcp, connection)
+    while packets[connection.lost].newer != connection.lost:
+        entry = packets[connection.lost].newer
+        if is_acked(tcp, connection, packets[entry]):
+            forget(tcp, connection, entry)
+            continue
+        remove(packets, entry)
+        append(packets, connection.flight, entry)
+        packets[entry].state = IN_FLIGHT
+        connection.in_flight += 1
+    connection.highest_lost = -1
 
 
 @inline

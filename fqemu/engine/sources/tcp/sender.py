@@ -4,7 +4,7 @@ from fqemu.engine.hash_table import remember
 from fqemu.engine.pool import NONE, append, take_spare
 from fqemu.engine.sources.tcp import recovery, stream, window
 from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
-from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, State, id_of, note
+from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, State, id_of, note
 from fqemu.model.tcp import HEARD, NEVER, RESENT, SENT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
@@ -37,6 +37,9 @@ def take_ack(tcp: State, connection: Record) -> int:
 @inline
 def _hear(tcp: State, connection: Record, entry: int, slot: int) -> None:
     packet = tcp.packets.entries[entry]
+    if window.disproves_timeout(connection, packet):
+        recovery.undo_time_out(tcp, connection)
+        window.undo_collapse(connection)
     rtt = recovery.acknowledge(tcp, connection, entry, slot)
     if tcp.flows[connection.row].way_back_varies:
         note(tcp, HEARD, connection, rtt, slot)
@@ -45,7 +48,7 @@ def _hear(tcp: State, connection: Record, entry: int, slot: int) -> None:
     if packet.is_marked:  # which counts as a loss, with nothing to resend
         connection.highest_lost = max(connection.highest_lost, packet.number)
     window.follow_losses(tcp, connection, 1, lost, slot)
-    may_grow = connection.phase == OPEN and packet.number < connection.filled_at
+    may_grow = connection.phase != RECOVERING and packet.number < connection.filled_at
     on_ack(tcp.controls, connection.control, connection, packet, Ack(slot, rtt, lost, may_grow))
     recovery.end_journey(tcp, entry)
 

@@ -89,6 +89,11 @@ CONNECTION = _fields(
     ("filled_at", "i8"),  # how many it had sent when its window was last full
     ("flight_at_fall", "i8"),  # RFC 6937's RecoverFS
     ("acked_since_fall", "i8"),  # its prr_delivered
+    # Before the first of a run of timeouts, in case that proves false:
+    ("prior_window", "f8"),
+    ("prior_threshold", "f8"),
+    ("prior_round_end", "i8"),
+    ("prior_sent", "i8"),
 )
 CHUNK = _fields(
     *_LINKS,

@@ -35,12 +35,38 @@ def follow_losses(tcp: State, connection: Record, acked: int, lost: int, slot: i
 @inline
 def collapse(tcp: State, connection: Record, slot: int) -> None:
     """After a timeout it starts again from one packet (RFC 5681, section 3.1)."""
+    if connection.phase != TIMED_OUT:
+        _remember_window(tcp, connection)
     if connection.phase == OPEN:
         _fall(tcp, connection, slot)
     on_timeout(tcp.controls, connection.control, connection)
     connection.phase = TIMED_OUT
     connection.round_end = connection.sent
     connection.window = 1
+
+
+@inline
+def _remember_window(tcp: State, connection: Record) -> None:
+    if connection.phase == RECOVERING:
+        on_recovered(tcp.controls, connection.control, connection)
+    connection.prior_window = connection.window
+    connection.prior_threshold = connection.threshold
+    connection.prior_round_end = connection.round_end
+    connection.prior_sent = connection.sent
+
+
+@inline
+def disproves_timeout(connection: Record, packet: Record) -> bool:
+    """Whether an acknowledged packet was only late, as after an outage (RFC 3522)."""
+    return bool(connection.phase == TIMED_OUT and packet.number < connection.prior_sent)
+
+
+@inline
+def undo_collapse(connection: Record) -> None:
+    connection.window = connection.prior_window
+    connection.threshold = connection.prior_threshold
+    connection.round_end = connection.prior_round_end
+    connection.phase = OPEN
 
 
 @inline

@@ -18,7 +18,7 @@ class Ack(NamedTuple):
     slot: int  # now
     rtt: int
     lost: int  # how many packets it showed to be lost
-    may_grow: bool  # no loss is being repaired, and the application has been filling the window
+    may_grow: bool  # the window is not falling, and the application has been filling it
 
 
 @operation
