@@ -23,6 +23,8 @@ from fqemu.support.arrays import Ints, Records, lengthened, records_of
 from fqemu.support.errors import FqemuError
 from fqemu.support.jit import kernel
 
+_START_ROUND_TRIPS = 20  # over which connections start, if that is less than a second
+
 
 class Senders:
     def __init__(self, network: Network, setup: Setup) -> None:
@@ -158,7 +160,8 @@ def _starts(flow: TcpFlow, key: int, second: float) -> Ints:
     """By connection. Those that always have data would lock in phase if they started together."""
     if flow.kind != BULK:
         return np.zeros(flow.connections, np.int64)
-    spread = min(second, flow.end - flow.begin)
+    least_rtt = flow.way_there + flow.way_back
+    spread = min(second, _START_ROUND_TRIPS * least_rtt, flow.end - flow.begin)
     chances = np.array([uniform(key, -1, number) for number in range(flow.connections)])
     return np.asarray(flow.begin + (spread * chances).astype(np.int64))
 
