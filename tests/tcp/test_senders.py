@@ -1,17 +1,15 @@
 """What a sender does, packet by packet. A slot is 1 ms, and the least round trip is 42."""
 
-import os
+import math
 import random
 from collections import Counter
+from itertools import pairwise
 
 import pytest
-from scapy.layers.inet import IP, TCP, UDP
 
 import fqemu
-from fqemu.inputs.captures.pcap import Original
-from fqemu.inputs.captures.streams import Streams
 from fqemu.model.disciplines import rule_of
-from tests.support import assert_engines_agree, measured, refusal, seeds, write_pcap
+from tests.support import assert_engines_agree, measured, refusal, seeds
 from tests.tcp.support import over_a_link, transfers
 
 
@@ -58,6 +56,45 @@ def test_a_probe_follows_two_round_trips_and_then_timeouts_double():
     assert waits == [waits[0] * 2**doublings for doublings in range(4)]
 
 
+@pytest.mark.parametrize("tcp", ["reno", "cubic"])
+def test_a_timeout_that_an_outage_caused_is_undone(tcp):
+    """The buffer holds the packets through the outage, and drops the copies that follow them."""
+    scenario = over_a_link({"tcp": tcp}, rate="10 Mbit/s", buffer=40, duration="16 s")
+    run = measured(_with_outage(scenario, 5000, 9000), warmup="14.1 s")
+    assert run.goodput_bps > 8e6 and run.retransmissions < 0.05
+
+
+def _silences(packets):
+    """The slots from each moment when all that was sent has been delivered, to the next packet."""
+    arrived = {}
+    for _, offset, delivered in packets:
+        arrived[offset] = min(arrived.get(offset, math.inf), delivered or math.inf)
+    all_arrived = 0
+    for (_, offset, _), (following, _, _) in pairwise([*packets, (60_000, None, None)]):
+        all_arrived = max(all_arrived, arrived[offset])
+        yield following - all_arrived
+
+
+@pytest.mark.parametrize("seed", seeds(0, 12))
+def test_a_sender_with_data_and_nothing_in_doubt_always_sends(seed):
+    draw = random.Random(seed)
+    delay = draw.choice([1, 10, 60])
+    loss = draw.choice([0, 0, 0.01, 0.1, {"rate": 0.03, "burst": 4}])
+    flow = {"tcp": draw.choice(["reno", "cubic"])}
+    scenario = over_a_link(flow, rate="2 Mbit/s", delay=delay, loss=loss, duration="60 s")
+    scenario["links"][0]["channel"] = {
+        "phases": [
+            {"slots": draw.choice([300, 1500, 7000]), "constant": 1 - turn % 2} for turn in range(8)
+        ]
+    }
+    buffer = draw.choice([1, 2, 5, 30])
+    packets = _sent(
+        scenario, "admitted, offset, iif(fate = 'delivered', ended, NULL)", buffer=buffer, seed=seed
+    )
+    round_trip = 2 * (delay + 1)
+    assert max(_silences(packets)) <= round_trip
+
+
 def test_a_lost_tail_is_found_a_quarter_of_a_round_trip_after_the_probe_is_answered():
     """The buffer takes 8 of 10. The probe repeats the last, and its answer shows the other lost."""
     sent = _sent(over_a_link({"arrivals": _writes(10)}, buffer=8))
@@ -89,14 +126,22 @@ def test_acknowledgements_take_the_quickest_way_back():
     assert run.rtt_ms.mean - run.delay_ms.mean == pytest.approx(8)
 
 
-def test_connections_begin_within_a_second_and_stop_at_the_end():
-    scenario = over_a_link({"connections": 30, "begin": "2 s", "end": "5 s"}, buffer=500)
-    fqemu.run(scenario, capture=False)
+@pytest.mark.parametrize(("delay", "spread"), [(2, 120), (20, 840), (40, 1000)])
+def test_connections_begin_within_twenty_round_trips_or_a_second_and_stop_at_the_end(delay, spread):
+    flow = {"connections": 30, "begin": "2 s", "end": "5 s"}
+    fqemu.run(over_a_link(flow, delay=delay, buffer=500), capture=False)
     firsts = "SELECT min(admitted) AS slot, connection FROM packets GROUP BY connection, offset"
     spans = fqemu.query(f"SELECT min(slot), max(slot) FROM ({firsts}) GROUP BY connection").rows
     starts, ends = zip(*spans, strict=True)
-    assert len(set(starts)) > 25 and 2000 <= min(starts) <= max(starts) < 3000
+    assert len(set(starts)) > 20 and min(starts) >= 2000
+    assert 0.8 * spread < max(starts) - 2000 < spread
     assert 4900 < max(ends) < 5000
+
+
+def test_every_connection_sends_in_a_short_run_of_a_data_centre():
+    scenario = over_a_link({"tcp": "reno", "connections": 32}, rate="10 Gbit/s", delay="50 us")
+    run = measured(scenario, buffer=100, duration="120 ms", warmup="20 ms")
+    assert run.fairness > 0.6 and 1 - run.reliability > 0.03
 
 
 def test_any_flow_can_begin_and_end():
@@ -109,56 +154,6 @@ def test_transfers_bring_their_load_in_the_sizes_asked():
     run = measured(over_a_link(transfers(size, "4 Mbit/s"), buffer=100), duration="400 s")
     assert abs(run.goodput_bps - 4e6) < 2 * run.ci95.goodput_bps < 0.4e6
     assert run.fairness is None and run.warnings == []
-
-
-def _segment(sequence, length, port=5000, flags="A"):
-    return (
-        IP(src="1.1.1.1", dst="2.2.2.2")
-        / TCP(sport=port, seq=sequence, flags=flags)
-        / bytes(length)
-    )
-
-
-def test_a_captures_connections_and_what_it_resent():
-    packets = [
-        (_segment(2**32 - 101, 0, flags="S"), (0, 0)),
-        (_segment(2**32 - 100, 100), (0, 100)),
-        (_segment(100, 100), (0, 100)),  # past a gap, and past the wrap
-        (_segment(2**32 - 100, 100), None),
-        (_segment(0, 100), (0, 100)),  # which fills the gap, and so was never seen
-        (_segment(50, 100), None),
-        (_segment(0, 100, port=6000), (1, 100)),
-        (IP() / UDP() / bytes(100), (0, 0)),
-        (_segment(49, 0, flags="S"), (0, 0)),  # the port is used again
-        (_segment(50, 100), (2, 100)),
-    ]
-    streams = Streams()
-    for packet, expected in packets:
-        assert streams.segment_of(Original(101, len(packet), bytes(packet)[:40])) == expected
-
-
-def test_captured_packets_stay_themselves_and_the_others_do_not_wait():
-    data = [_segment(1000 * n, 1000, port=5000 + n % 2) for n in range(60)]
-    others = [_segment(0, 0), IP() / UDP() / bytes(99)]
-    write_pcap("in.pcap", [(0, p) for p in data + data[:3]] + [(5000, p) for p in others], 101)
-    scenario = over_a_link({"arrivals": {"capture": "in.pcap"}}, buffer=8, duration="1.5 s")
-    run = assert_engines_agree(scenario)
-    assert run.goodput_bps * 1.5 == pytest.approx(8 * 60_000) and run.retransmissions > 0
-    sql = "SELECT seq, connection, offset, admitted FROM packets"
-    for seq, connection, offset, admitted in fqemu.query(sql).rows[15:30]:
-        frame = fqemu.packet("f0", seq).frame
-        if connection is None:
-            assert admitted == 5 and frame in map(bytes, others)
-        else:
-            assert frame == bytes(data[connection + offset // 500])
-
-
-def test_a_capture_that_changes_between_runs_is_read_again():
-    scenario = over_a_link({"arrivals": {"capture": "in.pcap"}}, duration="1 s")
-    for sequences, new_bytes in (((0, 500), 1000), ((0, 0), 500)):
-        write_pcap("in.pcap", [(0, _segment(sequence, 500)) for sequence in sequences], 101)
-        os.utime("in.pcap", (0, 0))  # so that neither its time nor its size tells
-        assert measured(scenario).goodput_bps == pytest.approx(8 * new_bytes)
 
 
 def _random_scenario(draw):

@@ -41,7 +41,7 @@ class Selection(NamedTuple):
 
     window: tuple[int, int] | None = None  # in ns after the earliest packet
     only: PacketFilter | None = None
-    for_tcp: bool = False  # finds its connections, and leaves out the segments that it resent
+    for_tcp: bool = False  # finds its connections, and leaves out the segments with no new data
     is_labelled: bool = False  # its `labels` will be asked for
 
 
@@ -66,21 +66,28 @@ class CapturedTraffic:
         self.origin = min(found.earliest + start, found.latest + 1)
         self._only = selection.only
         self._loop = loop
+        slots, counts = self._select(slot_ns, Streams() if selection.for_tcp else None)
+        if self._streams and not self.connections:  # so its acknowledgements are the traffic
+            slots, counts = self._select(slot_ns, None)
+        if not len(slots):
+            raise self._nothing_selected(duration)
+        self.trace = Trace(slots, counts, self._last_time // slot_ns + 1, loop)
+        self.reading = self._reading()
+
+    def _select(self, slot_ns: int, streams: Streams | None) -> tuple[Ints, Ints]:
+        """Chooses the packets. Returns the slots that have any, and how many each has."""
+        self._streams = streams
         self._copies = Copies()
-        self._streams = Streams() if selection.for_tcp else None
         self._segments: list[Records] = []  # for each chunk
         self._undecided = 0  # packets that show the filter too little
         self._kept: list[Bytes] = []  # for each chunk, a bit for each packet
+        self._last_time = 0  # of any packet, though `streams` may leave it out
         self.largest = 0  # bytes captured of any one packet
         self.shortest = 2**32  # on the wire
         self.longest = 0
         self._tcp_bytes = 0.0  # in packets with TCP's data, by a sample
         self._bytes = 0
-        slots, counts = self._count(slot_ns)
-        if not len(slots):
-            raise self._nothing_selected(duration)
-        self.trace = Trace(slots, counts, int(slots[-1]) + 1, loop)
-        self.reading = self._reading()
+        return self._count(slot_ns)
 
     def _nothing_selected(self, duration: int) -> FqemuError:
         message = (
@@ -102,7 +109,8 @@ class CapturedTraffic:
             how += f"; {self._copies.count:,} were seen again on another interface"
         if self._streams:
             how += f"; TCP connections: {self.connections:,}"
-            how += f", resent segments left out: {self._streams.resent:,}"
+            how += f"; left out: {self._streams.resent:,} resent segments"
+            how += f" and {self._streams.without_data:,} pure acknowledgements and handshakes"
         reading = Reading(found.path, how, found.warnings)
         if self._undecided:
             reading.warn(
@@ -135,6 +143,7 @@ class CapturedTraffic:
             self._undecided += verdicts.count(None)
         passed = Chunk(chunk.data, chunk.packets[keep])
         keep[keep] = self._copies.firsts(reader, passed, times[keep])
+        self._last_time = int(times[keep].max(initial=self._last_time))
         if self._streams:
             originals = Chunk(chunk.data, chunk.packets[keep]).originals()
             segments = list(map(self._streams.segment_of, originals))
@@ -181,7 +190,9 @@ class CapturedTraffic:
         return np.asarray(np.maximum(np.concatenate(lengths)[self._order], 1))
 
     def segments(self) -> Records:
-        """In that order too. Only `for_tcp` has them."""
+        """In that order too. Only `for_tcp` has any with data."""
+        if not self._streams:
+            return np.zeros(self.trace.packets, SEGMENT)
         return np.asarray(np.concatenate(self._segments)[self._order])
 
     @cached_property
