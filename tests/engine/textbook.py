@@ -15,7 +15,8 @@ class Packet(NamedTuple):
 class TextbookCoDel:
     """RFC 8289, section 5, with its loop of drops inside each dequeue. A mark ends that loop."""
 
-    def __init__(self, target, interval, mtu=1):
+    def __init__(self, target, interval, mtu=1, whole=None):
+        self.whole = whole or self  # the queue of which this is a part
         self.target = target
         self.interval = interval
         self.mtu = mtu
@@ -68,8 +69,7 @@ class TextbookCoDel:
             self.first_above = 0
             return None, False
         packet = self.queue.popleft()
-        is_nearly_empty = len(self.queue) <= self.mtu and self.backlog <= self.mtu
-        if now - packet.came < self.target or is_nearly_empty:
+        if now - packet.came < self.target or self.whole.backlog <= self.mtu:
             self.first_above = 0
             return packet, False
         if self.first_above == 0:
@@ -79,14 +79,21 @@ class TextbookCoDel:
 
 
 class TextbookFqCoDel:
-    """RFC 8290, section 4. Each sub-queue lives for ever."""
+    """RFC 8290, section 4. Each sub-queue lives for ever.
+
+    As in Linux, CoDel spares a packet only when all the sub-queues together are nearly empty.
+    """
 
     def __init__(self, target, interval, mtu):
         self.mtu = mtu
-        self.codels = defaultdict(lambda: TextbookCoDel(target, interval, mtu))
+        self.codels = defaultdict(lambda: TextbookCoDel(target, interval, mtu, self))
         self.credits = {}
         self.new = deque()
         self.old = deque()
+
+    @property
+    def backlog(self):
+        return sum(codel.backlog for codel in self.codels.values())
 
     def enqueue(self, key, packet):
         self.codels[key].queue.append(packet)

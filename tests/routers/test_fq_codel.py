@@ -156,5 +156,11 @@ def test_one_seed_is_warned_that_connections_keep_their_phase_and_several_are_no
     assert max(rates) - min(rates) > 10 * min(p["ci95"]["throughput_bps"] for p in sweep.points)
     assert all("in-phase" in point["warning_codes"] for point in sweep.points)
     assert sweep.warnings == []
-    for connections in (1, 8):  # which has no other to keep time with, and which fill the link
+    for connections in (1, 32):  # which has no other to keep time with, and which fill the link
         assert measured("download", **keys | {"flows.data.connections": connections}).warnings == []
+
+
+def test_many_thin_sub_queues_are_not_spared():
+    """Each holds a packet or two. Sparing those would leave a queue of 40 ms."""
+    scenario = over_a_link({"connections": 32}, discipline="fq-codel", buffer=1000)
+    assert measured(scenario, duration="30 s", warmup="10 s").delay_ms.mean < 33

@@ -167,9 +167,12 @@ def _take_turns(fq: FqCoDel, queue: QueueView) -> int:
 
 @kernel
 def _dequeue(fq: FqCoDel, queue: QueueView, packet: PacketView) -> int:
-    """Section 4.2: each sub-queue has a CoDel of its own, and pays for what it sends."""
+    """Section 4.2: each sub-queue has a CoDel of its own, and pays for what it sends.
+
+    As in Linux, a packet is spared only if the whole queue is nearly empty.
+    """
     sub_queue = fq.sub_queues.entries[fq.queues[queue.number].sending]
-    verdict = codel.verdict(sub_queue, fq.settings, queue.slot, sub_queue.backlog, packet)
+    verdict = codel.verdict(sub_queue, fq.settings, queue.slot, queue.backlog, packet)
     _pop(fq.packets, sub_queue)
     if is_kept(verdict, packet):
         sub_queue.credit -= packet.size
