@@ -21,10 +21,11 @@ unshare -n sleep 20 & far=$!
 sleep 0.3
 ip link add near type veth peer name far netns $far
 ip addr add 10.77.0.1/24 dev near; ip link set near up gso_max_segs 1
+ip route change 10.77.0.0/24 dev near congctl cubic
 nsenter -t $far -n sh -c 'ip addr add 10.77.0.2/24 dev far; ip link set far up; iperf3 -s -1 -D'
 tc qdisc add dev near root tbf rate {0}mbit burst {1} limit {2} overhead 0
 sleep 0.5
-iperf3 -c 10.77.0.2 -C cubic -t 5 -O 2 -J
+iperf3 -c 10.77.0.2 -t 5 -O 2 -J
 kill $far
 """
 # Pings at random moments, each after a silence, and prints the round trips in ms.
@@ -40,6 +41,16 @@ for _ in range(100):
     probe.recv(99)
     print(1000 * (time.perf_counter() - began))
 """
+
+
+def live_with(tcp, scenario, on, **options):
+    """A live run whose hosts have that TCP from the moment that a socket is made.
+
+    `iperf3 -C` comes too late. Where the machine's default is BBR, the socket then stays paced.
+    """
+    choose = f"ip route change $(ip route | head -1) congctl {tcp} || exit"
+    commands = on.items() if isinstance(on, dict) else on
+    return fqemu.live(scenario, [(host, f"{choose}; {text}") for host, text in commands], **options)
 
 
 def goodput_of(text):
@@ -60,8 +71,8 @@ def through_a_link(megabits, **options):
     scenario = {"links": [link], "control": "shortest-path", "buffer": f"{megabits * 5} kB"}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        client = "iperf3 -c b -C cubic -t 5 -O 2 -J > out.json"
-        summary = fqemu.live(scenario, {"b": SERVER, "a": client}, **options)
+        client = "iperf3 -c b -t 5 -O 2 -J > out.json"
+        summary = live_with("cubic", scenario, {"b": SERVER, "a": client}, **options)
         goodput = goodput_of(Path("out.json").read_text())
         os.chdir("/")
     return goodput, "live-late" not in summary.warning_codes
@@ -103,11 +114,12 @@ def beside_marked_tcp(connections):
 
     Those are the median round trip on the idle link, and each one beside the transfer.
     """
-    transfer = f"iperf3 -c client -C cubic -P {connections} -t 20 -O 3 -J > out.json"
+    transfer = f"iperf3 -c client -P {connections} -t 20 -O 3 -J > out.json"
     ping = "ping -i 0.1 client -c"
     script = f"{ping} 30 > idle.txt; {transfer} & sleep 3; {ping} 190 > loaded.txt; wait"
     queue = {"discipline": "fq-codel", "ecn": True, "buffer": 1000}
-    run = fqemu.live("download", {"client": SERVER, "server": script}, record=False, **queue)
+    on = {"client": SERVER, "server": script}
+    run = live_with("cubic", "download", on, record=False, **queue)
     used = goodput_of(Path("out.json").read_text()) / 20 / PAYLOAD
     data = next(flow for flow in run.flows if flow.name == "server>client")
     idle = statistics.median(_round_trips("idle.txt"))
@@ -116,7 +128,7 @@ def beside_marked_tcp(connections):
 
 def on_the_dumbbell(algorithm, seconds=20, **settings):
     """Two flows: their goodput, the round trip of a ping beside them, and Jain's index."""
-    clients = [f"iperf3 -c b{n} -C {algorithm} -t {seconds} -O 3 -J > {n}.json" for n in (1, 2)]
+    clients = [f"iperf3 -c b{n} -t {seconds} -O 3 -J > {n}.json" for n in (1, 2)]
     on = [
         ("b1", SERVER),
         ("b2", SERVER),
@@ -124,7 +136,7 @@ def on_the_dumbbell(algorithm, seconds=20, **settings):
         ("a2", clients[1]),
         ("a1", f"{clients[0]}; sleep 0.5"),
     ]
-    summary = fqemu.live("dumbbell", on, record=False, **settings)
+    summary = live_with(algorithm, "dumbbell", on, record=False, **settings)
     rates = [goodput_of(Path(f"{n}.json").read_text()) for n in (1, 2)]
     trips = _round_trips("ping.txt")
     loss = 100 * (1 - summary.reliability)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import fqemu
-from benchmarks.live import SERVER, goodput_of, jain
+from benchmarks.live import SERVER, goodput_of, jain, live_with
 
 _TRANSFERS = [("lisbon", "vienna"), ("dublin", "vienna"), ("paris", "warsaw")]
 
@@ -65,9 +65,9 @@ def live_on_the_backbone(control, seconds=20):
     clients = []
     for port, (source, target) in enumerate(_TRANSFERS, start=5201):
         servers.append((target, f"iperf3 -s -1 -p {port} > /dev/null 2>&1"))
-        options = f"-p {port} -C cubic -t {seconds} -O 3 -J"
+        options = f"-p {port} -t {seconds} -O 3 -J"
         clients.append((source, f"iperf3 -c {target} {options} > {source}.json; sleep 1"))
-    summary = fqemu.live("backbone-tcp", servers + clients, control=control, record=False)
+    summary = live_with("cubic", "backbone-tcp", servers + clients, control=control, record=False)
     rates = [goodput_of(Path(f"{source}.json").read_text()) for source, _ in _TRANSFERS]
     return sum(rates), jain(rates), "live-late" not in summary.warning_codes
 
@@ -83,7 +83,7 @@ def two_paths(delay):
 
 def modelled_and_live(scenario):
     """The goodput of `two_paths` in Mbit/s, with the model's TCP and with Linux's."""
-    client = "iperf3 -c d -C cubic -P 4 -t 20 -O 10 -J > out.json"
-    fqemu.live(scenario, {"d": SERVER, "a": client}, record=False)
+    client = "iperf3 -c d -P 4 -t 20 -O 10 -J > out.json"
+    live_with("cubic", scenario, {"d": SERVER, "a": client}, record=False)
     modelled = fqemu.run(scenario, record=False).goodput_bps / 1e6
     return modelled, goodput_of(Path("out.json").read_text())

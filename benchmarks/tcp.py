@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import fqemu
-from benchmarks.live import SERVER, jain
+from benchmarks.live import SERVER, jain, live_with
 
 # Each is the TCP, its connections, the discipline, the buffer in packets, and the link's loss.
 CASES = [
@@ -51,9 +51,9 @@ def modelled(scenario):
 def on_linux(scenario):
     """The same of iperf3, and whether fqemu kept up. A slot is 1 ms."""
     flow = scenario["flows"][0]
-    options = f"-C {flow['tcp']} -P {flow['connections']} -O {FIRST_SECOND}"
+    options = f"-P {flow['connections']} -O {FIRST_SECOND}"
     client = f"iperf3 -c b {options} -t {LAST_SECOND - FIRST_SECOND + 1} -J > out.json"
-    summary = fqemu.live(scenario, {"b": SERVER, "a": client}, capture=False)
+    summary = live_with(flow["tcp"], scenario, {"b": SERVER, "a": client}, capture=False)
     window = {"first": 1000 * FIRST_SECOND, "last": 1000 * LAST_SECOND}
     ((delivered, delay, loss),) = fqemu.query(_LIVE_FIGURES, window, run=summary.run).rows
     streams = json.loads(Path("out.json").read_text())["end"]["streams"]
