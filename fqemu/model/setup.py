@@ -122,14 +122,14 @@ class Setup:
 
     @property
     def is_random(self) -> bool:
-        """Whether another seed could give another run."""
-        return bool(self.random_parts)
+        """Whether another seed could give another run. A user's code may draw numbers of its own."""
+        runs_user_code = bool(self.control.policy) or self.control.traits.gains == OWN
+        return bool(self.random_parts) or runs_user_code
 
     @property
     def is_exact(self) -> bool:
-        """Whether chance has no part in its figures. A user's code may draw numbers of its own."""
-        runs_user_code = bool(self.control.policy) or self.control.traits.gains == OWN
-        return not (self.is_random or self.live or runs_user_code)
+        """Whether chance has no part in its figures."""
+        return not (self.is_random or self.live)
 
     @property
     def in_bytes(self) -> bool:
