@@ -32,7 +32,7 @@ from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
 from fqemu.running.warnings import flows_in_step, input_warnings
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.compile import compile_for_optimum, compile_network
+from fqemu.scenario.compile import compile_for_optimum, compile_network, with_fresh_control
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
 _CHEAP_RIVALS = 8  # interfering links
@@ -54,7 +54,8 @@ class Plan(NamedTuple):
 
     def measure(self, progress: Progress | None = None) -> Meter:
         """Run on this thread, and record nothing."""
-        batches = reported(run_compiled(self.network, self.setup), self.setup.slots, progress)
+        network = with_fresh_control(self.scenario, self.network)
+        batches = reported(run_compiled(network, self.setup), self.setup.slots, progress)
         return measure(self.setup, batches)
 
 

@@ -9,6 +9,7 @@ from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.compile import with_fresh_control
 
 
 def with_warmup(
@@ -28,7 +29,8 @@ def with_warmup(
             "warmup", '"auto" needs a trial run, which a policy bars; give a number'
         )
     timeline = Timeline(setup)
-    for batch in reported(run_compiled(network, setup), setup.slots, progress):
+    trial = run_compiled(with_fresh_control(scenario, network), setup)
+    for batch in reported(trial, setup.slots, progress):
         timeline.add(batch)
     warmup = timeline.settled_at()
     if 2 * warmup <= setup.slots:

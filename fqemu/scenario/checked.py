@@ -25,7 +25,7 @@ from fqemu.scenario.schema.error_messages import describe
 from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import FROM_FILE, FlowSpec, ScenarioSpec
 from fqemu.support.errors import FqemuError
-from fqemu.support.user_code import Function, NamedFunction, file_and_name, load_function
+from fqemu.support.user_code import Function, NamedFunction, copy_of, file_and_name, load_function
 
 
 class Contradiction(FqemuError):
@@ -92,11 +92,14 @@ class CheckedScenario:
             return control.floating_as
         return discipline
 
-    def own_control(self) -> Function | None:
-        """A user's function. This runs the file that holds it."""
+    def own_control(self, as_copy: bool = False) -> Function | None:
+        """A user's function. This runs the file that holds it.
+
+        `as_copy` leaves what a function from a program remembers as it is, for another run.
+        """
         name = self._data.get("control")
         if isinstance(name, NamedFunction):
-            return name.function
+            return copy_of(name.function) if as_copy else name.function
         if self.spec.control in CONTROLS:
             return None
         reference = file_and_name(self.spec.control)

@@ -48,6 +48,13 @@ def compile_network(scenario: CheckedScenario) -> Network:
     return replace(network, own_control=scenario.own_control())
 
 
+def with_fresh_control(scenario: CheckedScenario, network: Network) -> Network:
+    """For one of several runs, none of which may see what a user's control kept from another."""
+    if network.own_control is None:
+        return network
+    return replace(network, own_control=scenario.own_control(as_copy=True))
+
+
 def compile_for_optimum(scenario: CheckedScenario) -> Network:
     """The linear program must tell commodities apart, even where they share a link's queue."""
     return _Compiler(_Inputs.of(scenario), by_link=False).network()

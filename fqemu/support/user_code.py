@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import pickle
 import runpy
+import threading
 import traceback
 import zlib
 from collections.abc import Callable, Iterator
@@ -10,10 +12,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import naming
 
 Function = Callable[..., Any]
+
+_loading = threading.RLock()  # runpy swaps entries of sys.modules
+_jitted: dict[tuple[Path, str], tuple[object, Function]] = {}  # each with its version
 
 
 class FileAndName(NamedTuple):
@@ -54,20 +61,49 @@ def file_and_name(reference: str) -> FileAndName | None:
 
 
 def load_function(path: Path, name: str) -> Function:
+    """Runs the file anew, so that the function remembers nothing of any earlier run."""
     if not path.is_file():
         raise FqemuError(f"{path}: no such file")
     with naming(path):
-        defined = _defined_in(str(path), path.read_bytes())
-    if name not in defined:
-        raise FqemuError(f"{path}: has no function '{name}'; {suggest(name, defined)}")
-    return defined[name]
+        content = path.read_bytes()
+    with _loading, blaming(str(path)):
+        defined = runpy.run_path(str(path))
+    functions = {key: value for key, value in defined.items() if callable(value)}
+    if name not in functions:
+        raise FqemuError(f"{path}: has no function '{name}'; {suggest(name, functions)}")
+    if not _is_jitted(functions[name]):
+        return functions[name]
+    # A numba function has no memory, so an equal one that is already compiled will do.
+    version = (content, _constants_of(defined))
+    with _loading:
+        known_version, _ = _jitted.get((path, name), (None, None))
+        if known_version != version:
+            _jitted[path, name] = version, functions[name]
+        return _jitted[path, name][1]
 
 
-@functools.lru_cache(8)
-def _defined_in(file: str, _: bytes) -> dict[str, Function]:
-    """Cached by the file's content, so that a sweep's points share what numba compiled."""
-    with blaming(file):
-        return {key: value for key, value in runpy.run_path(file).items() if callable(value)}
+def _is_jitted(function: Function) -> bool:
+    return hasattr(function, "py_func")
+
+
+def _constants_of(defined: dict[str, Any]) -> list[object]:
+    """What numba would build into a function. The file may have read it from elsewhere."""
+    values = (value for key, value in defined.items() if not key.startswith("__"))
+    return [
+        value.tobytes() if isinstance(value, np.ndarray) else repr(value)
+        for value in values
+        if not callable(value)
+    ]
+
+
+def copy_of(function: Function) -> Function:
+    """With copies of what it remembers, as another process would get. Failing that, itself."""
+    from loky.backend.reduction import dumps
+
+    if not _is_jitted(function):
+        with suppress(Exception):  # not everything can be pickled
+            function = pickle.loads(dumps(function))
+    return function
 
 
 def load_policy(reference: str) -> Function:

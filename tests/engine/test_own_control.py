@@ -11,8 +11,9 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
 import fqemu
+from fqemu.support.user_code import load_function
 from tests.engine.test_objectives import BUDGETS, _mixed
-from tests.support import measured, refusal
+from tests.support import measured, one_hop, plan_of, refusal
 
 MINE = """
 import numba
@@ -156,3 +157,65 @@ def test_only_a_seed_fixes_the_first_episode(settings, episodes):
         environment.step(environment.reset()[1]["baseline"])
         seeds.add(environment.summary().seed)
     assert len(seeds) == episodes and (1 in seeds) == bool(settings)
+
+
+LATE = """
+past = []
+
+def _gains(seen, backlog):
+    past.append(backlog)
+    fall = seen.backlog[seen.source] - past[max(len(past) - 200, 0)][seen.target]
+    return seen.capacity[:, None] * fall - (seen.price * seen.cost)[:, None]
+
+def keeps(seen):
+    return _gains(seen, seen.backlog)
+
+def copies(seen):
+    return _gains(seen, seen.backlog.copy())
+"""
+SHORT = {"slots": 1500, "warmup": 0, "start": "warm"}
+
+
+def test_plain_python_may_keep_the_arrays_that_it_sees():
+    Path("late.py").write_text(LATE)
+    keeps, copies, prompt = (
+        measured("power-line", control=control, **SHORT).fingerprint
+        for control in ("late.py:keeps", "late.py:copies", "backpressure")
+    )
+    assert keeps == copies != prompt
+
+
+def test_each_run_starts_with_no_memory_of_another():
+    Path("late.py").write_text(LATE)
+    alone = measured("power-line", control="late.py:copies", V=50, **SHORT)
+    assert measured("power-line", control="late.py:copies", V=50, **SHORT) == alone
+    for control in ("late.py:copies", runpy.run_path("late.py")["copies"]):
+        swept = fqemu.sweep("power-line", {"V": [400, 50]}, control=control, jobs=1, **SHORT)
+        assert swept.points[1]["fingerprint"] == alone.fingerprint
+
+
+def test_the_trial_for_a_warm_up_leaves_no_memory():
+    slots = []
+
+    def counts(seen):
+        slots.append(seen.slot)
+        return seen.gain + 1
+
+    measured("tandem", control=counts, slots=50, warmup="auto")
+    assert slots == list(range(50))
+
+
+def test_a_numba_function_is_compiled_again_only_if_it_or_its_constants_change():
+    lines = ["import numba, numpy", "K = numpy.loadtxt('k.txt')", "f = numba.njit(lambda: K[0])"]
+    Path("mine.py").write_text("\n".join(lines))
+    Path("k.txt").write_text("1 2")
+    first = load_function(Path("mine.py"), "f")
+    assert load_function(Path("mine.py"), "f") is first
+    Path("k.txt").write_text("3 4")
+    assert load_function(Path("mine.py"), "f")() == 3
+
+
+def test_a_users_control_may_be_random_so_its_run_is_not_exact():
+    assert plan_of(one_hop(slots=9)).setup.is_exact
+    setup = plan_of(one_hop(slots=9), control=lambda seen: seen.gain).setup
+    assert setup.is_random and not setup.is_exact

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from fqemu.engine.controls.seen import Seen, seen_at
+from fqemu.engine.controls.seen import CHANGING, Seen, seen_at
 from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import Function, blaming, name_of
 
@@ -30,13 +30,10 @@ class Hook:
         self._function = function
         self._seen = seen
         self._failure: BaseException | None = None
-        is_compiled = numba.extending.is_jitted(function)
-        # numba would compile the function again for arrays that are read-only.
-        read_only = Seen._make(map(_read_only, seen))._replace(gain=seen.gain)
-        _, *arrays = seen if is_compiled else read_only
-        self._all_but_slot: list[Any] = arrays
+        self._is_jitted = numba.extending.is_jitted(function)
+        self._read_only = Seen._make(map(_read_only, seen))
         with _compiling:
-            self._compiled = _compiled(function) if is_compiled else None
+            self._compiled = _compiled(function) if self._is_jitted else None
         self._callback = _Callback(self._call)
         if self._compiled:
             self.address = int(self._compiled.address)
@@ -45,7 +42,7 @@ class Hook:
 
     def _call(self, slot: int, _: object) -> int:
         try:
-            gains = np.asarray(self._function(Seen(slot, *self._all_but_slot)))
+            gains = np.asarray(self._function(self._seen_in(slot)))
             if gains.shape != self._seen.gain.shape or gains.dtype.kind not in "fiub":
                 raise _WrongShape(gains)
             self._seen.gain[:] = gains
@@ -53,6 +50,13 @@ class Hook:
             self._failure = failure
             return _FAILED
         return 0
+
+    def _seen_in(self, slot: int) -> Seen:
+        """Plain Python may keep what it sees, so it gets copies of the arrays that change."""
+        if self._is_jitted:  # numba would compile it again for arrays that are read-only
+            return self._seen._replace(slot=slot)
+        copies: dict[str, Any] = {name: getattr(self._seen, name).copy() for name in CHANGING}
+        return self._read_only._replace(slot=slot, **copies)
 
     def fault(self, slot: int) -> BaseException:
         """What to raise, once the engine has stopped in this slot."""

@@ -39,6 +39,10 @@ class Seen(NamedTuple):
     gain: Floats  # likewise, for the function to fill and return
 
 
+# The arrays that the engine writes over in each slot.
+CHANGING = ("backlog", "real", "age", "capacity", "cost", "price", "counter", "gain")
+
+
 def empty_seen() -> Seen:
     """Of a network with nothing in it."""
     return _blank(nodes=0, commodities=0, links=0)
