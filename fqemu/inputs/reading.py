@@ -21,6 +21,11 @@ class Reading:
         """`sentence` goes on from the file's name."""
         return CodedWarning(code, f"{self.path} {sentence}.")
 
+    def ignore(self, why: str, **keys: object) -> None:
+        """Warns of those keys that were given. `why` goes on from the file's name."""
+        if given := [f"`{key}`" for key, value in keys.items() if value is not None]:
+            self.warn(f"{why}, so {' and '.join(given)} had no effect", Code.KEY_IGNORED)
+
     def __str__(self) -> str:
         return f"{self.path.name}: {self.how}"
 

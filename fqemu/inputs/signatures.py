@@ -16,6 +16,14 @@ def _signature(kind: str, format: str, pattern: str) -> Signature:
     return Signature(kind, format, re.compile(pattern, re.MULTILINE))
 
 
+# How ping writes "ms" in any language. In a legacy code page the letters are illegible.
+MILLISECONDS = r"(?:ms|[^\x00-\x7f]{1,8})"
+_PING_SIGNS = (
+    r"^[ \t]*(PING6?[ (].*\bdata\b|Pinging \S+ )",
+    r"icmp_[sr]eq=\d",
+    rf"[=<]\d+ ?{MILLISECONDS} TTL=\d",  # Windows's
+    rf":[\da-f]{{0,4}}:[^\n=]{{0,80}}: [^\n=]{{1,40}}[=<]\d+ ?{MILLISECONDS} *$",  # over IPv6
+)
 _SUPPORTED = (
     _signature("topology", "graphml", r"<graphml"),
     _signature("topology", "gml", r"^[ \t]*graph\s*\["),
@@ -25,11 +33,8 @@ _SUPPORTED = (
     _signature("demands", "repetita", r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$"),
     _signature("delay", "irtt json", r'"irtt"\s*:\s*"|"round_trips"\s*:'),
     _signature("delay", "irtt", r"^[ \t]*(seq=\d+ rtt=|\[Connecting\] )"),
-    _signature(
-        "delay",
-        "ping",
-        r"^[ \t]*(PING6?[ (].*\bdata\b|Pinging \S+ )|icmp_[sr]eq=\d|[=<]\d+ ?ms TTL=\d",
-    ),
+    _signature("delay", "fping", r" : (\[\d+\], (\d+ bytes, |timed out)|xmt/rcv/%loss = )"),
+    _signature("delay", "ping", "|".join(_PING_SIGNS)),
     _signature("bandwidth", "iperf3", r'"(intervals|test_start|connected|event)"\s*:'),
     _signature("topology", "node-link", r'"(nodes|links|edges)"\s*:\s*\['),
 )

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ from pytest import approx
 
 import fqemu
 from fqemu.inputs.tables.delays import DelayKeys, read_delays
-from tests.support import refusal
+from tests.support import DATA, needs_data, refusal
 
 LINUX = """PING h (10.0.0.1) 56(84) bytes of data.
 64 bytes from h (10.0.0.1): icmp_seq=1 ttl=64 time=40.0 ms
@@ -44,6 +45,26 @@ Reply from 10.0.0.1: bytes=32 time=50ms TTL=64
     Packets: Sent = 4, Received = 3, Lost = 1 (25% loss),
     Minimum = 40ms, Maximum = 60ms, Average = 50ms
 """
+RUSSIAN = """
+Обмен пакетами с 10.0.0.1 по с 32 байтами данных:
+Ответ от 10.0.0.1: число байт=32 время=40мс TTL=64
+Ответ от 10.0.0.1: число байт=32 время=60мс TTL=64
+Превышен интервал ожидания для запроса.
+Ответ от 10.0.0.1: число байт=32 время=50мс TTL=64
+
+    Пакетов: отправлено = 4, получено = 3, потеряно = 1
+    (25% потерь)
+    Минимальное = 40мсек, Максимальное = 60 мсек, Среднее = 50 мсек
+"""  # noqa: RUF001
+JAPANESE = WINDOWS.replace("Pinging", "").replace("bytes=32 time=", "バイト数 =32 時間 =")
+OVER_IPV6 = re.sub(r"10.0.0.1: bytes=32 time=(\d+ms) TTL=64", r"fd00::1: Zeit=\1 ", WINDOWS)
+FPING = """[1700000000.04000] h : [0], 64 bytes, 40.0 ms (40.0 avg, 0% loss)
+[1700000000.56000] h : [1], 64 bytes, 60.0 ms (50.0 avg, 0% loss)
+[1700000001.50000] h : [2], timed out (50.0 avg, 33% loss)
+[1700000001.55000] h : [3], 64 bytes, 50.0 ms (50.0 avg, 25% loss)
+
+h : xmt/rcv/%loss = 4/3/25%, min/avg/max = 40.0/50.0/60.0
+"""
 IRTT = """[Connecting] connecting to h
 seq=0 rtt=40ms rd=9ms sd=31ms ipdv=n/a
 seq=1 rtt=60000\N{MICRO SIGN}s rd=9ms sd=51ms ipdv=20ms
@@ -52,6 +73,7 @@ seq=3 rtt=0.05s rd=9ms sd=41ms ipdv=n/a
    packets sent/received: 4/3 (25.00% loss)
 """
 TABLE = "time,rtt_ms\n0,40\n0.5,60\n1,{}\n1.5,50\n"
+NUMBERED = "time,rtt_ms,n\n0,40,1\n0.5,60,2\n1.5,50,3\n"
 HALF_SECOND = {"interval": 5 * 10**8}
 
 
@@ -60,7 +82,7 @@ def _irtt_json():
         {
             "lost": "false" if rtt else "true_up",
             "timestamps": {"client": {"send": {"monotonic": 7 + number * 5 * 10**8}}},
-            "delay": {"rtt": rtt * 10**6} if rtt else {},
+            "delay": {"rtt": rtt * 10**6, "receive": rtt * 10**6 // 2} if rtt else {},
         }
         for number, rtt in enumerate((40, 60, 0, 50))
     ]
@@ -83,7 +105,19 @@ SAMPLES = [
     (STAMPED, {}),
     (MACOS, HALF_SECOND),
     (WINDOWS.replace("\n", "\r\n"), HALF_SECOND | {"encoding": "utf-16"}),
+    (LINUX.replace("time=", "время=").replace(".0 ms", ".0 мс"), {}),
+    (LINUX.replace("time=", "时间=").replace(".0 ms", ".0 毫秒"), {}),
+    *((RUSSIAN, HALF_SECOND | {"encoding": page}) for page in ("utf-8", "cp866", "cp1251")),
+    *((JAPANESE, HALF_SECOND | {"encoding": page}) for page in ("utf-8", "cp932")),
+    (OVER_IPV6.replace("Pinging", ""), HALF_SECOND),
+    (FPING, {}),
+    (re.sub(r"(?m)^\S+] ", "", FPING), HALF_SECOND),
     (IRTT, {}),
+    (IRTT.replace("sd=31", "sd=20").replace("=51", "=30").replace("=41", "=25"), {"column": "sd"}),
+    (_irtt_json(), {"column": "rd"}),
+    ("time (s),one-way ping (ms)\n0,20\n0.5,30\n1,\n1.5,25\n", {}),
+    ("time (s),rtt/2 (ms)\n0,20\n0.5,30\n1,\n1.5,25\n", {}),
+    ("time,rtt\n0 s,40 ms\n500 ms,60 ms\n1 sec,lost\n1.5s,50 ms\n", {}),
     (_irtt_json(), {}),
     *((TABLE.format(lost), {}) for lost in ("", "NaN", "timeout", "-1", "0", "*")),
     ("Time (ms);Ping (s)\n0;0,04\n500;0,06\n1000;\n1500;0,05\n", {}),
@@ -114,6 +148,8 @@ def test_every_format_gives_the_same_delays_and_reports_the_lost_probe(text, key
         (MACOS, "is read as one a second"),
         ("time,latency_ms\n0,40\n1,60\n", "whether 'latency_ms' holds round trips"),
         ("time,rtt_ms\n0,10\n0,200\n1,10\n1,200\n", "2 delays with the time of another"),
+        ("time,host,rtt_ms\n0,a,2\n1,b,80\n2,a,2\n", "has rows for a, b in 'host'"),
+        ("time,to,rtt_ms\n0,::1,2\n1,::1,2\n2,::2,80\n", "has rows for ::1, ::2 in 'to'"),
         ("time,delay\n0,0.04\n1,0.06\n", "names no unit in a header"),
         ("time,delay_ms\n0,40\n1000,60\n", 'add time_unit = "ms"'),
     ],
@@ -133,6 +169,10 @@ def test_a_guess_is_warned_of(text, words):
         ("time,rtt_ms,delay_ms\n0,40,20\n1,60,30\n", "say which of 'rtt_ms', 'delay_ms'"),
         ("time,rtt_s\n0,40\n1,6e9\n", "a delay in it is impossible"),
         ("PING h (10.0.0.1) 56(84) bytes of data.\nno answer yet for icmp_seq=1\n", "no delay"),
+        (re.sub(r"(?m)^.*icmp_seq.*\n", "", LINUX), "has only a summary"),
+        (re.sub(r"(?m)^seq.*\n", "", IRTT), "has only a summary"),
+        (FPING.splitlines()[-1], "has only a summary"),
+        (FPING + FPING.replace("h :", "g :"), "several hosts, h, g"),
         (LINUX * 2, "holds several runs"),
         ('{"round_trips": [{"lost": "false"}]}', "is not one whole run"),
     ],
@@ -151,17 +191,59 @@ def test_inspect_knows_a_delay_log_and_no_other_key_takes_it():
     assert "holds delays" in refusal(fqemu.run, "link", arrivals="log")
 
 
-@pytest.mark.parametrize("text", [LINUX, STAMPED, WINDOWS, IRTT, _irtt_json(), TABLE.format("")])
+@pytest.mark.parametrize(
+    "text", [LINUX, STAMPED, WINDOWS, FPING, IRTT, _irtt_json(), TABLE.format("")]
+)
 def test_a_damaged_log_gives_a_result_or_our_error(text):
+    """Much damage touches nothing that is read, so it must leave the delays as they were."""
     draw = random.Random(1)
+    unharmed = 0
     for _ in range(60):
         at = draw.randrange(len(text))
         junk = draw.choice(["", "9" * 30, "-", "\n", "e9", ",", "0"])
         try:
-            trace = _read(text[:at] + junk + text[at + draw.choice([0, 1, 9]) :]).in_slots(10**6)
-        except fqemu.FqemuError:
+            log = _read(text[:at] + junk + text[at + draw.choice([0, 1, 9]) :])
+        except fqemu.FqemuError as error:
+            assert str(error).startswith("log")
             continue
+        trace = log.in_slots(10**6)
         assert trace.starts[0] == 0 and trace.starts[-1] < trace.period and min(trace.delays) >= 0
+        unharmed += log.delays.tolist() == [20e6, 30e6, 25e6]
+    assert unharmed >= 6
+
+
+@pytest.mark.parametrize("text", [LINUX, FPING, IRTT, _irtt_json(), NUMBERED])
+@pytest.mark.parametrize(
+    "key",
+    [{"column": 3}, {"time": 3}, {"unit": "s"}, {"time_unit": "ms"}, {"interval": 7}],
+    ids=str,
+)
+def test_each_key_changes_what_is_read_or_warns(text, key):
+    plain, log = _read(text), _read(text, **key)
+    differs = (log.edges.tolist(), log.delays.tolist()) != (plain.edges.tolist(), [2e7, 3e7, 25e6])
+    assert differs != ("key-ignored" in _codes(log))
+
+
+def test_one_way_delays_of_clocks_that_differ_give_way_to_the_round_trips():
+    log = _read(IRTT.replace("rd=9ms", "rd=-9ms"), column="rd")
+    assert log.delays / 1e6 == approx([20, 30, 25]) and "key-ignored" in _codes(log)
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "samples", "mean"),
+    [
+        ("heading-a.csv", 4, 50),
+        ("seconds-a.csv", 2, 22.5),
+        ("winja-a.txt", 4, 12),
+        ("winru-a.txt", 4, 27),
+        ("winv6-a.txt", 4, 17),
+        ("fping-a.txt", 25, 20),
+    ],
+)
+def test_the_shared_logs(name, samples, mean):
+    facts = fqemu.inspect(DATA / "ordinary" / name).facts
+    assert (facts["samples"], facts["mean_delay_ms"]) == (samples, approx(mean))
 
 
 @pytest.mark.parametrize(

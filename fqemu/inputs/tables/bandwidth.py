@@ -1,5 +1,6 @@
 """Logs of a bit rate over time: tables, and iperf3's JSON."""
 
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,13 +11,14 @@ from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.headings import Role, rate_unit_in
 from fqemu.inputs.tables.iperf import read_iperf
+from fqemu.inputs.tables.series import doubt_one_series
 from fqemu.inputs.tables.table import UNIT_IN_CELLS, Table
-from fqemu.inputs.tables.traffic import Column, doubt_seconds
+from fqemu.inputs.tables.traffic import Column, doubt_seconds, ignore_unit_of_dates
 from fqemu.inputs.text import read_text
 from fqemu.inputs.trace import Spread
 from fqemu.model import limits, units
 from fqemu.model.units import SECOND
-from fqemu.support.arrays import Floats, Ints
+from fqemu.support.arrays import Bools, Floats, Ints
 from fqemu.support.errors import FqemuError, and_more, first_few
 
 _DRIVE_TEST = ("dl bitrate", "ul bitrate")  # G-NetTrack's columns, which are in kbit/s
@@ -55,10 +57,14 @@ def read_bandwidth(
     signature = signature_of(text)
     if signature and signature.format == "iperf3":
         edges, rates = read_iperf(text, reading)
+        why = "is iperf3's, which has its own times and units"
+        reading.ignore(why, column=column, time=time, unit=unit, time_unit=time_unit)
     else:
         table = Table(path, text)
         if is_transfer_log(table) and column is None:
             edges, rates = _transfers(table, reading)
+            why = "is read by its columns 5 and 6, unless `column` names another"
+            reading.ignore(why, time=time, unit=unit, time_unit=time_unit)
         else:
             edges, rates = _samples(table, column, time, unit, time_unit, reading)
         reading.how += table.skipped
@@ -108,7 +114,14 @@ def _samples(
     rate = _rate_column(table, clock, reading) if column is None else table.find(column)
     origin, row_times = table.times(clock, time_unit or table.time_unit(clock))
     row_times = in_order(table, row_times, reading)
-    row_values = _values(table, rate, reading)
+    ignore_unit_of_dates(table, clock, reading, time_unit=time_unit)
+    doubt_one_series(table, reading)
+    measured = _measured_rows(table, rate, reading)
+    row_values = _values(table, rate, measured, reading)
+    first = int(measured.argmax())
+    if first:  # the row before the first rate says when that rate began
+        origin = int(row_times[first] - row_times[first - 1])
+    row_times = row_times[measured] - row_times[first]
     # Rows of the same time are merged: bytes are added up, and rates are averaged.
     times, where, repeats = np.unique(row_times, return_inverse=True, return_counts=True)
     sums = np.bincount(where, row_values)
@@ -117,6 +130,8 @@ def _samples(
     if not time_unit and table.lacks_time_unit(clock):
         doubt_seconds(times, "time_unit", reading)
     reading.how = f"a bandwidth log, by {table.name(clock)} and {table.name(rate)}"
+    if not measured.all():
+        reading.how += f" ({int((~measured).sum()):,} rows have no rate)"
     if table.heading(rate).is_plain_bytes and not unit:
         reading.how += " in bytes since the row before"
         return edges, sums * 8e9 / np.maximum(np.diff(edges), 1)
@@ -149,10 +164,26 @@ def _first_span(first_time: int, usual_step: float, samples: int) -> int:
     return SECOND if samples == 1 else 0
 
 
-def _values(table: Table, column: int, reading: Reading) -> Floats:
+def _measured_rows(table: Table, column: int, reading: Reading) -> Bools:
+    """By row. A tool such as Flent leaves the rate empty before its load, and after it."""
+    has_rate = np.fromiter((bool(row.cell(column)) for row in table.rows()), np.bool_)
+    if not has_rate.any():
+        raise FqemuError(f"{table.path}: {table.name(column)} is empty; choose with `column`")
+    first, last = np.flatnonzero(has_rate)[[0, -1]]
+    if gaps := int((~has_rate[first:last]).sum()):
+        line = table.row(first + int(has_rate[first:].argmin())).line
+        reading.warn(
+            f"has no rate at line {line}{and_more(gaps - 1)}, and the next rate is taken to hold "
+            f"there too; if the link was down, write 0"
+        )
+    return has_rate
+
+
+def _values(table: Table, column: int, measured: Bools, reading: Reading) -> Floats:
+    rows = compress(table.rows(), measured)
     if table.heading(column).rate_unit == UNIT_IN_CELLS:
-        return np.fromiter((_with_unit(table, row, column) for row in table.rows()), float)
-    values = np.fromiter((table.amount(row, column) for row in table.rows()), float)
+        return np.fromiter((_with_unit(table, row, column) for row in rows), float)
+    values = np.fromiter((table.amount(row, column) for row in rows), float)
     steps = np.diff(values, prepend=values[0])
     if len(values) > 4 and (steps >= 0).all() and (steps > 0).mean() > 0.5:
         if table.heading(column).role == Role.BYTES:
@@ -192,6 +223,7 @@ def _unit(table: Table, column: int, given: str | None, values: Floats, reading:
     """The size of the column's unit in bit/s."""
     name = table.heading(column)
     if name.rate_unit == UNIT_IN_CELLS:
+        reading.ignore("has a unit beside each rate", unit=given)
         return 1
     try:
         bits = units.bits_a_second(given) if given else name.bits_a_second()

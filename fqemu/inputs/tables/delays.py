@@ -1,4 +1,4 @@
-"""Logs of a delay over time: tables, and the output of ping and irtt."""
+"""Logs of a delay over time: tables, and the output of ping, fping and irtt."""
 
 import re
 from pathlib import Path
@@ -11,9 +11,16 @@ from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.bandwidth import in_order
 from fqemu.inputs.tables.delimited import Row
 from fqemu.inputs.tables.headings import TIME_UNITS, Role
-from fqemu.inputs.tables.probes import Samples, length_of, read_irtt_json, read_probe_lines
+from fqemu.inputs.tables.probes import (
+    IRTT_COLUMNS,
+    Samples,
+    length_of,
+    read_irtt_json,
+    read_probe_lines,
+)
+from fqemu.inputs.tables.series import doubt_one_series
 from fqemu.inputs.tables.table import NUMBER, Table
-from fqemu.inputs.tables.traffic import Column, doubt_seconds
+from fqemu.inputs.tables.traffic import Column, doubt_seconds, ignore_unit_of_dates
 from fqemu.inputs.text import read_text
 from fqemu.model import limits, units
 from fqemu.model.layout import DelayTrace
@@ -24,7 +31,9 @@ from fqemu.support.errors import FqemuError, first_few
 
 _PLAUSIBLE_MS = (1, 2000)  # medians, for a log that names no unit
 _ROUND_TRIP = re.compile(r"\b(s?rtts?|round ?trips?|pings?|two way)\b")
-_ONE_WAY = re.compile(r"\b(delays?|owd|one ?way)\b")
+_ONE_WAY = re.compile(r"\bdelays?\b")
+_SURELY_ONE_WAY = re.compile(r"\b(owd|(one|1) ?way|half|halved)\b")  # even beside "ping"
+_HALVED = re.compile(r"/ ?2(?!\d)")
 _NO_ANSWER = re.compile(r"|-+|\*+|nan|inf|n/?a|#n/a|null|none|lost|(request )?time.*out\.?", re.I)
 
 
@@ -68,12 +77,7 @@ def read_delays(path: Path, keys: DelayKeys) -> DelayLog:
     reading = Reading(path)
     signature = signature_of(text)
     if signature and signature.kind == "delay":
-        reading.how = f"the output of {signature.format.removesuffix(' json')}"
-        if signature.format.endswith("json"):
-            samples = read_irtt_json(text, reading)
-        else:
-            samples = read_probe_lines(text, keys.interval, reading)
-        are_round_trips = keys.round_trips is not False
+        samples, are_round_trips = _probes_of(text, signature.format, keys, reading)
     else:
         samples, are_round_trips = _samples_of(Table(path, text), keys, reading)
     log = _log_of(samples, are_round_trips, reading)
@@ -122,6 +126,29 @@ def _log_of(samples: Samples, are_round_trips: bool, reading: Reading) -> DelayL
     return DelayLog(np.append(times, samples.length), delays, int(samples.lost), reading)
 
 
+def _probes_of(text: str, format: str, keys: DelayKeys, reading: Reading) -> tuple[Samples, bool]:
+    """Also returns whether they are round trips."""
+    program = format.removesuffix(" json")
+    reading.how = f"the output of {program}"
+    why = f"is the output of {program}, which has its own times and units"
+    reading.ignore(why, time=keys.time, unit=keys.unit, time_unit=keys.time_unit)
+    read = read_probe_lines if format == program else read_irtt_json
+    column = str(keys.column or "rtt").lower()
+    if program == "irtt" and column in IRTT_COLUMNS.keys() - {"rtt"}:
+        trial = Reading(reading.path)
+        samples = read(text, keys.interval, column, trial)
+        if len(samples.delays) and samples.delays.min() >= 0:
+            reading.how += f", by {column}"
+            reading.warnings += trial.warnings
+            return samples, bool(keys.round_trips)
+        why = "has no one-way delays, or negative ones as its two clocks differ"
+        reading.ignore(f"{why}. Its round trips are read", column=column)
+    elif column != "rtt":
+        choices = "rtt, sd and rd" if program == "irtt" else "rtt"
+        reading.ignore(f"has no delays but {choices}. Its round trips are read", column=column)
+    return read(text, keys.interval, "rtt", reading), keys.round_trips is not False
+
+
 def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Samples, bool]:
     """Also returns whether they are round trips."""
     clock = _clock_of(table, keys)
@@ -131,9 +158,11 @@ def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Sample
     if clock is None or keys.interval:
         times: Floats = np.arange(len(cells), dtype=np.float64) * (keys.interval or 0)
         reading.how = f"a delay log, by {table.name(column)}"
+        reading.ignore("is timed by `interval`", time=keys.time, time_unit=keys.time_unit)
     else:
         _, since_first = table.times(clock, keys.time_unit or table.time_unit(clock))
         times = in_order(table, since_first, reading).astype(float)
+        ignore_unit_of_dates(table, clock, reading, time_unit=keys.time_unit)
         if not keys.time_unit and table.lacks_time_unit(clock):
             doubt_seconds(since_first, "time_unit", reading)
         reading.how = f"a delay log, by {table.name(clock)} and {table.name(column)}"
@@ -142,6 +171,9 @@ def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Sample
     is_answered = numbers > 0 if are_round_trips else numbers >= 0
     bare = numbers[is_answered & (own_units == 0)]
     unit = _unit_of(table, column, keys.unit, bare, reading) if len(bare) else 0
+    if not len(bare):
+        reading.ignore("has a unit beside each delay", unit=keys.unit)
+    doubt_one_series(table, reading)
     reading.how += table.skipped
     delays = numbers * np.where(own_units, own_units, unit)
     lost = int((~is_answered).sum())
@@ -215,6 +247,8 @@ def _unit_of(table: Table, column: int, given: str | None, bare: Floats, reading
 def _are_round_trips(table: Table, column: int, keys: DelayKeys, reading: Reading) -> bool:
     if keys.round_trips is not None:
         return keys.round_trips
+    if _names(table, column, _SURELY_ONE_WAY) or _HALVED.search(table.heading(column).text):
+        return False
     if _names(table, column, _ROUND_TRIP):
         return True
     if not _names(table, column, _ONE_WAY):

@@ -96,7 +96,7 @@ class Heading(NamedTuple):
         plain = re.fullmatch(r"|bytes?|b|packets?|pkts?|count|km|1|n", self.words)
         return (
             bool(plain and (self.words or self.text.isascii()))
-            or _time_unit(self.words) is not None
+            or time_unit_named(self.words) is not None
         )
 
     def bits_a_second(self) -> int | None:
@@ -109,7 +109,7 @@ class Heading(NamedTuple):
     def period(self) -> str | None:
         """The unit of time after a slash or a `per`, as in packets/min."""
         found = _PER.search(self.text)
-        return _time_unit(found[1].casefold()) if found else None
+        return time_unit_named(found[1].casefold()) if found else None
 
     @property
     def has_odd_rate_unit(self) -> bool:
@@ -155,9 +155,9 @@ def heading(text: str) -> Heading:
     without_rate = _RATE_UNIT.sub("", spaced).casefold()
     name = re.sub(r"^(time(?:stamp)?)(s|ms|us|ns)$", r"\1 \2", without_rate)
     words = re.findall(r"[^\W_]+", name)
-    time_unit = next(filter(None, map(_time_unit, reversed(words))), None)
+    time_unit = next(filter(None, map(time_unit_named, reversed(words))), None)
     phrase = " ".join(words)
-    without_unit = " ".join(word for word in words if not _time_unit(word) and word != "in")
+    without_unit = " ".join(word for word in words if not time_unit_named(word) and word != "in")
     role = Role.RATE if rate_unit else _role(phrase) or _role(without_unit)
     if role is None:
         role = Role.TIME if time_unit and not without_unit else Role.UNKNOWN
@@ -176,5 +176,5 @@ def _role(words: str) -> Role | None:
     return next((role for name, role in _ROLES.items() if re.fullmatch(name, words)), None)
 
 
-def _time_unit(word: str) -> str | None:
+def time_unit_named(word: str) -> str | None:
     return next((unit for unit, names in _SPELLINGS.items() if re.fullmatch(names, word)), None)

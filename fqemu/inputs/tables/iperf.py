@@ -58,6 +58,8 @@ def read_iperf(text: str, reading: Reading) -> tuple[Ints, Floats]:
     try:
         test = _first_test(_tests(json_values(text, reading.path)), reading)
         spans, rates = _samples(_receivers(test), reading)
+        shortfall = "2%" if test.is_udp else "3.5%"  # the headers' share of a full packet
+        reading.how += f", of payload alone, which is about {shortfall} under the link's rate"
     except (AttributeError, LookupError, TypeError, ValueError, ArithmeticError) as error:
         raise FqemuError(f"{reading.path}: is not as iperf3 writes its JSON: {error!r}") from None
     return np.append(0, np.cumsum(np.round(spans * 1e9).astype(np.int64))), rates

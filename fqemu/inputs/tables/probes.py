@@ -1,4 +1,4 @@
-"""What ping and irtt write: a round trip for each probe that was answered."""
+"""What ping, fping and irtt write: a delay for each probe that was answered."""
 
 import re
 import statistics
@@ -7,25 +7,41 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.inputs.reading import Reading
+from fqemu.inputs.signatures import MILLISECONDS
 from fqemu.inputs.text import content_lines, json_values
 from fqemu.model import units
 from fqemu.model.units import SECOND
 from fqemu.support.arrays import Floats
-from fqemu.support.errors import FqemuError
+from fqemu.support.errors import FqemuError, first_few
 
 _SEQUENCE_SPACE = 2**16
+_FACTORS = {"<": 0.5, "-": -1}  # by the sign before a time. "<1ms" is taken for half of that
 _NUMBER = r"\d{1,18}(?:[.,]\d{1,18})?"
 _TIME_PART = re.compile(rf"({_NUMBER}) ?([nmu\N{{MICRO SIGN}}\N{{GREEK SMALL LETTER MU}}]?s|m|h)")
 _TIME = rf"(?:{_TIME_PART.pattern})+"  # Go writes 90 s as 1m30s
-# The first time on the line. Its name depends on the language.
-_ROUND_TRIP = re.compile(rf"(?<=[^\W\d])(?P<sign>[=<])(?P<time>{_TIME})\b")
-_SEQUENCE = re.compile(r"(?:seq|icmp_req)[= ](\d{1,18})")
+# The first time on the line. Its name depends on the language, and fping gives it none.
+_ROUND_TRIP = re.compile(rf"(?<=[^\s\d=<]) ?(?P<sign>[=<]|(?<=bytes,) )(?P<time>{_TIME})\b")
+_TRANSLATED_UNIT = re.compile(rf"([=<]{_NUMBER} ?){MILLISECONDS}(?= TTL=| \(| *$)", re.MULTILINE)
+_SEQUENCE = re.compile(r"(?:seq[= ]|icmp_req[= ]| : \[)(\d{1,18})")
+_FPING_LINE = re.compile(r"(?<!\S)(\S{1,255}) +: \[(\d{1,18})\], ")  # its host and its number
 _STAMP = re.compile(rf"\[({_NUMBER})\]")  # of ping -D
 _START = re.compile(r"^[ \t]*(PING6?\b|Pinging |\[Connecting\])", re.MULTILINE)
-_SENT = re.compile(r"(\d{1,18}) packets transmitted|(?:Sent = |packets sent/received: )(\d{1,18})")
+_COUNTS = (  # of the probes sent and answered, in each program's summary
+    r"(?<!\d)(\d{1,18}) packets transmitted, (\d{1,18})",
+    r"(?:packets sent/received: |xmt/rcv/%loss = )(\d{1,18})/(\d{1,18})",
+    r"[^\n=]= (\d{1,18})[^\n=\d]{1,40}= (\d{1,18})[^\n=\d]{1,40}= \d{1,18}\s*\(",  # Windows's
+)
 _LASTED = re.compile(
     rf"(?:packet loss, time|duration:) (?P<all>{_TIME})(?: \(wait (?P<wait>{_TIME})\))?"
 )
+
+
+# Each name for one of irtt's delays, with its names in irtt's text and in its JSON.
+IRTT_COLUMNS = {
+    "rtt": ("rtt", "rtt"),
+    **dict.fromkeys(("sd", "send"), ("sd", "send")),
+    **dict.fromkeys(("rd", "receive"), ("rd", "receive")),
+}
 
 
 class Samples(NamedTuple):
@@ -46,38 +62,55 @@ def length_of(times: Floats) -> float:
 class _Reply(NamedTuple):
     line: int  # which of those that are not blank
     sequence: int | None
-    round_trip: float
+    delay: float
     received: float | None
 
 
-def read_irtt_json(text: str, reading: Reading) -> Samples:
+class _Counts(NamedTuple):
+    sent: int
+    answered: int
+
+
+def read_irtt_json(text: str, interval: int | None, column: str, reading: Reading) -> Samples:
+    """`column` is one of IRTT_COLUMNS."""
+    _, field = IRTT_COLUMNS[column]
     try:
         (run,) = json_values(text, reading.path)
         trips = run["round_trips"] or []
         times = np.array([t["timestamps"]["client"]["send"]["monotonic"] for t in trips], float)
         answered = [place for place, trip in enumerate(trips) if trip["lost"] == "false"]
-        delays = np.array([trips[place]["delay"]["rtt"] for place in answered], float)
-        return Samples(times[answered], delays, len(trips) - len(answered), length_of(times))
+        if field != "rtt":  # which takes the server's timestamps, and it may give none
+            answered = [place for place in answered if field in trips[place]["delay"]]
+        delays = np.array([trips[place]["delay"][field] for place in answered], float)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise FqemuError(
             f"{reading.path}: is not one whole run as `irtt client -o` writes it"
         ) from None
+    if interval:
+        times = np.arange(len(trips)) * float(interval)
+    return Samples(times[answered], delays, len(trips) - len(answered), length_of(times))
 
 
-def read_probe_lines(text: str, interval: int | None, reading: Reading) -> Samples:
+def read_probe_lines(text: str, interval: int | None, column: str, reading: Reading) -> Samples:
     """`interval` is the time between probes, if the user gave it."""
-    if len(_START.findall(text)) > 1:
-        raise FqemuError(f"{reading.path}: holds several runs; keep one of them")
-    replies = _replies(text)
+    text = _TRANSLATED_UNIT.sub(r"\1ms", text)
+    summaries = _summaries(text)
+    _require_one_run(text, summaries, reading)
+    replies = _replies(text, column)
+    if not replies and column == "rtt" and any(counts.answered for counts in summaries):
+        raise FqemuError(
+            f"{reading.path}: has only a summary, and no line for each probe; record it again "
+            f"without -q, or give the link its mean as a plain `delay`"
+        )
     if not replies:
         return Samples(np.zeros(0), np.zeros(0), lost=0, length=0)
     # A duplicate reply has the number of an earlier one.
     numbers, firsts = np.unique(_probe_numbers(replies), return_index=True)
     numbers -= numbers[0]
     replies = [replies[first] for first in firsts]
-    delays = np.array([reply.round_trip for reply in replies])
-    summary = _SENT.search(text)
-    sent = max(int(summary[1] or summary[2]) if summary else 0, numbers[-1] + 1)
+    delays = np.array([reply.delay for reply in replies])
+    listed = len(set(_FPING_LINE.findall(text)))  # fping has a line for a lost probe too
+    sent = max(numbers[-1] + 1, listed, *(counts.sent for counts in summaries))
     lost = sent - len(replies)
     if all(reply.received for reply in replies) and not interval:
         times = np.array([reply.received for reply in replies]) - delays
@@ -86,19 +119,37 @@ def read_probe_lines(text: str, interval: int | None, reading: Reading) -> Sampl
     return Samples(numbers * float(step), delays, lost, length=sent * step)
 
 
-def _replies(text: str) -> list[_Reply]:
+def _summaries(text: str) -> list[_Counts]:
+    found = (counts for pattern in _COUNTS for counts in re.findall(pattern, text))
+    return [_Counts(int(sent), int(answered)) for sent, answered in found]
+
+
+def _require_one_run(text: str, summaries: list[_Counts], reading: Reading) -> None:
+    hosts = list(dict.fromkeys(host for host, _ in _FPING_LINE.findall(text)))
+    if len(hosts) > 1:
+        raise FqemuError(
+            f"{reading.path}: holds probes to several hosts, {first_few(hosts, 3)}; keep the lines "
+            f"of one"
+        )
+    if len(_START.findall(text)) > 1:
+        raise FqemuError(f"{reading.path}: holds several runs; keep one of them")
+    if len(summaries) > 1:
+        reading.warn("has several summaries, and is read as one run; if it holds more, keep one")
+
+
+def _replies(text: str, column: str) -> list[_Reply]:
+    name, _ = IRTT_COLUMNS[column]
+    one_way = re.compile(rf" {name}=(?P<sign>-?)(?P<time>{_TIME})\b")
     replies = []
     for place, (_, line) in enumerate(content_lines(text)):
-        found = _ROUND_TRIP.search(line)
+        found = (_ROUND_TRIP if name == "rtt" else one_way).search(line)
         if not found:
             continue
-        round_trip = _nanoseconds(found["time"])
-        if found["sign"] == "<":
-            round_trip /= 2
+        delay = _nanoseconds(found["time"]) * _FACTORS.get(found["sign"], 1)
         sequence = _SEQUENCE.search(line)
         stamp = _STAMP.match(line)
         received = _decimal(stamp[1]) * SECOND if stamp else None
-        replies.append(_Reply(place, int(sequence[1]) if sequence else None, round_trip, received))
+        replies.append(_Reply(place, int(sequence[1]) if sequence else None, delay, received))
     return replies
 
 

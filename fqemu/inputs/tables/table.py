@@ -13,7 +13,14 @@ import numpy as np
 from fqemu.inputs.reading import skipped_titles
 from fqemu.inputs.tables.dates import DATE, DateParser, join_dates
 from fqemu.inputs.tables.delimited import Row, delimiter_of, rejoined, row_of, rows_of
-from fqemu.inputs.tables.headings import TIME_UNITS, Heading, Role, heading, rate_unit_in
+from fqemu.inputs.tables.headings import (
+    TIME_UNITS,
+    Heading,
+    Role,
+    heading,
+    rate_unit_in,
+    time_unit_named,
+)
 from fqemu.inputs.text import read_text, require_rows
 from fqemu.model import limits
 from fqemu.support.arrays import Floats, Ints
@@ -21,6 +28,7 @@ from fqemu.support.errors import FqemuError, suggest
 
 NUMBER = re.compile(r"[-+]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})([eE][-+]?\d{1,2})?", re.ASCII)
 _MISSING = re.compile(r"nan|-?inf|n/?a|null|#.*", re.IGNORECASE)
+_WITH_TIME_UNIT = re.compile(rf"(?P<number>{NUMBER.pattern}) ?(?P<unit>[^\W\d_]{{1,12}})")
 MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be thousands or a fraction
 UNIT_IN_CELLS = "the unit of each cell"
 _TOTALS = ("total", "totals", "sum", "grand total", "mean", "average")
@@ -286,6 +294,9 @@ class Table:
         number = self._number(row, text)
         if number is not None:
             return int(number * TIME_UNITS[unit])
+        if timed := _number_and_time_unit(text):
+            digits, own_unit = timed
+            return int((self._number(row, digits) or 0) * TIME_UNITS[own_unit])
         try:
             if found := DATE.fullmatch(text):
                 return self._dates.nanoseconds(found)
@@ -297,7 +308,16 @@ class Table:
 
 
 def is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or DATE.fullmatch(cell) or _MISSING.fullmatch(cell))
+    if NUMBER.fullmatch(cell) or DATE.fullmatch(cell) or _MISSING.fullmatch(cell):
+        return True
+    return _number_and_time_unit(cell) is not None
+
+
+def _number_and_time_unit(cell: str) -> tuple[str, str] | None:
+    """Of a cell such as `0.1 s`."""
+    found = _WITH_TIME_UNIT.fullmatch(cell)
+    unit = time_unit_named(found["unit"].casefold()) if found else None
+    return (found["number"], unit) if found and unit else None
 
 
 def _first_data_row(head: list[Row]) -> int | None:

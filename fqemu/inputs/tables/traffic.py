@@ -54,9 +54,11 @@ def read_traffic(
     size_column = _size_column(table, columns)
     if clock is None:
         trace, sizes = _by_slot(table, columns, size_column, loop)
+        reading.ignore("has no column of times", unit=unit)
         read_as = "counts per slot"
         reading.how = f"{read_as} in {table.name(columns.packets or 0)}"
     else:
+        ignore_unit_of_dates(table, clock, reading, unit=unit)
         is_guess = not unit and table.lacks_time_unit(clock)
         unit = unit or table.time_unit(clock)
         times = _times(table, columns, unit, reading)
@@ -241,6 +243,12 @@ def doubt_seconds(times: Ints, key: str, reading: Reading) -> None:
     steps = np.diff(np.unique(times)).astype(float)
     if len(steps) and (usual := float(np.median(steps))) >= _LONG_STEP:
         reading.warn(f'is read as a row every {time_text(usual)}; or add {key} = "ms"')
+
+
+def ignore_unit_of_dates(table: Table, clock: int, reading: Reading, **key: str | None) -> None:
+    """`key` is the one that gives the unit of bare times."""
+    if not len(table.sampled_numbers(clock)):
+        reading.ignore("has dates, or times with their unit", **key)
 
 
 def _by_slot(
