@@ -19,9 +19,14 @@ from fqemu.support.files import PathLike, naming
 DEFAULT_PATH = "db/fqemu.sqlite"
 _BUSY_TIMEOUT = 600  # seconds to wait for another writer
 _IMMUTABLE = "mode=ro&immutable=1"  # no locks, and no files made beside it
+_HOW_TO_FREE_SPACE = (
+    "Even `fqemu delete` needs as much free space as the run takes. Remove captures from traces/, "
+    "which `fqemu export --capture` can write again, or move the database and its -wal file to a "
+    "disk with room, and name it with --db"
+)
 _REMEDIES = {
-    "SQLITE_FULL": "free some space",
-    "SQLITE_IOERR": "check that the disk has space",
+    "SQLITE_FULL": f"free some space. {_HOW_TO_FREE_SPACE}",
+    "SQLITE_IOERR": f"check that the disk has space. {_HOW_TO_FREE_SPACE}",
     "SQLITE_BUSY": "another program is holding it; close that and try again",
     "SQLITE_CORRUPT": "restore a copy, or try sqlite3's .recover",
     "SQLITE_READONLY": "choose another with --db",

@@ -78,6 +78,15 @@ def test_a_file_that_can_grow_no_more(options, victim):
     _assert_nothing_is_lost(earlier)
 
 
+@pytest.mark.long
+def test_a_delete_that_finds_no_room_says_how_to_make_some_and_loses_nothing():
+    earlier = fqemu.run("power-line", slots=30_000, warmup=0)
+    cap = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))}
+    stopped = subprocess.run([*FQEMU, "delete", "1"], **PIPED, **cap, timeout=120)
+    assert stopped.returncode == 2 and "Remove captures from traces/" in stopped.stderr
+    assert fqemu.replay(1) == earlier
+
+
 def test_a_full_disk(monkeypatch):
     """A ceiling on its pages gives SQLite the very error that a full disk does."""
     earlier, connect = fqemu.run(WORKED_EXAMPLE), sqlite3.connect
