@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -24,6 +25,7 @@ from fqemu.sweeping.points import Sweep, axes_of
 
 _SINGLE = (4.5, 3.2)  # inches: about a column of a paper
 _MOST_SERIES = 14
+_ROOM_FOR_BARS = 3  # how many times lower a log scale goes, if a bar reaches 0
 _FIGURES = ("delay", "drops", "cost", "utility", "throughput", "completion", "fairness", "marked")
 # Keys whose values need no name in a legend.
 _SELF_EVIDENT = ("control", "discipline", "model", "tcp")
@@ -33,7 +35,7 @@ _SCALES = (
     (units.bit_rate, 1e-6, "Mbit/s"),
     (units.share, 100, "%"),
 )
-_INTERVALS = "Bars are 95% intervals; one for drops that would reach 0 stops a decade down."
+_INTERVALS = "Bars are 95% intervals; one that runs off the bottom, marked 0, reaches zero."
 _LIMITS = "An open triangle is an upper limit, where no drop was seen."
 
 Means = list[dict[str, Any]]
@@ -204,6 +206,8 @@ class _Chart:
             low, high = axes.get_ylim()
             pad = max(0.02 * max(abs(low), abs(high)) - (high - low), 0) / 2
             axes.set_ylim(low - pad, high + pad)
+        if axes.get_yscale() == "log":
+            _mark_bars_to_zero(axes)
 
     def against_delay(self, name: str) -> Figure:
         figure = Figure(figsize=(7.5, 4.6) if len(self._series) > 1 else (6.5, 4.2))
@@ -295,9 +299,19 @@ def _plot(
         values[values == 0] = np.nan
         axes.plot(places, np.fmax(values, limits), color=look["color"], ls=look["ls"], lw=0.5)
         axes.plot(places, limits, "v", color=look["color"], markerfacecolor="none")
-        # On a log scale, a bar that reaches 0 would have no end.
-        margins = np.stack([np.minimum(margins, 0.9 * values), margins])
     axes.errorbar(places, values, margins, capsize=2, elinewidth=0.8, **look)
+
+
+def _mark_bars_to_zero(axes: Axes) -> None:
+    """A log scale has no 0, so such a bar runs off the bottom, where a label says so."""
+    bars = (bar for lines in axes.findobj(LineCollection) for bar in lines.get_segments())
+    places = {bar[0, 0] for bar in bars if len(bar) and bar[0, 1] <= 0}
+    if not places:
+        return
+    axes.set_ylim(bottom=axes.get_ylim()[0] / _ROOM_FOR_BARS)
+    for place in places:
+        at_bottom = axes.get_xaxis_transform()
+        axes.annotate("0", (place, 0), (3, 2), at_bottom, "offset points", size=8)
 
 
 def _log_drops(axes: Axes) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import fqemu
+from fqemu.reporting.sweep_plots import sweep_plots
 from tests.support import WORKED_EXAMPLE, one_hop, refusal
 
 NAMES = ["<script>", "$x^$", "[red]", "=1+1", "_a'; DROP TABLE _runs --"]
@@ -94,6 +95,17 @@ def test_a_sweeps_page_and_figures():
     singles = {"delay", "drops", "cost", "throughput"}
     assert set(files) == {"overview", "frontier", "delay-throughput", *singles}
     assert {"floating", "lifo", "buffer", "drops a slot"} <= set(_svg_text(files["drops"]))
+
+
+def test_a_bar_that_reaches_zero_runs_off_a_log_scale_and_says_so():
+    sweep = fqemu.sweep(one_hop({"poisson": 0.8}, slots=2000), {"buffer": [2, 4]}, seeds=2)
+    firm, doubtful = sweep.means
+    firm["ci95"]["drop_rate"] = firm["drop_rate"] / 2
+    doubtful["ci95"]["drop_rate"] = 2 * doubtful["drop_rate"]
+    (axes,) = sweep_plots(sweep)["drops"].draw().axes
+    lower_ends = [bar[0, 1] for bar in axes.collections[0].get_segments()]
+    assert lower_ends == pytest.approx([firm["drop_rate"] / 2, -doubtful["drop_rate"]])
+    assert [(text.get_text(), text.xy[0]) for text in axes.texts] == [("0", 4)]
 
 
 def test_percentages_are_plotted_as_numbers():
