@@ -10,9 +10,11 @@ THIN = {"tcp": None, "arrivals": {"poisson": "0.2 Mbit/s"}, "size": 200}
 HOG = {"tcp": None, "arrivals": {"poisson": "25 Mbit/s"}}
 ONE = {"tcp": "cubic"}
 FOUR = {"tcp": "cubic", "connections": 4}
+# Under CoDel, four of Linux's CUBIC connections lose 0.31%, and ns-3's lose 0.11%.
+LINUX_OVER_NS3 = 0.31 / 0.11
 
 
-# Each flow has its Mbit/s, its delay in ms and its loss. TCP's loss is held to Linux's elsewhere.
+# Each flow has its Mbit/s, its delay in ms and its loss.
 @pytest.mark.parametrize(
     ("discipline", "buffer", "ecn", "flows"),
     [
@@ -37,4 +39,9 @@ def test_each_flow_fares_as_in_ns3(discipline, buffer, ecn, flows):
     for figures, (_, megabits, delay, loss) in zip(run.flows, flows, strict=True):
         assert figures.throughput_bps / 1e6 == approx(megabits, rel=0.05)
         assert figures.delay_ms.mean == approx(delay, rel=0.15, abs=1.5)
-        assert 1 - figures.reliability == approx(loss, abs=0.02 if loss else 0)
+        lost = 1 - figures.reliability
+        if loss > 0.1:
+            assert lost == approx(loss, rel=0.05)
+        else:
+            expected = loss * (LINUX_OVER_NS3 if discipline in ("codel", "pie") else 1)
+            assert expected / 2 <= lost <= 2 * expected
