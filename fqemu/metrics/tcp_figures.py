@@ -10,7 +10,7 @@ from fqemu.metrics.figures import Traffic
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.tcp_ledger import TcpLedger, TcpReading
 from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, RECEIVED, RESENT, SENT, TcpFlow
+from fqemu.model.tcp import BULK, RECEIVED, RESENT, SENT, TRANSFERS, TcpFlow
 
 _FIGURES = ("goodput_bps", "retransmissions", "rtt_ms", "completion_ms")
 SomeTraffic = TypeVar("SomeTraffic", bound=Traffic)
@@ -43,7 +43,7 @@ class TcpFigures:
         counts = self._measured.counts[numbers].sum(axis=0).tolist()
         packets = counts[SENT] + counts[RESENT]
         round_trips = merged([self._round_trips(flow) for flow in flows])
-        completions = merged([self._completions[number] for number in numbers])
+        completions = merged([self._completions[flow.flow] for flow in timed_flows(flows)])
         completes = any(flow.kind != BULK for flow in flows)
         return {
             "goodput_bps": 8 * float(self._measured.amounts[numbers, RECEIVED].sum()) / seconds,
@@ -68,6 +68,11 @@ class TcpFigures:
         if not received.any():
             return None
         return float(received.sum() ** 2 / (len(received) * (received**2).sum()))
+
+
+def timed_flows(flows: list[TcpFlow]) -> list[TcpFlow]:
+    """Those whose completion times go together. A transfer and a single write are not alike."""
+    return [flow for flow in flows if flow.kind == TRANSFERS] or flows
 
 
 def saved_figures(summary: Summary) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from fqemu.metrics.figures import busiest_link
 from fqemu.metrics.ledger import even_marks
+from fqemu.model.tcp import TRANSFERS
 from fqemu.reporting import style
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, PALETTE, WIDTH, Plot, short
@@ -37,9 +38,9 @@ def flow_plots(run: RunData) -> dict[str, Plot]:
         ),
     }
     if run.summary.completion_ms:
-        caption = (
-            "This is the time from the start of a transfer, or a write, until all of it arrives."
-        )
+        has_transfers = any(flow.kind == TRANSFERS for flow in run.setup.traffic.tcp)
+        what = "a transfer" if has_transfers else "a write"
+        caption = f"This is the time from the start of {what} until all of it arrives."
         plots["completion"] = Plot("Completion times", caption, partial(_completions, run))
     return plots
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.metrics.delays import Histogram
+from fqemu.metrics.delays import Histogram, merged
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary, with_warnings_first
+from fqemu.metrics.tcp_figures import timed_flows
 from fqemu.metrics.timeline import Timeline
 from fqemu.model.events import OUTSIDE, REAL, Progress, reported
 from fqemu.model.layout import Layout
@@ -77,7 +78,7 @@ def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunD
             summary=summary,
             timeline=timeline,
             delays=meter.ledger.delays.overall(),
-            completions=meter.ledger.tcp.completions.overall(),
+            completions=_completions(meter),
             loads=_loads(setup.layout, rates.sum(axis=0)),
             flow_loads=[_loads(setup.layout, row) for row in rates] if by_flow else [],
             scale=scale,
@@ -128,3 +129,8 @@ def _loads(layout: Layout, rates: Floats) -> Loads:
             ends = (layout.nodes[meaning.source], layout.nodes[meaning.target] or "(outside)")
         loads[ends] = loads.get(ends, 0) + rate
     return loads
+
+
+def _completions(meter: Meter) -> Histogram:
+    by_flow = meter.ledger.tcp.completions.by_flow()
+    return merged([by_flow[flow.flow] for flow in timed_flows(meter.setup.traffic.tcp)])
