@@ -70,6 +70,12 @@ def assert_engines_agree(scenario, **settings):
     return compiled
 
 
+def apart_from_keys(summary):
+    """Without its warnings of ignored keys, since a replay is given other keys than a run."""
+    pairs = zip(summary.warning_codes, summary.warnings, strict=True)
+    return replace(summary, warnings=[text for code, text in pairs if code != "key-ignored"])
+
+
 def unpack_database(samples, target):
     """The database among a released format's samples."""
     Path(target).parent.mkdir(exist_ok=True)

@@ -18,9 +18,10 @@ EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 
 
 def assert_holds(figures, expected):
-    """Later releases may add keys, and reword warnings."""
+    """Later releases may add keys, and add or reword warnings."""
     if isinstance(expected, dict):
-        for key in expected.keys() - {"warnings"}:
+        assert set(expected.get("warning_codes", ())) <= set(figures.get("warning_codes", ()))
+        for key in expected.keys() - {"warnings", "warning_codes"}:
             assert_holds(figures[key], expected[key])
     elif isinstance(expected, list):
         for figure, value in zip(figures, expected, strict=True):

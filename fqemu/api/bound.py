@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.metrics.figures import BudgetFigures
 from fqemu.model.controls import control_of
+from fqemu.model.disciplines import DISCIPLINE_KEYS
 from fqemu.model.network import Network
 from fqemu.model.tcp import BULK
 from fqemu.model.units import rate_text
@@ -15,6 +16,7 @@ from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, multipliers_of, tidy
 from fqemu.running.load import with_scale
 from fqemu.scenario.compile import compile_for_bound
+from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.support.arguments import public
 from fqemu.support.arrays import Floats
 from fqemu.support.display import Result, Section, View, abridged, cell, scaled
@@ -22,6 +24,10 @@ from fqemu.support.errors import and_more, first_few
 
 _TOLERANCE = 1e-5  # two prices are the same if they differ by this share or less
 _CONCAVE_TOLERANCE = 2e-3  # wider, since chords only approximate a concave utility
+_OF_RUNS_ALONE = {
+    *("warmup", "seed", "start", "drop_penalty", "bias", "parameters", "epsilon", "shadow"),
+    *("buffer", "nodes", "discipline", "ecn", *DISCIPLINE_KEYS),
+}
 _INEXACT = (
     "This is an estimate: the solver's answer does not hold exactly, as the costs or the rates "
     "span too many orders of magnitude. Remove a link rather than give it a huge cost."
@@ -143,7 +149,11 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         multipliers = _Multipliers(least=None, greatest=None, not_unique=[])
 
     # `problem` solves on demand, and knows the precision only of what it has solved so far.
-    warnings = [*network.warnings, *_warnings_on_optimum(problem, network, multipliers)]
+    warnings = [
+        *_ignored(overrides),
+        *network.warnings,
+        *_warnings_on_optimum(problem, network, multipliers),
+    ]
     slack = tidy(problem.slack)
     capacity = problem.capacity
     warnings += _warnings_on_precision(problem)
@@ -179,6 +189,13 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         load_that_fits_bps=capacity and load_bps and tidy(capacity.share * load_bps),
         **fields_of(warnings),
     )
+
+
+def _ignored(overrides: dict[str, Any]) -> list[CodedWarning]:
+    """A scenario's own keys are there for its runs, but these were given for the optimum."""
+    keys = (key for key, value in overrides.items() if value is not None)
+    of_runs = (key for key in keys if key.split(".")[0] in _OF_RUNS_ALONE)
+    return warnings_of_ignored(dict.fromkeys(of_runs, "the optimum does not depend on it"))
 
 
 def _by_connections(utility: float | None, network: Network) -> float | None:

@@ -12,6 +12,8 @@ from fqemu.querying.csv_files import write_csv_file
 from fqemu.querying.data_frames import write_parquet
 from fqemu.querying.tables import Table, table_of
 from fqemu.running.record import CaptureFile, record_run
+from fqemu.running.stalls import announce
+from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
@@ -49,6 +51,8 @@ def export(
     Returns the files.
     """
     kinds = _kinds_asked(what, output)
+    if all_links and "capture" not in kinds:
+        announce(warnings_of_ignored({"--all-links": "it goes with --capture"}))
     if kinds == ["dissector"] and run == "latest":  # the dissector needs no run
         files = _places(kinds, output, _FOLDER, overwrite)
         _write_dissector(files["dissector"], overwrite)

@@ -72,7 +72,8 @@ def live(
             length = loaded.spec.duration or loaded.spec.slots or 0
             slots = max(with_hosts.slots_in(length), 1)
         programs = Programs(all_hosts, pairs, commands, stdout)
-        summary, exit_status = run_live(make_plan(with_hosts), programs, slots, outputs, status)
+        plan = make_plan(with_hosts).warned(outputs.warnings)
+        summary, exit_status = run_live(plan, programs, slots, outputs, status)
     return LiveSummary(**vars(summary), exit_status=exit_status, hosts=all_hosts)
 
 

@@ -11,7 +11,7 @@ from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.tcp_figures import with_saved_figures
 from fqemu.model.events import Progress, reported
-from fqemu.running.what_if import has_same_buffers, what_if
+from fqemu.running.what_if import has_same_buffers, ignored_changes, what_if
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
@@ -60,6 +60,7 @@ def _replay_run(
             setup = what_if(log.setup, buffer, discipline, f"run {log.run.id}")
             same = has_same_buffers(log.setup, setup)
             summary = measure(setup, batches if same else rebuffer(batches, setup)).summary()
+            summary = with_warnings_first(summary, ignored_changes(setup, buffer, discipline))
         return with_warnings_first(summary, log.warnings)
 
 
@@ -78,6 +79,7 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
         drop_rate_limit=manifest.drop_rate_limit or summary.drop_rate_limit,
         ci95=replace(summary.ci95, cost=None),
         exact=manifest.exact,
+        nodes=manifest.nodes,
         totals=replace(summary.totals, offered=sum(manifest.offered)),
         flows=[
             replace(flow, hops=mean, totals=replace(flow.totals, offered=offered))

@@ -46,6 +46,7 @@ def run(
     outputs = Outputs(db, record, capture, all_links, overwrite)
     outputs.require_free()
     plan = make_plan(checked(scenario, **overrides), policy_name(policy), progress)
+    plan = plan.warned(outputs.warnings)
     announce(tcp_stalls(plan.network, plan.setup))
     if engine == "frames":
         from fqemu.engine.frames.engine import run_frames  # scapy is slow to import

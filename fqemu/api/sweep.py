@@ -9,13 +9,21 @@ from fqemu.api.load_scenario import Scenario, ScenarioLike, checked, load_scenar
 from fqemu.model import limits
 from fqemu.model.events import Progress
 from fqemu.scenario.checked import Contradiction
+from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.store import sweeps
 from fqemu.store.database import open_database
 from fqemu.store.sweeps import Outcome, StoredSweep
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
-from fqemu.sweeping.grid import combinations_of, digest_of, distinct, files_of, values_of
+from fqemu.sweeping.grid import (
+    combinations_of,
+    digest_of,
+    distinct,
+    files_of,
+    keys_of_other_points,
+    values_of,
+)
 from fqemu.sweeping.points import Sweep, sweep_of
 from fqemu.sweeping.workers import Job, Task, run_here, run_on_cluster
 
@@ -46,8 +54,11 @@ def sweep(
         raise FqemuError(
             f"the sweep has {points:,} points, and the limit is {limits.SWEEP_POINTS:,}"
         )
-    job = Job(base, files_of(base, combinations_of(grid)))
-    combinations, left_out = distinct(base, grid)
+    files = files_of(base, combinations_of(grid))
+    combinations, warnings = distinct(base, grid)
+    job = Job(base, files, keys_of_other_points(base, combinations.values()))
+    if scheduler and jobs:
+        warnings += warnings_of_ignored({"jobs": "the scheduler's workers run the points"})
     tasks = {
         (position, seed): Task(position, seed, settings)
         for position, settings in combinations.items()
@@ -84,7 +95,7 @@ def sweep(
         for point, outcome in outcomes.items()
         if (outcome.position, outcome.seed) in tasks
     }
-    return sweep_of(stored, asked, len(missing), left_out)
+    return sweep_of(stored, asked, len(missing), warnings)
 
 
 def base_of(

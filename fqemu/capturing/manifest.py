@@ -11,6 +11,7 @@ from fqemu.capturing.format import FORMAT
 from fqemu.model import limits
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.format_1 import with_codes
+from fqemu.model.settings import NodeSettings
 from fqemu.support.errors import FqemuError
 
 SETTINGS = (
@@ -55,6 +56,7 @@ class Manifest(BaseModel):
     mtu: int = 1500
     buffer_unit: str = "packets"
     ecn: bool = False
+    nodes: list[NodeSettings] = Field(default_factory=list)
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
     offered: list[int] = Field(default_factory=list)
     hops: list[float | None] = Field(default_factory=list)  # over all flows, then of each

@@ -32,6 +32,7 @@ class Recorder:
         flows = setup.layout.flows
         keys = setup.to_keys()
         settings = {key: keys[key] for key in SETTINGS}
+        settings["nodes"] = setup.own_queues
         self._manifest = Manifest(**settings, flows=flows, **fields_of(setup.warnings))
         later = _ROOM_FOR_FIGURES * (len(flows) + 3) + _ROOM_FOR_WARNINGS
         if tcp := setup.traffic.tcp:

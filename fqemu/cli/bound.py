@@ -9,5 +9,5 @@ from fqemu.cli.options import Json, Overrides, ScenarioName, with_overrides
 def bound(scenario: ScenarioName, *, overrides: Overrides, as_json: Json = False) -> None:
     """Find the optimal cost and the multipliers."""
     with output.working("Solving"):
-        result = fqemu.bound(fqemu.load_scenario(scenario, **overrides))
+        result = fqemu.bound(scenario, **overrides)
     output.emit(result, as_json)

@@ -1,8 +1,9 @@
 """The figures of a run, and of its queues, flows, links and budgets."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from fqemu.metrics.delays import Delay
+from fqemu.model.settings import NodeSettings
 from fqemu.model.warnings import codes_field
 
 
@@ -129,6 +130,8 @@ class RunFigures(Traffic):
     inputs: list[str]  # how each file was read
     warnings: list[str]
     warning_codes: list[str] = codes_field()
+    ecn: bool = field(default=False, kw_only=True)
+    nodes: list[NodeSettings] = field(default_factory=list, kw_only=True)
 
 
 def as_shown(run: RunFigures) -> RunFigures:

@@ -17,7 +17,7 @@ from fqemu.metrics.figures import (
 from fqemu.metrics.intervals import PARTS, batch_means, cut_cycle, delay_interval
 from fqemu.metrics.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.summary import Summary
-from fqemu.metrics.tcp_figures import TcpFigures
+from fqemu.metrics.tcp_figures import TcpFigures, timed_flows
 from fqemu.metrics.warnings import warnings_for
 from fqemu.metrics.window import Window
 from fqemu.model.events import Batch
@@ -56,10 +56,12 @@ class Meter:
         self.setup = setup
         self.ledger = Ledger(setup)
         self._marks = even_marks(setup.warmup, setup.slots, PARTS)
+        self._timed = [flow.flow for flow in timed_flows(setup.traffic.tcp)]
         self._sums: list[_Sums] = []
         self._levels: list[Floats] = []
         self._opening = self._middle = self.ledger.read()
         self._highest = np.zeros(len(self._opening.queues), np.int64)
+        self._lowest = np.full_like(self._highest, np.iinfo(np.int64).max)
         if setup.warmup == 0:
             self._keep(self._opening)
 
@@ -72,12 +74,13 @@ class Meter:
                 self.ledger.tcp.round_trips.clear()
             else:
                 np.maximum(self._highest, reading.queues["highest"], out=self._highest)
+                np.minimum(self._lowest, reading.queues["real"], out=self._lowest)
             if reading.slot == self._marks[len(self._marks) // 2]:
                 self._middle = reading
             self._keep(reading)
 
     def _keep(self, reading: Reading) -> None:
-        self._sums.append(_sums_of(reading))
+        self._sums.append(_sums_of(reading, self._timed))
         if shadow := self.setup.control.shadow:
             self._levels.append(np.bincount(shadow.commodities[1:], reading.levels).astype(float))
 
@@ -92,6 +95,7 @@ class Meter:
             middle=self._middle,
             closing=self.ledger.read(),
             highest=self._highest,
+            lowest=self._lowest,
             loss_burst=burst,
             levels=np.array(self._levels),
         )
@@ -121,6 +125,8 @@ class Meter:
             buffer=setup.buffers.size,
             buffer_unit=setup.buffers.unit,
             discipline=setup.buffers.discipline,
+            ecn=setup.buffers.ecn,
+            nodes=setup.own_queues,
             control=setup.control.name,
             model=setup.model,
             unit=setup.unit,
@@ -228,7 +234,8 @@ def ratio(amount: float, whole: float) -> float | None:
     return amount / whole if whole else None
 
 
-def _sums_of(reading: Reading) -> _Sums:
+def _sums_of(reading: Reading, timed: list[int]) -> _Sums:
+    """`timed` are the flows whose completion times count."""
     flows = reading.flows
     return _Sums(
         slots=reading.slot,
@@ -241,8 +248,8 @@ def _sums_of(reading: Reading) -> _Sums:
         delay=float(flows["delay"].sum()),
         amount=float(flows["amount"].sum()),
         received=float(reading.tcp.amounts[:, RECEIVED].sum()),
-        completed=float(reading.tcp.counts[:, [ENDED, READ]].sum()),
-        completion=float(reading.tcp.amounts[:, [ENDED, READ]].sum()),
+        completed=float(reading.tcp.counts[timed][:, [ENDED, READ]].sum()),
+        completion=float(reading.tcp.amounts[timed][:, [ENDED, READ]].sum()),
     )
 
 

@@ -2,18 +2,17 @@
 
 import numpy as np
 
+from fqemu.metrics.slot_warnings import slot_too_long
 from fqemu.metrics.tcp_warnings import data_waiting, not_reacting, reordered
 from fqemu.metrics.window import Window
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.setup import Setup
-from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
 _BLANK_SHARE = 0.02  # of the packets admitted
 _HOPS_FACTOR = 1.5  # a flow wanders if it takes this many times the hops that its path needs
 _DELAY_FACTOR = 10  # or this many times the time
-_SLOT_SHARE = 0.25  # of the delay
 _NOTICEABLE_DROPS = 0.001  # of the packets admitted
 
 
@@ -22,7 +21,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         _small_buffer(setup),
         _blank_packets(setup, window),
         _wandering(setup, window),
-        _slot_too_long(setup, window),
+        slot_too_long(setup, window),
         _in_step(setup, window),
         _nothing_marked(setup, window),
         not_reacting(setup, window),
@@ -112,31 +111,6 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
         f"way by backlogs, which a thin flow lacks; try {', '.join(remedies)}, --control "
         "shadow or --control shortest-path.",
     )
-
-
-def _slot_too_long(setup: Setup, window: Window) -> CodedWarning | None:
-    if not setup.in_bytes:
-        return None
-    rooms = [
-        limit.size if limit.in_bytes else limit.size * window.packet_size
-        for limit in setup.limits()[1:]
-    ]
-    hops = window.by_flow("hops").sum()
-    delay = window.parts["delay"].sum()
-    slot = f"The slot of {setup.length_text(1)} is"
-    if setup.links.fastest >= min(rooms):
-        cause = (
-            f"{slot} so long that a link can carry "
-            f"{size_text(setup.links.fastest, 'bytes')} in one, "
-            "which is a whole buffer, so drops may read too high"
-        )
-    elif hops > _SLOT_SHARE * delay:
-        cause = (
-            f"{slot} a large part of the delay, as each hop takes at least one: {hops / delay:.0%}"
-        )
-    else:
-        return None
-    return CodedWarning(Code.SLOT_TOO_LONG, f"{cause}; lower --slot-ms.")
 
 
 def _in_step(setup: Setup, window: Window) -> CodedWarning | None:

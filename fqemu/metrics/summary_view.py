@@ -6,10 +6,12 @@ from fqemu.metrics.delays import Delay
 from fqemu.metrics.figures import FlowFigures, RunFigures
 from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.disciplines import rule_of
+from fqemu.model.settings import NodeSettings
 from fqemu.model.units import size_text, time_text
 from fqemu.support.display import Section, View, abridged, cell, scaled, with_margin
 
 Rows = dict[str, object]
+_MOST_NODES = 3  # that a heading names
 
 
 class _QueueRow(NamedTuple):
@@ -97,7 +99,8 @@ def _note(run: RunFigures) -> str:
 
 
 def _title(run: RunFigures) -> str:
-    title = f"{run.name} ({', '.join(_settings(run))}), {length_text(run, run.slots)}"
+    settings = "; ".join([", ".join(_settings(run)), *_own_queues(run)])
+    title = f"{run.name} ({settings}), {length_text(run, run.slots)}"
     if run.run:
         title = f"Run {run.run}: {title}"
     if run.warmup:
@@ -110,15 +113,33 @@ def _settings(run: RunFigures) -> list[str]:
     """Those that matter to this run, and do not go without saying."""
     in_bytes = run.unit == "bytes"
     control = control_of(run.control)
-    buffer = size_text(run.buffer, run.buffer_unit) if in_bytes else f"{run.buffer:,}"
     is_shown = {
         run.control: in_bytes or run.control != BACKPRESSURE,
         run.discipline: True,
         run.model: run.model != "paper" and not in_bytes and control.keeps_fakes,
-        f"B = {buffer}": rule_of(run.discipline).bounded,
+        _buffer_text(run, run): rule_of(run.discipline).bounded,
+        "ECN": run.ecn,
         f"V = {run.V:g}": not control.is_router and (run.V or not in_bytes),
     }
     return [text for text, shown in is_shown.items() if shown]
+
+
+def _own_queues(run: RunFigures) -> list[str]:
+    texts = []
+    for node in run.nodes[:_MOST_NODES]:
+        text = f"at {node.name}: {node.discipline}"
+        if rule_of(node.discipline).bounded:
+            text += f", {_buffer_text(run, node)}"
+        texts.append(text)
+    if len(run.nodes) > _MOST_NODES:
+        texts.append(f"nodes with queues of their own: {len(run.nodes):,}")
+    return texts
+
+
+def _buffer_text(run: RunFigures, queue: RunFigures | NodeSettings) -> str:
+    if run.unit == "bytes":
+        return f"B = {size_text(queue.buffer, queue.buffer_unit)}"
+    return f"B = {queue.buffer:,}"
 
 
 def _costs(run: RunFigures) -> Rows:

@@ -16,6 +16,7 @@ class Window(NamedTuple):
     middle: Reading
     closing: Reading
     highest: Ints  # real backlog, by queue
+    lowest: Ints  # likewise, but only of the moments between its stretches
     loss_burst: float  # the longest mean run of any link's losses
     levels: Floats  # of shadow queues: by mark, the sum of each commodity's counters
 

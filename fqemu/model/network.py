@@ -281,14 +281,15 @@ class Network:
         peak = self.processes[link].peak
         return max(speed.amount * (peak if speed.scaled else 1) for speed in self.speeds[link])
 
-    def fastest(self) -> float:
-        """The most that any link carries in a slot when it is up, on average."""
-        means = [0.0]
+    def speeds_when_up(self) -> list[float]:
+        """What each link carries in a slot in which it can send, on average."""
+        means = []
         for decision, speeds in self.speeds.items():
             law = self.laws[decision]
-            if (amounts := _capacity(speeds, law.values)).any():
-                means.append(amounts @ law.probabilities / law.probabilities[amounts > 0].sum())
-        return float(max(means))
+            amounts = _capacity(speeds, law.values)
+            share_up = law.probabilities[amounts > 0].sum()
+            means.append(float(amounts @ law.probabilities / share_up) if share_up else 0.0)
+        return means
 
     @property
     def stationary(self) -> bool:

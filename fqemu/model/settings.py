@@ -23,6 +23,16 @@ class BufferSettings:
 
 
 @dataclass(frozen=True)
+class NodeSettings:
+    """Of a node whose queues have a discipline or a buffer of their own."""
+
+    name: str
+    discipline: str
+    buffer: int
+    buffer_unit: str
+
+
+@dataclass(frozen=True)
 class ControlSettings:
     V: float
     name: str = BACKPRESSURE
@@ -55,7 +65,8 @@ class LinkFacts:
     capacities: list[float] = field(default_factory=list)  # by link: a slot's mean
     measured_capacities: list[float] = field(default_factory=list)  # the same after a warm-up
     capacity_course: list[float] = field(default_factory=list)  # the busiest link's, over time
-    fastest: float = 0  # the most that any link carries in a slot when it is up, on average
+    speeds: list[float] = field(default_factory=list)  # by link: a slot's mean when it is up
+    fastest: float = 0  # the greatest of those
     paths: list[tuple[int, int]] = field(default_factory=list)  # by flow: least hops and slots
     idle_cost: bool = False  # some link would pay to send from an empty queue
 

@@ -1,17 +1,19 @@
 """All that is known of a run before its first slot: with the events, enough to replay it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from fqemu.model.controls import OWN
 from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of, joint_rule
 from fqemu.model.layout import Layout
+from fqemu.model.reach import queues_in_use
 from fqemu.model.settings import (
     BufferSettings,
     ControlSettings,
     LinkFacts,
+    NodeSettings,
     Objectives,
     Optimum,
     TrafficFacts,
@@ -74,7 +76,24 @@ class Setup:
         return [self._disciplines_by_name[name] for name in names]
 
     def discipline_name(self, queue: int) -> str:
-        return self.buffers.node_disciplines.get(self.layout.nodes[queue], self.buffers.discipline)
+        return self.discipline_at(self.layout.nodes[queue])
+
+    def discipline_at(self, node: str) -> str:
+        return self.buffers.node_disciplines.get(node, self.buffers.discipline)
+
+    @cached_property
+    def nodes_in_use(self) -> set[str]:
+        """Those with a queue that packets can reach."""
+        return {self.layout.nodes[queue] for queue in queues_in_use(self.layout)}
+
+    @property
+    def own_queues(self) -> list[NodeSettings]:
+        own = self.buffers.by_node.keys() | self.buffers.node_disciplines.keys()
+        return [
+            NodeSettings(node, self.discipline_at(node), *self.buffer_at(node))
+            for node in sorted(own)
+            if node in self.nodes_in_use
+        ]
 
     @cached_property
     def _disciplines_by_name(self) -> dict[str, Discipline]:
@@ -122,7 +141,7 @@ class Setup:
 
     @property
     def is_random(self) -> bool:
-        """Whether another seed could give another run. A user's code may draw numbers of its own."""
+        """Whether another run could differ. A user's code may draw numbers of its own."""
         runs_user_code = bool(self.control.policy) or self.control.traits.gains == OWN
         return bool(self.random_parts) or runs_user_code
 
@@ -156,7 +175,7 @@ class Setup:
 
     def limits(self) -> list[Limit]:
         """By queue."""
-        buffers = zip(self.disciplines, map(self._buffer_at, self.layout.nodes), strict=True)
+        buffers = zip(self.disciplines, map(self.buffer_at, self.layout.nodes), strict=True)
         limits = [Limit(row.rule.capacity(size), unit == "bytes") for row, (size, unit) in buffers]
         for queue in self.buffers.unlimited:
             limits[queue] = Limit(UNBOUNDED, in_bytes=False)
@@ -164,10 +183,11 @@ class Setup:
 
     def room(self, queue: int) -> float:
         """A queue's buffer in the run's unit, with a packet taken for an mtu."""
-        size, unit = self._buffer_at(self.layout.nodes[queue])
+        size, unit = self.buffer_at(self.layout.nodes[queue])
         return size if unit == "bytes" else size * self.full_size
 
-    def _buffer_at(self, node: str) -> tuple[int, str]:
+    def buffer_at(self, node: str) -> tuple[int, str]:
+        """Its size and its unit."""
         return self.buffers.by_node.get(node, (self.buffers.size, self.buffers.unit))
 
     def to_keys(self) -> dict[str, Any]:
@@ -187,6 +207,9 @@ class Setup:
             given = {name: key for name, key in _keys_of(subject).items() if key in rest}
             subjects[subject] = kind(**{name: rest.pop(key) for name, key in given.items()})
         return cls(**rest, **subjects)
+
+    def warned(self, warnings: Iterable[CodedWarning]) -> Self:
+        return replace(self, warnings=[*self.warnings, *warnings])
 
     def with_keys(self, **changes: Any) -> Self:
         return self.from_keys(self.to_keys() | changes)

@@ -50,6 +50,7 @@ class Code(StrEnum):
     LOST_PROBES = "lost-probes"
     METRICS_IGNORED = "metrics-ignored"
     OVERSIZE_PACKETS = "oversize-packets"
+    PARALLEL_LINK = "parallel-link"
     SELF_LOOPS = "self-loops"
     SIMILAR_NAMES = "similar-names"
     SPEEDS_IGNORED = "speeds-ignored"

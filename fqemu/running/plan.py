@@ -1,8 +1,7 @@
 """Turns a scenario into all that an engine needs: its network, its start and its warm-up."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple, Self
 
 from fqemu.engine.compiled.engine import run_compiled
@@ -23,7 +22,9 @@ from fqemu.model.settings import (
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import BULK, WRITES
 from fqemu.model.units import unit_of
+from fqemu.model.warnings import CodedWarning
 from fqemu.optimum.problem import Problem, multipliers_of
+from fqemu.running.ignored import key_warnings
 from fqemu.running.load import with_scale
 from fqemu.running.prices import prices_of
 from fqemu.running.shadow import shadow_settings, with_multipliers
@@ -52,6 +53,9 @@ class Plan(NamedTuple):
         start = start_of(self.scenario, self.network, setup)
         return self._replace(setup=setup.with_keys(start=start))
 
+    def warned(self, warnings: Iterable[CodedWarning]) -> Self:
+        return self._replace(setup=self.setup.warned(warnings))
+
     def measure(self, progress: Progress | None = None) -> Meter:
         """Run on this thread, and record nothing."""
         network = with_fresh_control(self.scenario, self.network)
@@ -64,17 +68,24 @@ def make_plan(
     policy: str | None = None,
     progress: Progress | None = None,
     patient: bool = False,
+    excused: Collection[str] = (),
 ) -> Plan:
-    """A `patient` caller will wait some seconds to learn whether the network is overloaded."""
+    """A `patient` caller will wait some seconds to learn whether the network is overloaded.
+
+    No warning says that an `excused` key is ignored, since the caller has a use for it.
+    """
     if policy and scenario.spec.control != BACKPRESSURE:
         raise scenario.fault(
             "control", f"a policy overrules backpressure, not {scenario.spec.control}"
         )
-    scenario = with_scale(scenario)
+    given = scenario
+    scenario = with_scale(given)
     network = compile_network(scenario)
-    setup, overloaded = _with_optimum(scenario, network, _setup(scenario, network, policy), patient)
+    setup = _setup(scenario, network, policy)
+    setup = setup.warned(key_warnings(given, network, setup, excused))
+    setup, overloaded = _with_optimum(scenario, network, setup, patient)
     setup = setup.with_keys(start=start_of(scenario, network, setup))
-    setup = replace(setup, warnings=[*setup.warnings, *tcp_stalls(network, setup)])
+    setup = setup.warned(tcp_stalls(network, setup))
     setup = with_warmup(scenario, network, setup, progress)
     has_bulk = any(flow.kind == BULK for flow in network.tcp)
     if has_bulk or (setup.warmup and not setup.traffic.stationary):
@@ -141,9 +152,11 @@ def _control_settings(
 def _link_facts(network: Network) -> LinkFacts:
     actions = network.tables.actions
     sends_when_empty = actions["penalty"] + actions["offset"] < 0
+    speeds = network.speeds_when_up()
     return LinkFacts(
         capacities=network.capacities(0, network.slots),
-        fastest=network.fastest(),
+        speeds=speeds,
+        fastest=max(speeds, default=0.0),
         paths=network.routing.paths,
         idle_cost=bool((sends_when_empty & (actions["cost"] > 0)).any()),
     )
@@ -206,7 +219,7 @@ def _with_optimum(
     prices, overload = prices_of(scenario, problem, problem.overload, key if needed else None)
     # What TCP's writes cannot fit waits at their sender, and another warning tells of it.
     if overload and not _has_finite_writes(network):
-        return replace(setup, warnings=[*setup.warnings, overload]), True
+        return setup.warned([overload]), True
     if prices is None:
         return setup, False
     setup = _with_solution(setup, problem, prices)

@@ -19,8 +19,9 @@ from fqemu.model.events import Batch
 from fqemu.model.limits import points_over_time
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
-from fqemu.model.warnings import warnings_of
+from fqemu.model.warnings import CodedWarning, warnings_of
 from fqemu.running.plan import Plan
+from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike, require_free, whole_file
 
@@ -52,6 +53,19 @@ class Outputs(NamedTuple):
     def file(self) -> Path | None:
         """The capture, if it was named."""
         return None if self.capture is True or not self.capture else Path(self.capture)
+
+    @property
+    def has_capture(self) -> bool:
+        return bool(self.file or (self.record and self.capture))
+
+    @property
+    def warnings(self) -> list[CodedWarning]:
+        reasons = {}
+        if self.all_links and not self.has_capture:
+            reasons["--all-links"] = "no capture is written"
+        if self.db and not self.record:
+            reasons["--db"] = "the run is not recorded"
+        return warnings_of_ignored(reasons)
 
     def require_free(self) -> None:
         if self.file:
@@ -104,8 +118,7 @@ def _payload_store(
     if outputs.record or outputs.file:
         originals, spools = packets_of(plan.network)
         originals |= live
-    has_capture = bool(outputs.file or (outputs.record and outputs.capture))
-    tcp = TcpPackets(plan.setup, spools, with_own=has_capture)
+    tcp = TcpPackets(plan.setup, spools, with_own=outputs.has_capture)
     return PayloadStore(plan.setup.layout, originals, tcp, declined_too=True)
 
 

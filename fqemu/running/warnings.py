@@ -28,12 +28,6 @@ def flows_in_step(network: Network) -> list[int]:
 
 def input_warnings(scenario: CheckedScenario, network: Network) -> Iterator[CodedWarning]:
     spec = scenario.spec
-    if network.shadow and spec.epsilon and "epsilon" not in spec.shadow.model_fields_set:
-        yield CodedWarning(
-            Code.KEY_IGNORED,
-            f"`epsilon` is the exponential control's, and shadow queues ignore it. Theirs is "
-            f"{spec.shadow.epsilon:g}; change it as in --set shadow.epsilon=0.01.",
-        )
     by_mtu = any(part.mahimahi for link in spec.link_settings for part in link.channel.parts())
     for flow, (shortest, longest) in network.lengths.items():
         who = f"Flow '{network.layout.flows[flow]}'"

@@ -4,13 +4,18 @@ from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.disciplines import rule_of
 from fqemu.model.setup import Setup
 from fqemu.model.units import unit_of
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.running.ignored import hidden_buffer, hidden_discipline, unvaried_buffers
+from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.scenario.schema.fields import buffer_of
 from fqemu.support.errors import FqemuError
 
 
 def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run: str) -> Setup:
     """Decisions depend only on real + fake (Lemma 1), so they stand wherever that sum does."""
-    other = setup.with_keys(discipline=discipline or setup.buffers.discipline)
+    # Whether a key has an effect was judged for the old buffers.
+    kept = [warning for warning in setup.warnings if warning.code != Code.KEY_IGNORED]
+    other = setup.with_keys(discipline=discipline or setup.buffers.discipline, warnings=kept)
     if buffer is not None:
         try:
             size = buffer_of(buffer)
@@ -34,6 +39,16 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
             f"{run}: the decisions would differ, as {reason}; `fqemu run` the scenario again"
         )
     return other
+
+
+def ignored_changes(setup: Setup, buffer: object, discipline: str | None) -> list[CodedWarning]:
+    """`setup` has the changes already."""
+    reasons = hidden_discipline(setup) if discipline else {}
+    if buffer is None:
+        return warnings_of_ignored(reasons)
+    if not setup.rule.bounded:
+        reasons["buffer"] = f"{setup.buffers.discipline} queues have no limit"
+    return [*warnings_of_ignored(reasons | hidden_buffer(setup)), *unvaried_buffers(setup)]
 
 
 def has_same_buffers(setup: Setup, other: Setup) -> bool:

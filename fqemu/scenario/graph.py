@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from fqemu.model import limits
 from fqemu.model.layout import Link
-from fqemu.model.warnings import CodedWarning
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.from_files.demands import demand_flows
 from fqemu.scenario.from_files.links import topology_links
 from fqemu.scenario.schema.keys import LinkSettings
 from fqemu.scenario.wires import Wires
-from fqemu.support.errors import suggest
+from fqemu.support.errors import and_more, suggest
 
 
 class Hop(NamedTuple):
@@ -35,6 +35,7 @@ class Graph:
         self.readings = [scenario.topology.reading] if scenario.topology.reading.how else []
         self.readings += self.wires.readings
         self.warnings += self.wires.warnings
+        self.warnings += _repeats_of_the_topology(self.hops)
         self.flows = {f"flows[{index}]": flow for index, flow in enumerate(scenario.spec.flows)}
         if scenario.spec.demands:
             flows, reading = demand_flows(scenario, scenario.spec.demands)
@@ -101,6 +102,23 @@ class Graph:
         if namesakes := [name for name in self.nodes if name.startswith(f"{node}#")]:
             return f"several nodes have that label: choose from {', '.join(namesakes)}"
         return f"add one, or {suggest(node, self.nodes)}" if self.nodes else "add [[links]]"
+
+
+def _repeats_of_the_topology(hops: list[Hop]) -> list[CodedWarning]:
+    """Whoever writes one most likely means to change that link."""
+    ends = {(hop.link.source, hop.link.target) for hop in hops if hop.key == "topology"}
+    repeats = [
+        hop for hop in hops if hop.key != "topology" and (hop.link.source, hop.link.target) in ends
+    ]
+    if not repeats:
+        return []
+    link, _, key = repeats[0]
+    sentence = (
+        f"`{key}` does not change the topology's link from '{link.source}' to '{link.target}'. It "
+        f"adds a second one beside it, '{link.name}'{and_more(len(repeats) - 1)}. To change a "
+        f"link, edit the topology, or list all the links under [[links]]."
+    )
+    return [CodedWarning(Code.PARALLEL_LINK, sentence)]
 
 
 def _directions(edges: list[tuple[str, str]], both_ways: bool) -> list[tuple[str, str]]:

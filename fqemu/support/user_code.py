@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -68,7 +68,9 @@ def load_function(path: Path, name: str) -> Function:
         content = path.read_bytes()
     with _loading, blaming(str(path)):
         defined = runpy.run_path(str(path))
-    functions = {key: value for key, value in defined.items() if callable(value)}
+    functions: dict[str, Function] = {
+        key: value for key, value in defined.items() if callable(value)
+    }
     if name not in functions:
         raise FqemuError(f"{path}: has no function '{name}'; {suggest(name, functions)}")
     if not _is_jitted(functions[name]):
@@ -102,7 +104,7 @@ def copy_of(function: Function) -> Function:
 
     if not _is_jitted(function):
         with suppress(Exception):  # not everything can be pickled
-            function = pickle.loads(dumps(function))
+            return cast(Function, pickle.loads(dumps(function)))
     return function
 
 

@@ -4,13 +4,13 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fqemu.model.controls import EXPONENTIAL, control_of
-from fqemu.model.disciplines import DISCIPLINE_KEYS, joint_rule
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario, Contradiction, plain
+from fqemu.scenario.ignored import ignored_keys, unread_keys
 from fqemu.scenario.load import load
 from fqemu.store.sweeps import StoredSweep
 from fqemu.support.errors import FqemuError, and_more
@@ -52,6 +52,16 @@ def files_of(base: CheckedScenario, combinations: list[dict[str, Any]]) -> dict[
     if len(faults) == len(combinations):
         raise faults[0]
     return {name: path for name, path in files.items() if path.is_file()}
+
+
+def keys_of_other_points(base: CheckedScenario, combinations: Iterable[dict[str, Any]]) -> set[str]:
+    """Those that some points ignore, but not all. The seed is the sweep's own doing."""
+    ignored = []
+    for settings in combinations:
+        with suppress(FqemuError):  # which its point will report
+            ignored.append(set(ignored_keys(load(base, **settings))))
+    by_some = {key for keys in ignored for key in keys}
+    return {"seed"} | by_some - by_some.intersection(*ignored)
 
 
 def digest_of(described: StoredSweep, files: Mapping[str, Path]) -> str:
@@ -115,19 +125,8 @@ def described(settings: Mapping[str, Any]) -> str:
 
 def _effective_keys(scenario: CheckedScenario) -> str:
     """Its keys as JSON, without those that can change nothing."""
-    rule = joint_rule(scenario.disciplines)
-    keys_read = {key for discipline in scenario.disciplines for key in discipline.keys}
-    control = control_of(scenario.spec.control)
-    unused = {
-        "buffer": not rule.bounded,
-        "V": control.is_router,
-        "bias": not control.keeps_fakes,
-        "epsilon": scenario.spec.control != EXPONENTIAL,
-        "shadow": not control.has_shadow,
-        "start": not (control.has_shadow or (rule.keeps_fakes and control.keeps_fakes)),
-        **{key: key not in keys_read for key in DISCIPLINE_KEYS},
-    }
-    keys = {key: value for key, value in scenario.to_dict().items() if not unused.get(key)}
+    unread = unread_keys(scenario)
+    keys = {key: value for key, value in scenario.to_dict().items() if key not in unread}
     return json.dumps(
         keys | {"discipline": scenario.discipline, "model": scenario.model}, sort_keys=True
     )

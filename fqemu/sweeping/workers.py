@@ -6,7 +6,7 @@ import signal
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, as_completed
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import loky
 
+from fqemu.running.ignored import unvaried_buffers
 from fqemu.running.plan import make_plan
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.load import load
@@ -29,6 +30,7 @@ class Job(NamedTuple):
 
     scenario: CheckedScenario
     files: Mapping[str, Path]  # by their names in the scenario
+    excused: Collection[str] = ()  # keys that a point may ignore with no warning
     version: str = __version__
 
 
@@ -54,7 +56,10 @@ def run_task(job: Job, task: Task, contents: Mapping[str, bytes] | None = None) 
         return f"a worker has fqemu {__version__}, and the sweep needs {job.version}", None
     with _unpacked(job, contents or {}) as (scenario, restore):
         try:
-            plan = make_plan(point_scenario(scenario, task.settings, task.seed))
+            point = point_scenario(scenario, task.settings, task.seed)
+            plan = make_plan(point, excused=job.excused)
+            if "buffer" in task.settings:
+                plan = plan.warned(unvaried_buffers(plan.setup))
             summary = plan.measure().summary()
         except Exception as error:  # whatever it is, the other points must go on
             message = str(error) if isinstance(error, FqemuError) else repr(error)

@@ -8,7 +8,7 @@ import fqemu
 from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force_practical import Model, random_network
-from tests.support import assert_engines_agree, measured, plan_of, seeds
+from tests.support import apart_from_keys, assert_engines_agree, measured, plan_of, seeds
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -109,7 +109,7 @@ def test_in_packets_a_what_if_replay_is_still_the_fresh_run(seed):
         "discipline": ("floating", "infinite", "floating-lifo")[seed % 3],
     }
     fqemu.run(scenario, capture=False)
-    assert fqemu.replay(**other) == measured(scenario, **other)
+    assert apart_from_keys(fqemu.replay(**other)) == apart_from_keys(measured(scenario, **other))
 
 
 @pytest.mark.parametrize("settings", [{}, {"model": "practical", "bias": 3}, {"unit": "bytes"}])

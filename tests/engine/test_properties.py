@@ -10,7 +10,16 @@ import fqemu
 from fqemu.engine.compiled.engine import run_compiled
 from fqemu.metrics.meter import measure
 from tests.engine.brute_force import Model, random_scenario
-from tests.support import TRACES, assert_engines_agree, events_of, measured, one_hop, plan_of, seeds
+from tests.support import (
+    TRACES,
+    apart_from_keys,
+    assert_engines_agree,
+    events_of,
+    measured,
+    one_hop,
+    plan_of,
+    seeds,
+)
 
 FEATURES = {
     "markov": one_hop(
@@ -121,7 +130,7 @@ def test_a_what_if_replay_is_the_fresh_run(seed):
     }
     fqemu.run(scenario, capture=False)
     # The fingerprint covers every event, in order.
-    assert fqemu.replay(**other) == measured(scenario, **other)
+    assert apart_from_keys(fqemu.replay(**other)) == apart_from_keys(measured(scenario, **other))
 
 
 @pytest.mark.parametrize("discipline", ["floating", "infinite", "lifo"])

@@ -1,0 +1,147 @@
+"""Keys that a scenario sets, and that its other settings leave without any effect."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+
+from fqemu.model.controls import EXPONENTIAL, OWN, control_of
+from fqemu.model.disciplines import DISCIPLINE_KEYS, DISCIPLINES, joint_rule, rule_of
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.scenario.built_in import scenarios
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.schema.keys import FROM_FILE, LinkSettings, ScenarioSpec, TopologySpec
+from fqemu.scenario.schema.wires import DelayTraceSpec, LossSpec
+from fqemu.support.errors import and_more
+
+_MOST_NAMED = 5
+_NO_EFFECT_ASKED: tuple[object, ...] = (0, [], {})  # as in V = 0
+
+Reasons = dict[str, str]  # by key: why it has no effect
+
+
+def unread_keys(scenario: CheckedScenario) -> Reasons:
+    """Those that its control and its disciplines never read, whether it sets them or not."""
+    name = scenario.spec.control
+    control = control_of(name)
+    rule = joint_rule(scenario.disciplines)
+    reasons = {}
+    if not rule.bounded:
+        reasons["buffer"] = f"{scenario.discipline} queues have no limit"
+    if control.is_router:
+        reasons["V"] = f"{name} weighs no cost and no utility"
+    if not control.keeps_fakes:
+        reasons["bias"] = f"it steers backpressure, and the control is {name}"
+    if name != EXPONENTIAL:
+        reasons["epsilon"] = "it is the exponential control's"
+        if control.has_shadow:
+            reasons["epsilon"] += ", and that of shadow queues is shadow.epsilon"
+    if not control.has_shadow:
+        reasons["shadow"] = f"the control is {name}"
+    if not (control.has_shadow or (rule.keeps_fakes and control.keeps_fakes)):
+        reasons["start"] = f"{name} with {scenario.discipline} keeps no fake packets"
+    keys_read = {key for discipline in scenario.disciplines for key in discipline.keys}
+    for key in sorted(DISCIPLINE_KEYS - keys_read):
+        readers = (name for name, discipline in DISCIPLINES.items() if key in discipline.keys)
+        reasons[key] = f"no queue runs {' or '.join(readers)}"
+    return reasons
+
+
+def ignored_keys(scenario: CheckedScenario) -> Reasons:
+    """Those that it sets to no effect, as far as its keys alone tell."""
+    spec = scenario.spec
+    reasons = dict(_of_settings(scenario)) | unread_keys(scenario)
+    if spec.budgets and spec.start == "warm":  # their counters start warm
+        reasons.pop("start", None)
+    reasons = of_keys_given(scenario, reasons)
+    for name, node in spec.nodes.items():
+        discipline = scenario.node_disciplines.get(name, scenario.discipline)
+        if node.buffer and not rule_of(discipline).bounded:
+            reasons[f"nodes.{name}.buffer"] = f"{discipline} queues have no limit"
+    for index, link in enumerate(spec.links):
+        reasons |= {f"links[{index}].{key}": why for key, why in _of_link(link, spec)}
+    if spec.topology:
+        found = [*_of_topology(spec.topology, spec), *_of_link(spec.topology, spec)]
+        reasons |= {f"topology.{key}": why for key, why in found}
+    if spec.demands and spec.demands.unit and spec.demands.load:
+        reasons["demands.unit"] = "`load` scales the demands, whatever their unit"
+    return reasons
+
+
+def of_keys_given(scenario: CheckedScenario, reasons: Reasons) -> Reasons:
+    """Those for the settings that the user gave. A built-in scenario's own are not the user's."""
+    given = scenario.to_dict()
+    built_in = _built_in(scenario.source)
+    return {
+        key: why
+        for key, why in reasons.items()
+        if given.get(key, 0) not in (*_NO_EFFECT_ASKED, built_in.get(key))
+    }
+
+
+def warnings_of_ignored(reasons: Reasons) -> list[CodedWarning]:
+    sentences = [f"`{key}` has no effect: {why}" for key, why in reasons.items()]
+    if not sentences:
+        return []
+    text = ". ".join(sentences[:_MOST_NAMED])
+    if len(sentences) > _MOST_NAMED:
+        next_key = list(reasons)[_MOST_NAMED]
+        text += f". The same holds for `{next_key}`{and_more(len(sentences) - _MOST_NAMED - 1)}"
+    return [CodedWarning(Code.KEY_IGNORED, f"{text}.")]
+
+
+@cache
+def _built_in(source: str) -> Mapping[str, Any]:
+    return tomllib.loads(scenarios().get(source, ""))
+
+
+def _of_settings(scenario: CheckedScenario) -> Iterator[tuple[str, str]]:
+    spec = scenario.spec
+    control = control_of(spec.control)
+    if control.gains != OWN:
+        yield "parameters", "only a control of your own reads it"
+    if control.gains != OWN and not any(flow.utility for flow in spec.flows):
+        if not control.seeks_optimum:
+            yield "V", f"{spec.control} weighs only utilities, and no flow has one"
+        elif not _has_costs(spec):
+            yield "V", "nothing has a cost or a utility for it to weigh"
+    has_sizes = any(flow.arrivals.capture or flow.arrivals.csv for flow in spec.flows)
+    if not (scenario.in_bytes or spec.demands or has_sizes):
+        yield "mtu", 'the run counts packets; unit = "bytes" would weigh them'
+
+
+def _has_costs(spec: ScenarioSpec) -> bool:
+    actions = (action for decision in spec.decisions for action in decision.actions)
+    return any(link.has_cost for link in spec.link_settings) or any(each.cost for each in actions)
+
+
+def _of_link(link: LinkSettings, spec: ScenarioSpec) -> Iterator[tuple[str, str]]:
+    control = control_of(spec.control)
+    if link.metric != 1:
+        if control.routes != "shortest" and not control.has_shadow:
+            yield "metric", f"{spec.control} does not follow shortest paths"
+        elif spec.flows and not spec.demands and all(flow.path for flow in spec.flows):
+            yield "metric", "every flow has a path of its own"
+    if link.reorder and not (link.jitter or isinstance(link.delay, DelayTraceSpec)):
+        yield "reorder", "without jitter or a recorded delay, no packet can overtake another"
+    if isinstance(link.loss, LossSpec) and link.loss.burst and not link.loss.rate:
+        yield "loss.burst", "the rate of loss is 0"
+    if link.modes and link.cost and all(mode.cost is not None for mode in link.modes):
+        yield "cost", "each mode has a cost of its own"
+    has_channel = "channel" in link.model_fields_set
+    if link.modes and has_channel and all(mode.state is None for mode in link.modes):
+        yield "channel", "no mode has a `state`, so each can be used in any slot"
+    is_told_not_to_loop = "loop" in link.channel.model_fields_set and not link.channel.loop
+    if link.channel.bandwidth and is_told_not_to_loop:
+        yield "channel.loop", "a bandwidth log always loops as a channel"
+
+
+def _of_topology(topology: TopologySpec, spec: ScenarioSpec) -> Iterator[tuple[str, str]]:
+    if topology.metric not in (1, FROM_FILE) and not spec.links:
+        yield "metric", "it makes every link equally long"
+    demands = spec.demands
+    gives_demands_a_unit = demands and not (demands.file or demands.unit)
+    if topology.rate_unit and topology.rate != FROM_FILE and not gives_demands_a_unit:
+        yield "rate_unit", 'the speeds are not the file\'s; add rate = "file"'
+    if topology.delay_unit and topology.delay != FROM_FILE:
+        yield "delay_unit", 'the delays are not the file\'s; add delay = "file"'
