@@ -1,21 +1,26 @@
 """The smallest buffer that reaches a reliability, or keeps a link busy."""
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any
+
+from rich.console import Console
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model import units
 from fqemu.model.events import Progress
 from fqemu.model.setup import Setup
-from fqemu.model.warnings import Code, codes_field, fields_of
+from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
+from fqemu.running.ignored import hidden_buffer, keys_of, own_buffers, unvaried_buffers
 from fqemu.running.plan import Plan, make_plan
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.sizing.evidence import UNCLEAR, Trial
 from fqemu.sizing.search import Search, buffer_text
 from fqemu.sizing.table import trial_table
 from fqemu.sizing.target import Target, link_number, share_of
 from fqemu.support.arguments import public
-from fqemu.support.display import Result, View, cell, scaled
+from fqemu.support.display import PAGE_WIDTH, Result, View, cell, drawn, scaled
 from fqemu.support.errors import FqemuError
 
 _POINT = 0.01  # of utilisation
@@ -78,20 +83,24 @@ def size(
         raise FqemuError("size: give a target, as in --reliability 0.999 or --utilisation 0.95")
     if link is not None and not target.utilisation:
         raise FqemuError("link: goes with a utilisation, as in --utilisation 0.95")
-    plan = make_plan(checked(scenario, **overrides), patient=True)
+    plan = _plan_to_size(checked(scenario, **overrides))
     setup = plan.setup
     target = target._replace(link=link_number(setup, link))
     delay_limit = _slots_of(max_delay, setup)
     _require_buffer_to_size(plan)
     search = Search(plan, target, progress)
-    best = search.smallest()
-    largest = search.trials[-1]
-    answer = _answer(plan, target, delay_limit, best, largest)
     buffer_range = None
-    if best and target.utilisation and not _is_too_slow(best, delay_limit):
-        nearby = [min(target.utilisation + step, _FULL) for step in (-_POINT, _POINT)]
-        buffer_range = list(map(search.near, nearby))
-        answer += _doubt(setup, nearby, buffer_range)
+    try:
+        best = search.smallest()
+        largest = search.trials[-1]
+        answer = _answer(plan, target, delay_limit, best, largest)
+        if best and target.utilisation and not _is_too_slow(best, delay_limit):
+            nearby = [min(target.utilisation + step, _FULL) for step in (-_POINT, _POINT)]
+            buffer_range = list(map(search.near, nearby))
+            answer += _doubt(setup, nearby, buffer_range)
+    except (KeyboardInterrupt, SystemExit):
+        _log_trials([trial.within(delay_limit) for trial in search.trials], target, setup)
+        raise
     warnings = search.warnings((best or largest).buffer)
     if best and any(warning.code == Code.UNSETTLED for warning in warnings):
         answer += " But the backlogs had not settled, so that is not the long-run answer."
@@ -113,9 +122,36 @@ def size(
         buffer_unit=setup.buffers.unit,
         **figures,
         delay_ms=scaled(figures["delay"], setup.slot_ns / 1e6),
-        evidence=search.trials,
+        evidence=[trial.within(delay_limit) for trial in search.trials],
         **fields_of(warnings),
     )
+
+
+def _plan_to_size(scenario: CheckedScenario) -> Plan:
+    """Where every queue in use has a node's own buffer, those are the buffers to size."""
+    plan = make_plan(scenario, patient=True, excused=["buffer"])
+    if not hidden_buffer(plan.setup):
+        return plan.warned(unvaried_buffers(plan.setup))
+    nodes = own_buffers(plan.setup)
+    data = scenario.to_dict()
+    for node in nodes:
+        data["buffer"] = data["nodes"][node].pop("buffer")  # which gives the answer its unit
+    data["nodes"] = {node: keys for node, keys in data["nodes"].items() if keys}
+    sentence = (
+        f"Every queue in use follows {keys_of(nodes, 'buffer')}, so that is what was sized. Write "
+        f"the answer there, since `buffer` has no effect."
+    )
+    plan = make_plan(scenario.with_keys(data), patient=True)
+    return plan.warned([CodedWarning(Code.KEY_IGNORED, sentence)])
+
+
+def _log_trials(trials: list[Trial], target: Target, setup: Setup) -> None:
+    """So that a search that is stopped still tells what it had found."""
+    if trials:
+        slot_ms = setup.slot_ns / 1e6 if setup.in_bytes else None
+        table = trial_table(trials, target, setup.buffers.unit, slot_ms)
+        view = View("The buffers tried so far:", [table._replace(note="")])
+        logging.getLogger("fqemu").info("%s", drawn(view, Console(width=PAGE_WIDTH)))
 
 
 def _doubt(setup: Setup, utilisations: list[float], buffers: list[int | None]) -> str:

@@ -255,6 +255,11 @@ class Phases:
         self.peak = max(process.peak for _, process in phases)
         self.random = any(process.random for _, process in phases)
 
+    def repeats_within(self, slots: int) -> bool:
+        """Whether a run that is longer than that would only see more of the same."""
+        period = sum(length for length, _ in self._phases)
+        return period <= slots and all(goes_on(process, slots) for _, process in self._phases)
+
     def stream(self, key: str) -> Draw:
         ends = np.cumsum([length for length, _ in self._phases])
         draws = [process.stream(f"{key}/{i}") for i, (_, process) in enumerate(self._phases)]
@@ -284,3 +289,8 @@ class Phases:
 
     def timescale(self, slots: int) -> float:
         return max(process.timescale(min(slots, length)) for length, process in self._phases)
+
+
+def goes_on(process: Process, slots: int) -> bool:
+    """Whether a run of so many slots could be made longer, and meet the same conditions."""
+    return process.repeats_within(slots) if isinstance(process, Phases) else process.stationary

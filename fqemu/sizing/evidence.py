@@ -1,9 +1,9 @@
 """What some runs of one buffer say of its reliability, and of a link's utilisation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -39,6 +39,13 @@ class Trial:
     utilisation: float | None = None  # of that link, with its 95% limits
     utilisation_low: float | None = None
     utilisation_high: float | None = None
+    too_slow: bool = False  # it misses for its delay alone
+
+    def within(self, max_delay: float | None) -> Self:
+        """Judged by that limit too."""
+        if self.verdict == MISSES or (self.delay or 0) <= (max_delay or np.inf):
+            return self
+        return replace(self, verdict=MISSES, too_slow=True)
 
 
 class Estimate(NamedTuple):

@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
+from fqemu.inputs.processes import goes_on
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.remedy import remedy
 from fqemu.metrics.tcp_warnings import slow_sawtooth
@@ -49,7 +50,9 @@ class Search:
         horizon = max(setup.slots, round(10 / max(self._loss_allowed, 1e-12)))
         time, owner = plan.network.slowest_input(horizon)
         timescales = setup.traffic.timescales._replace(input=time, owner=owner)
-        self._plan = plan._replace(setup=setup.with_keys(timescales=timescales))
+        can_run_longer = all(goes_on(process, setup.slots) for process in plan.network.processes)
+        setup = setup.with_keys(timescales=timescales, stationary=can_run_longer)
+        self._plan = plan._replace(setup=setup)
         self._target = target
         self._progress = progress
         self._abandoned = False
@@ -139,10 +142,11 @@ class Search:
         if times <= 1:
             return None
         needed = float(f"{times * setup.slots * setup.slot_ns:.2g}") / setup.slot_ns
+        longer = "recording" if setup.traffic.inputs else "run"
         return (
             f"The answer holds for these inputs alone: their {packets:,.0f} packets are too few "
             f"to vouch for that reliability, as drops come some {burst:,.0f} at a time. A "
-            f"recording of about {setup.length_text(needed)} would do."
+            f"{longer} of about {setup.length_text(needed)} would do."
         )
 
     def _open_question(self, buffer: int) -> str | None:

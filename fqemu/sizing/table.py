@@ -19,7 +19,7 @@ def trial_table(trials: list[Trial], target: Target, unit: str, slot_ms: float |
     bracket = " (95% interval)" if is_random else ""
     columns: dict[str, list[object]] = {
         f"buffer, {unit}": [trial.buffer for trial in shown],
-        "target": [trial.verdict for trial in shown],
+        "target": ["too slow" if trial.too_slow else trial.verdict for trial in shown],
     }
     if goal := target.utilisation:
         estimates = (Estimate(t.utilisation, t.utilisation_low, t.utilisation_high) for t in shown)
@@ -49,7 +49,9 @@ def _most_telling(trials: list[Trial]) -> list[Trial]:
     """The answer and the buffer under it, and then the nearest that differ enough."""
     if len(trials) <= _MOST_ROWS:
         return trials
-    enough = (index for index, trial in enumerate(trials) if trial.verdict == MEETS)
+    enough = (
+        index for index, trial in enumerate(trials) if trial.verdict == MEETS or trial.too_slow
+    )
     answer = next(enough, len(trials) - 1)
     shown = trials[max(answer - 1, 0) : answer + 1]
     for trial in sorted(trials, key=lambda trial: _ratio(trial, trials[answer])):

@@ -138,3 +138,35 @@ def test_a_search_without_chance_goes_to_the_byte_and_prints_a_short_table():
     rows = {row[0]: row[1:] for row in rows if row[1] in ("meets", "misses")}
     assert len(rows) <= 6 < len(verdicts)
     assert float(rows[f"{found.buffer - 1:,}"][1]) < 0.999 <= float(rows[f"{found.buffer:,}"][1])
+
+
+def test_a_nodes_own_buffer_is_sized_where_it_is_the_only_one_in_use():
+    scenario = one_hop({"poisson": 0.7}, slots=5000, discipline="tail-drop")
+    plain = fqemu.size(scenario, 0.99)
+    own = fqemu.size(scenario | {"nodes": {"a": {"buffer": 200}}}, 0.99)
+    assert own.buffer == plain.buffer > 3
+    assert own.warning_codes[0] == "key-ignored" and "nodes.a.buffer" in own.warnings[0]
+
+
+def test_phases_that_repeat_can_run_longer():
+    visits = {"phases": [{"slots": 20, "constant": 6}, {"slots": 380, "constant": 0}]}
+    scenario = one_hop({"bernoulli": 0.2}, visits, slots=8000, control="shortest-path")
+    sizing = fqemu.size(scenario, 0.999)
+    assert "recording" not in " ".join(sizing.warnings)
+    assert max(trial.slots for trial in sizing.evidence) > 8000
+
+
+def test_no_buffer_meets_a_target_whose_delay_it_misses():
+    sizing = fqemu.size(one_hop({"poisson": 0.7}, slots=5000), 0.99, max_delay=1.2)
+    assert sizing.buffer is None and {trial.verdict for trial in sizing.evidence} == {"misses"}
+    assert "too slow" in str(sizing) and "meets" not in str(sizing)
+
+
+def test_a_search_that_is_stopped_shows_what_it_had_tried(caplog):
+    def stop_at_the_second(tried, _):
+        if tried == 2:
+            raise KeyboardInterrupt
+
+    with caplog.at_level("INFO", "fqemu"), pytest.raises(KeyboardInterrupt):
+        fqemu.size(one_hop({"poisson": 0.7}, slots=5000), 0.9, progress=stop_at_the_second)
+    assert "The buffers tried so far" in caplog.text and caplog.text.count("meets") == 2
