@@ -2,10 +2,11 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import fmean
 
 import fqemu
-from benchmarks import calibration_tcp
+from benchmarks import calibration_tcp, slow_cases
 from benchmarks.queues import Queue
 
 BURSTY, OUTAGES = Queue((0.05, 0.02)), Queue(0.5, (0.0005, 0.02))
@@ -35,6 +36,12 @@ SIZES = [
     ("load 0.95", Queue(0.475), 0.99, 20_000),
     ("bursty", BURSTY, 0.95, 20_000),
     ("outages", OUTAGES, 0.98, 10_000),
+]
+# Each has the figure that it misleads on, and the length of the runs that give the truth.
+SLOW = [
+    ("TCP's rare stalls", slow_cases.rare_stalls(), "goodput_bps", ("20000 s", "10 s")),
+    ("real queues that drain", slow_cases.draining_queues(), "delay", ("30000 s", "10000 s")),
+    ("paths yet to be found", slow_cases.unfound_paths(), "goodput_bps", ("1000 s", "400 s")),
 ]
 
 
@@ -108,10 +115,30 @@ def tcp_sizes(_, seeds):
         row(name, target, *answers(sizes, seeds), share(too_small))
 
 
+def run_with_seed(scenario, settings, seed):
+    return fqemu.run(scenario, seed=seed, record=False, **settings)
+
+
+def slow_runs(pool, seeds):
+    heading("case", "figure", "warned", "covered, of all seeds", "covered, of the unwarned")
+    for name, scenario, figure, (duration, warmup) in SLOW:
+        long = partial(run_with_seed, scenario, {"duration": duration, "warmup": warmup})
+        long_runs = pool.map(long, calibration_tcp.LONG_SEEDS)
+        truth = fmean(calibration_tcp.value_of(run, figure) for run in long_runs)
+        runs = list(pool.map(partial(run_with_seed, scenario, {}), seeds))
+        covered = [
+            abs(calibration_tcp.value_of(run, figure) - truth) <= (getattr(run.ci95, figure) or 0)
+            for run in runs
+        ]
+        unwarned = [covers for covers, run in zip(covered, runs, strict=True) if not run.warnings]
+        warned = f"{1 - len(unwarned) / len(runs):.1%}"
+        row(name, figure.removesuffix("_bps"), warned, share(covered), share(unwarned))
+
+
 def main(count):
     seeds = range(1, 1000 * count, 1000)  # far apart, since `size` takes the next few too
     with ProcessPoolExecutor() as pool:
-        for table in (queue_runs, queue_sizes, tcp_runs, tcp_sizes):
+        for table in (queue_runs, queue_sizes, tcp_runs, tcp_sizes, slow_runs):
             table(pool, seeds)
 
 

@@ -44,7 +44,7 @@ RUNS = [
 ]
 SIZES = [
     ("Reno, 1 connection", link("reno", 1, "tail-drop", 20), 0.95),
-    ("CUBIC, 4", link("cubic", 4, "tail-drop", 20), 0.95),
+    ("CUBIC, 4, slots of 0.5 ms", link("cubic", 4, "tail-drop", 20, slot_ms=0.5), 0.95),
 ]
 
 

@@ -22,15 +22,15 @@ _LONG_QUEUE_NS = 20 * 10**6  # as a mean, which is about one more round trip for
 
 def slow_sawtooth(setup: Setup, window: Window) -> CodedWarning | None:
     """A window grows for many seconds between losses, and the queue with it."""
-    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and _active(flow, window)]
+    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and active_slots(flow, window)]
     if not bulk:
         return None
-    flow = min(bulk, key=lambda flow: _cycles(flow, setup, window))
-    cycles = _cycles(flow, setup, window)
+    flow = min(bulk, key=lambda flow: cycles_of(flow, setup, window))
+    cycles = cycles_of(flow, setup, window)
     if cycles >= _CYCLES:
         return None
     # The next cycle might have ended just after the run, so this errs on the long side.
-    needed = 1.5 * _CYCLES * _active(flow, window) / max(cycles, 0.5)
+    needed = 1.5 * _CYCLES * active_slots(flow, window) / max(cycles, 0.5)
     advice = remedy(setup, max(setup.warmup, flow.begin) + needed)
     if flow.end < setup.slots:
         advice = "let it end later"
@@ -42,20 +42,21 @@ def slow_sawtooth(setup: Setup, window: Window) -> CodedWarning | None:
     )
 
 
-def _active(flow: TcpFlow, window: Window) -> int:
+def active_slots(flow: TcpFlow, window: Window) -> int:
     """Its slots within the window."""
     return max(min(flow.end, window.closing.slot) - max(flow.begin, window.opening.slot), 0)
 
 
-def _cycles(flow: TcpFlow, setup: Setup, window: Window) -> float:
+def cycles_of(flow: TcpFlow, setup: Setup, window: Window) -> float:
+    """Of each of its connections, in the window."""
     if seconds := CONGESTION_CONTROLS[flow.congestion_control].cycle_seconds:
-        return _active(flow, window) * setup.slot_ns / 1e9 / seconds
+        return active_slots(flow, window) * setup.slot_ns / 1e9 / seconds
     return float(window.tcp.counts[flow.flow, SLOWED] / flow.connections)
 
 
 def in_phase(setup: Setup, window: Window) -> CodedWarning | None:
     """In sub-queues of their own, connections hardly disturb each other's sawtooth."""
-    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and _active(flow, window)]
+    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and active_slots(flow, window)]
     if not setup.rule.has_sub_queues or sum(flow.connections for flow in bulk) < 2:
         return None
     if (window.loads > _FULL * np.array(setup.measured_capacities)).any():

@@ -9,12 +9,15 @@ from fqemu.metrics.intervals import PARTS, correlation, residuals
 from fqemu.metrics.model_warnings import model_warnings
 from fqemu.metrics.remedy import remedy
 from fqemu.metrics.settling import not_settled
+from fqemu.metrics.shadow_warnings import draining, finding_paths
+from fqemu.metrics.stalls import rare_stalls
 from fqemu.metrics.tcp_warnings import in_phase, slow_sawtooth
 from fqemu.metrics.window import Window
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.events import OUTSIDE
 from fqemu.model.process import SHOWINGS
 from fqemu.model.setup import Setup
+from fqemu.model.tcp import BULK
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import and_more
@@ -33,8 +36,12 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
     silent = _nothing_delivered(setup, window) or _starved(setup, window)
     if setup.live:  # live traffic reacts to the network, and has no long run to compare with
         return [warning for warning in (*model_warnings(setup, window), silent) if warning]
-    unsettled = not_settled(setup, window)
-    too_short = slow_sawtooth(setup, window) or _slow_input(setup, window)
+    unsettled = (
+        not_settled(setup, window) or finding_paths(setup, window) or draining(setup, window)
+    )
+    too_short = (
+        rare_stalls(setup, window) or slow_sawtooth(setup, window) or _slow_input(setup, window)
+    )
     # These assume a steady state, and more slots are their remedy.
     doubts = [
         None if unsettled or too_short else _too_short(setup, window),
@@ -97,10 +104,8 @@ def _for_bottleneck(setup: Setup) -> int:
 def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
     if window.parts["delivered"].any():
         return None
-    if setup.live and not window.parts["admitted"].any():
-        cause = "no host sent anything to another"
-    elif not window.parts["admitted"].any():
-        cause = "none was admitted; check the arrivals, and that V x utility is above 0"
+    if not window.parts["admitted"].any():
+        cause = _why_nothing_entered(setup, window)
     elif setup.control.V and setup.control.shadow:
         cause = "a link with a cost sends only once its counters differ by V x cost; run longer, "
         cause += "lower --V, or use --start warm"
@@ -114,6 +119,23 @@ def _nothing_delivered(setup: Setup, window: Window) -> CodedWarning | None:
         cause += "V x cost; lower --V or use --discipline floating"
     sentence = f"Nothing was delivered in the measured window: {cause}."
     return CodedWarning(Code.NOTHING_DELIVERED, sentence)
+
+
+def _why_nothing_entered(setup: Setup, window: Window) -> str:
+    if setup.live:
+        return "no host sent anything to another"
+    if window.by_flow("declined").any():
+        return "every packet was turned away, as its queue was not under V x utility; raise --V"
+    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and flow.end > setup.warmup]
+    flows = window.closing.flows
+    if any(flows["admitted"][flow.flow] for flow in bulk):
+        return "TCP was waiting for a timeout, after an outage or a run of losses; run longer"
+    if bulk:
+        return (
+            "no TCP connection had started. They start within a second, or 20 round trips, of "
+            "their flow's `begin`; run longer"
+        )
+    return "no flow sent a packet in it; check each flow's arrivals, `begin` and `end`"
 
 
 def _starved(setup: Setup, window: Window) -> CodedWarning | None:
@@ -139,11 +161,11 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
     flow = starved[np.argmax(severity[starved])]
     who = f"Flow '{setup.layout.flows[flow]}'{and_more(len(starved) - 1)}"
     if silent[flow]:
-        return CodedWarning(
-            Code.STARVED,
-            f"{who} delivered nothing in the measured window. A flow with a utility is admitted "
-            "only while its queue is under V x utility; for others, run longer.",
-        )
+        advice = "Run longer, and check the links on its way"
+        if window.by_flow("declined")[flow]:
+            advice = "It is admitted only while its queue is under V x utility"
+        sentence = f"{who} delivered nothing in the measured window. {advice}."
+        return CodedWarning(Code.STARVED, sentence)
     return CodedWarning(
         Code.STARVED,
         f"{who} ended with packets in flight that delay and reliability leave out: "

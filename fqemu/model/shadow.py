@@ -1,5 +1,6 @@
 """Shadow queues: their settings, and the readings that a run takes of their counters."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ class ShadowSettings(NamedTuple):
     of_flows: list[int]  # each flow's commodity
     start: list[int]  # in the run's unit
     multipliers: list[float] | None = None  # for 1 + epsilon times the load, in packets of an mtu
+    ends: Sequence[tuple[str, str]] = ()  # of each of [[flows]]; empty names if it has a path
 
 
 # A counter at the end of a slot, in the run's unit.

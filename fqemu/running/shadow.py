@@ -27,6 +27,9 @@ def shadow_settings(scenario: CheckedScenario, shadow: ShadowNetwork) -> ShadowS
         commodities=[0, *(commodity for _, commodity, _ in places.values())],
         of_flows=shadow.counters.routing.commodities.tolist(),
         start=given_start(scenario, shadow.counters),
+        ends=[
+            ("", "") if flow.path else (flow.source, flow.target) for flow in scenario.spec.flows
+        ],
     )
 
 
@@ -41,7 +44,7 @@ def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Se
     describe = partial(_overload, problem, settings.epsilon)
     prices, overload = prices_of(scenario, problem, describe, "start" if is_warm else None)
     if overload:
-        return replace(setup, warnings=[*setup.warnings, overload])
+        return setup.warned([overload])
     if prices is None:
         return setup
     multipliers = [0.0, *multipliers_of(prices, V)]  # of counters, and then of budgets

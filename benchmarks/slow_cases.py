@@ -1,0 +1,49 @@
+"""Scenarios that change more slowly than a run of their length can show."""
+
+
+def rare_stalls():
+    """A burst of losses now and then outlasts TCP's whole flight, and many of its timeouts."""
+    link = {"from": "a", "to": "b", "rate": "8 Mbit/s", "delay": "15 ms"}
+    return {
+        "duration": "70 s",
+        "warmup": "10 s",
+        "control": "shortest-path",
+        "buffer": 150,
+        "flows": [{"from": "a", "to": "b", "tcp": "cubic"}],
+        "links": [link | {"loss": {"rate": 0.008, "burst": 12}}],
+    }
+
+
+def draining_queues():
+    """Links with a cost wait for their counters, behind a link that is up a tenth of the time."""
+    visits = {"phases": [{"slots": 150, "constant": 4}, {"slots": 1350, "constant": 0}]}
+    return {
+        "slots": 200_000,
+        "warmup": 100_000,
+        "control": "shadow",
+        "buffer": 400,
+        "flows": [{"from": "a", "to": "e", "arrivals": {"bernoulli": 0.25}}],
+        "links": [
+            {"path": ["a", "b", "c"], "cost": 1},
+            {"path": ["c", "d"], "cost": 1, "channel": visits},
+            {"path": ["d", "e"], "cost": 1},
+        ],
+    }
+
+
+def unfound_paths():
+    """Two connections have a way of two hops, and spread slowly onto one of three."""
+    both = {"both_ways": True}
+    return {
+        "duration": "30 s",
+        "warmup": "10 s",
+        "control": "shadow",
+        "discipline": "codel",
+        "buffer": 80,
+        "slot_ms": 1,
+        "flows": [{"from": "a", "to": "z", "tcp": "cubic", "connections": 2}],
+        "links": [
+            {"path": ["a", "b", "z"], "rate": "10 Mbit/s", "delay": "13 ms", **both},
+            {"path": ["a", "c", "d", "z"], "rate": "10 Mbit/s", "delay": "9 ms", **both},
+        ],
+    }
