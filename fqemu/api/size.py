@@ -129,7 +129,7 @@ def size(
 
 def _plan_to_size(scenario: CheckedScenario) -> Plan:
     """Where every queue in use has a node's own buffer, those are the buffers to size."""
-    plan = make_plan(scenario, patient=True, excused=["buffer"])
+    plan = make_plan(scenario, patient=True)
     if not hidden_buffer(plan.setup):
         return plan.warned(unvaried_buffers(plan.setup))
     nodes = own_buffers(plan.setup)

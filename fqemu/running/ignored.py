@@ -14,11 +14,14 @@ from fqemu.support.errors import first_few
 def key_warnings(
     scenario: CheckedScenario, network: Network, setup: Setup, excused: Collection[str]
 ) -> list[CodedWarning]:
+    """Nothing excuses a setting that the nodes' own have hidden."""
     reasons = of_keys_given(scenario, dict(_of_settings(scenario, network, setup)))
     reasons |= dict(_of_nodes(scenario, setup))
     reasons |= dict(_of_flows(scenario, network))
     reasons |= ignored_keys(scenario)
-    return warnings_of_ignored({key: why for key, why in reasons.items() if key not in excused})
+    reasons = {key: why for key, why in reasons.items() if key not in excused}
+    reasons |= of_keys_given(scenario, hidden_buffer(setup) | hidden_discipline(setup))
+    return warnings_of_ignored(reasons)
 
 
 def own_buffers(setup: Setup) -> list[str]:
@@ -66,8 +69,6 @@ def _of_settings(
     scenario: CheckedScenario, network: Network, setup: Setup
 ) -> Iterator[tuple[str, str]]:
     spec = scenario.spec
-    yield from hidden_buffer(setup).items()
-    yield from hidden_discipline(setup).items()
     if not len(network.conflicts.members):
         why = "no two links conflict"
         yield "conflicts", why

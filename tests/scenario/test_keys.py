@@ -314,7 +314,8 @@ def test_a_nodes_own_buffer_never_hides_the_one_that_is_changed():
     for nodes in ("a", "am"):
         scenario = line | {"nodes": {node: {"buffer": 5} for node in nodes}}
         fqemu.run(scenario, capture=False)
-        for result in (fqemu.sweep(scenario, {"buffer": [2, 9]}), fqemu.replay(buffer=9)):
+        grid = {"buffer": [2, 9], "discipline": ["floating", "infinite"]}
+        for result in (fqemu.sweep(scenario, grid), fqemu.replay(buffer=9)):
             assert "nodes.a.buffer" in _ignored(result)
         assert bool(_ignored(measured(scenario, buffer=9))) == (nodes == "am")
 
