@@ -12,7 +12,7 @@ from fqemu.querying.csv_files import write_csv_file
 from fqemu.querying.data_frames import write_parquet
 from fqemu.querying.tables import Table, table_of
 from fqemu.running.record import CaptureFile, record_run
-from fqemu.running.stalls import announce
+from fqemu.running.warnings import announce
 from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId

@@ -10,7 +10,8 @@ from fqemu.metrics.summary import Summary
 from fqemu.model.events import Progress, reported
 from fqemu.running.plan import make_plan
 from fqemu.running.record import Outputs, record_plan
-from fqemu.running.stalls import announce, tcp_stalls
+from fqemu.running.stalls import tcp_stalls
+from fqemu.running.warnings import announce
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike

@@ -25,7 +25,7 @@ from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
 from fqemu.running.record import Outputs, record_plan
-from fqemu.running.stalls import announce
+from fqemu.running.warnings import announce
 from fqemu.support.display import cell
 
 _LOG = logging.getLogger("fqemu")

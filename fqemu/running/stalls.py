@@ -1,13 +1,11 @@
 """Where backpressure would stall or starve traffic that reacts: TCP's, or real programs'."""
 
-import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.display import cell
 
 
 def tcp_stalls(network: Network, setup: Setup) -> list[CodedWarning]:
@@ -54,12 +52,6 @@ def stalls(network: Network, setup: Setup, code: Code, has_rivals: bool) -> Iter
             f"shadow, which takes a longer path only when the shortest is full, and with --control "
             f"shortest-path.",
         )
-
-
-def announce(warnings: Iterable[CodedWarning]) -> None:
-    """Before a run, which may be long."""
-    for warning in warnings:
-        logging.getLogger("fqemu").info("%s", cell(f"Warning: {warning.sentence}"))
 
 
 def _has_shared_link(network: Network) -> bool:

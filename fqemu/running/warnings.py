@@ -1,16 +1,24 @@
 """What is doubtful about a run's inputs, before slot 0."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterable, Iterator
 
 from fqemu.capturing.format import MOST_CARRIED
 from fqemu.model.network import Network
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.support.display import cell
 
 _ALIKE = 1.25  # the ratio of sizes within which counting packets is as good as weighing them
 _SAMPLE_SLOTS = 2**14
 _FEWEST_PACKETS = 20  # that show a flow to be in step
 _IN_STEP_SHARE = 0.9
+
+
+def announce(warnings: Iterable[CodedWarning]) -> None:
+    """Before a run, which may be long."""
+    for warning in warnings:
+        logging.getLogger("fqemu").info("%s", cell(f"Warning: {warning.sentence}"))
 
 
 def flows_in_step(network: Network) -> list[int]:
