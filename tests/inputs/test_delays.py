@@ -111,6 +111,7 @@ SAMPLES = [
     *((JAPANESE, HALF_SECOND | {"encoding": page}) for page in ("utf-8", "cp932")),
     (OVER_IPV6.replace("Pinging", ""), HALF_SECOND),
     (FPING, {}),
+    (f"\x1b[32m{FPING}\x1b[0m", {}),
     (re.sub(r"(?m)^\S+] ", "", FPING), HALF_SECOND),
     (IRTT, {}),
     (IRTT.replace("sd=31", "sd=20").replace("=51", "=30").replace("=41", "=25"), {"column": "sd"}),

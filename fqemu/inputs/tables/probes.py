@@ -24,6 +24,7 @@ _ROUND_TRIP = re.compile(rf"(?<=[^\s\d=<]) ?(?P<sign>[=<]|(?<=bytes,) )(?P<time>
 _TRANSLATED_UNIT = re.compile(rf"([=<]{_NUMBER} ?){MILLISECONDS}(?= TTL=| \(| *$)", re.MULTILINE)
 _SEQUENCE = re.compile(r"(?:seq[= ]|icmp_req[= ]| : \[)(\d{1,18})")
 _FPING_LINE = re.compile(r"(?<!\S)(\S{1,255}) +: \[(\d{1,18})\], ")  # its host and its number
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # as a terminal's log has it
 _STAMP = re.compile(rf"\[({_NUMBER})\]")  # of ping -D
 _START = re.compile(r"^[ \t]*(PING6?\b|Pinging |\[Connecting\])", re.MULTILINE)
 _COUNTS = (  # of the probes sent and answered, in each program's summary
@@ -34,8 +35,6 @@ _COUNTS = (  # of the probes sent and answered, in each program's summary
 _LASTED = re.compile(
     rf"(?:packet loss, time|duration:) (?P<all>{_TIME})(?: \(wait (?P<wait>{_TIME})\))?"
 )
-
-
 # Each name for one of irtt's delays, with its names in irtt's text and in its JSON.
 IRTT_COLUMNS = {
     "rtt": ("rtt", "rtt"),
@@ -93,7 +92,7 @@ def read_irtt_json(text: str, interval: int | None, column: str, reading: Readin
 
 def read_probe_lines(text: str, interval: int | None, column: str, reading: Reading) -> Samples:
     """`interval` is the time between probes, if the user gave it."""
-    text = _TRANSLATED_UNIT.sub(r"\1ms", text)
+    text = _TRANSLATED_UNIT.sub(r"\1ms", _COLOUR.sub("", text))
     summaries = _summaries(text)
     _require_one_run(text, summaries, reading)
     replies = _replies(text, column)
