@@ -43,33 +43,33 @@ figures: .venv/ready  ## The figures of docs/results.md, into docs/images
 	  $(FQEMU) sweep $$network --vary control=backpressure,shortest-path --seeds 3 \
 	    --vary discipline=floating,codel,red --vary buffer=6kB,12kB,30kB,60kB,150kB \
 	    --db db/$$network-figure.sqlite; \
-	  $(FQEMU) report --sweep latest --db db/$$network-figure.sqlite -o docs/images/$$network.png; \
+	  $(FQEMU) report --overwrite --sweep latest --db db/$$network-figure.sqlite -o docs/images/$$network.png; \
 	done
 	$(FQEMU) sweep link --arrivals traces/transfer.pcap.xz --tcp cubic --warmup 2s --seeds 3 \
 	  --vary control=backpressure,shortest-path --vary discipline=floating,codel,red \
 	  --vary buffer=15kB,30kB,60kB,120kB,240kB --db db/link-figure.sqlite
-	$(FQEMU) report --sweep latest --db db/link-figure.sqlite -o docs/images/link.png
+	$(FQEMU) report --overwrite --sweep latest --db db/link-figure.sqlite -o docs/images/link.png
 	$(FQEMU) sweep throughput-line --model practical --buffer 12 $(RIVALS) --vary V=12,25,50,100,200,400 \
 	  --db db/tradeoff-figure.sqlite
 	$(FQEMU) sweep downlink $(RIVALS) --vary control=exponential --vary V=3,10,30,100,300,1000 \
 	  --db db/downlink-figure.sqlite
 	set -e; for name in tradeoff downlink; do \
-	  $(FQEMU) report --sweep latest --db db/$$name-figure.sqlite -o docs/images/$$name.png; \
+	  $(FQEMU) report --overwrite --sweep latest --db db/$$name-figure.sqlite -o docs/images/$$name.png; \
 	done
 	set -e; for line in power-line throughput-line; do \
 	  $(FQEMU) sweep $$line --vary buffer=$(BUFFERS) --seeds 5 --slots 5000000 --warmup 200000 \
 	    --db db/$$line-figure.sqlite; \
-	  $(FQEMU) report --sweep latest --db db/$$line-figure.sqlite -o docs/images/$$line.png; \
+	  $(FQEMU) report --overwrite --sweep latest --db db/$$line-figure.sqlite -o docs/images/$$line.png; \
 	done
 	$(FQEMU) sweep download --control backpressure --seeds 5 --vary buffer=8,12,20,40,80,160 \
 	  --vary discipline=tail-drop,floating,floating-lifo,red,codel,fq-codel,pie \
 	  --db db/download-figure.sqlite
-	$(FQEMU) report --sweep latest --figure delay-throughput --db db/download-figure.sqlite \
+	$(FQEMU) report --overwrite --sweep latest --figure delay-throughput --db db/download-figure.sqlite \
 	  -o docs/images/download.png
 	$(FQEMU) run backbone-tcp --no-capture --db db/routes-figure.sqlite
-	$(FQEMU) report --figure routes --db db/routes-figure.sqlite -o docs/images/routes.png
+	$(FQEMU) report --overwrite --figure routes --db db/routes-figure.sqlite -o docs/images/routes.png
 	$(FQEMU) run power-line --no-capture --db db/backlog-figure.sqlite
-	$(FQEMU) report --db db/backlog-figure.sqlite -o docs/images/backlog.png
+	$(FQEMU) report --overwrite --db db/backlog-figure.sqlite -o docs/images/backlog.png
 	$(BIN)/python -m benchmarks.tcp docs/images/connections.png
 
 docs: .venv/ready  ## Regenerate the command reference

@@ -27,7 +27,7 @@ _LIVE_FIGURES = """
 SELECT total(size * (fate = 'delivered')), avg(delay), avg(fate = 'dropped') FROM packets
 WHERE run = :run AND flow = 'a>b' AND fate != 'in_flight' AND ended >= :first AND ended < :last
 """
-# The smallest buffers for 95% utilisation that Linux 6.18 needed on the link of `draw`.
+# The smallest buffers for 95% utilisation that Linux 6.18, paced, needed on the link of `draw`.
 LINUX_BUFFERS = {4: 75, 16: 36, 64: 12}
 
 
@@ -97,7 +97,9 @@ def draw(path):
             axes.plot(counts, [size.buffer for size in sizes], "o-", color=colour, label=tcp)
             ranges = zip(*(size.buffer_range for size in sizes), strict=True)
             axes.fill_between(counts, *ranges, color=colour, alpha=0.15, lw=0)
-        axes.plot(*zip(*LINUX_BUFFERS.items(), strict=True), "kx", ms=8, label="Linux's reno")
+        axes.plot(
+            *zip(*LINUX_BUFFERS.items(), strict=True), "kx", ms=8, label="Linux's reno, paced"
+        )
         axes.set(xscale="log", yscale="log", xlabel="connections", ylabel="buffer, in packets")
         for axis, ticks in ((axes.xaxis, counts), (axes.yaxis, [5, 10, 20, 50, 100, 200])):
             axis.set_ticks(ticks, map(str, ticks))

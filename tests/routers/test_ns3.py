@@ -10,8 +10,8 @@ THIN = {"tcp": None, "arrivals": {"poisson": "0.2 Mbit/s"}, "size": 200}
 HOG = {"tcp": None, "arrivals": {"poisson": "25 Mbit/s"}}
 ONE = {"tcp": "cubic"}
 FOUR = {"tcp": "cubic", "connections": 4}
-# Under CoDel, four of Linux's CUBIC connections lose 0.31%, and ns-3's lose 0.11%.
-LINUX_OVER_NS3 = 0.31 / 0.11
+# Under CoDel, four of Linux's CUBIC connections lose 0.32%, and ns-3's lose 0.11%.
+LINUX_OVER_NS3 = 0.32 / 0.11
 
 
 # Each flow has its Mbit/s, its delay in ms and its loss.

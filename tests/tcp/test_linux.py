@@ -1,4 +1,7 @@
-"""The model against Linux 6.18's own TCP, measured with iperf3, and against theory."""
+"""The model against Linux 6.18's own TCP, measured with iperf3, and against theory.
+
+Linux's Reno and CUBIC were paced in these measurements. docs/results.md has the stock figures.
+"""
 
 import math
 
