@@ -24,7 +24,7 @@ class Queue(NamedTuple):
         )
         return {
             "slots": slots,
-            "buffer": buffer or 1,
+            "buffer": buffer,
             "discipline": "tail-drop" if buffer else "infinite",
             "flows": [{"from": "a", "to": "b", "arrivals": arrivals}],
             "links": [{"from": "a", "to": "b", "channel": channel}],

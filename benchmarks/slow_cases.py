@@ -15,14 +15,14 @@ def rare_stalls():
 
 
 def draining_queues():
-    """Links with a cost wait for their counters, behind a link that is up a tenth of the time."""
-    visits = {"phases": [{"slots": 150, "constant": 4}, {"slots": 1350, "constant": 0}]}
+    """Links with a cost wait for their counters, before a link that is seldom up."""
+    visits = {"phases": [{"slots": 110, "constant": 6}, {"slots": 2090, "constant": 0}]}
     return {
         "slots": 200_000,
         "warmup": 100_000,
         "control": "shadow",
-        "buffer": 400,
-        "flows": [{"from": "a", "to": "e", "arrivals": {"bernoulli": 0.25}}],
+        "buffer": 470,
+        "flows": [{"from": "a", "to": "e", "arrivals": {"bernoulli": 0.185}}],
         "links": [
             {"path": ["a", "b", "c"], "cost": 1},
             {"path": ["c", "d"], "cost": 1, "channel": visits},

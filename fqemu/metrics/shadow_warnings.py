@@ -76,8 +76,8 @@ def draining(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     return CodedWarning(
         Code.DELAY_DRIFTS,
-        f"The delay still depends on the start: the real queue at "
+        f"The delay may still depend on the start: the real queue at "
         f"'{setup.layout.queues[1 + int(standing.argmax())]}' never ran empty in the measured "
-        f"window. It drains slowly, and the same way with every seed. Compare with a run a "
-        f"hundred times as long and --warmup auto.",
+        f"window. Such a queue can drain slowly, the same way with every seed. Compare with a "
+        f"run a hundred times as long and --warmup auto.",
     )
