@@ -8,7 +8,7 @@ import numpy as np
 
 from fqemu.model.events import OUTSIDE
 from fqemu.model.objectives import Spend
-from fqemu.support.arrays import Bools, Records
+from fqemu.support.arrays import Bools, Ints, Records
 
 WHOLE, SENDING, LANDING, HEAD_DROP, SPEND = range(5)
 
@@ -76,12 +76,17 @@ class Layout:
         numbers = np.arange(len(self.moves)) - self.first_spend
         return np.asarray((numbers >= 0) & (numbers < len(self.spends)))
 
+    def final_targets(self) -> Ints:
+        """By move: its target, or for one onto the wire, the queue at which it lands."""
+        targets: Ints = self.moves["target"].copy()
+        onto_wire = np.flatnonzero(targets == self.wire)
+        targets[onto_wire] = targets[onto_wire + self.landings]
+        return targets
+
     def is_last_hop(self) -> Bools:
         """By move: whether it sends packets from a queue towards the outside."""
         sources = self.moves["source"]
-        targets = self.moves["target"].copy()
-        onto_wire = np.flatnonzero(targets == self.wire)
-        targets[onto_wire] = targets[onto_wire + self.landings]
+        targets = self.final_targets()
         return np.asarray((sources != OUTSIDE) & (sources != self.wire) & (targets == OUTSIDE))
 
     @property
