@@ -13,11 +13,9 @@ from fqemu.metrics.window import Window
 from fqemu.model.layout import Link
 from fqemu.model.process import SHOWINGS
 from fqemu.model.setup import Setup
-from fqemu.model.tcp import TRANSFERS, TcpFlow
+from fqemu.model.tcp import LEAST_MARGIN, LONGEST_TIMEOUT, TRANSFERS, TcpFlow
 from fqemu.model.warnings import Code, CodedWarning
 
-_LEAST_MARGIN = 0.2  # these two are the sender's, in seconds
-_LONGEST_TIMEOUT = 120
 _MOST_TIMEOUTS = 1000  # in one stall
 _LOW_FLIGHT = 0.7  # of the mean flight. Stalls begin when a window is small
 _NEGLIGIBLE = 0.01  # share of the time
@@ -63,14 +61,14 @@ def _stalls_on(link: Link, packets: float, flows: list[TcpFlow], setup: Setup) -
     """`packets` is how many the link carries in a slot."""
     second = 1e9 / setup.slot_ns
     goes_on = 1 - 1 / link.burst  # the chance that a burst takes the next packet too
-    round_trip = min(flow.way_there + flow.way_back for flow in flows)
+    round_trip = min(flow.least_rtt for flow in flows)
     connections = min(flow.connections for flow in flows)
     flight = _LOW_FLIGHT * packets * round_trip + connections  # with their probes
     rate = packets * link.loss / link.burst * goes_on**flight
 
     turns = np.arange(_MOST_TIMEOUTS)
-    first_timeout = round_trip + _LEAST_MARGIN * second
-    timeouts = np.minimum(first_timeout * 2.0 ** np.minimum(turns, 30), _LONGEST_TIMEOUT * second)
+    first_timeout = round_trip + LEAST_MARGIN * second
+    timeouts = np.minimum(first_timeout * 2.0 ** np.minimum(turns, 30), LONGEST_TIMEOUT * second)
     lengths = timeouts.cumsum()
     chances = goes_on ** (connections * turns)
     chances /= chances.sum()

@@ -7,6 +7,8 @@ import numpy as np
 
 HEADERS = 52  # bytes of a packet: IPv4, and TCP with timestamps
 NEVER = 2**62  # in place of a slot, or of an amount of data that never runs out
+LEAST_MARGIN = 0.2  # seconds that the timeout adds to the smoothed round trip
+LONGEST_TIMEOUT = 120  # seconds, that doubling leads to
 
 # The kinds of flow, by where their data comes from.
 BULK = 0  # each connection always has some
@@ -24,6 +26,10 @@ class TcpFlow(NamedTuple):
     way_there: int  # the least slots that a packet takes
     way_back: int  # the slots that an acknowledgement takes
     varying_back: Sequence[int] = ()  # the decisions of the links on that way whose delays vary
+
+    @property
+    def least_rtt(self) -> int:
+        return self.way_there + self.way_back
 
 
 NOTE = np.dtype(

@@ -9,13 +9,11 @@ import math
 from fqemu.engine.pool import NONE, append, release, remove
 from fqemu.engine.sources.tcp.state import FORGOTTEN, IN_FLIGHT, LOST, OPEN, State
 from fqemu.engine.sources.tcp.stream import is_acked
-from fqemu.model.tcp import NEVER
+from fqemu.model.tcp import LEAST_MARGIN, LONGEST_TIMEOUT, NEVER
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 _OVERTAKEN_BY = 3  # packets
-_LEAST_MARGIN = 0.2  # seconds that the timeout adds to the smoothed round trip
-_LONGEST_TIMEOUT = 120  # seconds, that doubling leads to
 _FIRST_TIMEOUT = 1  # second
 
 
@@ -128,9 +126,9 @@ def deadline(tcp: State, connection: Record) -> int:
 
 @inline
 def timeout(tcp: State, connection: Record) -> float:
-    margin = max(4 * connection.rtt_variation, _LEAST_MARGIN * tcp.second)
+    margin = max(4 * connection.rtt_variation, LEAST_MARGIN * tcp.second)
     first = connection.smoothed_rtt + margin
-    return float(max(first, min(first * connection.backoff, _LONGEST_TIMEOUT * tcp.second)))
+    return float(max(first, min(first * connection.backoff, LONGEST_TIMEOUT * tcp.second)))
 
 
 @inline

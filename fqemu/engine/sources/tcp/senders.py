@@ -149,7 +149,7 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
     rows["way_back"] = [flow.way_back for flow in flows]
     rows["way_back_varies"] = [bool(flow.varying_back) for flow in flows]
-    rows["least_rtt"] = [flow.way_there + flow.way_back for flow in flows]
+    rows["least_rtt"] = [flow.least_rtt for flow in flows]
     rows["key"] = [key_of(setup, "tcp", f"of {setup.layout.flows[flow.flow]}") for flow in flows]
     rows["first_segment"] = segments.cumsum() - segments
     rows["segments"] = segments
@@ -160,8 +160,7 @@ def _starts(flow: TcpFlow, key: int, second: float) -> Ints:
     """By connection. Those that always have data would lock in phase if they started together."""
     if flow.kind != BULK:
         return np.zeros(flow.connections, np.int64)
-    least_rtt = flow.way_there + flow.way_back
-    spread = min(second, _START_ROUND_TRIPS * least_rtt, flow.end - flow.begin)
+    spread = min(second, _START_ROUND_TRIPS * flow.least_rtt, flow.end - flow.begin)
     chances = np.array([uniform(key, -1, number) for number in range(flow.connections)])
     return np.asarray(flow.begin + (spread * chances).astype(np.int64))
 
