@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fqemu.metrics.window import Window
 from fqemu.model.setup import Setup
-from fqemu.model.units import size_text
+from fqemu.model.units import round_slot, size_text
 from fqemu.model.warnings import Code, CodedWarning
 
 # These two are of a buffer less one packet. docs/results.md has the measurement.
@@ -72,6 +72,5 @@ def _for_the_delay(setup: Setup, window: Window) -> CodedWarning | None:
 
 def _remedy(setup: Setup, share: float) -> str:
     """Names the longest round slot within that share of the present one."""
-    lengths = (digit * 10**power for digit in (1, 2, 5) for power in range(13))
-    slot_ns = max((length for length in lengths if length <= share * setup.slot_ns), default=1)
-    return f"--slot-ms {f'{slot_ns / 1e6:f}'.rstrip('0').rstrip('.')} would do"
+    slot_ms = f"{round_slot(share * setup.slot_ns) / 1e6:f}".rstrip("0").rstrip(".")
+    return f"--slot-ms {slot_ms} would do"

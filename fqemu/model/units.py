@@ -142,3 +142,9 @@ def size_text(amount: float, unit: str) -> str:
     if unit != "bytes":
         return f"{amount:,.0f} packets"
     return f"{amount / 1000:,.10g} kB" if amount >= 1000 else f"{amount:,.0f} B"
+
+
+def round_slot(most_ns: float) -> int:
+    """The longest of 1, 2, 5, 10, 20 ... nanoseconds that is no longer than that; at least 1."""
+    lengths = (digit * 10**power for digit in (1, 2, 5) for power in range(13))
+    return max((length for length in lengths if length <= most_ns), default=1)

@@ -18,7 +18,7 @@ from fqemu.inputs.topologies.topology import Topology
 from fqemu.model import limits
 from fqemu.model.controls import CONTROLS, control_of
 from fqemu.model.disciplines import Discipline, discipline_of
-from fqemu.model.units import Nanoseconds
+from fqemu.model.units import Nanoseconds, round_slot
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.contradictions import contradiction
 from fqemu.scenario.schema.error_messages import describe
@@ -117,9 +117,7 @@ class CheckedScenario:
         if shape and shape.rate == FROM_FILE:
             rates += [round(edge.rate or shape.default_rate or 1) for edge in self.topology.edges]
         two_mtus_ns = 2 * 8 * self.spec.mtu * 10**9 // max([1, *rates])
-        longest = min(two_mtus_ns, 10**6)
-        lengths = (digit * 10**power for digit in (1, 2, 5) for power in range(7))
-        return max((length for length in lengths if length <= longest), default=1)
+        return round_slot(min(two_mtus_ns, 10**6))
 
     @cached_property
     def topology(self) -> Topology:
