@@ -94,7 +94,7 @@ def size(
         best = search.smallest()
         largest = search.trials[-1]
         answer = _answer(plan, target, delay_limit, best, largest)
-        if best and target.utilisation and not _is_too_slow(best, delay_limit):
+        if best and target.utilisation and not best.is_slower_than(delay_limit):
             nearby = [min(target.utilisation + step, _FULL) for step in (-_POINT, _POINT)]
             buffer_range = list(map(search.near, nearby))
             answer += _doubt(setup, nearby, buffer_range)
@@ -104,7 +104,7 @@ def size(
     warnings = search.warnings((best or largest).buffer)
     if best and any(warning.code == Code.UNSETTLED for warning in warnings):
         answer += " But the backlogs had not settled, so that is not the long-run answer."
-    if best and _is_too_slow(best, delay_limit):
+    if best and best.is_slower_than(delay_limit):
         best = None
     figures: dict[str, Any] = {
         key: getattr(best, key, None)
@@ -182,10 +182,6 @@ def _require_buffer_to_size(plan: Plan) -> None:
         )
 
 
-def _is_too_slow(trial: Trial, max_delay: float | None) -> bool:
-    return (trial.delay or 0) > (max_delay or math.inf)
-
-
 def _delay_text(setup: Setup, slots: float | None) -> str:
     if setup.in_bytes:
         return f"{cell(scaled(slots, setup.slot_ns / 1e6))} ms"
@@ -232,7 +228,7 @@ def _answer(
             cause = "nothing is delivered"
         return f"No buffer reaches {goal}: {cause}."
     delay = _delay_text(setup, best.delay)
-    if _is_too_slow(best, max_delay):
+    if best.is_slower_than(max_delay):
         return (
             f"No buffer reaches {goal} within a mean delay of {_delay_text(setup, max_delay)}: "
             f"that target takes {buffer}, whose delay is {delay}."

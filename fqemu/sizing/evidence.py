@@ -41,9 +41,12 @@ class Trial:
     utilisation_high: float | None = None
     too_slow: bool = False  # it misses for its delay alone
 
+    def is_slower_than(self, max_delay: float | None) -> bool:
+        return (self.delay or 0) > (max_delay or np.inf)
+
     def within(self, max_delay: float | None) -> Self:
         """Judged by that limit too."""
-        if self.verdict == MISSES or (self.delay or 0) <= (max_delay or np.inf):
+        if self.verdict == MISSES or not self.is_slower_than(max_delay):
             return self
         return replace(self, verdict=MISSES, too_slow=True)
 
