@@ -94,6 +94,8 @@ def read_probe_lines(text: str, interval: int | None, column: str, reading: Read
     """`interval` is the time between probes, if the user gave it."""
     text = _TRANSLATED_UNIT.sub(r"\1ms", _COLOUR.sub("", text))
     summaries = _summaries(text)
+    listed = _FPING_LINE.findall(text)  # fping has a line for a lost probe too
+    _require_one_host([host for host, _ in listed], reading)
     _require_one_run(text, summaries, reading)
     replies = _replies(text, column)
     if not replies and column == "rtt" and any(counts.answered for counts in summaries):
@@ -108,8 +110,7 @@ def read_probe_lines(text: str, interval: int | None, column: str, reading: Read
     numbers -= numbers[0]
     replies = [replies[first] for first in firsts]
     delays = np.array([reply.delay for reply in replies])
-    listed = len(set(_FPING_LINE.findall(text)))  # fping has a line for a lost probe too
-    sent = max(numbers[-1] + 1, listed, *(counts.sent for counts in summaries))
+    sent = max(numbers[-1] + 1, len(set(listed)), *(counts.sent for counts in summaries))
     lost = sent - len(replies)
     if all(reply.received for reply in replies) and not interval:
         times = np.array([reply.received for reply in replies]) - delays
@@ -123,13 +124,16 @@ def _summaries(text: str) -> list[_Counts]:
     return [_Counts(int(sent), int(answered)) for sent, answered in found]
 
 
-def _require_one_run(text: str, summaries: list[_Counts], reading: Reading) -> None:
-    hosts = list(dict.fromkeys(host for host, _ in _FPING_LINE.findall(text)))
+def _require_one_host(by_line: list[str], reading: Reading) -> None:
+    hosts = list(dict.fromkeys(by_line))
     if len(hosts) > 1:
         raise FqemuError(
             f"{reading.path}: holds probes to several hosts, {first_few(hosts, 3)}; keep the lines "
             f"of one"
         )
+
+
+def _require_one_run(text: str, summaries: list[_Counts], reading: Reading) -> None:
     if len(_START.findall(text)) > 1:
         raise FqemuError(f"{reading.path}: holds several runs; keep one of them")
     if len(summaries) > 1:
