@@ -40,4 +40,4 @@ def with_warmup(
         "The warm-up takes more than half of the run, so the backlogs may not have settled; raise "
         "--slots.",
     )
-    return replace(setup, warmup=warmup, warnings=[*setup.warnings, late])
+    return replace(setup, warmup=warmup).warned([late])
