@@ -148,6 +148,7 @@ def test_a_nodes_own_buffer_is_sized_where_it_is_the_only_one_in_use():
     assert own.warning_codes[0] == "key-ignored" and "nodes.a.buffer" in own.warnings[0]
 
 
+@pytest.mark.long
 def test_phases_that_repeat_can_run_longer():
     visits = {"phases": [{"slots": 20, "constant": 6}, {"slots": 380, "constant": 0}]}
     scenario = one_hop({"bernoulli": 0.2}, visits, slots=8000, control="shortest-path")
