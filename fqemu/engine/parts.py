@@ -1,31 +1,54 @@
 """How an engine asks a part something without naming it.
 
-A *part* is a source, a discipline, a property of links or a piece of a control. It is a NamedTuple
-of parameters and arrays, with a method for each operation that concerns it. An engine holds the
-parts of one kind in a tuple, and that kind's `interface.py` lists the operations.
+A *part* is a source, a discipline, a property of links, a piece of a control or a congestion
+control. It is a NamedTuple of numbers and arrays, with a method for each *operation* that concerns
+it. Each kind's `interface.py` lists the operations. Whatever changes lives in the part's arrays.
 
-The frames engine calls a part's methods as plain Python, and the compiled engine has numba compile
-them into its loop. So a method may call only `shared` functions and kernels, and never another
-method. Whatever changes must live in the part's arrays. No two parts may have the same class name,
-for numba tells them apart by it.
+Each method is compiled by itself, once, when a run first needs it. An engine holds the parts of one
+kind in a table of addresses, and so is itself compiled only once. A method may call `inline`
+helpers, but not another method.
 """
 
 import functools
 import importlib
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from types import ModuleType
 from typing import Any, cast
 
-from numba.extending import overload
+from fqemu.support.addresses import Table, compile_as_call, signature_of
+from fqemu.support.jit import Function, address_of, inline, kernel, method_kernel
+from fqemu.support.references import by_reference
 
-from fqemu.support.jit import HELPER_OPTIONS, Function, inline, shared
+NO_PART = -1  # in place of `which`
 
-Parts = tuple[Any, ...]
+_OPERATIONS: dict[str, list[Callable[..., Any]]] = defaultdict(list)  # by interface
 
 
-def part_class(package: str, name: str) -> Any:
-    """`name` is MODULE.CLASS within that package, as the tables in model/ have it."""
-    module, _, kind = name.partition(".")
-    return getattr(importlib.import_module(f"{package}.{module}"), kind)
+class Parts(Table):
+    """A row for each part: the address of its fields, and then that of each of its methods."""
+
+    def __init__(self, interface: ModuleType, parts: Iterable[Any], **examples: Any) -> None:
+        """Give an example of each parameter that is not a number or a tuple of numbers."""
+        operations = _OPERATIONS[interface.__name__]
+        self._signatures = {each.__name__: signature_of(each, examples) for each in operations}
+        self._parts = list(parts)
+        super().__init__(tuple(self._signatures.values()), len(self._parts))
+        for which, part in enumerate(self._parts):
+            self[which] = part
+
+    def __getitem__(self, which: int) -> Any:
+        return self._parts[which]
+
+    def __setitem__(self, which: int, part: Any) -> None:
+        """Between slots a part may give way to another, such as a copy with longer arrays."""
+        reference = self._parts[which] = by_reference(part)
+        row = self.rows[which]
+        row[:] = 0
+        row[0] = reference.address
+        for column, (name, signature) in enumerate(self._signatures.items(), start=1):
+            if method := getattr(reference, name, None):
+                row[column] = address_of(method_kernel(method.__func__), signature.on(reference))
 
 
 def operation(default: Function) -> Function:
@@ -33,49 +56,23 @@ def operation(default: Function) -> Function:
 
     The decorated function's own body answers for a part that has no such method.
     """
-    name = default.__name__
+    operations = _OPERATIONS[default.__module__]
+    operations.append(default)
 
     @functools.wraps(default)
     def ask(parts: Parts, which: int, *arguments: Any) -> Any:
-        if method := getattr(parts[which], name, None):
-            return method(*arguments)
-        return default(parts, which, *arguments)
+        return from_python(parts, which, *arguments)
 
-    @overload(ask, jit_options=HELPER_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-    def compile_for(parts: Any, *_: Any) -> Callable[..., Any]:
-        """Compiled code cannot index a tuple of unlike parts, so it tests `which` for each."""
-        answer: Callable[..., Any] = default
-        for place, part in enumerate(parts):
-            if method := getattr(part.instance_class, name, None):
-                answer = _either(place, _compiled(method), inline(answer))
-        return answer
+    def call(parts: Parts, which: int, *arguments: Any) -> Any:
+        return ask(parts, which, *arguments)
 
+    call.__qualname__ = f"call_{default.__name__}"  # which names its cache
+    from_python = kernel(call)
+    compile_as_call(ask, column=len(operations), otherwise=inline(default))
     return cast(Function, ask)
 
 
-_compiled = functools.cache(inline)
-
-
-def _either(
-    place: int, method: Callable[..., Any], otherwise: Callable[..., Any]
-) -> Callable[..., Any]:
-    def either(parts: Parts, which: int, *arguments: Any) -> Any:
-        if which == place:
-            return method(parts[place], *arguments)
-        return otherwise(parts, which, *arguments)
-
-    return either
-
-
-@operation
-def has_room(parts: Parts, which: int) -> bool:
-    """Whether its arrays will last another slot. If not, the compiled loop returns to Python."""
-    return True
-
-
-@shared
-def all_have_room(parts: Parts) -> bool:
-    answer = True
-    for which in range(len(parts)):
-        answer &= has_room(parts, which)
-    return answer
+def part_class(package: str, name: str) -> Any:
+    """`name` is MODULE.CLASS within that package, as the tables in model/ have it."""
+    module, _, kind = name.partition(".")
+    return getattr(importlib.import_module(f"{package}.{module}"), kind)

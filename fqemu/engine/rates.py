@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.model.network import Network
 from fqemu.support.arrays import Ints, Records, records_of
-from fqemu.support.jit import shared
+from fqemu.support.jit import inline
 
 # A rate is whole + part / period. What the slots so far have left over is remainder / period.
 _FRACTION = np.dtype([(name, "i8") for name in ("whole", "part", "period", "remainder")])
@@ -16,8 +16,6 @@ class Rates(NamedTuple):
     amounts: Ints  # by the network's rate, in this slot
     fractions: Records  # likewise
     uneven: Ints  # the rates whose amounts change. A flow's is set by its source
-    details: Records  # by action, with the number of its rate
-    full_size: int
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -30,12 +28,10 @@ class Rates(NamedTuple):
             amounts=np.array(fractions["whole"]),
             fractions=fractions,
             uneven=uneven[uneven > len(network.sizes)],
-            details=network.details,
-            full_size=network.full_size,
         )
 
 
-@shared
+@inline
 def tick(rates: Rates) -> None:
     """In slot t a rate r amounts to floor(r (t + 1)) - floor(r t), exactly."""
     for number in rates.uneven:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fqemu.model.network import Routing
 from fqemu.support.arrays import Floats, Ints, Records
-from fqemu.support.jit import shared, wide
+from fqemu.support.jit import inline, wide
 
 _MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes only those that do
 
@@ -37,7 +37,7 @@ class Dealer(NamedTuple):
         )
 
 
-@shared
+@inline
 def next_branch(dealer: Dealer, decision: int, flow: int, size: int, detours: int) -> int:
     """For a packet that a link sends, or that a flow admits."""
     first = wide(dealer.forks[decision, dealer.commodities[flow]])
@@ -47,7 +47,7 @@ def next_branch(dealer: Dealer, decision: int, flow: int, size: int, detours: in
     return _deal(dealer, first, end, size, detours < _MOST_DETOURS)
 
 
-@shared
+@inline
 def _deal(dealer: Dealer, first: int, end: int, size: int, may_detour: bool) -> int:
     """Weighted round robin: each branch is credited with its part, and the richest one pays."""
     total = 0.0
@@ -69,7 +69,7 @@ def _deal(dealer: Dealer, first: int, end: int, size: int, may_detour: bool) -> 
     return richest
 
 
-@shared
+@inline
 def _share(dealer: Dealer, branch: int, may_detour: bool) -> float:
     """What the counter moved over the link, less what it moved back."""
     row = dealer.branches[branch]
@@ -78,7 +78,7 @@ def _share(dealer: Dealer, branch: int, may_detour: bool) -> float:
     return float(max(dealer.moved[branch] - dealer.moved[row.opposite], 0.0))
 
 
-@shared
+@inline
 def _usual(dealer: Dealer, first: int, may_detour: bool) -> int:
     """The router's branch is the first. It goes by metric, so it too may be a detour."""
     branch = first

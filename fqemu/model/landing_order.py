@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import shared
+from fqemu.support.jit import inline
 
 _HALF_BITS = 15
 _HALF_TURN = 2**_HALF_BITS
@@ -24,7 +24,7 @@ def landing_step(setup: Setup) -> int:
     return _HALF_TURN if setup.practical else 0
 
 
-@shared
+@inline
 def is_reversed(step: int, slot: Slots) -> Slots:
     """1 or 0."""
     return (slot * step >> _HALF_BITS) & 1

@@ -113,11 +113,6 @@ class Setup:
     def needs_clock(self) -> bool:
         return any(row.needs_clock for row in self._disciplines_by_name.values())
 
-    @cached_property
-    def needs_all_parts(self) -> bool:
-        """If not, the engine leaves out most of them, and is quicker to compile and to run."""
-        return self.needs_clock or any(link.varies for link in self.layout.links.values())
-
     @property
     def reads_headers(self) -> bool:
         """Whether packets need their labels."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.conditions import Conditions
+from fqemu.engine.controls.backpressure import Menus
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import Decider, decide_slot
+from fqemu.engine.controls.decide import decide_slot, table_of
 from fqemu.engine.controls.forced import Forced
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
@@ -17,6 +18,7 @@ from fqemu.model.events import DROP, OUTSIDE, REAL, Batch, joined
 from fqemu.running.plan import Plan
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError
+from fqemu.support.references import by_reference
 
 Observed = dict[str, Floats]
 
@@ -66,10 +68,11 @@ class Environment(gymnasium.Env[Observed, Ints]):
         self._engine = CompiledEngine(network, self._setup, forced=True)
         # A second controller looks ahead, for the baseline. It shares the engine's counters.
         unforced = self._engine.controls._replace(forced=Forced.of(network, forced=False))
-        self._decider = Decider.of(network, self._setup, unforced)
         self._conditions = Conditions(network, self._setup)
-        controller = Controller.of(network, self._setup)
-        self._controller = controller._replace(states=self._conditions.states)
+        controller = Controller.of(network, self._setup, self._conditions.rates)
+        self._controller = by_reference(controller._replace(states=self._conditions.states))
+        self._menus = by_reference(Menus.of(network, self._setup))
+        self._parts = table_of(unforced, self._controller)
         self._batches: list[Batch] = []
         self._recent: list[Batch] = []
         self._episodes += 1
@@ -131,7 +134,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
         """For what is observed. After the last slot, that has the last slot's states."""
         queues = self._engine.queues
         self._controller.backlog[:] = queues["real"] + queues["fake"]
-        decide_slot(self._decider, self._controller, self._conditions.rates, self._engine.slot)
+        decide_slot(self._menus, self._parts, self._controller, self._engine.slot)
         return np.asarray(self._controller.chosen - self._firsts)
 
     def _observed(self) -> Observed:

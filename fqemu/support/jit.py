@@ -14,21 +14,25 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels only fill arrays that Python owns, so reference counting (_nrt) would be pure cost.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-HELPER_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
+_NOT_FROM_PYTHON = _OPTIONS | {"no_cpython_wrapper": True}
 # An index of this type spares numba its test for a negative one.
 unsigned = np.uint64
 # numba compiles a function again for each width of integer, and cannot join some widths at all.
 wide = cast(Callable[[Any], int], np.int64)
 _PACKAGE = Path(__file__).parents[1]
 _CONSTANTS = (
+    "support/addresses.py",
     "support/jit.py",
+    "support/references.py",
     "model/events.py",
     "model/labels.py",
     "model/landing_order.py",
@@ -55,6 +59,12 @@ def array_kernel(function: Function) -> Function:
     return _cached(function, _OPTIONS | {"_nrt": True})
 
 
+@functools.cache
+def method_kernel(function: Callable[..., Any]) -> Any:
+    """One that only compiled code calls, by its address."""
+    return _cached(function, _NOT_FROM_PYTHON)
+
+
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     # numba notices edits to a kernel's own file, but not to the helpers that it inlines.
     function.__qualname__ += "_" + _source_stamp(function.__module__.split(".")[1])
@@ -67,14 +77,18 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper that only compiled code calls."""
-    options = {**_OPTIONS, **HELPER_OPTIONS, "nopython": True, "no_cpython_wrapper": True}
-    return cast(Function, _Helper(function, locals={}, targetoptions=options))
+    """A helper, which is compiled into each kernel that calls it. Python runs it as it stands."""
+    options = _NOT_FROM_PYTHON | {"nopython": True, "forceinline": True}
+    helper = _Helper(function, locals={}, targetoptions=options, pipeline_class=_HelperCompiler)
+    return cast(Function, helper)
 
 
-def shared(function: Function) -> Function:
-    """A helper that both engines call: plain Python to one, and compiled into the other."""
-    return cast(Function, register_jitable(**HELPER_OPTIONS)(function))
+def address_of(compiled: Any, signature: Any) -> int:
+    """Of a kernel's machine code."""
+    if signature.args not in compiled.overloads:
+        compiled.compile(signature)
+    result = compiled.overloads[signature.args]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -103,6 +117,9 @@ def _source_stamp(package: str) -> str:
 class _Helper(CPUDispatcher):  # type: ignore[misc]
     """Compiled once, where numba would do so again for each constant and each width of integer."""
 
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.py_func(*arguments, **keywords)
+
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         types: Any = numba.types
         kinds = map(types.unliteral, arguments)
@@ -110,6 +127,34 @@ class _Helper(CPUDispatcher):  # type: ignore[misc]
             types.int64 if isinstance(k, types.Integer) and k.bitwidth < 64 else k for k in kinds
         )
         return super().get_call_template(tuple(widened), keywords)
+
+    def compile(self, arguments: Any, returned: Any = None) -> None:
+        """It has no machine code of its own, so any object can stand for its entry point."""
+        if arguments not in self.overloads:
+            result = self._compiler.compile(arguments, returned)._replace(entry_point=object())
+            self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+            self.overloads[arguments] = result
+
+
+class _HelperCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.flags.no_compile = True
+        codegen = self.state.targetctx.codegen()
+        self.state.library = _HelperLibrary(codegen, self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """A helper is optimised within the kernel that it ends up in, and not at each step there."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout  # noqa: SLF001
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import fqemu
-from fqemu.engine.disciplines import Disciplines, place_of
+from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.disciplines.interface import MARK, PacketView, QueueView
 from fqemu.model.disciplines import DISCIPLINES
 from tests.engine.textbook import Packet, TextbookCoDel
@@ -93,9 +93,7 @@ def test_red_drops_none_under_its_low_threshold_and_all_over_its_high_one(seed):
 
 def _part(discipline, **settings):
     plan = plan_of(one_hop(slots=9, discipline=discipline, **settings))
-    return Disciplines(plan.setup, plan.network.discipline_keys).parts[
-        place_of(DISCIPLINES[discipline])
-    ]
+    return discipline_parts(plan.setup, plan.network.discipline_keys)[0]
 
 
 def test_reds_gaps_between_drops_are_uniform():

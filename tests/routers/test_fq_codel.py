@@ -128,8 +128,7 @@ def test_its_memory_follows_the_sub_queues_in_use():
         engine = CompiledEngine(plan.network, plan.setup)
         for _ in engine.run(next(plan.network.blocks(1, plan.setup.slots, plan.setup.slots))):
             pass
-        parts = engine._memory.queues.disciplines
-        (pool,) = (part.sub_queues for part in parts if hasattr(part, "sub_queues"))
+        pool = engine._memory.queues.disciplines[0].sub_queues
         return len(pool.entries), len(pool.entries) - pool.spares.count
 
     allotted, in_use = sub_queues("100 s")  # of 100,000 connections, which last 1.7 s in it

@@ -1,31 +1,32 @@
 """Runs a compiled slot loop, and hands on what it makes in batches."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import Any
 
 from fqemu.engine.compiled.memory import Memory
 from fqemu.engine.compiled.plain_slot import emulate_plain
 from fqemu.engine.compiled.service import Service
 from fqemu.engine.compiled.slot import Forwarding, Traffic, emulate
 from fqemu.engine.compiled.transit import Transit
-from fqemu.engine.controls import Controls
+from fqemu.engine.controls import Controls, control_parts
+from fqemu.engine.controls.backpressure import Menus
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.controls.turns import Turns
-from fqemu.engine.disciplines import Disciplines
-from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
 from fqemu.engine.routes import Dealer
-from fqemu.engine.sources import senders_of
+from fqemu.engine.sources import senders_of, source_parts
 from fqemu.engine.sources.captures import Captures
-from fqemu.engine.sources.interface import Offers, most_offered
+from fqemu.engine.sources.interface import Offers
 from fqemu.engine.sources.processes import Processes
 from fqemu.model.events import Batch
 from fqemu.model.network import Block, Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Records
+from fqemu.support.references import by_reference
 from fqemu.support.threads import ahead
 
 _BLOCK_SLOTS = 100_000
@@ -42,32 +43,35 @@ class CompiledEngine:
         self._is_plain = not (setup.practical or setup.layout.landings or setup.needs_clock)
         self.controls, self._hook = Controls.of(network, setup, forced)
         dealer = Dealer.of(network.routing, setup.full_size)
-        self._shadow = Shadow.of(network, setup, dealer)
-        self._decider = Decider.of(network, setup, self.controls, self._shadow)
-        self._controller = Controller.of(network, setup)
+        self._rates = Rates.of(network)
+        self._shadow = Shadow.of(network, setup, dealer, self._rates)
+        self._controller = by_reference(Controller.of(network, setup, self._rates))
+        parts = control_parts(self.controls, self._shadow, self._controller)
+        self._decider = by_reference(Decider(Menus.of(network, setup), parts))
         self._batch_slots = _FIRST_BATCH_SLOTS
-        self._captures = (Captures.of(network, setup),) if setup.needs_all_parts else ()
+        self._captures = (Captures.of(network, setup),) if setup.reads_headers else ()
         self._senders = senders_of(network, setup)
         self.slot = 0
+        self._memory = Memory(setup, network.discipline_keys)
         if self._is_plain:
-            self._memory = Memory(setup)
             return
-        self._memory = Memory(setup, Disciplines(setup, network.discipline_keys))
-        self._rates = Rates.of(network)
         self._offers = Offers.of(self._controller.states, self._rates, len(network.sizes))
         self._is_last_hop = setup.layout.is_last_hop()
-        self._forwarding = Forwarding(
+        forwarding = Forwarding(
             Turns.of(network, setup.practical),
             Service.of(setup, dealer),
             Transit.of(setup),
         )
+        self._forwarding = by_reference(forwarding)
 
     @property
     def queues(self) -> Records:
         """By queue, with the fields `real` and `fake`."""
         return self._memory.queues.rows
 
-    def run(self, block: Block, end: int | None = None, sources: Parts = ()) -> Iterator[Batch]:
+    def run(
+        self, block: Block, end: int | None = None, sources: Sequence[Any] = ()
+    ) -> Iterator[Batch]:
         """The slots up to `end`, or to the end of the block. `sources` act beside its processes."""
         if block.first == self.slot:
             self._processes = Processes.of(self._network, block)
@@ -89,15 +93,20 @@ class CompiledEngine:
             self.slot = batch.end
             yield batch
 
-    def _run_batch(self, block: Block, slots: range, sources: Parts) -> Batch:
+    def _run_batch(self, block: Block, slots: range, sources: Sequence[Any]) -> Batch:
         memory = self._memory
+        most = sum(source.most for source in sources)
+        block = by_reference(block)
         if self._is_plain:
-            log = memory.new_log(slots, most_offered(sources), self._network.most_moved)
+            log = memory.new_log(slots, most, self._network.most_moved)
             went_well = emulate_plain(memory.queues, self._decider, self._controller, block, log)
         else:
-            log = memory.new_log(slots, most_offered(sources))
-            self._offers = self._offers.with_room_for(sources)
-            traffic = Traffic(block, self._rates, sources, self._offers, self._is_last_hop)
+            log = memory.new_log(slots, most)
+            table = source_parts(sources, self._offers)
+            self._offers = self._offers.with_room_for(table)
+            full_size = self._network.full_size
+            traffic = Traffic(block, self._rates, table, self._offers, self._is_last_hop, full_size)
+            traffic = by_reference(traffic)
             went_well = emulate(
                 traffic, memory.queues, self._forwarding, self._decider, self._controller, log
             )

@@ -1,19 +1,22 @@
 """Kernels allocate nothing, so before each call this makes sure of room for one slot or more."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from fqemu.engine.compiled.event_log import EventLog
 from fqemu.engine.compiled.queues import Queues
-from fqemu.engine.disciplines import Disciplines
+from fqemu.engine.disciplines import discipline_parts, enlarge
 from fqemu.engine.overload import require_within_limits
 from fqemu.model.setup import Setup
+from fqemu.support.references import by_reference
 
 _FEWEST_NEW_SPARES = 4096
 
 
 class Memory:
-    def __init__(self, setup: Setup, disciplines: Disciplines | None = None) -> None:
+    def __init__(self, setup: Setup, discipline_keys: Mapping[str, Any]) -> None:
         self._setup = setup
-        self._disciplines = disciplines
-        self.queues = Queues.of(setup, disciplines.parts if disciplines else ())
+        self.queues = by_reference(Queues.of(setup, discipline_parts(setup, discipline_keys)))
         self._rings = len(self.queues.pool.entries)
         self._wires = sum(link.has_wire for link in setup.layout.links.values())
 
@@ -27,10 +30,9 @@ class Memory:
         if pool.spares.count < least_spares:
             more = max(len(pool.entries) // 2, 2 * least_spares, _FEWEST_NEW_SPARES)
             self.queues = self.queues._replace(pool=pool.with_spares(more))
-        if self._disciplines:
-            self._disciplines.make_room(arrivals=len(self.queues.pool.entries) - self._rings)
-            self.queues = self.queues._replace(disciplines=self._disciplines.parts)
-        return EventLog.of(slots.start, len(slots), self._slot_events(most_moved), least_spares)
+        enlarge(self.queues.disciplines, arrivals=len(self.queues.pool.entries) - self._rings)
+        log = EventLog.of(slots.start, len(slots), self._slot_events(most_moved), least_spares)
+        return by_reference(log)
 
     def _slot_events(self, most_moved: int | None) -> int:
         layout = self._setup.layout

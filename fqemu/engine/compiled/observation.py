@@ -2,9 +2,8 @@
 
 from fqemu.engine.compiled.event_log import EventLog
 from fqemu.engine.compiled.queues import Queues, make_room
-from fqemu.engine.controls.controller import Controller, in_use
+from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import head
-from fqemu.engine.rates import Rates
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Block
 from fqemu.support.arrays import Floats, Records
@@ -15,13 +14,11 @@ _MANY_QUEUES = 2000  # which outgrow the processor's cache
 
 
 @inline
-def observe(
-    queues: Queues, controller: Controller, rates: Rates | None, block: Block, log: EventLog
-) -> None:
+def observe(queues: Queues, controller: Controller, block: Block, log: EventLog) -> None:
     slot = log.cursor.slot
     rows = queues.rows
     changes = log.cursor.first - log.cursor.previous
-    used = in_use(rates, queues.used, range(1, len(rows)))
+    used = queues.used
     if log.cursor.done == 0 or (changes and len(used) < _FEW_QUEUES + 3 * changes):
         for number in used:
             _observe_queue(rows, number, controller.backlog)
@@ -35,7 +32,7 @@ def observe(
         packet = queues.pool.entries[head(queues.pool.entries, number, rows[number].serves_newest)]
         controller.heads[number].real = rows[number].real
         controller.heads[number].age = slot - packet.born if rows[number].real else 0
-    for decision in in_use(rates, controller.varying, range(len(controller.states))):
+    for decision in controller.varying:
         controller.states[decision] = block.states[decision, unsigned(slot - block.first)]
 
 

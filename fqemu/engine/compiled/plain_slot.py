@@ -17,7 +17,7 @@ from fqemu.engine.compiled.event_log import (
 from fqemu.engine.compiled.observation import fetch_ahead, observe
 from fqemu.engine.compiled.queues import Queues, expect_arrivals, land, take
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import Decider, decide, settle_all
+from fqemu.engine.controls.decide import Decider, decide, update_counters
 from fqemu.engine.pool import head
 from fqemu.model.events import FAKE, OUTSIDE, REAL
 from fqemu.model.network import Block
@@ -30,8 +30,8 @@ def emulate_plain(
 ) -> bool:
     """Run slots until the log is full. False if a control failed."""
     while has_room_for_a_slot(log, queues.pool.spares.count):
-        observe(queues, controller, None, block, log)
-        if not decide(decider.menus, decider.parts, controller, None, log.cursor.slot):
+        observe(queues, controller, block, log)
+        if not decide(decider.menus, decider.parts, controller, log.cursor.slot):
             return False
         fetch_ahead(queues, controller)
 
@@ -52,7 +52,7 @@ def emulate_plain(
             expect_arrivals(queues, log)
         land(queues, log, log.cursor.first, log.cursor.end)
 
-        settle_all(decider.parts, controller, None)
+        update_counters(decider.parts, controller)
         log_spends(log, controller.spends, controller.chosen)
         end_slot(log, cost)
     return True

@@ -8,10 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.compiled.event_log import EventLog, log_packet
-from fqemu.engine.disciplines import place_of
+from fqemu.engine.disciplines import parts_by_queue
 from fqemu.engine.disciplines.interface import (
     NO_PACKET,
-    NO_PART,
     PASS,
     UNDECLARED_EARLY_DROP,
     UNDECLARED_HEAD_DROP,
@@ -23,7 +22,7 @@ from fqemu.engine.disciplines.interface import (
     on_arrival,
     on_leaving,
 )
-from fqemu.engine.parts import Parts
+from fqemu.engine.parts import NO_PART, Parts
 from fqemu.engine.pool import Pool, append, head, release, remove
 from fqemu.engine.routes import Dealer, next_branch
 from fqemu.model.disciplines import Rule
@@ -95,7 +94,7 @@ class Queues(NamedTuple):
             rows[trait] = setup.trait(trait)
         # A placeholder's room is a backlog, which is in the run's unit.
         rows["counts_size"] = rows["placeholder"] | [limit.in_bytes for limit in limits]
-        rows["discipline"] = list(map(place_of, setup.disciplines))
+        rows["discipline"] = parts_by_queue(setup)
         rings = len(rows) + (layout.decisions if layout.landings else 0)
         is_used = rows["start"] > 0
         for ends in (layout.moves["source"], layout.moves["target"]):

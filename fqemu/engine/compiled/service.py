@@ -84,7 +84,7 @@ def _send(
         return
     packet.is_fake = False
     packet.move = move + transit.landings
-    packet.lands = log.lands[place] = landing_slot(transit.parts, crossing)
+    packet.lands = log.lands[place] = landing_slot(transit.parts, crossing, sender.delay)
     put_on_wire(sender, entries, entry)
 
 
@@ -97,5 +97,5 @@ def _send_fakes(pool: Pool, transit: Transit, crossing: Crossing, move: int, amo
         fakes.is_fake = True
         fakes.size = amount
         fakes.move = move + transit.landings
-        fakes.lands = landing_slot(transit.parts, crossing)
+        fakes.lands = landing_slot(transit.parts, crossing, sender.delay)
         put_on_wire(sender, pool.entries, entry)

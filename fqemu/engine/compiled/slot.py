@@ -19,14 +19,16 @@ from fqemu.engine.compiled.queues import Queues
 from fqemu.engine.compiled.service import Service, serve
 from fqemu.engine.compiled.transit import Transit, arrive, note_sent
 from fqemu.engine.controls.controller import Controller, amount_of, idling
-from fqemu.engine.controls.decide import Decider, decide, settle_all
+from fqemu.engine.controls.decide import Decider, decide, update_counters
 from fqemu.engine.controls.turns import Turns, line_up
-from fqemu.engine.parts import Parts, all_have_room
+from fqemu.engine.disciplines import interface as disciplines
+from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates, tick
 from fqemu.engine.sources.interface import (
     Delivery,
     Offers,
     collect_offers,
+    has_room,
     on_delivery,
     on_drop,
     on_last_hop,
@@ -45,6 +47,7 @@ class Traffic(NamedTuple):
     sources: Parts
     offers: Offers
     is_last_hop: Bools  # by move
+    full_size: int
 
 
 class Forwarding(NamedTuple):
@@ -68,26 +71,26 @@ def emulate(
     rates = traffic.rates
     while _has_room(traffic, queues, log):
         slot = log.cursor.slot
-        observe(queues, controller, rates, traffic.block, log)
+        observe(queues, controller, traffic.block, log)
         tick(rates)
         collect_offers(traffic.sources, traffic.offers, slot)
-        if not decide(decider.menus, decider.parts, controller, rates, slot):
+        if not decide(decider.menus, decider.parts, controller, slot):
             return False
         fetch_ahead(queues, controller)
 
         cost = 0.0
         for turn in range(line_up(forwarding.turns, controller)):
             decision = forwarding.turns.order[turn]
-            if rates.details[controller.chosen[decision]].offered:
+            if controller.details[controller.chosen[decision]].offered:
                 cost += _take_offer(traffic, queues, forwarding, controller, log, decision)
             else:
-                cost += _act(rates, queues, forwarding, controller, log, decision)
+                cost += _act(queues, forwarding, controller, log, decision)
         if queues.reads_headers:
             label_admitted(queues, log, traffic.sources)
         arrive(queues, forwarding.transit, log)
 
         _tell_sources(traffic, queues.moves, log)
-        settle_all(decider.parts, controller, rates)
+        update_counters(decider.parts, controller)
         log_spends(log, controller.spends, controller.chosen)
         end_slot(log, cost)
     return True
@@ -95,8 +98,13 @@ def emulate(
 
 @inline
 def _has_room(traffic: Traffic, queues: Queues, log: EventLog) -> bool:
-    parts_have_room = all_have_room(traffic.sources) and all_have_room(queues.disciplines)
-    return parts_have_room and has_room_for_a_slot(log, queues.pool.spares.count)
+    for which in range(len(traffic.sources)):
+        if not has_room(traffic.sources, which):
+            return False
+    for which in range(len(queues.disciplines)):
+        if not disciplines.has_room(queues.disciplines, which):
+            return False
+    return has_room_for_a_slot(log, queues.pool.spares.count)
 
 
 @inline
@@ -121,12 +129,11 @@ def _take_offer(
             size = offers.sizes[offers.firsts[flow] + turn]
             admit_one(queues, forwarding.service.dealer, log, action.first_move, size)
     note_sent(forwarding.transit.senders[flow], log.cursor, first)
-    return float(action.cost + action.unit_cost * (offers.amounts[flow] / traffic.rates.full_size))
+    return float(action.cost + action.unit_cost * (offers.amounts[flow] / traffic.full_size))
 
 
 @inline
 def _act(
-    rates: Rates,
     queues: Queues,
     forwarding: Forwarding,
     controller: Controller,
@@ -136,14 +143,14 @@ def _act(
     """Make the moves of a decision's chosen action. Returns the cost."""
     chosen = controller.chosen[decision]
     action = controller.tables.actions[chosen]
-    detail = rates.details[chosen]
+    detail = controller.details[chosen]
     queue = queues.rows[action.source]
     if detail.needs_backlog and queue.real + queue.fake == 0:  # another link took it all
         controller.chosen[decision] = idling(controller.tables.decisions, decision)
         forwarding.service.credits[decision] = 0
         return 0.0
     state = controller.states[decision]
-    amount = amount_of(controller.tables.actions, rates, chosen, state)
+    amount = amount_of(controller, chosen, state)
     # A routed action has a move for each next queue, and each packet's route picks one.
     end_move = action.first_move + 1 if detail.routed else action.end_move
     first = log.cursor.end

@@ -25,6 +25,7 @@ _SENDER = np.dtype(
         ("due", "i8"),  # the slot in which it next lands something
         ("first", "i8"),  # without a wire: the events that it has sent in this slot
         ("end", "i8"),
+        ("delay", "i8"),
         ("wire", "u4"),  # a ring of the pool, in the order of landing; or NO_WIRE
         ("is_table", "?"),
     ],
@@ -47,6 +48,7 @@ class Transit(NamedTuple):
         senders["is_table"][layout.first_table :] = True
         for decision, link in layout.links.items():
             senders["wire"][decision] = len(layout.queues) + decision if link.has_wire else NO_WIRE
+            senders["delay"][decision] = link.delay
         return cls(
             senders,
             np.unique(layout.moves["decision"]),

@@ -16,13 +16,14 @@ from fqemu.model.network import NO_ROUTING
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Bools, Records
 from fqemu.support.jit import inline, kernel
+from fqemu.support.references import by_reference
 
 
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
-    memory = Memory(setup)
-    service = Service.of(setup, Dealer.of(NO_ROUTING, setup.full_size))
-    transit = Transit.of(setup)
+    memory = Memory(setup, {})
+    service = by_reference(Service.of(setup, Dealer.of(NO_ROUTING, setup.full_size)))
+    transit = by_reference(Transit.of(setup))
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()
     for batch in logged:

@@ -7,12 +7,16 @@ the steps that interface.py lists. A rival control is one function of gains, as 
 from typing import NamedTuple, Self
 
 from fqemu.engine.controls.budgets import Budgets
+from fqemu.engine.controls.controller import Controller
+from fqemu.engine.controls.decide import table_of
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.forced import Forced
 from fqemu.engine.controls.gains import Gains, gains_of
 from fqemu.engine.controls.hold_back import HoldBack
 from fqemu.engine.controls.hook import Hook
 from fqemu.engine.controls.interference import Interference
+from fqemu.engine.controls.shadow import Shadow
+from fqemu.engine.parts import Parts
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 
@@ -43,7 +47,7 @@ class Controls(NamedTuple):
         )
         return controls, hook
 
-    @property
-    def are_used(self) -> bool:
-        """If not, an engine does without them, and so has less to compile."""
-        return any(part.is_used for part in self)
+
+def control_parts(controls: Controls, shadow: Shadow | None, controller: Controller) -> Parts:
+    """Shadow queues stand in for the other parts, and run those on their counters."""
+    return table_of([shadow] if shadow else controls, controller)

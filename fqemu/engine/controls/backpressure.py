@@ -10,8 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.controls.controller import Controller, amount_of, in_use, is_open
-from fqemu.engine.rates import Rates
+from fqemu.engine.controls.controller import Controller, amount_of, is_open
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records, records_of
@@ -95,20 +94,18 @@ def _steepest(ways: Records, backlog: Floats, needs_backlog: bool) -> int:
 
 
 @inline
-def _narrow(menus: Menus, actions: Records, rates: Rates | None, backlog: Floats) -> None:
+def _narrow(menus: Menus, controller: Controller) -> None:
     """Leaves each link that has several ways with the actions of its steepest."""
     for menu in menus.rows:
         if menu.modes:
             first_send = menu.default + 1
-            needs_backlog = False
-            if rates is not None:
-                needs_backlog = rates.details[first_send].needs_backlog
-            way = _steepest(menus.ways[menu.first_way : menu.end_way], backlog, needs_backlog)
+            needs_backlog = controller.details[first_send].needs_backlog
+            ways = menus.ways[menu.first_way : menu.end_way]
+            way = _steepest(ways, controller.backlog, needs_backlog)
             menu.first = first_send + menu.modes * way
             menu.end = menu.first + menu.modes
-            prefetch(actions, menu.first)
-            if rates is not None:
-                prefetch(rates.details, menu.first)
+            prefetch(controller.tables.actions, menu.first)
+            prefetch(controller.details, menu.first)
 
 
 @inline
@@ -124,19 +121,19 @@ def _weight_of(action: Record, amount: int, moves: Records, backlog: Floats) -> 
 
 
 @inline
-def choose(menus: Menus, controller: Controller, rates: Rates | None) -> None:
+def choose(menus: Menus, controller: Controller) -> None:
     actions = controller.tables.actions
     backlog = controller.backlog
     if len(menus.ways):
-        _narrow(menus, actions, rates, backlog)
-    for decision in in_use(rates, menus.deciding, range(len(menus.rows))):
+        _narrow(menus, controller)
+    for decision in menus.deciding:
         menu = menus.rows[decision]
         state = controller.states[decision]
         best = menu.default
         least = menu.least
         for index in range(menu.first, menu.end):
-            if is_open(actions, rates, backlog, index, state):
-                amount = amount_of(actions, rates, index, state)
+            if is_open(controller, index, state):
+                amount = amount_of(controller, index, state)
                 weight = _weight_of(actions[index], amount, controller.tables.moves, backlog)
                 if weight < least:  # the first of equals wins
                     best = index

@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import NONE, Controller
-from fqemu.engine.rates import Rates
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints
@@ -44,10 +43,8 @@ class Budgets(NamedTuple):
                 price = self.counters[self.payers[action]] * self.full_size**2
                 controller.tables.actions[action].penalty = price * self.costs[action]
 
-    def settle(self, controller: Controller, rates: Rates | None) -> None:
+    def end_slot(self, controller: Controller) -> None:
         """Z becomes max(Z - limit, 0) + cost."""
-        if not len(self.limits):
-            return
         for budget in range(len(self.limits)):
             self.counters[budget] = max(self.counters[budget] - self.limits[budget], 0.0)
         for action in controller.chosen:

@@ -1,18 +1,15 @@
 """What every control reads and writes in a slot: Q(t), S(t), and the actions that it picks."""
 
-from collections.abc import Callable, Collection
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 
 from fqemu.engine.rates import Rates
 from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.network import ANY_STATE, Network, Tables
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records
-from fqemu.support.jit import HELPER_OPTIONS, inline
+from fqemu.support.jit import inline
 
 NONE = -1
 _HEAD = np.dtype([("real", "f8"), ("age", "f8")])  # the real backlog, and its next packet's age
@@ -20,6 +17,7 @@ _HEAD = np.dtype([("real", "f8"), ("age", "f8")])  # the real backlog, and its n
 
 class Controller(NamedTuple):
     tables: Tables
+    details: Records  # by action
     first_link: int  # the links' decisions lie between the flows' and the tables'
     end_link: int
     spends: Ints  # by action: the move that logs what a budget pays for it, or NONE. Often empty
@@ -28,13 +26,14 @@ class Controller(NamedTuple):
     backlog: Floats  # by queue: real + fake; 0 for outside
     heads: Records  # by queue; empty unless the control looks at real packets
     states: Ints  # by decision
+    amounts: Ints  # by the network's rate: what it amounts to in this slot
     # The control fills these in, by decision.
     chosen: Ints  # an action
     weights: Floats  # of that action
     most: Ints  # that it may move
 
     @classmethod
-    def of(cls, network: Network, setup: Setup) -> Self:
+    def of(cls, network: Network, setup: Setup, rates: Rates) -> Self:
         layout = network.layout
         tables = network.tables
         spends: Ints = np.zeros(0, np.int64)
@@ -46,6 +45,7 @@ class Controller(NamedTuple):
         states, varying = _first_states(network)
         return cls(
             tables=tables,
+            details=network.details,
             first_link=min(layout.links, default=0),
             end_link=layout.first_table,
             spends=spends,
@@ -53,6 +53,7 @@ class Controller(NamedTuple):
             backlog=np.zeros(len(layout.queues)),
             heads=np.zeros(len(layout.queues) if setup.control.traits.gains else 0, _HEAD),
             states=states,
+            amounts=rates.amounts,
             chosen=tables.decisions["first_action"].copy(),
             weights=np.zeros(decisions),
             most=np.full(decisions, UNBOUNDED),
@@ -68,31 +69,14 @@ def _first_states(network: Network) -> tuple[Ints, Ints]:
     return states, np.flatnonzero(np.logical_not(is_fixed)).astype(np.uint32)
 
 
-# In these, `rates` is None in the paper's plain model, and numba leaves out what would use it.
-
-
-def in_use(rates: Rates | None, listed: Ints, everything: range) -> Collection[int]:
-    """The plain model leaves little unused, and there counting is quicker than reading a list."""
-    return everything if rates is None else listed
-
-
-@overload(in_use, jit_options=HELPER_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-def _compile_in_use(rates: Any, *_: Any) -> Callable[..., Any]:
-    """A compiled function can return only one of the two types."""
-    if rates == types.none:
-        return lambda rates, listed, everything: everything
-    return lambda rates, listed, everything: listed
-
-
 @inline
-def amount_of(actions: Records, rates: Rates | None, index: int, state: int) -> int:
+def amount_of(controller: Controller, index: int, state: int) -> int:
     """What an action's counts are multiplied by in this slot."""
-    scale = state if actions[index].scaled else 1
-    if rates is None:
-        return scale
-    detail = rates.details[index]
-    amount: int = rates.amounts[detail.rate]
-    return amount if detail.offered else amount * scale
+    detail = controller.details[index]
+    amount: int = controller.amounts[detail.rate]
+    if controller.tables.actions[index].scaled and not detail.offered:
+        return amount * state
+    return amount
 
 
 @inline
@@ -101,20 +85,19 @@ def fits_state(action: Record, state: int) -> bool:
 
 
 @inline
-def is_open(actions: Records, rates: Rates | None, backlog: Floats, index: int, state: int) -> bool:
-    action = actions[index]
-    if rates is not None:
-        if rates.details[index].needs_backlog and backlog[action.source] == 0:
-            return False
+def is_open(controller: Controller, index: int, state: int) -> bool:
+    action = controller.tables.actions[index]
+    if controller.details[index].needs_backlog and controller.backlog[action.source] == 0:
+        return False
     return fits_state(action, state)
 
 
 @inline
-def amount_chosen(controller: Controller, rates: Rates | None, decision: int) -> float:
+def amount_chosen(controller: Controller, decision: int) -> float:
     """What the first move of a decision's chosen action carries."""
     actions = controller.tables.actions
     chosen = controller.chosen[decision]
-    amount = amount_of(actions, rates, chosen, controller.states[decision])
+    amount = amount_of(controller, chosen, controller.states[decision])
     return float(actions[chosen].count * amount)
 
 

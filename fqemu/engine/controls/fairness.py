@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller, amount_chosen, idling
-from fqemu.engine.rates import Rates
 from fqemu.model.controls import EXPONENTIAL
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
@@ -51,7 +50,7 @@ class Fairness(NamedTuple):
     def is_used(self) -> bool:
         return len(self.flows) > 0
 
-    def overrule(self, controller: Controller, rates: Rates | None, slot: int) -> bool:
+    def overrule(self, controller: Controller, slot: int) -> bool:
         """A flow admits the slot's packets if Q < H."""
         for flow in self.flows:
             level = self.centre if self.centre else self.counters[flow.number]
@@ -60,16 +59,16 @@ class Fairness(NamedTuple):
             controller.chosen[flow.number] = declining + 1 if admits else declining
         return True
 
-    def settle(self, controller: Controller, rates: Rates | None) -> None:
+    def end_slot(self, controller: Controller) -> None:
         """H becomes max(H - taken, 0) + g."""
         for flow in self.flows:
             taken = 0.0
             if self.centre:
                 for link in range(controller.first_link, controller.end_link):
                     if controller.tables.actions[controller.chosen[link]].source == flow.queue:
-                        taken += amount_chosen(controller, rates, link)
+                        taken += amount_chosen(controller, link)
             elif controller.chosen[flow.number] != idling(controller.tables.decisions, flow.number):
-                taken = amount_chosen(controller, rates, flow.number)
+                taken = amount_chosen(controller, flow.number)
             counter = self.counters[flow.number]
             wanted = _best_rate(flow, self.V, counter)
             self.counters[flow.number] = max(counter - taken / self.full_size, 0.0) + wanted

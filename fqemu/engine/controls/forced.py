@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller, idling, is_open
-from fqemu.engine.rates import Rates
 from fqemu.model.network import Network
 from fqemu.support.arrays import Ints
 
@@ -21,14 +20,14 @@ class Forced(NamedTuple):
     def is_used(self) -> bool:
         return len(self.actions) > 0
 
-    def overrule(self, controller: Controller, rates: Rates | None, slot: int) -> bool:
+    def overrule(self, controller: Controller, slot: int) -> bool:
         """For an action that is not open, a link idles and a table takes its best one."""
         tables = controller.tables
         for decision in range(len(self.actions)):
             action = self.actions[decision]
             state = controller.states[decision]
             idle = idling(tables.decisions, decision)
-            if is_open(tables.actions, rates, controller.backlog, action, state):
+            if is_open(controller, action, state):
                 controller.chosen[decision] = action
             elif controller.first_link <= decision < controller.end_link:
                 controller.chosen[decision] = idle

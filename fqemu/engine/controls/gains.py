@@ -12,7 +12,6 @@ from fqemu.engine.controls.controller import NONE, Controller, amount_of, fits_s
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.hook import Hook, built_in
 from fqemu.engine.controls.seen import Seen, call_hook, empty_seen, seen_of
-from fqemu.engine.rates import Rates
 from fqemu.model.controls import OWN
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
@@ -47,14 +46,12 @@ class Gains(NamedTuple):
     def is_used(self) -> bool:
         return self.address != 0
 
-    def overrule(self, controller: Controller, rates: Rates | None, slot: int) -> bool:
-        if not self.address:
-            return True
+    def overrule(self, controller: Controller, slot: int) -> bool:
         _show_queues(self, controller)
-        _show_links(self, controller, rates)
+        _show_links(self, controller)
         if call_hook(self.address, slot, self.seen):
             return False
-        return _pick(self, controller, rates)
+        return _pick(self, controller)
 
 
 _NO_GAINS = Gains(
@@ -117,7 +114,7 @@ def _show_queues(gains: Gains, controller: Controller) -> None:
 
 
 @inline
-def _show_links(gains: Gains, controller: Controller, rates: Rates | None) -> None:
+def _show_links(gains: Gains, controller: Controller) -> None:
     """Each in its fastest open mode."""
     seen = gains.seen
     actions = controller.tables.actions
@@ -128,18 +125,18 @@ def _show_links(gains: Gains, controller: Controller, rates: Rates | None) -> No
         capacity = cost = 0.0
         for mode in range(link.modes if link.ways else 0):
             index = link.first_send + mode
-            amount = actions[index].count * amount_of(actions, rates, index, state)
+            amount = actions[index].count * amount_of(controller, index, state)
             if fits_state(actions[index], state) and amount > capacity:
                 link.mode = mode
                 capacity = amount
                 cost = gains.costs[index]
-        seen.capacity[number] = capacity if rates is None else capacity / gains.full_size
+        seen.capacity[number] = capacity / gains.full_size
         seen.cost[number] = cost
         seen.price[number] = seen.V if link.budget == NONE else gains.budget_counters[link.budget]
 
 
 @inline
-def _pick(gains: Gains, controller: Controller, rates: Rates | None) -> bool:
+def _pick(gains: Gains, controller: Controller) -> bool:
     """Each link takes its greatest gain above 0, the first of equals. False if one is NaN."""
     actions = controller.tables.actions
     for number in range(len(gains.links)):
@@ -153,7 +150,7 @@ def _pick(gains: Gains, controller: Controller, rates: Rates | None) -> bool:
             gain = gains.seen.gain[number, commodity]
             if np.isnan(gain):
                 return False
-            if gain > greatest and is_open(actions, rates, controller.backlog, index, state):
+            if gain > greatest and is_open(controller, index, state):
                 best = index
                 greatest = min(gain, _GREATEST_GAIN)
         controller.chosen[link.decision] = best

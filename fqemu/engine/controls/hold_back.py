@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller, amount_chosen, idling
-from fqemu.engine.rates import Rates
 from fqemu.model.events import OUTSIDE
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats
@@ -24,15 +23,13 @@ class HoldBack(NamedTuple):
     def is_used(self) -> bool:
         return len(self.rooms) > 0
 
-    def overrule(self, controller: Controller, rates: Rates | None, slot: int) -> bool:
+    def overrule(self, controller: Controller, slot: int) -> bool:
         """Links share the room of a buffer, in file order."""
-        if not len(self.rooms):
-            return True
         for queue in range(len(self.rooms)):
             self.rooms[queue] = self.buffer - controller.backlog[queue]
         for link in range(controller.first_link, controller.end_link):
             target = controller.tables.actions[controller.chosen[link]].target
-            amount = amount_chosen(controller, rates, link)
+            amount = amount_chosen(controller, link)
             if target != OUTSIDE:
                 amount = min(amount, self.rooms[target])
                 self.rooms[target] -= amount

@@ -102,8 +102,8 @@ def _read_only(value: Any) -> Any:
 def _compiled(function: Function) -> Any:
     """None if numba cannot type it; called from Python, it then says why."""
 
-    def hook(_: int, pointer: Any) -> int:
-        seen = seen_at(pointer)
+    def hook(slot: int, pointer: Any) -> int:
+        seen = seen_at(slot, pointer)
         try:
             gains = function(seen)
         except Exception:

@@ -1,12 +1,10 @@
 """What an engine asks of the parts of a control, in the order of a slot. parts.py says how.
 
-These run compiled under both engines, so they may call `inline` functions. Each part also has a
-property `is_used`.
+Each part also has a property `is_used`.
 """
 
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.parts import Parts, operation
-from fqemu.engine.rates import Rates
 
 
 @operation
@@ -15,13 +13,11 @@ def set_prices(parts: Parts, which: int, controller: Controller) -> None:
 
 
 @operation
-def overrule(
-    parts: Parts, which: int, controller: Controller, rates: Rates | None, slot: int
-) -> bool:
+def overrule(parts: Parts, which: int, controller: Controller, slot: int) -> bool:
     """After it has chosen: change `chosen`, `weights` or `most`. False stops the run."""
     return True
 
 
 @operation
-def settle(parts: Parts, which: int, controller: Controller, rates: Rates | None) -> None:
+def end_slot(parts: Parts, which: int, controller: Controller) -> None:
     """At the end of the slot, when `chosen` has what was done: update the part's own state."""

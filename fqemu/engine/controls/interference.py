@@ -3,7 +3,6 @@
 from typing import NamedTuple, Self
 
 from fqemu.engine.controls.controller import Controller, idling
-from fqemu.engine.rates import Rates
 from fqemu.engine.scheduler import Scheduler, schedule
 from fqemu.model.network import Network
 
@@ -19,12 +18,10 @@ class Interference(NamedTuple):
     def is_used(self) -> bool:
         return len(self.scheduler.gains) > 0
 
-    def overrule(self, controller: Controller, rates: Rates | None, slot: int) -> bool:
+    def overrule(self, controller: Controller, slot: int) -> bool:
         """Idling weighs 0, so a link's gain is minus the weight of its action."""
         scheduler = self.scheduler
         members = scheduler.conflicts.members
-        if not len(members):
-            return True
         for member in range(len(members)):
             scheduler.gains[member] = -controller.weights[members[member]]
         schedule(scheduler)

@@ -12,6 +12,7 @@ from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Bools, Floats, Ints
+from fqemu.support.references import WORD, by_reference, load_field
 
 _types: Any = numba.types
 
@@ -99,27 +100,27 @@ def _blank(nodes: int, commodities: int, links: int) -> Seen:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def call_hook(_: Any, address: Any, slot: Any, seen: Any) -> Any:
-    """Calls the C function `int64 hook(int64 slot, Seen *seen)`, so no engine is compiled again."""
+    """Calls the C function `int64 hook(int64 slot, void *seen)`, with `seen` by reference."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         address, slot, seen = arguments
-        word = ir.IntType(64)
         pointer = cgutils.voidptr_t
-        stored = cgutils.alloca_once_value(builder, builder.insert_value(seen, slot, 0))
-        hook = builder.inttoptr(address, ir.FunctionType(word, [word, pointer]).as_pointer())
-        return builder.call(hook, [slot, builder.bitcast(stored, pointer)])
+        hook = builder.inttoptr(address, ir.FunctionType(WORD, [WORD, pointer]).as_pointer())
+        return builder.call(hook, [slot, builder.bitcast(seen, pointer)])
 
     return _types.int64(_types.int64, _types.int64, seen), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def seen_at(_: Any, pointer: Any) -> Any:
-    """The other end of `call_hook`."""
+def seen_at(_: Any, slot: Any, pointer: Any) -> Any:
+    """The other end of `call_hook`. A user's function gets a tuple, and no reference."""
     kind = numba.typeof(empty_seen())
+    reference = numba.typeof(by_reference(empty_seen()))
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(
-            builder.bitcast(arguments[0], context.get_value_type(kind).as_pointer())
-        )
+        slot, pointer = arguments
+        words = builder.bitcast(pointer, WORD.as_pointer())
+        rest = (load_field(context, builder, reference, words, name) for name in Seen._fields[1:])
+        return context.make_tuple(builder, kind, [slot, *rest])
 
-    return kind(_types.voidptr), generate
+    return kind(_types.int64, _types.voidptr), generate

@@ -12,18 +12,19 @@ import numpy as np
 from fqemu.engine.controls.backpressure import Menus
 from fqemu.engine.controls.budgets import Budgets
 from fqemu.engine.controls.controller import Controller, amount_chosen, idling
-from fqemu.engine.controls.decide import decide, settle_all
+from fqemu.engine.controls.decide import decide, table_of, update_counters
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.gauge import Gauge, take_reading
 from fqemu.engine.controls.interference import Interference
 from fqemu.engine.controls.turns import Turns, line_up
+from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
 from fqemu.engine.routes import Dealer
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import FREE, Network
 from fqemu.model.setup import Setup
-from fqemu.support.arrays import Floats, Ints, Records
-from fqemu.support.jit import inline, kernel
+from fqemu.support.arrays import Floats, Ints
+from fqemu.support.jit import inline
 
 _KEPT = 0.999  # of what a link remembers, in each slot
 _FORGOTTEN = 1e-6  # packets of an mtu
@@ -33,9 +34,8 @@ class Shadow(NamedTuple):
     # Backpressure on the counters, whose levels P are the controller's `backlog`:
     controller: Controller
     menus: Menus
-    parts: tuple[Budgets, Fairness, Interference]
+    parts: Parts
     turns: Turns
-    details: Records
     arriving: Floats  # by counter, in this slot
     inflation: float  # 1 + epsilon
     ceilings: Floats  # by flow
@@ -44,30 +44,27 @@ class Shadow(NamedTuple):
     real_actions: Ints
     moved: Floats  # the `Dealer`'s
     gauge: Gauge
+    least_moved: float  # that a link remembers
 
     @classmethod
-    def of(cls, network: Network, setup: Setup, dealer: Dealer) -> Self | None:
+    def of(cls, network: Network, setup: Setup, dealer: Dealer, rates: Rates) -> Self | None:
         shadow = network.shadow
         settings = setup.control.shadow
         if not (shadow and settings):
             return None
         counters = shadow.counters
-        controller = Controller.of(counters, setup)
+        controller = Controller.of(counters, setup, rates)
         controller.backlog[:] = settings.start
         ceilings = np.full(len(setup.layout.flows), np.inf)
         if settings.ceiling is not None:
             ceilings[:] = settings.ceiling * setup.full_size
             ceilings[list(counters.utilities)] = np.inf  # they are admitted against the counter
+        parts = Budgets.of(counters, setup), Fairness.of(counters, setup), Interference.of(counters)
         return cls(
             controller=controller,
             menus=Menus.of(counters, setup),
-            parts=(
-                Budgets.of(counters, setup),
-                Fairness.of(counters, setup),
-                Interference.of(counters),
-            ),
+            parts=table_of(parts, controller),
             turns=Turns.of(counters, practical=True),
-            details=counters.details,
             arriving=np.zeros(len(controller.backlog)),
             inflation=1.0 + settings.epsilon,
             ceilings=ceilings,
@@ -75,37 +72,37 @@ class Shadow(NamedTuple):
             real_actions=shadow.real_actions,
             moved=dealer.moved,
             gauge=Gauge.of(setup, len(controller.backlog)),
+            least_moved=_FORGOTTEN * setup.full_size,
         )
 
-    def overrule(self, controller: Controller, rates: Rates, slot: int) -> bool:
-        _run_slot(self, controller, rates, slot)
+    @property
+    def is_used(self) -> bool:
         return True
 
+    def overrule(self, controller: Controller, slot: int) -> bool:
+        """Runs a slot of the counters' network."""
+        counters = self.controller
+        for decision in counters.varying:
+            counters.states[decision] = controller.states[decision]
 
-@kernel
-def _run_slot(shadow: Shadow, real: Controller, real_rates: Rates, slot: int) -> None:
-    """A kernel, so that it is compiled once for all slot loops."""
-    counters = shadow.controller
-    amounts, fractions, uneven, _, full_size = real_rates
-    rates = Rates(amounts, fractions, uneven, shadow.details, full_size)
-    for decision in counters.varying:
-        counters.states[decision] = real.states[decision]
+        decide(self.menus, self.parts, counters, slot)
+        _fade(self.moved, self.least_moved)
+        for turn in range(line_up(self.turns, counters)):
+            decision = self.turns.order[turn]
+            amount = amount_chosen(counters, decision)
+            if decision < counters.first_link:
+                _admit(self, decision, amount)
+            else:
+                _move(self, decision, amount)
+        _arrive(counters.backlog, self.arriving)
+        update_counters(self.parts, counters)
 
-    decide(shadow.menus, shadow.parts, counters, rates, slot)
-    _fade(shadow.moved, _FORGOTTEN * full_size)
-    for decision in shadow.turns.order[: line_up(shadow.turns, counters)]:
-        amount = amount_chosen(counters, rates, decision)
-        if decision < counters.first_link:
-            _admit(shadow, decision, amount)
-        else:
-            _move(shadow, decision, amount)
-    _arrive(counters.backlog, shadow.arriving)
-    settle_all(shadow.parts, counters, rates)
-
-    for decision, action in enumerate(counters.chosen):
-        if shadow.real_actions[action] != FREE:
-            real.chosen[decision] = shadow.real_actions[action]
-    take_reading(shadow.gauge, counters.backlog, slot)
+        for decision in range(len(counters.chosen)):
+            action = self.real_actions[counters.chosen[decision]]
+            if action != FREE:
+                controller.chosen[decision] = action
+        take_reading(self.gauge, counters.backlog, slot)
+        return True
 
 
 @inline

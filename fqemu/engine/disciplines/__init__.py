@@ -7,35 +7,29 @@ The floating queue and its kin need no file, since the traits in their rows say 
 from collections.abc import Mapping
 from typing import Any
 
-from fqemu.engine.disciplines.interface import NO_PART
-from fqemu.engine.parts import Parts, part_class
-from fqemu.model.disciplines import DISCIPLINES, Discipline
+from fqemu.engine.disciplines import interface
+from fqemu.engine.parts import NO_PART, Parts, part_class
 from fqemu.model.setup import Setup
 
 
-class Disciplines:
-    """`parts` has them all or none, so that two compiled loops serve every discipline."""
-
-    def __init__(self, setup: Setup, keys: Mapping[str, Any]) -> None:
-        self._used = {place_of(row) for row in setup.disciplines}
-        parts = []
-        for place, name in enumerate(_part_names() if setup.needs_all_parts else ()):
-            queues = len(setup.layout.queues) if place in self._used else 0
-            parts.append(part_class(__name__, name).of(setup, keys, queues))
-        self.parts: Parts = tuple(parts)
-
-    def make_room(self, arrivals: int) -> None:
-        """For slots in which no more than so many packets join queues."""
-        self.parts = tuple(
-            part.with_room(arrivals) if place in self._used and hasattr(part, "with_room") else part
-            for place, part in enumerate(self.parts)
-        )
+def discipline_parts(setup: Setup, keys: Mapping[str, Any]) -> Parts:
+    """Those that its queues run."""
+    kinds = (part_class(__name__, name) for name in _part_names(setup))
+    return Parts(interface, [kind.of(setup, keys) for kind in kinds])
 
 
-def place_of(discipline: Discipline) -> int:
-    """Which of those parts it is, or NO_PART."""
-    return _part_names().index(discipline.part) if discipline.part else NO_PART
+def parts_by_queue(setup: Setup) -> list[int]:
+    """Which of those each queue runs, or NO_PART."""
+    names = _part_names(setup)
+    return [names.index(row.part) if row.part else NO_PART for row in setup.disciplines]
 
 
-def _part_names() -> list[str]:
-    return [row.part for row in DISCIPLINES.values() if row.part]
+def enlarge(disciplines: Parts, arrivals: int) -> None:
+    """For slots in which no more than so many packets join queues."""
+    for which in range(len(disciplines)):
+        if hasattr(disciplines[which], "with_room"):
+            disciplines[which] = disciplines[which].with_room(arrivals)
+
+
+def _part_names(setup: Setup) -> list[str]:
+    return sorted({row.part for row in setup.disciplines if row.part})

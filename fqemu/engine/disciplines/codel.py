@@ -9,7 +9,7 @@ import numpy as np
 from fqemu.engine.disciplines.interface import MARK, PASS, PacketView, QueueView
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
-from fqemu.support.jit import shared
+from fqemu.support.jit import inline
 
 FIELDS = [
     ("first_above", "f8"),  # when the sojourn will have been above the target for an interval
@@ -41,14 +41,14 @@ class CoDel(NamedTuple):
     states: Records  # by queue
 
     @classmethod
-    def of(cls, setup: Setup, keys: Mapping[str, Any], queues: int) -> Self:
-        return cls(Settings.of(setup, keys), records_of(queues, _STATE))
+    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
+        return cls(Settings.of(setup, keys), records_of(len(setup.layout.queues), _STATE))
 
     def on_leaving(self, queue: QueueView, packet: PacketView) -> int:
         return verdict(self.states[queue.number], self.settings, queue.slot, queue.backlog, packet)
 
 
-@shared
+@inline
 def verdict(state: Record, settings: Settings, now: int, backlog: int, packet: PacketView) -> int:
     """On the head of a queue that holds `backlog`. `state` has the FIELDS."""
     is_quick = now - packet.queued < settings.target
@@ -82,7 +82,7 @@ def verdict(state: Record, settings: Settings, now: int, backlog: int, packet: P
     return MARK
 
 
-@shared
+@inline
 def find_empty(state: Record) -> None:
     """A link has turned to a queue that something other than CoDel may have emptied."""
     state.first_above = 0
@@ -90,7 +90,7 @@ def find_empty(state: Record) -> None:
     state.previous = _PASSED
 
 
-@shared
+@inline
 def _start_dropping(state: Record, interval: float, now: int) -> None:
     """At the pace that last controlled the queue, if that was lately."""
     drops = state.count - state.last_count

@@ -1,7 +1,6 @@
 """FQ-CoDel (RFC 8290), with a sub-queue for each stream and no hash collisions.
 
-Sections are the RFC's. Its work is in kernels of their own, so that it is compiled once for all
-slot loops.
+Sections are the RFC's.
 """
 
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from fqemu.model import limits
 from fqemu.model.labels import STREAM_BITS
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records, records_of
-from fqemu.support.jit import inline, kernel
+from fqemu.support.jit import inline
 
 _MOST_DROPS = 64  # for one overflow
 _ACTIVE = -1  # in place of a slot
@@ -62,7 +61,8 @@ class FqCoDel(NamedTuple):
     most_arrivals: int  # in a slot
 
     @classmethod
-    def of(cls, setup: Setup, keys: Mapping[str, Any], queues: int) -> Self:
+    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
+        queues = len(setup.layout.queues)
         rows = records_of(queues, _QUEUE)
         rows["new"] = _IDLE + 1 + np.arange(queues)
         rows["old"] = rows["new"] + queues
@@ -93,90 +93,70 @@ class FqCoDel(NamedTuple):
         return bool(spares >= self.most_arrivals)
 
     def on_arrival(self, queue: QueueView, packet: PacketView) -> int:
-        _enqueue(self, queue, packet)
+        """Section 4.1."""
+        row = self.queues[queue.number]
+        entries = self.sub_queues.entries
+        if not queue.backlog:  # a real link would have asked for a packet, and emptied both lists
+            for ring in (row.new, row.old):
+                while head(entries, ring, False) != ring:
+                    _retire(entries, head(entries, ring, False), queue.slot)
+        _forget_idle(self, queue.slot)
+
+        entry = _sub_queue_for(self, queue, packet)
+        sub_queue = entries[entry]
+        _push(self.packets, sub_queue, packet)
+        if sub_queue.backlog > sub_queue.weight:
+            row.fattest = heap.raised(entries, row.fattest, entry, sub_queue.backlog)
+        if sub_queue.idle_since != _ACTIVE:
+            sub_queue.idle_since = _ACTIVE
+            sub_queue.credit = self.settings.full_size
+            _move(entries, entry, row.new)
         return PASS
 
     def next_to_drop(self, queue: QueueView, usual: int) -> int:
-        if usual == NO_PACKET and not self.queues[queue.number].drops_left:
+        """Section 4.1: an overflow costs the fattest sub-queue the older half of its packets."""
+        row = self.queues[queue.number]
+        if usual == NO_PACKET and not row.drops_left:
             return NO_PACKET
-        return _drop_for_room(self, queue)
+        entries = self.sub_queues.entries
+        if not row.drops_left:
+            row.dropping = _fattest(entries, row)
+            row.drops_left = min((entries[row.dropping].held + 1) // 2, _MOST_DROPS)
+        row.drops_left -= 1
+        return _pop(self.packets, entries[row.dropping])
 
     def next_to_leave(self, queue: QueueView, usual: int) -> int:
-        return _take_turns(self, queue)
+        """Section 4.2: deficit round robin, with new sub-queues first."""
+        row = self.queues[queue.number]
+        entries = self.sub_queues.entries
+        while True:
+            is_new = head(entries, row.new, False) != row.new
+            entry = head(entries, row.new if is_new else row.old, False)
+            sub_queue = entries[entry]
+            if sub_queue.credit <= 0:
+                sub_queue.credit += self.settings.full_size
+                _move(entries, entry, row.old)
+            elif sub_queue.held:
+                row.sending = entry
+                oldest = head(self.packets.entries, sub_queue.packets, False)
+                return int(self.packets.entries[oldest].ticket)
+            elif is_new:  # or it could come back as new for ever, and starve the old ones
+                codel.find_empty(sub_queue)
+                _move(entries, entry, row.old)
+            else:
+                _retire(entries, entry, queue.slot)
 
     def on_leaving(self, queue: QueueView, packet: PacketView) -> int:
-        return _dequeue(self, queue, packet)
+        """Section 4.2: each sub-queue has a CoDel of its own, and pays for what it sends.
 
-
-@kernel
-def _enqueue(fq: FqCoDel, queue: QueueView, packet: PacketView) -> None:
-    """Section 4.1."""
-    row = fq.queues[queue.number]
-    entries = fq.sub_queues.entries
-    if not queue.backlog:  # a real link would have asked for a packet, and emptied both lists
-        for ring in (row.new, row.old):
-            while head(entries, ring, False) != ring:
-                _retire(entries, head(entries, ring, False), queue.slot)
-    _forget_idle(fq, queue.slot)
-
-    entry = _sub_queue_for(fq, queue, packet)
-    sub_queue = entries[entry]
-    _push(fq.packets, sub_queue, packet)
-    if sub_queue.backlog > sub_queue.weight:
-        row.fattest = heap.raised(entries, row.fattest, entry, sub_queue.backlog)
-    if sub_queue.idle_since != _ACTIVE:
-        sub_queue.idle_since = _ACTIVE
-        sub_queue.credit = fq.settings.full_size
-        _move(entries, entry, row.new)
-
-
-@kernel
-def _drop_for_room(fq: FqCoDel, queue: QueueView) -> int:
-    """Section 4.1: an overflow costs the fattest sub-queue half of its packets, from its head."""
-    row = fq.queues[queue.number]
-    entries = fq.sub_queues.entries
-    if not row.drops_left:
-        row.dropping = _fattest(entries, row)
-        row.drops_left = min((entries[row.dropping].held + 1) // 2, _MOST_DROPS)
-    row.drops_left -= 1
-    return _pop(fq.packets, entries[row.dropping])
-
-
-@kernel
-def _take_turns(fq: FqCoDel, queue: QueueView) -> int:
-    """Section 4.2: deficit round robin, with new sub-queues first. Returns a ticket."""
-    row = fq.queues[queue.number]
-    entries = fq.sub_queues.entries
-    while True:
-        is_new = head(entries, row.new, False) != row.new
-        entry = head(entries, row.new if is_new else row.old, False)
-        sub_queue = entries[entry]
-        if sub_queue.credit <= 0:
-            sub_queue.credit += fq.settings.full_size
-            _move(entries, entry, row.old)
-        elif sub_queue.held:
-            row.sending = entry
-            oldest = head(fq.packets.entries, sub_queue.packets, False)
-            return int(fq.packets.entries[oldest].ticket)
-        elif is_new:  # or it could come back as new for ever, and starve the old ones
-            codel.find_empty(sub_queue)
-            _move(entries, entry, row.old)
-        else:
-            _retire(entries, entry, queue.slot)
-
-
-@kernel
-def _dequeue(fq: FqCoDel, queue: QueueView, packet: PacketView) -> int:
-    """Section 4.2: each sub-queue has a CoDel of its own, and pays for what it sends.
-
-    As in Linux, a packet is spared only if the whole queue is nearly empty.
-    """
-    sub_queue = fq.sub_queues.entries[fq.queues[queue.number].sending]
-    verdict = codel.verdict(sub_queue, fq.settings, queue.slot, queue.backlog, packet)
-    _pop(fq.packets, sub_queue)
-    if is_kept(verdict, packet):
-        sub_queue.credit -= packet.size
-    return verdict
+        As in Linux, a packet is spared only if the whole queue is nearly empty.
+        """
+        sub_queue = self.sub_queues.entries[self.queues[queue.number].sending]
+        verdict = codel.verdict(sub_queue, self.settings, queue.slot, queue.backlog, packet)
+        _pop(self.packets, sub_queue)
+        if is_kept(verdict, packet):
+            sub_queue.credit -= packet.size
+        return verdict
 
 
 @inline

@@ -1,8 +1,7 @@
 """What an engine asks of a discipline. parts.py says how.
 
-A discipline's class is made by `of(setup, keys, queues)`. `keys` has the scenario's values, with
-times in nanoseconds. `queues` is how many queues it must keep a state for, which is 0 if the run
-does not use it.
+A discipline's class is made by `of(setup, keys)`. `keys` has the scenario's values, with times in
+nanoseconds.
 
 The engine holds the packets, oldest first, and counts the room. A discipline with sub-queues keeps
 its packets' tickets in an order of its own, and names them in `next_to_leave` and `next_to_drop`.
@@ -13,9 +12,8 @@ slots. That returns a copy which can take so many packets in each slot until `ha
 from typing import NamedTuple
 
 from fqemu.engine.parts import Parts, operation
-from fqemu.support.jit import shared
+from fqemu.support.jit import inline
 
-NO_PART = -1  # in place of `which`, for a discipline that is only traits
 NO_PACKET = 0  # in place of a ticket
 
 # The verdicts. MARK asks the sender to slow down. A packet that cannot carry a mark is dropped
@@ -44,9 +42,15 @@ class PacketView(NamedTuple):
     can_mark: bool
 
 
-@shared
+@inline
 def is_kept(verdict: int, packet: PacketView) -> bool:
     return verdict == PASS or (verdict == MARK and packet.can_mark)
+
+
+@operation
+def has_room(parts: Parts, which: int) -> bool:
+    """Whether its arrays will last another slot. If not, the compiled loop returns to Python."""
+    return True
 
 
 @operation

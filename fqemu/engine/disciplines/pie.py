@@ -13,7 +13,7 @@ from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.disciplines.interface import DROP, MARK, PASS, PacketView, QueueView
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
-from fqemu.support.jit import shared, wide
+from fqemu.support.jit import inline, wide
 
 _TARGET_NS = 15 * 10**6  # QDELAY_REF
 _UPDATE_NS = 15 * 10**6  # T_UPDATE
@@ -46,12 +46,10 @@ class Pie(NamedTuple):
     states: Records  # by queue
 
     @classmethod
-    def of(cls, setup: Setup, keys: Mapping[str, Any], queues: int) -> Self:
-        states = records_of(queues, _STATE)
+    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
+        states = records_of(len(setup.layout.queues), _STATE)
         states["allowance"] = _BURST_UPDATES
-        states["key"] = [
-            key_of(setup, "pie", f"at {name}") for name in setup.layout.queues[:queues]
-        ]
+        states["key"] = [key_of(setup, "pie", f"at {name}") for name in setup.layout.queues]
         target = keys["target"] or _TARGET_NS
         # Section 4.2: the weights rise by as many orders of magnitude as the target has fallen.
         orders = max(math.floor(math.log10(_TARGET_NS / target)), 0)
@@ -89,7 +87,7 @@ class Pie(NamedTuple):
         return PASS
 
 
-@shared
+@inline
 def _catch_up(pie: Pie, state: Record, slot: int) -> None:
     """Make the updates that have fallen due since the queue last saw a packet."""
     due = slot * pie.slot_ns // _UPDATE_NS
@@ -103,7 +101,7 @@ def _catch_up(pie: Pie, state: Record, slot: int) -> None:
         state.updates += updates
 
 
-@shared
+@inline
 def _next_probability(pie: Pie, state: Record) -> float:
     """Section 4.2."""
     step = pie.alpha * (state.delay - pie.target) + pie.beta * (state.delay - state.old_delay)

@@ -9,7 +9,7 @@ from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.disciplines.interface import MARK, PASS, PacketView, QueueView
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Record, Records, records_of
-from fqemu.support.jit import shared, wide
+from fqemu.support.jit import inline, wide
 
 _STATE = np.dtype(
     [
@@ -31,12 +31,11 @@ class Red(NamedTuple):
     states: Records  # by queue
 
     @classmethod
-    def of(cls, setup: Setup, keys: Mapping[str, Any], queues: int) -> Self:
-        states = records_of(queues, _STATE)
-        if queues:
-            states["count"] = -1
-            states["pace"] = _paces(setup)
-            states["key"] = [key_of(setup, "red", f"at {name}") for name in setup.layout.queues]
+    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
+        states = records_of(len(setup.layout.queues), _STATE)
+        states["count"] = -1
+        states["pace"] = _paces(setup)
+        states["key"] = [key_of(setup, "red", f"at {name}") for name in setup.layout.queues]
         given = keys["red"]
         return cls(
             low=float(given["min"]),
@@ -67,7 +66,7 @@ class Red(NamedTuple):
         return PASS
 
 
-@shared
+@inline
 def _update_average(state: Record, weight: float, queue: QueueView) -> None:
     if queue.fullness:
         state.average += weight * (queue.fullness - state.average)

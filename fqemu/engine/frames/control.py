@@ -9,9 +9,9 @@ from scapy.packet import Packet
 
 from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
-from fqemu.engine.controls import Controls
+from fqemu.engine.controls import Controls, control_parts
 from fqemu.engine.controls.controller import NONE, Controller
-from fqemu.engine.controls.decide import overrule_slot, parts_in_use, price_slot, settle_slot
+from fqemu.engine.controls.decide import overrule_all, set_all_prices, update_counters
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
@@ -20,20 +20,22 @@ from fqemu.engine.parts import Parts
 from fqemu.engine.routes import Dealer
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
+from fqemu.support.references import by_reference
 
 
 class FramesControl:
     def __init__(
         self, network: Network, setup: Setup, conditions: Conditions, policy: Policy | None
     ) -> None:
-        self._controller = Controller.of(network, setup)._replace(states=conditions.states)
+        controller = Controller.of(network, setup, conditions.rates)
+        self._controller = by_reference(controller._replace(states=conditions.states))
         self._rates = conditions.rates
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
         self.dealer = Dealer.of(network.routing, setup.full_size)
-        self.shadow = Shadow.of(network, setup, self.dealer)
-        self._parts = parts_in_use(controls, self.shadow)
+        self.shadow = Shadow.of(network, setup, self.dealer, conditions.rates)
+        self._parts = control_parts(controls, self.shadow, self._controller)
         self._policy = PolicyRunner(policy, network) if policy else None
 
     def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
@@ -63,11 +65,10 @@ class FramesControl:
         """Take back a link's action."""
         self._controller.chosen[decision] = self._actions[decision][0].number
 
-    def settle(self) -> list[int]:
+    def end_slot(self) -> list[int]:
         """End the slot. Returns the moves that log what budgets have paid."""
         controller = self._controller
-        if self._parts:
-            settle_slot(self._parts, controller, self._rates)
+        update_counters(self._parts, controller)
         if not len(controller.spends):
             return []
         return [move for move in controller.spends[controller.chosen].tolist() if move != NONE]
@@ -83,7 +84,7 @@ class FramesControl:
 
     def _set_prices(self) -> None:
         if self._parts:
-            price_slot(self._parts, self._controller)
+            set_all_prices(self._parts, self._controller)
             penalties = self._controller.tables.actions["penalty"].tolist()
             for actions in self._actions:
                 for action in actions:
@@ -104,7 +105,7 @@ class FramesControl:
         controller = self._controller
         controller.chosen[:] = [pick.action.number for pick in picks]
         controller.weights[:] = [pick.weight for pick in picks]
-        went_well = overrule_slot(parts, controller, self._rates, slot)
+        went_well = overrule_all(parts, controller, slot)
         if self._hook and not went_well:
             raise self._hook.fault(slot)
         by_number = {option.action.number: option for each in options for option in each}

@@ -8,15 +8,16 @@ what it lacks:
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scapy.packet import Packet
 
 from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
-from fqemu.engine.disciplines import Disciplines
+from fqemu.engine.disciplines import discipline_parts, enlarge, parts_by_queue
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.control import FramesControl
 from fqemu.engine.frames.drift_plus_penalty import MoveRow, Option
@@ -43,12 +44,16 @@ Receptions = dict[int, Reception]  # by the id of an arrival
 
 class FramesEngine:
     def __init__(
-        self, network: Network, setup: Setup, policy: Policy | None = None, sources: Parts = ()
+        self,
+        network: Network,
+        setup: Setup,
+        policy: Policy | None = None,
+        sources: Sequence[Any] = (),
     ) -> None:
         """`sources` act beside the network's processes."""
         self.slot = 0
         self.journal = Journal(setup)
-        self._disciplines = Disciplines(setup, network.discipline_keys)
+        self._disciplines = discipline_parts(setup, network.discipline_keys)
         self.queues = _queues_of(setup, self._disciplines, self.journal)
         self._setup = setup
         self._is_last_hop = setup.layout.is_last_hop()
@@ -160,7 +165,7 @@ class FramesEngine:
     def _arrive(self) -> None:
         """Each queue takes all that lands in this slot. The log then has it in order of landing."""
         landings = self._transit.landings()
-        self._disciplines.make_room(len(landings))
+        enlarge(self._disciplines, len(landings))
         by_queue: dict[int, list[Sent]] = defaultdict(list)
         for sent in landings:
             by_queue[sent.target].append(sent)
@@ -193,7 +198,7 @@ class FramesEngine:
             elif event.kind == REAL and targets[event.move] == OUTSIDE:
                 delivery = Delivery(event.flow, event.seq, self.slot, event.is_marked)
                 self._traffic.tell(on_delivery, delivery)
-        for move in self._control.settle():
+        for move in self._control.end_slot():
             self.journal.spent(move)
         if senders := self._conditions.senders:
             self.journal.notes = senders.take_notes()
@@ -230,13 +235,16 @@ def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> Recept
 
 
 def _queues_of(
-    setup: Setup, disciplines: Disciplines, journal: Journal
+    setup: Setup, disciplines: Parts, journal: Journal
 ) -> dict[int, FloatingQueue[Packet]]:
     """By number, from 1. They are the paper's own wherever those will do."""
+    parts = parts_by_queue(setup)
 
     def queue(number: int, limit: Limit) -> FloatingQueue[Packet]:
         if setup.in_bytes or setup.disciplines[number].needs_clock:
-            return GeneralQueue(number, limit, setup, disciplines, journal)
+            return GeneralQueue(
+                number, limit, setup, journal, disciplines=disciplines, which=parts[number]
+            )
         fake = setup.buffers.start[number]
         return FloatingQueue(limit.size, fake=fake, discipline=setup.discipline_name(number))
 

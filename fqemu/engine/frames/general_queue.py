@@ -5,10 +5,8 @@ from typing import NamedTuple, NoReturn
 
 from scapy.packet import Packet
 
-from fqemu.engine.disciplines import Disciplines, place_of
 from fqemu.engine.disciplines.interface import (
     NO_PACKET,
-    NO_PART,
     PASS,
     UNDECLARED_EARLY_DROP,
     UNDECLARED_HEAD_DROP,
@@ -21,6 +19,7 @@ from fqemu.engine.disciplines.interface import (
 )
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.journal import Journal
+from fqemu.engine.parts import NO_PART, Parts
 from fqemu.model.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
 
@@ -36,13 +35,21 @@ class GeneralQueue(FloatingQueue[Packet]):
     """`real`, `fake` and `backlog` are in the run's unit. Equation numbers are the paper's."""
 
     def __init__(
-        self, number: int, limit: Limit, setup: Setup, disciplines: Disciplines, journal: Journal
+        self,
+        number: int,
+        limit: Limit,
+        setup: Setup,
+        journal: Journal,
+        *,
+        disciplines: Parts,
+        which: int,
     ) -> None:
+        """`which` of the disciplines is its own, or NO_PART."""
         discipline = setup.disciplines[number]
         self._number = number
         self._setup = setup
         self._disciplines = disciplines
-        self._which = place_of(discipline)
+        self._which = which
         self._journal = journal
         # A placeholder's room is a backlog, which is in the run's unit.
         self._counts_size = limit.in_bytes or discipline.rule.placeholder
@@ -103,10 +110,10 @@ class GeneralQueue(FloatingQueue[Packet]):
             if self._which == NO_PART:
                 return frame
             queue = self._view()
-            ticket = next_to_leave(self._disciplines.parts, self._which, queue, id(frame))
+            ticket = next_to_leave(self._disciplines, self._which, queue, id(frame))
             frame = self._find(ticket)
             packet = self._journal.view_of(frame)
-            verdict = on_leaving(self._disciplines.parts, self._which, queue, packet)
+            verdict = on_leaving(self._disciplines, self._which, queue, packet)
             move = self._setup.layout.head_drops + self._number
             if is_kept(verdict, packet):
                 self._passed = frame
@@ -124,7 +131,7 @@ class GeneralQueue(FloatingQueue[Packet]):
         may_stay = True
         if self._which != NO_PART:
             packet = self._journal.view_of(frame)._replace(queued=self._journal.step.slot)
-            verdict = on_arrival(self._disciplines.parts, self._which, self._view(), packet)
+            verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
             may_stay = is_kept(verdict, packet)
             assert verdict == PASS or self._rule.drops_early, UNDECLARED_EARLY_DROP
         self._packets.append(frame)
@@ -150,7 +157,7 @@ class GeneralQueue(FloatingQueue[Packet]):
         else:
             ticket = id(arrival)
         if self._which != NO_PART:
-            ticket = next_to_drop(self._disciplines.parts, self._which, self._view(), ticket)
+            ticket = next_to_drop(self._disciplines, self._which, self._view(), ticket)
         return None if ticket == NO_PACKET else self._find(ticket)
 
     def _take(self, frame: Packet) -> None:

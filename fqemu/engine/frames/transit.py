@@ -72,7 +72,8 @@ class FramesTransit:
         landing_move = move.number
         has_wire = self._has_wire(move)
         if has_wire:
-            lands = int(landing_slot(self._parts, self._crossing(move)))
+            delay = self._layout.links[move.decision].delay
+            lands = landing_slot(self._parts, self._crossing(move), delay)
             landing_move += self._layout.landings
         target = int(self._layout.moves[landing_move]["target"])
         sent = Sent(lands, landing_move, target, has_wire, frame, fakes)

@@ -29,6 +29,10 @@ class TracedDelay(NamedTuple):
                 links[decision] = traces[link.trace].period, *edges[link.trace : link.trace + 2]
         return cls(links, steps)
 
+    @property
+    def is_used(self) -> bool:
+        return len(self.steps) > 0
+
     def lands(self, crossing: Crossing, so_far: int) -> int:
         link = self.links[crossing.link]
         if not link.period:
@@ -42,4 +46,4 @@ class TracedDelay(NamedTuple):
                 low = middle
             else:
                 high = middle
-        return so_far + int(self.steps[low].delay)
+        return crossing.slot + int(self.steps[low].delay)

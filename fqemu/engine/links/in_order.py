@@ -22,6 +22,10 @@ class InOrder(NamedTuple):
                 latest[decision] = 0
         return cls(latest)
 
+    @property
+    def is_used(self) -> bool:
+        return bool((self.latest != _FREE).any())
+
     def lands(self, crossing: Crossing, so_far: int) -> int:
         if self.latest[crossing.link] == _FREE:
             return so_far

@@ -1,9 +1,12 @@
-"""What an engine asks of the parts of a link that has a wire. parts.py says how."""
+"""What an engine asks of the parts of a link that has a wire. parts.py says how.
+
+A fixed delay needs no part. Each part also has a property `is_used`.
+"""
 
 from typing import NamedTuple
 
 from fqemu.engine.parts import Parts, operation
-from fqemu.support.jit import shared
+from fqemu.support.jit import inline
 
 
 class Crossing(NamedTuple):
@@ -16,7 +19,7 @@ class Crossing(NamedTuple):
 
 @operation
 def lands(parts: Parts, which: int, crossing: Crossing, so_far: int) -> int:
-    """The slot in which it lands, given what the parts before this one make of that."""
+    """The slot in which it lands, given the link's delay and the parts before this one."""
     return so_far
 
 
@@ -26,16 +29,16 @@ def loses(parts: Parts, which: int, crossing: Crossing) -> bool:
     return False
 
 
-@shared
-def landing_slot(parts: Parts, crossing: Crossing) -> int:
-    """Each packet has its own, so one may overtake another."""
-    slot = crossing.slot
+@inline
+def landing_slot(parts: Parts, crossing: Crossing, delay: int) -> int:
+    """Each packet has its own, so one may overtake another. `delay` is the link's usual one."""
+    slot = crossing.slot + delay
     for which in range(len(parts)):
         slot = lands(parts, which, crossing, slot)
     return max(slot, crossing.slot)
 
 
-@shared
+@inline
 def is_lost(parts: Parts, crossing: Crossing) -> bool:
     lost = False
     for which in range(len(parts)):

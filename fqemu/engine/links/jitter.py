@@ -24,6 +24,10 @@ class Jitter(NamedTuple):
                 links[decision] = link.jitter, key_of(setup, "jitter", f"on {link.name}")
         return cls(links)
 
+    @property
+    def is_used(self) -> bool:
+        return bool(self.links["jitter"].any())
+
     def lands(self, crossing: Crossing, so_far: int) -> int:
         link = self.links[crossing.link]
         if not link.jitter:

@@ -35,6 +35,10 @@ class Loss(NamedTuple):
                 links[decision] = link.loss, *_chances(link), key
         return cls(links)
 
+    @property
+    def is_used(self) -> bool:
+        return bool(self.links["chance"].any())
+
     def loses(self, crossing: Crossing) -> bool:
         link = self.links[crossing.link]
         if not link.after_success:

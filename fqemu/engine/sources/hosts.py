@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.engine.sources.interface import DROPPED, Delivery, Offers, put
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import shared, wide
+from fqemu.support.jit import inline, wide
 
 
 class Hosts(NamedTuple):
@@ -59,7 +59,7 @@ class Hosts(NamedTuple):
         _settle(self, Delivery(wide(flow), seq, wide(DROPPED), False))
 
 
-@shared
+@inline
 def _settle(hosts: Hosts, delivery: Delivery) -> None:
     if delivery.flow < len(hosts.waiting):
         row = hosts.fates[hosts.settled[0]]

@@ -11,7 +11,7 @@ import numpy as np
 from fqemu.engine.parts import Parts, operation
 from fqemu.engine.rates import Rates
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import shared, wide
+from fqemu.support.jit import inline, wide
 
 DROPPED = -1  # in place of a slot of delivery
 
@@ -48,7 +48,13 @@ class Delivery(NamedTuple):
 
 
 def most_offered(sources: Parts) -> int:
-    return sum(source.most for source in sources)
+    return sum(sources[which].most for which in range(len(sources)))
+
+
+@operation
+def has_room(sources: Parts, which: int) -> bool:
+    """Whether its arrays will last another slot. If not, the compiled loop returns to Python."""
+    return True
 
 
 @operation
@@ -77,7 +83,7 @@ def on_drop(sources: Parts, which: int, flow: int, seq: int) -> None:
     """A packet of any flow was dropped, or lost on a link."""
 
 
-@shared
+@inline
 def put(offers: Offers, flow: int, sizes: Ints) -> None:
     first = offers.filled[0]
     amount = 0
@@ -90,7 +96,7 @@ def put(offers: Offers, flow: int, sizes: Ints) -> None:
     offers.amounts[flow] = amount
 
 
-@shared
+@inline
 def collect_offers(sources: Parts, offers: Offers, slot: int) -> None:
     """Of two sources that put packets for one flow, the later one counts."""
     offers.filled[0] = 0

@@ -8,20 +8,20 @@ from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.hash_table import buckets_for
 from fqemu.engine.pool import Pool
 from fqemu.engine.sources.tcp import state
-from fqemu.engine.sources.tcp.congestion import congestion_parts
+from fqemu.engine.sources.tcp.congestion import congestion_parts, parts_by_flow
 from fqemu.engine.sources.tcp.connections import open_connection
 from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp
 from fqemu.engine.sources.tcp.state import State
 from fqemu.engine.sources.tcp.way_back import WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
-from fqemu.model.congestion import CONGESTION_CONTROLS
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import BULK, NEVER, NOTE, TcpFlow
 from fqemu.support.arrays import Ints, Records, lengthened, records_of
 from fqemu.support.errors import FqemuError
 from fqemu.support.jit import kernel
+from fqemu.support.references import by_reference
 
 _START_ROUND_TRIPS = 20  # over which connections start, if that is less than a second
 
@@ -36,7 +36,7 @@ class Senders:
         tcp = self._part.state
         for row, flow in enumerate(flows):
             starts = _starts(flow, int(tcp.flows["key"][row]), tcp.second)
-            _open_all(tcp, row, NEVER if flow.kind == BULK else 0, starts)
+            _open_all(by_reference(tcp), row, NEVER if flow.kind == BULK else 0, starts)
 
     def with_room(self, slot: int) -> Tcp:
         """The source to give an engine, with room for that slot at least."""
@@ -66,13 +66,15 @@ class Senders:
         # In one slot each chunk may be received and read, and each packet heard of.
         # Each connection may slow or end.
         slot_notes = 3 * most + 2 * len(chunks.entries) + 2 * len(packets.entries) + 2 * count
+        for which in range(len(tcp.controls)):
+            control = tcp.controls[which]
+            tcp.controls[which] = control._replace(states=lengthened(control.states, count))
         enlarged = tcp._replace(
             connections=connections,
             chunks=chunks,
             packets=packets,
             buckets=buckets_for(packets.entries, tcp.buckets),
             timers=timers,
-            controls=tuple(c._replace(states=lengthened(c.states, count)) for c in tcp.controls),
             notes=lengthened(self.notes, BATCH_NOTES + slot_notes),
         )
         self._part = self._part._replace(state=enlarged)
@@ -145,7 +147,7 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows = records_of(len(flows), state.FLOW)
     rows["number"] = [flow.flow for flow in flows]
     rows["kind"] = [flow.kind for flow in flows]
-    rows["control"] = [list(CONGESTION_CONTROLS).index(flow.congestion_control) for flow in flows]
+    rows["control"] = parts_by_flow(setup)
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
     rows["way_back"] = [flow.way_back for flow in flows]
     rows["way_back_varies"] = [bool(flow.varying_back) for flow in flows]

@@ -1,7 +1,4 @@
-"""TCP as a part. It follows the processes, and takes what they offer for its flows as their data.
-
-Its work is in kernels of their own, so that it is compiled once for all slot loops.
-"""
+"""TCP as a part. It follows the processes, and takes what they offer for its flows as data."""
 
 from typing import NamedTuple
 
@@ -17,7 +14,7 @@ from fqemu.engine.sources.tcp.timers import is_due, set_timer, wake_by
 from fqemu.model.labels import label_for, stream_of
 from fqemu.model.tcp import BEGAN, HEADERS, PASSED, TRANSFERS, WRITTEN
 from fqemu.support.arrays import Record
-from fqemu.support.jit import inline, kernel, wide
+from fqemu.support.jit import inline, wide
 
 BATCH_NOTES = 2**16
 _LATENESS = 1 / 40  # of the least round trip: the most by which an acknowledgement is late
@@ -63,7 +60,7 @@ class Tcp(NamedTuple):
             _settle(self.state, Delivery(wide(flow), seq, wide(DROPPED), False), wide(0))
 
 
-@kernel
+@inline
 def _offer(tcp: State, offers: Offers, slot: int) -> None:
     tcp.counts.offered = 0
     for row in range(len(tcp.flows)):
@@ -120,7 +117,7 @@ def _write(tcp: State, flow: Record, size: int, slot: int) -> None:
     made.seq = offer_packet(tcp, flow, size, label)
 
 
-@kernel
+@inline
 def _settle(tcp: State, delivery: Delivery, variation: int) -> None:
     """A packet was delivered, or dropped. way_back.py explains the `variation`."""
     flow, seq, slot, is_marked = delivery

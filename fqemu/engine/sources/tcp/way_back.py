@@ -11,7 +11,7 @@ from fqemu.engine.sources.interface import Delivery
 from fqemu.engine.sources.tcp.state import id_of
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import kernel
+from fqemu.support.jit import inline
 
 
 class WaysBack(NamedTuple):
@@ -32,12 +32,13 @@ class WaysBack(NamedTuple):
         )
 
 
-@kernel
+@inline
 def variation(ways: WaysBack, row: int, delivery: Delivery) -> int:
     """How many slots longer than usual that delivery's acknowledgement takes."""
     turn = -1 - id_of(delivery.flow, delivery.seq)  # which no packet on a link has
     slots = 0
     for place in range(ways.edges[row], ways.edges[row + 1]):
-        lands = landing_slot(ways.delays, Crossing(ways.links[place], delivery.slot, turn))
-        slots += lands - delivery.slot - ways.means[place]
+        crossing = Crossing(ways.links[place], delivery.slot, turn)
+        mean = ways.means[place]
+        slots += landing_slot(ways.delays, crossing, mean) - delivery.slot - mean
     return slots

@@ -1,0 +1,170 @@
+"""Hands compiled code a NamedTuple of arrays as one pointer.
+
+numba would pass each of its arrays as seven words, to every function that it meets. That is slow
+to compile, and a function that is called by its address could not be given such a tuple at all.
+"""
+
+import functools
+import hashlib
+import struct
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, unbox
+
+Value = TypeVar("Value", bound=tuple[Any, ...])
+
+_types: Any = numba.types
+WORD = ir.IntType(64)
+
+
+def by_reference(value: Value) -> Value:
+    """Python and compiled code can both read its fields. Only its arrays' contents can change."""
+    return cast(Value, value if isinstance(value, Reference) else Reference(value))
+
+
+class Reference:
+    """Its fields are laid out as 64-bit words. Those of a tuple within it lie among them."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+        self.words: list[int] = []
+        self._numba_type_ = _lay_out(value, self.words)
+        self._memory = np.array(self.words, np.int64)
+        self.address = self._memory.ctypes.data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._value, name)
+
+    def _replace(self, **changes: Any) -> "Reference":
+        return Reference(self._value._replace(**changes))
+
+
+class PointerType(_types.Type):  # type: ignore[misc]
+    """Of a Python object that compiled code knows by its `address`."""
+
+
+class _Field(NamedTuple):
+    name: str
+    kind: Any  # its numba type
+    place: int  # of its first word
+
+
+class _ReferenceType(PointerType):
+    def __init__(self, title: str, fields: tuple[_Field, ...]) -> None:
+        self.fields = {field.name: field for field in fields}
+        super().__init__(f"{title}_{digest_of(fields)}")
+
+
+def digest_of(kinds: object) -> str:
+    """Stands for numba types in a name. A long name would slow every step of compiling."""
+    return hashlib.sha256(repr(kinds).encode()).hexdigest()[:12]
+
+
+def register_pointer(kind: type[PointerType]) -> None:
+    """Tells numba how such a type is held, and how it comes from Python."""
+    numba.extending.register_model(kind)(_PointerModel)
+    unbox(kind)(_unbox)
+
+
+def load_word(builder: Any, words: Any, place: Any, kind: Any = WORD) -> Any:
+    """No word changes while compiled code runs, so LLVM need not load one twice."""
+    index = WORD(place) if isinstance(place, int) else place
+    word = builder.load(builder.bitcast(builder.gep(words, [index]), kind.as_pointer()))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return word
+
+
+def _lay_out(value: Any, words: list[int]) -> Any:
+    """Adds its words, and returns its numba type."""
+    if isinstance(value, np.ndarray):
+        assert value.flags.c_contiguous
+        words += [value.ctypes.data, *value.shape]
+        return _array_type(value.dtype, value.ndim)
+    if isinstance(value, Reference):
+        words += value.words
+        return value._numba_type_
+    if isinstance(value, tuple):
+        return _lay_out_fields(value, words)
+    if isinstance(value, np.void):
+        words.append(np.frombuffer(value, np.uint8).ctypes.data)  # type: ignore[call-overload]
+        return _array_type(value.dtype, 1).dtype
+    if isinstance(value, float):
+        words += struct.unpack("q", struct.pack("d", value))
+        return _types.float64
+    if isinstance(value, int | np.integer | np.bool_):
+        words.append(int(value))
+        return _types.boolean if isinstance(value, bool | np.bool_) else _types.int64
+    words.append(value.address)
+    return numba.typeof(value)
+
+
+def _lay_out_fields(value: Any, words: list[int]) -> _ReferenceType:
+    first = len(words)
+    fields = []
+    for name, field in zip(value._fields, value, strict=True):
+        place = len(words) - first
+        fields.append(_Field(name, _lay_out(field, words), place))
+    return _reference_type(type(value).__name__, tuple(fields))
+
+
+_reference_type = functools.cache(_ReferenceType)
+
+
+@functools.cache
+def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+    return _types.Array(numba.from_dtype(dtype), dimensions, "C")
+
+
+class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: PointerType) -> None:
+        super().__init__(manager, kind, WORD.as_pointer())
+
+
+def _unbox(_: Any, boxed: Any, context: Any) -> Any:
+    address = context.pyapi.object_getattr_string(boxed, "address")
+    pointer = context.pyapi.long_as_voidptr(address)
+    context.pyapi.decref(address)
+    return NativeValue(context.builder.bitcast(pointer, WORD.as_pointer()))
+
+
+register_pointer(_ReferenceType)
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
+    key = _ReferenceType
+
+    def generic_resolve(self, reference: _ReferenceType, name: str) -> Any:
+        return reference.fields[name].kind if name in reference.fields else None
+
+
+@lower_getattr_generic(_ReferenceType)  # type: ignore[untyped-decorator]
+def load_field(context: Any, builder: Any, reference: Any, words: Any, name: str) -> Any:
+    _, kind, place = reference.fields[name]
+    if isinstance(kind, _ReferenceType):
+        return builder.gep(words, [WORD(place)])
+    if isinstance(kind, _types.Array):
+        return _load_array(context, builder, kind, builder.gep(words, [WORD(place)]))
+    if kind == _types.boolean:
+        return cgutils.as_bool_bit(builder, load_word(builder, words, place))
+    return load_word(builder, words, place, context.get_value_type(kind))
+
+
+def _load_array(context: Any, builder: Any, kind: Any, words: Any) -> Any:
+    entry = context.get_data_type(kind.dtype)
+    size = WORD(context.get_abi_sizeof(entry))
+    shape = [load_word(builder, words, 1 + axis) for axis in range(kind.ndim)]
+    strides = [size]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    data = load_word(builder, words, 0, entry.as_pointer())
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+    )
+    return array._getvalue()  # noqa: SLF001
