@@ -8,7 +8,7 @@ import numpy as np
 
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
-from fqemu.model.events import DROP, EVENT, OUTSIDE, REAL, Batch
+from fqemu.model.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import NOTE
 from fqemu.model.units import SECOND, rate_text
@@ -35,7 +35,7 @@ class LateMeter:
         self._spool = spool
         self._settled = settled
         self._status = status
-        self._lengths: list[tuple[int, int, int]] = []  # by batch: its slots, events and notes
+        self._lengths: list[tuple[int, ...]] = []  # by batch: its end, and its arrays' lengths
         self._leaves_network = setup.layout.moves["target"] == OUTSIDE  # by move
         self._slots = 0
         self._drops = 0
@@ -43,10 +43,10 @@ class LateMeter:
         self._recent = _Deliveries()  # since then
 
     def add(self, batch: Batch) -> None:
-        self._spool.write(batch.costs.data)
-        self._spool.write(batch.events.view(np.uint8).data)
-        self._spool.write(batch.notes.view(np.uint8).data)
-        self._lengths.append((len(batch.costs), len(batch.events), len(batch.notes)))
+        arrays = batch.events, batch.costs, batch.notes
+        for array in arrays:
+            self._spool.write(array.view(np.uint8).data)
+        self._lengths.append((batch.end, *map(len, arrays)))
         self._slots = batch.end
         if self._status:
             self._show(batch, self._status)
@@ -58,10 +58,10 @@ class LateMeter:
     def _batches(self) -> Iterator[Batch]:
         self._spool.seek(0)
         first = 0
-        for slots, events, notes in self._lengths:
-            costs = self._read(slots, np.dtype(float))
-            yield Batch(first, costs, self._read(events, EVENT), notes=self._read(notes, NOTE))
-            first += slots
+        for end, *lengths in self._lengths:
+            events, costs, notes = map(self._read, lengths, (EVENT, COST, NOTE))
+            yield Batch(first, end, events, costs, notes)
+            first = end
 
     def _read(self, count: int, kind: np.dtype[Any]) -> Records:
         return np.frombuffer(bytearray(self._spool.read(kind.itemsize * count)), kind)

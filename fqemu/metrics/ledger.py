@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.metrics.births import Births
+from fqemu.metrics.cost_hash import CostHash
 from fqemu.metrics.delays import Histograms
-from fqemu.metrics.tally import COUNTED_MOVE, FLOW, LINK, QUEUE, Births, Counts, tally
+from fqemu.metrics.tally import COUNTED_MOVE, FLOW, LINK, QUEUE, Counts, tally
 from fqemu.metrics.tcp_ledger import TcpLedger, TcpReading
 from fqemu.model.events import OUTSIDE, Batch
 from fqemu.model.layout import Layout
@@ -54,8 +56,9 @@ class Ledger:
             spends=padded(np.zeros(len(layout.spends) + 1, np.int64)),
             short_delays=self.delays.short,
             cost=np.zeros(1),
-            hashes=np.ones(2, np.uint64),
+            hash=np.ones(1, np.uint64),
         )
+        self._cost_hash = CostHash()
         # The slots in which the packets in flight were admitted, and how many are left of each.
         self._birth_slots = np.zeros(0, np.int64)
         self._birth_counts = np.zeros(0, np.int64)
@@ -91,25 +94,22 @@ class Ledger:
 
     @property
     def fingerprint(self) -> str:
-        hashes = self._counts.hashes.tolist()
+        hashes = [int(self._counts.hash[0]), self._cost_hash.after(self.slot)]
         if self.tcp.checksum:
             hashes.append(self.tcp.checksum)
         return hashlib.sha256(str(hashes).encode()).hexdigest()[:16]
 
     def _count(self, batch: Batch) -> None:
-        recent = np.zeros(len(batch.costs), np.int32)
-        births = Births(batch.first, recent, self._birth_slots, self._birth_counts)
+        births = Births.of(batch, self._birth_slots, self._birth_counts)
         long_delays = np.empty(len(batch.events), np.int64)
         long_count = tally(self._counts, births, batch.events, batch.costs, long_delays)
         self.delays.add_long(long_delays[:long_count])
+        self._cost_hash.add(batch.costs)
         self.tcp.add(batch.notes)
         if len(batch.levels):
             latest = batch.levels[batch.levels["slot"] == batch.levels["slot"][-1]]
             self._levels[latest["counter"]] = latest["level"]
-        kept = self._birth_counts > 0
-        new = np.flatnonzero(recent > 0)
-        self._birth_slots = np.concatenate([self._birth_slots[kept], batch.first + new])
-        self._birth_counts = np.concatenate([self._birth_counts[kept], recent[new]])
+        self._birth_slots, self._birth_counts = births.in_flight()
         self.slot = batch.end
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.metrics.births import Births, add_birth, remove_birth
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.support.arrays import Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
@@ -59,7 +60,6 @@ COUNTED_MOVE = np.dtype(
 )
 FLOW_SHIFT = 40  # a long delay is kept as flow << FLOW_SHIFT | delay
 
-_EVENTS_HASH, _COSTS_HASH = range(2)
 _MIXERS = np.array(
     [0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9, 0xD6E8FEB86659FD93], np.uint64
 )
@@ -74,20 +74,11 @@ class Counts(NamedTuple):
     spends: Ints  # how often each was made, from 1 on
     short_delays: Ints  # by flow and delay
     cost: Floats  # one entry
-    hashes: Ints  # of the events, and of the costs
-
-
-class Births(NamedTuple):
-    """How many of the packets in flight were admitted in each slot."""
-
-    first: int
-    recent: Ints  # for the slots from `first` on
-    slots: Ints  # earlier ones, ascending
-    counts: Ints
+    hash: Ints  # one entry: of the events
 
 
 @inline
-def _mixed(state: int, word: int) -> int:
+def mixed(state: int, word: int) -> int:
     state = (state ^ word) * _MIXERS[0]
     return int(state ^ state >> np.uint64(32))
 
@@ -125,24 +116,6 @@ def _move_fakes(source: Record, target: Record, slot: int, count: int, stays_ins
 
 
 @inline
-def _leave_flight(births: Births, born: int) -> None:
-    """One packet fewer is in flight, of those admitted in slot `born`."""
-    if born >= births.first:
-        births.recent[unsigned(born - births.first)] -= 1
-        return
-    low = 0
-    high = len(births.slots)
-    while low < high:
-        middle = (low + high) // 2
-        if births.slots[middle] < born:
-            low = middle + 1
-        else:
-            high = middle
-    if low < len(births.slots):
-        births.counts[low] -= 1
-
-
-@inline
 def _deliver(counts: Counts, event: Record, long_delays: Ints, long_count: int) -> int:
     """Returns the new `long_count`."""
     flow = counts.flows[event.flow]
@@ -164,21 +137,23 @@ def _deliver(counts: Counts, event: Record, long_delays: Ints, long_count: int) 
 
 
 @kernel
-def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_delays: Ints) -> int:
+def tally(
+    counts: Counts, births: Births, events: Records, costs: Records, long_delays: Ints
+) -> int:
     """Returns how many delays were too long for `short_delays` and went to `long_delays`."""
     long_count = 0
-    events_hash = counts.hashes[_EVENTS_HASH]
+    events_hash = counts.hash[0]
     for index in range(len(events)):
         event = events[index]
         move = counts.moves[event.move]
         source = counts.queues[move.source]
         target = counts.queues[move.target]
-        events_hash = _mixed(events_hash, _word_of(event, move))
+        events_hash = mixed(events_hash, _word_of(event, move))
         if event.kind == REAL:
             if move.source == OUTSIDE:
                 counts.flows[event.flow].admitted += 1
                 counts.flows[event.flow].born += event.slot
-                births.recent[unsigned(event.slot - births.first)] += 1
+                add_birth(births, event.slot)
             else:
                 _change_real(source, event.slot, -event.count)
                 counts.links[move.link].carried += event.count
@@ -186,7 +161,7 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
                 source.waited += event.slot - event.since
             if move.target == OUTSIDE:
                 long_count = _deliver(counts, event, long_delays, long_count)
-                _leave_flight(births, event.born)
+                remove_birth(births, event.born)
             else:
                 _change_real(target, event.slot, event.count)
                 target.highest = max(target.highest, target.real)
@@ -202,20 +177,17 @@ def tally(counts: Counts, births: Births, events: Records, costs: Floats, long_d
             counts.flows[event.flow].dropped += 1
             counts.flows[event.flow].marked += event.is_marked
             counts.flows[event.flow].born -= event.born
-            _leave_flight(births, event.born)
+            remove_birth(births, event.born)
         elif event.kind == MARK:
             continue  # the packet is counted when it leaves
         elif move.spend:
             counts.spends[move.spend] += 1
         else:
             counts.flows[event.flow].declined += event.count
-    counts.hashes[_EVENTS_HASH] = events_hash
+    counts.hash[0] = events_hash
 
     total_cost = counts.cost[0]
-    costs_hash = counts.hashes[_COSTS_HASH]
-    for cost in costs:
-        total_cost += cost
-        costs_hash = _mixed(costs_hash, int(np.float64(cost).view(np.uint64)))
+    for paid in costs:
+        total_cost += paid.cost
     counts.cost[0] = total_cost
-    counts.hashes[_COSTS_HASH] = costs_hash
     return long_count

@@ -9,7 +9,7 @@ import numpy as np
 
 from fqemu.model.shadow import NO_LEVELS
 from fqemu.model.tcp import NO_NOTES
-from fqemu.support.arrays import Floats, Records
+from fqemu.support.arrays import Records
 
 OUTSIDE = 0  # queues count from 1, as in the paper
 
@@ -46,58 +46,56 @@ MOVE = np.dtype(
     ]
 )
 
+COST = np.dtype([("slot", "i8"), ("cost", "f8")])
+NO_COSTS = np.zeros(0, COST)
+
 _OPAQUE = np.dtype((np.void, EVENT.itemsize))  # numpy copies records field by field, but not these
-_MOST_SLOTS = 2**18
 
 Progress = Callable[[int, int], None]  # work done, work in all
 
 
 class Batch(NamedTuple):
-    """Whole slots from `first` on. In each, service comes before arrivals and their drops."""
+    """The slots from `first` up to `end`. In each, service comes before arrivals and their drops.
+
+    Its arrays are in order of slot, and hold nothing for a slot in which nothing happens.
+    """
 
     first: int
-    costs: Floats  # one a slot
+    end: int
     events: Records
+    costs: Records = NO_COSTS
+    notes: Records = NO_NOTES  # of TCP
+    levels: Records = NO_LEVELS  # of the counters of shadow queues
     frames: Sequence[Any] | None = None  # by event, from the frames engine: a real one's packet
-    notes: Records = NO_NOTES  # of TCP, in order of slot
-    levels: Records = NO_LEVELS  # of the counters of shadow queues, likewise
-
-    @property
-    def end(self) -> int:
-        return self.first + len(self.costs)
 
     def split(self, slot: int) -> tuple["Batch", "Batch"]:
         """The slots before `slot`, and the rest."""
-        slots = slot - self.first
-        events = bisect_left(self.events["slot"], slot)
-        notes = bisect_left(self.notes["slot"], slot)
-        levels = bisect_left(self.levels["slot"], slot)
-        before = Batch(
-            first=self.first,
-            costs=self.costs[:slots],
-            events=self.events[:events],
-            frames=self.frames and self.frames[:events],
-            notes=self.notes[:notes],
-            levels=self.levels[:levels],
+        events, later_events = _split(self.events, slot)
+        costs, later_costs = _split(self.costs, slot)
+        notes, later_notes = _split(self.notes, slot)
+        levels, later_levels = _split(self.levels, slot)
+        frames = self.frames and self.frames[: len(events)]
+        later_frames = self.frames and self.frames[len(events) :]
+        return (
+            Batch(self.first, slot, events, costs, notes, levels, frames),
+            Batch(
+                slot, self.end, later_events, later_costs, later_notes, later_levels, later_frames
+            ),
         )
-        after = Batch(
-            first=slot,
-            costs=self.costs[slots:],
-            events=self.events[events:],
-            frames=self.frames and self.frames[events:],
-            notes=self.notes[notes:],
-            levels=self.levels[levels:],
-        )
-        return before, after
+
+
+def _split(records: Records, slot: int) -> tuple[Records, Records]:
+    count = bisect_left(records["slot"], slot)
+    return records[:count], records[count:]
 
 
 def joined(batches: Sequence[Batch]) -> Batch:
     """Those that follow each other, as one."""
     events = np.concatenate([batch.events.view(_OPAQUE) for batch in batches]).view(EVENT)
-    costs = np.concatenate([batch.costs for batch in batches])
+    costs = np.concatenate([NO_COSTS, *(batch.costs for batch in batches if len(batch.costs))])
     notes = np.concatenate([NO_NOTES, *(batch.notes for batch in batches if len(batch.notes))])
     levels = np.concatenate([NO_LEVELS, *(batch.levels for batch in batches if len(batch.levels))])
-    return Batch(batches[0].first, costs, events, notes=notes, levels=levels)
+    return Batch(batches[0].first, batches[-1].end, events, costs, notes, levels)
 
 
 def reported(batches: Iterable[Batch], slots: int, progress: Progress | None) -> Iterator[Batch]:
@@ -115,9 +113,7 @@ def whole_slots(pieces: Iterable[Records], slots: int) -> Iterator[Batch]:
         if piece is not None:
             waiting = np.concatenate([waiting.view(_OPAQUE), piece.view(_OPAQUE)]).view(EVENT)
         complete = slots if piece is None else int(waiting["slot"][-1:].max(initial=0))
-        while first < complete:
-            end = min(complete, first + _MOST_SLOTS)
-            batch, rest = Batch(first, np.zeros(end - first), waiting).split(end)
-            yield batch
-            first = end
-            waiting = rest.events
+        if first < complete:
+            whole, waiting = _split(waiting, complete)
+            yield Batch(first, complete, whole)
+            first = complete

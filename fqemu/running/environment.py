@@ -94,7 +94,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
         self._engine.controls.forced.actions[:] = self._firsts + picks.astype(np.int64)
         (batch,) = self._engine.run(self._conditions.block, self._engine.slot + 1)
         events = batch.events.copy()  # which frees the engine's large array
-        cost = float(batch.costs[0])
+        cost = float(batch.costs["cost"].sum())
         self._recent.append(batch._replace(events=events))
         self._is_running = self._engine.slot < self._setup.slots
         info: dict[str, Any] = {

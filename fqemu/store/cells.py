@@ -15,7 +15,7 @@ import numpy as np
 
 from fqemu.model.events import DECLINED, DROP, FAKE, KINDS, MARK, OUTSIDE, REAL
 from fqemu.store.schema import CELLS
-from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
+from fqemu.support.arrays import Bools, Ints, Record, Records
 from fqemu.support.jit import inline, kernel
 
 _KIND_BITS = 3  # of the runs that are written now
@@ -100,16 +100,20 @@ def _seal(row: Ints, previous: int) -> int:
 
 
 @kernel
-def pack(
-    first: int, costs: Floats, events: Records, encoding: Encoding, seal: int, rows: Ints
-) -> int:
+def pack(costs: Records, events: Records, encoding: Encoding, seal: int, rows: Ints) -> int:
     """Fill zeroed rows, mark the codes used, and count the rows; -1 if a number is too large."""
     flows, code_bits, is_sized, used = encoding
     made = 0
     read = 0
+    costs_read = 0
     size_cell = 0  # one that has yet to be written
-    for slot in range(first, first + len(costs)):
-        cost_bits = int(np.float64(costs[slot - first]).view(np.int64))
+    while read < len(events) or costs_read < len(costs):
+        slot = events[read].slot if read < len(events) else costs[costs_read].slot
+        cost_bits = 0
+        if costs_read < len(costs) and costs[costs_read].slot <= slot:
+            slot = costs[costs_read].slot
+            cost_bits = int(np.float64(costs[costs_read].cost).view(np.int64))
+            costs_read += 1
         part = 0
         while cost_bits != 0 or size_cell or (read < len(events) and events[read].slot == slot):
             row = rows[made]

@@ -11,7 +11,7 @@ from fqemu.capturing.payloads import PayloadStore
 from fqemu.capturing.tcp_packets import TcpPackets
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
-from fqemu.model.events import EVENT, Batch
+from fqemu.model.events import COST, EVENT, Batch
 from fqemu.model.setup import Setup
 from fqemu.model.tracing import Tracer
 from fqemu.model.warnings import Code, CodedWarning
@@ -21,20 +21,18 @@ from fqemu.store.levels import LevelRows, levels_from, select_levels
 from fqemu.store.notes import notes_from, select_notes
 from fqemu.store.runs import FINISHED, RUNNING, RunId, StoredRun, load_run, open_runs
 from fqemu.store.schema import CELLS
-from fqemu.support.arrays import Floats, Ints
+from fqemu.support.arrays import Ints, Records
 from fqemu.support.errors import FqemuError, suggest
 from fqemu.support.files import PathLike
 from fqemu.support.threads import ahead
 
 _ROWS = 2**14
-_MOST_SLOTS = 2**18
 _WITHIN = "FROM _log WHERE run = ? AND slot >= ? AND slot < ?"
 _COLUMNS = ("slot", "part", "CAST(cost AS INTEGER)", "seal", *(f"c{i}" for i in range(CELLS)))
 
 # A column as one string is read twice as fast as row by row. Text would round a fractional cost.
 _INTEGERS = f"SELECT count(*), {', '.join(f'group_concat({name})' for name in _COLUMNS)} {_WITHIN}"
 _FRACTIONS = f"SELECT slot, cost {_WITHIN} AND cost != CAST(cost AS INTEGER)"
-_FRACTION = np.dtype([("slot", "i8"), ("cost", "f8")])
 _STRETCH_END = f"SELECT slot + 1 {_WITHIN} ORDER BY slot LIMIT 1 OFFSET {_ROWS}"
 
 
@@ -97,13 +95,13 @@ class Log:
             if sound < len(rows):
                 raise self._damaged(int(rows[sound, cells.SLOT]))
             tracer.trace(events[:count], keys[:count])
-            costs = self._costs_by_slot(stretch, rows)
+            costs = self._costs_of(rows)
             try:
                 notes = notes_from(stretch.notes, self.setup)
                 levels = levels_from(stretch.levels, self.setup)
             except (TypeError, ValueError):
                 raise self._damaged(stretch.first) from None
-            yield Batch(stretch.first, costs, events[:count], notes=notes, levels=levels)
+            yield Batch(stretch.first, stretch.end, events[:count], costs, notes, levels)
 
     def flow_number(self, name: str) -> int:
         flows = self.setup.layout.flows
@@ -144,7 +142,7 @@ class Log:
         run = self.run.id
         first = 0
         while first < self.setup.slots:
-            end = min(first + _MOST_SLOTS, self.setup.slots)
+            end = self.setup.slots
             if earlier_end := execute(_STRETCH_END, (run, first, end)).fetchone():
                 end = int(earlier_end[0])
             rows, *columns = execute(_INTEGERS, (run, first, end)).fetchone()
@@ -161,19 +159,22 @@ class Log:
                 rows[:, column] = np.fromstring(text, np.int64, sep=",")
             rows = rows[np.lexsort((rows[:, cells.PART], rows[:, cells.SLOT]))]
             costs = rows[:, cells.COST].astype(float)
-            fractions = np.array(stretch.fractions, _FRACTION)
+            fractions = np.array(stretch.fractions, COST)
             costs[np.searchsorted(rows[:, cells.SLOT], fractions["slot"])] = fractions["cost"]
         except (TypeError, ValueError, IndexError):
             raise self._damaged(stretch.first) from None
         rows[:, cells.COST] = costs.view(np.int64)
         return rows
 
-    def _costs_by_slot(self, stretch: _Stretch, rows: Ints) -> Floats:
+    def _costs_of(self, rows: Ints) -> Records:
         costs = rows[:, cells.COST].view(float)
         if not np.isfinite(costs).all():
             raise self._damaged(int(rows[~np.isfinite(costs), cells.SLOT][0]))
-        places = rows[:, cells.SLOT] - stretch.first
-        return np.bincount(places, costs, stretch.end - stretch.first).astype(float)
+        paying = np.flatnonzero(costs)
+        paid = np.empty(len(paying), COST)
+        paid["slot"] = rows[paying, cells.SLOT]
+        paid["cost"] = costs[paying]
+        return paid
 
     def _damaged(self, slot: int) -> DamagedLog:
         place = f"{self.database.path}: the log of run {self.run.id}"

@@ -160,9 +160,10 @@ class Writer:
 
     def _log_rows(self, batch: Batch) -> Ints:
         cells_an_event = 2 if self._has_sizes else 1
-        most = len(batch.costs) + cells_an_event * len(batch.events) // schema.CELLS
+        busy_slots = min(batch.end - batch.first, len(batch.events) + len(batch.costs))
+        most = busy_slots + cells_an_event * len(batch.events) // schema.CELLS
         rows = np.zeros((most, cells.ROW_WIDTH), np.int64)
-        count = cells.pack(batch.first, batch.costs, batch.events, self._encoding, self._seal, rows)
+        count = cells.pack(batch.costs, batch.events, self._encoding, self._seal, rows)
         if count < 0:
             raise FqemuError(
                 f"{self._database.path}: run {self.run} has outgrown the log, where sequence "

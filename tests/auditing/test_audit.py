@@ -128,7 +128,7 @@ def test_littles_law_fails_for_a_packet_from_nowhere():
 def test_each_lemma_can_fail():
     plan = plan_of("throughput-line", slots=3000, buffer=4, V=20)
     events = np.concatenate([batch.events for batch in run_compiled(plan.network, plan.setup)])
-    batch = Batch(0, np.zeros(3000), events)
+    batch = Batch(0, 3000, events)
 
     def breaches(events):
         auditor = Auditor(plan.setup, [0, 19, 10, 10, 5], [0, 1, 1, 1, 1])

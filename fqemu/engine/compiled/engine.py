@@ -88,7 +88,7 @@ class CompiledEngine:
                 batch = self._run_batch(block, slots, (*known, *sources))
             if self._shadow:
                 batch = batch._replace(levels=self._shadow.gauge.levels(batch.first, batch.end))
-            fitting = len(batch.costs) * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
+            fitting = (batch.end - batch.first) * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
             self._batch_slots = int(min(8 * self._batch_slots, 1 + fitting, 2**30))
             self.slot = batch.end
             yield batch

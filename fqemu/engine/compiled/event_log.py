@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import NONE
-from fqemu.model.events import DECLINED, EVENT, Batch
-from fqemu.support.arrays import Floats, Ints, Record, Records, records_of
+from fqemu.model.events import COST, DECLINED, EVENT, Batch
+from fqemu.support.arrays import Ints, Record, Records, records_of
 from fqemu.support.jit import inline, unsigned
 
 _BATCH_EVENTS = 2**18
@@ -15,6 +15,7 @@ _CURSOR = np.dtype(
     [
         ("slot", "i8"),  # the one being run
         ("done", "i8"),  # slots of this batch
+        ("costs", "i8"),  # so far
         ("previous", "i8"),  # the first event of the slot before
         ("first", "i8"),  # this slot's first event
         ("end", "i8"),  # of the events so far
@@ -24,7 +25,7 @@ _CURSOR = np.dtype(
 
 class EventLog(NamedTuple):
     events: Records
-    costs: Floats  # by slot
+    costs: Records
     cursor: Record
     # For each real event of the current slot:
     entries: Ints  # where its packet is in the pool
@@ -38,7 +39,7 @@ class EventLog(NamedTuple):
         cursor.slot = first_slot
         return cls(
             events=np.empty(_BATCH_EVENTS + slot_events, EVENT),
-            costs=np.empty(slots),
+            costs=np.empty(slots, COST),
             cursor=cursor,
             entries=np.empty(slot_events, np.uint32),
             lands=np.empty(slot_events, np.int64),
@@ -48,7 +49,9 @@ class EventLog(NamedTuple):
     def batch(self) -> Batch:
         cursor = self.cursor
         first_slot = int(cursor.slot - cursor.done)
-        return Batch(first_slot, self.costs[: cursor.done], self.events[: cursor.end])
+        return Batch(
+            first_slot, int(cursor.slot), self.events[: cursor.end], self.costs[: cursor.costs]
+        )
 
 
 @inline
@@ -62,7 +65,10 @@ def has_room_for_a_slot(log: EventLog, spares: int) -> bool:
 @inline
 def end_slot(log: EventLog, cost: float) -> None:
     cursor = log.cursor
-    log.costs[unsigned(cursor.done)] = cost
+    paid = log.costs[unsigned(cursor.costs)]
+    paid.slot = cursor.slot
+    paid.cost = cost
+    cursor.costs += cost != 0
     cursor.slot += 1
     cursor.done += 1
     cursor.previous = cursor.first

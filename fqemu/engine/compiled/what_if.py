@@ -28,10 +28,12 @@ def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     is_spend = setup.layout.is_spend()
     for batch in logged:
         admissions = batch.events[is_new[batch.events["move"]] & (batch.events["kind"] == REAL)]
-        most_admitted = int(np.bincount(admissions["slot"] - batch.first).max(initial=0))
+        most_admitted = int(np.unique_counts(admissions["slot"]).counts.max(initial=0))
         rest = batch
-        while len(rest.costs):
-            log = memory.new_log(range(rest.first, rest.end), most_admitted)
+        while rest.first < rest.end:
+            log = memory.new_log(
+                range(rest.first, min(rest.end, rest.first + 2**18)), most_admitted
+            )
             _repeat(rest.events, is_spend, memory.queues, service, transit, log)
             done, rest = rest.split(int(log.cursor.slot))
             yield log.batch()._replace(costs=done.costs)

@@ -31,7 +31,7 @@ from fqemu.engine.parts import Parts
 from fqemu.engine.routes import next_branch
 from fqemu.engine.sources.interface import Delivery, on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
-from fqemu.model.events import DROP, EVENT, OUTSIDE, REAL, Batch
+from fqemu.model.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.network import Network
 from fqemu.model.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
@@ -261,14 +261,17 @@ def run_frames(network: Network, setup: Setup, policy: Policy | None = None) -> 
         notes = []
         levels = []
         while engine.slot < min(first + _BATCH_SLOTS, setup.slots) and len(events) < _BATCH_EVENTS:
-            costs.append(engine.step().cost)
+            step = engine.step()
+            if step.cost:
+                costs.append((step.slot, step.cost))
             events += engine.journal.events
             frames += engine.journal.frames
             notes.append(engine.journal.notes)
             levels.append(engine.journal.levels)
         yield Batch(
             first=first,
-            costs=np.array(costs),
+            end=engine.slot,
+            costs=np.array(costs, COST),
             events=np.array(events, EVENT),
             frames=frames,
             notes=np.concatenate(notes),
