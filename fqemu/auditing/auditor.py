@@ -8,7 +8,7 @@ import numpy as np
 
 from fqemu.auditing import faults, slots
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
-from fqemu.auditing.state import FINDING, NEVER, QUEUE, AuditState, EventFacts
+from fqemu.auditing.state import FINDING, NO_SLOT, QUEUE, AuditState, EventFacts
 from fqemu.auditing.wires import DueSlots, wires_of
 from fqemu.model.disciplines import Rule
 from fqemu.model.events import OUTSIDE, Batch
@@ -47,9 +47,9 @@ class Auditor:
     def breaches(self) -> dict[str, Breach]:
         """The first of each check. Ask once the whole log is in."""
         findings = self._state.findings.copy()
-        if findings["slot"][faults.MISTIMED] == NEVER:
+        if findings["slot"][faults.MISTIMED] == NO_SLOT:
             self._note_missing_landing(findings[faults.MISTIMED])
-        shown = np.flatnonzero(findings["slot"] != NEVER)
+        shown = np.flatnonzero(findings["slot"] != NO_SLOT)
         breaches: dict[str, Breach] = {}
         for fault in sorted(shown, key=lambda fault: findings["slot"][fault]):
             check, sentence = faults.FAULTS[fault]
@@ -109,7 +109,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
     queues["centre"] = centres
     queues["peak"] = peaks
-    queues["slot"] = NEVER
+    queues["slot"] = NO_SLOT
 
     return AuditState(
         keeps_fakes=setup.rule.keeps_fakes,
@@ -123,7 +123,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
         admitted=np.zeros(len(layout.flows), np.int64),
         touched=np.zeros(len(queues), np.int64),
         touched_count=np.zeros(1, np.int64),
-        findings=np.full(len(faults.FAULTS), NEVER, FINDING),
+        findings=np.full(len(faults.FAULTS), NO_SLOT, FINDING),
     )
 
 

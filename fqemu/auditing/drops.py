@@ -19,7 +19,7 @@ def check_mark(state: AuditState, event: Record, index: int) -> None:
 
 @inline
 def note_drop(state: AuditState, event: Record, index: int) -> None:
-    """Of a packet that the log drops. It stays in its queue until `settle_drops`."""
+    """Of a packet that the log drops. It stays in its queue until `check_drops`."""
     queue = touch(state, index, event.slot)
     lists = state.lists
     oldest = lists.ends[index].oldest
@@ -83,7 +83,7 @@ def _expect_drops(state: AuditState, index: int) -> int:
 
 
 @inline
-def settle_drops(state: AuditState, index: int, slot: int) -> None:
+def check_drops(state: AuditState, index: int, slot: int) -> None:
     """Compare the log's drops in this slot with the discipline's, and take the log's out."""
     queue = state.queues[index]
     expected = _expect_drops(state, index)

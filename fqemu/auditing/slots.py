@@ -5,7 +5,7 @@ are the paper's.
 """
 
 from fqemu.auditing import faults
-from fqemu.auditing.drops import check_mark, note_drop, settle_drops
+from fqemu.auditing.drops import check_drops, check_mark, note_drop
 from fqemu.auditing.lemmas import check_lemmas
 from fqemu.auditing.queues import NOWHERE, append
 from fqemu.auditing.service import serve
@@ -65,7 +65,7 @@ def _arrive(state: AuditState, event: Record, index: int, label: int) -> None:
 @inline
 def _end_slot(state: AuditState, index: int, slot: int) -> None:
     queue = state.queues[index]
-    settle_drops(state, index, slot)
+    check_drops(state, index, slot)
     occupancy = queue.real if queue.in_bytes else queue.packets
     if occupancy > queue.limit:
         note_fault(state, faults.OVERFULL, slot, index, queue.packets, 0)

@@ -39,7 +39,7 @@ QUEUE = np.dtype(
     ],
     align=True,
 )
-NEVER = -1
+NO_SLOT = -1
 # Where a fault first showed. `first` and `second` are the two numbers for its sentence.
 FINDING = np.dtype([("slot", "i8"), ("queue", "i8"), ("first", "i8"), ("second", "i8")])
 
@@ -65,7 +65,7 @@ class AuditState(NamedTuple):
     admitted: Ints  # by flow
     touched: Ints  # the queues that have had an event in this slot
     touched_count: Ints  # one entry
-    findings: Records  # by fault; the slot is NEVER until it shows
+    findings: Records  # by fault; the slot is NO_SLOT until it shows
 
 
 @inline
@@ -73,7 +73,7 @@ def note_fault(
     state: AuditState, fault: int, slot: int, queue: int, first: int, second: int
 ) -> None:
     finding = state.findings[fault]
-    if finding.slot == NEVER:
+    if finding.slot == NO_SLOT:
         finding.slot = slot
         finding.queue = queue
         finding.first = first

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fqemu.engine.pool import NONE
+from fqemu.engine.pool import NO_ENTRY
 from fqemu.support.arrays import Ints, Records
 from fqemu.support.jit import inline, kernel
 
@@ -26,9 +26,9 @@ def remember(buckets: Ints, entries: Records, entry: int) -> None:
 
 @inline
 def look_up(buckets: Ints, entries: Records, wanted: int) -> int:
-    """The entry with that id, or NONE."""
+    """The entry with that id, or NO_ENTRY."""
     entry = buckets[_bucket_of(buckets, wanted)]
-    while entry != NONE and entries[entry].id != wanted:
+    while entry != NO_ENTRY and entries[entry].id != wanted:
         entry = entries[entry].next_in_bucket
     return int(entry)
 
@@ -37,12 +37,12 @@ def look_up(buckets: Ints, entries: Records, wanted: int) -> int:
 def take_out(buckets: Ints, entries: Records, wanted: int) -> int:
     """As `look_up`, and the table then forgets it."""
     bucket = _bucket_of(buckets, wanted)
-    before = NONE
+    before = NO_ENTRY
     entry = buckets[bucket]
-    while entry != NONE and entries[entry].id != wanted:
+    while entry != NO_ENTRY and entries[entry].id != wanted:
         before = entry
         entry = entries[entry].next_in_bucket
-    if before == NONE:
+    if before == NO_ENTRY:
         buckets[bucket] = entries[entry].next_in_bucket
     else:
         entries[before].next_in_bucket = entries[entry].next_in_bucket
@@ -53,7 +53,7 @@ def take_out(buckets: Ints, entries: Records, wanted: int) -> int:
 def _rehash(old: Ints, new: Ints, entries: Records) -> None:
     for first in old:
         entry = first
-        while entry != NONE:
+        while entry != NO_ENTRY:
             following = entries[entry].next_in_bucket
             remember(new, entries, entry)
             entry = following

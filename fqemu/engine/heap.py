@@ -4,7 +4,7 @@ A heap is known by its root, which is the heaviest, so each function returns the
 entry or raising its weight takes constant time, and removing one takes logarithmic time on average.
 """
 
-from fqemu.engine.pool import NONE
+from fqemu.engine.pool import NO_ENTRY
 from fqemu.support.arrays import Records
 from fqemu.support.jit import inline
 
@@ -19,14 +19,14 @@ FIELDS = [
 @inline
 def joined(entries: Records, root: int, other: int) -> int:
     """Two heaps as one. An entry that is in no heap is a heap of its own."""
-    if root == NONE or other == NONE:
-        return other if root == NONE else root
+    if root == NO_ENTRY or other == NO_ENTRY:
+        return other if root == NO_ENTRY else root
     if entries[other].weight > entries[root].weight:
         root, other = other, root
     first_child = entries[root].child
     entries[other].sibling = first_child
     entries[other].before = root
-    if first_child != NONE:
+    if first_child != NO_ENTRY:
         entries[first_child].before = other
     entries[root].child = other
     return root
@@ -59,25 +59,25 @@ def _cut(entries: Records, entry: int) -> None:
         entries[before].child = sibling
     else:
         entries[before].sibling = sibling
-    if sibling != NONE:
+    if sibling != NO_ENTRY:
         entries[sibling].before = before
 
 
 @inline
 def _children_joined(entries: Records, parent: int) -> int:
     """First in pairs, and then the pairs from the last one back. That keeps the heap shallow."""
-    last_pair = NONE
+    last_pair = NO_ENTRY
     first = entries[parent].child
-    entries[parent].child = NONE
-    while first != NONE:
+    entries[parent].child = NO_ENTRY
+    while first != NO_ENTRY:
         second = entries[first].sibling
-        following = NONE if second == NONE else entries[second].sibling
+        following = NO_ENTRY if second == NO_ENTRY else entries[second].sibling
         pair = joined(entries, first, second)
         entries[pair].sibling = last_pair
         last_pair = pair
         first = following
-    root = NONE
-    while last_pair != NONE:
+    root = NO_ENTRY
+    while last_pair != NO_ENTRY:
         earlier_pair = entries[last_pair].sibling
         root = joined(entries, root, last_pair)
         last_pair = earlier_pair

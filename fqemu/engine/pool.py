@@ -11,7 +11,7 @@ import numpy as np
 from fqemu.support.arrays import Record, Records, lengthened, records_of
 from fqemu.support.jit import inline
 
-NONE = 0  # in place of an entry, in a pool that leaves its first unused
+NO_ENTRY = 0  # in a pool that leaves its first unused
 _SPARES = np.dtype([("first", "u4"), ("count", "u4")])  # the rest follow by `newer`
 
 

@@ -17,15 +17,15 @@ class Scheduler(NamedTuple):
     active: Bools  # out
     masks: Ints  # each member's rivals, for the exact search
     branches: Records  # the exact search's stack
-    open: Bools  # the members that the greedy pass has yet to settle
+    open: Bools  # the members that the greedy pass has yet to decide on
 
     @classmethod
     def of(cls, conflicts: Conflicts) -> Self:
         size = len(conflicts.members)
         rivals = np.split(conflicts.rivals, conflicts.starts[1:-1]) if conflicts.exact else []
         masks = np.array([(1 << them).sum() for them in rivals], np.int64)
-        active, unsettled = np.zeros((2, size), np.bool_)
-        return cls(conflicts, np.zeros(size), active, masks, np.zeros(size + 2, _BRANCH), unsettled)
+        active, undecided = np.zeros((2, size), np.bool_)
+        return cls(conflicts, np.zeros(size), active, masks, np.zeros(size + 2, _BRANCH), undecided)
 
 
 @inline

@@ -29,11 +29,15 @@ class LateMeter:
     """A meter cuts the run into equal parts, so it must wait for the end. Batches wait on disk."""
 
     def __init__(
-        self, setup: Setup, spool: IO[bytes], settled: Callable[[int], Setup], status: Status | None
+        self,
+        setup: Setup,
+        spool: IO[bytes],
+        final_setup: Callable[[int], Setup],
+        status: Status | None,
     ) -> None:
         self.setup = setup
         self._spool = spool
-        self._settled = settled
+        self._final_setup = final_setup
         self._status = status
         self._lengths: list[tuple[int, ...]] = []  # by batch: its end, and its arrays' lengths
         self._leaves_network = setup.layout.moves["target"] == OUTSIDE  # by move
@@ -52,7 +56,7 @@ class LateMeter:
             self._show(batch, self._status)
 
     def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
-        self.setup = self._settled(self._slots)
+        self.setup = self._final_setup(self._slots)
         return measure(self.setup, self._batches()).summary(run, capture)
 
     def _batches(self) -> Iterator[Batch]:

@@ -93,7 +93,7 @@ class Relay:
             batch._replace(events=batch.events.copy())  # which frees the engine's large array
             for batch in self._engine.run(self._block, stretch.stop, (hosts,))
         ]
-        for flow, seq, slot, is_marked in hosts.settled_fates():
+        for flow, seq, slot, is_marked in hosts.known_fates():
             if slot == DROPPED:
                 del self._held[flow, seq]
                 continue

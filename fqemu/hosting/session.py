@@ -66,7 +66,7 @@ def run_live(
         clock = Clock(setup, relay, machines, interfaces, slots or setup.slots)
         signals = stack.enter_context(_stopping_on_signals(clock))
 
-        def settled(length: int) -> Setup:
+        def final_setup(length: int) -> Setup:
             warnings = list(setup.warnings)
             if machines.outcome:
                 # A signal reaches the commands too, so their statuses say nothing then.
@@ -77,7 +77,7 @@ def run_live(
                 slots=length, capacities=network.capacities(0, length), warnings=warnings
             )
 
-        meter = LateMeter(setup, stack.enter_context(tempfile.TemporaryFile()), settled, status)
+        meter = LateMeter(setup, stack.enter_context(tempfile.TemporaryFile()), final_setup, status)
         batches = chain(first, stack.enter_context(closing(clock.batches())))
         originals = {flow: relay.originals(flow) for flow in range(len(pairs))}
         summary = record_plan(

@@ -1,6 +1,7 @@
 """The largest inputs that fqemu takes. docs/limits.md gives the reasons."""
 
 SLOTS = 10**12
+NEVER = 2**62  # in place of a slot
 RUN_NANOSECONDS = 4 * 10**18  # about 126 years; twice this still fits a signed 64-bit integer
 DELAY_NANOSECONDS = 86_400 * 10**9  # in a delay log
 NODES = 20_000

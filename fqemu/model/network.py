@@ -62,7 +62,7 @@ DETAIL = np.dtype(
 )
 
 
-# One way on from a node, for a packet of one commodity. engine/routes.py says more.
+# One way on from a node, for a packet of one commodity. engine/forwarding.py says more.
 BRANCH = np.dtype(
     [
         ("place", "u4"),  # among the moves of the routed action that brings the packet there

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 HEADERS = 52  # bytes of a packet: IPv4, and TCP with timestamps
-NEVER = 2**62  # in place of a slot, or of an amount of data that never runs out
 LEAST_MARGIN = 0.2  # seconds that the timeout adds to the smoothed round trip
 LONGEST_TIMEOUT = 120  # seconds, that doubling leads to
 

@@ -33,7 +33,7 @@ _CAPTURES = Path("traces")
 
 
 class Measurer(Protocol):
-    setup: Setup  # which `summary` may settle
+    setup: Setup  # which `summary` may complete
 
     def add(self, batch: Batch) -> None: ...
 

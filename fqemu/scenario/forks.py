@@ -12,7 +12,7 @@ from fqemu.support.arrays import Ints, Records, records_of
 
 
 class Forks:
-    """A link is known by its place in the file. engine/routes.py says what a fork is.
+    """A link is known by its place in the file. engine/forwarding.py says what a fork is.
 
     A packet that comes to a node makes one of a row of moves: one for each of the node's `exits`,
     and a last one by which it leaves the network.

@@ -1,7 +1,8 @@
 """A scenario's TCP flows."""
 
 from fqemu.model import limits
-from fqemu.model.tcp import BULK, NEVER, TRANSFERS, WRITES, TcpFlow
+from fqemu.model.limits import NEVER
+from fqemu.model.tcp import BULK, TRANSFERS, WRITES, TcpFlow
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph
 from fqemu.scenario.processes import Sources

@@ -104,9 +104,9 @@ def evidence_of(runs: Sequence[Window], setup: Setup, target: Target, overloaded
         _spread_of_loss(reliability) if by_reliability == UNCLEAR else 0,
         utilisation.margin / _CLOSE_UTILISATION if by_utilisation == UNCLEAR else 0,
     ]
-    settled = delivered + _batches(runs, "dropped").sum() if delivered else 0
+    ended = delivered + _batches(runs, "dropped").sum() if delivered else 0
     ever_dropped = any(run.closing.queues["dropped"].any() for run in runs)
-    return Evidence(trial, float(settled / len(runs)), burst, ever_dropped, max(spreads))
+    return Evidence(trial, float(ended / len(runs)), burst, ever_dropped, max(spreads))
 
 
 def _reliability(runs: Sequence[Window], is_random: bool) -> tuple[Estimate, float]:
@@ -115,13 +115,13 @@ def _reliability(runs: Sequence[Window], is_random: bool) -> tuple[Estimate, flo
     if not delivered.any():
         return Estimate(), 1
     dropped = _batches(runs, "dropped")
-    settled = delivered + dropped
-    errors = residuals(dropped, settled)
-    variance = float(errors.var() * len(errors) * settled.mean() ** 2)
+    ended = delivered + dropped
+    errors = residuals(dropped, ended)
+    variance = float(errors.var() * len(errors) * ended.mean() ** 2)
     drops = float(dropped.sum())
     burst = max(*(run.burst for run in runs), variance / drops if drops else 0)
 
-    packets = float(settled.sum())
+    packets = float(ended.sum())
     loss = drops / packets
     if is_random:
         margin = half_width(errors) or 0.0

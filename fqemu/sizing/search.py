@@ -187,14 +187,14 @@ class Search:
             unsettled = any(warning.code == Code.UNSETTLED for warning in self._warnings[buffer])
             if unsettled and plan.setup.traffic.stationary and self._settles_in < math.inf:
                 self._settles_in = math.inf if stage == stages[-1] else stage.slots + 1
-            elif self._is_settled(evidence, meters[0]):
+            elif self._is_conclusive(evidence, meters[0]):
                 break
         if self._progress:
             tried = len(self._evidence)
             self._progress(tried, max(_EXPECTED_TRIALS, tried + 1))
         return evidence.trial
 
-    def _is_settled(self, evidence: Evidence, meter: Meter) -> bool:
+    def _is_conclusive(self, evidence: Evidence, meter: Meter) -> bool:
         """Whether more evidence would change nothing."""
         if meter.setup.traffic.stationary and slow_sawtooth(meter.setup, meter.window()):
             return False

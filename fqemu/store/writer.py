@@ -150,7 +150,7 @@ class Writer:
         self._sidecar.submit(self._store, rows, batch.end)
 
     def finish(self, summary: Mapping[str, Any], setup: Setup) -> None:
-        """A live run's setup is settled only now."""
+        """A live run's setup is complete only now."""
         self._sidecar.wait()
         with self._database.transaction():
             self._update(

@@ -50,7 +50,7 @@ def test_a_source_offers_packets_and_hears_what_becomes_of_each(engine):
             if slot == 10:
                 frames._conditions.sources = (frames._conditions.sources[0], quiet)
             frames.step()
-    assert sorted(busy.settled_fates() + quiet.settled_fates()) == fates
+    assert sorted(busy.known_fates() + quiet.known_fates()) == fates
 
 
 def test_a_part_gets_no_random_numbers_unless_the_setup_lists_it():

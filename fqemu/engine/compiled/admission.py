@@ -2,27 +2,31 @@
 
 from fqemu.engine.compiled.event_log import EventLog, log_amount, log_packet
 from fqemu.engine.compiled.queues import Queues, routed
+from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import take_spare
-from fqemu.engine.routes import Dealer
 from fqemu.engine.sources.interface import label_of
 from fqemu.model.events import DECLINED, OUTSIDE, REAL
 from fqemu.support.jit import inline, unsigned, wide
 
 
 @inline
-def admit(queues: Queues, dealer: Dealer | None, log: EventLog, index: int, count: int) -> None:
+def admit(
+    queues: Queues, forwarding_table: ForwardingTable | None, log: EventLog, index: int, count: int
+) -> None:
     """Make move `index` with so many packets, each of which counts 1."""
     move = queues.moves[index]
     if move.target == OUTSIDE:
         log_amount(log, DECLINED, index, count, move.flow)
         return
     for _ in range(count):
-        admit_one(queues, dealer, log, index, 1)
+        admit_one(queues, forwarding_table, log, index, 1)
 
 
 @inline
-def admit_one(queues: Queues, dealer: Dealer | None, log: EventLog, index: int, size: int) -> None:
+def admit_one(
+    queues: Queues, forwarding_table: ForwardingTable | None, log: EventLog, index: int, size: int
+) -> None:
     flow = queues.moves[index].flow
     entry = take_spare(queues.pool)
     packet = queues.pool.entries[entry]
@@ -33,8 +37,8 @@ def admit_one(queues: Queues, dealer: Dealer | None, log: EventLog, index: int, 
     packet.size = size
     packet.is_marked = False
     queues.admitted[flow] += 1
-    if dealer is not None:
-        index = routed(dealer, index, queues.moves[index].decision, packet)
+    if forwarding_table is not None:
+        index = routed(forwarding_table, index, queues.moves[index].decision, packet)
     log_packet(log, REAL, index, queues.pool.entries, entry)
 
 

@@ -16,8 +16,8 @@ from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.controls.turns import Turns
+from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.rates import Rates
-from fqemu.engine.routes import Dealer
 from fqemu.engine.sources import senders_of, source_parts
 from fqemu.engine.sources.captures import Captures
 from fqemu.engine.sources.interface import Offers
@@ -42,9 +42,9 @@ class CompiledEngine:
         self._network = network
         self._is_plain = not (setup.practical or setup.layout.landings or setup.needs_clock)
         self.controls, self._hook = Controls.of(network, setup, forced)
-        dealer = Dealer.of(network.routing, setup.full_size)
+        forwarding_table = ForwardingTable.of(network.routing, setup.full_size)
         self._rates = Rates.of(network)
-        self._shadow = Shadow.of(network, setup, dealer, self._rates)
+        self._shadow = Shadow.of(network, setup, forwarding_table, self._rates)
         self._controller = by_reference(Controller.of(network, setup, self._rates))
         parts = control_parts(self.controls, self._shadow, self._controller)
         self._decider = by_reference(Decider(Menus.of(network, setup), parts))
@@ -59,7 +59,7 @@ class CompiledEngine:
         self._is_last_hop = setup.layout.is_last_hop()
         forwarding = Forwarding(
             Turns.of(network, setup.practical),
-            Service.of(setup, dealer),
+            Service.of(setup, forwarding_table),
             Transit.of(setup),
         )
         self._forwarding = by_reference(forwarding)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.controls.controller import NONE
+from fqemu.engine.controls.controller import NO_SPEND
 from fqemu.model.events import COST, DECLINED, EVENT, Batch
 from fqemu.support.arrays import Ints, Record, Records, records_of
 from fqemu.support.jit import inline, unsigned
@@ -117,5 +117,5 @@ def log_spends(log: EventLog, spends: Ints, chosen: Ints) -> None:
     """What budgets pay for the chosen actions. `spends` is the controller's."""
     if len(spends):
         for action in chosen:
-            if spends[action] != NONE:
+            if spends[action] != NO_SPEND:
                 log_amount(log, DECLINED, spends[action], 1, 0)

@@ -22,9 +22,9 @@ from fqemu.engine.disciplines.interface import (
     on_arrival,
     on_leaving,
 )
+from fqemu.engine.forwarding import ForwardingTable, next_branch
 from fqemu.engine.parts import NO_PART, Parts
 from fqemu.engine.pool import Pool, append, head, release, remove
-from fqemu.engine.routes import Dealer, next_branch
 from fqemu.model.disciplines import Rule
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.labels import is_markable, stream_of
@@ -140,14 +140,14 @@ def expect(queue: Record, size: int) -> None:
 
 
 @inline
-def routed(dealer: Dealer, move: int, decision: int, packet: Record) -> int:
+def routed(forwarding_table: ForwardingTable, move: int, decision: int, packet: Record) -> int:
     """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-    if not len(dealer.branches):
+    if not len(forwarding_table.branches):
         return move
     number = next_branch(
-        dealer, wide(decision), wide(packet.flow), wide(packet.size), wide(packet.detours)
+        forwarding_table, wide(decision), wide(packet.flow), wide(packet.size), wide(packet.detours)
     )
-    branch = dealer.branches[number]
+    branch = forwarding_table.branches[number]
     packet.detours += branch.is_detour
     return int(move + branch.place)
 

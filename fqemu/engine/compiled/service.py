@@ -8,9 +8,9 @@ from fqemu.engine.compiled.event_log import NEVER, EventLog, log_amount, log_pac
 from fqemu.engine.compiled.queues import Queues, next_to_send, routed, take
 from fqemu.engine.compiled.transit import NO_WIRE, Transit, put_on_wire
 from fqemu.engine.disciplines.interface import NO_PACKET
+from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.links.interface import Crossing, is_lost, landing_slot
 from fqemu.engine.pool import Pool, release, take_spare
-from fqemu.engine.routes import Dealer
 from fqemu.model.events import DROP, FAKE, REAL
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
@@ -20,12 +20,12 @@ from fqemu.support.jit import inline, unsigned, wide
 class Service(NamedTuple):
     credits: Ints  # by decision: what it has saved up for a packet that did not fit
     sends_blanks: bool  # fake packets beyond those that the counter holds, as in the paper
-    dealer: Dealer
+    forwarding_table: ForwardingTable
 
     @classmethod
-    def of(cls, setup: Setup, dealer: Dealer) -> Self:
+    def of(cls, setup: Setup, forwarding_table: ForwardingTable) -> Self:
         credits = np.zeros(setup.layout.decisions, np.int64)
-        return cls(credits, not setup.practical, dealer)
+        return cls(credits, not setup.practical, forwarding_table)
 
 
 @inline
@@ -48,7 +48,7 @@ def serve(
         queue.last_sent = log.cursor.slot
         credit -= packet.size
         packet.hops += 1
-        taken = routed(service.dealer, index, link, packet)
+        taken = routed(service.forwarding_table, index, link, packet)
         _send(queues, transit, log, Crossing(link, log.cursor.slot, turn), taken, entry)
         turn += 1
     if queue.real:

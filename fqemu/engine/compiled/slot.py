@@ -127,7 +127,7 @@ def _take_offer(
     else:
         for turn in range(offers.counts[flow]):
             size = offers.sizes[offers.firsts[flow] + turn]
-            admit_one(queues, forwarding.service.dealer, log, action.first_move, size)
+            admit_one(queues, forwarding.service.forwarding_table, log, action.first_move, size)
     note_sent(forwarding.transit.senders[flow], log.cursor, first)
     return float(action.cost + action.unit_cost * (offers.amounts[flow] / traffic.full_size))
 
@@ -158,7 +158,7 @@ def _act(
         move = queues.moves[index]
         count = min(move.count * amount, controller.most[decision])
         if count and move.source == OUTSIDE:
-            admit(queues, forwarding.service.dealer, log, index, count)
+            admit(queues, forwarding.service.forwarding_table, log, index, count)
         elif count:
             serve(queues, forwarding.service, forwarding.transit, log, index, count)
     note_sent(forwarding.transit.senders[decision], log.cursor, first)

@@ -10,7 +10,7 @@ from fqemu.engine.compiled.memory import Memory
 from fqemu.engine.compiled.queues import Queues, make_room
 from fqemu.engine.compiled.service import Service, serve
 from fqemu.engine.compiled.transit import Transit, arrive, note_sent
-from fqemu.engine.routes import Dealer
+from fqemu.engine.forwarding import ForwardingTable
 from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL, Batch
 from fqemu.model.network import NO_ROUTING
 from fqemu.model.setup import Setup
@@ -22,7 +22,7 @@ from fqemu.support.references import by_reference
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
     memory = Memory(setup, {})
-    service = by_reference(Service.of(setup, Dealer.of(NO_ROUTING, setup.full_size)))
+    service = by_reference(Service.of(setup, ForwardingTable.of(NO_ROUTING, setup.full_size)))
     transit = by_reference(Transit.of(setup))
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()

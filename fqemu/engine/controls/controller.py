@@ -11,7 +11,7 @@ from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records
 from fqemu.support.jit import inline
 
-NONE = -1
+NO_SPEND = -1
 _HEAD = np.dtype([("real", "f8"), ("age", "f8")])  # the real backlog, and its next packet's age
 
 
@@ -20,7 +20,9 @@ class Controller(NamedTuple):
     details: Records  # by action
     first_link: int  # the links' decisions lie between the flows' and the tables'
     end_link: int
-    spends: Ints  # by action: the move that logs what a budget pays for it, or NONE. Often empty
+    spends: (
+        Ints  # by action: the move that logs what a budget pays for it, or NO_SPEND. Often empty
+    )
     varying: Ints  # the decisions whose states can change
     # The engine fills these in.
     backlog: Floats  # by queue: real + fake; 0 for outside
@@ -40,7 +42,7 @@ class Controller(NamedTuple):
         if network.budgets:
             tables = tables._replace(actions=tables.actions.copy())  # they write their prices there
             spends = network.spends()
-            spends[spends != NONE] += layout.first_spend
+            spends[spends != NO_SPEND] += layout.first_spend
         decisions = len(network.decisions)
         states, varying = _first_states(network)
         return cls(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.engine.controls.budgets import Budgets
-from fqemu.engine.controls.controller import NONE, Controller, amount_of, fits_state, is_open
+from fqemu.engine.controls.budgets import NO_BUDGET, Budgets
+from fqemu.engine.controls.controller import Controller, amount_of, fits_state, is_open
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.hook import Hook, built_in
 from fqemu.engine.controls.seen import Seen, call_hook, empty_seen, seen_of
@@ -25,10 +25,11 @@ _LINK = np.dtype(
         ("first_send", "u4"),  # its sending actions are first_send + way * modes + mode
         ("modes", "u4"),
         ("ways", "u4"),
-        ("budget", "i4"),  # or NONE
-        ("mode", "i4"),  # the fastest that is open in this slot, or NONE
+        ("budget", "i4"),  # or NO_BUDGET
+        ("mode", "i4"),  # the fastest that is open in this slot, or _NO_MODE
     ]
 )
+_NO_MODE = -1
 _GREATEST_GAIN = 1e300  # so that the scheduler can add them up
 
 
@@ -97,8 +98,8 @@ def _links_of(network: Network, budgets: Budgets) -> Records:
     for decision, speeds in network.speeds.items():
         idle, end = network.tables.decisions[decision].tolist()
         ways = (end - idle - 1) // len(speeds)
-        budget = budgets.payers[idle:end].max(initial=NONE)
-        rows.append((decision, idle + 1, len(speeds), ways, budget, NONE))
+        budget = budgets.payers[idle:end].max(initial=NO_BUDGET)
+        rows.append((decision, idle + 1, len(speeds), ways, budget, _NO_MODE))
     return np.array(rows, _LINK)
 
 
@@ -121,7 +122,7 @@ def _show_links(gains: Gains, controller: Controller) -> None:
     for number in range(len(gains.links)):
         link = gains.links[number]
         state = controller.states[link.decision]
-        link.mode = NONE
+        link.mode = _NO_MODE
         capacity = cost = 0.0
         for mode in range(link.modes if link.ways else 0):
             index = link.first_send + mode
@@ -132,7 +133,9 @@ def _show_links(gains: Gains, controller: Controller) -> None:
                 cost = gains.costs[index]
         seen.capacity[number] = capacity / gains.full_size
         seen.cost[number] = cost
-        seen.price[number] = seen.V if link.budget == NONE else gains.budget_counters[link.budget]
+        seen.price[number] = (
+            seen.V if link.budget == NO_BUDGET else gains.budget_counters[link.budget]
+        )
 
 
 @inline
@@ -144,7 +147,7 @@ def _pick(gains: Gains, controller: Controller) -> bool:
         state = controller.states[link.decision]
         best = link.first_send - 1
         greatest = 0.0
-        for way in range(link.ways if link.mode != NONE else 0):
+        for way in range(link.ways if link.mode != _NO_MODE else 0):
             index = link.first_send + way * link.modes + link.mode
             commodity = gains.commodities[actions[unsigned(index)].source]
             gain = gains.seen.gain[number, commodity]

@@ -2,7 +2,7 @@
 
 Backpressure runs on counters alone, in a network of their own. The real network is a router's, and
 follows the counters in two ways. Its nodes deal packets to the links that the counters have moved
-over (engine/routes.py). Its flows, and its links with a cost or a conflict, do as the counters' do.
+over (engine/forwarding.py). Its flows, and its links with a cost or a conflict, do as the counters' do.
 """
 
 from typing import NamedTuple, Self
@@ -17,9 +17,9 @@ from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.gauge import Gauge, take_reading
 from fqemu.engine.controls.interference import Interference
 from fqemu.engine.controls.turns import Turns, line_up
+from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.parts import Parts
 from fqemu.engine.rates import Rates
-from fqemu.engine.routes import Dealer
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import FREE, Network
 from fqemu.model.setup import Setup
@@ -42,12 +42,14 @@ class Shadow(NamedTuple):
     # What the real network takes from it:
     branches: Ints  # these two are the `ShadowNetwork`'s
     real_actions: Ints
-    moved: Floats  # the `Dealer`'s
+    moved: Floats  # the `ForwardingTable`'s
     gauge: Gauge
     least_moved: float  # that a link remembers
 
     @classmethod
-    def of(cls, network: Network, setup: Setup, dealer: Dealer, rates: Rates) -> Self | None:
+    def of(
+        cls, network: Network, setup: Setup, forwarding_table: ForwardingTable, rates: Rates
+    ) -> Self | None:
         shadow = network.shadow
         settings = setup.control.shadow
         if not (shadow and settings):
@@ -70,7 +72,7 @@ class Shadow(NamedTuple):
             ceilings=ceilings,
             branches=shadow.branches,
             real_actions=shadow.real_actions,
-            moved=dealer.moved,
+            moved=forwarding_table.moved,
             gauge=Gauge.of(setup, len(controller.backlog)),
             least_moved=_FORGOTTEN * setup.full_size,
         )

@@ -4,10 +4,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.controls.controller import NONE, Controller, idling
+from fqemu.engine.controls.controller import Controller, idling
 from fqemu.model.network import Network
 from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline
+
+_NO_LINK = -1
 
 
 class Turns(NamedTuple):
@@ -15,8 +17,8 @@ class Turns(NamedTuple):
 
     links: Ints  # those that can send anything, last first
     distances: Ints  # by action: the hops left from its link's far end; 0 in the paper's model
-    firsts: Ints  # by distance: a link, or NONE
-    followers: Ints  # by decision: the next link at its distance, or NONE
+    firsts: Ints  # by distance: a link, or _NO_LINK
+    followers: Ints  # by decision: the next link at its distance, or _NO_LINK
     order: Ints
 
     @classmethod
@@ -31,8 +33,8 @@ class Turns(NamedTuple):
                 [link for link in reversed(network.speeds) if can_send[link]], np.uint32
             ),
             distances=distances,
-            firsts=np.full(distances.max() + 1, NONE),
-            followers=np.full(decisions, NONE),
+            firsts=np.full(distances.max() + 1, _NO_LINK),
+            followers=np.full(decisions, _NO_LINK),
             order=np.zeros(decisions, np.uint32),
         )
 
@@ -55,8 +57,8 @@ def line_up(turns: Turns, controller: Controller) -> int:
             farthest = max(farthest, distance)
     for distance in range(farthest + 1):
         link = turns.firsts[distance]
-        turns.firsts[distance] = NONE
-        while link != NONE:
+        turns.firsts[distance] = _NO_LINK
+        while link != _NO_LINK:
             turns.order[count] = link
             count += 1
             link = turns.followers[link]

@@ -11,7 +11,7 @@ import numpy as np
 from fqemu.engine import hash_table, heap
 from fqemu.engine.disciplines import codel
 from fqemu.engine.disciplines.interface import NO_PACKET, PASS, PacketView, QueueView, is_kept
-from fqemu.engine.pool import NONE, Pool, append, head, new_ring, release, remove, take_spare
+from fqemu.engine.pool import NO_ENTRY, Pool, append, head, new_ring, release, remove, take_spare
 from fqemu.model import limits
 from fqemu.model.labels import STREAM_BITS
 from fqemu.model.setup import Setup
@@ -176,10 +176,10 @@ def _sub_queue_for(fq: FqCoDel, queue: QueueView, packet: PacketView) -> int:
     entries = fq.sub_queues.entries
     wanted = (queue.number * limits.FLOWS + packet.flow) << STREAM_BITS | packet.stream
     entry = hash_table.look_up(fq.buckets, entries, wanted)
-    if entry != NONE:
+    if entry != NO_ENTRY:
         return entry
     entry = take_spare(fq.sub_queues)
-    entries[entry] = entries[NONE]  # which is all zeros
+    entries[entry] = entries[NO_ENTRY]  # which is all zeros
     entries[entry].id = wanted
     entries[entry].queue = queue.number
     entries[entry].packets = new_ring(fq.packets)

@@ -12,13 +12,14 @@ slots. That returns a copy which can take so many packets in each slot until `ha
 from typing import NamedTuple
 
 from fqemu.engine.parts import Parts, operation
+from fqemu.model.events import MARK
 from fqemu.support.jit import inline
 
 NO_PACKET = 0  # in place of a ticket
 
-# The verdicts. MARK asks the sender to slow down. A packet that cannot carry a mark is dropped
-# instead (RFC 3168).
-PASS, DROP, MARK = range(3)
+# A verdict is PASS, or the kind of event that is to happen: DROP or MARK. A packet that cannot carry
+# a mark is dropped instead (RFC 3168).
+PASS = 0
 
 # The log and the audit go by a discipline's traits, so the engines hold its verdicts to them.
 UNDECLARED_EARLY_DROP = "a discipline that drops in on_arrival needs the trait drops_early"

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
-from fqemu.engine.disciplines.interface import MARK, PASS, PacketView, QueueView
+from fqemu.engine.disciplines.interface import PASS, PacketView, QueueView
+from fqemu.model.events import MARK
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Record, Records, records_of
 from fqemu.support.jit import inline, wide

@@ -10,14 +10,14 @@ from scapy.packet import Packet
 from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.controls import Controls, control_parts
-from fqemu.engine.controls.controller import NONE, Controller
+from fqemu.engine.controls.controller import NO_SPEND, Controller
 from fqemu.engine.controls.decide import overrule_all, set_all_prices, update_counters
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.floating_queue import FloatingQueue
+from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
 from fqemu.engine.frames.policy import Policy, PolicyRunner
 from fqemu.engine.parts import Parts
-from fqemu.engine.routes import Dealer
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.references import by_reference
@@ -33,8 +33,8 @@ class FramesControl:
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
-        self.dealer = Dealer.of(network.routing, setup.full_size)
-        self.shadow = Shadow.of(network, setup, self.dealer, conditions.rates)
+        self.forwarding_table = ForwardingTable.of(network.routing, setup.full_size)
+        self.shadow = Shadow.of(network, setup, self.forwarding_table, conditions.rates)
         self._parts = control_parts(controls, self.shadow, self._controller)
         self._policy = PolicyRunner(policy, network) if policy else None
 
@@ -71,7 +71,7 @@ class FramesControl:
         update_counters(self._parts, controller)
         if not len(controller.spends):
             return []
-        return [move for move in controller.spends[controller.chosen].tolist() if move != NONE]
+        return [move for move in controller.spends[controller.chosen].tolist() if move != NO_SPEND]
 
     def _turn(self, pick: Option) -> tuple[int, int]:
         """Flows, links, and then `[[decisions]]`. In the practical model nearer links are first."""

@@ -19,6 +19,7 @@ from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.disciplines import discipline_parts, enlarge, parts_by_queue
 from fqemu.engine.floating_queue import FloatingQueue
+from fqemu.engine.forwarding import next_branch
 from fqemu.engine.frames.control import FramesControl
 from fqemu.engine.frames.drift_plus_penalty import MoveRow, Option
 from fqemu.engine.frames.general_queue import GeneralQueue, Reception
@@ -28,7 +29,6 @@ from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
-from fqemu.engine.routes import next_branch
 from fqemu.engine.sources.interface import Delivery, on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
 from fqemu.model.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
@@ -147,13 +147,15 @@ class FramesEngine:
 
     def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
         """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-        dealer = self._control.dealer
-        if not len(dealer.branches):
+        forwarding_table = self._control.forwarding_table
+        if not len(forwarding_table.branches):
             return move
         size = self.journal.size_of(frame)
         trail = self.journal.trail_of(frame)
-        number = next_branch(dealer, move.decision, frame[FqHeader].flow, size, trail.detours)
-        branch = dealer.branches[number]
+        number = next_branch(
+            forwarding_table, move.decision, frame[FqHeader].flow, size, trail.detours
+        )
+        branch = forwarding_table.branches[number]
         trail.detours += int(branch.is_detour)
         return replace(move, number=move.number + int(branch.place))
 

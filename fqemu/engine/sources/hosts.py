@@ -21,7 +21,7 @@ class Hosts(NamedTuple):
     firsts: Ints  # by flow: where this slot's are among those
     cursors: Ints  # by flow: where the next slot's are
     fates: Ints  # a row for each packet, with the fields of a `Delivery`
-    settled: Ints  # one entry: how many of those rows are filled
+    known: Ints  # one entry: how many of those rows are filled
 
     @classmethod
     def of(cls, waiting: Ints, sizes: Ints, labels: Ints, stretch: range, in_flight: int) -> Self:
@@ -36,11 +36,11 @@ class Hosts(NamedTuple):
             firsts=np.zeros_like(waiting),
             cursors=waiting.cumsum() - waiting,
             fates=np.empty((in_flight + len(sizes), len(Delivery._fields)), np.int64),
-            settled=np.zeros(1, np.int64),
+            known=np.zeros(1, np.int64),
         )
 
-    def settled_fates(self) -> list[list[int]]:
-        return list(self.fates[: self.settled[0]].tolist())
+    def known_fates(self) -> list[list[int]]:
+        return list(self.fates[: self.known[0]].tolist())
 
     def offer(self, offers: Offers, slot: int) -> None:
         for flow in range(len(self.waiting)):
@@ -53,18 +53,18 @@ class Hosts(NamedTuple):
         return int(self.labels[self.firsts[flow] + turn]) if flow < len(self.waiting) else so_far
 
     def on_last_hop(self, delivery: Delivery) -> None:
-        _settle(self, delivery)
+        _note_fate(self, delivery)
 
     def on_drop(self, flow: int, seq: int) -> None:
-        _settle(self, Delivery(wide(flow), seq, wide(DROPPED), False))
+        _note_fate(self, Delivery(wide(flow), seq, wide(DROPPED), False))
 
 
 @inline
-def _settle(hosts: Hosts, delivery: Delivery) -> None:
+def _note_fate(hosts: Hosts, delivery: Delivery) -> None:
     if delivery.flow < len(hosts.waiting):
-        row = hosts.fates[hosts.settled[0]]
+        row = hosts.fates[hosts.known[0]]
         row[0] = delivery.flow
         row[1] = delivery.seq
         row[2] = delivery.slot
         row[3] = delivery.is_marked
-        hosts.settled[0] += 1
+        hosts.known[0] += 1

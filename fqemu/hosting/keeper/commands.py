@@ -16,7 +16,7 @@ from fqemu.hosting.keeper.namespaces import Namespace
 # All in seconds.
 _QUICK_POLL = 0.01
 _SLOW_POLL = 0.04
-_SETTLED = 0.15  # a command that has slept or used the network for so long has finished starting
+_STARTED_AFTER = 0.15  # seconds that a command has slept, or used the network
 _STOPS = ((signal.SIGINT, 0.5), (signal.SIGTERM, 1.0))  # each with its time of grace
 
 
@@ -85,7 +85,7 @@ class Commands:
         now = began
         asleep = 0.0
         on_network = 0.0  # in all, since a load may open one socket after another
-        while max(asleep, on_network) < _SETTLED:
+        while max(asleep, on_network) < _STARTED_AFTER:
             if now > began + self._plan["longest_start"]:
                 return False
             self._pause(_QUICK_POLL)

@@ -1,12 +1,12 @@
 """Opening and closing connections."""
 
-from fqemu.engine.pool import NONE, new_ring, release, take_spare
+from fqemu.engine.pool import NO_ENTRY, new_ring, release, take_spare
 from fqemu.engine.sources.tcp import recovery
 from fqemu.engine.sources.tcp.congestion.interface import FIRST_WINDOW, on_open
 from fqemu.engine.sources.tcp.sender import take_ack
 from fqemu.engine.sources.tcp.state import State
 from fqemu.engine.sources.tcp.timers import add_timer, remove_timer, wake_by
-from fqemu.model.tcp import NEVER
+from fqemu.model.disciplines import UNBOUNDED
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -16,7 +16,7 @@ def open_connection(tcp: State, row: int, data: int, start: int) -> Record:
     """A new one of that flow, with so many bytes to send from slot `start` on."""
     flow = tcp.flows[row]
     entry = take_spare(tcp.connections)
-    tcp.connections.entries[entry] = tcp.connections.entries[NONE]  # which is all zeros
+    tcp.connections.entries[entry] = tcp.connections.entries[NO_ENTRY]  # which is all zeros
     connection = tcp.connections.entries[entry]
     connection.entry = entry
     connection.row = row
@@ -29,7 +29,7 @@ def open_connection(tcp: State, row: int, data: int, start: int) -> Record:
     connection.unchunked = data
     connection.next_send = start
     connection.window = FIRST_WINDOW
-    connection.threshold = NEVER
+    connection.ssthresh = UNBOUNDED
     recovery.start_timers(tcp, connection)
     on_open(tcp.controls, connection.control, connection, flow.least_rtt)
     add_timer(tcp, connection)
@@ -50,7 +50,7 @@ def close_connection(tcp: State, connection: Record) -> None:
         while packets[ring].newer != ring:
             recovery.forget(tcp, connection, packets[ring].newer)
         release(tcp.packets, ring)
-    while connection.first_ack != NONE:
+    while connection.first_ack != NO_ENTRY:
         recovery.end_journey(tcp, take_ack(tcp, connection))
     release(tcp.chunks, connection.stream)
     remove_timer(tcp, connection)

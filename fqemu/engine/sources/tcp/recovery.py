@@ -6,10 +6,11 @@ which one it is for, and each gives a round trip.
 
 import math
 
-from fqemu.engine.pool import NONE, append, release, remove
+from fqemu.engine.pool import NO_ENTRY, append, release, remove
 from fqemu.engine.sources.tcp.state import FORGOTTEN, IN_FLIGHT, LOST, OPEN, State
 from fqemu.engine.sources.tcp.stream import is_acked
-from fqemu.model.tcp import LEAST_MARGIN, LONGEST_TIMEOUT, NEVER
+from fqemu.model.limits import NEVER
+from fqemu.model.tcp import LEAST_MARGIN, LONGEST_TIMEOUT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -163,7 +164,7 @@ def undo_time_out(tcp: State, connection: Record) -> None:
 
 @inline
 def next_lost(tcp: State, connection: Record) -> int:
-    """The first lost packet whose data must still be resent, or NONE."""
+    """The first lost packet whose data must still be resent, or NO_ENTRY."""
     packets = tcp.packets.entries
     while packets[connection.lost].newer != connection.lost:
         entry: int = packets[connection.lost].newer
@@ -172,7 +173,7 @@ def next_lost(tcp: State, connection: Record) -> int:
             if tcp.chunks.entries[packet.chunk].latest == packet.number:  # no probe has resent it
                 return entry
         forget(tcp, connection, entry)
-    return NONE
+    return NO_ENTRY
 
 
 @inline

@@ -1,11 +1,12 @@
 """A connection wakes: it reads its acknowledgements, sees to its timer, and sends what it may."""
 
 from fqemu.engine.hash_table import remember
-from fqemu.engine.pool import NONE, append, take_spare
+from fqemu.engine.pool import NO_ENTRY, append, take_spare
 from fqemu.engine.sources.tcp import recovery, stream, window
 from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
 from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, State, id_of, note
-from fqemu.model.tcp import HEARD, NEVER, RESENT, SENT
+from fqemu.model.limits import NEVER
+from fqemu.model.tcp import HEARD, RESENT, SENT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -15,14 +16,14 @@ def wake(tcp: State, connection: Record, slot: int) -> int:
     """Returns the slot in which it must wake next."""
     packets = tcp.packets.entries
     has_heard = False  # which puts its deadline off
-    while connection.first_ack != NONE and packets[connection.first_ack].heard <= slot:
+    while connection.first_ack != NO_ENTRY and packets[connection.first_ack].heard <= slot:
         _hear(tcp, connection, take_ack(tcp, connection), slot)
         has_heard = True
     is_expired = not has_heard and recovery.deadline(tcp, connection) <= slot
     is_probing = is_expired and _expire(tcp, connection, slot)
     due = _send(tcp, connection, is_probing, slot)
     due = min(due, recovery.deadline(tcp, connection))
-    if connection.first_ack != NONE:
+    if connection.first_ack != NO_ENTRY:
         due = min(due, packets[connection.first_ack].heard)
     return max(due, slot + 1)
 
@@ -75,7 +76,7 @@ def _send(tcp: State, connection: Record, is_probing: bool, slot: int) -> int:
         window.restart(connection)
     while is_probing or connection.in_flight + 1 <= connection.window:
         lost = recovery.next_lost(tcp, connection)
-        has_data = lost != NONE or stream.has_new_data(tcp, connection, slot)
+        has_data = lost != NO_ENTRY or stream.has_new_data(tcp, connection, slot)
         if not (has_data or is_probing):
             on_app_limited(tcp.controls, connection.control, connection)
             return NEVER
@@ -88,7 +89,7 @@ def _send(tcp: State, connection: Record, is_probing: bool, slot: int) -> int:
         elif connection.next_send >= slot + 1:
             return int(connection.next_send)
         chunk = _next_chunk(tcp, connection, lost, slot)
-        if chunk != NONE:
+        if chunk != NO_ENTRY:
             _transmit(tcp, connection, chunk, slot)
     connection.filled_at = connection.sent
     return NEVER
@@ -97,7 +98,7 @@ def _send(tcp: State, connection: Record, is_probing: bool, slot: int) -> int:
 @inline
 def _next_chunk(tcp: State, connection: Record, lost: int, slot: int) -> int:
     """Lost data, and then new data. Without either, a probe repeats the last that is in doubt."""
-    if lost != NONE:
+    if lost != NO_ENTRY:
         chunk: int = tcp.packets.entries[lost].chunk
         recovery.forget(tcp, connection, lost)
         return chunk
@@ -107,7 +108,7 @@ def _next_chunk(tcp: State, connection: Record, lost: int, slot: int) -> int:
     chunk = chunks[connection.stream].older
     while chunk != connection.stream and chunks[chunk].is_acked:
         chunk = chunks[chunk].older
-    return NONE if chunk == connection.stream else chunk
+    return NO_ENTRY if chunk == connection.stream else chunk
 
 
 @inline

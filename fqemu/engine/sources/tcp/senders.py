@@ -15,9 +15,11 @@ from fqemu.engine.sources.tcp.state import State
 from fqemu.engine.sources.tcp.way_back import WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
+from fqemu.model.disciplines import UNBOUNDED
+from fqemu.model.limits import NEVER
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, NEVER, NOTE, TcpFlow
+from fqemu.model.tcp import BULK, NOTE, TcpFlow
 from fqemu.support.arrays import Ints, Records, lengthened, records_of
 from fqemu.support.errors import FqemuError
 from fqemu.support.jit import kernel
@@ -36,7 +38,7 @@ class Senders:
         tcp = self._part.state
         for row, flow in enumerate(flows):
             starts = _starts(flow, int(tcp.flows["key"][row]), tcp.second)
-            _open_all(by_reference(tcp), row, NEVER if flow.kind == BULK else 0, starts)
+            _open_all(by_reference(tcp), row, UNBOUNDED if flow.kind == BULK else 0, starts)
 
     def with_room(self, slot: int) -> Tcp:
         """The source to give an engine, with room for that slot at least."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fqemu.engine.chance import uniform
 from fqemu.engine.hash_table import take_out
-from fqemu.engine.pool import NONE
+from fqemu.engine.pool import NO_ENTRY
 from fqemu.engine.sources.interface import DROPPED, Delivery, Offers, put
 from fqemu.engine.sources.tcp import recovery, stream, way_back
 from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked, open_connection
@@ -123,7 +123,7 @@ def _settle(tcp: State, delivery: Delivery, variation: int) -> None:
     flow, seq, slot, is_marked = delivery
     packets = tcp.packets.entries
     entry = take_out(tcp.buckets, packets, id_of(flow, seq))
-    if entry == NONE:
+    if entry == NO_ENTRY:
         return
     packet = packets[entry]
     connection = tcp.connections.entries[packet.connection]
@@ -134,8 +134,8 @@ def _settle(tcp: State, delivery: Delivery, variation: int) -> None:
     stream.receive(tcp, connection, packet, slot)
     packet.heard = slot + variation + _way_back(tcp.flows[connection.row], slot, seq)
     packet.is_marked = is_marked
-    packet.next_ack = NONE
-    if connection.first_ack == NONE:
+    packet.next_ack = NO_ENTRY
+    if connection.first_ack == NO_ENTRY:
         connection.first_ack = entry
         wake_by(tcp, connection, packet.heard)
     else:

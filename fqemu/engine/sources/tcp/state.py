@@ -53,8 +53,8 @@ CONNECTION = _fields(
     ("timer", "i8"),  # its place among the timers
     # Its data:
     ("stream", "i8"),  # anchors the ring of its chunks, in order, from the first unacknowledged
-    ("unsent", "i8"),  # the first chunk that has yet to be sent, or NONE
-    ("unread", "i8"),  # the first that the receiver lacks, or NONE
+    ("unsent", "i8"),  # the first chunk that has yet to be sent, or NO_ENTRY
+    ("unread", "i8"),  # the first that the receiver lacks, or NO_ENTRY
     ("chunked", "i8"),  # bytes
     ("unchunked", "i8"),  # bytes that are ready, but are cut into chunks only when needed
     ("acked", "i8"),  # all bytes before this are acknowledged, and their chunks are gone
@@ -64,7 +64,7 @@ CONNECTION = _fields(
     ("flight", "i8"),  # anchors the ring of those in flight, in order
     ("in_flight", "i8"),
     ("lost", "i8"),  # anchors the ring of those whose chunks are to be resent
-    ("first_ack", "i8"),  # of the packets whose acknowledgements are on their way, or NONE
+    ("first_ack", "i8"),  # of the packets whose acknowledgements are on their way, or NO_ENTRY
     ("last_ack", "i8"),
     ("next_send", "f8"),  # it sends nothing before this: its start, or its pacing
     ("gap", "f8"),  # between packets; 0 without pacing
@@ -83,7 +83,7 @@ CONNECTION = _fields(
     ("has_probed", "?"),
     # Its window:
     ("window", "f8"),
-    ("threshold", "f8"),  # of slow start
+    ("ssthresh", "f8"),  # the window at which slow start ends
     ("phase", "i8"),
     ("round_end", "i8"),  # packets before this number were sent before the window last fell
     ("filled_at", "i8"),  # how many it had sent when its window was last full
@@ -91,7 +91,7 @@ CONNECTION = _fields(
     ("acked_since_fall", "i8"),  # its prr_delivered
     # Before the first of a run of timeouts, in case that proves false:
     ("prior_window", "f8"),
-    ("prior_threshold", "f8"),
+    ("prior_ssthresh", "f8"),
     ("prior_round_end", "i8"),
     ("prior_sent", "i8"),
 )

@@ -1,6 +1,6 @@
 """A connection's data: written, cut into chunks, received, and acknowledged."""
 
-from fqemu.engine.pool import NONE, append, release, remove, take_spare
+from fqemu.engine.pool import NO_ENTRY, append, release, remove, take_spare
 from fqemu.engine.sources.tcp.state import State, note
 from fqemu.model.labels import label_for
 from fqemu.model.tcp import ENDED, HEADERS, READ, RECEIVED, TRANSFERS, WRITES
@@ -23,9 +23,9 @@ def add_chunk(tcp: State, connection: Record, length: int, size: int, slot: int)
     append(tcp.chunks.entries, connection.stream, entry)
     connection.chunked += length
     tcp.counts.waiting += 1
-    if connection.unsent == NONE:
+    if connection.unsent == NO_ENTRY:
         connection.unsent = entry
-    if connection.unread == NONE:
+    if connection.unread == NO_ENTRY:
         connection.unread = entry
     return chunk
 
@@ -33,12 +33,12 @@ def add_chunk(tcp: State, connection: Record, length: int, size: int, slot: int)
 @inline
 def has_new_data(tcp: State, connection: Record, slot: int) -> bool:
     flow = tcp.flows[connection.row]
-    return bool(connection.unsent != NONE or (connection.unchunked and slot < flow.end))
+    return bool(connection.unsent != NO_ENTRY or (connection.unchunked and slot < flow.end))
 
 
 @inline
 def take_new_chunk(tcp: State, connection: Record, slot: int) -> int:
-    if connection.unsent == NONE:
+    if connection.unsent == NO_ENTRY:
         length = min(connection.unchunked, tcp.mtu - HEADERS)
         connection.unchunked -= length
         add_chunk(tcp, connection, length, length + HEADERS, slot)
@@ -63,11 +63,11 @@ def receive(tcp: State, connection: Record, packet: Record, slot: int) -> None:
     chunks[packet.chunk].is_received = True
     note(tcp, RECEIVED, connection, chunks[packet.chunk].length, slot)
     kind = tcp.flows[connection.row].kind
-    while connection.unread != NONE and chunks[connection.unread].is_received:
+    while connection.unread != NO_ENTRY and chunks[connection.unread].is_received:
         if kind == WRITES:
             note(tcp, READ, connection, slot - chunks[connection.unread].written, slot)
         connection.unread = _chunk_after(tcp, connection, connection.unread)
-    if kind == TRANSFERS and connection.unread == NONE and not connection.unchunked:
+    if kind == TRANSFERS and connection.unread == NO_ENTRY and not connection.unchunked:
         note(tcp, ENDED, connection, slot - connection.began, slot)
 
 
@@ -88,4 +88,4 @@ def acknowledge_data(tcp: State, connection: Record, packet: Record) -> None:
 @inline
 def _chunk_after(tcp: State, connection: Record, entry: int) -> int:
     newer: int = tcp.chunks.entries[entry].newer
-    return NONE if newer == connection.stream else newer
+    return NO_ENTRY if newer == connection.stream else newer

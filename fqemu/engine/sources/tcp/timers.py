@@ -7,7 +7,7 @@ drops, and the first would take most of the link.
 
 from fqemu.engine.chance import uniform
 from fqemu.engine.sources.tcp.state import State
-from fqemu.model.tcp import NEVER
+from fqemu.model.limits import NEVER
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline, unsigned
 
@@ -17,14 +17,14 @@ _ROW_BIT = 48
 @inline
 def add_timer(tcp: State, connection: Record) -> None:
     tcp.counts.timers += 1
-    _settle(tcp, tcp.counts.timers - 1, NEVER, 0, connection.entry)
+    _sift(tcp, tcp.counts.timers - 1, NEVER, 0, connection.entry)
 
 
 @inline
 def set_timer(tcp: State, connection: Record, due: int) -> None:
     chance = uniform(tcp.flows[connection.row].key, due, -1 - connection.number)
     rank = connection.row << _ROW_BIT | int(chance * 2.0**_ROW_BIT)
-    _settle(tcp, connection.timer, due, rank, connection.entry)
+    _sift(tcp, connection.timer, due, rank, connection.entry)
 
 
 @inline
@@ -38,7 +38,7 @@ def remove_timer(tcp: State, connection: Record) -> None:
     tcp.counts.timers -= 1
     last = tcp.timers[tcp.counts.timers]
     if last.connection != connection.entry:
-        _settle(tcp, connection.timer, last.due, last.rank, last.connection)
+        _sift(tcp, connection.timer, last.due, last.rank, last.connection)
     last.due = NEVER
 
 
@@ -49,7 +49,7 @@ def is_due(tcp: State, row: int, slot: int) -> bool:
 
 
 @inline
-def _settle(tcp: State, place: int, due: int, rank: int, connection: int) -> None:
+def _sift(tcp: State, place: int, due: int, rank: int, connection: int) -> None:
     """Put a timer into the heap, up or down from an empty place."""
     timers = tcp.timers
     while place and not _is_before(timers[unsigned((place - 1) // 2)], due, rank):

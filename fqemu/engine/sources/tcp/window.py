@@ -50,7 +50,7 @@ def _remember_window(tcp: State, connection: Record) -> None:
     if connection.phase == RECOVERING:
         on_recovered(tcp.controls, connection.control, connection)
     connection.prior_window = connection.window
-    connection.prior_threshold = connection.threshold
+    connection.prior_ssthresh = connection.ssthresh
     connection.prior_round_end = connection.round_end
     connection.prior_sent = connection.sent
 
@@ -64,7 +64,7 @@ def disproves_timeout(connection: Record, packet: Record) -> bool:
 @inline
 def undo_collapse(connection: Record) -> None:
     connection.window = connection.prior_window
-    connection.threshold = connection.prior_threshold
+    connection.ssthresh = connection.prior_ssthresh
     connection.round_end = connection.prior_round_end
     connection.phase = OPEN
 
@@ -73,7 +73,7 @@ def undo_collapse(connection: Record) -> None:
 def restart(connection: Record) -> None:
     """After a silence, a window says little of the network (RFC 5681, section 4.1)."""
     if not connection.gap:  # with pacing, it sends no burst anyway
-        connection.threshold = max(connection.threshold, 3 * connection.window // 4)
+        connection.ssthresh = max(connection.ssthresh, 3 * connection.window // 4)
         connection.window = min(connection.window, FIRST_WINDOW)
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.sources.tcp.congestion import hystart
-from fqemu.engine.sources.tcp.congestion.interface import LEAST_THRESHOLD, Ack
+from fqemu.engine.sources.tcp.congestion.interface import LEAST_SSTHRESH, Ack
+from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.setup import Setup
-from fqemu.model.tcp import NEVER
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline
 
@@ -47,10 +47,10 @@ class Cubic(NamedTuple):
         if not ack.may_grow:
             return
         state = self.states[connection.entry]
-        if connection.threshold == NEVER:  # section 4.10
+        if connection.ssthresh == UNBOUNDED:  # section 4.10
             hystart.slow_start(state, connection, packet, ack, self.second)
             return
-        if connection.window < connection.threshold:
+        if connection.window < connection.ssthresh:
             connection.window += 1
             return
         if not state.is_on_curve:
@@ -68,7 +68,7 @@ class Cubic(NamedTuple):
         state.w_max = window * (1 + _BETA) / 2 if is_losing_ground else window
         state.prior = window
         state.is_on_curve = False
-        connection.threshold = max(int(window * _BETA), LEAST_THRESHOLD)
+        connection.ssthresh = max(int(window * _BETA), LEAST_SSTHRESH)
 
     def on_timeout(self, connection: Record) -> None:
         """Section 4.8: the next curve is flat where it starts."""

@@ -33,7 +33,7 @@ def slow_start(state: Record, connection: Record, packet: Record, ack: Ack, seco
         state.samples = 0
         state.careful_rounds = state.careful_rounds + 1 if state.careful_rtt else 0
     if state.careful_rounds == _CAREFUL_ROUNDS:
-        connection.threshold = connection.window
+        connection.ssthresh = connection.window
         return
     connection.window += _CAREFUL_GROWTH if state.careful_rtt else 1
     state.rtt = min(state.rtt, ack.rtt)

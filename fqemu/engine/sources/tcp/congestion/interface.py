@@ -1,7 +1,7 @@
 """What a sender asks of a congestion control. parts.py says how.
 
 Its class is made by `of(setup)`, with a field `states`: records, which are lengthened to one for
-each connection's entry. It sets the connection's `window` and `threshold`, and to pace it, `gap`.
+each connection's entry. It sets the connection's `window` and `ssthresh`, and to pace it, `gap`.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from fqemu.engine.sources.tcp.state import RECOVERING
 from fqemu.support.arrays import Record
 
 FIRST_WINDOW = 10  # RFC 6928
-LEAST_THRESHOLD = 2
+LEAST_SSTHRESH = 2
 
 
 class Ack(NamedTuple):
@@ -43,7 +43,7 @@ def on_ack(parts: Parts, which: int, connection: Record, packet: Record, ack: Ac
 
 @operation
 def on_congestion(parts: Parts, which: int, connection: Record) -> None:
-    """A round of losses begins: set the `threshold` to which the window is to fall."""
+    """A round of losses begins: set the `ssthresh` to which the window is to fall."""
 
 
 @operation
@@ -58,12 +58,12 @@ def on_recovering(parts: Parts, which: int, connection: Record, acked: int, lost
     This is proportional rate reduction, with its slow start bound (RFC 6937). It rounds down.
     """
     sent = connection.sent - connection.round_end
-    threshold = int(connection.threshold)
-    if connection.in_flight > threshold:
-        allowed = connection.acked_since_fall * threshold // connection.flight_at_fall - sent
+    ssthresh = int(connection.ssthresh)
+    if connection.in_flight > ssthresh:
+        allowed = connection.acked_since_fall * ssthresh // connection.flight_at_fall - sent
     else:
         bound = max(connection.acked_since_fall - sent, acked) + 1
-        allowed = min(threshold - connection.in_flight, bound)
+        allowed = min(ssthresh - connection.in_flight, bound)
     connection.window = connection.in_flight + max(allowed, 0)
 
 
@@ -71,4 +71,4 @@ def on_recovering(parts: Parts, which: int, connection: Record, acked: int, lost
 def on_recovered(parts: Parts, which: int, connection: Record) -> None:
     """A packet is acknowledged that was sent after the window fell."""
     if connection.phase == RECOVERING:
-        connection.window = connection.threshold
+        connection.window = connection.ssthresh

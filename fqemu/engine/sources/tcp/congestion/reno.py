@@ -4,13 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.sources.tcp.congestion.interface import LEAST_THRESHOLD, Ack
+from fqemu.engine.sources.tcp.congestion.interface import LEAST_SSTHRESH, Ack
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records
 
 
 class Reno(NamedTuple):
-    states: Records  # it has none but the window and the threshold
+    states: Records  # it has none but the window and ssthresh
 
     @classmethod
     def of(cls, setup: Setup) -> Self:
@@ -19,10 +19,10 @@ class Reno(NamedTuple):
     def on_ack(self, connection: Record, packet: Record, ack: Ack) -> None:
         if not ack.may_grow:
             return
-        if connection.window < connection.threshold:
+        if connection.window < connection.ssthresh:
             connection.window += 1
         else:
             connection.window += 1 / int(connection.window)
 
     def on_congestion(self, connection: Record) -> None:
-        connection.threshold = max(int(connection.window / 2), LEAST_THRESHOLD)
+        connection.ssthresh = max(int(connection.window / 2), LEAST_SSTHRESH)

@@ -16,7 +16,7 @@ from fqemu.support.jit import inline, wide
 _MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes only those that do
 
 
-class Dealer(NamedTuple):
+class ForwardingTable(NamedTuple):
     commodities: Ints  # these three are the network's `Routing`
     forks: Ints
     branches: Records
@@ -38,50 +38,50 @@ class Dealer(NamedTuple):
 
 
 @inline
-def next_branch(dealer: Dealer, decision: int, flow: int, size: int, detours: int) -> int:
+def next_branch(table: ForwardingTable, decision: int, flow: int, size: int, detours: int) -> int:
     """For a packet that a link sends, or that a flow admits."""
-    first = wide(dealer.forks[decision, dealer.commodities[flow]])
-    end = wide(dealer.branches[first].end)
+    first = wide(table.forks[decision, table.commodities[flow]])
+    end = wide(table.branches[first].end)
     if end == first + 1:
         return first
-    return _deal(dealer, first, end, size, detours < _MOST_DETOURS)
+    return _deal(table, first, end, size, detours < _MOST_DETOURS)
 
 
 @inline
-def _deal(dealer: Dealer, first: int, end: int, size: int, may_detour: bool) -> int:
+def _deal(table: ForwardingTable, first: int, end: int, size: int, may_detour: bool) -> int:
     """Weighted round robin: each branch is credited with its part, and the richest one pays."""
     total = 0.0
     for branch in range(first, end):
-        total += _share(dealer, branch, may_detour)
+        total += _share(table, branch, may_detour)
     if not total:
-        return _usual(dealer, first, may_detour)
+        return _usual(table, first, may_detour)
     richest = first
     most = -np.inf
     for branch in range(first, end):
-        part = _share(dealer, branch, may_detour) / total
+        part = _share(table, branch, may_detour) / total
         # Reckoned with the packet's own size, this would send small ones down the minor branches.
-        wealth = dealer.credits[branch] + dealer.full_size * part
+        wealth = table.credits[branch] + table.full_size * part
         if part and wealth > most:
             richest = branch
             most = wealth
-        dealer.credits[branch] += size * part
-    dealer.credits[richest] -= size
+        table.credits[branch] += size * part
+    table.credits[richest] -= size
     return richest
 
 
 @inline
-def _share(dealer: Dealer, branch: int, may_detour: bool) -> float:
+def _share(table: ForwardingTable, branch: int, may_detour: bool) -> float:
     """What the counter moved over the link, less what it moved back."""
-    row = dealer.branches[branch]
+    row = table.branches[branch]
     if row.is_detour and not may_detour:
         return 0.0
-    return float(max(dealer.moved[branch] - dealer.moved[row.opposite], 0.0))
+    return float(max(table.moved[branch] - table.moved[row.opposite], 0.0))
 
 
 @inline
-def _usual(dealer: Dealer, first: int, may_detour: bool) -> int:
+def _usual(table: ForwardingTable, first: int, may_detour: bool) -> int:
     """The router's branch is the first. It goes by metric, so it too may be a detour."""
     branch = first
-    while dealer.branches[branch].is_detour and not may_detour:
+    while table.branches[branch].is_detour and not may_detour:
         branch += 1
     return branch
