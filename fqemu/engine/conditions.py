@@ -1,14 +1,13 @@
 """The network's state S(t) and the sources' offers, slot by slot in plain Python."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from fqemu.engine.rates import Rates, tick
-from fqemu.engine.sources import senders_of, source_parts
-from fqemu.engine.sources.interface import Offers, collect_offers
-from fqemu.engine.sources.processes import Processes
+from fqemu.engine.blocks import blocks_of, varying
+from fqemu.engine.controls.controller import Controller, show_offers
+from fqemu.engine.sources import Sources
+from fqemu.engine.sources.interface import collect_offers
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.references import by_reference
@@ -17,18 +16,17 @@ _BLOCK_SLOTS = 500
 
 
 class Conditions:
-    """`states`, `rates` and `offers` are of the current slot, which `block` holds."""
+    """It shows them to its `controller`. `block` holds the current slot."""
 
-    def __init__(self, network: Network, setup: Setup, sources: Sequence[Any] = ()) -> None:
-        """`sources` act beside the network's processes."""
+    def __init__(self, network: Network, setup: Setup, others: Sequence[Any] = ()) -> None:
+        """`others` are sources beside the network's own."""
         self.slot = -1
-        self.states = np.zeros(len(network.decisions), np.int32)
-        self.rates = Rates.of(network)
-        self.offers = by_reference(Offers.of(self.states, self.rates, len(network.sizes)))
-        self._network = network
-        self._others = sources
-        self.senders = senders_of(network, setup)
-        self._blocks = network.blocks(setup.seed, setup.slots, _BLOCK_SLOTS)
+        self.controller = by_reference(Controller.of(network, setup))
+        self.sources = Sources(network, setup, others)
+        self._is_plain = setup.is_plain
+        self._varying = varying(network, setup)
+        self._rates = {number: network.rates[number] for number in network.uneven_rates}
+        self._blocks = blocks_of(network, setup, _BLOCK_SLOTS)
 
     def begin(self, slot: int) -> None:
         """The next slot; or the same again, as after a policy has failed in it."""
@@ -37,10 +35,13 @@ class Conditions:
         self.slot = slot
         if slot % _BLOCK_SLOTS == 0:
             self.block = next(self._blocks)
-            self._processes = Processes.of(self._network, self.block)
-        tcp = [self.senders.with_room(slot)] if self.senders else []
-        self.sources = source_parts([self._processes, *tcp, *self._others], self.offers)
-        self.offers = by_reference(self.offers.with_room_for(self.sources))
-        self.states[:] = self.block.states[:, slot - self.block.first]
-        tick(self.rates)
-        collect_offers(self.sources, self.offers, slot)
+            self.sources.begin_block(self.block)
+        self.controller.states[self._varying] = self.block.states[:, slot - self.block.first]
+        for number, rate in self._rates.items():
+            self.controller.amounts[number] = math.floor(rate * (slot + 1)) - math.floor(
+                rate * slot
+            )
+        if not self._is_plain:
+            self.sources.make_ready(slot)
+            collect_offers(self.sources.parts, self.sources.offers, slot)
+            show_offers(self.controller, self.sources.offers)

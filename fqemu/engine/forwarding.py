@@ -11,14 +11,13 @@ import numpy as np
 
 from fqemu.model.network import Routing
 from fqemu.support.arrays import Floats, Ints, Records
-from fqemu.support.jit import inline, wide
+from fqemu.support.jit import inline, unsigned, wide
 
 _MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes only those that do
 
 
 class ForwardingTable(NamedTuple):
-    commodities: Ints  # these three are the network's `Routing`
-    forks: Ints
+    forks: Ints  # these two are the network's `Routing`
     branches: Records
     moved: Floats  # by branch: what its link remembers of moving the counter. Shadow queues set it
     credits: Floats  # by branch: its part of what has been dealt, less what it got
@@ -28,7 +27,6 @@ class ForwardingTable(NamedTuple):
     def of(cls, routing: Routing, full_size: int) -> Self:
         count = len(routing.branches)
         return cls(
-            commodities=routing.commodities,
             forks=routing.forks,
             branches=routing.branches,
             moved=np.zeros(count),
@@ -38,10 +36,12 @@ class ForwardingTable(NamedTuple):
 
 
 @inline
-def next_branch(table: ForwardingTable, decision: int, flow: int, size: int, detours: int) -> int:
+def next_branch(
+    table: ForwardingTable, decision: int, commodity: int, size: int, detours: int
+) -> int:
     """For a packet that a link sends, or that a flow admits."""
-    first = wide(table.forks[decision, table.commodities[flow]])
-    end = wide(table.branches[first].end)
+    first = wide(table.forks[unsigned(decision), unsigned(commodity)])
+    end = wide(table.branches[unsigned(first)].end)
     if end == first + 1:
         return first
     return _deal(table, first, end, size, detours < _MOST_DETOURS)

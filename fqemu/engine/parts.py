@@ -18,7 +18,7 @@ from typing import Any, cast
 
 from fqemu.support.addresses import Table, compile_as_call, signature_of
 from fqemu.support.jit import Function, address_of, inline, kernel, method_kernel
-from fqemu.support.references import by_reference
+from fqemu.support.references import by_reference, type_of
 
 NO_PART = -1  # in place of `which`
 
@@ -32,19 +32,24 @@ class Parts(Table):
         """Give an example of each parameter that is not a number or a tuple of numbers."""
         operations = _OPERATIONS[interface.__name__]
         self._signatures = {each.__name__: signature_of(each, examples) for each in operations}
-        self._parts = list(parts)
+        self._parts = list(map(by_reference, parts))
         super().__init__(tuple(self._signatures.values()), len(self._parts))
-        for which, part in enumerate(self._parts):
-            self[which] = part
+        for which in range(len(self)):
+            self._fill_row(which)
 
     def __getitem__(self, which: int) -> Any:
         return self._parts[which]
 
     def __setitem__(self, which: int, part: Any) -> None:
-        """Between slots a part may give way to another, such as a copy with longer arrays."""
-        reference = self._parts[which] = by_reference(part)
+        """Between slots a part may give way to one of its own class, as with longer arrays."""
+        reference = by_reference(part)
+        assert type_of(reference) == type_of(self._parts[which])
+        self._parts[which] = reference
+        self.rows[which, 0] = reference.address
+
+    def _fill_row(self, which: int) -> None:
+        reference = self._parts[which]
         row = self.rows[which]
-        row[:] = 0
         row[0] = reference.address
         for column, (name, signature) in enumerate(self._signatures.items(), start=1):
             if method := getattr(reference, name, None):

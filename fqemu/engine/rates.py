@@ -1,44 +1,45 @@
-"""What each rate amounts to in the current slot: a link's bytes, or those that a flow offers."""
+"""What a link's rate amounts to in a slot: floor(r (t + 1)) - floor(r t), exactly."""
 
-from typing import NamedTuple, Self
+from fractions import Fraction
 
 import numpy as np
 
-from fqemu.model.network import Network
-from fqemu.support.arrays import Ints, Records, records_of
-from fqemu.support.jit import inline
+from fqemu.support.arrays import Record, Records, records_of
+from fqemu.support.jit import inline, unsigned
 
-# A rate is whole + part / period. What the slots so far have left over is remainder / period.
-_FRACTION = np.dtype([(name, "i8") for name in ("whole", "part", "period", "remainder")])
+# A rate is whole + part / period. The slots up to `slot` have left over remainder / period.
+_RATE = np.dtype([(name, "i8") for name in ("whole", "part", "period", "remainder", "slot")])
+_LONGEST_STEP = 2**29  # slots, so that `part` times that fits an integer
 
 
-class Rates(NamedTuple):
-    amounts: Ints  # by the network's rate, in this slot
-    fractions: Records  # likewise
-    uneven: Ints  # the rates whose amounts change. A flow's is set by its source
-
-    @classmethod
-    def of(cls, network: Network) -> Self:
-        fractions = records_of(len(network.rates), _FRACTION)
-        for number, rate in enumerate(network.rates):
-            whole, part = divmod(rate.numerator, rate.denominator)
-            fractions[number] = (whole, part, rate.denominator, 0)
-        uneven = np.flatnonzero(fractions["part"]).astype(np.uint32)
-        return cls(
-            amounts=np.array(fractions["whole"]),
-            fractions=fractions,
-            uneven=uneven[uneven > len(network.sizes)],
-        )
+def rates_of(fractions: list[Fraction]) -> Records:
+    rates = records_of(len(fractions), _RATE)
+    for number, rate in enumerate(fractions):
+        whole, part = divmod(rate.numerator, rate.denominator)
+        rates[number] = (whole, part, rate.denominator, part, 0)
+    return rates
 
 
 @inline
-def tick(rates: Rates) -> None:
-    """In slot t a rate r amounts to floor(r (t + 1)) - floor(r t), exactly."""
-    for number in rates.uneven:
-        rate = rates.fractions[number]
-        amount = rate.whole
+def amount_in(rate: Record, slot: int) -> int:
+    """No later call may ask of an earlier slot."""
+    if slot == rate.slot + 1:  # as is usual, and here it takes no division
+        rate.slot = slot
         rate.remainder += rate.part
-        if rate.remainder >= rate.period:
-            rate.remainder -= rate.period
-            amount += 1
-        rates.amounts[number] = amount
+        rate.remainder -= rate.period if rate.remainder >= rate.period else 0
+    while rate.slot < slot:
+        step = min(slot - rate.slot, _LONGEST_STEP)
+        rate.slot += step
+        rate.remainder = unsigned(rate.remainder + step * rate.part) % unsigned(rate.period)
+    has_carried = rate.remainder < rate.part
+    return int(rate.whole + has_carried)
+
+
+@inline
+def wait_for(rate: Record, amount: int) -> tuple[int, int]:
+    """How many slots after the latest it takes to carry that much, and what all but the last do."""
+    if amount <= rate.whole:
+        return 1, 0
+    numerator = rate.whole * rate.period + rate.part
+    before_last = (amount * rate.period - rate.remainder - 1) // numerator
+    return before_last + 1, (rate.remainder + before_last * numerator) // rate.period

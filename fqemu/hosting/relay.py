@@ -6,9 +6,9 @@ from collections.abc import Iterator, KeysView
 import numpy as np
 
 from fqemu.capturing.format import RAW_IP
+from fqemu.engine.blocks import blocks_of
 from fqemu.engine.compiled.engine import CompiledEngine
-from fqemu.engine.sources.hosts import Hosts
-from fqemu.engine.sources.interface import DROPPED
+from fqemu.engine.sources.hosts import DROPPED, Hosts
 from fqemu.hosting.interfaces import Interfaces
 from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.labeller import Labeller
@@ -27,11 +27,11 @@ class Relay:
     """The first `flows` of the network are the hosts'."""
 
     def __init__(self, network: Network, setup: Setup, flows: int) -> None:
-        self._engine = CompiledEngine(network, setup)
+        self._engine = CompiledEngine(network, setup, [Hosts.silent()])
         self._flows = flows
         self._labeller = Labeller() if setup.reads_headers else None
         block_slots = min(1 + _BLOCK_NS // setup.slot_ns, _MOST_BLOCK_SLOTS)
-        self._blocks = network.blocks(setup.seed, setup.slots, block_slots)
+        self._blocks = blocks_of(network, setup, block_slots)
         self._block = next(self._blocks)
         self._held: dict[tuple[int, int], bytes] = {}  # by flow and sequence number
         self._due: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by slot
@@ -88,10 +88,11 @@ class Relay:
 
     def _emulate(self, stretch: range, flows: Ints, packets: list[bytes]) -> list[Batch]:
         hosts = self._source_of(flows, packets, stretch)
+        self._engine.sources.parts[0] = hosts
         self._hold(flows, packets)
         batches = [
             batch._replace(events=batch.events.copy())  # which frees the engine's large array
-            for batch in self._engine.run(self._block, stretch.stop, (hosts,))
+            for batch in self._engine.run(self._block, stretch.stop)
         ]
         for flow, seq, slot, is_marked in hosts.known_fates():
             if slot == DROPPED:

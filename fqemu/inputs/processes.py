@@ -121,7 +121,8 @@ class Even:
     persistence = 0.0
 
     def __init__(self, rate: Fraction) -> None:
-        self._whole, self._part = divmod(rate.limit_denominator(10**12), 1)
+        self.rate = rate.limit_denominator(10**12)
+        self._whole, self._part = divmod(self.rate, 1)
         self.peak = self._whole + math.ceil(self._part)
 
     def stream(self, key: str) -> Draw:
@@ -251,18 +252,18 @@ class Phases:
     persistence = 1.0
 
     def __init__(self, phases: Sequence[tuple[int, Process]]) -> None:
-        self._phases = phases
+        self.phases = phases
         self.peak = max(process.peak for _, process in phases)
         self.random = any(process.random for _, process in phases)
 
     def repeats_within(self, slots: int) -> bool:
         """Whether a run that is longer than that would only see more of the same."""
-        period = sum(length for length, _ in self._phases)
-        return period <= slots and all(goes_on(process, slots) for _, process in self._phases)
+        period = sum(length for length, _ in self.phases)
+        return period <= slots and all(goes_on(process, slots) for _, process in self.phases)
 
     def stream(self, key: str) -> Draw:
-        ends = np.cumsum([length for length, _ in self._phases])
-        draws = [process.stream(f"{key}/{i}") for i, (_, process) in enumerate(self._phases)]
+        ends = np.cumsum([length for length, _ in self.phases])
+        draws = [process.stream(f"{key}/{i}") for i, (_, process) in enumerate(self.phases)]
         slot = 0
 
         def draw(count: int) -> Ints:
@@ -278,9 +279,9 @@ class Phases:
         return draw
 
     def distribution(self, slots: int) -> Distribution:
-        rounds, rest = divmod(slots, sum(length for length, _ in self._phases))
+        rounds, rest = divmod(slots, sum(length for length, _ in self.phases))
         parts = []
-        for length, process in self._phases:
+        for length, process in self.phases:
             spent = rounds * length + min(rest, length)
             if spent:
                 parts.append((spent, process.distribution(spent)))
@@ -288,7 +289,7 @@ class Phases:
         return mixture(parts)
 
     def timescale(self, slots: int) -> float:
-        return max(process.timescale(min(slots, length)) for length, process in self._phases)
+        return max(process.timescale(min(slots, length)) for length, process in self.phases)
 
 
 def goes_on(process: Process, slots: int) -> bool:

@@ -1,6 +1,6 @@
 """The general model as arrays: decisions, their actions, and the actions' moves."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
@@ -110,19 +110,6 @@ class Places(NamedTuple):
     entries: list[int]  # by flow: its first queue
 
 
-class Block(NamedTuple):
-    """What chance and the traces bring in some slots."""
-
-    first: int  # slot
-    states: Ints  # the network state S(t): a row for each decision, and a column for each slot
-    sizes: Ints  # of the packets offered, flow after flow; empty unless the run is in bytes
-    first_sizes: Ints  # by flow: where its sizes begin
-
-    @property
-    def end(self) -> int:
-        return self.first + int(self.states.shape[1])
-
-
 class Tables(NamedTuple):
     decisions: Records
     actions: Records
@@ -203,6 +190,17 @@ class Network:
     inputs: list[str]  # how each file was read
     warnings: list[CodedWarning]
     shadow: ShadowNetwork | None = None
+
+    @property
+    def first_link(self) -> int:
+        """The decisions of the flows come first, then those of the links, and then the tables'."""
+        return len(self.routing.commodities)
+
+    @property
+    def uneven_rates(self) -> list[int]:
+        """Those of links whose amounts differ from slot to slot."""
+        of_links = range(1 + len(self.sizes), len(self.rates))
+        return [number for number in of_links if self.rates[number].denominator > 1]
 
     @cached_property
     def most_admitted(self) -> int:
@@ -329,24 +327,6 @@ class Network:
             peaks[: len(most)] = np.maximum(peaks[: len(most)], most)
         peaks[OUTSIDE] = 0
         return [int(peak) for peak in peaks]
-
-    def blocks(self, seed: int, slots: int, length: int) -> Iterator[Block]:
-        draws = [
-            process.stream(f"{seed}/{owner}")
-            for owner, process in zip(self.decisions, self.processes, strict=True)
-        ]
-        size_draws = [
-            process.stream(f"{seed}/size of {owner}")
-            for owner, process in zip(self.decisions, self.sizes, strict=False)
-        ]
-        for first in range(0, slots, length):
-            states = np.empty((len(draws), min(length, slots - first)), np.int32)
-            for row, draw in zip(states, draws, strict=True):
-                row[:] = draw(len(row))
-            counts = states[: len(size_draws)].sum(axis=1, dtype=np.int64)
-            sizes = [draw(count) for draw, count in zip(size_draws, counts.tolist(), strict=True)]
-            joined = np.concatenate([np.zeros(0, np.int32), *sizes]).astype(np.int32)
-            yield Block(first, states, joined, np.cumsum(counts) - counts)
 
 
 def _capacity(speeds: Sequence[Speed], states: Ints) -> Floats:

@@ -114,6 +114,11 @@ class Setup:
         return any(row.needs_clock for row in self._disciplines_by_name.values())
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is the paper's own model, with no delay, no loss and no clock."""
+        return not (self.practical or self.layout.landings or self.needs_clock)
+
+    @property
     def reads_headers(self) -> bool:
         """Whether packets need their labels."""
         return self.rule.reads_headers(self.buffers.ecn)

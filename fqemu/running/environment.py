@@ -7,9 +7,7 @@ import numpy as np
 
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.conditions import Conditions
-from fqemu.engine.controls.backpressure import Menus
-from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import decide_slot, table_of
+from fqemu.engine.controls.decide import Decider, decide_slot
 from fqemu.engine.controls.forced import Forced
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
@@ -69,10 +67,8 @@ class Environment(gymnasium.Env[Observed, Ints]):
         # A second controller looks ahead, for the baseline. It shares the engine's counters.
         unforced = self._engine.controls._replace(forced=Forced.of(network, forced=False))
         self._conditions = Conditions(network, self._setup)
-        controller = Controller.of(network, self._setup, self._conditions.rates)
-        self._controller = by_reference(controller._replace(states=self._conditions.states))
-        self._menus = by_reference(Menus.of(network, self._setup))
-        self._parts = table_of(unforced, self._controller)
+        self._controller = self._conditions.controller
+        self._decider = by_reference(Decider.of(network, self._setup, unforced, self._controller))
         self._batches: list[Batch] = []
         self._recent: list[Batch] = []
         self._episodes += 1
@@ -134,7 +130,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
         """For what is observed. After the last slot, that has the last slot's states."""
         queues = self._engine.queues
         self._controller.backlog[:] = queues["real"] + queues["fake"]
-        decide_slot(self._menus, self._parts, self._controller, self._engine.slot)
+        decide_slot(self._decider, self._controller, self._engine.slot)
         return np.asarray(self._controller.chosen - self._firsts)
 
     def _observed(self) -> Observed:

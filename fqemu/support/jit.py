@@ -106,6 +106,17 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The place of the lowest bit that is set. One must be."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    types: Any = numba.types
+    return types.int64(types.int64), generate
+
+
 @functools.cache
 def _source_stamp(package: str) -> str:
     constants = [_PACKAGE / name for name in _CONSTANTS]

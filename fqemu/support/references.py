@@ -27,6 +27,11 @@ def by_reference(value: Value) -> Value:
     return cast(Value, value if isinstance(value, Reference) else Reference(value))
 
 
+def type_of(reference: Any) -> Any:
+    """As `numba.typeof`, but quicker."""
+    return reference._numba_type_
+
+
 class Reference:
     """Its fields are laid out as 64-bit words. Those of a tuple within it lie among them."""
 
@@ -87,7 +92,7 @@ def _lay_out(value: Any, words: list[int]) -> Any:
         return _array_type(value.dtype, value.ndim)
     if isinstance(value, Reference):
         words += value.words
-        return value._numba_type_
+        return type_of(value)
     if isinstance(value, tuple):
         return _lay_out_fields(value, words)
     if isinstance(value, np.void):
@@ -100,7 +105,7 @@ def _lay_out(value: Any, words: list[int]) -> Any:
         words.append(int(value))
         return _types.boolean if isinstance(value, bool | np.bool_) else _types.int64
     words.append(value.address)
-    return numba.typeof(value)
+    return type_of(value)
 
 
 def _lay_out_fields(value: Any, words: list[int]) -> _ReferenceType:

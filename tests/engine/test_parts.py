@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import fqemu
+from fqemu.engine.blocks import blocks_of
 from fqemu.engine.chance import key_of
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.frames.engine import FramesEngine
-from fqemu.engine.sources.hosts import Hosts
-from fqemu.engine.sources.interface import DROPPED
+from fqemu.engine.sources.hosts import DROPPED, Hosts
 from fqemu.model.disciplines import DISCIPLINES
 from tests.support import measured, one_hop, plan_of
 
@@ -40,15 +40,16 @@ def test_a_source_offers_packets_and_hears_what_becomes_of_each(engine):
     busy = Hosts.of(np.array([30]), np.array(sizes, np.int32), labels, range(10), in_flight=0)
     quiet = Hosts.of(np.array([0]), np.zeros(0, np.int32), labels, range(10, 60), in_flight=30)
     if engine == "compiled":
-        compiled = CompiledEngine(plan.network, plan.setup)
-        block = next(plan.network.blocks(plan.setup.seed, 60, 60))
-        list(compiled.run(block, 10, (busy,)))
-        list(compiled.run(block, 60, (quiet,)))
+        compiled = CompiledEngine(plan.network, plan.setup, [busy])
+        block = next(blocks_of(plan.network, plan.setup, 60))
+        list(compiled.run(block, 10))
+        compiled.sources.parts[0] = quiet
+        list(compiled.run(block, 60))
     else:
-        frames = FramesEngine(plan.network, plan.setup, sources=(busy,))
+        frames = FramesEngine(plan.network, plan.setup, others=[busy])
         for slot in range(60):
             if slot == 10:
-                frames._conditions.sources = (frames._conditions.sources[0], quiet)
+                frames._conditions.sources.parts[0] = quiet
             frames.step()
     assert sorted(busy.known_fates() + quiet.known_fates()) == fates
 

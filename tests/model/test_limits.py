@@ -108,7 +108,7 @@ def test_a_sequence_number_too_large_for_the_log_is_refused(monkeypatch):
 
     def nearly_spent(memory, *arguments, **keywords):
         begin(memory, *arguments, **keywords)
-        memory.queues.admitted[:] = 2**39 - 1
+        memory.state.offers.flows["next_seq"] = 2**39 - 1
 
     monkeypatch.setattr(Memory, "__init__", nearly_spent)
     assert "outgrown the log" in refusal(fqemu.run, WORKED_EXAMPLE)

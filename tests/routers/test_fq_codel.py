@@ -9,6 +9,7 @@ from scapy.layers.inet import ICMP, IP, TCP, UDP, fragment
 from scapy.layers.inet6 import IPv6
 
 import fqemu
+from fqemu.engine.blocks import blocks_of
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.inputs.captures.labeller import Labeller
 from fqemu.inputs.captures.pcap import Original
@@ -126,9 +127,9 @@ def test_its_memory_follows_the_sub_queues_in_use():
         scenario = over_a_link(transfers("1 kB", "8 Mbit/s"), discipline="fq-codel")
         plan = plan_of(scenario, duration=duration, buffer=1000)
         engine = CompiledEngine(plan.network, plan.setup)
-        for _ in engine.run(next(plan.network.blocks(1, plan.setup.slots, plan.setup.slots))):
+        for _ in engine.run(next(blocks_of(plan.network, plan.setup, plan.setup.slots))):
             pass
-        pool = engine._memory.queues.disciplines[0].sub_queues
+        pool = engine._memory.state.disciplines[0].sub_queues
         return len(pool.entries), len(pool.entries) - pool.spares.count
 
     allotted, in_use = sub_queues("100 s")  # of 100,000 connections, which last 1.7 s in it

@@ -1,59 +1,74 @@
 """Moves from outside: new packets, or packets turned away."""
 
-from fqemu.engine.compiled.event_log import EventLog, log_amount, log_packet
-from fqemu.engine.compiled.queues import Queues, routed
-from fqemu.engine.forwarding import ForwardingTable
-from fqemu.engine.parts import Parts
+from fqemu.engine.compiled.event_log import log_amount, log_packet, pay
+from fqemu.engine.compiled.queues import routed
+from fqemu.engine.compiled.state import State
+from fqemu.engine.compiled.transit import note_sent
+from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import take_spare
-from fqemu.engine.sources.interface import label_of
+from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.events import DECLINED, OUTSIDE, REAL
-from fqemu.support.jit import inline, unsigned, wide
+from fqemu.support.arrays import Record
+from fqemu.support.jit import inline, unsigned
 
 
 @inline
-def admit(
-    queues: Queues, forwarding_table: ForwardingTable | None, log: EventLog, index: int, count: int
-) -> None:
-    """Make move `index` with so many packets, each of which counts 1."""
-    move = queues.moves[index]
+def take_offers(state: State, controller: Controller) -> None:
+    """Each flow admits what it is offered, or turns it away. Under a router it has no choice."""
+    offers = state.offers
+    for turn in range(offers.counts.flows):
+        flow = unsigned(offers.offering[turn])
+        offered = offers.flows[flow]
+        action = controller.tables.actions[controller.chosen[flow]]
+        pay(state.log, action.unit_cost * (offered.amount / controller.full_size))
+        if action.target == OUTSIDE:
+            log_amount(state.log, DECLINED, action.first_move, offered.count, flow)
+            continue
+        first_event = state.log.cursor.end
+        place = offered.first
+        for _ in range(offered.count):
+            _admit_offer(state, action.first_move, offers.packets[place])
+            place = offers.packets[place].following
+        note_sent(state, offers.offering[turn], first_event)
+
+
+@inline
+def admit(state: State, index: int, count: int) -> None:
+    """Make move `index` with so many packets that no source knows of, as a table does."""
+    move = state.moves[index]
     if move.target == OUTSIDE:
-        log_amount(log, DECLINED, index, count, move.flow)
+        log_amount(state.log, DECLINED, index, count, move.flow)
         return
     for _ in range(count):
-        admit_one(queues, forwarding_table, log, index, 1)
+        log_packet(state.log, REAL, index, state.packets.entries, _new_packet(state, move.flow))
 
 
 @inline
-def admit_one(
-    queues: Queues, forwarding_table: ForwardingTable | None, log: EventLog, index: int, size: int
-) -> None:
-    flow = queues.moves[index].flow
-    entry = take_spare(queues.pool)
-    packet = queues.pool.entries[entry]
+def _admit_offer(state: State, index: int, offer: Record) -> None:
+    move = state.moves[unsigned(index)]
+    entry = _new_packet(state, move.flow)
+    packet = state.packets.entries[entry]
+    packet.size = offer.length
+    packet.handle = offer.handle
+    packet.label = offer.label
+    packet.commodity = offer.commodity
+    packet.source = offer.source
+    taken = routed(state, index, move.decision, packet)
+    log_packet(state.log, REAL, taken, state.packets.entries, entry)
+
+
+@inline
+def _new_packet(state: State, flow: int) -> int:
+    """Returns its entry."""
+    entry = take_spare(state.packets)
+    packet = state.packets.entries[entry]
+    row = state.offers.flows[unsigned(flow)]
     packet.flow = flow
-    packet.seq = queues.admitted[flow]
-    packet.born = packet.since = log.cursor.slot
-    packet.hops = packet.detours = 0
-    packet.size = size
+    packet.seq = row.next_seq
+    packet.born = packet.since = state.log.cursor.slot
+    packet.hops = packet.detours = packet.label = 0
+    packet.size = 1
     packet.is_marked = False
-    queues.admitted[flow] += 1
-    if forwarding_table is not None:
-        index = routed(forwarding_table, index, queues.moves[index].decision, packet)
-    log_packet(log, REAL, index, queues.pool.entries, entry)
-
-
-@inline
-def label_admitted(queues: Queues, log: EventLog, sources: Parts) -> None:
-    """Give this slot's new packets their labels. Those of one flow follow each other in the log."""
-    flow = -1
-    turn = 0
-    for place in range(log.cursor.end - log.cursor.first):
-        event = log.events[unsigned(log.cursor.first + place)]
-        if event.kind != REAL or queues.moves[event.move].source != OUTSIDE:
-            continue
-        turn = turn + 1 if event.flow == flow else 0
-        flow = wide(event.flow)
-        label = 0
-        for which in range(len(sources)):
-            label = label_of(sources, which, flow, turn, label)
-        queues.pool.entries[log.entries[place]].label = label
+    packet.handle = NO_HANDLE
+    row.next_seq += 1
+    return entry

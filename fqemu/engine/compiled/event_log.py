@@ -10,13 +10,13 @@ from fqemu.support.arrays import Ints, Record, Records, records_of
 from fqemu.support.jit import inline, unsigned
 
 _BATCH_EVENTS = 2**18
-NEVER = -1
 _CURSOR = np.dtype(
     [
         ("slot", "i8"),  # the one being run
-        ("done", "i8"),  # slots of this batch
+        ("cost", "f8"),  # of that slot so far
+        ("busy", "i8"),  # slots that have been run, and not skipped
         ("costs", "i8"),  # so far
-        ("previous", "i8"),  # the first event of the slot before
+        ("previous", "i8"),  # the first event of the slot that was run before
         ("first", "i8"),  # this slot's first event
         ("end", "i8"),  # of the events so far
     ]
@@ -24,63 +24,66 @@ _CURSOR = np.dtype(
 
 
 class EventLog(NamedTuple):
+    first_slot: int
+    end_slot: int  # at the latest
     events: Records
     costs: Records
     cursor: Record
-    # For each real event of the current slot:
-    entries: Ints  # where its packet is in the pool
-    lands: Ints  # of a service, the slot in which the packet lands; NEVER if it is lost
+    entries: Ints  # for each real event of the current slot: where its packet is in the pool
     least_spares: int  # with fewer in the pool, another slot might run out of them
 
     @classmethod
-    def of(cls, first_slot: int, slots: int, slot_events: int, least_spares: int) -> Self:
+    def of(cls, slots: range, most_busy: int, slot_events: int, least_spares: int) -> Self:
         """`slot_events` is the most that one slot can make."""
         cursor = records_of(1, _CURSOR)[0]
-        cursor.slot = first_slot
+        cursor.slot = slots.start
         return cls(
+            first_slot=slots.start,
+            end_slot=slots.stop,
             events=np.empty(_BATCH_EVENTS + slot_events, EVENT),
-            costs=np.empty(slots, COST),
+            costs=np.empty(min(len(slots), most_busy), COST),
             cursor=cursor,
             entries=np.empty(slot_events, np.uint32),
-            lands=np.empty(slot_events, np.int64),
             least_spares=least_spares,
         )
 
     def batch(self) -> Batch:
         cursor = self.cursor
-        first_slot = int(cursor.slot - cursor.done)
-        return Batch(
-            first_slot, int(cursor.slot), self.events[: cursor.end], self.costs[: cursor.costs]
-        )
+        events = self.events[: cursor.end]
+        return Batch(self.first_slot, int(cursor.slot), events, self.costs[: cursor.costs])
 
 
 @inline
-def has_room_for_a_slot(log: EventLog, spares: int) -> bool:
+def is_full(log: EventLog) -> bool:
     cursor = log.cursor
-    return bool(
-        cursor.done < len(log.costs) and cursor.end <= _BATCH_EVENTS and spares >= log.least_spares
-    )
+    has_ended = cursor.slot == log.end_slot or cursor.busy == len(log.costs)
+    return bool(has_ended or cursor.end > _BATCH_EVENTS)
 
 
 @inline
-def end_slot(log: EventLog, cost: float) -> None:
+def pay(log: EventLog, cost: float) -> None:
+    log.cursor.cost += cost
+
+
+@inline
+def end_slot(log: EventLog, next_slot: int) -> None:
+    """Nothing is to happen before `next_slot`."""
     cursor = log.cursor
     paid = log.costs[unsigned(cursor.costs)]
     paid.slot = cursor.slot
-    paid.cost = cost
-    cursor.costs += cost != 0
-    cursor.slot += 1
-    cursor.done += 1
+    paid.cost = cursor.cost
+    cursor.costs += cursor.cost != 0  # without a branch, for speed
+    cursor.cost = 0
+    cursor.slot = next_slot
+    cursor.busy += 1
     cursor.previous = cursor.first
     cursor.first = cursor.end
 
 
 @inline
-def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int) -> int:
-    """Returns the event's place among those of its slot."""
-    packet = entries[entry]
+def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int) -> None:
+    packet = entries[unsigned(entry)]
     index = log.cursor.end
-    place: int = index - log.cursor.first
     event = log.events[unsigned(index)]
     event.slot = log.cursor.slot
     event.kind = kind
@@ -92,9 +95,8 @@ def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int
     event.since = packet.since
     event.hops = packet.hops
     event.is_marked = packet.is_marked
-    log.entries[unsigned(place)] = entry
+    log.entries[unsigned(index - log.cursor.first)] = entry
     log.cursor.end = index + 1
-    return place
 
 
 @inline

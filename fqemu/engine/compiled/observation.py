@@ -1,55 +1,84 @@
-"""How a slot begins: the controller is shown Q(t) and S(t), and the buffers note their room."""
+"""How a slot begins under a control that weighs: the controller is shown Q(t) and S(t)."""
 
-from fqemu.engine.compiled.event_log import EventLog
-from fqemu.engine.compiled.queues import Queues, make_room
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.engine.blocks import Block, varying
+from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import head
+from fqemu.engine.rates import amount_in, rates_of
 from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Block
-from fqemu.support.arrays import Floats, Records
+from fqemu.model.network import Network
+from fqemu.model.setup import Setup
+from fqemu.support.arrays import Ints, Records
 from fqemu.support.jit import inline, prefetch, unsigned
 
 _FEW_QUEUES = 32
 _MANY_QUEUES = 2000  # which outgrow the processor's cache
 
 
+class Channels(NamedTuple):
+    """What the network can do in each slot of a block."""
+
+    first: int  # slot
+    states: Ints  # the block's
+    varying: Ints  # by row of those: its decision
+    rates: Records  # the network's; see rates.py
+    uneven: Ints  # those of them whose amounts change
+
+    @classmethod
+    def of(cls, network: Network, setup: Setup) -> Self:
+        return cls(
+            first=0,
+            states=np.zeros((0, 0), np.int32),
+            varying=np.array(varying(network, setup), np.uint32),
+            rates=rates_of(network.rates),
+            uneven=np.array(network.uneven_rates, np.uint32),
+        )
+
+    def during(self, block: Block) -> Self:
+        return self._replace(first=block.first, states=block.states)
+
+
 @inline
-def observe(queues: Queues, controller: Controller, block: Block, log: EventLog) -> None:
-    slot = log.cursor.slot
-    rows = queues.rows
-    changes = log.cursor.first - log.cursor.previous
-    used = queues.used
-    if log.cursor.done == 0 or (changes and len(used) < _FEW_QUEUES + 3 * changes):
-        for number in used:
-            _observe_queue(rows, number, controller.backlog)
+def show_channels(controller: Controller, channels: Channels, slot: int) -> None:
+    column = unsigned(slot - channels.first)
+    for row in range(len(channels.varying)):
+        controller.states[channels.varying[row]] = channels.states[row, column]
+    for number in channels.uneven:
+        controller.amounts[number] = amount_in(channels.rates[number], slot)
+
+
+@inline
+def show_queues(controller: Controller, state: State) -> None:
+    cursor = state.log.cursor
+    queues = state.queues
+    changes = cursor.first - cursor.previous
+    if not cursor.busy or (changes and len(queues) < _FEW_QUEUES + 3 * changes):
+        for number in range(1, len(queues)):
+            controller.backlog[number] = queues[number].real + queues[number].fake
     else:  # it is less work to look at only those that the slot before changed
-        for index in range(log.cursor.previous, log.cursor.first):
-            move = queues.moves[log.events[unsigned(index)].move]
+        for index in range(cursor.previous, cursor.first):
+            move = state.moves[state.log.events[unsigned(index)].move]
             for number in (move.source, move.target):
-                if OUTSIDE < number < len(rows):
-                    _observe_queue(rows, number, controller.backlog)
+                if OUTSIDE < number < len(queues):
+                    controller.backlog[number] = queues[number].real + queues[number].fake
+    entries = state.packets.entries
     for number in range(1, len(controller.heads)):
-        packet = queues.pool.entries[head(queues.pool.entries, number, rows[number].serves_newest)]
-        controller.heads[number].real = rows[number].real
-        controller.heads[number].age = slot - packet.born if rows[number].real else 0
-    for decision in controller.varying:
-        controller.states[decision] = block.states[decision, unsigned(slot - block.first)]
+        packet = entries[head(entries, number, queues[number].serves_newest)]
+        controller.heads[number].real = queues[number].real
+        controller.heads[number].age = cursor.slot - packet.born if queues[number].real else 0
 
 
 @inline
-def _observe_queue(rows: Records, number: int, backlog: Floats) -> None:
-    queue = rows[unsigned(number)]
-    backlog[unsigned(number)] = queue.real + queue.fake
-    make_room(queue)
-
-
-@inline
-def fetch_ahead(queues: Queues, controller: Controller) -> None:
+def fetch_ahead(state: State, controller: Controller) -> None:
     """In a large network, ask early for the memory that the chosen actions will touch."""
-    if len(queues.rows) > _MANY_QUEUES:
+    if len(state.queues) > _MANY_QUEUES:
         for chosen in controller.chosen:
             action = controller.tables.actions[chosen]
-            prefetch(queues.moves, action.first_move)
+            prefetch(state.moves, action.first_move)
             for number in (action.source, action.target):
-                prefetch(queues.rows, number)
-                prefetch(queues.pool.entries, number)
+                prefetch(state.queues, number)
+                prefetch(state.packets.entries, number)

@@ -6,70 +6,69 @@ Equation numbers are the paper's.
 """
 
 from fqemu.engine.compiled.admission import admit
-from fqemu.engine.compiled.event_log import (
-    EventLog,
-    end_slot,
-    has_room_for_a_slot,
-    log_amount,
-    log_packet,
-    log_spends,
-)
-from fqemu.engine.compiled.observation import fetch_ahead, observe
-from fqemu.engine.compiled.queues import Queues, expect_arrivals, land, take
+from fqemu.engine.compiled.event_log import end_slot, log_amount, log_packet, log_spends, pay
+from fqemu.engine.compiled.memory import has_room_for_a_slot
+from fqemu.engine.compiled.observation import Channels, fetch_ahead, show_channels, show_queues
+from fqemu.engine.compiled.queues import expect_arrivals, land, note_room, take
+from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider, decide, update_counters
 from fqemu.engine.pool import head
 from fqemu.model.events import FAKE, OUTSIDE, REAL
-from fqemu.model.network import Block
 from fqemu.support.jit import inline, kernel
 
 
 @kernel
 def emulate_plain(
-    queues: Queues, decider: Decider, controller: Controller, block: Block, log: EventLog
+    state: State, channels: Channels, controller: Controller, decider: Decider
 ) -> bool:
     """Run slots until the log is full. False if a control failed."""
-    while has_room_for_a_slot(log, queues.pool.spares.count):
-        observe(queues, controller, block, log)
-        if not decide(decider.menus, decider.parts, controller, log.cursor.slot):
+    log = state.log
+    while has_room_for_a_slot(state):
+        slot = log.cursor.slot
+        show_channels(controller, channels, slot)
+        show_queues(controller, state)
+        if not decide(decider, controller, slot):
             return False
-        fetch_ahead(queues, controller)
+        fetch_ahead(state, controller)
 
         cost = 0.0
         for decision in range(len(controller.chosen)):
             action = controller.tables.actions[controller.chosen[decision]]
-            state = controller.states[decision]
-            cost += action.cost + action.unit_cost * state
+            seen = controller.states[decision]
+            cost += action.cost + action.unit_cost * seen
             for index in range(action.first_move, action.end_move):
-                move = queues.moves[index]
-                count = move.count * (state if action.scaled else 1)
+                move = state.moves[index]
+                count = move.count * (seen if action.scaled else 1)
                 if count and move.source == OUTSIDE:
-                    admit(queues, None, log, index, count)
+                    admit(state, index, count)
                 elif count:
-                    _serve(queues, log, index, count)
+                    _serve(state, index, count)
+        pay(log, cost)
 
-        if queues.rule.placeholder:
-            expect_arrivals(queues, log)
-        land(queues, log, log.cursor.first, log.cursor.end)
+        if state.rule.placeholder:
+            expect_arrivals(state)
+        land(state, log.cursor.first, log.cursor.end)
 
         update_counters(decider.parts, controller)
         log_spends(log, controller.spends, controller.chosen)
-        end_slot(log, cost)
+        end_slot(log, slot + 1)
     return True
 
 
 @inline
-def _serve(queues: Queues, log: EventLog, index: int, count: int) -> None:
-    number = queues.moves[index].source
-    queue = queues.rows[number]
-    entries = queues.pool.entries
+def _serve(state: State, index: int, count: int) -> None:
+    number = state.moves[index].source
+    queue = state.queues[number]
+    entries = state.packets.entries
+    note_room(queue, state.log.cursor.slot)
     fake = count
     while fake and queue.real:  # eq. 13 and 14
         entry = head(entries, number, queue.serves_newest)
         take(queue, entries, entry)
         entries[entry].hops += 1
-        log_packet(log, REAL, index, entries, entry)
+        log_packet(state.log, REAL, index, entries, entry)
         fake -= 1
-    if fake and queues.rule.keeps_fakes:
+    if fake and state.rule.keeps_fakes:
         queue.fake = max(queue.fake - fake, 0)  # eq. 19
-        log_amount(log, FAKE, index, fake, 0)
+        log_amount(state.log, FAKE, index, fake, 0)

@@ -3,12 +3,9 @@
 frames/general_queue.py has the same rules in plain Python. Equation numbers are the paper's.
 """
 
-from typing import NamedTuple, Self
-
-import numpy as np
-
-from fqemu.engine.compiled.event_log import EventLog, log_packet
-from fqemu.engine.disciplines import parts_by_queue
+from fqemu.engine.calendar import wake_by
+from fqemu.engine.compiled.event_log import log_packet
+from fqemu.engine.compiled.state import NO_PORT, State
 from fqemu.engine.disciplines.interface import (
     NO_PACKET,
     PASS,
@@ -22,101 +19,23 @@ from fqemu.engine.disciplines.interface import (
     on_arrival,
     on_leaving,
 )
-from fqemu.engine.forwarding import ForwardingTable, next_branch
-from fqemu.engine.parts import NO_PART, Parts
-from fqemu.engine.pool import Pool, append, head, release, remove
-from fqemu.model.disciplines import Rule
+from fqemu.engine.forwarding import next_branch
+from fqemu.engine.parts import NO_PART
+from fqemu.engine.pool import append, head, release, remove
+from fqemu.engine.sources.interface import News, on_drop
+from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.labels import is_markable, stream_of
-from fqemu.model.setup import Setup
-from fqemu.support.arrays import Ints, Record, Records
+from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline, unsigned, wide
-
-_PACKET = np.dtype(
-    [
-        ("seq", "i8"),
-        ("born", "i8"),
-        ("since", "i8"),  # the slot in which it came to its queue or wire
-        ("older", "u4"),  # its neighbours in its ring
-        ("newer", "u4"),
-        ("size", "i4"),  # in the run's unit
-        ("hops", "u4"),
-        ("label", "u4"),  # only if the run reads headers
-        ("flow", "u2"),
-        ("is_marked", "?"),
-        ("detours", "u1"),  # its hops that brought it no nearer
-        # Only on a wire:
-        ("move", "u4"),  # by which it lands
-        ("is_fake", "?"),  # it stands for fake packets, to the amount of `size`
-        ("lands", "i8"),
-    ],
-    align=True,
-)
-_TRAITS = ("serves_newest", "drops_oldest", "placeholder", "drops_early", "drops_at_head")
-_QUEUE = np.dtype(
-    [
-        ("real", "i8"),  # in the run's unit
-        ("fake", "i8"),
-        ("start", "i8"),  # the fake backlog of slot 0
-        ("limit", "i8"),
-        ("room", "i8"),  # for this slot's real arrivals, in the limit's unit
-        ("last_sent", "i8"),  # a slot
-        ("held", "i4"),  # real packets
-        ("passed", "u4"),  # the entry that its discipline has let pass, or NO_PACKET
-        ("discipline", "i1"),  # which part, or NO_PART
-        ("counts_size", "?"),  # a packet takes its size of the room, and not 1
-        *((trait, "?") for trait in _TRAITS),
-    ],
-    align=True,
-)
-
-
-class Queues(NamedTuple):
-    rule: Rule  # the traits that any queue has
-    rows: Records  # by queue
-    used: Ints  # the queues that any packet, real or fake, can be in
-    pool: Pool  # of packets. Entry q anchors the ring of queue q, and the wires' anchors follow
-    admitted: Ints  # by flow: its next sequence number
-    moves: Records  # between the queues: the layout's
-    head_drops: int  # as in the layout
-    disciplines: Parts
-    reads_headers: bool
-    ecn: bool
-
-    @classmethod
-    def of(cls, setup: Setup, disciplines: Parts) -> Self:
-        layout = setup.layout
-        limits = setup.limits()
-        rows = np.zeros(len(layout.queues), _QUEUE)
-        rows["fake"] = rows["start"] = setup.buffers.start
-        rows["limit"] = [limit.size for limit in limits]
-        for trait in _TRAITS:
-            rows[trait] = setup.trait(trait)
-        # A placeholder's room is a backlog, which is in the run's unit.
-        rows["counts_size"] = rows["placeholder"] | [limit.in_bytes for limit in limits]
-        rows["discipline"] = parts_by_queue(setup)
-        rings = len(rows) + (layout.decisions if layout.landings else 0)
-        is_used = rows["start"] > 0
-        for ends in (layout.moves["source"], layout.moves["target"]):
-            is_used[ends[ends < len(rows)]] = True
-        is_used[OUTSIDE] = False
-        return cls(
-            rule=setup.rule,
-            rows=rows,
-            used=np.flatnonzero(is_used).astype(np.uint32),
-            pool=Pool.of(rings, _PACKET),
-            admitted=np.zeros(len(layout.flows), np.int64),
-            moves=layout.moves,
-            head_drops=layout.head_drops,
-            disciplines=disciplines,
-            reads_headers=setup.reads_headers,
-            ecn=setup.buffers.ecn,
-        )
 
 
 @inline
-def make_room(queue: Record) -> None:
-    """A buffer admits its limit less what it held when the slot began (eq. 15)."""
+def note_room(queue: Record, slot: int) -> None:
+    """Before a slot first changes it. It admits its limit less what it then holds (eq. 15)."""
+    if queue.room_slot == slot:
+        return
+    queue.room_slot = slot
     if queue.placeholder:
         queue.room = queue.real + queue.fake - queue.start  # `expect_arrivals` adds to this
     else:
@@ -124,30 +43,31 @@ def make_room(queue: Record) -> None:
 
 
 @inline
-def expect_arrivals(queues: Queues, log: EventLog) -> None:
+def expect_arrivals(state: State) -> None:
     """A placeholder drops the last of a slot's arrivals, so its room depends on them all."""
-    for index in range(log.cursor.first, log.cursor.end):
-        event = log.events[unsigned(index)]
-        target = queues.moves[event.move].target
-        if event.kind == REAL and target < len(queues.rows):
-            expect(queues.rows[target], event.count)
+    for index in range(state.log.cursor.first, state.log.cursor.end):
+        event = state.log.events[unsigned(index)]
+        target = state.moves[event.move].target
+        if event.kind == REAL and target < len(state.queues):
+            expect(state, target, event.count)
 
 
 @inline
-def expect(queue: Record, size: int) -> None:
+def expect(state: State, number: int, size: int) -> None:
+    queue = state.queues[number]
     if queue.placeholder:
+        note_room(queue, state.log.cursor.slot)
         queue.room += size
 
 
 @inline
-def routed(forwarding_table: ForwardingTable, move: int, decision: int, packet: Record) -> int:
+def routed(state: State, move: int, decision: int, packet: Record) -> int:
     """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-    if not len(forwarding_table.branches):
+    table = state.forwarding_table
+    if not len(table.branches):
         return move
-    number = next_branch(
-        forwarding_table, wide(decision), wide(packet.flow), wide(packet.size), wide(packet.detours)
-    )
-    branch = forwarding_table.branches[number]
+    number = next_branch(table, decision, packet.commodity, packet.size, packet.detours)
+    branch = table.branches[unsigned(number)]
     packet.detours += branch.is_detour
     return int(move + branch.place)
 
@@ -156,104 +76,128 @@ def routed(forwarding_table: ForwardingTable, move: int, decision: int, packet: 
 def take(queue: Record, entries: Records, entry: int) -> None:
     """A real packet out of its queue."""
     remove(entries, entry)
-    queue.real -= entries[entry].size
+    queue.real -= entries[unsigned(entry)].size
     queue.held -= 1
     if queue.passed == entry:
         queue.passed = NO_PACKET
 
 
 @inline
-def next_to_send(queues: Queues, log: EventLog, number: int) -> int:
+def next_to_send(state: State, number: int) -> int:
     """The entry of a queue's next real packet, or NO_PACKET if its discipline drops them all."""
-    queue = queues.rows[number]
-    entries = queues.pool.entries
+    queue = state.queues[unsigned(number)]
+    entries = state.packets.entries
     if queue.discipline == NO_PART:
         return head(entries, number, queue.serves_newest)
     while queue.passed == NO_PACKET and queue.real:
-        view = _queue_view(queue, number, log.cursor.slot)
-        usual = wide(head(entries, number, queue.serves_newest))
-        entry = next_to_leave(queues.disciplines, queue.discipline, view, usual)
-        packet = _view(queues, entry)
-        verdict = on_leaving(queues.disciplines, queue.discipline, view, packet)
+        view = _queue_view(state, number)
+        usual = head(entries, number, queue.serves_newest)
+        entry = next_to_leave(state.disciplines, queue.discipline, view, usual)
+        packet = _packet_view(queue, entries, entry)
+        verdict = on_leaving(state.disciplines, queue.discipline, view, packet)
         if is_kept(verdict, packet):
             queue.passed = entry
             if verdict != PASS:
-                _mark(log, queues.head_drops + number, entries, entry)
+                _mark(state, state.head_drops + number, entry)
         else:
             assert queue.drops_at_head, UNDECLARED_HEAD_DROP
-            log_packet(log, DROP, queues.head_drops + number, entries, entry)
             take(queue, entries, entry)
-            release(queues.pool, entry)
+            drop(state, state.head_drops + number, entry)
     passed: int = queue.passed
     return passed
 
 
 @inline
-def land(queues: Queues, log: EventLog, first: int, end: int) -> None:
-    """What those events sent arrives at the targets of their moves."""
+def land(state: State, first: int, end: int) -> None:
+    """What those events of this slot sent arrives at the targets of their moves."""
+    log = state.log
     for index in range(first, end):
         event = log.events[unsigned(index)]
-        target = queues.moves[event.move].target
+        target = state.moves[event.move].target
         if event.kind == REAL:
             entry = log.entries[unsigned(index - log.cursor.first)]
             if target == OUTSIDE:
-                release(queues.pool, entry)
+                release(state.packets, entry)
             else:
-                _enter(queues, log, event.move, target, entry)
-        elif event.kind == FAKE and target != OUTSIDE:
-            queues.rows[target].fake += event.count
+                join(state, event.move, target, entry)
+        elif event.kind == FAKE:
+            add_fakes(state, target, event.count)
 
 
 @inline
-def _enter(queues: Queues, log: EventLog, move: int, number: int, entry: int) -> None:
+def add_fakes(state: State, number: int, amount: int) -> None:
+    if number != OUTSIDE:
+        queue = state.queues[unsigned(number)]
+        note_room(queue, state.log.cursor.slot)
+        queue.fake += amount
+
+
+@inline
+def join(state: State, move: int, number: int, entry: int) -> None:
     """A real packet joins a queue (eq. 18), and then what has no room is dropped (eq. 16)."""
-    queue = queues.rows[number]
-    entries = queues.pool.entries
-    packet = entries[entry]
-    size = packet.size
-    space = _space(queue, packet)
-    packet.since = log.cursor.slot
+    slot = state.log.cursor.slot
+    queue = state.queues[unsigned(number)]
+    entries = state.packets.entries
+    packet = entries[unsigned(entry)]
+    note_room(queue, slot)
+    if queue.port != NO_PORT and not queue.held:
+        wake_by(state.sending, queue.port, slot + 1)
+    packet.since = slot
     verdict = PASS
     may_stay = True
     if queue.discipline != NO_PART:
-        view = _queue_view(queue, number, log.cursor.slot)
-        arrival = _view(queues, entry)
-        verdict = on_arrival(queues.disciplines, queue.discipline, view, arrival)
+        view = _queue_view(state, number)
+        arrival = _packet_view(queue, entries, entry)
+        verdict = on_arrival(state.disciplines, queue.discipline, view, arrival)
         may_stay = is_kept(verdict, arrival)
         assert verdict == PASS or queue.drops_early, UNDECLARED_EARLY_DROP
     append(entries, number, entry)
-    queue.real += size
+    queue.real += packet.size
     queue.held += 1
-    queue.room -= space
+    queue.room -= _space(queue, packet)
     if queue.room >= 0 and queue.discipline == NO_PART:
         return
     while True:
-        victim = _victim(queues, number, entry, log.cursor.slot) if may_stay else entry
+        victim = _victim(state, number, entry) if may_stay else entry
         if victim == NO_PACKET:
             break
-        log_packet(log, DROP, move, entries, victim)
         take(queue, entries, victim)
         queue.room += _space(queue, entries[victim])
-        if queues.rule.keeps_fakes:
+        if state.rule.keeps_fakes:
             queue.fake += entries[victim].size  # eq. 17
-        release(queues.pool, victim)
+        drop(state, move, victim)
         if victim == entry:
             return
     if verdict != PASS:
-        _mark(log, move, entries, entry)
+        _mark(state, move, entry)
 
 
 @inline
-def _mark(log: EventLog, move: int, entries: Records, entry: int) -> None:
-    entries[entry].is_marked = True
-    log_packet(log, MARK, move, entries, entry)
+def drop(state: State, move: int, entry: int) -> None:
+    """A packet that is in no queue and on no wire."""
+    packet = state.packets.entries[unsigned(entry)]
+    log_packet(state.log, DROP, move, state.packets.entries, entry)
+    if packet.handle != NO_HANDLE:
+        on_drop(state.sources, packet.source, news_of(packet, state.log.cursor.slot))
+    release(state.packets, entry)
 
 
 @inline
-def _victim(queues: Queues, number: int, arrival: int, slot: int) -> int:
+def news_of(packet: Record, slot: int) -> News:
+    return News(packet.handle, packet.flow, packet.seq, slot, packet.is_marked)
+
+
+@inline
+def _mark(state: State, move: int, entry: int) -> None:
+    state.packets.entries[entry].is_marked = True
+    log_packet(state.log, MARK, move, state.packets.entries, entry)
+
+
+@inline
+def _victim(state: State, number: int, arrival: int) -> int:
     """The next packet to drop for want of room, or NO_PACKET."""
-    queue = queues.rows[number]
-    entries = queues.pool.entries
+    queue = state.queues[unsigned(number)]
+    entries = state.packets.entries
     if queue.room >= 0:
         usual = NO_PACKET
     elif queue.drops_oldest and _space(queue, entries[arrival]) <= queue.limit:
@@ -262,8 +206,7 @@ def _victim(queues: Queues, number: int, arrival: int, slot: int) -> int:
         usual = arrival
     if queue.discipline == NO_PART:
         return usual
-    view = _queue_view(queue, number, slot)
-    return next_to_drop(queues.disciplines, queue.discipline, view, usual)
+    return next_to_drop(state.disciplines, queue.discipline, _queue_view(state, number), usual)
 
 
 @inline
@@ -272,20 +215,20 @@ def _space(queue: Record, packet: Record) -> int:
 
 
 @inline
-def _queue_view(queue: Record, number: int, slot: int) -> QueueView:
-    return QueueView(wide(number), slot, queue.real, 1 - queue.room / queue.limit, queue.last_sent)
+def _queue_view(state: State, number: int) -> QueueView:
+    queue = state.queues[unsigned(number)]
+    fullness = 1 - queue.room / queue.limit
+    return QueueView(number, state.log.cursor.slot, queue.real, fullness, queue.last_sent)
 
 
 @inline
-def _view(queues: Queues, entry: int) -> PacketView:
-    packet = queues.pool.entries[entry]
-    label = wide(packet.label)
-    can_mark = queues.ecn and is_markable(label)
+def _packet_view(queue: Record, entries: Records, entry: int) -> PacketView:
+    packet = entries[unsigned(entry)]
     return PacketView(
-        ticket=wide(entry),
+        ticket=entry,
         flow=wide(packet.flow),
         size=wide(packet.size),
         queued=packet.since,
-        stream=stream_of(label),
-        can_mark=can_mark,
+        stream=stream_of(packet.label),
+        can_mark=queue.ecn and is_markable(packet.label),
     )

@@ -4,26 +4,32 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fqemu.engine.calendar import next_due
 from fqemu.engine.compiled.admission import admit
-from fqemu.engine.compiled.event_log import EventLog, end_slot, has_room_for_a_slot, log_amount
-from fqemu.engine.compiled.memory import Memory
-from fqemu.engine.compiled.queues import Queues, make_room
-from fqemu.engine.compiled.service import Service, serve
-from fqemu.engine.compiled.transit import Transit, arrive, note_sent
+from fqemu.engine.compiled.event_log import end_slot, log_amount
+from fqemu.engine.compiled.memory import Memory, has_room_for_a_slot
+from fqemu.engine.compiled.service import serve
+from fqemu.engine.compiled.state import State
+from fqemu.engine.compiled.transit import arrive, note_sent
+from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.forwarding import ForwardingTable
+from fqemu.engine.sources import source_parts
+from fqemu.engine.sources.offers import Offers
 from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL, Batch
 from fqemu.model.network import NO_ROUTING
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Bools, Records
 from fqemu.support.jit import inline, kernel
-from fqemu.support.references import by_reference
+
+_MOST_BUSY_SLOTS = 2**18
 
 
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
-    memory = Memory(setup, {})
-    service = by_reference(Service.of(setup, ForwardingTable.of(NO_ROUTING, setup.full_size)))
-    transit = by_reference(Transit.of(setup))
+    offers = Offers.of(len(setup.layout.flows), NO_ROUTING.commodities)
+    table = ForwardingTable.of(NO_ROUTING, setup.full_size)
+    first = State.of(setup, source_parts([], offers), offers, discipline_parts(setup, {}), table)
+    memory = Memory(setup, first)
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()
     for batch in logged:
@@ -31,44 +37,36 @@ def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
         most_admitted = int(np.unique_counts(admissions["slot"]).counts.max(initial=0))
         rest = batch
         while rest.first < rest.end:
-            log = memory.new_log(
-                range(rest.first, min(rest.end, rest.first + 2**18)), most_admitted
-            )
-            _repeat(rest.events, is_spend, memory.queues, service, transit, log)
-            done, rest = rest.split(int(log.cursor.slot))
-            yield log.batch()._replace(costs=done.costs)
+            slots = range(rest.first, rest.end)
+            state = memory.begin_batch(slots, _MOST_BUSY_SLOTS, most_admitted)
+            _repeat(rest.events, is_spend, state)
+            done, rest = rest.split(int(state.log.cursor.slot))
+            yield state.log.batch()._replace(costs=done.costs)
 
 
 @kernel
-def _repeat(
-    logged: Records,
-    is_spend: Bools,
-    queues: Queues,
-    service: Service,
-    transit: Transit,
-    log: EventLog,
-) -> None:
+def _repeat(logged: Records, is_spend: Bools, state: State) -> None:
     """The slot loop, with the logged moves in place of decisions."""
+    log = state.log
     read = 0
-    while has_room_for_a_slot(log, queues.pool.spares.count):
+    while has_room_for_a_slot(state):
         slot = log.cursor.slot
-        for queue in queues.rows[1:]:
-            make_room(queue)
         while read < len(logged) and logged[read].slot == slot and not is_spend[logged[read].move]:
             index = logged[read].move
             count, read = _read_move(logged, read)
-            move = queues.moves[index]
-            first = log.cursor.end
+            move = state.moves[index]
+            first_event = log.cursor.end
             if count and move.source == OUTSIDE:
-                admit(queues, None, log, index, count)
-            elif count and move.source < len(queues.rows):  # and not a landing, which follows
-                serve(queues, service, transit, log, index, count)
-            note_sent(transit.senders[move.decision], log.cursor, first)
-        arrive(queues, transit, log)
+                admit(state, index, count)
+            elif count and move.source < len(state.queues):  # and not a landing, which follows
+                serve(state, index, count)
+            note_sent(state, move.decision, first_event)
+        arrive(state)
         while read < len(logged) and logged[read].slot == slot:  # spends end a slot
             log_amount(log, DECLINED, logged[read].move, 1, 0)
             read += 1
-        end_slot(log, 0.0)
+        next_logged = logged[read].slot if read < len(logged) else log.end_slot
+        end_slot(log, next_due(state.landing, slot + 1, next_logged))
 
 
 @inline

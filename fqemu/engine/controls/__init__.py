@@ -7,16 +7,12 @@ the steps that interface.py lists. A rival control is one function of gains, as 
 from typing import NamedTuple, Self
 
 from fqemu.engine.controls.budgets import Budgets
-from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import table_of
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.forced import Forced
 from fqemu.engine.controls.gains import Gains, gains_of
 from fqemu.engine.controls.hold_back import HoldBack
 from fqemu.engine.controls.hook import Hook
 from fqemu.engine.controls.interference import Interference
-from fqemu.engine.controls.shadow import Shadow
-from fqemu.engine.parts import Parts
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 
@@ -46,8 +42,3 @@ class Controls(NamedTuple):
             hold_back=HoldBack.of(setup),
         )
         return controls, hook
-
-
-def control_parts(controls: Controls, shadow: Shadow | None, controller: Controller) -> Parts:
-    """Shadow queues stand in for the other parts, and run those on their counters."""
-    return table_of([shadow] if shadow else controls, controller)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.rates import Rates
+from fqemu.engine.sources.offers import Offers
 from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.network import ANY_STATE, Network, Tables
 from fqemu.model.setup import Setup
@@ -23,7 +23,7 @@ class Controller(NamedTuple):
     spends: (
         Ints  # by action: the move that logs what a budget pays for it, or NO_SPEND. Often empty
     )
-    varying: Ints  # the decisions whose states can change
+    full_size: int
     # The engine fills these in.
     backlog: Floats  # by queue: real + fake; 0 for outside
     heads: Records  # by queue; empty unless the control looks at real packets
@@ -35,7 +35,7 @@ class Controller(NamedTuple):
     most: Ints  # that it may move
 
     @classmethod
-    def of(cls, network: Network, setup: Setup, rates: Rates) -> Self:
+    def of(cls, network: Network, setup: Setup) -> Self:
         layout = network.layout
         tables = network.tables
         spends: Ints = np.zeros(0, np.int64)
@@ -44,31 +44,31 @@ class Controller(NamedTuple):
             spends = network.spends()
             spends[spends != NO_SPEND] += layout.first_spend
         decisions = len(network.decisions)
-        states, varying = _first_states(network)
         return cls(
             tables=tables,
             details=network.details,
-            first_link=min(layout.links, default=0),
-            end_link=layout.first_table,
+            first_link=network.first_link,
+            end_link=network.first_link + len(layout.links),
             spends=spends,
-            varying=varying,
+            full_size=setup.full_size,
             backlog=np.zeros(len(layout.queues)),
             heads=np.zeros(len(layout.queues) if setup.control.traits.gains else 0, _HEAD),
-            states=states,
-            amounts=rates.amounts,
+            states=np.array([process.peak for process in network.processes], np.int32),
+            amounts=np.array([int(rate) for rate in network.rates]),
             chosen=tables.decisions["first_action"].copy(),
             weights=np.zeros(decisions),
             most=np.full(decisions, UNBOUNDED),
         )
 
 
-def _first_states(network: Network) -> tuple[Ints, Ints]:
-    """Also returns the decisions whose states can change. A source may set any flow's."""
-    states = np.array([process.peak for process in network.processes], np.int32)
-    is_fixed = [
-        process.constant and n in network.speeds for n, process in enumerate(network.processes)
-    ]
-    return states, np.flatnonzero(np.logical_not(is_fixed)).astype(np.uint32)
+@inline
+def show_offers(controller: Controller, offers: Offers) -> None:
+    """A flow's state is how many packets it is offered. In bytes, their bytes are its rate."""
+    for flow in range(controller.first_link):
+        controller.states[flow] = offers.flows[flow].count
+        detail = controller.details[controller.chosen[flow]]
+        if detail.offered:
+            controller.amounts[detail.rate] = offers.flows[flow].amount
 
 
 @inline

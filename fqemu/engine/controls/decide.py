@@ -4,13 +4,16 @@ The frames engine has a `choose` of its own, and takes the other steps from here
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from fqemu.engine.controls import interface
 from fqemu.engine.controls.backpressure import Menus, choose
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.interface import end_slot, overrule, set_prices
+from fqemu.engine.controls.turns import Turns
 from fqemu.engine.parts import Parts
+from fqemu.model.network import Network
+from fqemu.model.setup import Setup
 from fqemu.support.jit import inline, kernel
 from fqemu.support.references import by_reference
 
@@ -20,6 +23,14 @@ class Decider(NamedTuple):
 
     menus: Menus
     parts: Parts
+    turns: Turns
+
+    @classmethod
+    def of(
+        cls, network: Network, setup: Setup, parts: Iterable[Any], controller: Controller
+    ) -> Self:
+        turns = Turns.of(network, setup.practical)
+        return cls(Menus.of(network, setup), table_of(parts, controller), turns)
 
 
 def table_of(parts: Iterable[Any], controller: Controller) -> Parts:
@@ -29,11 +40,11 @@ def table_of(parts: Iterable[Any], controller: Controller) -> Parts:
 
 
 @inline
-def decide(menus: Menus, parts: Parts, controller: Controller, slot: int) -> bool:
+def decide(decider: Decider, controller: Controller, slot: int) -> bool:
     """Fill in `chosen`, given the backlog and the states. False if a control failed."""
-    set_all_prices(parts, controller)
-    choose(menus, controller)
-    return overrule_all(parts, controller, slot)
+    set_all_prices(decider.parts, controller)
+    choose(decider.menus, controller)
+    return overrule_all(decider.parts, controller, slot)
 
 
 @inline
@@ -57,5 +68,5 @@ def update_counters(parts: Parts, controller: Controller) -> None:
 
 
 @kernel
-def decide_slot(menus: Menus, parts: Parts, controller: Controller, slot: int) -> bool:
-    return decide(menus, parts, controller, slot)
+def decide_slot(decider: Decider, controller: Controller, slot: int) -> bool:
+    return decide(decider, controller, slot)

@@ -2,24 +2,22 @@
 
 Backpressure runs on counters alone, in a network of their own. The real network is a router's, and
 follows the counters in two ways. Its nodes deal packets to the links that the counters have moved
-over (engine/forwarding.py). Its flows, and its links with a cost or a conflict, do as the counters' do.
+over (engine/forwarding.py). Its flows, and its links with a cost or a conflict, do as the counters'
+do.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.controls.backpressure import Menus
 from fqemu.engine.controls.budgets import Budgets
 from fqemu.engine.controls.controller import Controller, amount_chosen, idling
-from fqemu.engine.controls.decide import decide, table_of, update_counters
+from fqemu.engine.controls.decide import Decider, decide, update_counters
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.gauge import Gauge, take_reading
 from fqemu.engine.controls.interference import Interference
-from fqemu.engine.controls.turns import Turns, line_up
+from fqemu.engine.controls.turns import line_up
 from fqemu.engine.forwarding import ForwardingTable
-from fqemu.engine.parts import Parts
-from fqemu.engine.rates import Rates
 from fqemu.model.events import OUTSIDE
 from fqemu.model.network import FREE, Network
 from fqemu.model.setup import Setup
@@ -33,9 +31,7 @@ _FORGOTTEN = 1e-6  # packets of an mtu
 class Shadow(NamedTuple):
     # Backpressure on the counters, whose levels P are the controller's `backlog`:
     controller: Controller
-    menus: Menus
-    parts: Parts
-    turns: Turns
+    decider: Decider
     arriving: Floats  # by counter, in this slot
     inflation: float  # 1 + epsilon
     ceilings: Floats  # by flow
@@ -48,14 +44,17 @@ class Shadow(NamedTuple):
 
     @classmethod
     def of(
-        cls, network: Network, setup: Setup, forwarding_table: ForwardingTable, rates: Rates
+        cls, network: Network, setup: Setup, forwarding_table: ForwardingTable, real: Controller
     ) -> Self | None:
         shadow = network.shadow
         settings = setup.control.shadow
         if not (shadow and settings):
             return None
         counters = shadow.counters
-        controller = Controller.of(counters, setup, rates)
+        # Both networks meet the same states and rates.
+        controller = Controller.of(counters, setup)._replace(
+            states=real.states, amounts=real.amounts
+        )
         controller.backlog[:] = settings.start
         ceilings = np.full(len(setup.layout.flows), np.inf)
         if settings.ceiling is not None:
@@ -64,9 +63,7 @@ class Shadow(NamedTuple):
         parts = Budgets.of(counters, setup), Fairness.of(counters, setup), Interference.of(counters)
         return cls(
             controller=controller,
-            menus=Menus.of(counters, setup),
-            parts=table_of(parts, controller),
-            turns=Turns.of(counters, practical=True),
+            decider=Decider.of(counters, setup, parts, controller),
             arriving=np.zeros(len(controller.backlog)),
             inflation=1.0 + settings.epsilon,
             ceilings=ceilings,
@@ -84,20 +81,15 @@ class Shadow(NamedTuple):
     def overrule(self, controller: Controller, slot: int) -> bool:
         """Runs a slot of the counters' network."""
         counters = self.controller
-        for decision in counters.varying:
-            counters.states[decision] = controller.states[decision]
-
-        decide(self.menus, self.parts, counters, slot)
+        decide(self.decider, counters, slot)
         _fade(self.moved, self.least_moved)
-        for turn in range(line_up(self.turns, counters)):
-            decision = self.turns.order[turn]
-            amount = amount_chosen(counters, decision)
-            if decision < counters.first_link:
-                _admit(self, decision, amount)
-            else:
-                _move(self, decision, amount)
+        for flow in range(counters.first_link):
+            _admit(self, flow, amount_chosen(counters, flow))
+        for turn in range(line_up(self.decider.turns, counters)):
+            link = self.decider.turns.order[turn]
+            _move(self, link, amount_chosen(counters, link))
         _arrive(counters.backlog, self.arriving)
-        update_counters(self.parts, counters)
+        update_counters(self.decider.parts, counters)
 
         for decision in range(len(counters.chosen)):
             action = self.real_actions[counters.chosen[decision]]

@@ -1,4 +1,4 @@
-"""The order in which decisions act: flows, links, tables. The practical model sorts the links."""
+"""The order in which links and tables act, after the flows. The practical model sorts the links."""
 
 from typing import NamedTuple, Self
 
@@ -43,10 +43,6 @@ class Turns(NamedTuple):
 def line_up(turns: Turns, controller: Controller) -> int:
     """Fills `order`, and returns how far. Nearer links come first, and idle ones are left out."""
     count = 0
-    for flow in range(controller.first_link):
-        turns.order[count] = flow
-        count += 1
-
     farthest = 0
     for link in turns.links:
         chosen = controller.chosen[link]

@@ -17,8 +17,8 @@ from fqemu.support.jit import inline
 
 NO_PACKET = 0  # in place of a ticket
 
-# A verdict is PASS, or the kind of event that is to happen: DROP or MARK. A packet that cannot carry
-# a mark is dropped instead (RFC 3168).
+# A verdict is PASS, or the kind of event that is to happen: DROP or MARK. A packet that cannot
+# carry a mark is dropped instead (RFC 3168).
 PASS = 0
 
 # The log and the audit go by a discipline's traits, so the engines hold its verdicts to them.

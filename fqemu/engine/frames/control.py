@@ -9,9 +9,9 @@ from scapy.packet import Packet
 
 from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
-from fqemu.engine.controls import Controls, control_parts
-from fqemu.engine.controls.controller import NO_SPEND, Controller
-from fqemu.engine.controls.decide import overrule_all, set_all_prices, update_counters
+from fqemu.engine.controls import Controls
+from fqemu.engine.controls.controller import NO_SPEND
+from fqemu.engine.controls.decide import overrule_all, set_all_prices, table_of, update_counters
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.forwarding import ForwardingTable
@@ -20,29 +20,26 @@ from fqemu.engine.frames.policy import Policy, PolicyRunner
 from fqemu.engine.parts import Parts
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
-from fqemu.support.references import by_reference
 
 
 class FramesControl:
     def __init__(
         self, network: Network, setup: Setup, conditions: Conditions, policy: Policy | None
     ) -> None:
-        controller = Controller.of(network, setup, conditions.rates)
-        self._controller = by_reference(controller._replace(states=conditions.states))
-        self._rates = conditions.rates
+        self._controller = conditions.controller
         self._setup = setup
         self._actions = actions_of(network)
         controls, self._hook = Controls.of(network, setup)
         self.forwarding_table = ForwardingTable.of(network.routing, setup.full_size)
-        self.shadow = Shadow.of(network, setup, self.forwarding_table, conditions.rates)
-        self._parts = control_parts(controls, self.shadow, self._controller)
+        self.shadow = Shadow.of(network, setup, self.forwarding_table, self._controller)
+        self._parts = table_of([self.shadow] if self.shadow else controls, self._controller)
         self._policy = PolicyRunner(policy, network) if policy else None
 
     def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
         """An action for each decision, in the order in which they act."""
         Q = [0.0, *(float(queue.backlog) for queue in queues.values())]
         S = self._controller.states.tolist()
-        rates = self._rates.amounts.tolist()
+        rates = self._controller.amounts.tolist()
         self._set_prices()
         options = [
             options_of(actions, state, Q, rates)

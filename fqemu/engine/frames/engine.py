@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from scapy.packet import Packet
 
-from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.disciplines import discipline_parts, enlarge, parts_by_queue
 from fqemu.engine.floating_queue import FloatingQueue
@@ -29,7 +28,7 @@ from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
-from fqemu.engine.sources.interface import Delivery, on_delivery, on_drop, on_last_hop
+from fqemu.engine.sources.interface import on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
 from fqemu.model.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
 from fqemu.model.network import Network
@@ -48,18 +47,18 @@ class FramesEngine:
         network: Network,
         setup: Setup,
         policy: Policy | None = None,
-        sources: Sequence[Any] = (),
+        others: Sequence[Any] = (),
     ) -> None:
-        """`sources` act beside the network's processes."""
+        """`others` are sources beside the network's own."""
         self.slot = 0
         self.journal = Journal(setup)
         self._disciplines = discipline_parts(setup, network.discipline_keys)
         self.queues = _queues_of(setup, self._disciplines, self.journal)
         self._setup = setup
         self._is_last_hop = setup.layout.is_last_hop()
-        self._conditions = Conditions(network, setup, sources)
+        self._conditions = Conditions(network, setup, others)
         self._control = FramesControl(network, setup, self._conditions, policy)
-        self._traffic = FramesTraffic(network, setup, self._conditions)
+        self._traffic = FramesTraffic(network, setup, self._conditions, self.journal)
         self._transit = FramesTransit(setup, self.journal)
         self._credits: dict[int, int] = defaultdict(int)  # by link, for a packet that did not fit
 
@@ -84,7 +83,7 @@ class FramesEngine:
             self._control.idle(action.decision)
             self._credits[action.decision] = 0
             return 0.0
-        state = int(self._conditions.states[action.decision])
+        state = int(self._conditions.controller.states[action.decision])
         if action.offered:  # a flow in bytes: its state counts packets, and its amount bytes
             self._admit(action.moves[0], state)
             return action.cost + action.unit_cost * (pick.amount / self._setup.full_size)
@@ -139,23 +138,20 @@ class FramesEngine:
     def _send(self, move: MoveRow, frame: Packet) -> None:
         move = self._routed(move, frame)
         self.journal.served(move.number, frame)
+        event = self.journal.events[-1]
         lands = self._transit.send(move, frame)
         if lands is not None and self._is_last_hop[move.number]:
-            header = frame[FqHeader]
-            delivery = Delivery(header.flow, header.seq, lands, self.journal.is_marked(frame))
-            self._traffic.tell(on_last_hop, delivery)
+            self._traffic.tell(on_last_hop, self.journal.trail_of(frame), event, lands)
 
     def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
         """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-        forwarding_table = self._control.forwarding_table
-        if not len(forwarding_table.branches):
+        table = self._control.forwarding_table
+        if not len(table.branches):
             return move
         size = self.journal.size_of(frame)
         trail = self.journal.trail_of(frame)
-        number = next_branch(
-            forwarding_table, move.decision, frame[FqHeader].flow, size, trail.detours
-        )
-        branch = forwarding_table.branches[number]
+        number = next_branch(table, move.decision, trail.commodity, size, trail.detours)
+        branch = table.branches[number]
         trail.detours += int(branch.is_detour)
         return replace(move, number=move.number + int(branch.place))
 
@@ -194,16 +190,14 @@ class FramesEngine:
 
     def _end_slot(self) -> None:
         targets = self._setup.layout.moves["target"]
-        for event in self.journal.events:
-            if event.kind == DROP:
-                self._traffic.tell(on_drop, event.flow, event.seq)
-            elif event.kind == REAL and targets[event.move] == OUTSIDE:
-                delivery = Delivery(event.flow, event.seq, self.slot, event.is_marked)
-                self._traffic.tell(on_delivery, delivery)
+        for event, trail in zip(self.journal.events, self.journal.trails, strict=True):
+            if trail and event.kind == DROP:
+                self._traffic.tell(on_drop, trail, event, self.slot)
+            elif trail and event.kind == REAL and targets[event.move] == OUTSIDE:
+                self._traffic.tell(on_delivery, trail, event, self.slot)
         for move in self._control.end_slot():
             self.journal.spent(move)
-        if senders := self._conditions.senders:
-            self.journal.notes = senders.take_notes()
+        self.journal.notes = self._conditions.sources.take_notes()
         if shadow := self._control.shadow:
             self.journal.levels = shadow.gauge.levels(self.slot, self.slot + 1)
         self.slot += 1

@@ -7,6 +7,7 @@ from scapy.packet import Packet
 
 from fqemu.capturing.scapy_layer import FqHeader, carried_by, marked_frame, size_of
 from fqemu.engine.disciplines.interface import PacketView
+from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.inputs.captures.labeller import Labeller
 from fqemu.model.events import DECLINED, DROP, FAKE, MARK, REAL
 from fqemu.model.labels import is_markable, stream_of
@@ -46,13 +47,16 @@ class Trail:
     """All that is kept beside a frame."""
 
     since: int  # the slot in which it came to its queue or wire
+    commodity: int = 0  # these three are as it was offered
+    handle: int = NO_HANDLE
+    source: int = 0
     hops: int = 0
     detours: int = 0  # those of its hops that brought it no nearer
     marked: Packet | None = None  # a copy with the mark, since earlier events still show the frame
 
 
 class Journal:
-    """`step`, `events`, `frames`, `notes` and `levels` are of the current slot."""
+    """`step`, `events`, `frames`, `trails`, `notes` and `levels` are of the current slot."""
 
     def __init__(self, setup: Setup) -> None:
         self._in_bytes = setup.in_bytes
@@ -65,6 +69,7 @@ class Journal:
         self.step = Step(slot)
         self.events: list[Event] = []
         self.frames: list[Packet | None] = []  # by event
+        self.trails: list[Trail | None] = []  # likewise
         self.notes = NO_NOTES
         self.levels = NO_LEVELS
 
@@ -139,13 +144,16 @@ class Journal:
             hops=trail.hops,
             is_marked=self.is_marked(frame),
         )
-        self._append(event, trail.marked or frame)
+        self._append(event, trail.marked or frame, trail)
         if kind != MARK:
             trail.since = self.step.slot
 
-    def _append(self, event: Event, frame: Packet | None = None) -> None:
+    def _append(
+        self, event: Event, frame: Packet | None = None, trail: Trail | None = None
+    ) -> None:
         self.events.append(event)
         self.frames.append(frame)
+        self.trails.append(trail)
 
     def trail_of(self, frame: Packet) -> Trail:
         """A new frame gets one now, as does one that a user has put into a queue."""

@@ -7,38 +7,57 @@ from scapy.packet import Packet
 from fqemu.capturing.payloads import packets_of
 from fqemu.capturing.scapy_layer import Segment, build_frame, tcp_packet
 from fqemu.engine.conditions import Conditions
+from fqemu.engine.frames.journal import Event, Journal, Trail
+from fqemu.engine.sources.interface import News
+from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.inputs.captures.ecn import markable
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import NO_NOTES, PASSED
+from fqemu.support.arrays import Record
 
 
 class FramesTraffic:
-    def __init__(self, network: Network, setup: Setup, conditions: Conditions) -> None:
+    def __init__(
+        self, network: Network, setup: Setup, conditions: Conditions, journal: Journal
+    ) -> None:
         self._conditions = conditions
+        self._sources = conditions.sources
+        self._journal = journal
         self._setup = setup
-        self._in_bytes = bool(network.sizes)
         self._originals, self._spools = packets_of(network)
-        self._admitted = [0] * len(network.layout.flows)  # each flow's next sequence number
 
     def frames(self, flow: int, count: int) -> list[Packet]:
         """The packets that a flow admits in this slot."""
-        sizes = [0] * count
-        if self._in_bytes:
-            offers = self._conditions.offers
-            sizes = offers.sizes[offers.firsts[flow] :][:count].tolist()
+        row = self._sources.offers.flows[flow]
+        offers = self._offers_of(row)
         carried = self._originals.get(flow) or self._of_tcp(flow)
         frames = []
-        for size in sizes:
-            seq = self._admitted[flow]
-            frames.append(build_frame(flow, seq, self._conditions.slot, next(carried, None), size))
-            self._admitted[flow] += 1
+        for _ in range(count):
+            offer = next(offers, None)  # no source offers a table's, or any in the plain model
+            size = int(offer.length) if offer is not None and self._setup.in_bytes else 0
+            slot = self._conditions.slot
+            frame = build_frame(flow, int(row.next_seq), slot, next(carried, None), size)
+            row.next_seq += 1
+            if offer is not None:
+                trail = self._journal.trail_of(frame)
+                trail.commodity = int(offer.commodity)
+                trail.handle = int(offer.handle)
+                trail.source = int(offer.source)
+            frames.append(frame)
         return frames
+
+    def _offers_of(self, row: Record) -> Iterator[Record]:
+        place = row.first
+        for _ in range(row.count):
+            offer = self._sources.offers.packets[place]
+            yield offer
+            place = offer.following
 
     def _of_tcp(self, flow: int) -> Iterator[Original | None]:
         """What the flow's TCP sends in this slot, if it has any."""
-        senders = self._conditions.senders
+        senders = self._sources.senders
         notes = senders.notes if senders else NO_NOTES
         sent = notes[(notes["flow"] == flow) & (notes["kind"] <= PASSED)]
         for slot, kind, _, connection, length, seq, offset, arrival in sent.tolist():
@@ -57,8 +76,8 @@ class FramesTraffic:
             for _ in range(count):
                 next(self._originals[flow])
 
-    def tell(self, operation: Callable[..., None], *news: object) -> None:
-        """Tell every source what has become of a packet."""
-        sources = self._conditions.sources
-        for which in range(len(sources)):
-            operation(sources, which, *news)
+    def tell(self, operation: Callable[..., None], trail: Trail, event: Event, slot: int) -> None:
+        """Tell a packet's source what has become of it, or will in that slot."""
+        if trail.handle != NO_HANDLE:
+            news = News(trail.handle, event.flow, event.seq, slot, event.is_marked)
+            operation(self._sources.parts, trail.source, news)

@@ -1,25 +1,73 @@
 """Where packets come from. interface.py says what an engine asks of a source."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from fqemu.engine.blocks import Block
 from fqemu.engine.parts import Parts
 from fqemu.engine.sources import interface
-from fqemu.engine.sources.interface import Offers
+from fqemu.engine.sources.arrivals import Arrivals
+from fqemu.engine.sources.offers import Offers
+from fqemu.engine.sources.processes import Processes
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
+from fqemu.model.tcp import NO_NOTES
+from fqemu.support.arrays import Records
 from fqemu.support.references import by_reference
 
 if TYPE_CHECKING:
     from fqemu.engine.sources.tcp.senders import Senders
 
 
-def source_parts(sources: Iterable[Any], offers: Offers) -> Parts:
+class Sources:
+    """An engine's sources. `parts` has the `others` first, then the processes, and then TCP."""
+
+    def __init__(self, network: Network, setup: Setup, others: Sequence[Any] = ()) -> None:
+        self.offers = by_reference(Offers.of(len(setup.layout.flows), network.routing.commodities))
+        self.senders = _senders_of(network, setup)
+        tcp_flows = {flow.flow for flow in network.tcp}
+        flows = () if setup.is_plain else range(network.first_link)
+        self._flows = [f for f in flows if f not in tcp_flows and network.processes[f].peak]
+        self._most_admitted = network.most_admitted  # by the tables too
+        self._others = len(others)
+        parts = list(others)
+        if self._flows:
+            parts.append(Processes(Arrivals.of({})))
+        if self.senders:
+            parts.append(self.senders.part)
+        self.parts = source_parts(parts, self.offers)
+
+    @property
+    def most_admitted(self) -> int:
+        """In a slot."""
+        unplanned = sum(self.parts[which].most for which in range(self._others))
+        return self._most_admitted + unplanned + (self.senders.part.most if self.senders else 0)
+
+    def begin_block(self, block: Block) -> None:
+        if self._flows:
+            arrivals = Arrivals.of({flow: block.arrivals[flow] for flow in self._flows})
+            self.parts[self._others] = Processes(arrivals)
+        if self.senders:
+            self.senders.begin_block(block)
+
+    def make_ready(self, slot: int) -> None:
+        """Enlarges their arrays, so that they last that slot at least."""
+        if self.senders:
+            self.senders.make_ready(slot)
+            self.parts[-1] = self.senders.part
+        if len(self.parts) and len(self.offers.packets) < self.most_admitted:
+            self.offers = by_reference(self.offers.with_room(self.most_admitted))
+
+    def take_notes(self) -> Records:
+        return self.senders.take_notes() if self.senders else NO_NOTES
+
+
+def source_parts(sources: Sequence[Any], offers: Offers) -> Parts:
     return Parts(interface, sources, offers=by_reference(offers))
 
 
-def senders_of(network: Network, setup: Setup) -> "Senders | None":
-    """A run without TCP neither imports it nor compiles it."""
+def _senders_of(network: Network, setup: Setup) -> "Senders | None":
+    """A run without TCP does not even import it."""
     if not network.tcp:
         return None
     from fqemu.engine.sources.tcp.senders import Senders

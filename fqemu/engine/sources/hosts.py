@@ -4,9 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.sources.interface import DROPPED, Delivery, Offers, put
+from fqemu.engine.sources.interface import News
+from fqemu.engine.sources.offers import Offers, put
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import inline, wide
+from fqemu.support.jit import inline
+
+DROPPED = -1  # in place of a slot of delivery
+_HANDLE = 1  # of every packet, since the relay knows them by flow and seq
 
 
 class Hosts(NamedTuple):
@@ -18,9 +22,8 @@ class Hosts(NamedTuple):
     waiting: Ints  # by flow: how many packets. The hosts' flows are the network's first
     sizes: Ints  # of those, flow after flow
     labels: Ints  # likewise
-    firsts: Ints  # by flow: where this slot's are among those
-    cursors: Ints  # by flow: where the next slot's are
-    fates: Ints  # a row for each packet, with the fields of a `Delivery`
+    cursors: Ints  # by flow: where the next slot's are among those
+    fates: Ints  # a row for each packet: its flow, its seq, its slot of delivery and its mark
     known: Ints  # one entry: how many of those rows are filled
 
     @classmethod
@@ -33,38 +36,42 @@ class Hosts(NamedTuple):
             waiting=waiting,
             sizes=sizes,
             labels=labels,
-            firsts=np.zeros_like(waiting),
             cursors=waiting.cumsum() - waiting,
-            fates=np.empty((in_flight + len(sizes), len(Delivery._fields)), np.int64),
+            fates=np.empty((in_flight + len(sizes), 4), np.int64),
             known=np.zeros(1, np.int64),
         )
+
+    @classmethod
+    def silent(cls) -> Self:
+        waiting, sizes, labels = (np.zeros(0, kind) for kind in (np.int64, np.int32, np.uint32))
+        return cls.of(waiting, sizes, labels, stretch=range(1), in_flight=0)
 
     def known_fates(self) -> list[list[int]]:
         return list(self.fates[: self.known[0]].tolist())
 
+    def next_offer(self, slot: int, end: int) -> int:
+        return slot if self.most else end
+
     def offer(self, offers: Offers, slot: int) -> None:
         for flow in range(len(self.waiting)):
-            first = self.firsts[flow] = self.cursors[flow]
+            first = self.cursors[flow]
             # Over the stretch these shares add up to all that waits.
             self.cursors[flow] += (self.waiting[flow] + slot - self.first_slot) // self.slots
-            put(offers, flow, self.sizes[first : self.cursors[flow]])
+            for place in range(first, self.cursors[flow]):
+                put(offers, flow, self.sizes[place], self.labels[place]).handle = _HANDLE
 
-    def label_of(self, flow: int, turn: int, so_far: int) -> int:
-        return int(self.labels[self.firsts[flow] + turn]) if flow < len(self.waiting) else so_far
+    def on_last_hop(self, news: News) -> None:
+        _note_fate(self, news, news.slot)
 
-    def on_last_hop(self, delivery: Delivery) -> None:
-        _note_fate(self, delivery)
-
-    def on_drop(self, flow: int, seq: int) -> None:
-        _note_fate(self, Delivery(wide(flow), seq, wide(DROPPED), False))
+    def on_drop(self, news: News) -> None:
+        _note_fate(self, news, DROPPED)
 
 
 @inline
-def _note_fate(hosts: Hosts, delivery: Delivery) -> None:
-    if delivery.flow < len(hosts.waiting):
-        row = hosts.fates[hosts.known[0]]
-        row[0] = delivery.flow
-        row[1] = delivery.seq
-        row[2] = delivery.slot
-        row[3] = delivery.is_marked
-        hosts.known[0] += 1
+def _note_fate(hosts: Hosts, news: News, slot: int) -> None:
+    row = hosts.fates[hosts.known[0]]
+    row[0] = news.flow
+    row[1] = news.seq
+    row[2] = slot
+    row[3] = news.is_marked
+    hosts.known[0] += 1

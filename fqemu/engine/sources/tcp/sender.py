@@ -1,10 +1,10 @@
 """A connection wakes: it reads its acknowledgements, sees to its timer, and sends what it may."""
 
-from fqemu.engine.hash_table import remember
 from fqemu.engine.pool import NO_ENTRY, append, take_spare
+from fqemu.engine.sources.offers import Offers, put
 from fqemu.engine.sources.tcp import recovery, stream, window
 from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
-from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, State, id_of, note
+from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, State, note
 from fqemu.model.limits import NEVER
 from fqemu.model.tcp import HEARD, RESENT, SENT
 from fqemu.support.arrays import Record
@@ -12,7 +12,7 @@ from fqemu.support.jit import inline
 
 
 @inline
-def wake(tcp: State, connection: Record, slot: int) -> int:
+def wake(tcp: State, offers: Offers, connection: Record, slot: int) -> int:
     """Returns the slot in which it must wake next."""
     packets = tcp.packets.entries
     has_heard = False  # which puts its deadline off
@@ -21,7 +21,7 @@ def wake(tcp: State, connection: Record, slot: int) -> int:
         has_heard = True
     is_expired = not has_heard and recovery.deadline(tcp, connection) <= slot
     is_probing = is_expired and _expire(tcp, connection, slot)
-    due = _send(tcp, connection, is_probing, slot)
+    due = _send(tcp, offers, connection, is_probing, slot)
     due = min(due, recovery.deadline(tcp, connection))
     if connection.first_ack != NO_ENTRY:
         due = min(due, packets[connection.first_ack].heard)
@@ -69,7 +69,7 @@ def _expire(tcp: State, connection: Record, slot: int) -> bool:
 
 
 @inline
-def _send(tcp: State, connection: Record, is_probing: bool, slot: int) -> int:
+def _send(tcp: State, offers: Offers, connection: Record, is_probing: bool, slot: int) -> int:
     """Returns when it could send more, or NEVER if that takes data or an acknowledgement."""
     is_silent = not connection.in_flight and connection.phase == OPEN
     if is_silent and slot - connection.last_send > recovery.timeout(tcp, connection):
@@ -90,7 +90,7 @@ def _send(tcp: State, connection: Record, is_probing: bool, slot: int) -> int:
             return int(connection.next_send)
         chunk = _next_chunk(tcp, connection, lost, slot)
         if chunk != NO_ENTRY:
-            _transmit(tcp, connection, chunk, slot)
+            _transmit(tcp, offers, connection, chunk, slot)
     connection.filled_at = connection.sent
     return NEVER
 
@@ -112,17 +112,16 @@ def _next_chunk(tcp: State, connection: Record, lost: int, slot: int) -> int:
 
 
 @inline
-def _transmit(tcp: State, connection: Record, chunk_entry: int, slot: int) -> None:
+def _transmit(tcp: State, offers: Offers, connection: Record, chunk_entry: int, slot: int) -> None:
     chunk = tcp.chunks.entries[chunk_entry]
     made = note(tcp, SENT if chunk.latest < 0 else RESENT, connection, chunk.length, slot)
     made.offset = chunk.offset
     made.arrival = chunk.arrival
-    made.seq = offer_packet(tcp, tcp.flows[connection.row], chunk.size, chunk.label)
+    offer = offer_packet(tcp, offers, made, chunk.size, chunk.label)
     chunk.latest = connection.sent
 
-    entry = take_spare(tcp.packets)
+    entry = offer.handle = take_spare(tcp.packets)
     packet = tcp.packets.entries[entry]
-    packet.id = id_of(made.flow, made.seq)
     packet.connection = connection.entry
     packet.owner = connection.number
     packet.number = connection.sent
@@ -132,7 +131,6 @@ def _transmit(tcp: State, connection: Record, chunk_entry: int, slot: int) -> No
     packet.state = IN_FLIGHT
     packet.is_away = True
     on_send(tcp.controls, connection.control, connection, packet)
-    remember(tcp.buckets, tcp.packets.entries, entry)
     append(tcp.packets.entries, connection.flight, entry)
 
     if not connection.in_flight:
@@ -144,10 +142,9 @@ def _transmit(tcp: State, connection: Record, chunk_entry: int, slot: int) -> No
 
 
 @inline
-def offer_packet(tcp: State, flow: Record, size: int, label: int) -> int:
-    """Returns its seq. The engine numbers a flow's packets in the same way."""
-    tcp.sizes[tcp.counts.offered] = size
-    tcp.labels[tcp.counts.offered] = label
+def offer_packet(tcp: State, offers: Offers, made: Record, size: int, label: int) -> Record:
+    """`made` is the note of its sending."""
     tcp.counts.offered += 1
-    flow.next_seq += 1
-    return int(flow.next_seq - 1)
+    offer = put(offers, made.flow, size, label)
+    made.seq = offer.seq
+    return offer

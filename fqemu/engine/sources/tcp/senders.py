@@ -4,25 +4,23 @@ import math
 
 import numpy as np
 
-from fqemu.engine.chance import key_of, uniform
-from fqemu.engine.hash_table import buckets_for
+from fqemu.engine.blocks import Block
+from fqemu.engine.chance import key_of
 from fqemu.engine.pool import Pool
+from fqemu.engine.sources.arrivals import Arrivals
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts, parts_by_flow
-from fqemu.engine.sources.tcp.connections import open_connection
 from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp
 from fqemu.engine.sources.tcp.state import State
 from fqemu.engine.sources.tcp.way_back import WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
-from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.limits import NEVER
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import BULK, NOTE, TcpFlow
 from fqemu.support.arrays import Ints, Records, lengthened, records_of
 from fqemu.support.errors import FqemuError
-from fqemu.support.jit import kernel
 from fqemu.support.references import by_reference
 
 _START_ROUND_TRIPS = 20  # over which connections start, if that is less than a second
@@ -33,33 +31,36 @@ class Senders:
         self._setup = setup
         flows = setup.traffic.tcp
         first = _first_state(network, setup)
-        self._part = Tcp(len(first.sizes), network.most_admitted, first, WaysBack.of(setup))
+        most = first.most_sent + network.most_admitted
+        part = Tcp(most, network.most_admitted, first, WaysBack.of(setup), Arrivals.of({}))
+        self.part = by_reference(part)
         self._enlarge(sum(flow.connections for flow in flows))
-        tcp = self._part.state
-        for row, flow in enumerate(flows):
-            starts = _starts(flow, int(tcp.flows["key"][row]), tcp.second)
-            _open_all(by_reference(tcp), row, UNBOUNDED if flow.kind == BULK else 0, starts)
 
-    def with_room(self, slot: int) -> Tcp:
-        """The source to give an engine, with room for that slot at least."""
+    def begin_block(self, block: Block) -> None:
+        flows = enumerate(self._setup.traffic.tcp)
+        arrivals = Arrivals.of({row: block.arrivals[flow.flow] for row, flow in flows})
+        self.part = self.part._replace(arrivals=arrivals)
+
+    def make_ready(self, slot: int) -> None:
+        """Afterwards `part` has room for that slot at least."""
         self._require_within_limits(slot)
-        if not self._part.has_room():
+        if not self.part.has_room():
             self._enlarge(0)
-        return self._part
 
     @property
     def notes(self) -> Records:
         """Those since the last `take_notes`."""
-        return self._part.state.notes[: self._part.state.counts.notes]
+        return self.part.state.notes[: self.part.state.counts.notes]
 
     def take_notes(self) -> Records:
         notes = self.notes.view(np.int64).copy().view(NOTE)  # numpy copies records field by field
-        self._part.state.counts.notes = 0
+        self.part.state.counts.notes = 0
         return notes
 
     def _enlarge(self, new_connections: int) -> None:
-        most, most_arrivals, tcp, _ = self._part
-        connections = tcp.connections.with_at_least(most_arrivals + new_connections)
+        most = self.part.most
+        tcp = self.part.state
+        connections = tcp.connections.with_at_least(self.part.most_arrivals + new_connections)
         chunks = tcp.chunks.with_at_least(3 * most + new_connections)
         packets = tcp.packets.with_at_least(3 * most + 2 * new_connections)
         count = len(connections.entries)
@@ -75,14 +76,13 @@ class Senders:
             connections=connections,
             chunks=chunks,
             packets=packets,
-            buckets=buckets_for(packets.entries, tcp.buckets),
             timers=timers,
             notes=lengthened(self.notes, BATCH_NOTES + slot_notes),
         )
-        self._part = self._part._replace(state=enlarged)
+        self.part = self.part._replace(state=enlarged)
 
     def _require_within_limits(self, slot: int) -> None:
-        tcp = self._part.state
+        tcp = self.part.state
         too_much = "The data comes faster than the network carries it; lower the load"
         if tcp.counts.timers > limits.CONNECTIONS:
             raise self._refusal(slot, f"{limits.CONNECTIONS:,} open connections", too_much)
@@ -118,25 +118,16 @@ def _first_state(network: Network, setup: Setup) -> State:
         network.captures[flow.flow].segments() if flow.flow in network.captures else no_segments
         for flow in flows
     ]
-    labels: list[Ints] = [np.zeros(len(each), np.uint32) for each in segments]
-    for row, flow in enumerate(flows):
-        if setup.reads_headers and flow.flow in network.captures:
-            labels[row] = network.captures[flow.flow].labels
-    most_sent = _most_sent(network, setup)
     return State(
         flows=_flow_rows(setup, np.array([len(each) for each in segments])),
         rows=rows,
         segments=np.concatenate(segments),
-        captured_labels=np.concatenate(labels),
         connections=Pool.of(1, state.CONNECTION),
         chunks=Pool.of(1, state.CHUNK),
         packets=Pool.of(1, state.PACKET),
-        buckets=np.zeros(1, np.int64),
         timers=records_of(0, state.TIMER),
         controls=congestion_parts(setup),
-        sizes=np.zeros(most_sent + network.most_admitted, np.int32),
-        labels=np.zeros(most_sent + network.most_admitted, np.uint32),
-        most_sent=most_sent,
+        most_sent=_most_sent(network, setup),
         notes=np.zeros(0, NOTE),
         counts=records_of(1, state.COUNTS)[0],
         mtu=setup.mtu,
@@ -150,6 +141,9 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["number"] = [flow.flow for flow in flows]
     rows["kind"] = [flow.kind for flow in flows]
     rows["control"] = parts_by_flow(setup)
+    rows["connections"] = [flow.connections for flow in flows]
+    rows["begin"] = [flow.begin if flow.kind == BULK else 0 for flow in flows]
+    rows["spread"] = [_spread(flow, 1e9 / setup.slot_ns) for flow in flows]
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
     rows["way_back"] = [flow.way_back for flow in flows]
     rows["way_back_varies"] = [bool(flow.varying_back) for flow in flows]
@@ -160,17 +154,7 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     return rows
 
 
-def _starts(flow: TcpFlow, key: int, second: float) -> Ints:
-    """By connection. Those that always have data would lock in phase if they started together."""
+def _spread(flow: TcpFlow, second: float) -> float:
     if flow.kind != BULK:
-        return np.zeros(flow.connections, np.int64)
-    spread = min(second, _START_ROUND_TRIPS * flow.least_rtt, flow.end - flow.begin)
-    chances = np.array([uniform(key, -1, number) for number in range(flow.connections)])
-    return np.asarray(flow.begin + (spread * chances).astype(np.int64))
-
-
-@kernel
-def _open_all(tcp: State, row: int, data: int, starts: Ints) -> None:
-    tcp.flows[row].first_connection = tcp.connections.spares.first
-    for start in starts:
-        open_connection(tcp, row, data, start)
+        return 0
+    return min(second, _START_ROUND_TRIPS * flow.least_rtt, flow.end - flow.begin)

@@ -1,20 +1,23 @@
-"""TCP as a part. It follows the processes, and takes what they offer for its flows as data."""
+"""TCP as a part. A flow's arrivals are its transfers, or what its application writes."""
 
 from typing import NamedTuple
 
+from fqemu.engine import calendar
 from fqemu.engine.chance import uniform
-from fqemu.engine.hash_table import take_out
 from fqemu.engine.pool import NO_ENTRY
-from fqemu.engine.sources.interface import DROPPED, Delivery, Offers, put
+from fqemu.engine.sources.arrivals import Arrivals, take_arrivals
+from fqemu.engine.sources.interface import News
+from fqemu.engine.sources.offers import Offers
 from fqemu.engine.sources.tcp import recovery, stream, way_back
 from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked, open_connection
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
-from fqemu.engine.sources.tcp.state import State, id_of, note
-from fqemu.engine.sources.tcp.timers import is_due, set_timer, wake_by
+from fqemu.engine.sources.tcp.state import State, note
+from fqemu.engine.sources.tcp.timers import next_row_due, set_timer, wake_by
+from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.labels import label_for, stream_of
-from fqemu.model.tcp import BEGAN, HEADERS, PASSED, TRANSFERS, WRITTEN
+from fqemu.model.tcp import BEGAN, BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
 from fqemu.support.arrays import Record
-from fqemu.support.jit import inline, wide
+from fqemu.support.jit import inline, unsigned
 
 BATCH_NOTES = 2**16
 _LATENESS = 1 / 40  # of the least round trip: the most by which an acknowledgement is late
@@ -25,6 +28,7 @@ class Tcp(NamedTuple):
     most_arrivals: int  # in a slot
     state: State
     ways_back: way_back.WaysBack
+    arrivals: Arrivals  # by row
 
     def has_room(self) -> bool:
         tcp = self.state
@@ -34,53 +38,78 @@ class Tcp(NamedTuple):
             and min(tcp.chunks.spares.count, tcp.packets.spares.count) >= 3 * self.most
         )
 
+    def next_offer(self, slot: int, end: int) -> int:
+        return calendar.next_due(self.arrivals.calendar, slot, min(end, self.state.timers[0].due))
+
     def offer(self, offers: Offers, slot: int) -> None:
-        has_work = self.state.timers[0].due <= slot
-        for row in range(len(self.state.flows)):
-            has_work |= offers.counts[self.state.flows[row].number] > 0
-        if has_work:
-            _offer(self.state, offers, slot)
+        """Flow by flow: its arrivals, and then its connections that are due."""
+        tcp = self.state
+        if slot == 0:
+            _open_first_connections(tcp)
+        tcp.counts.offered = 0
+        rows = self.arrivals.calendar.due_now
+        count = calendar.take_due(self.arrivals.calendar, slot)
+        turn = 0
+        while True:
+            row_due = next_row_due(tcp, slot)
+            if turn < count and rows[turn] <= row_due:
+                _take_data(self, offers, rows[turn], slot)
+                turn += 1
+            elif row_due < len(tcp.flows):
+                _wake_next(tcp, offers, slot)
+            else:
+                return
 
-    def label_of(self, flow: int, turn: int, so_far: int) -> int:
-        row = self.state.rows[flow]
-        if row < 0:
-            return so_far
-        return int(self.state.labels[self.state.flows[row].first_offered + turn])
-
-    def on_delivery(self, delivery: Delivery) -> None:
-        row = self.state.rows[delivery.flow]
-        if row < 0:
+    def on_delivery(self, news: News) -> None:
+        """The receiver takes the packet, and its acknowledgement sets out."""
+        tcp = self.state
+        packet = tcp.packets.entries[unsigned(news.handle)]
+        connection = tcp.connections.entries[unsigned(packet.connection)]
+        row = tcp.rows[unsigned(news.flow)]
+        if connection.number != packet.owner or connection.row != row:  # it has closed
+            recovery.end_journey(tcp, news.handle)
             return
-        varies = self.state.flows[row].way_back_varies
-        variation = way_back.variation(self.ways_back, row, delivery) if varies else 0
-        _settle(self.state, delivery, variation)
+        stream.receive(tcp, connection, packet, news.slot)
+        packet.heard = news.slot + _way_back(tcp.flows[row], news)
+        packet.heard += way_back.variation(self.ways_back, row, news)
+        packet.is_marked = news.is_marked
+        _queue_ack(tcp, connection, news.handle)
 
-    def on_drop(self, flow: int, seq: int) -> None:
-        if self.state.rows[flow] >= 0:
-            _settle(self.state, Delivery(wide(flow), seq, wide(DROPPED), False), wide(0))
+    def on_drop(self, news: News) -> None:
+        recovery.end_journey(self.state, news.handle)
 
 
 @inline
-def _offer(tcp: State, offers: Offers, slot: int) -> None:
-    tcp.counts.offered = 0
+def _open_first_connections(tcp: State) -> None:
+    """Those that always have data would lock in phase if they started together."""
     for row in range(len(tcp.flows)):
         flow = tcp.flows[row]
-        first = flow.first_offered = tcp.counts.offered
-        for turn in range(offers.counts[flow.number]):
-            size = offers.sizes[offers.firsts[flow.number] + turn]
-            if flow.kind == TRANSFERS:
-                _begin_transfer(tcp, row, size, slot)
-            else:
-                _write(tcp, flow, size, slot)
-            flow.arrivals += 1
-        while is_due(tcp, row, slot):
-            connection = tcp.connections.entries[tcp.timers[0].connection]
-            due = wake(tcp, connection, slot)
-            if flow.kind == TRANSFERS and is_all_acked(connection):
-                close_connection(tcp, connection)
-            else:
-                set_timer(tcp, connection, due)
-        put(offers, flow.number, tcp.sizes[first : tcp.counts.offered])
+        flow.first_connection = tcp.connections.spares.first
+        for number in range(flow.connections):
+            start = flow.begin + int(flow.spread * uniform(flow.key, -1, number))
+            open_connection(tcp, row, UNBOUNDED if flow.kind == BULK else 0, start)
+
+
+@inline
+def _wake_next(tcp: State, offers: Offers, slot: int) -> None:
+    connection = tcp.connections.entries[unsigned(tcp.timers[0].connection)]
+    due = wake(tcp, offers, connection, slot)
+    if tcp.flows[connection.row].kind == TRANSFERS and is_all_acked(connection):
+        close_connection(tcp, connection)
+    else:
+        set_timer(tcp, connection, due)
+
+
+@inline
+def _take_data(part: Tcp, offers: Offers, row: int, slot: int) -> None:
+    flow = part.state.flows[row]
+    for place in take_arrivals(part.arrivals, row, slot):
+        size = part.arrivals.sizes[place]
+        if flow.kind == TRANSFERS:
+            _begin_transfer(part.state, row, size, slot)
+        else:
+            _write(part.state, offers, flow, size, part.arrivals.labels[place], slot)
+        flow.arrivals += 1
 
 
 @inline
@@ -92,17 +121,15 @@ def _begin_transfer(tcp: State, row: int, size: int, slot: int) -> None:
 
 
 @inline
-def _write(tcp: State, flow: Record, size: int, slot: int) -> None:
+def _write(tcp: State, offers: Offers, flow: Record, size: int, label: int, slot: int) -> None:
     """A capture says whose each packet is. Other arrivals go to the connections in turn."""
     if flow.segments:
         place = flow.first_segment + flow.arrivals % flow.segments
         number = tcp.segments[place].connection
         length = tcp.segments[place].length
-        label = wide(tcp.captured_labels[place])
     else:
         number = flow.arrivals % flow.opened
         length = size - HEADERS
-        label = 0
     connection = tcp.connections.entries[flow.first_connection + number]
     if length > 0:
         chunk = stream.add_chunk(tcp, connection, length, size, slot)
@@ -114,26 +141,13 @@ def _write(tcp: State, flow: Record, size: int, slot: int) -> None:
         return
     made = note(tcp, PASSED, connection, 0, slot)
     made.arrival = flow.arrivals
-    made.seq = offer_packet(tcp, flow, size, label)
+    offer_packet(tcp, offers, made, size, label)
 
 
 @inline
-def _settle(tcp: State, delivery: Delivery, variation: int) -> None:
-    """A packet was delivered, or dropped. way_back.py explains the `variation`."""
-    flow, seq, slot, is_marked = delivery
+def _queue_ack(tcp: State, connection: Record, entry: int) -> None:
     packets = tcp.packets.entries
-    entry = take_out(tcp.buckets, packets, id_of(flow, seq))
-    if entry == NO_ENTRY:
-        return
     packet = packets[entry]
-    connection = tcp.connections.entries[packet.connection]
-    is_open = connection.number == packet.owner and connection.row == tcp.rows[flow]
-    if slot == DROPPED or not is_open:
-        recovery.end_journey(tcp, entry)
-        return
-    stream.receive(tcp, connection, packet, slot)
-    packet.heard = slot + variation + _way_back(tcp.flows[connection.row], slot, seq)
-    packet.is_marked = is_marked
     packet.next_ack = NO_ENTRY
     if connection.first_ack == NO_ENTRY:
         connection.first_ack = entry
@@ -144,7 +158,7 @@ def _settle(tcp: State, delivery: Delivery, variation: int) -> None:
 
 
 @inline
-def _way_back(flow: Record, slot: int, seq: int) -> int:
+def _way_back(flow: Record, delivery: News) -> int:
     """An acknowledgement is a little late at random, or connections would lock in phase."""
     most = max(_LATENESS * flow.least_rtt, 1.0)
-    return int(flow.way_back + int(most * uniform(flow.key, slot, seq) + 0.5))
+    return int(flow.way_back + int(most * uniform(flow.key, delivery.slot, delivery.seq) + 0.5))

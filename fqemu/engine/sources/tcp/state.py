@@ -18,7 +18,6 @@ OPEN, RECOVERING, TIMED_OUT = range(3)
 # What the sender takes a packet to be.
 IN_FLIGHT, LOST, FORGOTTEN = range(3)
 
-_FLOW_BIT = 48
 _LINKS = [("older", "i8"), ("newer", "i8")]
 
 
@@ -36,8 +35,9 @@ FLOW = _fields(
     ("least_rtt", "i8"),
     ("latest_rtt", "i8"),  # of any of its connections; 0 before the first
     ("key", "i8"),  # of its random numbers
-    ("next_seq", "i8"),
-    ("first_offered", "i8"),  # where its packets of this slot begin, in `sizes` and `labels`
+    ("connections", "i8"),  # that are open from the start
+    ("begin", "i8"),
+    ("spread", "f8"),  # the slots after `begin` over which those start
     ("arrivals", "i8"),  # so far
     ("opened", "i8"),  # connections so far
     ("first_connection", "i8"),  # an entry. Those that are open from the start follow each other
@@ -107,10 +107,8 @@ CHUNK = _fields(
     ("is_received", "?"),
     ("is_acked", "?"),
 )
-PACKET = _fields(
+PACKET = _fields(  # its entry is its handle in the network
     *_LINKS,
-    ("id", "i8"),  # of its flow and its seq
-    ("next_in_bucket", "i8"),
     ("connection", "i8"),  # an entry
     ("owner", "i8"),  # the number of that connection, whose entry another may take over
     ("number", "i8"),
@@ -141,26 +139,16 @@ class State(NamedTuple):
     flows: Records  # a row for each TCP flow
     rows: Ints  # by the network's flow: its row, or -1
     segments: Records  # of the flows' captures: each packet's connection and length
-    captured_labels: Ints  # likewise
     connections: Pool
     chunks: Pool
     packets: Pool
-    buckets: Ints  # of the packets in the network; see hash_table.py
     timers: Records  # see timers.py
     controls: Parts  # the congestion controls
-    sizes: Ints  # of the packets offered in this slot
-    labels: Ints  # likewise
     most_sent: int  # in a slot
     notes: Records
     counts: Record
     mtu: int
     second: float  # in slots
-
-
-@inline
-def id_of(flow: int, seq: int) -> int:
-    """Of a packet that is in the network."""
-    return flow << _FLOW_BIT | seq
 
 
 @inline

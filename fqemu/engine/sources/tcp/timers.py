@@ -43,9 +43,10 @@ def remove_timer(tcp: State, connection: Record) -> None:
 
 
 @inline
-def is_due(tcp: State, row: int, slot: int) -> bool:
-    """Whether the first timer is of that flow, and has run out."""
-    return bool(tcp.timers[0].due <= slot and tcp.timers[0].rank >> _ROW_BIT == row)
+def next_row_due(tcp: State, slot: int) -> int:
+    """The flow whose timer is the first, if that has run out. Otherwise, one past the last flow."""
+    first = tcp.timers[0]
+    return int(first.rank >> _ROW_BIT) if first.due <= slot else len(tcp.flows)
 
 
 @inline

@@ -7,11 +7,12 @@ import numpy as np
 from fqemu.engine.links import delay_parts
 from fqemu.engine.links.interface import Crossing, landing_slot
 from fqemu.engine.parts import Parts
-from fqemu.engine.sources.interface import Delivery
-from fqemu.engine.sources.tcp.state import id_of
+from fqemu.engine.sources.interface import News
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline
+
+_FLOW_BIT = 48
 
 
 class WaysBack(NamedTuple):
@@ -33,9 +34,9 @@ class WaysBack(NamedTuple):
 
 
 @inline
-def variation(ways: WaysBack, row: int, delivery: Delivery) -> int:
+def variation(ways: WaysBack, row: int, delivery: News) -> int:
     """How many slots longer than usual that delivery's acknowledgement takes."""
-    turn = -1 - id_of(delivery.flow, delivery.seq)  # which no packet on a link has
+    turn = -1 - (delivery.flow << _FLOW_BIT | delivery.seq)  # which no packet on a link has
     slots = 0
     for place in range(ways.edges[row], ways.edges[row + 1]):
         crossing = Crossing(ways.links[place], delivery.slot, turn)
