@@ -9,11 +9,13 @@ from fqemu.engine.blocks import Block, block_length, blocks_of
 from fqemu.engine.compiled.memory import Memory
 from fqemu.engine.compiled.observation import Channels
 from fqemu.engine.compiled.plain_slot import emulate_plain
+from fqemu.engine.compiled.ports import Ports, attach
+from fqemu.engine.compiled.router import Router, has_ports, route
 from fqemu.engine.compiled.slot import emulate
 from fqemu.engine.compiled.state import State
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.decide import Decider
+from fqemu.engine.controls.decide import Decider, table_of
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.forwarding import ForwardingTable
@@ -52,8 +54,14 @@ class CompiledEngine:
         self._memory = Memory(setup, state)
         self._shadow = Shadow.of(network, setup, table, self._controller)
         parts = [self._shadow] if self._shadow else self.controls
-        self._decider = by_reference(Decider.of(network, setup, parts, self._controller))
-        self._loop = emulate_plain if setup.is_plain else emulate
+        if has_ports(network, setup) and not forced:
+            ports = Ports.of(network, setup, self._channels)
+            attach(ports, state.queues)
+            self._loop: Any = route
+            self._control: Any = by_reference(Router(ports, table_of(parts, self._controller)))
+        else:
+            self._loop = emulate_plain if setup.is_plain else emulate
+            self._control = by_reference(Decider.of(network, setup, parts, self._controller))
 
     @property
     def queues(self) -> Records:
@@ -75,7 +83,7 @@ class CompiledEngine:
         """Of the first of those slots, and as many more as fit."""
         began = time.monotonic()
         state = self._make_ready(slots)
-        went_well = self._loop(state, self._channels, self._controller, self._decider)
+        went_well = self._loop(state, self._channels, self._controller, self._control)
         if self._hook and not went_well:
             raise self._hook.fault(int(state.log.cursor.slot))
         fitting = state.log.cursor.busy * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)

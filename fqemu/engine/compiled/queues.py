@@ -108,6 +108,16 @@ def next_to_send(state: State, number: int) -> int:
 
 
 @inline
+def waiting_packet(state: State, number: int) -> int:
+    """As `next_to_send`, but NO_PACKET if its discipline has yet to be asked."""
+    queue = state.queues[unsigned(number)]
+    if queue.discipline == NO_PART:
+        return head(state.packets.entries, number, queue.serves_newest)
+    passed: int = queue.passed
+    return passed
+
+
+@inline
 def land(state: State, first: int, end: int) -> None:
     """What those events of this slot sent arrives at the targets of their moves."""
     log = state.log

@@ -2,8 +2,6 @@
 
 frames/drift_plus_penalty.py has the same rule in plain Python. This one saves work: of the queues
 that a link can serve it weighs only the steepest, which is the best in every mode.
-
-A router is the case in which V is 0 and no queue is seen beyond the link's own.
 """
 
 from typing import NamedTuple, Self

@@ -59,3 +59,11 @@ def collect_offers(sources: Parts, offers: Offers, slot: int) -> None:
     for which in range(len(sources)):
         offers.counts.source = which
         offer(sources, which, offers, slot)
+
+
+@inline
+def first_offer(sources: Parts, slot: int, end: int) -> int:
+    """As `next_offer`, of them all."""
+    for which in range(len(sources)):
+        end = next_offer(sources, which, slot, end)
+    return end

@@ -1,0 +1,142 @@
+"""A router's ports. Each is a link with a queue of its own, and sends whenever it can.
+
+A port sleeps while its queue is empty, and `join` in queues.py wakes it. It also sleeps while it
+saves up credit for a packet.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fqemu.engine.calendar import take_due, wake_by
+from fqemu.engine.compiled.event_log import pay
+from fqemu.engine.compiled.observation import Channels
+from fqemu.engine.compiled.queues import waiting_packet
+from fqemu.engine.compiled.service import serve
+from fqemu.engine.compiled.state import State
+from fqemu.engine.compiled.transit import note_sent
+from fqemu.engine.controls.controller import fits_state
+from fqemu.engine.disciplines.interface import NO_PACKET
+from fqemu.engine.rates import amount_in, wait_for
+from fqemu.model.network import ANY_STATE, Network
+from fqemu.model.setup import Setup
+from fqemu.support.arrays import Record, Records, records_of
+from fqemu.support.jit import inline, unsigned, wide
+
+_CONSTANT = -1  # in place of a row of `Channels.states`
+_PORT = np.dtype(
+    [
+        ("queue", "u4"),
+        ("first_mode", "u4"),
+        ("end_mode", "u4"),
+        ("channel_row", "i4"),
+        ("channel", "i4"),  # its state, if that is constant
+        ("is_steady", "?"),  # it can tell when its next packet will leave
+    ],
+    align=True,
+)
+_MODE = np.dtype(
+    [
+        ("cost", "f8"),  # of a slot in which it is used
+        ("count", "i8"),  # of its rate
+        ("rate", "u4"),
+        ("state", "i4"),  # of the channel, in which it can be used
+        ("move", "u4"),  # the first of a row, with one for each next hop
+        ("scaled", "?"),  # by the channel's state
+    ],
+    align=True,
+)
+
+
+class Ports(NamedTuple):
+    rows: Records  # by decision
+    modes: Records  # by the network's action
+
+    @classmethod
+    def of(cls, network: Network, setup: Setup, channels: Channels) -> Self:
+        actions = network.tables.actions
+        modes = records_of(len(actions), _MODE)
+        for field in ("cost", "count", "state", "scaled"):
+            modes[field] = actions[field]
+        modes["rate"] = network.details["rate"]
+        modes["move"] = actions["first_move"]
+
+        spans = network.tables.decisions
+        rows = records_of(len(spans), _PORT)
+        rows["first_mode"] = spans["first_action"] + 1  # the first action is to idle
+        rows["end_mode"] = spans["end_action"]
+        rows["channel"] = [process.peak for process in network.processes]
+        rows["channel_row"] = _CONSTANT
+        rows["channel_row"][channels.varying] = np.arange(len(channels.varying))
+        serves_newest = setup.trait("serves_newest")
+        for port in rows[network.first_link :]:
+            if port.first_mode < port.end_mode:  # some route leads over it
+                port.queue = actions["source"][port.first_mode]
+                port.is_steady = _is_steady(port, modes) and not serves_newest[port.queue]
+        return cls(rows, modes)
+
+
+def _is_steady(port: Record, modes: Records) -> bool:
+    mode = modes[port.first_mode]
+    has_one_speed = port.end_mode == port.first_mode + 1 and mode.state == ANY_STATE
+    is_always_up = port.channel_row == _CONSTANT and port.channel == 1
+    return bool(has_one_speed and is_always_up and mode.count == 1 and not mode.cost)
+
+
+def attach(ports: Ports, queues: Records) -> None:
+    """Tells each queue which port to wake."""
+    in_use = np.flatnonzero(ports.rows["queue"])
+    queues["port"][ports.rows["queue"][in_use]] = in_use
+
+
+@inline
+def send_from_ports(state: State, ports: Ports, channels: Channels) -> None:
+    """Those that are due, in the order of the file."""
+    slot = state.log.cursor.slot
+    for turn in range(take_due(state.sending, slot)):
+        link = state.sending.due_now[unsigned(turn)]
+        port = ports.rows[unsigned(link)]
+        queue = state.queues[port.queue]
+        fastest, amount = _fastest_mode(port, ports.modes, channels, slot)
+        mode = ports.modes[unsigned(fastest)]
+        if amount and queue.real:
+            first_event = state.log.cursor.end
+            serve(state, mode.move, amount)
+            note_sent(state, link, first_event)
+            pay(state.log, mode.cost)
+        if queue.real:
+            slots = _save_up(state, link, port, channels.rates[mode.rate]) if port.is_steady else 1
+            wake_by(state.sending, link, slot + slots)
+
+
+@inline
+def _fastest_mode(port: Record, modes: Records, channels: Channels, slot: int) -> tuple[int, int]:
+    """Of those that the channel allows, with what it carries in this slot."""
+    if port.is_steady:
+        return wide(port.first_mode), amount_in(channels.rates[modes[port.first_mode].rate], slot)
+    channel = port.channel
+    if port.channel_row != _CONSTANT:
+        channel = channels.states[port.channel_row, slot - channels.first]
+    fastest = wide(port.first_mode)
+    most = 0
+    for number in range(port.first_mode, port.end_mode):
+        mode = modes[number]
+        amount = mode.count * amount_in(channels.rates[mode.rate], slot)
+        amount *= channel if mode.scaled else 1
+        if amount > most and fits_state(mode, channel):
+            fastest = wide(number)
+            most = amount
+    return fastest, most
+
+
+@inline
+def _save_up(state: State, link: int, port: Record, rate: Record) -> int:
+    """Returns in how many slots it must wake. It gets the credit of those between at once."""
+    credit = state.links[unsigned(link)].credit
+    entry = waiting_packet(state, port.queue)
+    lacking = 1  # with any credit, it asks the discipline for a packet
+    if entry != NO_PACKET:
+        lacking = state.packets.entries[unsigned(entry)].size - credit
+    slots, saved = wait_for(rate, lacking)
+    state.links[unsigned(link)].credit += saved
+    return slots

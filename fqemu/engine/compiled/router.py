@@ -1,0 +1,67 @@
+"""The slot loop of a router. It runs only the slots in which something is due.
+
+A packet's way through it:
+1. A source offers it (sources/offers.py), and its flow admits it (admission.py).
+2. It joins the queue of the port that the forwarding table names (`routed` and `join`, queues.py).
+3. The port wakes (ports.py), and serves it once its credit covers the packet (service.py).
+4. It lies on the link's wire until it is due (transit.py). It then joins the next queue, as in
+   step 2, or is delivered.
+"""
+
+from typing import NamedTuple
+
+from fqemu.engine.calendar import next_due
+from fqemu.engine.compiled.admission import take_offers
+from fqemu.engine.compiled.event_log import end_slot
+from fqemu.engine.compiled.memory import has_room_for_a_slot
+from fqemu.engine.compiled.observation import Channels, show_channels
+from fqemu.engine.compiled.ports import Ports, send_from_ports
+from fqemu.engine.compiled.state import State
+from fqemu.engine.compiled.transit import arrive
+from fqemu.engine.controls.controller import Controller, show_offers
+from fqemu.engine.controls.decide import overrule_all
+from fqemu.engine.parts import Parts
+from fqemu.engine.sources.interface import collect_offers, first_offer
+from fqemu.model.network import Network
+from fqemu.model.setup import Setup
+from fqemu.support.jit import inline, kernel
+
+
+class Router(NamedTuple):
+    ports: Ports
+    shadow: Parts  # shadow queues, if the run has them. They steer its routes and its admissions
+
+
+def has_ports(network: Network, setup: Setup) -> bool:
+    """Links that must wait for their turn are not ports: a control weighs them in each slot."""
+    is_scheduled = len(network.conflicts.members) or (
+        network.shadow and network.shadow.schedules_links
+    )
+    return setup.control.traits.link_queues and not is_scheduled
+
+
+@kernel
+def route(state: State, channels: Channels, controller: Controller, router: Router) -> bool:
+    """Run slots until the log is full. It cannot fail, as the other loops can."""
+    while has_room_for_a_slot(state):
+        slot = state.log.cursor.slot
+        collect_offers(state.sources, state.offers, slot)
+        if len(router.shadow):
+            show_offers(controller, state.offers)
+            show_channels(controller, channels, slot)
+            overrule_all(router.shadow, controller, slot)
+        take_offers(state, controller)
+        send_from_ports(state, router.ports, channels)
+        arrive(state)
+        end_slot(state.log, slot + 1 if len(router.shadow) else _next_busy(state, slot + 1))
+    return True
+
+
+@inline
+def _next_busy(state: State, slot: int) -> int:
+    """The first slot from that one on in which a port, a wire or a source is due."""
+    soonest = next_due(state.sending, slot, state.log.end_slot)
+    if soonest == slot:
+        return slot
+    soonest = next_due(state.landing, slot, soonest)
+    return first_offer(state.sources, slot, soonest)
