@@ -10,9 +10,9 @@ import numpy as np
 
 from fqemu.model.limits import NEVER
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import inline, lowest_bit, unsigned, wide
+from fqemu.support.jit import inline, lowest_bit, wide
 
-_MOST_PAGES = 4096
+_MOST_PAGES = 64 * 64
 _MOST_WORDS = 2**19  # on all pages together
 
 
@@ -22,6 +22,7 @@ class Calendar(NamedTuple):
     contents: Ints  # by page: a bit for each group of its words, if that has any bit set
     group_bits: int
     in_use: Ints  # a bit for each page that has any bit set
+    chapters: Ints  # one word: a bit for each word of `in_use` that has any bit set
     due_now: Ints  # which `take_due` fills
 
     @classmethod
@@ -36,6 +37,7 @@ class Calendar(NamedTuple):
             contents=np.zeros(pages, np.int64),
             group_bits=group_bits,
             in_use=np.zeros(pages // 64, np.int64),
+            chapters=np.zeros(1, np.int64),
             due_now=np.zeros(members, np.int64),
         )
 
@@ -43,8 +45,8 @@ class Calendar(NamedTuple):
 @inline
 def wake_by(calendar: Calendar, member: int, slot: int) -> None:
     """Makes it due in that slot, unless it is due sooner."""
-    if slot < calendar.dues[unsigned(member)]:
-        calendar.dues[unsigned(member)] = slot
+    if slot < calendar.dues[member]:
+        calendar.dues[member] = slot
         _file(calendar, member, slot)
 
 
@@ -52,11 +54,13 @@ def wake_by(calendar: Calendar, member: int, slot: int) -> None:
 def take_due(calendar: Calendar, slot: int) -> int:
     """Fills `due_now` in rising order, and returns how far. Those members then sleep."""
     page = _page_of(calendar, slot)
-    groups = calendar.contents[unsigned(page)]
+    groups = calendar.contents[page]
     if not groups:
         return 0
-    calendar.contents[unsigned(page)] = 0
-    calendar.in_use[unsigned(page >> 6)] &= ~_bit_for(page)
+    calendar.contents[page] = 0
+    calendar.in_use[page >> 6] &= ~_bit_for(page)
+    if not calendar.in_use[page >> 6]:
+        calendar.chapters[0] &= ~_bit_for(page >> 6)
     count = 0
     while groups:
         group = lowest_bit(groups)
@@ -69,29 +73,32 @@ def take_due(calendar: Calendar, slot: int) -> int:
 @inline
 def next_due(calendar: Calendar, slot: int, end: int) -> int:
     """The first slot from `slot` on in which a member may be due, or `end` if that is sooner."""
-    all_seen = slot + len(calendar.contents)
-    while slot < min(end, all_seen):
-        page = _page_of(calendar, slot)
-        ahead = calendar.in_use[unsigned(page >> 6)] >> (page & 63)
-        if ahead:
-            return min(slot + lowest_bit(ahead), end)
-        slot += 64 - (page & 63)
-    return end
+    page = _page_of(calendar, slot)
+    ahead = calendar.in_use[page >> 6] >> (page & 63)
+    if ahead:
+        return min(slot + lowest_bit(ahead), end)
+    chapters = calendar.chapters[0]
+    if not chapters:
+        return end
+    later = chapters & (-2 << (page >> 6))
+    chapter = lowest_bit(later if later else chapters)
+    found = 64 * chapter + lowest_bit(calendar.in_use[chapter])
+    return min(slot + _page_of(calendar, found - page), end)
 
 
 @inline
 def _take_word(calendar: Calendar, slot: int, word: int, count: int) -> int:
     """Returns the new `count`."""
-    page = unsigned(_page_of(calendar, slot))
-    bits = calendar.pages[page, unsigned(word)]
-    calendar.pages[page, unsigned(word)] = 0
+    page = _page_of(calendar, slot)
+    bits = calendar.pages[page, word]
+    calendar.pages[page, word] = 0
     while bits:
         member = 64 * word + lowest_bit(bits)
         bits &= bits - 1
-        due = calendar.dues[unsigned(member)]
+        due = calendar.dues[member]
         if due <= slot:
-            calendar.dues[unsigned(member)] = NEVER
-            calendar.due_now[unsigned(count)] = member
+            calendar.dues[member] = NEVER
+            calendar.due_now[count] = member
             count += 1
         elif due != NEVER:
             _file(calendar, member, due)
@@ -102,9 +109,10 @@ def _take_word(calendar: Calendar, slot: int, word: int, count: int) -> int:
 def _file(calendar: Calendar, member: int, slot: int) -> None:
     page = _page_of(calendar, slot)
     word = member >> 6
-    calendar.pages[unsigned(page), unsigned(word)] |= _bit_for(member)
-    calendar.contents[unsigned(page)] |= _bit_for(word >> calendar.group_bits)
-    calendar.in_use[unsigned(page >> 6)] |= _bit_for(page)
+    calendar.pages[page, word] |= _bit_for(member)
+    calendar.contents[page] |= _bit_for(word >> calendar.group_bits)
+    calendar.in_use[page >> 6] |= _bit_for(page)
+    calendar.chapters[0] |= _bit_for(page >> 6)
 
 
 @inline

@@ -11,7 +11,7 @@ import numpy as np
 
 from fqemu.model.network import Routing
 from fqemu.support.arrays import Floats, Ints, Records
-from fqemu.support.jit import inline, unsigned, wide
+from fqemu.support.jit import inline, wide
 
 _MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes only those that do
 
@@ -40,8 +40,8 @@ def next_branch(
     table: ForwardingTable, decision: int, commodity: int, size: int, detours: int
 ) -> int:
     """For a packet that a link sends, or that a flow admits."""
-    first = wide(table.forks[unsigned(decision), unsigned(commodity)])
-    end = wide(table.branches[unsigned(first)].end)
+    first = wide(table.forks[decision, commodity])
+    end = wide(table.branches[first].end)
     if end == first + 1:
         return first
     return _deal(table, first, end, size, detours < _MOST_DETOURS)

@@ -2,10 +2,13 @@
 
 numba would pass each of its arrays as seven words, to every function that it meets. That is slow
 to compile, and a function that is called by its address could not be given such a tuple at all.
+
+Compiled code must never give one of these arrays a negative index.
 """
 
 import functools
 import hashlib
+import operator
 import struct
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -14,7 +17,14 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    unbox,
+)
 
 Value = TypeVar("Value", bound=tuple[Any, ...])
 
@@ -122,7 +132,42 @@ _reference_type = functools.cache(_ReferenceType)
 
 @functools.cache
 def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
-    return _types.Array(numba.from_dtype(dtype), dimensions, "C")
+    return _ForwardArray(numba.from_dtype(dtype), dimensions, "C")
+
+
+class _ForwardArray(_types.Array):  # type: ignore[misc]
+    """It takes no negative index, so no test for one slows each access."""
+
+    def __init__(self, entry: Any, dimensions: int, layout: str) -> None:
+        super().__init__(entry, dimensions, layout, name=f"forward({entry}, {dimensions})")
+
+
+numba.extending.register_model(_ForwardArray)(models.ArrayModel)
+
+
+@lower_builtin(operator.getitem, _ForwardArray, _types.Integer)  # type: ignore[untyped-decorator]
+@lower_builtin(operator.getitem, _ForwardArray, _types.BaseTuple)  # type: ignore[untyped-decorator]
+def _get_entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _with_unsigned_index(operator.getitem, context, builder, signature, arguments)
+
+
+@lower_builtin(operator.setitem, _ForwardArray, _types.Any, _types.Any)  # type: ignore[untyped-decorator]
+def _set_entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _with_unsigned_index(operator.setitem, context, builder, signature, arguments)
+
+
+def _with_unsigned_index(
+    access: Any, context: Any, builder: Any, signature: Any, arguments: Any
+) -> Any:
+    """numba's own access to a plain array, which has no such test if the index is unsigned."""
+    array_type, given, *value_type = signature.args
+    array, index, *value = arguments
+    wanted = _types.uint64
+    if isinstance(given, _types.BaseTuple):
+        wanted = _types.UniTuple(wanted, len(given))
+    plain = signature.return_type(array_type.copy(), wanted, *value_type)
+    index = context.cast(builder, index, given, wanted)
+    return context.get_function(access, plain)(builder, [array, index, *value])
 
 
 class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]

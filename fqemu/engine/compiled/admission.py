@@ -9,7 +9,7 @@ from fqemu.engine.pool import take_spare
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.events import DECLINED, OUTSIDE, REAL
 from fqemu.support.arrays import Record
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 
 @inline
@@ -17,7 +17,7 @@ def take_offers(state: State, controller: Controller) -> None:
     """Each flow admits what it is offered, or turns it away. Under a router it has no choice."""
     offers = state.offers
     for turn in range(offers.counts.flows):
-        flow = unsigned(offers.offering[turn])
+        flow = offers.offering[turn]
         offered = offers.flows[flow]
         action = controller.tables.actions[controller.chosen[flow]]
         pay(state.log, action.unit_cost * (offered.amount / controller.full_size))
@@ -45,7 +45,7 @@ def admit(state: State, index: int, count: int) -> None:
 
 @inline
 def _admit_offer(state: State, index: int, offer: Record) -> None:
-    move = state.moves[unsigned(index)]
+    move = state.moves[index]
     entry = _new_packet(state, move.flow)
     packet = state.packets.entries[entry]
     packet.size = offer.length
@@ -62,7 +62,7 @@ def _new_packet(state: State, flow: int) -> int:
     """Returns its entry."""
     entry = take_spare(state.packets)
     packet = state.packets.entries[entry]
-    row = state.offers.flows[unsigned(flow)]
+    row = state.offers.flows[flow]
     packet.flow = flow
     packet.seq = row.next_seq
     packet.born = packet.since = state.log.cursor.slot

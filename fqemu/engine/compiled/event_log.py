@@ -7,7 +7,7 @@ import numpy as np
 from fqemu.engine.controls.controller import NO_SPEND
 from fqemu.model.events import COST, DECLINED, EVENT, Batch
 from fqemu.support.arrays import Ints, Record, Records, records_of
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 _BATCH_EVENTS = 2**18
 _CURSOR = np.dtype(
@@ -69,7 +69,7 @@ def pay(log: EventLog, cost: float) -> None:
 def end_slot(log: EventLog, next_slot: int) -> None:
     """Nothing is to happen before `next_slot`."""
     cursor = log.cursor
-    paid = log.costs[unsigned(cursor.costs)]
+    paid = log.costs[cursor.costs]
     paid.slot = cursor.slot
     paid.cost = cursor.cost
     cursor.costs += cursor.cost != 0  # without a branch, for speed
@@ -82,9 +82,9 @@ def end_slot(log: EventLog, next_slot: int) -> None:
 
 @inline
 def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int) -> None:
-    packet = entries[unsigned(entry)]
+    packet = entries[entry]
     index = log.cursor.end
-    event = log.events[unsigned(index)]
+    event = log.events[index]
     event.slot = log.cursor.slot
     event.kind = kind
     event.move = move
@@ -95,7 +95,7 @@ def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int
     event.since = packet.since
     event.hops = packet.hops
     event.is_marked = packet.is_marked
-    log.entries[unsigned(index - log.cursor.first)] = entry
+    log.entries[index - log.cursor.first] = entry
     log.cursor.end = index + 1
 
 
@@ -103,7 +103,7 @@ def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int
 def log_amount(log: EventLog, kind: int, move: int, amount: int, flow: int) -> None:
     """Of fake packets, whose flow is 0, or of packets turned away."""
     index = log.cursor.end
-    event = log.events[unsigned(index)]
+    event = log.events[index]
     event.slot = log.cursor.slot
     event.kind = kind
     event.move = move

@@ -13,7 +13,7 @@ from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Ints, Records
-from fqemu.support.jit import inline, prefetch, unsigned
+from fqemu.support.jit import inline, prefetch
 
 _FEW_QUEUES = 32
 _MANY_QUEUES = 2000  # which outgrow the processor's cache
@@ -44,7 +44,7 @@ class Channels(NamedTuple):
 
 @inline
 def show_channels(controller: Controller, channels: Channels, slot: int) -> None:
-    column = unsigned(slot - channels.first)
+    column = slot - channels.first
     for row in range(len(channels.varying)):
         controller.states[channels.varying[row]] = channels.states[row, column]
     for number in channels.uneven:
@@ -61,7 +61,7 @@ def show_queues(controller: Controller, state: State) -> None:
             controller.backlog[number] = queues[number].real + queues[number].fake
     else:  # it is less work to look at only those that the slot before changed
         for index in range(cursor.previous, cursor.first):
-            move = state.moves[state.log.events[unsigned(index)].move]
+            move = state.moves[state.log.events[index].move]
             for number in (move.source, move.target):
                 if OUTSIDE < number < len(queues):
                     controller.backlog[number] = queues[number].real + queues[number].fake

@@ -21,7 +21,7 @@ from fqemu.engine.rates import amount_in, wait_for
 from fqemu.model.network import ANY_STATE, Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
-from fqemu.support.jit import inline, unsigned, wide
+from fqemu.support.jit import inline, wide
 
 _CONSTANT = -1  # in place of a row of `Channels.states`
 _PORT = np.dtype(
@@ -94,11 +94,11 @@ def send_from_ports(state: State, ports: Ports, channels: Channels) -> None:
     """Those that are due, in the order of the file."""
     slot = state.log.cursor.slot
     for turn in range(take_due(state.sending, slot)):
-        link = state.sending.due_now[unsigned(turn)]
-        port = ports.rows[unsigned(link)]
+        link = state.sending.due_now[turn]
+        port = ports.rows[link]
         queue = state.queues[port.queue]
         fastest, amount = _fastest_mode(port, ports.modes, channels, slot)
-        mode = ports.modes[unsigned(fastest)]
+        mode = ports.modes[fastest]
         if amount and queue.real:
             first_event = state.log.cursor.end
             serve(state, mode.move, amount)
@@ -132,11 +132,11 @@ def _fastest_mode(port: Record, modes: Records, channels: Channels, slot: int) -
 @inline
 def _save_up(state: State, link: int, port: Record, rate: Record) -> int:
     """Returns in how many slots it must wake. It gets the credit of those between at once."""
-    credit = state.links[unsigned(link)].credit
+    credit = state.links[link].credit
     entry = waiting_packet(state, port.queue)
     lacking = 1  # with any credit, it asks the discipline for a packet
     if entry != NO_PACKET:
-        lacking = state.packets.entries[unsigned(entry)].size - credit
+        lacking = state.packets.entries[entry].size - credit
     slots, saved = wait_for(rate, lacking)
-    state.links[unsigned(link)].credit += saved
+    state.links[link].credit += saved
     return slots

@@ -27,7 +27,7 @@ from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.labels import is_markable, stream_of
 from fqemu.support.arrays import Record, Records
-from fqemu.support.jit import inline, unsigned, wide
+from fqemu.support.jit import inline, wide
 
 
 @inline
@@ -46,7 +46,7 @@ def note_room(queue: Record, slot: int) -> None:
 def expect_arrivals(state: State) -> None:
     """A placeholder drops the last of a slot's arrivals, so its room depends on them all."""
     for index in range(state.log.cursor.first, state.log.cursor.end):
-        event = state.log.events[unsigned(index)]
+        event = state.log.events[index]
         target = state.moves[event.move].target
         if event.kind == REAL and target < len(state.queues):
             expect(state, target, event.count)
@@ -67,7 +67,7 @@ def routed(state: State, move: int, decision: int, packet: Record) -> int:
     if not len(table.branches):
         return move
     number = next_branch(table, decision, packet.commodity, packet.size, packet.detours)
-    branch = table.branches[unsigned(number)]
+    branch = table.branches[number]
     packet.detours += branch.is_detour
     return int(move + branch.place)
 
@@ -76,7 +76,7 @@ def routed(state: State, move: int, decision: int, packet: Record) -> int:
 def take(queue: Record, entries: Records, entry: int) -> None:
     """A real packet out of its queue."""
     remove(entries, entry)
-    queue.real -= entries[unsigned(entry)].size
+    queue.real -= entries[entry].size
     queue.held -= 1
     if queue.passed == entry:
         queue.passed = NO_PACKET
@@ -85,7 +85,7 @@ def take(queue: Record, entries: Records, entry: int) -> None:
 @inline
 def next_to_send(state: State, number: int) -> int:
     """The entry of a queue's next real packet, or NO_PACKET if its discipline drops them all."""
-    queue = state.queues[unsigned(number)]
+    queue = state.queues[number]
     entries = state.packets.entries
     if queue.discipline == NO_PART:
         return head(entries, number, queue.serves_newest)
@@ -110,7 +110,7 @@ def next_to_send(state: State, number: int) -> int:
 @inline
 def waiting_packet(state: State, number: int) -> int:
     """As `next_to_send`, but NO_PACKET if its discipline has yet to be asked."""
-    queue = state.queues[unsigned(number)]
+    queue = state.queues[number]
     if queue.discipline == NO_PART:
         return head(state.packets.entries, number, queue.serves_newest)
     passed: int = queue.passed
@@ -122,10 +122,10 @@ def land(state: State, first: int, end: int) -> None:
     """What those events of this slot sent arrives at the targets of their moves."""
     log = state.log
     for index in range(first, end):
-        event = log.events[unsigned(index)]
+        event = log.events[index]
         target = state.moves[event.move].target
         if event.kind == REAL:
-            entry = log.entries[unsigned(index - log.cursor.first)]
+            entry = log.entries[index - log.cursor.first]
             if target == OUTSIDE:
                 release(state.packets, entry)
             else:
@@ -137,7 +137,7 @@ def land(state: State, first: int, end: int) -> None:
 @inline
 def add_fakes(state: State, number: int, amount: int) -> None:
     if number != OUTSIDE:
-        queue = state.queues[unsigned(number)]
+        queue = state.queues[number]
         note_room(queue, state.log.cursor.slot)
         queue.fake += amount
 
@@ -146,9 +146,9 @@ def add_fakes(state: State, number: int, amount: int) -> None:
 def join(state: State, move: int, number: int, entry: int) -> None:
     """A real packet joins a queue (eq. 18), and then what has no room is dropped (eq. 16)."""
     slot = state.log.cursor.slot
-    queue = state.queues[unsigned(number)]
+    queue = state.queues[number]
     entries = state.packets.entries
-    packet = entries[unsigned(entry)]
+    packet = entries[entry]
     note_room(queue, slot)
     if queue.port != NO_PORT and not queue.held:
         wake_by(state.sending, queue.port, slot + 1)
@@ -185,7 +185,7 @@ def join(state: State, move: int, number: int, entry: int) -> None:
 @inline
 def drop(state: State, move: int, entry: int) -> None:
     """A packet that is in no queue and on no wire."""
-    packet = state.packets.entries[unsigned(entry)]
+    packet = state.packets.entries[entry]
     log_packet(state.log, DROP, move, state.packets.entries, entry)
     if packet.handle != NO_HANDLE:
         on_drop(state.sources, packet.source, news_of(packet, state.log.cursor.slot))
@@ -206,7 +206,7 @@ def _mark(state: State, move: int, entry: int) -> None:
 @inline
 def _victim(state: State, number: int, arrival: int) -> int:
     """The next packet to drop for want of room, or NO_PACKET."""
-    queue = state.queues[unsigned(number)]
+    queue = state.queues[number]
     entries = state.packets.entries
     if queue.room >= 0:
         usual = NO_PACKET
@@ -226,14 +226,14 @@ def _space(queue: Record, packet: Record) -> int:
 
 @inline
 def _queue_view(state: State, number: int) -> QueueView:
-    queue = state.queues[unsigned(number)]
+    queue = state.queues[number]
     fullness = 1 - queue.room / queue.limit
     return QueueView(number, state.log.cursor.slot, queue.real, fullness, queue.last_sent)
 
 
 @inline
 def _packet_view(queue: Record, entries: Records, entry: int) -> PacketView:
-    packet = entries[unsigned(entry)]
+    packet = entries[entry]
     return PacketView(
         ticket=entry,
         flow=wide(packet.flow),

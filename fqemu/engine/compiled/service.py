@@ -10,14 +10,14 @@ from fqemu.engine.pool import take_spare
 from fqemu.engine.sources.interface import on_delivery, on_last_hop
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.events import FAKE, REAL
-from fqemu.support.jit import inline, unsigned, wide
+from fqemu.support.jit import inline, wide
 
 
 @inline
 def serve(state: State, index: int, amount: int) -> None:
     """Real packets first, while the credit covers them (eq. 13), and then fake ones (eq. 14)."""
     slot = state.log.cursor.slot
-    move = state.moves[unsigned(index)]
+    move = state.moves[index]
     queue = state.queues[move.source]
     link = state.links[move.decision]
     entries = state.packets.entries
@@ -26,7 +26,7 @@ def serve(state: State, index: int, amount: int) -> None:
     turn = 0
     while credit and queue.real:
         entry = next_to_send(state, move.source)
-        packet = entries[unsigned(entry)]
+        packet = entries[entry]
         if entry == NO_PACKET or packet.size > credit:
             break
         take(queue, entries, entry)
@@ -50,9 +50,9 @@ def serve(state: State, index: int, amount: int) -> None:
 @inline
 def _send(state: State, crossing: Crossing, move: int, entry: int) -> None:
     """Log a real packet's service, and put it on the link's wire if that has one."""
-    packet = state.packets.entries[unsigned(entry)]
+    packet = state.packets.entries[entry]
     log_packet(state.log, REAL, move, state.packets.entries, entry)
-    has_wire = state.links[unsigned(crossing.link)].wire != NO_WIRE
+    has_wire = state.links[crossing.link].wire != NO_WIRE
     lands = crossing.slot
     if has_wire:
         packet.since = crossing.slot
@@ -63,7 +63,7 @@ def _send(state: State, crossing: Crossing, move: int, entry: int) -> None:
             return
         packet.is_fake = False
         lands = put_on_wire(state, crossing, move, entry)
-    if packet.handle != NO_HANDLE and state.is_last_hop[unsigned(move)]:
+    if packet.handle != NO_HANDLE and state.is_last_hop[move]:
         on_last_hop(state.sources, packet.source, news_of(packet, lands))
         if not has_wire:
             on_delivery(state.sources, packet.source, news_of(packet, lands))
@@ -71,7 +71,7 @@ def _send(state: State, crossing: Crossing, move: int, entry: int) -> None:
 
 @inline
 def _send_fakes(state: State, crossing: Crossing, move: int, amount: int) -> None:
-    if state.links[unsigned(crossing.link)].wire != NO_WIRE:
+    if state.links[crossing.link].wire != NO_WIRE:
         entry = take_spare(state.packets)
         fakes = state.packets.entries[entry]
         fakes.is_fake = True

@@ -14,13 +14,13 @@ from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.landing_order import is_reversed
 from fqemu.support.arrays import Record, Records
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 
 @inline
 def note_sent(state: State, decision: int, first_event: int) -> None:
     """A decision has made the events from that one on. Without a wire, they land in this slot."""
-    link = state.links[unsigned(decision)]
+    link = state.links[decision]
     cursor = state.log.cursor
     if link.wire == NO_WIRE and cursor.end > first_event:
         if link.first == link.end:
@@ -32,11 +32,11 @@ def note_sent(state: State, decision: int, first_event: int) -> None:
 @inline
 def put_on_wire(state: State, crossing: Crossing, move: int, entry: int) -> int:
     """Behind all that land no later than it does. Returns the slot in which it lands."""
-    link = state.links[unsigned(crossing.link)]
+    link = state.links[crossing.link]
     entries = state.packets.entries
     lands = landing_slot(state.link_parts, crossing, link.delay)
-    entries[unsigned(entry)].lands = lands
-    entries[unsigned(entry)].move = move + state.landings
+    entries[entry].lands = lands
+    entries[entry].move = move + state.landings
     older = entries[link.wire].older
     while older != link.wire and entries[older].lands > lands:
         older = entries[older].older
@@ -55,8 +55,8 @@ def arrive(state: State) -> None:
         _expect_from_wires(state, count)
     backwards = bool(is_reversed(state.landing_step, slot))
     for turn in range(count):
-        decision = state.landing.due_now[unsigned(count - 1 - turn if backwards else turn)]
-        link = state.links[unsigned(decision)]
+        decision = state.landing.due_now[count - 1 - turn if backwards else turn]
+        link = state.links[decision]
         if link.wire != NO_WIRE:
             _land_from_wire(state, decision)
         while link.first < link.end:
@@ -82,7 +82,7 @@ def _last_move_of(table: Record, events: Records) -> int:
 @inline
 def _land_from_wire(state: State, decision: int) -> None:
     """The wire then sleeps until its next packet is due."""
-    wire = state.links[unsigned(decision)].wire
+    wire = state.links[decision].wire
     entries = state.packets.entries
     while entries[wire].newer != wire:
         entry = entries[wire].newer
@@ -96,7 +96,7 @@ def _land_from_wire(state: State, decision: int) -> None:
 @inline
 def _land_one(state: State, entry: int) -> None:
     """This is the second half of a move, and is logged as an event of its own."""
-    packet = state.packets.entries[unsigned(entry)]
+    packet = state.packets.entries[entry]
     target = state.moves[packet.move].target
     if packet.is_fake:
         log_amount(state.log, FAKE, packet.move, packet.size, 0)

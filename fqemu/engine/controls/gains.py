@@ -16,7 +16,7 @@ from fqemu.model.controls import OWN
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Records
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 _QUEUE = np.dtype([("number", "u4"), ("node", "u4"), ("commodity", "u4")])
 _LINK = np.dtype(
@@ -149,7 +149,7 @@ def _pick(gains: Gains, controller: Controller) -> bool:
         greatest = 0.0
         for way in range(link.ways if link.mode != _NO_MODE else 0):
             index = link.first_send + way * link.modes + link.mode
-            commodity = gains.commodities[actions[unsigned(index)].source]
+            commodity = gains.commodities[actions[index].source]
             gain = gains.seen.gain[number, commodity]
             if np.isnan(gain):
                 return False

@@ -8,7 +8,7 @@ import numpy as np
 from fqemu.engine.blocks import FlowArrivals
 from fqemu.engine.calendar import Calendar, wake_by
 from fqemu.support.arrays import Ints
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 
 class Arrivals(NamedTuple):
@@ -38,9 +38,9 @@ def take_arrivals(arrivals: Arrivals, flow: int, slot: int) -> range:
     """Of a flow that is due: where its packets of this slot are. It then sleeps until the next."""
     first = arrivals.cursors[flow]
     end = first + 1
-    while end < arrivals.ends[flow] and arrivals.slots[unsigned(end)] == slot:
+    while end < arrivals.ends[flow] and arrivals.slots[end] == slot:
         end += 1
     arrivals.cursors[flow] = end
     if end < arrivals.ends[flow]:
-        wake_by(arrivals.calendar, flow, arrivals.slots[unsigned(end)])
+        wake_by(arrivals.calendar, flow, arrivals.slots[end])
     return range(first, end)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.support.arrays import Ints, Record, Records, records_of
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 NO_HANDLE = 0  # for a packet whose source wants no news of it
 
@@ -55,7 +55,7 @@ class Offers(NamedTuple):
 @inline
 def put(offers: Offers, flow: int, size: int, label: int) -> Record:
     """Returns the offer, so that its source can read its `seq` and give it a `handle`."""
-    row = offers.flows[unsigned(flow)]
+    row = offers.flows[flow]
     place = offers.counts.packets
     offers.counts.packets += 1
     if row.count:
@@ -63,7 +63,7 @@ def put(offers: Offers, flow: int, size: int, label: int) -> Record:
     else:
         row.first = place
         _add_flow(offers, flow)
-    offer = offers.packets[unsigned(place)]
+    offer = offers.packets[place]
     offer.seq = row.next_seq + row.count
     offer.length = size
     offer.label = label
@@ -79,7 +79,7 @@ def put(offers: Offers, flow: int, size: int, label: int) -> Record:
 @inline
 def clear(offers: Offers) -> None:
     for turn in range(offers.counts.flows):
-        row = offers.flows[unsigned(offers.offering[turn])]
+        row = offers.flows[offers.offering[turn]]
         row.count = row.amount = 0
     offers.counts.flows = offers.counts.packets = 0
 
@@ -89,7 +89,7 @@ def _add_flow(offers: Offers, flow: int) -> None:
     """Each source puts its flows in order, so there is seldom far to go."""
     place = offers.counts.flows
     offers.counts.flows += 1
-    while place and offers.offering[unsigned(place - 1)] > flow:
-        offers.offering[unsigned(place)] = offers.offering[unsigned(place - 1)]
+    while place and offers.offering[place - 1] > flow:
+        offers.offering[place] = offers.offering[place - 1]
         place -= 1
-    offers.offering[unsigned(place)] = flow
+    offers.offering[place] = flow

@@ -17,7 +17,7 @@ from fqemu.model.disciplines import UNBOUNDED
 from fqemu.model.labels import label_for, stream_of
 from fqemu.model.tcp import BEGAN, BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
 from fqemu.support.arrays import Record
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 BATCH_NOTES = 2**16
 _LATENESS = 1 / 40  # of the least round trip: the most by which an acknowledgement is late
@@ -63,9 +63,9 @@ class Tcp(NamedTuple):
     def on_delivery(self, news: News) -> None:
         """The receiver takes the packet, and its acknowledgement sets out."""
         tcp = self.state
-        packet = tcp.packets.entries[unsigned(news.handle)]
-        connection = tcp.connections.entries[unsigned(packet.connection)]
-        row = tcp.rows[unsigned(news.flow)]
+        packet = tcp.packets.entries[news.handle]
+        connection = tcp.connections.entries[packet.connection]
+        row = tcp.rows[news.flow]
         if connection.number != packet.owner or connection.row != row:  # it has closed
             recovery.end_journey(tcp, news.handle)
             return
@@ -92,7 +92,7 @@ def _open_first_connections(tcp: State) -> None:
 
 @inline
 def _wake_next(tcp: State, offers: Offers, slot: int) -> None:
-    connection = tcp.connections.entries[unsigned(tcp.timers[0].connection)]
+    connection = tcp.connections.entries[tcp.timers[0].connection]
     due = wake(tcp, offers, connection, slot)
     if tcp.flows[connection.row].kind == TRANSFERS and is_all_acked(connection):
         close_connection(tcp, connection)

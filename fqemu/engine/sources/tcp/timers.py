@@ -9,7 +9,7 @@ from fqemu.engine.chance import uniform
 from fqemu.engine.sources.tcp.state import State
 from fqemu.model.limits import NEVER
 from fqemu.support.arrays import Record
-from fqemu.support.jit import inline, unsigned
+from fqemu.support.jit import inline
 
 _ROW_BIT = 48
 
@@ -53,14 +53,14 @@ def next_row_due(tcp: State, slot: int) -> int:
 def _sift(tcp: State, place: int, due: int, rank: int, connection: int) -> None:
     """Put a timer into the heap, up or down from an empty place."""
     timers = tcp.timers
-    while place and not _is_before(timers[unsigned((place - 1) // 2)], due, rank):
+    while place and not _is_before(timers[(place - 1) // 2], due, rank):
         place = _move(tcp, (place - 1) // 2, place)
     while 2 * place + 1 < tcp.counts.timers:
         child = 2 * place + 1
-        left = timers[unsigned(child)]
+        left = timers[child]
         if child + 1 < tcp.counts.timers:
-            child += _is_before(timers[unsigned(child + 1)], left.due, left.rank)
-        if not _is_before(timers[unsigned(child)], due, rank):
+            child += _is_before(timers[child + 1], left.due, left.rank)
+        if not _is_before(timers[child], due, rank):
             break
         place = _move(tcp, child, place)
     timers[place].due = due
@@ -77,7 +77,7 @@ def _is_before(timer: Record, due: int, rank: int) -> bool:
 @inline
 def _move(tcp: State, source: int, target: int) -> int:
     """Returns the place that is then empty."""
-    timer = tcp.timers[unsigned(source)]
-    tcp.timers[unsigned(target)] = timer
-    tcp.connections.entries[unsigned(timer.connection)].timer = target
+    timer = tcp.timers[source]
+    tcp.timers[target] = timer
+    tcp.connections.entries[timer.connection].timer = target
     return source
