@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.network import Routing
+from fqemu.model.network import Routing, lone_branches
 from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.jit import inline, wide
 
@@ -19,6 +19,7 @@ _MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes onl
 class ForwardingTable(NamedTuple):
     forks: Ints  # these two are the network's `Routing`
     branches: Records
+    has_choices: bool  # as under shadow queues. Otherwise all its branches are lone ones
     moved: Floats  # by branch: what its link remembers of moving the counter. Shadow queues set it
     credits: Floats  # by branch: its part of what has been dealt, less what it got
     full_size: int
@@ -29,6 +30,7 @@ class ForwardingTable(NamedTuple):
         return cls(
             forks=routing.forks,
             branches=routing.branches,
+            has_choices=bool((routing.branches != lone_branches(count)).any()),
             moved=np.zeros(count),
             credits=np.zeros(count),
             full_size=full_size,

@@ -20,7 +20,8 @@ def take_offers(state: State, controller: Controller) -> None:
         flow = offers.offering[turn]
         offered = offers.flows[flow]
         action = controller.tables.actions[controller.chosen[flow]]
-        pay(state.log, action.unit_cost * (offered.amount / controller.full_size))
+        if action.unit_cost:
+            pay(state.log, action.unit_cost * (offered.amount / controller.full_size))
         if action.target == OUTSIDE:
             log_amount(state.log, DECLINED, action.first_move, offered.count, flow)
             continue

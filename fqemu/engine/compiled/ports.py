@@ -21,12 +21,14 @@ from fqemu.engine.rates import amount_in, wait_for
 from fqemu.model.network import ANY_STATE, Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
-from fqemu.support.jit import inline, wide
+from fqemu.support.jit import inline
 
 _CONSTANT = -1  # in place of a row of `Channels.states`
 _PORT = np.dtype(
     [
         ("queue", "u4"),
+        ("move", "u4"),  # of the mode that it uses
+        ("rate", "u4"),  # of its first mode
         ("first_mode", "u4"),
         ("end_mode", "u4"),
         ("channel_row", "i4"),
@@ -72,6 +74,8 @@ class Ports(NamedTuple):
         for port in rows[network.first_link :]:
             if port.first_mode < port.end_mode:  # some route leads over it
                 port.queue = actions["source"][port.first_mode]
+                port.move = modes[port.first_mode].move
+                port.rate = modes[port.first_mode].rate
                 port.is_steady = _is_steady(port, modes) and not serves_newest[port.queue]
         return cls(rows, modes)
 
@@ -97,36 +101,41 @@ def send_from_ports(state: State, ports: Ports, channels: Channels) -> None:
         link = state.sending.due_now[turn]
         port = ports.rows[link]
         queue = state.queues[port.queue]
-        fastest, amount = _fastest_mode(port, ports.modes, channels, slot)
-        mode = ports.modes[fastest]
-        if amount and queue.real:
+        rate = channels.rates[port.rate]
+        if not queue.real:  # its discipline has dropped all that it held
+            continue
+        if port.is_steady:
+            amount = amount_in(rate, slot)
+        else:
+            amount = _use_fastest_mode(state, port, ports.modes, channels)
+        if amount:
             first_event = state.log.cursor.end
-            serve(state, mode.move, amount)
+            serve(state, port.move, amount)
             note_sent(state, link, first_event)
-            pay(state.log, mode.cost)
         if queue.real:
-            slots = _save_up(state, link, port, channels.rates[mode.rate]) if port.is_steady else 1
+            slots = _save_up(state, link, port, rate) if port.is_steady else 1
             wake_by(state.sending, link, slot + slots)
 
 
 @inline
-def _fastest_mode(port: Record, modes: Records, channels: Channels, slot: int) -> tuple[int, int]:
-    """Of those that the channel allows, with what it carries in this slot."""
-    if port.is_steady:
-        return wide(port.first_mode), amount_in(channels.rates[modes[port.first_mode].rate], slot)
+def _use_fastest_mode(state: State, port: Record, modes: Records, channels: Channels) -> int:
+    """Of those that the channel allows. It pays for it, and returns what it can carry."""
+    slot = state.log.cursor.slot
     channel = port.channel
     if port.channel_row != _CONSTANT:
         channel = channels.states[port.channel_row, slot - channels.first]
-    fastest = wide(port.first_mode)
     most = 0
+    cost = 0.0
     for number in range(port.first_mode, port.end_mode):
         mode = modes[number]
         amount = mode.count * amount_in(channels.rates[mode.rate], slot)
         amount *= channel if mode.scaled else 1
         if amount > most and fits_state(mode, channel):
-            fastest = wide(number)
             most = amount
-    return fastest, most
+            cost = mode.cost
+            port.move = mode.move
+    pay(state.log, cost)
+    return most
 
 
 @inline

@@ -53,8 +53,12 @@ class Senders:
         return self.part.state.notes[: self.part.state.counts.notes]
 
     def take_notes(self) -> Records:
-        notes = self.notes.view(np.int64).copy().view(NOTE)  # numpy copies records field by field
-        self.part.state.counts.notes = 0
+        notes = self.notes
+        tcp = self.part.state
+        tcp.counts.notes = 0
+        if len(notes) < BATCH_NOTES:
+            return notes.view(np.int64).copy().view(NOTE)  # numpy copies records field by field
+        self.part = self.part._replace(state=tcp._replace(notes=np.empty_like(tcp.notes)))
         return notes
 
     def _enlarge(self, new_connections: int) -> None:
