@@ -36,10 +36,19 @@ def amount_in(rate: Record, slot: int) -> int:
 
 
 @inline
-def wait_for(rate: Record, amount: int) -> tuple[int, int]:
-    """How many slots after the latest it takes to carry that much, and what all but the last do."""
+def slots_to_carry(rate: Record, amount: int) -> int:
+    """After the latest slot that `amount_in` was asked of."""
     if amount <= rate.whole:
-        return 1, 0
-    numerator = rate.whole * rate.period + rate.part
-    before_last = (amount * rate.period - rate.remainder - 1) // numerator
-    return before_last + 1, (rate.remainder + before_last * numerator) // rate.period
+        return 1
+    return int((amount * rate.period - rate.remainder - 1) // _numerator(rate) + 1)
+
+
+@inline
+def carried(rate: Record, slots: int) -> int:
+    """In so many slots after that one, which must be too few for a packet."""
+    return int((rate.remainder + slots * _numerator(rate)) // rate.period) if slots else 0
+
+
+@inline
+def _numerator(rate: Record) -> int:
+    return int(rate.whole * rate.period + rate.part)

@@ -274,6 +274,14 @@ class Network:
             means.append(float(total) / (end - first))
         return means
 
+    def is_steady(self, link: int) -> bool:
+        """Whether a link that can send carries its one rate in every slot, and pays nothing."""
+        channel = self.processes[link]
+        send = self.tables.actions[self.tables.decisions[link]["first_action"] + 1]
+        has_one_speed = len(self.speeds[link]) == 1 and send["state"] == ANY_STATE
+        is_always_up = channel.constant and channel.peak == 1
+        return bool(has_one_speed and is_always_up and send["count"] == 1 and not send["cost"])
+
     def peak_capacity(self, link: int) -> float:
         """The most that a link, given by its decision, carries in any slot."""
         peak = self.processes[link].peak

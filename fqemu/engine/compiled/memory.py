@@ -55,4 +55,10 @@ def has_room_for_a_slot(state: State) -> bool:
     for which in range(len(state.disciplines)):
         if not discipline.has_room(state.disciplines, which):
             return False
+    return has_room_for_packets(state)
+
+
+@inline
+def has_room_for_packets(state: State) -> bool:
+    """And for their events."""
     return not is_full(state.log) and state.packets.spares.count >= state.log.least_spares

@@ -7,7 +7,7 @@ Equation numbers are the paper's.
 
 from fqemu.engine.compiled.admission import admit
 from fqemu.engine.compiled.event_log import end_slot, log_amount, log_packet, log_spends, pay
-from fqemu.engine.compiled.memory import has_room_for_a_slot
+from fqemu.engine.compiled.memory import has_room_for_packets
 from fqemu.engine.compiled.observation import Channels, fetch_ahead, show_channels, show_queues
 from fqemu.engine.compiled.queues import expect_arrivals, land, note_room, take
 from fqemu.engine.compiled.state import State
@@ -24,11 +24,11 @@ def emulate_plain(
 ) -> bool:
     """Run slots until the log is full. False if a control failed."""
     log = state.log
-    while has_room_for_a_slot(state):
+    while has_room_for_packets(state):
         slot = log.cursor.slot
         show_channels(controller, channels, slot)
         show_queues(controller, state)
-        if not decide(decider, controller, slot):
+        if not decide(decider, controller, slot, is_plain=True):
             return False
         fetch_ahead(state, controller)
 

@@ -17,8 +17,8 @@ from fqemu.engine.compiled.state import State
 from fqemu.engine.compiled.transit import note_sent
 from fqemu.engine.controls.controller import fits_state
 from fqemu.engine.disciplines.interface import NO_PACKET
-from fqemu.engine.rates import amount_in, wait_for
-from fqemu.model.network import ANY_STATE, Network
+from fqemu.engine.rates import amount_in, carried, slots_to_carry
+from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
 from fqemu.support.jit import inline
@@ -70,21 +70,16 @@ class Ports(NamedTuple):
         rows["channel"] = [process.peak for process in network.processes]
         rows["channel_row"] = _CONSTANT
         rows["channel_row"][channels.varying] = np.arange(len(channels.varying))
-        serves_newest = setup.trait("serves_newest")
-        for port in rows[network.first_link :]:
-            if port.first_mode < port.end_mode:  # some route leads over it
-                port.queue = actions["source"][port.first_mode]
-                port.move = modes[port.first_mode].move
-                port.rate = modes[port.first_mode].rate
-                port.is_steady = _is_steady(port, modes) and not serves_newest[port.queue]
+        in_use = np.flatnonzero(rows["first_mode"] < rows["end_mode"])  # a route leads over it
+        in_use = in_use[in_use >= network.first_link]
+        first_modes = rows["first_mode"][in_use]
+        rows["queue"][in_use] = actions["source"][first_modes]
+        rows["move"][in_use] = modes["move"][first_modes]
+        rows["rate"][in_use] = modes["rate"][first_modes]
+        rows["is_steady"][in_use] = [network.is_steady(link) for link in in_use.tolist()]
+        # There each arrival may be the next to leave.
+        rows["is_steady"] &= ~np.take(setup.trait("serves_newest"), rows["queue"])
         return cls(rows, modes)
-
-
-def _is_steady(port: Record, modes: Records) -> bool:
-    mode = modes[port.first_mode]
-    has_one_speed = port.end_mode == port.first_mode + 1 and mode.state == ANY_STATE
-    is_always_up = port.channel_row == _CONSTANT and port.channel == 1
-    return bool(has_one_speed and is_always_up and mode.count == 1 and not mode.cost)
 
 
 def attach(ports: Ports, queues: Records) -> None:
@@ -146,6 +141,6 @@ def _save_up(state: State, link: int, port: Record, rate: Record) -> int:
     lacking = 1  # with any credit, it asks the discipline for a packet
     if entry != NO_PACKET:
         lacking = state.packets.entries[entry].size - credit
-    slots, saved = wait_for(rate, lacking)
-    state.links[link].credit += saved
+    slots = slots_to_carry(rate, lacking)
+    state.links[link].credit += carried(rate, slots - 1)
     return slots

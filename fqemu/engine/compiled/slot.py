@@ -5,6 +5,7 @@ frames/engine.py has the same steps in plain Python.
 
 from fqemu.engine.compiled.admission import admit, take_offers
 from fqemu.engine.compiled.event_log import end_slot, log_spends, pay
+from fqemu.engine.compiled.lull import skip_lull
 from fqemu.engine.compiled.memory import has_room_for_a_slot
 from fqemu.engine.compiled.observation import Channels, fetch_ahead, show_channels, show_queues
 from fqemu.engine.compiled.service import serve
@@ -27,18 +28,20 @@ def emulate(state: State, channels: Channels, controller: Controller, decider: D
         show_offers(controller, state.offers)
         show_channels(controller, channels, slot)
         show_queues(controller, state)
-        if not decide(decider, controller, slot):
+        if not decide(decider, controller, slot, is_plain=False):
             return False
         fetch_ahead(state, controller)
 
         take_offers(state, controller)
-        for turn in range(line_up(decider.turns, controller)):
-            _act(state, controller, decider.turns.order[turn])
+        acting = decider.turns.order[: line_up(decider.turns, controller)]
+        for decision in acting:
+            _act(state, controller, decision)
         arrive(state)
 
         update_counters(decider.parts, controller)
         log_spends(state.log, controller.spends, controller.chosen)
-        end_slot(state.log, slot + 1)
+        is_lull = decider.is_steady and state.log.cursor.end == state.log.cursor.first
+        end_slot(state.log, skip_lull(state, channels, controller, acting) if is_lull else slot + 1)
     return True
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.controls.controller import Controller, amount_of, is_open
+from fqemu.engine.controls.controller import Controller, amount_of, fits_state, is_open
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records, records_of
@@ -119,8 +119,8 @@ def _weight_of(action: Record, amount: int, moves: Records, backlog: Floats) -> 
 
 
 @inline
-def choose(menus: Menus, controller: Controller) -> None:
-    actions = controller.tables.actions
+def choose(menus: Menus, controller: Controller, is_plain: bool) -> None:
+    """`is_plain` only saves time: in the paper's model no action's details need be read."""
     backlog = controller.backlog
     if len(menus.ways):
         _narrow(menus, controller)
@@ -130,9 +130,15 @@ def choose(menus: Menus, controller: Controller) -> None:
         best = menu.default
         least = menu.least
         for index in range(menu.first, menu.end):
-            if is_open(controller, index, state):
+            action = controller.tables.actions[index]
+            if is_plain:
+                is_choice = fits_state(action, state)
+                amount = state if action.scaled else 1
+            else:
+                is_choice = is_open(controller, index, state)
                 amount = amount_of(controller, index, state)
-                weight = _weight_of(actions[index], amount, controller.tables.moves, backlog)
+            if is_choice:
+                weight = _weight_of(action, amount, controller.tables.moves, backlog)
                 if weight < least:  # the first of equals wins
                     best = index
                     least = weight

@@ -24,13 +24,20 @@ class Decider(NamedTuple):
     menus: Menus
     parts: Parts
     turns: Turns
+    is_steady: bool  # its choices follow from the backlogs and the offers alone
 
     @classmethod
     def of(
         cls, network: Network, setup: Setup, parts: Iterable[Any], controller: Controller
     ) -> Self:
         turns = Turns.of(network, setup.practical)
-        return cls(Menus.of(network, setup), table_of(parts, controller), turns)
+        table = table_of(parts, controller)
+        has_tables = controller.end_link < len(network.decisions)
+        is_steady = not (len(table) or has_tables) and all(
+            network.is_steady(link) and network.speeds[link][0].amount >= 1
+            for link in turns.links.tolist()
+        )
+        return cls(Menus.of(network, setup), table, turns, is_steady)
 
 
 def table_of(parts: Iterable[Any], controller: Controller) -> Parts:
@@ -40,10 +47,10 @@ def table_of(parts: Iterable[Any], controller: Controller) -> Parts:
 
 
 @inline
-def decide(decider: Decider, controller: Controller, slot: int) -> bool:
+def decide(decider: Decider, controller: Controller, slot: int, is_plain: bool) -> bool:
     """Fill in `chosen`, given the backlog and the states. False if a control failed."""
     set_all_prices(decider.parts, controller)
-    choose(decider.menus, controller)
+    choose(decider.menus, controller, is_plain)
     return overrule_all(decider.parts, controller, slot)
 
 
@@ -69,4 +76,4 @@ def update_counters(parts: Parts, controller: Controller) -> None:
 
 @kernel
 def decide_slot(decider: Decider, controller: Controller, slot: int) -> bool:
-    return decide(decider, controller, slot)
+    return decide(decider, controller, slot, is_plain=False)

@@ -81,7 +81,7 @@ class Shadow(NamedTuple):
     def overrule(self, controller: Controller, slot: int) -> bool:
         """Runs a slot of the counters' network."""
         counters = self.controller
-        decide(self.decider, counters, slot)
+        decide(self.decider, counters, slot, is_plain=False)
         _fade(self.moved, self.least_moved)
         for flow in range(counters.first_link):
             _admit(self, flow, amount_chosen(counters, flow))

@@ -19,7 +19,7 @@ from fqemu.model.tcp import BEGAN, BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
-BATCH_NOTES = 2**16
+BATCH_NOTES = 2**17
 _LATENESS = 1 / 40  # of the least round trip: the most by which an acknowledgement is late
 
 
