@@ -65,8 +65,10 @@ def take_due(calendar: Calendar, slot: int) -> int:
     while groups:
         group = lowest_bit(groups)
         groups &= groups - 1
-        for word in range(group << calendar.group_bits, (group + 1) << calendar.group_bits):
+        word = group << calendar.group_bits
+        while word >> calendar.group_bits == group:
             count = _take_word(calendar, slot, word, count)
+            word += 1
     return count
 
 

@@ -289,13 +289,15 @@ class Network:
 
     def speeds_when_up(self) -> list[float]:
         """What each link carries in a slot in which it can send, on average."""
-        means = []
-        for decision, speeds in self.speeds.items():
-            law = self.laws[decision]
+
+        @cache
+        def mean(process: Process, speeds: tuple[Speed, ...]) -> float:
+            law = process.distribution(self.slots)
             amounts = _capacity(speeds, law.values)
             share_up = law.probabilities[amounts > 0].sum()
-            means.append(float(amounts @ law.probabilities / share_up) if share_up else 0.0)
-        return means
+            return float(amounts @ law.probabilities / share_up) if share_up else 0.0
+
+        return [mean(self.processes[link], speeds) for link, speeds in self.speeds.items()]
 
     @property
     def stationary(self) -> bool:

@@ -149,6 +149,11 @@ class CheckedScenario:
     def slots(self) -> int | None:
         return max(self.slots_in(self.spec.duration), 1) if self.spec.duration else self.spec.slots
 
+    @property
+    def given(self) -> Mapping[str, Any]:
+        """Its keys as they were written."""
+        return self._data
+
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._data)
 

@@ -70,12 +70,11 @@ def ignored_keys(scenario: CheckedScenario) -> Reasons:
 
 def of_keys_given(scenario: CheckedScenario, reasons: Reasons) -> Reasons:
     """Those for the settings that the user gave. A built-in scenario's own are not the user's."""
-    given = scenario.to_dict()
     built_in = _built_in(scenario.source)
     return {
         key: why
         for key, why in reasons.items()
-        if given.get(key, 0) not in (*_NO_EFFECT_ASKED, built_in.get(key))
+        if scenario.given.get(key, 0) not in (*_NO_EFFECT_ASKED, built_in.get(key))
     }
 
 

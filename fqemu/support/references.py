@@ -153,7 +153,13 @@ def _get_entry(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 
 @lower_builtin(operator.setitem, _ForwardArray, _types.Any, _types.Any)  # type: ignore[untyped-decorator]
 def _set_entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return _with_unsigned_index(operator.setitem, context, builder, signature, arguments)
+    array_type, index_type, _ = signature.args
+    if not isinstance(array_type.dtype, _types.Record):
+        return _with_unsigned_index(operator.setitem, context, builder, signature, arguments)
+    # numba would copy a record byte by byte.
+    entry = _get_entry(context, builder, array_type.dtype(array_type, index_type), arguments[:2])
+    cgutils.raw_memcpy(builder, entry, arguments[2], WORD(1), array_type.dtype.size)
+    return context.get_dummy_value()
 
 
 def _with_unsigned_index(

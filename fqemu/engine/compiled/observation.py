@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.blocks import Block, varying
+from fqemu.engine.compiled.queues import note_room
 from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import head
@@ -59,6 +60,7 @@ def show_queues(controller: Controller, state: State) -> None:
     if not cursor.busy or (changes and len(queues) < _FEW_QUEUES + 3 * changes):
         for number in range(1, len(queues)):
             controller.backlog[number] = queues[number].real + queues[number].fake
+            note_room(queues[number], cursor.slot)  # which is quicker here, for all at once
     else:  # it is less work to look at only those that the slot before changed
         for index in range(cursor.previous, cursor.first):
             move = state.moves[state.log.events[index].move]

@@ -133,7 +133,7 @@ class ModeSpec(Spec):
 
 
 class LinkSettings(Spec):
-    channel: ProcessSpec = _ALWAYS_ONE
+    channel: ProcessSpec = Field(default_factory=lambda: _ALWAYS_ONE)  # which links then share
     modes: Annotated[list[ModeSpec], Field(min_length=1)] | None = None
     cost: Cost = 0
     both_ways: bool | None = None

@@ -71,7 +71,8 @@ class Tcp(NamedTuple):
             return
         stream.receive(tcp, connection, packet, news.slot)
         packet.heard = news.slot + _way_back(tcp.flows[row], news)
-        packet.heard += way_back.variation(self.ways_back, row, news)
+        if tcp.flows[row].way_back_varies:
+            packet.heard += way_back.variation(self.ways_back, row, news)
         packet.is_marked = news.is_marked
         _queue_ack(tcp, connection, news.handle)
 
