@@ -5,8 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.model.events import Batch
-from fqemu.support.arrays import Ints, lengthened
+from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline, unsigned
+
+_EVENTS_A_STRETCH = 4  # or more, on average
 
 
 class Births(NamedTuple):
@@ -25,10 +27,10 @@ class Births(NamedTuple):
         """`slots` and `counts` are what `in_flight` gave after the batch before."""
         last = max(batch.end - batch.first - 1, 0)
         most = min(len(batch.events), last + 1)
-        bits = (last // max(most, 1)).bit_length()
+        bits = (last // (1 + len(batch.events) // _EVENTS_A_STRETCH)).bit_length()
         return cls(
-            slots=lengthened(slots, len(slots) + most),
-            counts=lengthened(counts, len(slots) + most),
+            slots=_with_room(slots, most),
+            counts=_with_room(counts, most),
             filled=np.array([len(slots)]),
             earlier=len(slots),
             first=batch.first,
@@ -41,6 +43,12 @@ class Births(NamedTuple):
         return self.slots[kept], self.counts[kept]
 
 
+def _with_room(values: Ints, more: int) -> Ints:
+    longer = np.empty(len(values) + more, np.int64)
+    longer[: len(values)] = values
+    return longer
+
+
 @inline
 def add_birth(births: Births, slot: int) -> None:
     filled = births.filled[0]
@@ -49,6 +57,7 @@ def add_birth(births: Births, slot: int) -> None:
         if not births.stretches[stretch, 1]:
             births.stretches[stretch, 0] = filled
         births.slots[unsigned(filled)] = slot
+        births.counts[unsigned(filled)] = 0
         filled += 1
         births.stretches[stretch, 1] = births.filled[0] = filled
     births.counts[unsigned(filled - 1)] += 1

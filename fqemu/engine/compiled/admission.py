@@ -3,7 +3,6 @@
 from fqemu.engine.compiled.event_log import log_amount, log_packet, pay
 from fqemu.engine.compiled.queues import routed
 from fqemu.engine.compiled.state import State
-from fqemu.engine.compiled.transit import note_sent
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import take_spare
 from fqemu.engine.sources.offers import NO_HANDLE
@@ -25,12 +24,11 @@ def take_offers(state: State, controller: Controller) -> None:
         if action.target == OUTSIDE:
             log_amount(state.log, DECLINED, action.first_move, offered.count, flow)
             continue
-        first_event = state.log.cursor.end
         place = offered.first
         for _ in range(offered.count):
             _admit_offer(state, action.first_move, offers.packets[place])
             place = offers.packets[place].following
-        note_sent(state, offers.offering[turn], first_event)
+    state.log.cursor.first_served = state.log.cursor.end
 
 
 @inline

@@ -18,6 +18,7 @@ _CURSOR = np.dtype(
         ("costs", "i8"),  # so far
         ("previous", "i8"),  # the first event of the slot that was run before
         ("first", "i8"),  # this slot's first event
+        ("first_served", "i8"),  # its first that is not of the flows' offers
         ("end", "i8"),  # of the events so far
     ]
 )
@@ -77,7 +78,7 @@ def end_slot(log: EventLog, next_slot: int) -> None:
     cursor.slot = next_slot
     cursor.busy += 1
     cursor.previous = cursor.first
-    cursor.first = cursor.end
+    cursor.first = cursor.first_served = cursor.end
 
 
 @inline

@@ -13,7 +13,7 @@ from fqemu.engine.sources.interface import on_delivery
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.landing_order import is_reversed
-from fqemu.support.arrays import Record, Records
+from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 
@@ -47,36 +47,47 @@ def put_on_wire(state: State, crossing: Crossing, move: int, entry: int) -> int:
 
 @inline
 def arrive(state: State) -> None:
-    """Land all that is due, decision by decision."""
-    slot = state.log.cursor.slot
-    count = take_due(state.landing, slot)
+    """Land all that is due, decision by decision: the flows, the links and the tables."""
+    cursor = state.log.cursor
+    count = take_due(state.landing, cursor.slot)
     if state.rule.placeholder:
         expect_arrivals(state)
         _expect_from_wires(state, count)
-    backwards = bool(is_reversed(state.landing_step, slot))
+    backwards = bool(is_reversed(state.landing_step, cursor.slot))
+    if not backwards:
+        land(state, cursor.first, cursor.first_served)
     for turn in range(count):
         decision = state.landing.due_now[count - 1 - turn if backwards else turn]
         link = state.links[decision]
         if link.wire != NO_WIRE:
             _land_from_wire(state, decision)
-        while link.first < link.end:
-            first = link.first
-            if backwards and link.is_table:
-                first = _last_move_of(link, state.log.events)
-            land(state, first, link.end)
-            link.end = first
+        elif backwards and link.is_table:
+            _land_backwards(state, link.first, link.end, by_flow=False)
+        else:
+            land(state, link.first, link.end)
+        link.end = link.first
+    if backwards:
+        _land_backwards(state, cursor.first, cursor.first_served, by_flow=True)
 
 
 @inline
-def _last_move_of(table: Record, events: Records) -> int:
-    """Its first event. Backwards, a table's events land move by move."""
-    first: int = table.end - 1
-    last_move = events[first].move
-    while first > table.first and (
-        events[first - 1].move == last_move or events[first - 1].kind in (DROP, MARK)
-    ):
-        first -= 1
-    return first
+def _land_backwards(state: State, first: int, end: int, by_flow: bool) -> None:
+    """The flows' events land flow by flow, and a table's move by move."""
+    events = state.log.events
+    while end > first:
+        last = events[end - 1]
+        start = end - 1
+        while start > first and _lands_with(events[start - 1], last, by_flow):
+            start -= 1
+        land(state, start, end)
+        end = start
+
+
+@inline
+def _lands_with(event: Record, later: Record, by_flow: bool) -> bool:
+    if by_flow:
+        return bool(event.flow == later.flow)
+    return bool(event.move == later.move or event.kind in (DROP, MARK))
 
 
 @inline

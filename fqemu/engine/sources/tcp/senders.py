@@ -23,6 +23,7 @@ from fqemu.support.arrays import Ints, Records, lengthened, records_of
 from fqemu.support.errors import FqemuError
 from fqemu.support.references import by_reference
 
+_FEW_NOTES = 4096  # more are handed on with their array, and not copied
 _START_ROUND_TRIPS = 20  # over which connections start, if that is less than a second
 
 
@@ -56,7 +57,7 @@ class Senders:
         notes = self.notes
         tcp = self.part.state
         tcp.counts.notes = 0
-        if len(notes) < BATCH_NOTES:
+        if len(notes) < _FEW_NOTES:
             return notes.view(np.int64).copy().view(NOTE)  # numpy copies records field by field
         self.part = self.part._replace(state=tcp._replace(notes=np.empty_like(tcp.notes)))
         return notes
