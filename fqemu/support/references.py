@@ -10,7 +10,7 @@ import functools
 import hashlib
 import operator
 import struct
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numba
 import numpy as np
@@ -34,7 +34,7 @@ WORD = ir.IntType(64)
 
 def by_reference(value: Value) -> Value:
     """Python and compiled code can both read its fields. Only its arrays' contents can change."""
-    return cast(Value, value if isinstance(value, Reference) else Reference(value))
+    return cast(Value, value if isinstance(value, Reference) else Reference.of(value))
 
 
 def type_of(reference: Any) -> Any:
@@ -45,18 +45,31 @@ def type_of(reference: Any) -> Any:
 class Reference:
     """Its fields are laid out as 64-bit words. Those of a tuple within it lie among them."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Any, words: list[int], kind: Any) -> None:
         self._value = value
-        self.words: list[int] = []
-        self._numba_type_ = _lay_out(value, self.words)
-        self._memory = np.array(self.words, np.int64)
+        self._numba_type_ = kind
+        self._memory = np.array(words, np.int64)
+        self.words = words
         self.address = self._memory.ctypes.data
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        words: list[int] = []
+        kind = _lay_out(value, words)
+        return cls(value, words, kind)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._value, name)
 
     def _replace(self, **changes: Any) -> "Reference":
-        return Reference(self._value._replace(**changes))
+        """Only those fields are laid out again. Their types cannot change."""
+        words = self.words.copy()
+        for name, value in changes.items():
+            field = self._numba_type_.fields[name]
+            new = Reference.of(value)
+            assert type_of(new) == field.kind
+            words[field.place : field.place + len(new.words)] = new.words
+        return Reference(self._value._replace(**changes), words, self._numba_type_)
 
 
 class PointerType(_types.Type):  # type: ignore[misc]

@@ -72,7 +72,7 @@ class CompiledEngine:
         """The slots up to `end`, or to the end of the block."""
         if block.first == self.slot:
             self.sources.begin_block(block)
-            self._channels = by_reference(self._channels.during(block))
+            self._channels = self._channels._replace(first=block.first, states=block.states)
         end = block.end if end is None else end
         while self.slot < end:
             batch = self._run_batch(range(self.slot, end))
@@ -96,7 +96,8 @@ class CompiledEngine:
     def _make_ready(self, slots: range) -> State:
         sources = self.sources
         sources.make_ready(slots.start)
-        self._memory.state = self._memory.state._replace(offers=sources.offers)
+        if self._memory.state.offers is not sources.offers:
+            self._memory.state = self._memory.state._replace(offers=sources.offers)
         return self._memory.begin_batch(
             slots, self._busy_slots, sources.most_admitted, self._most_moved
         )

@@ -15,7 +15,7 @@ _FEWEST_NEW_SPARES = 4096
 
 class Memory:
     def __init__(self, setup: Setup, state: State) -> None:
-        self.state = state
+        self.state = by_reference(state)
         self._setup = setup
         self._rings = len(state.packets.entries)
         self._wires = sum(link.has_wire for link in setup.layout.links.values())
@@ -32,11 +32,12 @@ class Memory:
         if packets.spares.count < least_spares:
             more = max(len(packets.entries) // 2, 2 * least_spares, _FEWEST_NEW_SPARES)
             packets = packets.with_spares(more)
+            self.state = self.state._replace(packets=packets)
         enlarge(self.state.disciplines, arrivals=len(packets.entries) - self._rings)
         slot_events = self._slot_events(len(packets.entries), most_moved)
         log = EventLog.of(slots, most_busy, slot_events, least_spares)
-        self.state = self.state._replace(packets=packets, log=log)
-        return by_reference(self.state)
+        self.state = self.state._replace(log=log)
+        return self.state
 
     def _slot_events(self, packets: int, most_moved: int | None) -> int:
         layout = self._setup.layout

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.blocks import Block, varying
+from fqemu.engine.blocks import varying
 from fqemu.engine.compiled.queues import note_room
 from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
@@ -38,9 +38,6 @@ class Channels(NamedTuple):
             rates=rates_of(network.rates),
             uneven=np.array(network.uneven_rates, np.uint32),
         )
-
-    def during(self, block: Block) -> Self:
-        return self._replace(first=block.first, states=block.states)
 
 
 @inline

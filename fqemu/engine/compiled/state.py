@@ -19,7 +19,6 @@ from fqemu.model.disciplines import Rule
 from fqemu.model.landing_order import landing_step
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Bools, Records
-from fqemu.support.references import by_reference
 
 NO_WIRE = 0
 NO_PORT = 0
@@ -122,12 +121,12 @@ class State(NamedTuple):
             offers=offers,
             queues=_queues_of(setup),
             disciplines=disciplines,
-            rule=by_reference(setup.rule),
+            rule=setup.rule,
             links=_links_of(setup),
             link_parts=link_parts(setup),
-            sending=by_reference(Calendar.of(layout.decisions)),
-            landing=by_reference(Calendar.of(layout.decisions)),
-            forwarding_table=by_reference(forwarding_table),
+            sending=Calendar.of(layout.decisions),
+            landing=Calendar.of(layout.decisions),
+            forwarding_table=forwarding_table,
             sends_blanks=not setup.practical,
             landing_step=landing_step(setup),
             moves=layout.moves,

@@ -31,7 +31,7 @@ class Senders:
     def __init__(self, network: Network, setup: Setup) -> None:
         self._setup = setup
         flows = setup.traffic.tcp
-        first = _first_state(network, setup)
+        first = by_reference(_first_state(network, setup))
         most = first.most_sent + network.most_admitted
         part = Tcp(most, network.most_admitted, first, WaysBack.of(setup), Arrivals.of({}))
         self.part = by_reference(part)
