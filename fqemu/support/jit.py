@@ -1,23 +1,19 @@
 """How fqemu compiles with numba: no allocation, no lock, cached on disk."""
 
 import functools
-import logging
-import pickle
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
-from numba.core.caching import FunctionCache
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
+
+from fqemu.support.cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,25 +24,6 @@ _NOT_FROM_PYTHON = _OPTIONS | {"no_cpython_wrapper": True}
 unsigned = np.uint64
 # numba compiles a function again for each width of integer, and cannot join some widths at all.
 wide = cast(Callable[[Any], int], np.int64)
-_PACKAGE = Path(__file__).parents[1]
-_CONSTANTS = (
-    "support/addresses.py",
-    "support/jit.py",
-    "support/references.py",
-    "model/events.py",
-    "model/labels.py",
-    "model/landing_order.py",
-    "model/limits.py",
-    "model/disciplines.py",
-    "model/network.py",
-    "model/tcp.py",
-    "engine/controls/seen.py",
-    "auditing/faults.py",
-    "inputs/captures/pcap_walk.py",
-    "capturing/format.py",
-    "store/schema.py",
-    "store/cells.py",
-)
 
 
 def kernel(function: Function) -> Function:
@@ -66,13 +43,8 @@ def method_kernel(function: Callable[..., Any]) -> Any:
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    # numba notices edits to a kernel's own file, but not to the helpers that it inlines.
-    function.__qualname__ += "_" + _source_stamp(function.__module__.split(".")[1])
     compiled = numba.njit(**options)(function)
-    try:
-        compiled._cache = _Cache(function)  # noqa: SLF001 (as cache=True would, with its own class)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        _Announcer.kept = False
+    keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
@@ -117,14 +89,6 @@ def lowest_bit(_: Any, word: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-@functools.cache
-def _source_stamp(package: str) -> str:
-    constants = [_PACKAGE / name for name in _CONSTANTS]
-    beside = sorted((_PACKAGE / package).rglob("*.py"))
-    sources = [path.read_bytes() for path in constants + beside]
-    return f"{zlib.crc32(b''.join(sources)):08x}"
-
-
 class _Helper(CPUDispatcher):  # type: ignore[misc]
     """Compiled once, where numba would do so again for each constant and each width of integer."""
 
@@ -166,55 +130,3 @@ class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Takes a damaged entry, as a kill or a full disk leaves one, for a missing one."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):  # the run needs no cache
-            super().save_overload(signature, result)
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Explains the first pause for compiling. Later ones only name themselves to a progress bar."""
-
-    kept = True
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if not started.data["dispatcher"].__module__.startswith("fqemu."):
-            return
-        log = logging.getLogger("fqemu")
-        log.debug("Compiling")
-        if not self.announced and not self.kept:
-            log.info(
-                "Compiling, as every command will until NUMBA_CACHE_DIR names a folder for it."
-            )
-        elif not self.announced and _is_first_time():
-            log.info("Compiling fqemu's inner loops. Each takes a moment when it is first needed.")
-        self.announced = True
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing to say: the work goes on."""
-
-
-def _is_first_time() -> bool:
-    """By a mark where numba would keep this module's own code."""
-    try:
-        folder = Path(_Cache(_is_first_time).cache_path)
-        (folder / "fqemu-announced").touch(exist_ok=False)
-    except (OSError, RuntimeError):
-        return False
-    return True
-
-
-event.register("numba:compile", _Announcer())
