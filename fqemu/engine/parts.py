@@ -17,7 +17,8 @@ from types import ModuleType
 from typing import Any, cast
 
 from fqemu.support.addresses import Table, compile_as_call, signature_of
-from fqemu.support.jit import Function, address_of, inline, kernel, method_kernel
+from fqemu.support.compiling import Job, Piece, submit
+from fqemu.support.jit import Function, address_of, inline, kernel
 from fqemu.support.references import by_reference, type_of
 
 NO_PART = -1  # in place of `which`
@@ -48,12 +49,20 @@ class Parts(Table):
         self.rows[which, 0] = reference.address
 
     def _fill_row(self, which: int) -> None:
-        reference = self._parts[which]
-        row = self.rows[which]
-        row[0] = reference.address
-        for column, (name, signature) in enumerate(self._signatures.items(), start=1):
-            if method := getattr(reference, name, None):
-                row[column] = address_of(method_kernel(method.__func__), signature.on(reference))
+        part = self._parts[which]
+        kind = type(part.value)
+        self.rows[which, 0] = part.address
+        methods = {
+            column: Piece(kind.__module__, f"{kind.__name__}.{name}", signature.on(part))
+            for column, (name, signature) in enumerate(self._signatures.items(), start=1)
+            if hasattr(kind, name)
+        }
+
+        def note_addresses() -> None:
+            for column, method in methods.items():
+                self.rows[which, column] = address_of(method.kernel, method.signature)
+
+        submit(Job(list(methods.values()), len(part.words), note_addresses))
 
 
 def operation(default: Function) -> Function:

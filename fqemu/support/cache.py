@@ -43,6 +43,11 @@ def keep_on_disk(compiled: Any) -> None:
         Announcer.kept = False
 
 
+def is_on_disk(compiled: Any, signature: Any) -> bool:
+    cache = compiled._cache  # noqa: SLF001
+    return isinstance(cache, _Cache) and cache.has(signature, compiled.targetctx)
+
+
 @functools.cache
 def _source_stamp(package: str) -> str:
     constants = [_PACKAGE / name for name in _CONSTANTS]
@@ -53,6 +58,13 @@ def _source_stamp(package: str) -> str:
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Takes a damaged entry, as a kill or a full disk leaves one, for a missing one."""
+
+    def has(self, signature: Any, context: Any) -> bool:
+        try:
+            index = self._cache_file._load_index()  # noqa: SLF001
+        except Exception:  # unpickling can raise anything
+            return False
+        return self._index_key(signature, context.codegen()) in index
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -72,12 +84,13 @@ class Announcer(event.Listener):  # type: ignore[misc]
 
     kept = True
     announced = False
+    progress = ""
 
     def on_start(self, started: Any) -> None:
         if not started.data["dispatcher"].__module__.startswith("fqemu."):
             return
         log = logging.getLogger("fqemu")
-        log.debug("Compiling")
+        log.debug("Compiling%s", self.progress)
         if not self.announced and not self.kept:
             log.info(
                 "Compiling, as every command will until NUMBA_CACHE_DIR names a folder for it."

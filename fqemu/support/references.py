@@ -46,7 +46,7 @@ class Reference:
     """Its fields are laid out as 64-bit words. Those of a tuple within it lie among them."""
 
     def __init__(self, value: Any, words: list[int], kind: Any) -> None:
-        self._value = value
+        self.value = value
         self._numba_type_ = kind
         self._memory = np.array(words, np.int64)
         self.words = words
@@ -59,7 +59,7 @@ class Reference:
         return cls(value, words, kind)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._value, name)
+        return getattr(self.value, name)
 
     def _replace(self, **changes: Any) -> "Reference":
         """Only those fields are laid out again. Their types cannot change."""
@@ -69,7 +69,7 @@ class Reference:
             new = Reference.of(value)
             assert type_of(new) == field.kind
             words[field.place : field.place + len(new.words)] = new.words
-        return Reference(self._value._replace(**changes), words, self._numba_type_)
+        return Reference(self.value._replace(**changes), words, self._numba_type_)
 
 
 class PointerType(_types.Type):  # type: ignore[misc]

@@ -24,6 +24,7 @@ from fqemu.model.events import Batch
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Records
+from fqemu.support.compiling import compiling_together, job_for, submit
 from fqemu.support.references import by_reference
 from fqemu.support.threads import ahead
 
@@ -42,26 +43,34 @@ class CompiledEngine:
         If `forced`, each slot's actions are those that `controls.forced` holds.
         """
         self.slot = 0
-        self.sources = Sources(network, setup, others)
-        self.controls, self._hook = Controls.of(network, setup, forced)
-        self._controller = by_reference(Controller.of(network, setup))
-        self._channels = by_reference(Channels.of(network, setup))
         self._busy_slots = _FIRST_BUSY_SLOTS
         self._most_moved = network.most_moved if setup.is_plain else None
+        self._controller = by_reference(Controller.of(network, setup))
+        self._channels = by_reference(Channels.of(network, setup))
+        self.controls, self._hook = Controls.of(network, setup, forced)
         table = ForwardingTable.of(network.routing, setup.full_size)
-        disciplines = discipline_parts(setup, network.discipline_keys)
-        state = State.of(setup, self.sources.parts, self.sources.offers, disciplines, table)
-        self._memory = Memory(setup, state)
-        self._shadow = Shadow.of(network, setup, table, self._controller)
+        with compiling_together():
+            self.sources = Sources(network, setup, others)
+            disciplines = discipline_parts(setup, network.discipline_keys)
+            state = State.of(setup, self.sources.parts, self.sources.offers, disciplines, table)
+            self._memory = Memory(setup, state)
+            self._shadow = Shadow.of(network, setup, table, self._controller)
+            self._loop, self._control = self._loop_for(network, setup)
+            submit(job_for(self._loop, *self._arguments))
+
+    def _loop_for(self, network: Network, setup: Setup) -> tuple[Any, Any]:
+        """The slot loop, and its last argument."""
         parts = [self._shadow] if self._shadow else self.controls
-        if has_ports(network, setup) and not forced:
+        if has_ports(network, setup) and not self.controls.forced.is_used:
             ports = Ports.of(network, setup, self._channels)
-            attach(ports, state.queues)
-            self._loop: Any = route
-            self._control: Any = by_reference(Router(ports, table_of(parts, self._controller)))
-        else:
-            self._loop = emulate_plain if setup.is_plain else emulate
-            self._control = by_reference(Decider.of(network, setup, parts, self._controller))
+            attach(ports, self.queues)
+            return route, by_reference(Router(ports, table_of(parts, self._controller)))
+        decider = by_reference(Decider.of(network, setup, parts, self._controller))
+        return emulate_plain if setup.is_plain else emulate, decider
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return self._memory.state, self._channels, self._controller, self._control
 
     @property
     def queues(self) -> Records:
@@ -83,7 +92,7 @@ class CompiledEngine:
         """Of the first of those slots, and as many more as fit."""
         began = time.monotonic()
         state = self._make_ready(slots)
-        went_well = self._loop(state, self._channels, self._controller, self._control)
+        went_well = self._loop(*self._arguments)
         if self._hook and not went_well:
             raise self._hook.fault(int(state.log.cursor.slot))
         fitting = state.log.cursor.busy * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
