@@ -10,7 +10,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, type_callable
 
-from fqemu.support.references import WORD, PointerType, digest_of, load_word, register_pointer
+from fqemu.support.forward_arrays import WORD
+from fqemu.support.references import PointerType, digest_of, load_word, register_pointer
 
 _types: Any = numba.types
 _PLAIN = {int: _types.int64, float: _types.float64, bool: _types.boolean, type(None): _types.none}

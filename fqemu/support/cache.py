@@ -15,6 +15,7 @@ from numba.core.caching import FunctionCache
 _PACKAGE = Path(__file__).parents[1]
 _CONSTANTS = (
     "support/addresses.py",
+    "support/forward_arrays.py",
     "support/jit.py",
     "support/references.py",
     "model/events.py",

@@ -1,13 +1,14 @@
 """How fqemu compiles with numba: no allocation, no lock, cached on disk."""
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
@@ -130,3 +131,22 @@ class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _CollectorPause(event.Listener):  # type: ignore[misc]
+    """Python's search for garbage would slow compiling, which makes many objects."""
+
+    def __init__(self) -> None:
+        self._was_on: list[bool] = []  # a kernel may need another
+
+    def on_start(self, started: Any) -> None:
+        self._was_on.append(gc.isenabled())
+        if started.data["dispatcher"].__module__.startswith("fqemu."):
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if self._was_on.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _CollectorPause())

@@ -3,33 +3,31 @@
 numba would pass each of its arrays as seven words, to every function that it meets. That is slow
 to compile, and a function that is called by its address could not be given such a tuple at all.
 
-Compiled code must never give one of these arrays a negative index.
+Its arrays take no negative index there; see forward_arrays.py.
 """
 
 import functools
 import hashlib
-import operator
 import struct
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
-    lower_builtin,
     lower_getattr_generic,
     models,
     unbox,
 )
 
+from fqemu.support.forward_arrays import WORD, ForwardArray, array_at
+
 Value = TypeVar("Value", bound=tuple[Any, ...])
 
 _types: Any = numba.types
-WORD = ir.IntType(64)
 
 
 def by_reference(value: Value) -> Value:
@@ -145,48 +143,7 @@ _reference_type = functools.cache(_ReferenceType)
 
 @functools.cache
 def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
-    return _ForwardArray(numba.from_dtype(dtype), dimensions, "C")
-
-
-class _ForwardArray(_types.Array):  # type: ignore[misc]
-    """It takes no negative index, so no test for one slows each access."""
-
-    def __init__(self, entry: Any, dimensions: int, layout: str) -> None:
-        super().__init__(entry, dimensions, layout, name=f"forward({entry}, {dimensions})")
-
-
-numba.extending.register_model(_ForwardArray)(models.ArrayModel)
-
-
-@lower_builtin(operator.getitem, _ForwardArray, _types.Integer)  # type: ignore[untyped-decorator]
-@lower_builtin(operator.getitem, _ForwardArray, _types.BaseTuple)  # type: ignore[untyped-decorator]
-def _get_entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return _with_unsigned_index(operator.getitem, context, builder, signature, arguments)
-
-
-@lower_builtin(operator.setitem, _ForwardArray, _types.Any, _types.Any)  # type: ignore[untyped-decorator]
-def _set_entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array_type, index_type, _ = signature.args
-    if not isinstance(array_type.dtype, _types.Record):
-        return _with_unsigned_index(operator.setitem, context, builder, signature, arguments)
-    # numba would copy a record byte by byte.
-    entry = _get_entry(context, builder, array_type.dtype(array_type, index_type), arguments[:2])
-    cgutils.raw_memcpy(builder, entry, arguments[2], WORD(1), array_type.dtype.size)
-    return context.get_dummy_value()
-
-
-def _with_unsigned_index(
-    access: Any, context: Any, builder: Any, signature: Any, arguments: Any
-) -> Any:
-    """numba's own access to a plain array, which has no such test if the index is unsigned."""
-    array_type, given, *value_type = signature.args
-    array, index, *value = arguments
-    wanted = _types.uint64
-    if isinstance(given, _types.BaseTuple):
-        wanted = _types.UniTuple(wanted, len(given))
-    plain = signature.return_type(array_type.copy(), wanted, *value_type)
-    index = context.cast(builder, index, given, wanted)
-    return context.get_function(access, plain)(builder, [array, index, *value])
+    return ForwardArray(numba.from_dtype(dtype), dimensions, "C")
 
 
 class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
@@ -218,22 +175,13 @@ def load_field(context: Any, builder: Any, reference: Any, words: Any, name: str
     if isinstance(kind, _ReferenceType):
         return builder.gep(words, [WORD(place)])
     if isinstance(kind, _types.Array):
-        return _load_array(context, builder, kind, builder.gep(words, [WORD(place)]))
+        return _load_array(context, builder, kind, words, place)
     if kind == _types.boolean:
         return cgutils.as_bool_bit(builder, load_word(builder, words, place))
     return load_word(builder, words, place, context.get_value_type(kind))
 
 
-def _load_array(context: Any, builder: Any, kind: Any, words: Any) -> Any:
-    entry = context.get_data_type(kind.dtype)
-    size = WORD(context.get_abi_sizeof(entry))
-    shape = [load_word(builder, words, 1 + axis) for axis in range(kind.ndim)]
-    strides = [size]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    data = load_word(builder, words, 0, entry.as_pointer())
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-    )
-    return array._getvalue()  # noqa: SLF001
+def _load_array(context: Any, builder: Any, kind: Any, words: Any, place: int) -> Any:
+    data = load_word(builder, words, place, context.get_data_type(kind.dtype).as_pointer())
+    shape = [load_word(builder, words, place + 1 + axis) for axis in range(kind.ndim)]
+    return array_at(context, builder, kind, data, shape)

@@ -67,8 +67,8 @@ def show_offers(controller: Controller, offers: Offers) -> None:
     for flow in range(controller.first_link):
         controller.states[flow] = offers.flows[flow].count
         detail = controller.details[controller.chosen[flow]]
-        if detail.offered:
-            controller.amounts[detail.rate] = offers.flows[flow].amount
+        if detail["offered"]:
+            controller.amounts[detail["rate"]] = offers.flows[flow].amount
 
 
 @inline

@@ -12,7 +12,8 @@ from fqemu.model.events import OUTSIDE
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Bools, Floats, Ints
-from fqemu.support.references import WORD, by_reference, load_field
+from fqemu.support.forward_arrays import WORD
+from fqemu.support.references import by_reference, load_field
 
 _types: Any = numba.types
 
