@@ -6,6 +6,8 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+import numpy as np
+
 from fqemu.capturing.payloads import PayloadStore, packets_of
 from fqemu.capturing.recorder import Recorder
 from fqemu.capturing.tcp_packets import TcpPackets
@@ -15,7 +17,7 @@ from fqemu.metrics.figures import busiest_link
 from fqemu.metrics.ledger import even_marks
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.tcp_figures import saved_figures
-from fqemu.model.events import Batch
+from fqemu.model.events import EVENT, Batch
 from fqemu.model.limits import points_over_time
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
@@ -135,7 +137,8 @@ def record_run(
             draft = stack.enter_context(whole_file(capture.path, capture.overwrite))
             file = stack.enter_context(draft.open("wb"))
             recorder = Recorder(file, meter.setup, capture.all_links)
-        for batch in batches:
+        # An empty batch has these stages compiled while other processes compile the engine.
+        for batch in chain([Batch(0, 0, np.zeros(0, EVENT))], batches):
             meter.add(batch)
             for piece, admitted in payloads.load(batch):
                 if writer:

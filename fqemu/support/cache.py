@@ -87,18 +87,22 @@ class Announcer(event.Listener):  # type: ignore[misc]
     announced = False
     progress = ""
 
-    def on_start(self, started: Any) -> None:
-        if not started.data["dispatcher"].__module__.startswith("fqemu."):
-            return
+    @classmethod
+    def announce(cls, progress: str) -> None:
+        cls.progress = progress
         log = logging.getLogger("fqemu")
-        log.debug("Compiling%s", self.progress)
-        if not self.announced and not self.kept:
+        log.debug("Compiling%s", progress)
+        if not cls.announced and not cls.kept:
             log.info(
                 "Compiling, as every command will until NUMBA_CACHE_DIR names a folder for it."
             )
-        elif not self.announced and _is_first_time():
+        elif not cls.announced and _is_first_time():
             log.info("Compiling fqemu's inner loops. Each takes a moment when it is first needed.")
-        self.announced = True
+        cls.announced = True
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].__module__.startswith("fqemu."):
+            self.announce(self.progress)
 
     def on_end(self, ended: Any) -> None:
         """Nothing to say: the work goes on."""

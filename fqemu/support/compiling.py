@@ -11,12 +11,13 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import weakref
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numba
 
@@ -48,7 +49,58 @@ class Job(NamedTuple):
     when_done: Callable[[], None] = lambda: None
 
 
-_waiting: ContextVar[list[Job] | None] = ContextVar("jobs", default=None)
+class Compilation:
+    """It gathers the jobs that are submitted within its `with`, and other processes then begin.
+
+    Nothing that waits for a job may run before `finish`.
+    """
+
+    def __init__(self) -> None:
+        self.jobs: list[Job] = []
+        self._helpers: list[subprocess.Popen[bytes]] = []
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._token = _gathering.set(self)
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        _gathering.reset(self._token)
+        missing = [job for job in self.jobs if not all(piece.is_compiled for piece in job.pieces)]
+        if missing and Announcer.kept and not failure:
+            weakref.finalize(self, self._cleanup.close)
+            with suppress(OSError):
+                self._start_helpers(sorted(missing, key=lambda job: -job.size))
+
+    def finish(self) -> None:
+        """Joins in the work, and waits for the rest."""
+        with self._cleanup:
+            if self._helpers and not _work(self._folder):
+                for helper in self._helpers:
+                    helper.wait()
+        self._helpers.clear()
+        while self.jobs:
+            self.jobs.pop().when_done()
+
+    def _start_helpers(self, jobs: list[Job]) -> None:
+        from loky import cpu_count  # which heeds a container's limit, but is slow to import
+
+        self._folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
+        (self._folder / "jobs").write_bytes(pickle.dumps([job.pieces for job in jobs]))
+        self._cleanup.callback(setattr, Announcer, "progress", "")
+        for _ in range(min(cpu_count() - 1, len(jobs))):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, self._folder],
+                env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+            self._helpers.append(self._cleanup.enter_context(helper))
+            self._cleanup.callback(helper.kill)
+
+
+_gathering: ContextVar[Compilation | None] = ContextVar("compilation", default=None)
 
 
 def job_for(kernel: Any, *arguments: Any) -> Job:
@@ -58,66 +110,27 @@ def job_for(kernel: Any, *arguments: Any) -> Job:
 
 
 def submit(job: Job) -> None:
-    """It is done at once, or else at the end of the `compiling_together` that is under way."""
-    jobs = _waiting.get()
-    if jobs is None:
-        job.when_done()
+    """Outside a `Compilation`, it is done at once."""
+    if compilation := _gathering.get():
+        compilation.jobs.append(job)
     else:
-        jobs.append(job)
-
-
-@contextmanager
-def compiling_together() -> Iterator[None]:
-    jobs: list[Job] = []
-    token = _waiting.set(jobs)
-    try:
-        yield
-    finally:
-        _waiting.reset(token)
-    missing = [job for job in jobs if not all(piece.is_compiled for piece in job.pieces)]
-    if len(missing) > 1 and Announcer.kept:
-        _share_out([job.pieces for job in sorted(missing, key=lambda job: -job.size)])
-    for job in jobs:
         job.when_done()
 
 
-def _share_out(jobs: list[list[Piece]]) -> None:
-    from loky import cpu_count  # which heeds a container's limit, but is slow to import
-
-    with ExitStack() as stack, suppress(OSError):
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        (folder / "jobs").write_bytes(pickle.dumps(jobs))
-        stack.callback(setattr, Announcer, "progress", "")
-        helpers = [_start_helper(folder, stack) for _ in range(min(cpu_count(), len(jobs)) - 1)]
-        _work(folder)
-        for helper in helpers:
-            helper.wait()
-
-
-def _start_helper(folder: Path, stack: ExitStack) -> subprocess.Popen[bytes]:
-    helper = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, folder],
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    stack.enter_context(helper)
-    stack.callback(helper.kill)  # as after Ctrl-C
-    return helper
-
-
-def _work(folder: Path) -> None:
-    """Each process takes the next job that no other has claimed."""
+def _work(folder: Path) -> bool:
+    """Takes each job that no other process has claimed. Returns whether that was all of them."""
     jobs = pickle.loads((folder / "jobs").read_bytes())
-    for number, pieces in enumerate(jobs):
+    did_all = True
+    for number, pieces in enumerate(jobs, start=1):
+        Announcer.announce(f" {number} of {len(jobs)}")
         try:
             (folder / str(number)).mkdir()
         except FileExistsError:
+            did_all = False
             continue
-        Announcer.progress = f" {number + 1} of {len(jobs)}"
         for piece in pieces:
             piece.kernel.compile(piece.signature)
+    return did_all
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from fqemu.model.events import Batch
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Records
-from fqemu.support.compiling import compiling_together, job_for, submit
+from fqemu.support.compiling import Compilation, job_for, submit
 from fqemu.support.references import by_reference
 from fqemu.support.threads import ahead
 
@@ -49,7 +49,7 @@ class CompiledEngine:
         self._channels = by_reference(Channels.of(network, setup))
         self.controls, self._hook = Controls.of(network, setup, forced)
         table = ForwardingTable.of(network.routing, setup.full_size)
-        with compiling_together():
+        with Compilation() as self._compilation:
             self.sources = Sources(network, setup, others)
             disciplines = discipline_parts(setup, network.discipline_keys)
             state = State.of(setup, self.sources.parts, self.sources.offers, disciplines, table)
@@ -79,6 +79,7 @@ class CompiledEngine:
 
     def run(self, block: Block, end: int | None = None) -> Iterator[Batch]:
         """The slots up to `end`, or to the end of the block."""
+        self._compilation.finish()
         if block.first == self.slot:
             self.sources.begin_block(block)
             self._channels = self._channels._replace(first=block.first, states=block.states)
