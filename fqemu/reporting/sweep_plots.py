@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from fqemu.inputs.values import in_bytes
 from fqemu.model import units
 from fqemu.reporting import style
 from fqemu.reporting.style import PALETTE, WIDTH, Plot, short
-from fqemu.scenario.schema.fields import in_bytes
 from fqemu.support.arrays import Floats
 from fqemu.sweeping.axes import IN_BYTES, IN_PACKETS, Axis, Mean
 from fqemu.sweeping.grid import label

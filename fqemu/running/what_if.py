@@ -1,5 +1,6 @@
 """When a log can tell what other buffers would have done."""
 
+from fqemu.inputs.values import buffer_of
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.disciplines import rule_of
 from fqemu.model.setup import Setup
@@ -7,7 +8,6 @@ from fqemu.model.units import unit_of
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.ignored import hidden_buffer, hidden_discipline, unvaried_buffers
 from fqemu.scenario.ignored import warnings_of_ignored
-from fqemu.scenario.schema.fields import buffer_of
 from fqemu.support.errors import FqemuError
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.inputs.values import exact
 from fqemu.model.events import MOVE, OUTSIDE
 from fqemu.model.network import ACTION, ANY_STATE, DECISION, DETAIL, Tables
-from fqemu.scenario.schema.fields import exact
 from fqemu.support.arrays import Records
 
 _detail_row = attrgetter(*(DETAIL.names or ()))

@@ -15,6 +15,7 @@ from fqemu.inputs.paths import STANDARD_INPUT, is_glob, is_pipe, kept, matches
 from fqemu.inputs.text import normal
 from fqemu.inputs.topologies import shapes
 from fqemu.inputs.topologies.topology import Topology
+from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.controls import CONTROLS, control_of
 from fqemu.model.disciplines import Discipline, discipline_of
@@ -22,7 +23,6 @@ from fqemu.model.units import Nanoseconds, round_slot
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.contradictions import contradiction
 from fqemu.scenario.schema.error_messages import describe
-from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import FROM_FILE, FlowSpec, ScenarioSpec
 from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import Function, NamedFunction, copy_of, file_and_name, load_function

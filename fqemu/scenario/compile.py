@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple, Self
 
 from fqemu.inputs.processes import Independent
+from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.controls import control_of
 from fqemu.model.disciplines import DISCIPLINE_KEYS, joint_rule
@@ -27,7 +28,6 @@ from fqemu.scenario.limits import require_room
 from fqemu.scenario.processes import Sources
 from fqemu.scenario.queues import Queues, Way
 from fqemu.scenario.routes import Routes
-from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, LinkSettings, MoveSpec
 from fqemu.scenario.shadow import detour_of, shadow_of
 from fqemu.scenario.tcp import tcp_flows

@@ -10,6 +10,7 @@ from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.processes import Even, Independent, Markov, Phases, Transfers, poisson
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.trace import Trace
+from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.disciplines import joint_rule
 from fqemu.model.layout import DelayTrace
@@ -18,7 +19,6 @@ from fqemu.model.tcp import HEADERS
 from fqemu.model.units import SECOND, BitRate
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import FlowSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec

@@ -7,11 +7,11 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
+from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.graph import Graph, Hop
-from fqemu.scenario.schema.fields import exact
 from fqemu.scenario.schema.keys import FlowSpec
 
 

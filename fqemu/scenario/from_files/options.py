@@ -9,9 +9,9 @@ from fqemu.inputs.paths import files_named, is_pipe, kept
 from fqemu.inputs.recognise import kind_of
 from fqemu.inputs.tables.headings import Role
 from fqemu.inputs.tables.table import Table
+from fqemu.inputs.values import TimeUnit
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.overrides import LENGTHS, assign
-from fqemu.scenario.schema.fields import TimeUnit
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
 

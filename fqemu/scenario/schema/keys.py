@@ -6,11 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, WrapValidator, field_validator, model_validator
 
-from fqemu.model import limits
-from fqemu.model.congestion import CONGESTION_CONTROLS
-from fqemu.model.controls import BACKPRESSURE, CONTROLS
-from fqemu.model.units import BitRate, ByteCount
-from fqemu.scenario.schema.fields import (
+from fqemu.inputs.values import (
     Buffer,
     Cost,
     Count,
@@ -35,6 +31,10 @@ from fqemu.scenario.schema.fields import (
     exact,
     in_bytes,
 )
+from fqemu.model import limits
+from fqemu.model.congestion import CONGESTION_CONTROLS
+from fqemu.model.controls import BACKPRESSURE, CONTROLS
+from fqemu.model.units import BitRate, ByteCount
 from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.shadow import ShadowSpec

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from fqemu.inputs.values import Name, Spec, Weight
 from fqemu.model import limits
 from fqemu.model.objectives import Utility
-from fqemu.scenario.schema.fields import Name, Spec, Weight
 from fqemu.support.errors import first_few
 
 Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from fqemu.inputs.captures.headers import PROTOCOLS
-from fqemu.model.units import BitRate
-from fqemu.scenario.schema.fields import (
+from fqemu.inputs.values import (
     Count,
     CountOrRate,
     FileName,
@@ -20,6 +19,7 @@ from fqemu.scenario.schema.fields import (
     Whole,
     require_sum_of_one,
 )
+from fqemu.model.units import BitRate
 from fqemu.support.errors import suggest
 
 # Each kind of process, and the keys that may stand beside it.

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fqemu.scenario.schema.fields import OrPercent, Spec, Weight
+from fqemu.inputs.values import OrPercent, Spec, Weight
 
 
 class ShadowSpec(Spec):

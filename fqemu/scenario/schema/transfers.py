@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from fqemu.scenario.schema.fields import Rate, Spec, TransferBytes
+from fqemu.inputs.values import Rate, Spec, TransferBytes
 from fqemu.scenario.schema.processes import PhaseSpec, ProcessSpec
 
 

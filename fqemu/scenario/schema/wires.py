@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, TypeAdapter, WrapValidator, model_validator
 
+from fqemu.inputs.values import FileName, Probability, SlotsOrTime, Spec, Time, TimeUnit
 from fqemu.model import limits
-from fqemu.scenario.schema.fields import FileName, Probability, SlotsOrTime, Spec, Time, TimeUnit
 from fqemu.scenario.schema.processes import Column
 
 
