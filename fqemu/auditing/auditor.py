@@ -106,7 +106,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
         queues[trait] = setup.trait(trait)
     queues["marks"] &= setup.buffers.ecn
     queues["in_bytes"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
-    queues["start"] = queues["fake"] = queues["standard"] = setup.buffers.start
+    queues["start"] = queues["fake"] = queues["standard"] = setup.start.backlogs
     queues["centre"] = centres
     queues["peak"] = peaks
     queues["slot"] = NO_SLOT

@@ -10,29 +10,13 @@ from pydantic import BaseModel, Field
 from fqemu.capturing.format import FORMAT
 from fqemu.model import limits
 from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.facts import LinkFacts, Start, TrafficFacts
 from fqemu.model.format_1 import with_codes
-from fqemu.model.settings import NodeSettings
+from fqemu.model.layout import Layout
+from fqemu.model.settings import BufferSettings, ControlSettings, NodeSettings, Objectives
+from fqemu.model.setup import Setup
+from fqemu.model.warnings import fields_of
 from fqemu.support.errors import FqemuError
-
-SETTINGS = (
-    "name",
-    "slots",
-    "warmup",
-    "seed",
-    "slot_ns",
-    "V",
-    "buffer",
-    "discipline",
-    "scheduling",
-    "policy",
-    "stationary",
-    "control",
-    "model",
-    "unit",
-    "mtu",
-    "buffer_unit",
-    "ecn",
-)
 
 
 class Manifest(BaseModel):
@@ -67,6 +51,54 @@ class Manifest(BaseModel):
     warning_codes: list[str] = Field(default_factory=list)
     frames: int | None = None
     frame_sum: int = 0
+
+    @classmethod
+    def of(cls, setup: Setup) -> Self:
+        return cls(
+            name=setup.name,
+            slots=setup.slots,
+            warmup=setup.warmup,
+            seed=setup.seed,
+            slot_ns=setup.slot_ns,
+            V=setup.control.V,
+            buffer=setup.buffers.size,
+            discipline=setup.buffers.discipline,
+            scheduling=setup.control.scheduling,
+            policy=setup.control.policy,
+            stationary=setup.traffic.stationary,
+            control=setup.control.name,
+            model=setup.model,
+            unit=setup.unit,
+            mtu=setup.mtu,
+            buffer_unit=setup.buffers.unit,
+            ecn=setup.buffers.ecn,
+            nodes=setup.own_queues,
+            flows=setup.layout.flows,
+            **fields_of(setup.warnings),
+        )
+
+    def setup(self, layout: Layout) -> Setup:
+        """As far as a capture tells."""
+        zeros = [0] * len(layout.queues)
+        return Setup(
+            name=self.name,
+            slots=self.slots,
+            warmup=self.warmup,
+            seed=self.seed,
+            slot_ns=self.slot_ns,
+            model=self.model,
+            unit=self.unit,
+            mtu=self.mtu,
+            buffers=BufferSettings(self.buffer, self.discipline, self.buffer_unit, ecn=self.ecn),
+            control=ControlSettings(
+                self.V, self.control, scheduling=self.scheduling, policy=self.policy
+            ),
+            objectives=Objectives(),
+            layout=layout,
+            links=LinkFacts(),
+            traffic=TrafficFacts(peaks=zeros, stationary=self.stationary),
+            start=Start(zeros),
+        )
 
     def to_json(self) -> bytes:
         facts = self.model_dump()

@@ -10,11 +10,10 @@ import numpy as np
 from fqemu.capturing import format, pcapng
 from fqemu.capturing.format import CARRIED_AT, FLOW_AT, HEADER_AT, PACKET_ID, SEQ_AT, SLOT_AT
 from fqemu.capturing.frame_bytes import add_to_sum
-from fqemu.capturing.manifest import SETTINGS, Manifest
+from fqemu.capturing.manifest import Manifest
 from fqemu.inputs.captures import pcap
 from fqemu.model.events import DROP, EVENT, MARK, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
 from fqemu.model.layout import Layout
-from fqemu.model.setup import Setup
 from fqemu.model.tracing import Tracer
 from fqemu.support.arrays import Bytes, Ints, Record, Records
 from fqemu.support.errors import FqemuError
@@ -138,11 +137,7 @@ class Playback:
             raise FqemuError(
                 f"{path}: is not whole, as its run never finished; replay the run's log"
             )
-        layout = _layout_of(self.manifest.flows)
-        settings = {key: getattr(self.manifest, key) for key in SETTINGS}
-        self.setup = Setup.from_keys(
-            settings | {"layout": layout, "start": [0, 0], "peaks": [0, 0]}
-        )
+        self.setup = self.manifest.setup(_layout_of(self.manifest.flows))
 
     def batches(self) -> Iterator[Batch]:
         return whole_slots(self._events(), self.setup.slots)

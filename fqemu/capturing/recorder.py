@@ -9,7 +9,7 @@ import numpy as np
 from fqemu.capturing import pcapng
 from fqemu.capturing.format import ETHERNET
 from fqemu.capturing.interfaces import Interfaces, has_own_frames, run_taps
-from fqemu.capturing.manifest import SETTINGS, Manifest
+from fqemu.capturing.manifest import Manifest
 from fqemu.capturing.payloads import Payloads
 from fqemu.capturing.stamper import Stamper
 from fqemu.model.events import Batch
@@ -30,10 +30,7 @@ class Recorder:
         self._frame_sum = np.zeros(1, np.int64)
         self._stamper = Stamper(file, setup, self._interfaces, self._frame_sum)
         flows = setup.layout.flows
-        keys = setup.to_keys()
-        settings = {key: keys[key] for key in SETTINGS}
-        settings["nodes"] = setup.own_queues
-        self._manifest = Manifest(**settings, flows=flows, **fields_of(setup.warnings))
+        self._manifest = Manifest.of(setup)
         later = _ROOM_FOR_FIGURES * (len(flows) + 3) + _ROOM_FOR_WARNINGS
         if tcp := setup.traffic.tcp:
             names = sum(len(json.dumps(flows[flow.flow])) for flow in tcp)

@@ -24,6 +24,9 @@ class FlowArrivals(NamedTuple):
     labels: Ints  # see model/labels.py
 
 
+NO_ARRIVALS = FlowArrivals(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0, np.uint32))
+
+
 class Block(NamedTuple):
     first: int  # slot
     end: int

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from itertools import chain
 from typing import IO, Any, NamedTuple
 
@@ -73,9 +74,8 @@ def run_live(
                 warnings += [] if signals else failures(commands, machines.outcome)
                 warnings += of_the_start(commands, machines.outcome)
             warnings += clock.warnings()
-            return setup.with_keys(
-                slots=length, capacities=network.capacities(0, length), warnings=warnings
-            )
+            ended = replace(setup, slots=length, warnings=warnings)
+            return ended.with_links(capacities=network.capacities(0, length))
 
         meter = LateMeter(setup, stack.enter_context(tempfile.TemporaryFile()), final_setup, status)
         batches = chain(first, stack.enter_context(closing(clock.batches())))
@@ -102,14 +102,10 @@ def _live_setup(setup: Setup, live_flows: int, doubts: Sequence[CodedWarning]) -
     origins = dict.fromkeys(setup.layout.flows[:live_flows], time.time_ns())
     said_again = (Code.TCP_STALLS, Code.WANDERING)  # of TCP cross traffic, and now in `doubts`
     others = [warning for warning in setup.warnings if warning.code not in said_again]
-    return setup.with_keys(
-        slots=limits.LIVE_NANOSECONDS // max(setup.slot_ns, 10**5),
-        live=True,
-        stationary=False,
-        optimum=None,
-        origins=setup.traffic.origins | origins,
-        warnings=[*others, *doubts],
-    )
+    slots = limits.LIVE_NANOSECONDS // max(setup.slot_ns, 10**5)
+    setup = replace(setup, slots=slots, live=True, warnings=[*others, *doubts])
+    setup = setup.with_traffic(stationary=False, origins=setup.traffic.origins | origins)
+    return setup.with_optimum(cost=None)
 
 
 @contextmanager

@@ -46,7 +46,7 @@ def hashed(state: int, slot: int, costs: Records) -> int:
     for paid in costs:
         for _ in range(paid.slot - slot):
             state = mixed(state, unsigned(0))
-        state = mixed(state, np.float64(paid.cost).view(np.uint64))
+        state = mixed(state, unsigned(np.float64(paid.cost).view(np.uint64)))
         slot = paid.slot + 1
     return state
 

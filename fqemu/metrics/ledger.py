@@ -41,7 +41,7 @@ class Ledger:
     def __init__(self, setup: Setup) -> None:
         layout = setup.layout
         queues = np.zeros(layout.wire + 1, QUEUE)
-        queues["fake"][:-1] = setup.buffers.start
+        queues["fake"][:-1] = setup.start.backlogs
         self.delays = Histograms(len(layout.flows))
         self.tcp = TcpLedger(setup)
         shadow = setup.control.shadow
@@ -60,8 +60,8 @@ class Ledger:
         )
         self._cost_hash = CostHash()
         # The slots in which the packets in flight were admitted, and how many are left of each.
-        self._birth_slots = np.zeros(0, np.int64)
-        self._birth_counts = np.zeros(0, np.int64)
+        self._birth_slots: Ints = np.zeros(0, np.int64)
+        self._birth_counts: Ints = np.zeros(0, np.int64)
         self.slot = 0
 
     def add(self, batch: Batch, marks: Sequence[int]) -> Iterator[Reading]:

@@ -1,43 +1,18 @@
 """All that is known of a run before its first slot: with the events, enough to replay it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from fqemu.model.controls import OWN
 from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of, joint_rule
+from fqemu.model.facts import LinkFacts, Optimum, Start, TrafficFacts
 from fqemu.model.layout import Layout
 from fqemu.model.reach import queues_in_use
-from fqemu.model.settings import (
-    BufferSettings,
-    ControlSettings,
-    LinkFacts,
-    NodeSettings,
-    Objectives,
-    Optimum,
-    TrafficFacts,
-)
+from fqemu.model.settings import BufferSettings, ControlSettings, NodeSettings, Objectives
 from fqemu.model.units import time_text
 from fqemu.model.warnings import CodedWarning
-
-_SUBJECTS: dict[str, Any] = {
-    "buffers": BufferSettings,
-    "control": ControlSettings,
-    "objectives": Objectives,
-    "links": LinkFacts,
-    "traffic": TrafficFacts,
-    "optimum": Optimum,
-}
-# Files hold a setup as one flat table. These are the fields whose key there is not their name.
-_KEYS = {
-    ("buffers", "size"): "buffer",
-    ("buffers", "unit"): "buffer_unit",
-    ("buffers", "by_node"): "node_buffers",
-    ("control", "name"): "control",
-    ("optimum", "cost"): "optimum",
-    ("optimum", "utility"): "best_utility",
-}
 
 
 class Limit(NamedTuple):
@@ -51,7 +26,7 @@ class Limit(NamedTuple):
 class Setup:
     """The database stores it, so a new field, here or in a subject, needs a default."""
 
-    layout: Layout
+    # What the user asked for:
     name: str
     slots: int
     warmup: int
@@ -64,9 +39,12 @@ class Setup:
     buffers: BufferSettings
     control: ControlSettings
     objectives: Objectives
+    # What the plan worked out; see facts.py:
+    layout: Layout
     links: LinkFacts
     traffic: TrafficFacts
     optimum: Optimum = field(default_factory=Optimum)
+    start: Start = field(default_factory=Start)
     warnings: list[CodedWarning] = field(default_factory=list)
 
     @cached_property
@@ -190,31 +168,20 @@ class Setup:
         """Its size and its unit."""
         return self.buffers.by_node.get(node, (self.buffers.size, self.buffers.unit))
 
-    def to_keys(self) -> dict[str, Any]:
-        """Every field of every subject, under the key that files give it."""
-        names = (each.name for each in fields(self) if each.name not in _SUBJECTS)
-        keys = {name: getattr(self, name) for name in names}
-        for subject in _SUBJECTS:
-            values = vars(getattr(self, subject))
-            keys |= {key: values[name] for name, key in _keys_of(subject).items()}
-        return keys
-
-    @classmethod
-    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
-        rest = dict(keys)
-        subjects = {}
-        for subject, kind in _SUBJECTS.items():
-            given = {name: key for name, key in _keys_of(subject).items() if key in rest}
-            subjects[subject] = kind(**{name: rest.pop(key) for name, key in given.items()})
-        return cls(**rest, **subjects)
-
     def warned(self, warnings: Iterable[CodedWarning]) -> Self:
         return replace(self, warnings=[*self.warnings, *warnings])
 
-    def with_keys(self, **changes: Any) -> Self:
-        return self.from_keys(self.to_keys() | changes)
+    def with_buffers(self, **changes: Any) -> Self:
+        return replace(self, buffers=replace(self.buffers, **changes))
 
+    def with_links(self, **changes: Any) -> Self:
+        return replace(self, links=replace(self.links, **changes))
 
-def _keys_of(subject: str) -> dict[str, str]:
-    names = (each.name for each in fields(_SUBJECTS[subject]))
-    return {name: _KEYS.get((subject, name), name) for name in names}
+    def with_traffic(self, **changes: Any) -> Self:
+        return replace(self, traffic=replace(self.traffic, **changes))
+
+    def with_optimum(self, **changes: Any) -> Self:
+        return replace(self, optimum=replace(self.optimum, **changes))
+
+    def with_start(self, **changes: Any) -> Self:
+        return replace(self, start=replace(self.start, **changes))

@@ -1,5 +1,6 @@
 """A scenario as a Gymnasium environment: one step is one slot of the compiled engine."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -111,9 +112,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
         slots = self._engine.slot
         warmup = self._setup.warmup if self._setup.warmup < slots else 0
         network = self._plan.network
-        setup = self._setup.with_keys(
-            slots=slots,
-            warmup=warmup,
+        setup = replace(self._setup, slots=slots, warmup=warmup).with_links(
             capacities=network.capacities(0, slots),
             measured_capacities=network.capacities(warmup, slots),
         )

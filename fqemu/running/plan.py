@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from fqemu.engine.compiled.engine import run_compiled
@@ -10,15 +11,9 @@ from fqemu.metrics.meter import Meter, measure
 from fqemu.model import limits
 from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
 from fqemu.model.events import Progress, reported
+from fqemu.model.facts import LinkFacts, Timescales, TrafficFacts
 from fqemu.model.network import Network
-from fqemu.model.settings import (
-    BufferSettings,
-    ControlSettings,
-    LinkFacts,
-    Objectives,
-    Timescales,
-    TrafficFacts,
-)
+from fqemu.model.settings import BufferSettings, ControlSettings, Objectives
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import BULK, WRITES
 from fqemu.model.units import unit_of
@@ -48,10 +43,13 @@ class Plan(NamedTuple):
     overloaded: bool = False
 
     def varied(self, **changes: Any) -> Self:
-        """With other values of what the network does not depend on, such as buffer and seed."""
-        setup = self.setup.with_keys(**changes)
+        """With another seed, length or warm-up, on which the network does not depend."""
+        return self._replace(setup=replace(self.setup, **changes))
+
+    def with_buffer(self, size: int) -> Self:
+        setup = self.setup.with_buffers(size=size)
         start = start_of(self.scenario, self.network, setup)
-        return self._replace(setup=setup.with_keys(start=start))
+        return self._replace(setup=setup.with_start(backlogs=start))
 
     def warned(self, warnings: Iterable[CodedWarning]) -> Self:
         return self._replace(setup=self.setup.warned(warnings))
@@ -84,15 +82,15 @@ def make_plan(
     setup = _setup(scenario, network, policy)
     setup = setup.warned(key_warnings(given, network, setup, excused))
     setup, overloaded = _with_optimum(scenario, network, setup, patient)
-    setup = setup.with_keys(start=start_of(scenario, network, setup))
+    setup = setup.with_start(backlogs=start_of(scenario, network, setup))
     setup = setup.warned(tcp_stalls(network, setup))
     setup = with_warmup(scenario, network, setup, progress)
     has_bulk = any(flow.kind == BULK for flow in network.tcp)
     if has_bulk or (setup.warmup and not setup.traffic.stationary):
         # The optimum is for the arrivals of the whole run, which the window's traffic is unlike.
-        setup = setup.with_keys(optimum=None, best_utility=None)
+        setup = setup.with_optimum(cost=None, utility=None)
     if setup.warmup:
-        setup = setup.with_keys(measured_capacities=network.capacities(setup.warmup, setup.slots))
+        setup = setup.with_links(measured_capacities=network.capacities(setup.warmup, setup.slots))
     return Plan(scenario, network, setup, overloaded)
 
 
@@ -234,16 +232,14 @@ def _has_finite_writes(network: Network) -> bool:
 
 
 def _with_solution(setup: Setup, problem: Problem, prices: Iterable[float]) -> Setup:
-    setup = setup.with_keys(timescales=setup.traffic.timescales._replace(**problem.swings()))
-    setup = setup.with_keys(best_utility=None if problem.estimate else problem.utility)
+    setup = setup.with_traffic(timescales=setup.traffic.timescales._replace(**problem.swings()))
+    setup = setup.with_optimum(utility=None if problem.estimate else problem.utility)
     traits = setup.control.traits
     if traits.seeks_optimum and not (problem.estimate or setup.objectives.is_fair):
-        setup = setup.with_keys(optimum=problem.cost)
+        setup = setup.with_optimum(cost=problem.cost)
     if not traits.keeps_fakes:  # its queues never reach their multipliers
         return setup
     multipliers = [0.0, *multipliers_of(prices, setup.control.V)]  # of queues, and then of budgets
     queues = len(setup.layout.queues)
-    return setup.with_keys(
-        multipliers=multipliers[:queues],
-        budget_start=multipliers[queues:] if setup.buffers.warm else [],
-    )
+    setup = setup.with_optimum(multipliers=multipliers[:queues])
+    return setup.with_start(budgets=multipliers[queues:] if setup.buffers.warm else [])

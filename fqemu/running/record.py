@@ -108,7 +108,7 @@ def _with_capacity(setup: Setup, network: Network, summary: Summary) -> Setup:
     if link is None or not setup.in_bytes:
         return setup
     marks = even_marks(0, setup.slots, points_over_time())
-    return setup.with_keys(capacity_course=network.capacity_course(link, setup.seed, marks))
+    return setup.with_links(capacity_course=network.capacity_course(link, setup.seed, marks))
 
 
 def _payload_store(

@@ -50,11 +50,12 @@ def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Se
     multipliers = [0.0, *multipliers_of(prices, V)]  # of counters, and then of budgets
     count = len(settings.counters)
     settings = settings._replace(multipliers=multipliers[:count])
-    if not is_warm:
-        return setup.with_keys(shadow=settings)
-    start = [round(level * setup.full_size) for level in multipliers[:count]]
-    require_low_enough(scenario, start)
-    return setup.with_keys(shadow=settings._replace(start=start), budget_start=multipliers[count:])
+    if is_warm:
+        start = [round(level * setup.full_size) for level in multipliers[:count]]
+        require_low_enough(scenario, start)
+        settings = settings._replace(start=start)
+        setup = setup.with_start(budgets=multipliers[count:])
+    return replace(setup, control=replace(setup.control, shadow=settings))
 
 
 def _as_counters_see_it(network: Network, epsilon: float, V: float) -> Network:

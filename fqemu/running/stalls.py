@@ -27,7 +27,7 @@ def stalls(network: Network, setup: Setup, code: Code, has_rivals: bool) -> Iter
         return
     actions = network.tables.actions
     sends = actions[actions["source"] != OUTSIDE]
-    if (sends["penalty"] > 0).any() or any(setup.buffers.start):
+    if (sends["penalty"] > 0).any() or any(setup.start.backlogs):
         yield CodedWarning(
             code,
             "A link sends only once its backlog passes V x cost and the next queue's, so a ping, "

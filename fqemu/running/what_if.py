@@ -1,5 +1,7 @@
 """When a log can tell what other buffers would have done."""
 
+from dataclasses import replace
+
 from fqemu.inputs.values import buffer_of
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.disciplines import rule_of
@@ -15,13 +17,15 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
     """Decisions depend only on real + fake (Lemma 1), so they stand wherever that sum does."""
     # Whether a key has an effect was judged for the old buffers.
     kept = [warning for warning in setup.warnings if warning.code != Code.KEY_IGNORED]
-    other = setup.with_keys(discipline=discipline or setup.buffers.discipline, warnings=kept)
+    other = replace(setup, warnings=kept).with_buffers(
+        discipline=discipline or setup.buffers.discipline
+    )
     if buffer is not None:
         try:
             size = buffer_of(buffer)
         except ValueError as error:
             raise FqemuError(f"buffer: {error}") from None
-        other = other.with_keys(buffer=int(size), buffer_unit=unit_of(size))
+        other = other.with_buffers(size=int(size), unit=unit_of(size))
     if has_same_buffers(setup, other):
         return other if setup.control.name == BACKPRESSURE else setup
     if setup.traffic.tcp:

@@ -51,7 +51,7 @@ class Search:
         time, owner = plan.network.slowest_input(horizon)
         timescales = setup.traffic.timescales._replace(input=time, owner=owner)
         can_run_longer = all(goes_on(process, setup.slots) for process in plan.network.processes)
-        setup = setup.with_keys(timescales=timescales, stationary=can_run_longer)
+        setup = setup.with_traffic(timescales=timescales, stationary=can_run_longer)
         self._plan = plan._replace(setup=setup)
         self._target = target
         self._progress = progress
@@ -176,7 +176,7 @@ class Search:
     def _try(self, buffer: int) -> Trial:
         if buffer in self._evidence:
             return self._evidence[buffer].trial
-        plan = self._plan.varied(buffer=buffer)
+        plan = self._plan.with_buffer(buffer)
         stages = _stages(plan, self._settles_in)
         for stage in stages:
             meters = self._run(plan, stage)

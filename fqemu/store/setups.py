@@ -1,6 +1,7 @@
 """A run's setup as the database holds it: one flat object in JSON."""
 
 import json
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,41 @@ import numpy as np
 from fqemu.model import limits
 from fqemu.model.congestion import CONGESTION_CONTROLS
 from fqemu.model.events import MOVE
+from fqemu.model.facts import LinkFacts, Optimum, Start, Timescales, TrafficFacts
 from fqemu.model.format_1 import with_codes
 from fqemu.model.layout import DelayTrace, Layout, Link
 from fqemu.model.objectives import Budget, Spend, Utility
-from fqemu.model.settings import Timescales
+from fqemu.model.settings import BufferSettings, ControlSettings, Objectives
 from fqemu.model.setup import Setup
 from fqemu.model.shadow import ShadowSettings
 from fqemu.model.tcp import TcpFlow
 from fqemu.model.warnings import fields_of, warnings_of
 
+_SUBJECTS: dict[str, Any] = {
+    "buffers": BufferSettings,
+    "control": ControlSettings,
+    "objectives": Objectives,
+    "links": LinkFacts,
+    "traffic": TrafficFacts,
+    "optimum": Optimum,
+    "start": Start,
+}
+# These are the fields whose key is not their name.
+_KEYS = {
+    ("buffers", "size"): "buffer",
+    ("buffers", "unit"): "buffer_unit",
+    ("buffers", "by_node"): "node_buffers",
+    ("control", "name"): "control",
+    ("optimum", "cost"): "optimum",
+    ("optimum", "utility"): "best_utility",
+    ("start", "backlogs"): "start",
+    ("start", "budgets"): "budget_start",
+}
+
 
 def setup_to_json(setup: Setup) -> str:
     layout = vars(setup.layout) | {"moves": setup.layout.moves.tolist()}
-    return json.dumps(setup.to_keys() | {"layout": layout} | fields_of(setup.warnings))
+    return json.dumps(flattened(setup) | {"layout": layout} | fields_of(setup.warnings))
 
 
 def setup_from_json(text: str) -> Setup:
@@ -35,11 +58,33 @@ def setup_from_json(text: str) -> Setup:
     keys["utilities"] = {int(flow): Utility(*utility) for flow, utility in utilities.items()}
     keys["tcp"] = [TcpFlow(*flow) for flow in keys.get("tcp", ())]
     keys["shadow"] = ShadowSettings(*keys["shadow"]) if keys.get("shadow") else None
-    setup = Setup.from_keys(keys)
+    setup = _from_flat(keys)
     # Compiled code trusts these numbers as indices.
     if not (_moves_fit(setup.layout) and _traces_fit(setup.layout) and _subjects_fit(setup)):
         raise ValueError("its parts do not fit together")
     return setup
+
+
+def flattened(setup: Setup) -> dict[str, Any]:
+    """Every field of every subject, under the key that the database gives it."""
+    keys = {each.name: getattr(setup, each.name) for each in fields(setup)}
+    subjects = {subject: vars(keys.pop(subject)) for subject in _SUBJECTS}
+    for subject, values in subjects.items():
+        keys |= {key: values[name] for name, key in _keys_of(subject).items()}
+    return keys
+
+
+def _from_flat(keys: dict[str, Any]) -> Setup:
+    subjects = {}
+    for subject, kind in _SUBJECTS.items():
+        given = {name: key for name, key in _keys_of(subject).items() if key in keys}
+        subjects[subject] = kind(**{name: keys.pop(key) for name, key in given.items()})
+    return Setup(**keys, **subjects)
+
+
+def _keys_of(subject: str) -> dict[str, str]:
+    names = (each.name for each in fields(_SUBJECTS[subject]))
+    return {name: _KEYS.get((subject, name), name) for name in names}
 
 
 def _layout_from(keys: dict[str, Any]) -> Layout:
@@ -104,6 +149,6 @@ def _subjects_fit(setup: Setup) -> bool:
         and all(_tcp_fits(flow, layout) for flow in setup.traffic.tcp)
         and (not setup.control.shadow or _shadow_fits(setup.control.shadow, layout))
         and all(0 < queue < queues for queue in setup.buffers.unlimited)
-        and len(setup.buffers.start) == len(setup.traffic.peaks) == len(layout.nodes) == queues
+        and len(setup.start.backlogs) == len(setup.traffic.peaks) == len(layout.nodes) == queues
         and 0 <= setup.warmup < setup.slots <= limits.SLOTS
     )

@@ -22,7 +22,7 @@ from fqemu.store.event_codes import meanings_of
 from fqemu.store.levels import level_rows
 from fqemu.store.notes import note_rows
 from fqemu.store.runs import FINISHED, INTERRUPTED, RUNNING, lock_path, mark_dead_runs
-from fqemu.store.setups import setup_to_json
+from fqemu.store.setups import flattened, setup_to_json
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import naming
@@ -69,7 +69,7 @@ def recording(database: Database, setup: Setup, scenario: str, engine: str) -> I
 
 
 def _register(connection: Connection, setup: Setup, scenario: str, engine: str) -> int:
-    keys = setup.to_keys()
+    keys = flattened(setup)
     copied = (
         "name",
         "seed",
@@ -110,7 +110,7 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
 def _queue_rows(setup: Setup) -> list[dict[str, Any]]:
     layout = setup.layout
     multipliers: Sequence[float | None] = setup.optimum.multipliers or [None for _ in layout.queues]
-    queues = zip(layout.queues, layout.nodes, setup.buffers.start, multipliers, strict=True)
+    queues = zip(layout.queues, layout.nodes, setup.start.backlogs, multipliers, strict=True)
     return [
         {"queue": index, "name": name, "node": node, "start": start, "multiplier": multiplier}
         for index, (name, node, start, multiplier) in enumerate(queues)

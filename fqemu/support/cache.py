@@ -37,7 +37,8 @@ _CONSTANTS = (
 def keep_on_disk(compiled: Any) -> None:
     """As numba's `cache=True` would. That notices edits to a kernel's own file only."""
     function: Callable[..., Any] = compiled.py_func
-    function.__qualname__ += "_" + _source_stamp(function.__module__.split(".")[1])
+    stamp = "_" + _source_stamp(function.__module__.split(".")[1])
+    function.__qualname__ = function.__qualname__.removesuffix(stamp) + stamp
     try:
         compiled._cache = _Cache(function)  # noqa: SLF001
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _NOT_FROM_PYTHON = _OPTIONS | {"no_cpython_wrapper": True}
 # An index of this type spares numba its test for a negative one.
-unsigned = np.uint64
+unsigned = cast(Callable[[Any], int], np.uint64)
 # numba compiles a function again for each width of integer, and cannot join some widths at all.
 wide = cast(Callable[[Any], int], np.int64)
 

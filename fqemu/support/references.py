@@ -117,7 +117,7 @@ def _lay_out(value: Any, words: list[int]) -> Any:
     if isinstance(value, tuple):
         return _lay_out_fields(value, words)
     if isinstance(value, np.void):
-        words.append(np.frombuffer(value, np.uint8).ctypes.data)  # type: ignore[call-overload]
+        words.append(np.frombuffer(value, np.uint8).ctypes.data)
         return _array_type(value.dtype, 1).dtype
     if isinstance(value, float):
         words += struct.unpack("q", struct.pack("d", value))

@@ -139,7 +139,7 @@ class State(NamedTuple):
 def _queues_of(setup: Setup) -> Records:
     limits = setup.limits()
     queues = np.zeros(len(limits), _QUEUE)
-    queues["fake"] = queues["start"] = setup.buffers.start
+    queues["fake"] = queues["start"] = setup.start.backlogs
     queues["limit"] = [limit.size for limit in limits]
     queues["room_slot"] = -1
     for trait in _TRAITS:

@@ -28,7 +28,7 @@ class Budgets(NamedTuple):
         costs = np.array([*(spend.cost for spend in network.layout.spends), 0.0])
         return cls(
             limits=np.array([budget.limit for budget in budgets], float),
-            counters=np.array(setup.objectives.budget_start or [0] * len(budgets), float),
+            counters=np.array(setup.start.budgets or [0] * len(budgets), float),
             payers=payers[spends],
             costs=costs[spends],
             full_size=setup.full_size,

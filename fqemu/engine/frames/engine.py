@@ -241,7 +241,7 @@ def _queues_of(
             return GeneralQueue(
                 number, limit, setup, journal, disciplines=disciplines, which=parts[number]
             )
-        fake = setup.buffers.start[number]
+        fake = setup.start.backlogs[number]
         return FloatingQueue(limit.size, fake=fake, discipline=setup.discipline_name(number))
 
     return {n: queue(n, limit) for n, limit in enumerate(setup.limits()) if n != OUTSIDE}

@@ -56,7 +56,7 @@ class GeneralQueue(FloatingQueue[Packet]):
         self._real = 0
         self._passed: Packet | None = None  # by the discipline, and waiting for a link's credit
         self._last_sent = 0
-        self._set_up(discipline.rule, limit.size, setup.buffers.start[number])
+        self._set_up(discipline.rule, limit.size, setup.start.backlogs[number])
 
     @property
     def real(self) -> int:

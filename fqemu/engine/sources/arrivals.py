@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.blocks import FlowArrivals
+from fqemu.engine.blocks import NO_ARRIVALS, FlowArrivals
 from fqemu.engine.calendar import Calendar, wake_by
 from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline
@@ -28,8 +28,7 @@ class Arrivals(NamedTuple):
             counts[flow] = len(arrivals.slots)
             if counts[flow]:
                 wake_by(calendar, flow, arrivals.slots[0])
-        nothing = FlowArrivals(*(np.zeros(0, kind) for kind in (np.int64, np.int32, np.uint32)))
-        slots, sizes, labels = map(np.concatenate, zip(nothing, *by_flow.values(), strict=True))
+        slots, sizes, labels = map(np.concatenate, zip(NO_ARRIVALS, *by_flow.values(), strict=True))
         return cls(slots, sizes, labels, counts.cumsum() - counts, counts.cumsum(), calendar)
 
 

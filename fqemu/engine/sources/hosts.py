@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fqemu.engine.blocks import NO_ARRIVALS
 from fqemu.engine.sources.interface import News
 from fqemu.engine.sources.offers import Offers, put
 from fqemu.support.arrays import Ints
@@ -43,8 +44,10 @@ class Hosts(NamedTuple):
 
     @classmethod
     def silent(cls) -> Self:
-        waiting, sizes, labels = (np.zeros(0, kind) for kind in (np.int64, np.int32, np.uint32))
-        return cls.of(waiting, sizes, labels, stretch=range(1), in_flight=0)
+        no_flows = np.zeros(0, np.int64)
+        return cls.of(
+            no_flows, NO_ARRIVALS.sizes, NO_ARRIVALS.labels, stretch=range(1), in_flight=0
+        )
 
     def known_fates(self) -> list[list[int]]:
         return list(self.fates[: self.known[0]].tolist())
