@@ -93,7 +93,7 @@ def test_reading_changes_nothing_and_an_upgrade_keeps_everything():
     assert DB.read_bytes() == untouched
     fqemu.sweep("link", slots=9, jobs=1)
     fqemu.delete(sweep=2)
-    assert _format() == 3 and _everything() == before
+    assert _format() == 4 and _everything() == before
     assert fqemu.run("link", slots=99) == fqemu.replay(2)
 
 
@@ -127,4 +127,4 @@ def test_a_kill_part_way_through_the_upgrade():
     before = _everything()
     assert subprocess.run([sys.executable, "-c", KILLED_IN_THE_UPGRADE]).returncode == -9
     assert _format() == 1 and _everything() == before
-    assert fqemu.run("link", slots=9).run == 2 and _format() == 3
+    assert fqemu.run("link", slots=9).run == 2 and _format() == 4

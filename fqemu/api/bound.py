@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.metrics.figures import BudgetFigures
 from fqemu.model.controls import control_of
-from fqemu.model.disciplines import DISCIPLINE_KEYS
 from fqemu.model.network import Network
 from fqemu.model.tcp import BULK
 from fqemu.model.units import rate_text
@@ -17,6 +16,7 @@ from fqemu.optimum.problem import Problem, multipliers_of, tidy
 from fqemu.running.load import with_scale
 from fqemu.scenario.compile import compile_for_bound
 from fqemu.scenario.ignored import warnings_of_ignored
+from fqemu.scenario.schema.queues import QUEUE_KEYS
 from fqemu.support.arguments import public
 from fqemu.support.arrays import Floats
 from fqemu.support.display import Result, Section, View, abridged, cell, scaled
@@ -26,7 +26,7 @@ _TOLERANCE = 1e-5  # two prices are the same if they differ by this share or les
 _CONCAVE_TOLERANCE = 2e-3  # wider, since chords only approximate a concave utility
 _OF_RUNS_ALONE = {
     *("warmup", "seed", "start", "drop_penalty", "bias", "parameters", "epsilon", "shadow"),
-    *("buffer", "nodes", "discipline", "ecn", *DISCIPLINE_KEYS),
+    *("nodes", *QUEUE_KEYS),
 }
 _INEXACT = (
     "This is an estimate: the solver's answer does not hold exactly, as the costs or the rates "
@@ -194,8 +194,14 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
 def _ignored(overrides: dict[str, Any]) -> list[CodedWarning]:
     """A scenario's own keys are there for its runs, but these were given for the optimum."""
     keys = (key for key, value in overrides.items() if value is not None)
-    of_runs = (key for key in keys if key.split(".")[0] in _OF_RUNS_ALONE)
+    of_runs = filter(_is_of_runs_alone, keys)
     return warnings_of_ignored(dict.fromkeys(of_runs, "the optimum does not depend on it"))
+
+
+def _is_of_runs_alone(key: str) -> bool:
+    table, *within = key.split(".")
+    is_of_a_queue = table in ("links", "changes") and any(part in QUEUE_KEYS for part in within[1:])
+    return is_of_a_queue or table in _OF_RUNS_ALONE
 
 
 def _by_connections(utility: float | None, network: Network) -> float | None:

@@ -106,7 +106,7 @@ def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = 
         if original is None and fate["connection"] is not None:
             segment = Segment(fate["connection"], fate["offset"], fate["size"] - HEADERS)
             headers = tcp_packet(number, seq, fate["admitted"] * log.setup.slot_ns, segment)
-            if log.setup.buffers.ecn:
+            if log.setup.ecn:
                 headers = markable(headers)
             original = headers._replace(data=headers.data + bytes(segment.length))
         frame = captured_frame(number, seq, fate["admitted"], original, fate["size"])

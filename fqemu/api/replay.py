@@ -80,6 +80,7 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
         ci95=replace(summary.ci95, cost=None),
         exact=manifest.exact,
         nodes=manifest.nodes,
+        link_queues=manifest.link_queues,
         totals=replace(summary.totals, offered=sum(manifest.offered)),
         flows=[
             replace(flow, hops=mean, totals=replace(flow.totals, offered=offered))

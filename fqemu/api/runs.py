@@ -30,10 +30,10 @@ def _shown(run: dict[str, Any]) -> dict[str, Any]:
     """With units for a run in bytes, since it may be listed beside runs in packets."""
     if run["control"] != BACKPRESSURE:
         run["discipline"] = f"{run['control']}, {run['discipline']}"
-    if run["unit"] == "bytes":
+    if run["unit"] == "bytes" or run["buffer_unit"] == "ns":
         run["buffer"] = size_text(run["buffer"], run["buffer_unit"])
-        if run["delay"]:
-            run["delay"] = f"{cell(run['delay'] * run['slot_ms'])} ms"
+    if run["unit"] == "bytes" and run["delay"]:
+        run["delay"] = f"{cell(run['delay'] * run['slot_ms'])} ms"
     return run
 
 

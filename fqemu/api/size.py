@@ -8,11 +8,12 @@ from typing import Any
 from rich.console import Console
 
 from fqemu.api.load_scenario import ScenarioLike, checked
+from fqemu.inputs.text import normal
 from fqemu.model import units
 from fqemu.model.events import Progress
 from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
-from fqemu.running.ignored import hidden_buffer, keys_of, own_buffers, unvaried_buffers
+from fqemu.running.ignored import hidden_buffer, own_keys, unvaried_buffers
 from fqemu.running.plan import Plan, make_plan
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.sizing.evidence import UNCLEAR, Trial
@@ -21,7 +22,7 @@ from fqemu.sizing.table import trial_table
 from fqemu.sizing.target import Target, link_number, share_of
 from fqemu.support.arguments import public
 from fqemu.support.display import PAGE_WIDTH, Result, View, cell, drawn, scaled
-from fqemu.support.errors import FqemuError
+from fqemu.support.errors import FqemuError, first_few
 
 _POINT = 0.01  # of utilisation
 _FULL = 0.999  # as near to full use as runs can tell
@@ -128,21 +129,31 @@ def size(
 
 
 def _plan_to_size(scenario: CheckedScenario) -> Plan:
-    """Where every queue in use has a node's own buffer, those are the buffers to size."""
+    """Where every queue in use has a buffer of its own, those are the buffers to size."""
     plan = make_plan(scenario, patient=True)
     if not hidden_buffer(plan.setup):
         return plan.warned(unvaried_buffers(plan.setup))
-    nodes = own_buffers(plan.setup)
+    paths = own_keys(plan.setup, "buffer")
     data = scenario.to_dict()
-    for node in nodes:
-        data["buffer"] = data["nodes"][node].pop("buffer")  # which gives the answer its unit
-    data["nodes"] = {node: keys for node, keys in data["nodes"].items() if keys}
+    tables = _tables_of(data)
+    for path in paths:
+        data["buffer"] = tables[path.removesuffix(".buffer")].pop("buffer")  # and so its unit
+    for name in ("nodes", "changes"):
+        data[name] = {place: keys for place, keys in data.get(name, {}).items() if keys}
     sentence = (
-        f"Every queue in use follows {keys_of(nodes, 'buffer')}, so that is what was sized. Write "
-        f"the answer there, since `buffer` has no effect."
+        f"Every queue in use follows {first_few(paths, 3)}, so that is what was sized. Write the "
+        f"answer there, since `buffer` has no effect."
     )
-    plan = make_plan(scenario.with_keys(data), patient=True)
+    plan = _plan_to_size(scenario.with_keys(data))  # a change may have hidden its link's own
     return plan.warned([CodedWarning(Code.KEY_IGNORED, sentence)])
+
+
+def _tables_of(data: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Those that can hold a buffer, by their paths."""
+    tables = {f"links[{index}]": link for index, link in enumerate(data.get("links", ()))}
+    for name in ("nodes", "changes"):
+        tables |= {f"{name}.{normal(at.strip())}": keys for at, keys in data.get(name, {}).items()}
+    return tables
 
 
 def _log_trials(trials: list[Trial], target: Target, setup: Setup) -> None:
@@ -175,6 +186,9 @@ def _require_buffer_to_size(plan: Plan) -> None:
         name = setup.control.name
         cause = f"{name} drops nothing at any size; sweep the buffer to see its throughput"
         raise plan.scenario.fault("control", cause)
+    if setup.buffers.unit == "ns":
+        cause = "is a time, and `size` finds packets or bytes; add --buffer 100 or --buffer 100kB"
+        raise plan.scenario.fault("buffer", f"{cause} to say which, or sweep the times")
     if not setup.rule.bounded:
         raise plan.scenario.fault(
             "discipline",

@@ -104,7 +104,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     queues["limit"] = [limit.size for limit in limits]
     for trait in Rule._fields:
         queues[trait] = setup.trait(trait)
-    queues["marks"] &= setup.buffers.ecn
+    queues["marks"] = setup.marks
     queues["in_bytes"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
     queues["start"] = queues["fake"] = queues["standard"] = setup.start.backlogs
     queues["centre"] = centres

@@ -94,7 +94,7 @@ def _checks_for(setup: Setup) -> list[str]:
     names = list(_CHECKS)
     if not setup.layout.landings:
         names.remove(faults.LINK_DELAY)
-    if not setup.buffers.ecn:
+    if not setup.ecn:
         names.remove(faults.MARKS)
     if not setup.objectives.budgets:
         names.remove(BUDGETS)

@@ -2,7 +2,7 @@
 
 from fqemu.inputs.captures import pcap
 
-FORMAT = 3
+FORMAT = 4
 VERSION = 1  # of the header in a frame
 MAGIC = b"FQEM"
 PORT = 18001  # "FQ"

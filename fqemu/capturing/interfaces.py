@@ -56,7 +56,7 @@ def has_own_frames(setup: Setup, flows: Iterable[int]) -> bool:
 def run_taps(setup: Setup, all_links: bool) -> Taps:
     """Where packets enter, leave, are dropped and are marked; and with `all_links`, each link."""
     layout = setup.layout
-    marks = setup.trait("marks")
+    marks = setup.marks
     numbers: dict[str, int] = {}  # by name
     table = _empty_table(layout)
     for move in range(len(layout.moves)):
@@ -67,7 +67,7 @@ def run_taps(setup: Setup, all_links: bool) -> Taps:
             table[move, REAL, place] = numbers.setdefault(name, len(numbers))
         if dropper := _dropper(meaning, layout):
             table[move, DROP, 0] = numbers.setdefault(f"{DROPS} {dropper}", len(numbers))
-        if setup.buffers.ecn and meaning.target != OUTSIDE and marks[meaning.target]:
+        if meaning.target != OUTSIDE and marks[meaning.target]:
             name = f"{MARKS} {layout.nodes[meaning.target]}"
             table[move, MARK, 0] = numbers.setdefault(name, len(numbers))
     return Taps(list(numbers), table)

@@ -9,11 +9,12 @@ from pydantic import BaseModel, Field
 
 from fqemu.capturing.format import FORMAT
 from fqemu.model import limits
+from fqemu.model.buffers import BufferSettings, OwnQueue
 from fqemu.model.controls import BACKPRESSURE
 from fqemu.model.facts import LinkFacts, Start, TrafficFacts
 from fqemu.model.format_1 import with_codes
 from fqemu.model.layout import Layout
-from fqemu.model.settings import BufferSettings, ControlSettings, NodeSettings, Objectives
+from fqemu.model.settings import ControlSettings, Objectives
 from fqemu.model.setup import Setup
 from fqemu.model.warnings import fields_of
 from fqemu.support.errors import FqemuError
@@ -40,7 +41,8 @@ class Manifest(BaseModel):
     mtu: int = 1500
     buffer_unit: str = "packets"
     ecn: bool = False
-    nodes: list[NodeSettings] = Field(default_factory=list)
+    nodes: list[OwnQueue] = Field(default_factory=list)
+    link_queues: list[OwnQueue] = Field(default_factory=list)
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
     offered: list[int] = Field(default_factory=list)
     hops: list[float | None] = Field(default_factory=list)  # over all flows, then of each
@@ -71,8 +73,9 @@ class Manifest(BaseModel):
             unit=setup.unit,
             mtu=setup.mtu,
             buffer_unit=setup.buffers.unit,
-            ecn=setup.buffers.ecn,
-            nodes=setup.own_queues,
+            ecn=setup.ecn,
+            nodes=setup.own_nodes,
+            link_queues=setup.own_links,
             flows=setup.layout.flows,
             **fields_of(setup.warnings),
         )

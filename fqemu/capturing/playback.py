@@ -162,7 +162,7 @@ class Playback:
             latest_slot = slots[-1]
             events = events[:made]
             # A frame does not say who marked it, nor in bytes when its packet was admitted.
-            if setup.in_bytes or setup.buffers.ecn:
+            if setup.in_bytes or setup.ecn:
                 tracer.trace(events, events["seq"] * flows + events["flow"])
             yield events
         self._require_whole(checksum[0])

@@ -39,7 +39,7 @@ class TcpPackets:
     def __init__(self, setup: Setup, captures: Mapping[int, Spool], with_own: bool) -> None:
         """Of the TCP flows in `captures`, and `with_own` of those that have no capture too."""
         self._slot_ns = setup.slot_ns
-        self._ecn = setup.buffers.ecn
+        self._ecn = setup.ecn
         self._captures = captures
         names = setup.layout.flows
         own = [f.flow for f in setup.traffic.tcp if names[f.flow] not in setup.traffic.origins]

@@ -36,7 +36,10 @@ _SCENARIO_OPTIONS = {
     "warmup": ("N", "The slots or the time left out of the figures, or auto."),
     "seed": ("N", "The seed of every random process."),
     "V": ("X", "The weight of cost against backlog."),
-    "buffer": ("B", "The real packets that a queue holds, or bytes as in 150kB."),
+    "buffer": (
+        "B",
+        "The real packets that a queue holds, or bytes or a time, as in 150kB or 50ms.",
+    ),
     "control": ("NAME", f"One of {', '.join(CONTROLS)}; or FILE.py:NAME."),
     "model": ("NAME", "paper or practical."),
     "discipline": ("NAME", f"One of {', '.join(DISCIPLINES)}."),

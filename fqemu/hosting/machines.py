@@ -47,7 +47,7 @@ class Machines:
             ],
             "longest_start": LONGEST_START,
             "mtu": setup.mtu,
-            "ecn": setup.buffers.ecn,
+            "ecn": setup.ecn,
             "user": user,
             "gid": os.getegid(),
             "environment": environment,

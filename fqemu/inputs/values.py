@@ -91,13 +91,20 @@ def in_bytes(text: str) -> int:
 
 
 def _between(least: int, most: int, unit: str) -> AfterValidator:
-    def validate(value: int) -> int:
-        if not least <= value <= most:
-            bound = f"at least {least:,}" if value < least else f"at most {most:,}"
-            raise ValueError(f"is {value:,}; make it {bound}{unit}")
-        return value
+    return AfterValidator(lambda value: _require_between(value, least, most, unit))
 
-    return AfterValidator(validate)
+
+def _require_between(value: int, least: int, most: int, unit: str) -> int:
+    if not least <= value <= most:
+        bound = f"at least {least:,}" if value < least else f"at most {most:,}"
+        raise ValueError(f"is {value:,}; make it {bound}{unit}")
+    return value
+
+
+def _valid_buffer(buffer: int) -> int:
+    if isinstance(buffer, units.Nanoseconds):
+        return _require_between(buffer, 1, limits.RUN_NANOSECONDS, " ns")
+    return _require_between(buffer, 1, limits.MAGNITUDE, "")
 
 
 def _nonzero_rate(rate: int) -> int:
@@ -147,7 +154,7 @@ MeanOrRate = Annotated[
     float, Field(ge=0, le=limits.PACKETS_PER_SLOT // 2), _or_text(units.bit_rate)
 ]
 SlotsOrTime = Annotated[Whole, Field(ge=0, le=limits.SLOTS), _or_text(units.time)]
-Buffer = Annotated[Whole, _or_text(units.size), _between(1, limits.MAGNITUDE, "")]
+Buffer = Annotated[Whole, _or_text(units.size_or_time), AfterValidator(_valid_buffer)]
 DisciplineName = Annotated[str, AfterValidator(_known_discipline)]
 Mtu = Annotated[Whole, _or_text(in_bytes), _between(20, limits.MTU, " bytes")]
 TransferBytes = Annotated[Whole, _or_text(in_bytes), _between(1, limits.TRANSFER_BYTES, " bytes")]
@@ -155,4 +162,5 @@ Milliseconds = Annotated[
     float, Field(ge=1e-6, le=limits.MAGNITUDE), _or_text(lambda text: units.time(text) / 1e6)
 ]
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_as_text), AfterValidator(_valid_name)]
+LinkName = Annotated[str, Field(max_length=4096), AfterValidator(_valid_name)]
 FileName = Annotated[str, Field(max_length=4096), AfterValidator(_valid_file_name)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from fqemu.metrics.delays import Delay
-from fqemu.model.settings import NodeSettings
+from fqemu.model.buffers import OwnQueue
 from fqemu.model.warnings import codes_field
 
 
@@ -131,7 +131,8 @@ class RunFigures(Traffic):
     warnings: list[str]
     warning_codes: list[str] = codes_field()
     ecn: bool = field(default=False, kw_only=True)
-    nodes: list[NodeSettings] = field(default_factory=list, kw_only=True)
+    nodes: list[OwnQueue] = field(default_factory=list, kw_only=True)
+    link_queues: list[OwnQueue] = field(default_factory=list, kw_only=True)
 
 
 def as_shown(run: RunFigures) -> RunFigures:

@@ -131,7 +131,7 @@ def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
 
 
 def _nothing_marked(setup: Setup, window: Window) -> CodedWarning | None:
-    if not setup.buffers.ecn or window.closing.flows["marked"].any():
+    if not setup.ecn or window.closing.flows["marked"].any():
         return None
     drops = int(window.closing.queues["dropped"].sum())
     if not drops:

@@ -31,7 +31,7 @@ def _for_a_buffer(setup: Setup, window: Window) -> CodedWarning | None:
     shortest = min(_buffers(setup, window), default=None)
     if shortest is None or shortest.slots >= _FEWEST_SLOTS:
         return None
-    size, unit = setup.buffer_at(setup.layout.nodes[shortest.queue])
+    size, unit = setup.buffer_of(shortest.queue)
     return CodedWarning(
         Code.SLOT_TOO_LONG,
         f"The slot of {setup.length_text(1)} is too long for the buffer of "

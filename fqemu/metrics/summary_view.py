@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from fqemu.metrics.delays import Delay
 from fqemu.metrics.figures import FlowFigures, RunFigures
+from fqemu.model.buffers import OwnQueue
 from fqemu.model.controls import BACKPRESSURE, control_of
 from fqemu.model.disciplines import rule_of
-from fqemu.model.settings import NodeSettings
 from fqemu.model.units import size_text, time_text
 from fqemu.support.display import Section, View, abridged, cell, scaled, with_margin
 
@@ -126,18 +126,19 @@ def _settings(run: RunFigures) -> list[str]:
 
 def _own_queues(run: RunFigures) -> list[str]:
     texts = []
-    for node in run.nodes[:_MOST_NODES]:
-        text = f"at {node.name}: {node.discipline}"
-        if rule_of(node.discipline).bounded:
-            text += f", {_buffer_text(run, node)}"
-        texts.append(text)
-    if len(run.nodes) > _MOST_NODES:
-        texts.append(f"nodes with queues of their own: {len(run.nodes):,}")
+    for kind, places in (("nodes", run.nodes), ("links", run.link_queues)):
+        for place in places[:_MOST_NODES]:
+            text = f"at {place.name}: {place.discipline}"
+            if rule_of(place.discipline).bounded:
+                text += f", {_buffer_text(run, place)}"
+            texts.append(text)
+        if len(places) > _MOST_NODES:
+            texts.append(f"{kind} with queues of their own: {len(places):,}")
     return texts
 
 
-def _buffer_text(run: RunFigures, queue: RunFigures | NodeSettings) -> str:
-    if run.unit == "bytes":
+def _buffer_text(run: RunFigures, queue: RunFigures | OwnQueue) -> str:
+    if run.unit == "bytes" or queue.buffer_unit == "ns":
         return f"B = {size_text(queue.buffer, queue.buffer_unit)}"
     return f"B = {queue.buffer:,}"
 

@@ -31,7 +31,6 @@ class Rule(NamedTuple):
 class Discipline(NamedTuple):
     rule: Rule
     part: str = ""  # MODULE.CLASS in engine/disciplines, if it judges packets one by one
-    keys: tuple[str, ...] = ()  # the scenario's keys that its part reads
     is_random: bool = False  # its part draws random numbers
 
     @property
@@ -53,27 +52,22 @@ DISCIPLINES = {
     "codel": Discipline(
         _TAIL_DROP._replace(drops_at_head=True, marks=True),
         part="codel.CoDel",
-        keys=("target", "interval"),
     ),
     "red": Discipline(
         _TAIL_DROP._replace(drops_early=True, marks=True),
         part="red.Red",
-        keys=("red",),
         is_random=True,
     ),
     "fq-codel": Discipline(
         _TAIL_DROP._replace(drops_at_head=True, has_sub_queues=True, marks=True),
         part="fq_codel.FqCoDel",
-        keys=("target", "interval"),
     ),
     "pie": Discipline(
         _TAIL_DROP._replace(drops_early=True, marks=True),
         part="pie.Pie",
-        keys=("target",),
         is_random=True,
     ),
 }
-DISCIPLINE_KEYS = {key for discipline in DISCIPLINES.values() for key in discipline.keys}
 
 
 def discipline_of(name: str) -> Discipline:

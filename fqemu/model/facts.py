@@ -9,6 +9,7 @@ from fqemu.model.tcp import TcpFlow
 @dataclass(frozen=True)
 class LinkFacts:
     capacities: list[float] = field(default_factory=list)  # by link: a slot's mean
+    mean_rates: list[float] = field(default_factory=list)  # the same, over the length planned
     measured_capacities: list[float] = field(default_factory=list)  # the same after a warm-up
     capacity_course: list[float] = field(default_factory=list)  # the busiest link's, over time
     speeds: list[float] = field(default_factory=list)  # by link: a slot's mean when it is up

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fqemu.model import limits
+from fqemu.model.buffers import BufferSettings
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Layout
 from fqemu.model.objectives import Budget, Utility
@@ -186,7 +187,7 @@ class Network:
     utilities: dict[int, Utility]  # by flow
     budgets: list[Budget]
     own_control: Callable[..., Any] | None
-    discipline_keys: dict[str, Any]  # the scenario's values of those that disciplines read
+    buffers: BufferSettings
     inputs: list[str]  # how each file was read
     warnings: list[CodedWarning]
     shadow: ShadowNetwork | None = None

@@ -8,28 +8,6 @@ from fqemu.model.shadow import ShadowSettings
 
 
 @dataclass(frozen=True)
-class BufferSettings:
-    size: int
-    discipline: str
-    unit: str = "packets"  # of `size`; or bytes
-    by_node: dict[str, tuple[int, str]] = field(default_factory=dict)  # another size and unit
-    node_disciplines: dict[str, str] = field(default_factory=dict)  # another discipline
-    ecn: bool = False  # disciplines mark the packets that can be marked
-    unlimited: list[int] = field(default_factory=list)  # queues
-    warm: bool = False  # the start follows from the multipliers
-
-
-@dataclass(frozen=True)
-class NodeSettings:
-    """Of a node whose queues have a discipline or a buffer of their own."""
-
-    name: str
-    discipline: str
-    buffer: int
-    buffer_unit: str
-
-
-@dataclass(frozen=True)
 class ControlSettings:
     V: float
     name: str = BACKPRESSURE

@@ -1,16 +1,19 @@
 """All that is known of a run before its first slot: with the events, enough to replay it."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+from fqemu.model.buffers import BufferSettings, OwnQueue, QueueKeys
 from fqemu.model.controls import OWN
 from fqemu.model.disciplines import UNBOUNDED, Discipline, Rule, discipline_of, joint_rule
 from fqemu.model.facts import LinkFacts, Optimum, Start, TrafficFacts
 from fqemu.model.layout import Layout
+from fqemu.model.limits import MAGNITUDE
 from fqemu.model.reach import queues_in_use
-from fqemu.model.settings import BufferSettings, ControlSettings, NodeSettings, Objectives
+from fqemu.model.settings import ControlSettings, Objectives
 from fqemu.model.units import time_text
 from fqemu.model.warnings import CodedWarning
 
@@ -53,30 +56,55 @@ class Setup:
         names = map(self.discipline_name, range(len(self.layout.queues)))
         return [self._disciplines_by_name[name] for name in names]
 
-    def discipline_name(self, queue: int) -> str:
-        return self.discipline_at(self.layout.nodes[queue])
+    @cached_property
+    def queue_keys(self) -> list[QueueKeys]:
+        """By queue. Where the queues are the links', each has its link's name."""
+        buffers = self.buffers
+        usual = buffers.keys
+        places = zip(self.layout.nodes, self.layout.queues, strict=True)
+        return [
+            buffers.keys_at(node, name) if node in buffers.nodes or name in buffers.links else usual
+            for node, name in places
+        ]
 
-    def discipline_at(self, node: str) -> str:
-        return self.buffers.node_disciplines.get(node, self.buffers.discipline)
+    def discipline_name(self, queue: int) -> str:
+        name: str = self.queue_keys[queue]["discipline"].value
+        return name
 
     @cached_property
-    def nodes_in_use(self) -> set[str]:
-        """Those with a queue that packets can reach."""
-        return {self.layout.nodes[queue] for queue in queues_in_use(self.layout)}
+    def queues_in_use(self) -> list[int]:
+        """Those that packets can reach."""
+        return sorted(queues_in_use(self.layout))
 
     @property
-    def own_queues(self) -> list[NodeSettings]:
-        own = self.buffers.by_node.keys() | self.buffers.node_disciplines.keys()
-        return [
-            NodeSettings(node, self.discipline_at(node), *self.buffer_at(node))
-            for node in sorted(own)
-            if node in self.nodes_in_use
-        ]
+    def own_nodes(self) -> list[OwnQueue]:
+        in_use = {self.layout.nodes[queue] for queue in self.queues_in_use}
+        names = sorted(self.buffers.nodes.keys() & in_use)
+        return [OwnQueue.of(name, self.buffers.keys_at(name)) for name in names]
+
+    @property
+    def own_links(self) -> list[OwnQueue]:
+        names = self.layout.queues
+        own = (queue for queue in self.queues_in_use if names[queue] in self.buffers.links)
+        return [OwnQueue.of(names[queue], self.queue_keys[queue]) for queue in own]
+
+    @cached_property
+    def marks(self) -> list[bool]:
+        """By queue: whether it marks packets in place of some drops."""
+        rows = zip(self.disciplines, self.queue_keys, strict=True)
+        return [row.rule.marks and keys["ecn"].value for row, keys in rows]
+
+    @cached_property
+    def ecn(self) -> bool:
+        """Whether any queue marks, so that TCP asks for marks."""
+        return self.buffers.ecn or any(self.marks)
 
     @cached_property
     def _disciplines_by_name(self) -> dict[str, Discipline]:
         """Their rows of the table, but without fake packets if the control keeps none."""
-        names = (self.buffers.discipline, *self.buffers.node_disciplines.values())
+        own = (*self.buffers.nodes.values(), *self.buffers.links.values())
+        names = [self.buffers.discipline]
+        names += [keys["discipline"].value for keys in own if "discipline" in keys]
         rows = {name: discipline_of(name) for name in names}
         if self.control.traits.keeps_fakes:
             return rows
@@ -99,7 +127,7 @@ class Setup:
     @property
     def reads_headers(self) -> bool:
         """Whether packets need their labels."""
-        return self.rule.reads_headers(self.buffers.ecn)
+        return self.rule.reads_headers(self.ecn)
 
     def trait(self, name: str) -> list[bool]:
         """By queue."""
@@ -153,7 +181,9 @@ class Setup:
 
     def limits(self) -> list[Limit]:
         """By queue."""
-        buffers = zip(self.disciplines, map(self.buffer_at, self.layout.nodes), strict=True)
+        buffers = zip(
+            self.disciplines, map(self.buffer_of, range(len(self.layout.queues))), strict=True
+        )
         limits = [Limit(row.rule.capacity(size), unit == "bytes") for row, (size, unit) in buffers]
         for queue in self.buffers.unlimited:
             limits[queue] = Limit(UNBOUNDED, in_bytes=False)
@@ -161,12 +191,29 @@ class Setup:
 
     def room(self, queue: int) -> float:
         """A queue's buffer in the run's unit, with a packet taken for an mtu."""
-        size, unit = self.buffer_at(self.layout.nodes[queue])
+        size, unit = self.buffer_of(queue)
         return size if unit == "bytes" else size * self.full_size
 
-    def buffer_at(self, node: str) -> tuple[int, str]:
-        """Its size and its unit."""
-        return self.buffers.by_node.get(node, (self.buffers.size, self.buffers.unit))
+    def buffer_of(self, queue: int) -> tuple[int, str]:
+        """Its size, and whether that is in packets or bytes."""
+        size, unit = self.queue_keys[queue]["buffer"].value
+        if unit != "ns":
+            return size, unit
+        carried = round(self._mean_rates[queue] * size / self.slot_ns)
+        return min(max(carried, 1), MAGNITUDE), self.unit
+
+    @cached_property
+    def _mean_rates(self) -> list[float]:
+        """By queue: its link's, or its node's fastest. The outside has the fastest of all."""
+        rates = self.links.mean_rates or self.links.capacities  # which older formats lack
+        by_link = {}
+        by_node = defaultdict(float, {"": max(rates, default=0)})
+        for link, rate in zip(self.layout.links.values(), rates, strict=False):
+            by_link[link.name] = rate
+            by_node[link.source] = max(by_node[link.source], rate)
+        if self.control.traits.link_queues:
+            return [by_link.get(name, by_node[""]) for name in self.layout.queues]
+        return [by_node[node] for node in self.layout.nodes]
 
     def warned(self, warnings: Iterable[CodedWarning]) -> Self:
         return replace(self, warnings=[*self.warnings, *warnings])

@@ -96,6 +96,11 @@ def size(text: str) -> int:
     return ByteCount(_whole(number * _PREFIXES[found["prefix"].lower()] / per_byte, text, "1 B"))
 
 
+def size_or_time(text: str) -> int:
+    _, unit = _parts(text, "150 kB")
+    return time(text) if unit.lower() in _TIMES else size(text)
+
+
 def share(text: str) -> float:
     """A percentage, as the very number that its fraction would be if typed."""
     number, unit = _parts(text, "1%")
@@ -105,6 +110,8 @@ def share(text: str) -> float:
 
 
 def unit_of(buffer: int) -> str:
+    if isinstance(buffer, Nanoseconds):
+        return "ns"
     return "bytes" if isinstance(buffer, ByteCount) else "packets"
 
 
@@ -138,7 +145,9 @@ def time_text(nanoseconds: float) -> str:
 
 
 def size_text(amount: float, unit: str) -> str:
-    """`unit` is packets or bytes."""
+    """`unit` is packets, bytes or ns."""
+    if unit == "ns":
+        return time_text(amount)
     if unit != "bytes":
         return f"{amount:,.0f} packets"
     return f"{amount / 1000:,.10g} kB" if amount >= 1000 else f"{amount:,.0f} B"

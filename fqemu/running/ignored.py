@@ -1,13 +1,19 @@
 """Keys that have no effect on a run, as its network shows."""
 
+import shlex
 from collections.abc import Collection, Iterator
 
-from fqemu.model.disciplines import rule_of
 from fqemu.model.network import Network
 from fqemu.model.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.ignored import Reasons, ignored_keys, of_keys_given, warnings_of_ignored
+from fqemu.scenario.ignored import (
+    Reasons,
+    ignored_keys,
+    of_keys_given,
+    unused_queue_keys,
+    warnings_of_ignored,
+)
 from fqemu.support.errors import first_few
 
 
@@ -16,53 +22,53 @@ def key_warnings(
 ) -> list[CodedWarning]:
     """Nothing excuses a setting that the nodes' own have hidden."""
     reasons = of_keys_given(scenario, dict(_of_settings(scenario, network, setup)))
-    reasons |= dict(_of_nodes(scenario, setup))
+    known = ignored_keys(scenario)
+    reasons |= {key: why for key, why in _of_queues(scenario, setup).items() if key not in known}
     reasons |= dict(_of_flows(scenario, network))
-    reasons |= ignored_keys(scenario)
+    reasons |= known
     reasons = {key: why for key, why in reasons.items() if key not in excused}
     reasons |= of_keys_given(scenario, hidden_buffer(setup) | hidden_discipline(setup))
     return warnings_of_ignored(reasons)
 
 
-def own_buffers(setup: Setup) -> list[str]:
-    """The nodes that packets reach, and whose own buffer stands in place of the scenario's."""
-    return [node for node in setup.buffers.by_node if node in setup.nodes_in_use]
+def own_keys(setup: Setup, key: str) -> list[str]:
+    """Where nodes and links that packets reach have that key, in place of the scenario's."""
+    paths = (setup.queue_keys[queue][key].path for queue in setup.queues_in_use)
+    return [path for path in dict.fromkeys(paths) if path != key]
 
 
 def hidden_buffer(setup: Setup) -> Reasons:
-    """Why `buffer` is no queue's, if the nodes' own have taken its place everywhere."""
-    nodes = own_buffers(setup)
-    if not nodes:
+    """Why `buffer` is no queue's, if others have taken its place everywhere."""
+    paths = own_keys(setup, "buffer")
+    if not paths or any(setup.disciplines[q].rule.bounded for q in _following(setup, "buffer")):
         return {}
-    others = setup.nodes_in_use - set(nodes)
-    if any(rule_of(setup.discipline_at(node)).bounded for node in others):
-        return {}
-    return {"buffer": f"every queue in use follows {keys_of(nodes, 'buffer')}"}
+    return {"buffer": f"every queue in use follows {first_few(paths, 3)}"}
 
 
 def hidden_discipline(setup: Setup) -> Reasons:
     """Likewise for `discipline`."""
-    nodes = [node for node in setup.buffers.node_disciplines if node in setup.nodes_in_use]
-    if not nodes or len(nodes) < len(setup.nodes_in_use):
+    paths = own_keys(setup, "discipline")
+    if not paths or _following(setup, "discipline"):
         return {}
-    return {"discipline": f"every queue in use follows {keys_of(nodes, 'discipline')}"}
+    return {"discipline": f"every queue in use follows {first_few(paths, 3)}"}
 
 
 def unvaried_buffers(setup: Setup) -> list[CodedWarning]:
     """For a caller that varies `buffer`, where some queues follow it and others do not."""
-    nodes = own_buffers(setup)
-    if not nodes or hidden_buffer(setup):
+    paths = own_keys(setup, "buffer")
+    if not paths or hidden_buffer(setup):
         return []
     sentence = (
-        f"Only `buffer` was changed, and {keys_of(nodes, 'buffer')} stayed as it is. So these "
-        f"figures show nothing of how large that should be; `fqemu sweep --vary "
-        f"nodes.{nodes[0]}.buffer=...` does."
+        f"Only `buffer` was changed, and {first_few(paths, 3)} stayed as it is. So these figures "
+        f"show nothing of how large that should be; `fqemu sweep --vary "
+        f"{shlex.quote(paths[0])}=...` does."
     )
     return [CodedWarning(Code.KEY_IGNORED, sentence)]
 
 
-def keys_of(nodes: list[str], key: str) -> str:
-    return first_few([f"nodes.{node}.{key}" for node in nodes], 3)
+def _following(setup: Setup, key: str) -> list[int]:
+    """The queues in use that take the scenario's own value."""
+    return [queue for queue in setup.queues_in_use if setup.queue_keys[queue][key].path == key]
 
 
 def _of_settings(
@@ -80,10 +86,15 @@ def _of_settings(
         yield "seed", "nothing in the run is random"
 
 
-def _of_nodes(scenario: CheckedScenario, setup: Setup) -> Iterator[tuple[str, str]]:
-    for node in scenario.spec.nodes:
-        if node not in setup.nodes_in_use:
-            yield f"nodes.{node}", "no packet queues there. A queue stands before the link out"
+def _of_queues(scenario: CheckedScenario, setup: Setup) -> Reasons:
+    reasons = unused_queue_keys(scenario, (setup.queue_keys[q] for q in setup.queues_in_use))
+    in_use = {setup.layout.nodes[queue] for queue in setup.queues_in_use}
+    for node, keys in setup.buffers.nodes.items():
+        if node not in in_use:
+            for given in keys.values():
+                del reasons[given.path]
+            reasons[f"nodes.{node}"] = "no packet queues there. A queue stands before the link out"
+    return reasons
 
 
 def _of_flows(scenario: CheckedScenario, network: Network) -> Iterator[tuple[str, str]]:

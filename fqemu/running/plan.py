@@ -9,14 +9,14 @@ from fqemu.engine.compiled.engine import run_compiled
 from fqemu.engine.controls import exponential
 from fqemu.metrics.meter import Meter, measure
 from fqemu.model import limits
+from fqemu.model.buffers import BufferSettings
 from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
 from fqemu.model.events import Progress, reported
 from fqemu.model.facts import LinkFacts, Timescales, TrafficFacts
 from fqemu.model.network import Network
-from fqemu.model.settings import BufferSettings, ControlSettings, Objectives
+from fqemu.model.settings import ControlSettings, Objectives
 from fqemu.model.setup import Setup
 from fqemu.model.tcp import BULK, WRITES
-from fqemu.model.units import unit_of
 from fqemu.model.warnings import CodedWarning
 from fqemu.optimum.problem import Problem, multipliers_of
 from fqemu.running.ignored import key_warnings
@@ -117,18 +117,8 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
 
 
 def _buffer_settings(scenario: CheckedScenario, network: Network) -> BufferSettings:
-    spec = scenario.spec
-    sizes = {name: node.buffer for name, node in spec.nodes.items() if node.buffer}
-    return BufferSettings(
-        size=int(spec.buffer),
-        unit=unit_of(spec.buffer),
-        discipline=scenario.discipline,
-        by_node={name: (int(size), unit_of(size)) for name, size in sizes.items()},
-        node_disciplines=scenario.node_disciplines,
-        ecn=spec.ecn,
-        unlimited=network.places.entries if control_of(spec.control).holds_back else [],
-        warm=spec.start == "warm",
-    )
+    holds_back = control_of(scenario.spec.control).holds_back
+    return replace(network.buffers, unlimited=network.places.entries if holds_back else [])
 
 
 def _control_settings(
@@ -151,8 +141,10 @@ def _link_facts(network: Network) -> LinkFacts:
     actions = network.tables.actions
     sends_when_empty = actions["penalty"] + actions["offset"] < 0
     speeds = network.speeds_when_up()
+    capacities = network.capacities(0, network.slots)
     return LinkFacts(
-        capacities=network.capacities(0, network.slots),
+        capacities=capacities,
+        mean_rates=capacities,
         speeds=speeds,
         fastest=max(speeds, default=0.0),
         paths=network.routing.paths,

@@ -73,19 +73,14 @@ class CheckedScenario:
 
     @property
     def discipline(self) -> str:
-        return self._as_run(self.spec.discipline)
-
-    @property
-    def node_disciplines(self) -> dict[str, str]:
-        nodes = self.spec.nodes.items()
-        return {name: self._as_run(node.discipline) for name, node in nodes if node.discipline}
+        return self.as_run(self.spec.discipline)
 
     @property
     def disciplines(self) -> list[Discipline]:
         """The rows of all that it names."""
-        return [discipline_of(self._as_run(name)) for name in self.spec.disciplines.values()]
+        return [discipline_of(self.as_run(name)) for name in self.spec.disciplines.values()]
 
-    def _as_run(self, discipline: str) -> str:
+    def as_run(self, discipline: str) -> str:
         """A control without fake packets runs its own default in place of `floating`."""
         control = control_of(self.spec.control)
         if discipline == "floating" and not control.keeps_fakes:

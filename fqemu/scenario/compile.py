@@ -11,7 +11,7 @@ from fqemu.inputs.processes import Independent
 from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.controls import control_of
-from fqemu.model.disciplines import DISCIPLINE_KEYS, joint_rule
+from fqemu.model.disciplines import joint_rule
 from fqemu.model.events import OUTSIDE
 from fqemu.model.layout import Layout, Link
 from fqemu.model.network import Network, Speed
@@ -21,8 +21,10 @@ from fqemu.model.tcp import BULK
 from fqemu.model.units import BitRate
 from fqemu.scenario.actions import ActionDraft, MoveDraft, TableBuilder
 from fqemu.scenario.budgets import Budgets
+from fqemu.scenario.buffers import buffers_of
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.graph import Graph, Hop
+from fqemu.scenario.graph import Graph
+from fqemu.scenario.hops import Hop
 from fqemu.scenario.interference import conflicts_of
 from fqemu.scenario.limits import require_room
 from fqemu.scenario.processes import Sources
@@ -152,7 +154,7 @@ class _Compiler:
             utilities=self._utilities,
             budgets=self._budgets.budgets,
             own_control=None,
-            discipline_keys=spec.model_dump(include=DISCIPLINE_KEYS),
+            buffers=buffers_of(self._scenario, self._graph.hops),
             inputs=list(dict.fromkeys(map(str, readings))),
             warnings=[
                 *self._graph.warnings,
@@ -227,7 +229,7 @@ class _Compiler:
         self._decide(f"flow {flow.title}", arrivals, [decline, admit] if chooses else [admit], key)
 
     def _add_link(self, hop: Hop, ways: list[Way]) -> None:
-        link, settings, key = hop
+        link, settings, key, _ = hop
         self._require_size(len(ways) * len(settings.modes or ()), key)
         modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
         actions = [ActionDraft()]
@@ -251,7 +253,7 @@ class _Compiler:
             Speed(mode.state, float(count * self._rates[mode.rate]), mode.scaled)
             for count, mode in modes
         )
-        channel = self._sources.channel(settings.channel, f"{key}.channel")
+        channel = self._sources.channel(settings.channel, hop.path_of("channel"))
         self._decide(f"link {link.name}", channel, actions, key)
 
     def _bias(self, nearer: int) -> Decimal:

@@ -1,21 +1,27 @@
 """Keys that a scenario sets, and that its other settings leave without any effect."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
+from fqemu.engine.disciplines import keys_of
+from fqemu.model.buffers import QueueKeys
 from fqemu.model.controls import EXPONENTIAL, OWN, control_of
-from fqemu.model.disciplines import DISCIPLINE_KEYS, DISCIPLINES, joint_rule, rule_of
+from fqemu.model.disciplines import DISCIPLINES, joint_rule
 from fqemu.model.warnings import Code, CodedWarning
+from fqemu.scenario.buffers import buffers_of
 from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.hops import Hop, hops_of
 from fqemu.scenario.schema.keys import FROM_FILE, LinkSettings, ScenarioSpec, TopologySpec
+from fqemu.scenario.schema.queues import PART_KEYS
 from fqemu.scenario.schema.wires import DelayTraceSpec, LossSpec
 from fqemu.support.errors import and_more
 
 _MOST_NAMED = 5
 _NO_EFFECT_ASKED: tuple[object, ...] = (0, [], {})  # as in V = 0
+_LINK_KEYS = ("metric", "reorder", "loss.burst", "cost", "channel", "channel.loop")  # of `_of_link`
 
 Reasons = dict[str, str]  # by key: why it has no effect
 
@@ -40,10 +46,9 @@ def unread_keys(scenario: CheckedScenario) -> Reasons:
         reasons["shadow"] = f"the control is {name}"
     if not (control.has_shadow or (rule.keeps_fakes and control.keeps_fakes)):
         reasons["start"] = f"{name} with {scenario.discipline} keeps no fake packets"
-    keys_read = {key for discipline in scenario.disciplines for key in discipline.keys}
-    for key in sorted(DISCIPLINE_KEYS - keys_read):
-        readers = (name for name, discipline in DISCIPLINES.items() if key in discipline.keys)
-        reasons[key] = f"no queue runs {' or '.join(readers)}"
+    keys_read = {key for row in scenario.disciplines for key in keys_of(row).model_fields}
+    for key in sorted(set(PART_KEYS) - keys_read):
+        reasons[key] = f"no queue runs {_readers_of(key)}"
     return reasons
 
 
@@ -53,19 +58,93 @@ def ignored_keys(scenario: CheckedScenario) -> Reasons:
     reasons = dict(_of_settings(scenario)) | unread_keys(scenario)
     if spec.budgets and spec.start == "warm":  # their counters start warm
         reasons.pop("start", None)
+    hops = hops_of(scenario, []) if _has_own_links(spec) else []
     reasons = of_keys_given(scenario, reasons)
-    for name, node in spec.nodes.items():
-        discipline = scenario.node_disciplines.get(name, scenario.discipline)
-        if node.buffer and not rule_of(discipline).bounded:
-            reasons[f"nodes.{name}.buffer"] = f"{discipline} queues have no limit"
-    for index, link in enumerate(spec.links):
-        reasons |= {f"links[{index}].{key}": why for key, why in _of_link(link, spec)}
+    for key, why in _of_queues(scenario, hops).items():
+        reasons.setdefault(key, why)
+    reasons |= _of_links(spec, hops)
     if spec.topology:
-        found = [*_of_topology(spec.topology, spec), *_of_link(spec.topology, spec)]
-        reasons |= {f"topology.{key}": why for key, why in found}
+        reasons |= {f"topology.{key}": why for key, why in _of_topology(spec.topology, spec)}
     if spec.demands and spec.demands.unit and spec.demands.load:
         reasons["demands.unit"] = "`load` scales the demands, whatever their unit"
     return reasons
+
+
+def unused_queue_keys(scenario: CheckedScenario, queues: Iterable[QueueKeys]) -> Reasons:
+    """Those that none of these queues both takes and reads.
+
+    The scenario's own `buffer` and `discipline` are left to running/ignored.py.
+    """
+    used = set()
+    reasons = {}
+    for keys in queues:
+        for key, (path, _) in keys.items():
+            if why := _why_unread(key, keys["discipline"].value):
+                reasons[path] = why
+            else:
+                used.add(path)
+    tables = scenario.spec.queue_tables.items()
+    given = (f"{path}{key}" for path, table in tables for key in table.queue_keys)
+    overruled = "each queue that it would reach has a value of its own, or is not in use"
+    unused = (path for path in given if path not in used | {"buffer", "discipline"})
+    reasons = {path: reasons.get(path, overruled) for path in unused}
+    own = {path: why for path, why in reasons.items() if "." in path}
+    return of_keys_given(scenario, reasons) | own
+
+
+def _why_unread(key: str, discipline: str) -> str | None:
+    row = DISCIPLINES[discipline]
+    if key == "buffer" and not row.rule.bounded:
+        return f"{discipline} queues have no limit"
+    if key == "ecn" and not row.rule.marks:
+        return f"{discipline} cannot mark a packet"
+    if key in PART_KEYS and key not in keys_of(row).model_fields:
+        return f"it is for {_readers_of(key)}, and its queues run {discipline}"
+    return None
+
+
+def _readers_of(key: str) -> str:
+    return " or ".join(
+        name for name, row in DISCIPLINES.items() if key in keys_of(row).model_fields
+    )
+
+
+def _has_own_links(spec: ScenarioSpec) -> bool:
+    return bool(spec.changes) or any(link.queue_keys for link in spec.links)
+
+
+def _of_queues(scenario: CheckedScenario, hops: list[Hop]) -> Reasons:
+    spec = scenario.spec
+    buffers = buffers_of(scenario, hops)
+    places = [(node, "") for node in ("", *spec.nodes)]
+    places += [(hop.link.source, hop.link.name) for hop in hops if hop.link.name in buffers.links]
+    reasons = unused_queue_keys(scenario, (buffers.keys_at(*place) for place in places))
+    if not control_of(spec.control).link_queues:
+        why = f"under {spec.control} the queues are the nodes', and not the links'"
+        for path, table in spec.link_queues.items():
+            reasons |= {f"{path}.{key}": why for key in table.queue_keys}
+    return reasons
+
+
+def _of_links(spec: ScenarioSpec, hops: list[Hop]) -> Reasons:
+    """With `hops`, a key must be idle on each link that it reaches, after that link's changes."""
+    if not hops:
+        tables = {f"links[{index}]": link for index, link in enumerate(spec.links)}
+        listed = {**tables, "topology": spec.topology}.items()
+        found = ((path, _of_link(link, spec)) for path, link in listed if link)
+        return {f"{path}.{key}": why for path, reasons in found for key, why in reasons}
+    idle: Reasons = {}
+    used = set()
+    for hop in hops:
+        reasons = dict(_of_link(hop.settings, spec))
+        for key in _LINK_KEYS:
+            table, dot, within = key.partition(".")
+            path = f"{hop.path_of(table)}{dot}{within}"
+            if key in reasons:
+                idle[path] = reasons[key]
+            else:
+                used.add(path)
+    return {path: why for path, why in idle.items() if path not in used}
 
 
 def of_keys_given(scenario: CheckedScenario, reasons: Reasons) -> Reasons:

@@ -4,7 +4,7 @@ from fqemu.model import limits
 from fqemu.model.controls import control_of
 from fqemu.model.network import Network
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.graph import Hop
+from fqemu.scenario.hops import Hop
 
 
 def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -> None:

@@ -223,7 +223,7 @@ class Sources:
             packet_filter = PacketFilter(**vars(spec.filter)) if spec.filter else None
             paths = list(self._scenario.files(spec.capture).values())
             rule = joint_rule(self._scenario.disciplines)
-            is_labelled = rule.reads_headers(self._scenario.spec.ecn)
+            is_labelled = rule.reads_headers(self._scenario.spec.asks_for_ecn)
             selection = Selection(window, packet_filter, id(spec) in self._for_tcp, is_labelled)
             traffic = read_capture(paths, self._slot_ns, spec.loop, selection)
             self.captures[id(spec)] = traffic

@@ -11,7 +11,8 @@ from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.graph import Graph, Hop
+from fqemu.scenario.graph import Graph
+from fqemu.scenario.hops import Hop
 from fqemu.scenario.schema.keys import FlowSpec
 
 

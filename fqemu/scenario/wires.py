@@ -2,10 +2,11 @@
 
 from fqemu.inputs.reading import Reading
 from fqemu.model import limits
-from fqemu.model.layout import DelayTrace, Link
+from fqemu.model.layout import DelayTrace
 from fqemu.model.units import Nanoseconds, time_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.hops import Hop
 from fqemu.scenario.schema.keys import LinkSettings
 from fqemu.scenario.schema.wires import DelayTraceSpec, LossSpec
 from fqemu.support.errors import FqemuError
@@ -23,10 +24,12 @@ class Wires:
         self.readings: list[Reading] = []
         self.warnings: list[CodedWarning] = []
 
-    def fitted(self, link: Link, settings: LinkSettings, key: str) -> Link:
-        """The link, with the delay, jitter and loss of those settings."""
+    def fitted(self, hop: Hop) -> Hop:
+        """Its link gets the delay, jitter and loss of its settings."""
+        link = hop.link
+        settings = hop.settings
         if isinstance(settings.delay, DelayTraceSpec):
-            trace = self._place_of(settings.delay, f"{key}.delay")
+            trace = self._place_of(settings.delay, hop.path_of("delay"))
             link = link._replace(delay=self._means[trace], trace=trace)
             least_ns = self._least_ns[trace]
         else:
@@ -36,8 +39,8 @@ class Wires:
             link = link._replace(loss=settings.loss.rate, burst=settings.loss.burst or 0)
         else:
             link = link._replace(loss=settings.loss)
-        jitter = self._jitter(settings, least_ns, link.name, f"{key}.jitter")
-        return link._replace(jitter=jitter, reorder=settings.reorder)
+        jitter = self._jitter(settings, least_ns, link.name, hop.path_of("jitter"))
+        return hop._replace(link=link._replace(jitter=jitter, reorder=settings.reorder))
 
     def _jitter(self, settings: LinkSettings, least_ns: float, name: str, key: str) -> float:
         """In slots."""

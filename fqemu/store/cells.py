@@ -5,8 +5,8 @@ The number is `seq * flows + flow` for a real packet, and otherwise the count. I
 admits a packet is followed by one with its size.
 
 Each run stores the two widths, so runs of several formats share a database. Formats 1 and 2 have
-four kinds, and write a size as so many fakes from outside. Format 3 has eight. Its fifth is
-for marks and its last for sizes, and the two between are free for new kinds of event.
+four kinds, and write a size as so many fakes from outside. Later ones have eight. The fifth is
+for marks and the last for sizes, and the two between are free for new kinds of event.
 """
 
 from typing import NamedTuple, Self

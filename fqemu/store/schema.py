@@ -16,7 +16,7 @@ from sqlalchemy import (
     text,
 )
 
-FORMAT = 3
+FORMAT = 4
 APPLICATION_ID = int.from_bytes(b"fqem")
 CELLS = 6
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from fqemu.model import limits
+from fqemu.model.buffers import BufferSettings, Given, QueueKeys
 from fqemu.model.congestion import CONGESTION_CONTROLS
 from fqemu.model.events import MOVE
 from fqemu.model.facts import LinkFacts, Optimum, Start, Timescales, TrafficFacts
 from fqemu.model.format_1 import with_codes
 from fqemu.model.layout import DelayTrace, Layout, Link
 from fqemu.model.objectives import Budget, Spend, Utility
-from fqemu.model.settings import BufferSettings, ControlSettings, Objectives
+from fqemu.model.settings import ControlSettings, Objectives
 from fqemu.model.setup import Setup
 from fqemu.model.shadow import ShadowSettings
 from fqemu.model.tcp import TcpFlow
@@ -32,7 +33,8 @@ _SUBJECTS: dict[str, Any] = {
 _KEYS = {
     ("buffers", "size"): "buffer",
     ("buffers", "unit"): "buffer_unit",
-    ("buffers", "by_node"): "node_buffers",
+    ("buffers", "nodes"): "node_keys",
+    ("buffers", "links"): "link_keys",
     ("control", "name"): "control",
     ("optimum", "cost"): "optimum",
     ("optimum", "utility"): "best_utility",
@@ -58,6 +60,8 @@ def setup_from_json(text: str) -> Setup:
     keys["utilities"] = {int(flow): Utility(*utility) for flow, utility in utilities.items()}
     keys["tcp"] = [TcpFlow(*flow) for flow in keys.get("tcp", ())]
     keys["shadow"] = ShadowSettings(*keys["shadow"]) if keys.get("shadow") else None
+    keys["node_keys"] = _own_keys_from(keys.get("node_keys", {})) | _format_3_nodes(keys)
+    keys["link_keys"] = _own_keys_from(keys.get("link_keys", {}))
     setup = _from_flat(keys)
     # Compiled code trusts these numbers as indices.
     if not (_moves_fit(setup.layout) and _traces_fit(setup.layout) and _subjects_fit(setup)):
@@ -85,6 +89,21 @@ def _from_flat(keys: dict[str, Any]) -> Setup:
 def _keys_of(subject: str) -> dict[str, str]:
     names = (each.name for each in fields(_SUBJECTS[subject]))
     return {name: _KEYS.get((subject, name), name) for name in names}
+
+
+def _own_keys_from(places: dict[str, Any]) -> dict[str, QueueKeys]:
+    return {
+        name: {key: Given(*given) for key, given in keys.items()} for name, keys in places.items()
+    }
+
+
+def _format_3_nodes(keys: dict[str, Any]) -> dict[str, QueueKeys]:
+    """Earlier formats had a table for each key. This takes those out of `keys`."""
+    nodes: dict[str, QueueKeys] = {}
+    for key in ("buffer", "discipline"):
+        for node, value in keys.pop(f"node_{key}s", {}).items():
+            nodes.setdefault(node, {})[key] = Given(f"nodes.{node}.{key}", value)
+    return nodes
 
 
 def _layout_from(keys: dict[str, Any]) -> Layout:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import fqemu
+from fqemu.engine.disciplines.red import RedSpec
 from fqemu.model.controls import CONTROLS
 from fqemu.scenario.schema import keys, objectives, processes, shadow, transfers, wires
 from tests.support import TRACES, measured, one_hop
@@ -40,7 +41,7 @@ def gains(seen):
 }
 CALL = {"capture": str(TRACES / "call.pcap")}
 TRANSFER = {"capture": str(TRACES / "transfer.pcap.xz")}
-ECHOED = ("seed", "V", "buffer", "discipline", "control", "ecn", "nodes", "inputs")
+ECHOED = ("seed", "V", "buffer", "discipline", "control", "ecn", "nodes", "link_queues", "inputs")
 
 
 def _network(control):
@@ -118,6 +119,19 @@ LINK = {
     "loss": 0.2,
     "metric": 9,
 }
+
+
+def _of_a_queue(prefix):
+    """The keys that each discipline's part declares, and those of every queue."""
+    return [
+        *_in(prefix, {"buffer": 40, "interval": "9 ms"}, buffer=2, discipline="codel"),
+        *_in(prefix, {}, target="1 ms", interval="9 ms", red={"weight": 0.5}, ecn=True),
+        *_in(prefix, CODEL, target="1 ms", interval="9 ms", buffer="9 ms"),
+        *_in(prefix, {"discipline": "red"}, red={"weight": 0.5}),
+        *_in(prefix, CODEL | TCP, ecn=True),
+    ]
+
+
 # By table of the schema. Each case is a key, the other keys that it needs, and a new value.
 CASES = {
     keys.ScenarioSpec: [
@@ -128,6 +142,7 @@ CASES = {
         *_in("", {}, interference="node-exclusive", conflicts=[["a>d", "a>b"]]),
         *_in("", {}, scheduling="greedy", nodes={"a": {"buffer": 2}}, control="delay-based"),
         *_in("", {}, flows=_network("")["flows"][:1], topology={"line": 2}, **DEMANDS),
+        *_in("", {}, changes={"a>d": {"loss": 0.2}}),
         *_in("", {}, links=_network("")["links"][::2]),
         *_in("", {"flows.0.utility": {"log1p": 1}}, V=1.001),
         *_in("", {"V": 1.1}, epsilon=3),
@@ -141,12 +156,12 @@ CASES = {
         *_in("", CONFLICTS, scheduling="greedy"),
         *_in("", {"queues": ["q", "r"]}, decisions=TABLE["decisions"]),
     ],
-    keys.RedSpec: _in(
+    RedSpec: _in(
         "red.", {"discipline": "red", "red.weight": 0.3}, min=0, max=1, probability=1, weight=1
     ),
     shadow.ShadowSpec: _in("shadow.", {"shadow.detour": 2}, epsilon=0.9, detour=9, ceiling=1),
     keys.NodeSpec: [
-        *_in("nodes.a.", {"buffer": 40, "interval": "9 ms"}, buffer=2, discipline="codel"),
+        *_of_a_queue("nodes.a."),
         *_in("nodes.d.", {}, buffer=2, discipline="codel"),
     ],
     keys.FlowSpec: [
@@ -163,7 +178,14 @@ CASES = {
         ),
         ("flows.0.utility.weight", {"flows.0.utility": {"alpha": 2}}, 3),
     ],
+    keys.ChangeSpec: [
+        *_of_a_queue("changes.a>d."),
+        *_in("changes.a>d.", {}, **{key: LINK[key] for key in LINK if key != "both_ways"}),
+        *_in("changes.a>d.", {"links.0.delay": 5}, jitter=4),
+        *_in("changes.a>d.", {"links.0.delay": 5, "links.0.jitter": 4}, reorder=True),
+    ],
     keys.LinkSpec: [
+        *_of_a_queue("links.0."),
         *_in("links.0.", {}, **LINK, name="x", to="b"),
         *_in("links.1.", {}, **{"from": "d"}),
         *_in("links.1.", {"links.1": {"path": ["a", "b"]}}, path=["a", "c", "b"]),
@@ -249,6 +271,8 @@ def _files(_in_an_empty_folder):
 @pytest.mark.parametrize("table", CASES, ids=lambda table: table.__name__)
 def test_no_key_of_the_schema_is_left_out(table):
     names = {field.alias or name for name, field in table.model_fields.items()}
+    if table is keys.ChangeSpec:
+        names.remove("both_ways")  # which it refuses
     assert {key.split(".")[-1] for key, *_ in CASES[table]} == names
 
 

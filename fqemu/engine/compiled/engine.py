@@ -51,7 +51,7 @@ class CompiledEngine:
         table = ForwardingTable.of(network.routing, setup.full_size)
         with Compilation() as self._compilation:
             self.sources = Sources(network, setup, others)
-            disciplines = discipline_parts(setup, network.discipline_keys)
+            disciplines = discipline_parts(setup)
             state = State.of(setup, self.sources.parts, self.sources.offers, disciplines, table)
             self._memory = Memory(setup, state)
             self._shadow = Shadow.of(network, setup, table, self._controller)

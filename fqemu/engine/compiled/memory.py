@@ -43,7 +43,7 @@ class Memory:
         layout = self._setup.layout
         # In a slot a packet is served and dropped. Over a wire it lands too, or is lost.
         # It may also be marked as it leaves one queue, and as it joins the next.
-        events_a_packet = 5 if self._setup.buffers.ecn else 3
+        events_a_packet = 5 if self._setup.ecn else 3
         real = events_a_packet * packets if most_moved is None else 2 * min(packets, most_moved)
         return real + len(layout.moves) + len(layout.links)
 

@@ -147,7 +147,7 @@ def _queues_of(setup: Setup) -> Records:
     # A placeholder's room is a backlog, which is in the run's unit.
     queues["counts_size"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
     queues["discipline"] = parts_by_queue(setup)
-    queues["ecn"] = setup.buffers.ecn
+    queues["ecn"] = setup.marks
     return queues
 
 

@@ -28,7 +28,7 @@ def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
     offers = Offers.of(len(setup.layout.flows), NO_ROUTING.commodities)
     table = ForwardingTable.of(NO_ROUTING, setup.full_size)
-    first = State.of(setup, source_parts([], offers), offers, discipline_parts(setup, {}), table)
+    first = State.of(setup, source_parts([], offers), offers, discipline_parts(setup), table)
     memory = Memory(setup, first)
     is_new = setup.layout.moves["source"] == OUTSIDE
     is_spend = setup.layout.is_spend()

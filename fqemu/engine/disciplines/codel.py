@@ -1,12 +1,12 @@
 """CoDel (RFC 8289). Its dequeue loop is unrolled into one verdict for each head packet."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fqemu.engine.disciplines.interface import PASS, PacketView, QueueView
+from fqemu.inputs.values import Spec, Time
 from fqemu.model.events import MARK
 from fqemu.model.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
@@ -23,34 +23,38 @@ FIELDS = [
 MEMORY = 16  # the intervals after a drop for which its pace is remembered
 _STATE = np.dtype(FIELDS, align=True)
 _PASSED, _FIRST_DROP, _LATER_DROP = range(3)
-_TARGET_NS = 5 * 10**6
+_SETTINGS = np.dtype([("target", "f8"), ("interval", "f8"), ("full_size", "i8")])  # times in slots
 
 
-class Settings(NamedTuple):
-    target: float  # slots
-    interval: float
-    full_size: int
+class Keys(Spec):
+    target: Time = 5 * 10**6
+    interval: Time = 100 * 10**6
 
-    @classmethod
-    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
-        target = keys["target"] or _TARGET_NS
-        return cls(target / setup.slot_ns, keys["interval"] / setup.slot_ns, setup.full_size)
+
+def settings_of(setup: Setup, keys: list[Keys]) -> Records:
+    """By queue."""
+    settings = records_of(len(keys), _SETTINGS)
+    settings["target"] = [each.target / setup.slot_ns for each in keys]
+    settings["interval"] = [each.interval / setup.slot_ns for each in keys]
+    settings["full_size"] = setup.full_size
+    return settings
 
 
 class CoDel(NamedTuple):
-    settings: Settings
-    states: Records  # by queue
+    settings: Records  # by queue
+    states: Records  # likewise
 
     @classmethod
-    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
-        return cls(Settings.of(setup, keys), records_of(len(setup.layout.queues), _STATE))
+    def of(cls, setup: Setup, keys: list[Keys]) -> Self:
+        return cls(settings_of(setup, keys), records_of(len(keys), _STATE))
 
     def on_leaving(self, queue: QueueView, packet: PacketView) -> int:
-        return verdict(self.states[queue.number], self.settings, queue.slot, queue.backlog, packet)
+        settings = self.settings[queue.number]
+        return verdict(self.states[queue.number], settings, queue.slot, queue.backlog, packet)
 
 
 @inline
-def verdict(state: Record, settings: Settings, now: int, backlog: int, packet: PacketView) -> int:
+def verdict(state: Record, settings: Record, now: int, backlog: int, packet: PacketView) -> int:
     """On the head of a queue that holds `backlog`. `state` has the FIELDS."""
     is_quick = now - packet.queued < settings.target
     is_nearly_empty = backlog - packet.size <= settings.full_size

@@ -3,8 +3,7 @@
 Sections are the RFC's.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -52,8 +51,12 @@ _SUB_QUEUE = np.dtype(
 _PACKET = np.dtype([("older", "u4"), ("newer", "u4"), ("ticket", "i8"), ("size", "i8")])
 
 
+Keys = codel.Keys
+
+
 class FqCoDel(NamedTuple):
-    settings: codel.Settings  # its `full_size` is the quantum
+    settings: Records  # by queue, as CoDel's. `full_size` is the quantum
+    memory: float  # the slots after which any of their CoDels has forgotten its last drop
     queues: Records
     sub_queues: Pool
     buckets: Ints  # of those
@@ -61,13 +64,15 @@ class FqCoDel(NamedTuple):
     most_arrivals: int  # in a slot
 
     @classmethod
-    def of(cls, setup: Setup, keys: Mapping[str, Any]) -> Self:
+    def of(cls, setup: Setup, keys: list[Keys]) -> Self:
         queues = len(setup.layout.queues)
         rows = records_of(queues, _QUEUE)
         rows["new"] = _IDLE + 1 + np.arange(queues)
         rows["old"] = rows["new"] + queues
+        settings = codel.settings_of(setup, keys)
         return cls(
-            settings=codel.Settings.of(setup, keys),
+            settings=settings,
+            memory=float((codel.MEMORY + 1) * settings["interval"].max()),
             queues=rows,
             sub_queues=Pool.of(_IDLE + 1 + 2 * queues, _SUB_QUEUE),
             buckets=np.zeros(1, np.int64),
@@ -109,7 +114,7 @@ class FqCoDel(NamedTuple):
             row.fattest = heap.raised(entries, row.fattest, entry, sub_queue.backlog)
         if sub_queue.idle_since != _ACTIVE:
             sub_queue.idle_since = _ACTIVE
-            sub_queue.credit = self.settings.full_size
+            sub_queue.credit = self.settings[queue.number].full_size
             _move(entries, entry, row.new)
         return PASS
 
@@ -134,7 +139,7 @@ class FqCoDel(NamedTuple):
             entry = head(entries, row.new if is_new else row.old, False)
             sub_queue = entries[entry]
             if sub_queue.credit <= 0:
-                sub_queue.credit += self.settings.full_size
+                sub_queue.credit += self.settings[queue.number].full_size
                 _move(entries, entry, row.old)
             elif sub_queue.held:
                 row.sending = entry
@@ -152,7 +157,8 @@ class FqCoDel(NamedTuple):
         As in Linux, a packet is spared only if the whole queue is nearly empty.
         """
         sub_queue = self.sub_queues.entries[self.queues[queue.number].sending]
-        verdict = codel.verdict(sub_queue, self.settings, queue.slot, queue.backlog, packet)
+        settings = self.settings[queue.number]
+        verdict = codel.verdict(sub_queue, settings, queue.slot, queue.backlog, packet)
         _pop(self.packets, sub_queue)
         if is_kept(verdict, packet):
             sub_queue.credit -= packet.size
@@ -201,7 +207,7 @@ def _retire(entries: Records, entry: int, slot: int) -> None:
 def _forget_idle(fq: FqCoDel, slot: int) -> None:
     """Those whose CoDel has forgotten its last drop, so that a new one would do just the same."""
     entries = fq.sub_queues.entries
-    long_ago = slot - (codel.MEMORY + 1) * fq.settings.interval
+    long_ago = slot - fq.memory
     entry = head(entries, _IDLE, False)
     while entry != _IDLE and entries[entry].idle_since < long_ago:
         row = fq.queues[entries[entry].queue]

@@ -1,7 +1,7 @@
 """What an engine asks of a discipline. parts.py says how.
 
-A discipline's class is made by `of(setup, keys)`. `keys` has the scenario's values, with times in
-nanoseconds.
+A discipline's file declares its keys in a class `Keys`, with their types and defaults. Its part is
+made by `of(setup, keys)`, where `keys` has one of those for each queue. Times are in nanoseconds.
 
 The engine holds the packets, oldest first, and counts the room. A discipline with sub-queues keeps
 its packets' tickets in an order of its own, and names them in `next_to_leave` and `next_to_drop`.

@@ -52,7 +52,7 @@ class FramesEngine:
         """`others` are sources beside the network's own."""
         self.slot = 0
         self.journal = Journal(setup)
-        self._disciplines = discipline_parts(setup, network.discipline_keys)
+        self._disciplines = discipline_parts(setup)
         self.queues = _queues_of(setup, self._disciplines, self.journal)
         self._setup = setup
         self._is_last_hop = setup.layout.is_last_hop()

@@ -112,7 +112,7 @@ class GeneralQueue(FloatingQueue[Packet]):
             queue = self._view()
             ticket = next_to_leave(self._disciplines, self._which, queue, id(frame))
             frame = self._find(ticket)
-            packet = self._journal.view_of(frame)
+            packet = self._journal.view_of(frame, self._setup.marks[self._number])
             verdict = on_leaving(self._disciplines, self._which, queue, packet)
             move = self._setup.layout.head_drops + self._number
             if is_kept(verdict, packet):
@@ -130,7 +130,9 @@ class GeneralQueue(FloatingQueue[Packet]):
         verdict = PASS
         may_stay = True
         if self._which != NO_PART:
-            packet = self._journal.view_of(frame)._replace(queued=self._journal.step.slot)
+            packet = self._journal.view_of(frame, self._setup.marks[self._number])._replace(
+                queued=self._journal.step.slot
+            )
             verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
             may_stay = is_kept(verdict, packet)
             assert verdict == PASS or self._rule.drops_early, UNDECLARED_EARLY_DROP

@@ -60,7 +60,6 @@ class Journal:
 
     def __init__(self, setup: Setup) -> None:
         self._in_bytes = setup.in_bytes
-        self._ecn = setup.buffers.ecn
         self._labeller = Labeller() if setup.reads_headers else None
         self._trails: dict[int, Trail] = {}  # by the id of each frame in flight
         self.begin(0)
@@ -81,7 +80,8 @@ class Journal:
         """In the run's unit."""
         return size_of(frame) if self._in_bytes else 1
 
-    def view_of(self, frame: Packet) -> PacketView:
+    def view_of(self, frame: Packet, marks: bool) -> PacketView:
+        """For a queue that `marks` packets, or does not."""
         label = self._labeller.label_of(carried_by(frame)) if self._labeller else 0
         return PacketView(
             ticket=id(frame),
@@ -89,7 +89,7 @@ class Journal:
             size=self.size_of(frame),
             queued=self.trail_of(frame).since,
             stream=stream_of(label),
-            can_mark=self._ecn and is_markable(label),
+            can_mark=marks and is_markable(label),
         )
 
     def admitted(self, move: int, frame: Packet) -> None:

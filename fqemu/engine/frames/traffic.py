@@ -69,7 +69,7 @@ class FramesTraffic:
             else:
                 segment = Segment(connection, offset, length)
                 packet = tcp_packet(flow, seq, slot * self._setup.slot_ns, segment)
-            yield markable(packet) if self._setup.buffers.ecn else packet
+            yield markable(packet) if self._setup.ecn else packet
 
     def turn_away(self, flow: int, count: int) -> None:
         if flow in self._originals:

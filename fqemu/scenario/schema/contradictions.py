@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
 from fqemu.model.disciplines import DISCIPLINES, rule_of
 from fqemu.model.tcp import HEADERS
+from fqemu.model.units import Nanoseconds
 from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
 
 NO_WINDOW_IS_ENOUGH = (
@@ -75,6 +76,11 @@ def _of_units(spec: ScenarioSpec) -> Iterator[Fault]:
         yield Fault("unit", f"{needs_bytes} needs bytes; remove one")
     if needs_bytes and spec.model == "paper":
         yield Fault("model", f"{needs_bytes} needs the practical model")
+    for name in spec.queues:
+        path = f"nodes.{name}." if name in spec.nodes and spec.nodes[name].buffer else ""
+        if isinstance(spec.queue_tables[path].buffer, Nanoseconds):
+            cause = f"is a time, and no link gives the queue '{name}' a rate; give it in packets"
+            yield Fault(f"{path}buffer", cause)
     if needs_bytes and spec.decisions:
         yield Fault("decisions", f"tables count packets only, and {needs_bytes} needs bytes")
 
@@ -125,6 +131,8 @@ def _of_holding_back(spec: ScenarioSpec) -> Iterator[Fault]:
             "control",
             f"{name} must know what the next buffer will hold, so its links have no delay or loss",
         )
+    if isinstance(spec.buffer, Nanoseconds):
+        yield Fault("buffer", f"{name} has one size for all buffers, so give it in packets")
     if spec.nodes:
         yield Fault("nodes", f"{name} has one size and one discipline for all buffers")
 

@@ -13,12 +13,12 @@ from fqemu.inputs.values import (
     CountOrRate,
     DisciplineName,
     FileName,
+    LinkName,
     Metric,
     Milliseconds,
     Mtu,
     Name,
     OrPercent,
-    Probability,
     Rate,
     RateUnit,
     Slots,
@@ -33,10 +33,11 @@ from fqemu.inputs.values import (
 )
 from fqemu.model import limits
 from fqemu.model.congestion import CONGESTION_CONTROLS
-from fqemu.model.controls import BACKPRESSURE, CONTROLS
+from fqemu.model.controls import BACKPRESSURE, CONTROLS, control_of
 from fqemu.model.units import BitRate, ByteCount
 from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
+from fqemu.scenario.schema.queues import QueueSpec
 from fqemu.scenario.schema.shadow import ShadowSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
 from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec, LossOrBursts
@@ -162,20 +163,30 @@ class LinkSettings(Spec):
         return [rate for rate in given if isinstance(rate, BitRate)]
 
 
-class LinkSpec(LinkSettings):
+class LinkSpec(LinkSettings, QueueSpec):
     name: Name | None = None
     path: Annotated[list[Name], Field(min_length=2)] | None = None
-    source: Name | None = Field(None, alias="from")
-    target: Name | None = Field(None, alias="to")
+    near: Name | None = Field(None, alias="from")
+    far: Name | None = Field(None, alias="to")  # `target` is a key of its queue
 
     @property
     def nodes(self) -> list[str]:
-        return self.path or [self.source or "", self.target or ""]
+        return self.path or [self.near or "", self.far or ""]
 
     @model_validator(mode="after")
     def _has_ends(self) -> Self:
-        if (self.source, self.target).count(None) != (2 if self.path else 0):
+        if (self.near, self.far).count(None) != (2 if self.path else 0):
             raise ValueError("give either a path, or both from and to")
+        return self
+
+
+class ChangeSpec(LinkSettings, QueueSpec):
+    @model_validator(mode="after")
+    def _changes_one_link(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError('is empty; give it a key of a link, as in rate = "10 Mbit/s"')
+        if self.both_ways is not None:
+            raise ValueError("changes one direction; remove both_ways, and name the link back too")
         return self
 
 
@@ -245,31 +256,15 @@ class DecisionSpec(Spec):
     actions: Annotated[list[ActionSpec], Field(min_length=1)]
 
 
-class NodeSpec(Spec):
-    buffer: Buffer | None = None
-    discipline: DisciplineName | None = None
-
+class NodeSpec(QueueSpec):
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if not (self.buffer or self.discipline):
-            raise ValueError("is empty; give it a buffer, a discipline or both")
+        if not self.model_fields_set:
+            raise ValueError("is empty; give it a buffer, a discipline or another key of a queue")
         return self
 
 
-class RedSpec(Spec):
-    min: Probability = 0.25
-    max: Probability = 0.75
-    probability: Probability = 0.1
-    weight: Annotated[float, Field(gt=0, le=1), OrPercent] = 0.002
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.min >= self.max:
-            raise ValueError("min and max are shares of the buffer, and min must be the smaller")
-        return self
-
-
-class ScenarioSpec(Spec):
+class ScenarioSpec(QueueSpec):
     name: Name
     slots: Slots | None = None
     duration: Time | None = None
@@ -287,9 +282,6 @@ class ScenarioSpec(Spec):
     model: Literal["paper", "practical"] | None = None
     unit: Literal["packets", "bytes"] | None = None
     mtu: Mtu = 1500
-    target: Time | None = None  # each discipline has its own default
-    interval: Time = 100 * 10**6
-    red: RedSpec = RedSpec()
     ecn: bool = False
     discipline: DisciplineName = "floating"
     start: Annotated[
@@ -309,6 +301,7 @@ class ScenarioSpec(Spec):
     topology: TopologySpec | None = None
     demands: DemandsSpec | None = None
     links: list[LinkSpec] = []
+    changes: dict[LinkName, ChangeSpec] = {}
     budgets: list[BudgetSpec] = []
     nodes: dict[Name, NodeSpec] = {}
     queues: Annotated[list[Name], Field(max_length=limits.QUEUES)] = []
@@ -337,7 +330,7 @@ class ScenarioSpec(Spec):
 
     @property
     def link_settings(self) -> list[LinkSettings]:
-        return [*self.links, *filter(None, [self.topology])]
+        return [*self.links, *filter(None, [self.topology]), *self.changes.values()]
 
     @property
     def prices_links(self) -> bool:
@@ -346,14 +339,31 @@ class ScenarioSpec(Spec):
         return bool(self.budgets or (self.V and has_costs))
 
     @property
+    def link_queues(self) -> dict[str, QueueSpec]:
+        """The tables that can give links' queues their own keys, by where they stand."""
+        links = {f"links[{index}]": link for index, link in enumerate(self.links)}
+        return {**links, **{f"changes.{name}": change for name, change in self.changes.items()}}
+
+    @property
+    def queue_tables(self) -> dict[str, QueueSpec]:
+        """All whose keys count for its queues, by the start of those keys' paths."""
+        nodes = {f"nodes.{name}": node for name, node in self.nodes.items()}
+        links = self.link_queues if control_of(self.control).link_queues else {}
+        return {"": self} | {f"{path}.": table for path, table in {**nodes, **links}.items()}
+
+    @property
     def disciplines(self) -> dict[str, str]:
         """Each that it names, by its key."""
-        of_nodes = {f"nodes.{name}.discipline": n.discipline for name, n in self.nodes.items()}
-        return {"discipline": self.discipline} | {key: d for key, d in of_nodes.items() if d}
+        tables = self.queue_tables.items()
+        return {f"{path}discipline": each.discipline for path, each in tables if each.discipline}
+
+    @property
+    def asks_for_ecn(self) -> bool:
+        return any(table.ecn for table in self.queue_tables.values())
 
     @property
     def bytes_implied_by(self) -> str | None:
-        buffers = [self.buffer, *(node.buffer for node in self.nodes.values())]
+        buffers = [table.buffer for table in self.queue_tables.values()]
         causes = {
             'unit = "bytes"': self.unit == "bytes",
             "a buffer in bytes": any(isinstance(buffer, ByteCount) for buffer in buffers),
