@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fqemu.auditing.checks import FAILED, Check, check_log
-from fqemu.model.events import Progress
+from fqemu.model.packets.events import Progress
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.metrics.figures import BudgetFigures
-from fqemu.model.controls import control_of
-from fqemu.model.network import Network
-from fqemu.model.tcp import BULK
+from fqemu.model.networks.network import Network
+from fqemu.model.parts.controls import control_of
+from fqemu.model.parts.tcp import BULK
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, multipliers_of, tidy
 from fqemu.running.load import with_scale
-from fqemu.scenario.compile import compile_for_bound
+from fqemu.scenario.compiling.compile import compile_for_bound
 from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.scenario.schema.queues import QUEUE_KEYS
 from fqemu.support.arguments import public

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fqemu.model.events import Progress
+from fqemu.model.packets.events import Progress
 from fqemu.querying.data_frames import data_frame_of
 from fqemu.querying.tables import table_of
 from fqemu.store.reader import open_log

@@ -4,7 +4,7 @@ import tomllib
 from typing import TYPE_CHECKING, Any
 
 from fqemu.api.load_scenario import ScenarioLike, checked
-from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.parts.controls import BACKPRESSURE
 from fqemu.running.plan import make_plan
 from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario

@@ -7,7 +7,7 @@ from pathlib import Path
 from fqemu.capturing.delivered import write_delivered
 from fqemu.capturing.sent import write_sent
 from fqemu.metrics.meter import Meter
-from fqemu.model.events import Batch, Progress, reported
+from fqemu.model.packets.events import Batch, Progress, reported
 from fqemu.querying.csv_files import write_csv_file
 from fqemu.querying.data_frames import write_parquet
 from fqemu.querying.tables import Table, table_of

@@ -12,7 +12,7 @@ from scapy.utils import hexdump
 from fqemu.capturing.format import ETHERNET, RAW_IP
 from fqemu.capturing.scapy_layer import Segment, captured_frame, tcp_packet
 from fqemu.inputs.captures.ecn import markable
-from fqemu.model.tcp import HEADERS
+from fqemu.model.parts.tcp import HEADERS
 from fqemu.store.packets import find_packet
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId

@@ -10,7 +10,7 @@ from fqemu.engine.compiled.what_if import rebuffer
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.tcp_figures import with_saved_figures
-from fqemu.model.events import Progress, reported
+from fqemu.model.packets.events import Progress, reported
 from fqemu.running.what_if import has_same_buffers, ignored_changes, what_if
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError

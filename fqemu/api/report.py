@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from fqemu.model.events import Progress
+from fqemu.model.packets.events import Progress
 from fqemu.reporting.page import cards_of, page
 from fqemu.reporting.run_data import read_run
 from fqemu.reporting.run_plots import run_plots

@@ -7,7 +7,7 @@ from fqemu.engine.compiled.engine import run_compiled
 from fqemu.engine.frames.policy import Policy
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary
-from fqemu.model.events import Progress, reported
+from fqemu.model.packets.events import Progress, reported
 from fqemu.running.plan import make_plan
 from fqemu.running.record import Outputs, record_plan
 from fqemu.running.stalls import tcp_stalls

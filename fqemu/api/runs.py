@@ -3,7 +3,7 @@
 from typing import Any
 
 from fqemu.api.query import Row, Rows
-from fqemu.model.controls import BACKPRESSURE
+from fqemu.model.parts.controls import BACKPRESSURE
 from fqemu.model.units import size_text
 from fqemu.store.database import path_of
 from fqemu.store.query import select

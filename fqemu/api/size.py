@@ -10,8 +10,8 @@ from rich.console import Console
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.inputs.text import normal
 from fqemu.model import units
-from fqemu.model.events import Progress
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import Progress
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.running.ignored import hidden_buffer, own_keys, unvaried_buffers
 from fqemu.running.plan import Plan, make_plan

@@ -7,7 +7,7 @@ from typing import Any
 
 from fqemu.api.load_scenario import Scenario, ScenarioLike, checked, load_scenario
 from fqemu.model import limits
-from fqemu.model.events import Progress
+from fqemu.model.packets.events import Progress
 from fqemu.scenario.checked import Contradiction
 from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.store import sweeps

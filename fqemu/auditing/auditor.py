@@ -10,11 +10,11 @@ from fqemu.auditing import faults, slots
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
 from fqemu.auditing.state import FINDING, NO_SLOT, QUEUE, AuditState, EventFacts
 from fqemu.auditing.wires import DueSlots, wires_of
-from fqemu.model.disciplines import Rule
-from fqemu.model.events import OUTSIDE, Batch
-from fqemu.model.landing_order import is_reversed, landing_step
-from fqemu.model.layout import Layout
-from fqemu.model.setup import Setup
+from fqemu.model.networks.layout import Layout
+from fqemu.model.packets.events import OUTSIDE, Batch
+from fqemu.model.packets.landing_order import is_reversed, landing_step
+from fqemu.model.parts.disciplines import Rule
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records
 
 

@@ -12,9 +12,9 @@ from fqemu.auditing.headers import labelled
 from fqemu.auditing.lemmas import SLOT_SUM, raise_peaks
 from fqemu.auditing.tcp import incomplete_transfer, miscounted_goodput
 from fqemu.metrics.meter import Meter
-from fqemu.model.events import Progress, reported
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import TRANSFERS
+from fqemu.model.packets.events import Progress, reported
+from fqemu.model.parts.tcp import TRANSFERS
+from fqemu.model.runs.setup import Setup
 from fqemu.store.packets import packet_totals
 from fqemu.store.reader import DamagedLog, Log
 from fqemu.support.arrays import Ints

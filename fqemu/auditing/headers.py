@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fqemu.inputs.captures.labeller import Labeller
-from fqemu.model.events import Batch
+from fqemu.model.packets.events import Batch
 from fqemu.store.reader import Log
 from fqemu.support.arrays import Ints
 

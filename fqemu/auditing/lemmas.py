@@ -4,7 +4,7 @@ import numpy as np
 
 from fqemu.auditing import faults
 from fqemu.auditing.state import AuditState, note_fault
-from fqemu.model.events import FAKE, REAL
+from fqemu.model.packets.events import FAKE, REAL
 from fqemu.support.arrays import Ints, Records
 from fqemu.support.jit import inline, kernel
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.model.labels import stream_of
+from fqemu.model.packets.labels import stream_of
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline
 

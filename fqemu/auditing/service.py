@@ -3,7 +3,7 @@
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, find, place_in_sub_queue
 from fqemu.auditing.state import AuditState, leave, note_fault, touch
-from fqemu.model.events import FAKE
+from fqemu.model.packets.events import FAKE
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

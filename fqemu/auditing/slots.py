@@ -11,7 +11,7 @@ from fqemu.auditing.queues import NOWHERE, append
 from fqemu.auditing.service import serve
 from fqemu.auditing.state import AuditState, EventFacts, note_fault, touch
 from fqemu.auditing.wires import cross
-from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline, kernel
 

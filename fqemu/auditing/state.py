@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.auditing.queues import NOWHERE, Lists, remove
-from fqemu.model.disciplines import Rule
+from fqemu.model.parts.disciplines import Rule
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline, unsigned
 

@@ -1,7 +1,7 @@
 """What TCP's receivers claim, against the packets that were delivered."""
 
 from fqemu.auditing.auditor import Breach
-from fqemu.model.tcp import RECEIVED, RESENT
+from fqemu.model.parts.tcp import RECEIVED, RESENT
 from fqemu.store.reader import Log
 
 # Each piece of a connection's data, and when its first copy was delivered.

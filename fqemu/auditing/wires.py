@@ -5,8 +5,8 @@ import numpy as np
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, append, remove
 from fqemu.auditing.state import AuditState, note_fault
-from fqemu.model.events import DROP, FAKE, OUTSIDE
-from fqemu.model.layout import Layout
+from fqemu.model.networks.layout import Layout
+from fqemu.model.packets.events import DROP, FAKE, OUTSIDE
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline
 

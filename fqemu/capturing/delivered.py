@@ -9,8 +9,8 @@ from fqemu.capturing import pcapng
 from fqemu.capturing.format import ETHERNET
 from fqemu.capturing.payloads import PayloadStore
 from fqemu.inputs.captures.ecn import marked
-from fqemu.model.events import OUTSIDE, REAL, Batch
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import OUTSIDE, REAL, Batch
+from fqemu.model.runs.setup import Setup
 
 
 def write_delivered(

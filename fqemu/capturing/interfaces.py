@@ -7,10 +7,10 @@ import numpy as np
 
 from fqemu.capturing import pcapng
 from fqemu.capturing.format import DROPS, ENTER, LEAVE, LINK, MARKS
-from fqemu.model.events import DROP, KINDS, MARK, OUTSIDE, REAL
-from fqemu.model.layout import HEAD_DROP, LANDING, SENDING, Layout, MoveMeaning
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import WRITES
+from fqemu.model.networks.layout import HEAD_DROP, LANDING, SENDING, Layout, MoveMeaning
+from fqemu.model.packets.events import DROP, KINDS, MARK, OUTSIDE, REAL
+from fqemu.model.parts.tcp import WRITES
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints
 
 NO_TAP = -1

@@ -9,13 +9,13 @@ from pydantic import BaseModel, Field
 
 from fqemu.capturing.format import FORMAT
 from fqemu.model import limits
-from fqemu.model.buffers import BufferSettings, OwnQueue
-from fqemu.model.controls import BACKPRESSURE
-from fqemu.model.facts import LinkFacts, Start, TrafficFacts
 from fqemu.model.format_1 import with_codes
-from fqemu.model.layout import Layout
-from fqemu.model.settings import ControlSettings, Objectives
-from fqemu.model.setup import Setup
+from fqemu.model.networks.layout import Layout
+from fqemu.model.parts.controls import BACKPRESSURE
+from fqemu.model.runs.buffers import BufferSettings, OwnQueue
+from fqemu.model.runs.facts import LinkFacts, Start, TrafficFacts
+from fqemu.model.runs.settings import ControlSettings, Objectives
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import fields_of
 from fqemu.support.errors import FqemuError
 

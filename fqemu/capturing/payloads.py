@@ -8,9 +8,9 @@ import numpy as np
 from fqemu.capturing.tcp_packets import TcpPackets
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.captures.spool import Spool
-from fqemu.model.events import DECLINED, DROP, FAKE, OUTSIDE, REAL, Batch
-from fqemu.model.layout import Layout
-from fqemu.model.network import Network
+from fqemu.model.networks.layout import Layout
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import DECLINED, DROP, FAKE, OUTSIDE, REAL, Batch
 
 Payloads = dict[tuple[int, int], Original]  # by flow and sequence number
 _PIECE_BYTES = 2**23

@@ -12,9 +12,19 @@ from fqemu.capturing.format import CARRIED_AT, FLOW_AT, HEADER_AT, PACKET_ID, SE
 from fqemu.capturing.frame_bytes import add_to_sum
 from fqemu.capturing.manifest import Manifest
 from fqemu.inputs.captures import pcap
-from fqemu.model.events import DROP, EVENT, MARK, MOVE, OUTSIDE, REAL, Batch, Progress, whole_slots
-from fqemu.model.layout import Layout
-from fqemu.model.tracing import Tracer
+from fqemu.model.networks.layout import Layout
+from fqemu.model.packets.events import (
+    DROP,
+    EVENT,
+    MARK,
+    MOVE,
+    OUTSIDE,
+    REAL,
+    Batch,
+    Progress,
+    whole_slots,
+)
+from fqemu.model.packets.tracing import Tracer
 from fqemu.support.arrays import Bytes, Ints, Record, Records
 from fqemu.support.errors import FqemuError
 from fqemu.support.jit import inline, kernel

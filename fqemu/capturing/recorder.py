@@ -12,8 +12,8 @@ from fqemu.capturing.interfaces import Interfaces, has_own_frames, run_taps
 from fqemu.capturing.manifest import Manifest
 from fqemu.capturing.payloads import Payloads
 from fqemu.capturing.stamper import Stamper
-from fqemu.model.events import Batch
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import Batch
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import CodedWarning, fields_of
 
 _ROOM_FOR_WARNINGS = 4000  # bytes

@@ -20,7 +20,7 @@ from fqemu.capturing.format import (
 )
 from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.tcp import HEADERS
+from fqemu.model.parts.tcp import HEADERS
 
 
 class FqHeader(Packet):

@@ -11,7 +11,7 @@ from fqemu.capturing.frame_bytes import add_event_to_sum
 from fqemu.capturing.interfaces import NO_TAP, Interfaces
 from fqemu.capturing.scapy_layer import FqHeader, bytes_of, size_of
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Records
 
 

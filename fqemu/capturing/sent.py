@@ -10,8 +10,8 @@ from fqemu.capturing.format import ETHERNET
 from fqemu.capturing.interfaces import Interfaces, entry_taps, has_own_frames
 from fqemu.capturing.payloads import PayloadStore
 from fqemu.capturing.stamper import Stamper
-from fqemu.model.events import Batch
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import Batch
+from fqemu.model.runs.setup import Setup
 
 
 def write_sent(

@@ -10,7 +10,7 @@ from fqemu.capturing.interfaces import NO_TAP, Interfaces
 from fqemu.capturing.payloads import Payloads
 from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Records
 
 

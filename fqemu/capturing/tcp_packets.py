@@ -8,8 +8,8 @@ from fqemu.capturing.format import FIRST_TCP_PORT, PORT, RAW_IP, TCP_PORTS
 from fqemu.inputs.captures.ecn import ECT_0, NOT_ECT, markable
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.captures.spool import Spool
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import HEADERS, PASSED
+from fqemu.model.parts.tcp import HEADERS, PASSED
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Bytes, Ints, Records
 
 # IPv4 from 10.1.0.0 to 10.2.0.0, and TCP with ACK, a full window and a timestamp.

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fqemu.model.congestion import CONGESTION_CONTROLS
-from fqemu.model.controls import CONTROLS
-from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.parts.congestion import CONGESTION_CONTROLS
+from fqemu.model.parts.controls import CONTROLS
+from fqemu.model.parts.disciplines import DISCIPLINES
 from fqemu.support.errors import FqemuError
 
 Overrides = dict[str, Any]

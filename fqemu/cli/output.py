@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from fqemu.support.errors import FqemuError
 
 if TYPE_CHECKING:
-    from fqemu.model.events import Progress
+    from fqemu.model.packets.events import Progress
     from fqemu.support.display import Result, View
 
 _QUIET_SECONDS = 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from fqemu.comparing.matching import DUPLICATE, UNMATCHED, match, reshaped
 from fqemu.comparing.sides import FiveTuple
-from fqemu.metrics.delays import Delay, Histogram
+from fqemu.metrics.counting.delays import Delay, Histogram
 from fqemu.metrics.figures import Totals
 from fqemu.metrics.meter import ratio
 from fqemu.model.warnings import Code, CodedWarning

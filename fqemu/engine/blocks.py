@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.inputs.arrivals import arrivals_of, numbers_a_slot
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints
 
 _USUAL_SLOTS = 100_000
@@ -21,7 +21,7 @@ class FlowArrivals(NamedTuple):
 
     slots: Ints
     sizes: Ints  # in the run's unit
-    labels: Ints  # see model/labels.py
+    labels: Ints  # see model/packets/labels.py
 
 
 NO_ARRIVALS = FlowArrivals(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0, np.uint32))

@@ -8,7 +8,7 @@ import hashlib
 
 import numpy as np
 
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.jit import inline, kernel
 
 _STEP, _FIRST, _SECOND = np.array(

@@ -8,8 +8,8 @@ from fqemu.engine.blocks import blocks_of, varying
 from fqemu.engine.controls.controller import Controller, show_offers
 from fqemu.engine.sources import Sources
 from fqemu.engine.sources.interface import collect_offers
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.support.references import by_reference
 
 _BLOCK_SLOTS = 500

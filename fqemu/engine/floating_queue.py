@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from fqemu.model.disciplines import Rule, discipline_of
+from fqemu.model.parts.disciplines import Rule, discipline_of
 from fqemu.support.arguments import require_kind
 from fqemu.support.errors import FqemuError
 

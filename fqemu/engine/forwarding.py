@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.network import Routing, lone_branches
+from fqemu.model.networks.network import Routing, lone_branches
 from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.jit import inline, wide
 

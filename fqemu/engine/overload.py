@@ -1,7 +1,7 @@
 """Stops a run before it exhausts memory or outgrows a counter."""
 
 from fqemu.model import limits
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.network import Conflicts
+from fqemu.model.networks.network import Conflicts
 from fqemu.support.arrays import Bools, Floats, Ints, Records
 from fqemu.support.jit import inline, kernel
 

@@ -14,8 +14,8 @@ from fqemu.hosting.interfaces import Interfaces
 from fqemu.hosting.machines import Machines
 from fqemu.hosting.pace import Pace
 from fqemu.hosting.relay import Relay
-from fqemu.model.events import Batch
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import Batch
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 
 _HANDOVER = 100 * 10**6  # ns of slots that go to the log at once

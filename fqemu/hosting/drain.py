@@ -4,7 +4,7 @@ import math
 
 from fqemu.hosting.keeper.line import Backlog
 from fqemu.hosting.relay import Relay
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 

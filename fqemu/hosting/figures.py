@@ -8,9 +8,9 @@ import numpy as np
 
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
-from fqemu.model.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import NOTE
+from fqemu.model.packets.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
+from fqemu.model.parts.tcp import NOTE
+from fqemu.model.runs.setup import Setup
 from fqemu.model.units import SECOND, rate_text
 from fqemu.support.arrays import Records
 from fqemu.support.display import cell

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from fqemu.model import limits
-from fqemu.model.controls import control_of
+from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.graph import Graph
-from fqemu.scenario.routes import PathFinder
 from fqemu.scenario.schema.contradictions import NO_WINDOW_IS_ENOUGH
+from fqemu.scenario.topology.graph import Graph
+from fqemu.scenario.topology.routes import PathFinder
 from fqemu.support.errors import FqemuError, suggest
 
 IPV4 = ipaddress.ip_network("10.77.0.0/24")

@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple, Self
 from fqemu.hosting.hosts import Host
 from fqemu.hosting.keeper.line import MESSAGE_BYTES, Backlog, Outcome, send
 from fqemu.hosting.rights import caller
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.errors import FqemuError
 
 LONGEST_START = 5  # seconds; after that the next command starts, ready or not

@@ -5,8 +5,8 @@ import time
 
 from fqemu.hosting.interfaces import Interfaces
 from fqemu.hosting.relay import Relay
-from fqemu.model.events import Batch, joined
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import Batch, joined
+from fqemu.model.runs.setup import Setup
 from fqemu.model.units import time_text
 from fqemu.model.warnings import Code, CodedWarning
 

@@ -13,9 +13,9 @@ from fqemu.hosting.interfaces import Interfaces
 from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.labeller import Labeller
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.events import Batch
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import Batch
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints
 
 _BLOCK_NS = 500 * 10**6  # of slots whose states are drawn at once

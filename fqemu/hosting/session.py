@@ -22,7 +22,7 @@ from fqemu.hosting.warnings import before_start, failures, of_the_start
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.model import limits
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
 from fqemu.running.record import Outputs, record_plan

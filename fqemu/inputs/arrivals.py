@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fqemu.inputs.processes import Even, Phases
-from fqemu.model.process import Process
+from fqemu.model.networks.process import Process
 from fqemu.support.arrays import Ints
 
 # Given a number of further slots: for each packet in them, its slot, counted from their first.

@@ -13,7 +13,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from fqemu.model.process import Distribution, Draw, Process
+from fqemu.model.networks.process import Distribution, Draw, Process
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.jit import kernel, unsigned
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fqemu.inputs.processes import mixture
-from fqemu.model.process import SHOWINGS, Distribution, Draw
+from fqemu.model.networks.process import SHOWINGS, Distribution, Draw
 from fqemu.support.arrays import Floats, Ints
 
 _BLOCK = 2**18

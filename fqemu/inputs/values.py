@@ -20,7 +20,7 @@ from pydantic import (
 
 from fqemu.inputs.text import ILLEGIBLE, normal
 from fqemu.model import limits, units
-from fqemu.model.disciplines import discipline_of
+from fqemu.model.parts.disciplines import discipline_of
 from fqemu.support.errors import FqemuError
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from fqemu.metrics.delays import Delay
-from fqemu.model.buffers import OwnQueue
+from fqemu.metrics.counting.delays import Delay
+from fqemu.model.runs.buffers import OwnQueue
 from fqemu.model.warnings import codes_field
 
 

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fqemu.metrics.delays import Histogram, in_ms
+from fqemu.metrics.counting.delays import Histogram, in_ms
+from fqemu.metrics.counting.ledger import Ledger, Reading, even_marks
+from fqemu.metrics.counting.window import Window
 from fqemu.metrics.figures import (
     BudgetFigures,
     FlowFigures,
@@ -15,15 +17,13 @@ from fqemu.metrics.figures import (
     Totals,
 )
 from fqemu.metrics.intervals import PARTS, batch_means, cut_cycle, delay_interval
-from fqemu.metrics.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.tcp_figures import TcpFigures, timed_flows
-from fqemu.metrics.warnings import warnings_for
-from fqemu.metrics.window import Window
-from fqemu.model.events import Batch
-from fqemu.model.objectives import total_utility
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, ENDED, READ, RECEIVED
+from fqemu.metrics.warnings.figures import warnings_for
+from fqemu.model.networks.objectives import total_utility
+from fqemu.model.packets.events import Batch
+from fqemu.model.parts.tcp import BULK, ENDED, READ, RECEIVED
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import fields_of
 from fqemu.support.arrays import Floats, Records
 from fqemu.support.display import scaled

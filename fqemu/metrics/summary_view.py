@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from fqemu.metrics.delays import Delay
+from fqemu.metrics.counting.delays import Delay
 from fqemu.metrics.figures import FlowFigures, RunFigures
-from fqemu.model.buffers import OwnQueue
-from fqemu.model.controls import BACKPRESSURE, control_of
-from fqemu.model.disciplines import rule_of
+from fqemu.model.parts.controls import BACKPRESSURE, control_of
+from fqemu.model.parts.disciplines import rule_of
+from fqemu.model.runs.buffers import OwnQueue
 from fqemu.model.units import size_text, time_text
 from fqemu.support.display import Section, View, abridged, cell, scaled, with_margin
 

@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fqemu.metrics.delays import Delay, Histogram, in_ms, merged
+from fqemu.metrics.counting.delays import Delay, Histogram, in_ms, merged
+from fqemu.metrics.counting.tcp_ledger import TcpLedger, TcpReading
 from fqemu.metrics.figures import Traffic
 from fqemu.metrics.summary import Summary
-from fqemu.metrics.tcp_ledger import TcpLedger, TcpReading
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, RECEIVED, RESENT, SENT, TRANSFERS, TcpFlow
+from fqemu.model.parts.tcp import BULK, RECEIVED, RESENT, SENT, TRANSFERS, TcpFlow
+from fqemu.model.runs.setup import Setup
 
 _FIGURES = ("goodput_bps", "retransmissions", "rtt_ms", "completion_ms")
 SomeTraffic = TypeVar("SomeTraffic", bound=Traffic)

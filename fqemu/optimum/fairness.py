@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from fqemu.model.network import Network
-from fqemu.model.objectives import Utility
+from fqemu.model.networks.network import Network
+from fqemu.model.networks.objectives import Utility
 from fqemu.optimum.program import Program
 from fqemu.support.arrays import Floats
 

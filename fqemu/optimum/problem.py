@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fqemu.model import limits
-from fqemu.model.network import Network
-from fqemu.model.objectives import total_utility
+from fqemu.model.networks.network import Network
+from fqemu.model.networks.objectives import total_utility
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.fairness import fair_flows, with_fairness
 from fqemu.optimum.program import Program, build

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fqemu.model.events import OUTSIDE
-from fqemu.model.network import ANY_STATE, Network
+from fqemu.model.networks.network import ANY_STATE, Network
+from fqemu.model.packets.events import OUTSIDE
 from fqemu.support.arrays import Floats, Ints, Records
 
 Matrix = Any  # scipy's sparse arrays carry no types

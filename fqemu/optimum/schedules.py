@@ -12,7 +12,7 @@ from scipy import sparse
 
 from fqemu.engine.scheduler import Scheduler, schedule_each
 from fqemu.inputs.processes import random_words
-from fqemu.model.network import Conflicts
+from fqemu.model.networks.network import Conflicts
 from fqemu.optimum.program import Matrix, Program
 from fqemu.support.arrays import Floats, Ints
 

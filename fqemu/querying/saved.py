@@ -36,7 +36,7 @@ def _delay_by_hop(log: "Log") -> Answer:
 
 
 def _backlog_over_time(log: "Log") -> Answer:
-    from fqemu.metrics.ledger import Ledger
+    from fqemu.metrics.counting.ledger import Ledger
 
     slots = log.setup.slots
     step = -(-slots // _MARKS)  # rounded up

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fqemu.model.events import REAL
+from fqemu.model.packets.events import REAL
 from fqemu.querying.meanings import Meanings, numbered
 from fqemu.store.cells import code_of
 from fqemu.store.reader import Log

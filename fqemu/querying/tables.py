@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.model.events import Progress, reported
-from fqemu.model.tcp import RESENT
+from fqemu.model.packets.events import Progress, reported
+from fqemu.model.parts.tcp import RESENT
 from fqemu.querying.meanings import NULL, Meanings
 from fqemu.store.cells import code_of, is_packet
 from fqemu.store.reader import Log

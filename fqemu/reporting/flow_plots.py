@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fqemu.metrics.counting.ledger import even_marks
 from fqemu.metrics.figures import busiest_link
-from fqemu.metrics.ledger import even_marks
-from fqemu.model.tcp import TRANSFERS
+from fqemu.model.parts.tcp import TRANSFERS
 from fqemu.reporting import style
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, PALETTE, WIDTH, Plot, short

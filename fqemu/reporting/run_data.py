@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fqemu.metrics.delays import Histogram, merged
+from fqemu.metrics.counting.delays import Histogram, merged
+from fqemu.metrics.counting.timeline import Timeline
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.tcp_figures import timed_flows
-from fqemu.metrics.timeline import Timeline
-from fqemu.model.events import OUTSIDE, REAL, Progress, reported
-from fqemu.model.layout import Layout
-from fqemu.model.setup import Setup
+from fqemu.model.networks.layout import Layout
+from fqemu.model.packets.events import OUTSIDE, REAL, Progress, reported
+from fqemu.model.runs.setup import Setup
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arrays import Floats

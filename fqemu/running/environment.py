@@ -13,7 +13,7 @@ from fqemu.engine.controls.forced import Forced
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary
 from fqemu.model import limits
-from fqemu.model.events import DROP, OUTSIDE, REAL, Batch, joined
+from fqemu.model.packets.events import DROP, OUTSIDE, REAL, Batch, joined
 from fqemu.running.plan import Plan
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.errors import FqemuError

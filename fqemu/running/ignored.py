@@ -3,8 +3,8 @@
 import shlex
 from collections.abc import Collection, Iterator
 
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.ignored import (

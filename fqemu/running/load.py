@@ -2,7 +2,7 @@
 
 from fqemu.optimum.problem import Problem
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.compile import compile_for_optimum
+from fqemu.scenario.compiling.compile import compile_for_optimum
 from fqemu.scenario.from_files.demands import demand_rates
 
 _OF_THE_NETWORK = ("name", "mtu", "topology", "links", "interference", "conflicts", "scheduling")

@@ -9,14 +9,14 @@ from fqemu.engine.compiled.engine import run_compiled
 from fqemu.engine.controls import exponential
 from fqemu.metrics.meter import Meter, measure
 from fqemu.model import limits
-from fqemu.model.buffers import BufferSettings
-from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
-from fqemu.model.events import Progress, reported
-from fqemu.model.facts import LinkFacts, Timescales, TrafficFacts
-from fqemu.model.network import Network
-from fqemu.model.settings import ControlSettings, Objectives
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, WRITES
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import Progress, reported
+from fqemu.model.parts.controls import BACKPRESSURE, EXPONENTIAL, control_of
+from fqemu.model.parts.tcp import BULK, WRITES
+from fqemu.model.runs.buffers import BufferSettings
+from fqemu.model.runs.facts import LinkFacts, Timescales, TrafficFacts
+from fqemu.model.runs.settings import ControlSettings, Objectives
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import CodedWarning
 from fqemu.optimum.problem import Problem, multipliers_of
 from fqemu.running.ignored import key_warnings
@@ -28,7 +28,11 @@ from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
 from fqemu.running.warnings import flows_in_step, input_warnings
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.compile import compile_for_optimum, compile_network, with_fresh_control
+from fqemu.scenario.compiling.compile import (
+    compile_for_optimum,
+    compile_network,
+    with_fresh_control,
+)
 
 _CHEAP_VARIABLES = 3_000  # a linear program that HiGHS solves in a blink
 _CHEAP_RIVALS = 8  # interfering links

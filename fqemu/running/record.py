@@ -13,14 +13,14 @@ from fqemu.capturing.recorder import Recorder
 from fqemu.capturing.tcp_packets import TcpPackets
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.captures.spool import Spool
+from fqemu.metrics.counting.ledger import even_marks
 from fqemu.metrics.figures import busiest_link
-from fqemu.metrics.ledger import even_marks
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.tcp_figures import saved_figures
-from fqemu.model.events import EVENT, Batch
 from fqemu.model.limits import points_over_time
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import EVENT, Batch
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import CodedWarning, warnings_of
 from fqemu.running.plan import Plan
 from fqemu.scenario.ignored import warnings_of_ignored

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from fqemu.model.network import Network, ShadowNetwork
-from fqemu.model.setup import Setup
-from fqemu.model.shadow import ShadowSettings
+from fqemu.model.networks.network import Network, ShadowNetwork
+from fqemu.model.parts.shadow import ShadowSettings
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.optimum.problem import Problem, multipliers_of
 from fqemu.running.prices import prices_of
 from fqemu.running.start import given_start, require_low_enough
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.shadow import ceiling_of
+from fqemu.scenario.compiling.shadow import ceiling_of
 
 
 def shadow_settings(scenario: CheckedScenario, shadow: ShadowNetwork) -> ShadowSettings:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import OUTSIDE
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from fqemu.model import limits
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.support.errors import suggest
 

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from fqemu.engine.compiled.engine import run_compiled
-from fqemu.metrics.timeline import Timeline
-from fqemu.model.events import Progress, reported
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.metrics.counting.timeline import Timeline
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import Progress, reported
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.compile import with_fresh_control
+from fqemu.scenario.compiling.compile import with_fresh_control
 
 
 def with_warmup(

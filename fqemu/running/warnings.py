@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 
 from fqemu.capturing.format import MOST_CARRIED
-from fqemu.model.network import Network
+from fqemu.model.networks.network import Network
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.support.display import cell

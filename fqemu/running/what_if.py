@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from fqemu.inputs.values import buffer_of
-from fqemu.model.controls import BACKPRESSURE
-from fqemu.model.disciplines import rule_of
-from fqemu.model.setup import Setup
+from fqemu.model.parts.controls import BACKPRESSURE
+from fqemu.model.parts.disciplines import rule_of
+from fqemu.model.runs.setup import Setup
 from fqemu.model.units import unit_of
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.ignored import hidden_buffer, hidden_discipline, unvaried_buffers

@@ -17,8 +17,8 @@ from fqemu.inputs.topologies import shapes
 from fqemu.inputs.topologies.topology import Topology
 from fqemu.inputs.values import exact
 from fqemu.model import limits
-from fqemu.model.controls import CONTROLS, control_of
-from fqemu.model.disciplines import Discipline, discipline_of
+from fqemu.model.parts.controls import CONTROLS, control_of
+from fqemu.model.parts.disciplines import Discipline, discipline_of
 from fqemu.model.units import Nanoseconds, round_slot
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.contradictions import contradiction

@@ -6,17 +6,17 @@ from functools import cache
 from typing import Any
 
 from fqemu.engine.disciplines import keys_of
-from fqemu.model.buffers import QueueKeys
-from fqemu.model.controls import EXPONENTIAL, OWN, control_of
-from fqemu.model.disciplines import DISCIPLINES, joint_rule
+from fqemu.model.parts.controls import EXPONENTIAL, OWN, control_of
+from fqemu.model.parts.disciplines import DISCIPLINES, joint_rule
+from fqemu.model.runs.buffers import QueueKeys
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.scenario.buffers import buffers_of
 from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.hops import Hop, hops_of
+from fqemu.scenario.compiling.buffers import buffers_of
 from fqemu.scenario.schema.keys import FROM_FILE, LinkSettings, ScenarioSpec, TopologySpec
 from fqemu.scenario.schema.queues import PART_KEYS
 from fqemu.scenario.schema.wires import DelayTraceSpec, LossSpec
+from fqemu.scenario.topology.hops import Hop, hops_of
 from fqemu.support.errors import and_more
 
 _MOST_NAMED = 5

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fqemu.metrics.counting.window import Window
 from fqemu.metrics.intervals import count_ceiling, half_width, residuals
 from fqemu.metrics.meter import ratio
-from fqemu.metrics.window import Window
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.sizing.target import Target, link_names
 from fqemu.support.arrays import Floats
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from fqemu.inputs.processes import goes_on
 from fqemu.metrics.meter import Meter
-from fqemu.metrics.remedy import remedy
-from fqemu.metrics.tcp_warnings import slow_sawtooth
-from fqemu.metrics.warnings import across_seeds, window_needed
+from fqemu.metrics.warnings.figures import across_seeds, window_needed
+from fqemu.metrics.warnings.remedy import remedy
+from fqemu.metrics.warnings.tcp import slow_sawtooth
 from fqemu.model import limits
-from fqemu.model.events import Progress
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import Progress
+from fqemu.model.runs.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning, warnings_of
 from fqemu.running.plan import Plan

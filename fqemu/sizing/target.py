@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fqemu.model import units
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.errors import FqemuError, suggest
 
 

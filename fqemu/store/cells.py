@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.events import DECLINED, DROP, FAKE, KINDS, MARK, OUTSIDE, REAL
+from fqemu.model.packets.events import DECLINED, DROP, FAKE, KINDS, MARK, OUTSIDE, REAL
 from fqemu.store.schema import CELLS
 from fqemu.support.arrays import Bools, Ints, Record, Records
 from fqemu.support.jit import inline, kernel

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from fqemu.model.events import DECLINED, DROP, MARK, OUTSIDE, REAL
-from fqemu.model.layout import LANDING, SENDING, SPEND, Layout, MoveMeaning
+from fqemu.model.networks.layout import LANDING, SENDING, SPEND, Layout, MoveMeaning
+from fqemu.model.packets.events import DECLINED, DROP, MARK, OUTSIDE, REAL
 from fqemu.store.cells import move_and_kind
 
 

@@ -4,8 +4,8 @@ import sqlite3
 
 import numpy as np
 
-from fqemu.model.setup import Setup
-from fqemu.model.shadow import LEVEL, NO_LEVELS
+from fqemu.model.parts.shadow import LEVEL, NO_LEVELS
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Records
 
 _SELECT = """

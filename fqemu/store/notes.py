@@ -4,8 +4,8 @@ import sqlite3
 
 import numpy as np
 
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, NO_NOTES, NOTE, NOTE_KINDS
+from fqemu.model.parts.tcp import BULK, NO_NOTES, NOTE, NOTE_KINDS
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Records
 
 _FIELDS = NOTE.names or ()

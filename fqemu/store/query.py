@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any
 
-from fqemu.model.controls import CONTROLS
-from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.parts.controls import CONTROLS
+from fqemu.model.parts.disciplines import DISCIPLINES
 from fqemu.store.database import Database
 from fqemu.support.errors import FqemuError, suggest
 

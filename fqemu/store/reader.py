@@ -11,9 +11,9 @@ from fqemu.capturing.payloads import PayloadStore
 from fqemu.capturing.tcp_packets import TcpPackets
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
-from fqemu.model.events import COST, EVENT, Batch
-from fqemu.model.setup import Setup
-from fqemu.model.tracing import Tracer
+from fqemu.model.packets.events import COST, EVENT, Batch
+from fqemu.model.packets.tracing import Tracer
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.store import cells
 from fqemu.store.database import Database

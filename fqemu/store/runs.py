@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from sqlalchemy import func, select
 
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.store import schema
 from fqemu.store.database import Database, is_writable, open_database
 from fqemu.store.setups import setup_from_json

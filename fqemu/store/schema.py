@@ -104,7 +104,7 @@ payloads = _numbered(
     length=Integer,
     data=LargeBinary,
 )
-# TCP's notes. `part` keeps those of a slot in order, and model/tcp.py has the rest.
+# TCP's notes. `part` keeps those of a slot in order, and model/parts/tcp.py has the rest.
 notes = _by_run(
     "_notes",
     ("slot", "part"),

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from fqemu.model import limits
-from fqemu.model.buffers import BufferSettings, Given, QueueKeys
-from fqemu.model.congestion import CONGESTION_CONTROLS
-from fqemu.model.events import MOVE
-from fqemu.model.facts import LinkFacts, Optimum, Start, Timescales, TrafficFacts
 from fqemu.model.format_1 import with_codes
-from fqemu.model.layout import DelayTrace, Layout, Link
-from fqemu.model.objectives import Budget, Spend, Utility
-from fqemu.model.settings import ControlSettings, Objectives
-from fqemu.model.setup import Setup
-from fqemu.model.shadow import ShadowSettings
-from fqemu.model.tcp import TcpFlow
+from fqemu.model.networks.layout import DelayTrace, Layout, Link
+from fqemu.model.networks.objectives import Budget, Spend, Utility
+from fqemu.model.packets.events import MOVE
+from fqemu.model.parts.congestion import CONGESTION_CONTROLS
+from fqemu.model.parts.shadow import ShadowSettings
+from fqemu.model.parts.tcp import TcpFlow
+from fqemu.model.runs.buffers import BufferSettings, Given, QueueKeys
+from fqemu.model.runs.facts import LinkFacts, Optimum, Start, Timescales, TrafficFacts
+from fqemu.model.runs.settings import ControlSettings, Objectives
+from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import fields_of, warnings_of
 
 _SUBJECTS: dict[str, Any] = {

@@ -14,8 +14,8 @@ from sqlalchemy import Connection, Float, Table
 from sqlalchemy.exc import SQLAlchemyError
 
 from fqemu.capturing.payloads import Payloads
-from fqemu.model.events import OUTSIDE, Batch
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import OUTSIDE, Batch
+from fqemu.model.runs.setup import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
 from fqemu.store.event_codes import meanings_of

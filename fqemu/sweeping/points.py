@@ -12,7 +12,7 @@ import numpy as np
 
 from fqemu.metrics.figures import Intervals
 from fqemu.metrics.intervals import half_width
-from fqemu.metrics.warnings import across_seeds
+from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.store.database import open_database

@@ -7,7 +7,7 @@ import pytest
 import fqemu
 from fqemu.auditing.auditor import Auditor
 from fqemu.engine.compiled.engine import run_compiled
-from fqemu.model.events import DROP, FAKE, REAL, Batch
+from fqemu.model.packets.events import DROP, FAKE, REAL, Batch
 from tests.support import WORKED_EXAMPLE, one_hop, plan_of, refusal
 
 # Packets 0 and 1 are sent in slots 1 and 2, and land in slots 4 and 5, where nothing else happens.

@@ -3,7 +3,7 @@
 import itertools
 import random
 
-from fqemu.model.disciplines import rule_of
+from fqemu.model.parts.disciplines import rule_of
 from tests.support import TRACES
 
 _MANAGERS = ["codel", "red", "fq-codel", "pie"]

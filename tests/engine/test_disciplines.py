@@ -11,8 +11,8 @@ from pytest import approx
 import fqemu
 from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.disciplines.interface import PacketView, QueueView
-from fqemu.model.disciplines import DISCIPLINES
-from fqemu.model.events import MARK
+from fqemu.model.packets.events import MARK
+from fqemu.model.parts.disciplines import DISCIPLINES
 from tests.engine.textbook import Packet, TextbookCoDel
 from tests.support import measured, one_hop, plan_of
 

@@ -9,7 +9,7 @@ from fqemu.engine.chance import key_of
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.engine.frames.engine import FramesEngine
 from fqemu.engine.sources.hosts import DROPPED, Hosts
-from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.parts.disciplines import DISCIPLINES
 from tests.support import measured, one_hop, plan_of
 
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from fqemu.metrics.cost_hash import CostHash, hashed, shortcuts
-from fqemu.model.events import COST
+from fqemu.metrics.counting.cost_hash import CostHash, hashed, shortcuts
+from fqemu.model.packets.events import COST
 
 
 def _after_zeros(state, first, end):

@@ -2,7 +2,7 @@ from pytest import approx
 from scipy import stats
 
 from fqemu.metrics.intervals import count_ceiling
-from fqemu.metrics.warnings import across_seeds
+from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.model.warnings import CodedWarning
 
 

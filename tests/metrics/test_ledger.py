@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fqemu.metrics.tally import COUNTED_MOVE, LINK, QUEUE
+from fqemu.metrics.counting.tally import COUNTED_MOVE, LINK, QUEUE
 from fqemu.support.arrays import padded
 
 

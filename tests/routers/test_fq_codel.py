@@ -13,7 +13,7 @@ from fqemu.engine.blocks import blocks_of
 from fqemu.engine.compiled.engine import CompiledEngine
 from fqemu.inputs.captures.labeller import Labeller
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.parts.disciplines import DISCIPLINES
 from tests.engine.textbook import Packet, TextbookFqCoDel
 from tests.support import assert_engines_agree, measured, one_hop, plan_of, write_pcap
 from tests.tcp.support import over_a_link, transfers

@@ -13,7 +13,7 @@ from scapy.layers.l2 import Dot1Q, Ether
 import fqemu
 from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.parts.disciplines import DISCIPLINES
 from tests.support import (
     assert_engines_agree,
     measured,

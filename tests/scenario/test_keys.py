@@ -7,7 +7,7 @@ import pytest
 
 import fqemu
 from fqemu.engine.disciplines.red import RedSpec
-from fqemu.model.controls import CONTROLS
+from fqemu.model.parts.controls import CONTROLS
 from fqemu.scenario.schema import keys, objectives, processes, shadow, transfers, wires
 from tests.support import TRACES, measured, one_hop
 from tests.tcp.support import over_a_link

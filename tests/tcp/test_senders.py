@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 import fqemu
-from fqemu.model.disciplines import rule_of
+from fqemu.model.parts.disciplines import rule_of
 from tests.support import assert_engines_agree, measured, refusal, seeds
 from tests.tcp.support import over_a_link, transfers
 

@@ -6,7 +6,7 @@ from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import take_spare
 from fqemu.engine.sources.offers import NO_HANDLE
-from fqemu.model.events import DECLINED, OUTSIDE, REAL
+from fqemu.model.packets.events import DECLINED, OUTSIDE, REAL
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

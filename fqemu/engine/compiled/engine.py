@@ -20,9 +20,9 @@ from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.sources import Sources
-from fqemu.model.events import Batch
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import Batch
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Records
 from fqemu.support.compiling import Compilation, job_for, submit
 from fqemu.support.references import by_reference

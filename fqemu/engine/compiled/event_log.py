@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import NO_SPEND
-from fqemu.model.events import COST, DECLINED, EVENT, Batch
+from fqemu.model.packets.events import COST, DECLINED, EVENT, Batch
 from fqemu.support.arrays import Ints, Record, Records, records_of
 from fqemu.support.jit import inline
 

@@ -6,7 +6,7 @@ from fqemu.engine.disciplines import enlarge
 from fqemu.engine.disciplines import interface as discipline
 from fqemu.engine.overload import require_within_limits
 from fqemu.engine.sources import interface as source
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.jit import inline
 from fqemu.support.references import by_reference
 

@@ -10,9 +10,9 @@ from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import head
 from fqemu.engine.rates import amount_in, rates_of
-from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import OUTSIDE
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Records
 from fqemu.support.jit import inline, prefetch
 

@@ -14,7 +14,7 @@ from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider, decide, update_counters
 from fqemu.engine.pool import head
-from fqemu.model.events import FAKE, OUTSIDE, REAL
+from fqemu.model.packets.events import FAKE, OUTSIDE, REAL
 from fqemu.support.jit import inline, kernel
 
 

@@ -18,8 +18,8 @@ from fqemu.engine.compiled.transit import note_sent
 from fqemu.engine.controls.controller import fits_state
 from fqemu.engine.disciplines.interface import NO_PACKET
 from fqemu.engine.rates import amount_in, carried, slots_to_carry
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
 from fqemu.support.jit import inline
 

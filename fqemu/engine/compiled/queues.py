@@ -24,8 +24,8 @@ from fqemu.engine.parts import NO_PART
 from fqemu.engine.pool import append, head, release, remove
 from fqemu.engine.sources.interface import News, on_drop
 from fqemu.engine.sources.offers import NO_HANDLE
-from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
-from fqemu.model.labels import is_markable, stream_of
+from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.packets.labels import is_markable, stream_of
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline, wide
 

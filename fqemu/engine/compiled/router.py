@@ -22,8 +22,8 @@ from fqemu.engine.controls.controller import Controller, show_offers
 from fqemu.engine.controls.decide import overrule_all
 from fqemu.engine.parts import Parts
 from fqemu.engine.sources.interface import collect_offers, first_offer
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.support.jit import inline, kernel
 
 

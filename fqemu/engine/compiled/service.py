@@ -9,7 +9,7 @@ from fqemu.engine.links.interface import Crossing, is_lost
 from fqemu.engine.pool import take_spare
 from fqemu.engine.sources.interface import on_delivery, on_last_hop
 from fqemu.engine.sources.offers import NO_HANDLE
-from fqemu.model.events import FAKE, REAL
+from fqemu.model.packets.events import FAKE, REAL
 from fqemu.support.jit import inline, wide
 
 

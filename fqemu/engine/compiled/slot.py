@@ -15,7 +15,7 @@ from fqemu.engine.controls.controller import Controller, amount_of, idling, show
 from fqemu.engine.controls.decide import Decider, decide, update_counters
 from fqemu.engine.controls.turns import line_up
 from fqemu.engine.sources.interface import collect_offers
-from fqemu.model.events import OUTSIDE
+from fqemu.model.packets.events import OUTSIDE
 from fqemu.support.jit import inline, kernel
 
 

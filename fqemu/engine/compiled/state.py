@@ -15,9 +15,9 @@ from fqemu.engine.links import link_parts
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import Pool
 from fqemu.engine.sources.offers import Offers
-from fqemu.model.disciplines import Rule
-from fqemu.model.landing_order import landing_step
-from fqemu.model.setup import Setup
+from fqemu.model.packets.landing_order import landing_step
+from fqemu.model.parts.disciplines import Rule
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Bools, Records
 
 NO_WIRE = 0
@@ -96,7 +96,7 @@ class State(NamedTuple):
     landing: Calendar  # of the links on which something is on its way
     forwarding_table: ForwardingTable
     sends_blanks: bool  # fake packets beyond those that the counter holds, as in the paper
-    landing_step: int  # see model/landing_order.py
+    landing_step: int  # see model/packets/landing_order.py
     # The layout's:
     moves: Records
     is_last_hop: Bools

@@ -11,8 +11,8 @@ from fqemu.engine.links.interface import Crossing, landing_slot
 from fqemu.engine.pool import insert_after, release, remove
 from fqemu.engine.sources.interface import on_delivery
 from fqemu.engine.sources.offers import NO_HANDLE
-from fqemu.model.events import DROP, FAKE, MARK, OUTSIDE, REAL
-from fqemu.model.landing_order import is_reversed
+from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.packets.landing_order import is_reversed
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

@@ -15,9 +15,9 @@ from fqemu.engine.disciplines import discipline_parts
 from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.sources import source_parts
 from fqemu.engine.sources.offers import Offers
-from fqemu.model.events import DECLINED, DROP, OUTSIDE, REAL, Batch
-from fqemu.model.network import NO_ROUTING
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import NO_ROUTING
+from fqemu.model.packets.events import DECLINED, DROP, OUTSIDE, REAL, Batch
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Bools, Records
 from fqemu.support.jit import inline, kernel
 

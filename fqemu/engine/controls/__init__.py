@@ -13,8 +13,8 @@ from fqemu.engine.controls.gains import Gains, gains_of
 from fqemu.engine.controls.hold_back import HoldBack
 from fqemu.engine.controls.hook import Hook
 from fqemu.engine.controls.interference import Interference
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 
 
 class Controls(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller, amount_of, fits_state, is_open
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records, records_of
 from fqemu.support.jit import inline, prefetch
 

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints
 
 NO_BUDGET = -1

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.sources.offers import Offers
-from fqemu.model.disciplines import UNBOUNDED
-from fqemu.model.network import ANY_STATE, Network, Tables
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import ANY_STATE, Network, Tables
+from fqemu.model.parts.disciplines import UNBOUNDED
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Record, Records
 from fqemu.support.jit import inline
 

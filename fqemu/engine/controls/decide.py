@@ -12,8 +12,8 @@ from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.interface import end_slot, overrule, set_prices
 from fqemu.engine.controls.turns import Turns
 from fqemu.engine.parts import Parts
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 from fqemu.support.jit import inline, kernel
 from fqemu.support.references import by_reference
 

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller, amount_chosen, idling
-from fqemu.model.controls import EXPONENTIAL
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.parts.controls import EXPONENTIAL
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Record, Records
 from fqemu.support.jit import inline
 

@@ -12,9 +12,9 @@ from fqemu.engine.controls.controller import Controller, amount_of, fits_state, 
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.hook import Hook, built_in
 from fqemu.engine.controls.seen import Seen, call_hook, empty_seen, seen_of
-from fqemu.model.controls import OWN
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.parts.controls import OWN
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.jit import inline
 

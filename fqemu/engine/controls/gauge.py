@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.model.limits import points_over_time
-from fqemu.model.setup import Setup
-from fqemu.model.shadow import LEVEL
+from fqemu.model.parts.shadow import LEVEL
+from fqemu.model.runs.setup import Setup
 from fqemu.model.units import SECOND
 from fqemu.support.arrays import Floats, Records
 from fqemu.support.jit import inline

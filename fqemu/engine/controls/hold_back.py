@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller, amount_chosen, idling
-from fqemu.model.events import OUTSIDE
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import OUTSIDE
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats
 
 

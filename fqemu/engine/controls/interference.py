@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 from fqemu.engine.controls.controller import Controller, idling
 from fqemu.engine.scheduler import Scheduler, schedule
-from fqemu.model.network import Network
+from fqemu.model.networks.network import Network
 
 
 class Interference(NamedTuple):

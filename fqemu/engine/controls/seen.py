@@ -8,9 +8,9 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import OUTSIDE
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Bools, Floats, Ints
 from fqemu.support.forward_arrays import WORD
 from fqemu.support.references import by_reference, load_field

@@ -18,9 +18,9 @@ from fqemu.engine.controls.gauge import Gauge, take_reading
 from fqemu.engine.controls.interference import Interference
 from fqemu.engine.controls.turns import line_up
 from fqemu.engine.forwarding import ForwardingTable
-from fqemu.model.events import OUTSIDE
-from fqemu.model.network import FREE, Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import FREE, Network
+from fqemu.model.packets.events import OUTSIDE
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.jit import inline
 

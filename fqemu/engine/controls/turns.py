@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.controls.controller import Controller, idling
-from fqemu.model.network import Network
+from fqemu.model.networks.network import Network
 from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline
 

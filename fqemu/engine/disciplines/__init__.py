@@ -1,7 +1,7 @@
 """The disciplines that judge packets one by one. interface.py says what an engine asks of them.
 
-A new one is a file here, and a row in model/disciplines.py. The floating queue and its kin need no
-file, since the traits in their rows say all.
+A new one is a file here, and a row in model/parts/disciplines.py. The floating queue and its kin
+need no file, since the traits in their rows say all.
 """
 
 from typing import Any
@@ -9,9 +9,9 @@ from typing import Any
 from fqemu.engine.disciplines import interface
 from fqemu.engine.parts import NO_PART, Parts, part_class
 from fqemu.inputs.values import Spec
-from fqemu.model.buffers import QueueKeys
-from fqemu.model.disciplines import Discipline
-from fqemu.model.setup import Setup
+from fqemu.model.parts.disciplines import Discipline
+from fqemu.model.runs.buffers import QueueKeys
+from fqemu.model.runs.setup import Setup
 
 
 def keys_of(discipline: Discipline) -> type[Spec]:

@@ -12,8 +12,8 @@ from fqemu.engine.disciplines import codel
 from fqemu.engine.disciplines.interface import NO_PACKET, PASS, PacketView, QueueView, is_kept
 from fqemu.engine.pool import NO_ENTRY, Pool, append, head, new_ring, release, remove, take_spare
 from fqemu.model import limits
-from fqemu.model.labels import STREAM_BITS
-from fqemu.model.setup import Setup
+from fqemu.model.packets.labels import STREAM_BITS
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Record, Records, records_of
 from fqemu.support.jit import inline
 

@@ -12,7 +12,7 @@ slots. That returns a copy which can take so many packets in each slot until `ha
 from typing import NamedTuple
 
 from fqemu.engine.parts import Parts, operation
-from fqemu.model.events import MARK
+from fqemu.model.packets.events import MARK
 from fqemu.support.jit import inline
 
 NO_PACKET = 0  # in place of a ticket
@@ -39,7 +39,7 @@ class PacketView(NamedTuple):
     flow: int
     size: int  # in the run's unit
     queued: int  # the slot in which it came
-    stream: int  # within its flow; see model/labels.py
+    stream: int  # within its flow; see model/packets/labels.py
     can_mark: bool
 
 

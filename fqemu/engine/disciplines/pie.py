@@ -11,8 +11,8 @@ import numpy as np
 from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.disciplines.interface import PASS, PacketView, QueueView
 from fqemu.inputs.values import Spec, Time
-from fqemu.model.events import DROP, MARK
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import DROP, MARK
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record, Records, records_of
 from fqemu.support.jit import inline
 

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.disciplines.interface import PASS, PacketView, QueueView
 from fqemu.inputs.values import OrPercent, Probability, Spec
-from fqemu.model.events import MARK
-from fqemu.model.setup import Setup
+from fqemu.model.packets.events import MARK
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Record, Records, records_of
 from fqemu.support.jit import inline
 

@@ -18,8 +18,8 @@ from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
 from fqemu.engine.frames.policy import Policy, PolicyRunner
 from fqemu.engine.parts import Parts
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.runs.setup import Setup
 
 
 class FramesControl:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from fqemu.model.network import ANY_STATE, Network
+from fqemu.model.networks.network import ANY_STATE, Network
 
 
 @dataclass(frozen=True)

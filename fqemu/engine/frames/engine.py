@@ -30,9 +30,9 @@ from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
 from fqemu.engine.sources.interface import on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
-from fqemu.model.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
-from fqemu.model.network import Network
-from fqemu.model.setup import Limit, Setup
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
+from fqemu.model.runs.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
 
 _BATCH_SLOTS = 500

@@ -20,7 +20,7 @@ from fqemu.engine.disciplines.interface import (
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.journal import Journal
 from fqemu.engine.parts import NO_PART, Parts
-from fqemu.model.setup import Limit, Setup
+from fqemu.model.runs.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
 
 

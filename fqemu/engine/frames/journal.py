@@ -9,11 +9,11 @@ from fqemu.capturing.scapy_layer import FqHeader, carried_by, marked_frame, size
 from fqemu.engine.disciplines.interface import PacketView
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.inputs.captures.labeller import Labeller
-from fqemu.model.events import DECLINED, DROP, FAKE, MARK, REAL
-from fqemu.model.labels import is_markable, stream_of
-from fqemu.model.setup import Setup
-from fqemu.model.shadow import NO_LEVELS
-from fqemu.model.tcp import NO_NOTES
+from fqemu.model.packets.events import DECLINED, DROP, FAKE, MARK, REAL
+from fqemu.model.packets.labels import is_markable, stream_of
+from fqemu.model.parts.shadow import NO_LEVELS
+from fqemu.model.parts.tcp import NO_NOTES
+from fqemu.model.runs.setup import Setup
 
 
 @dataclass

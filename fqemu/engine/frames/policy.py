@@ -8,8 +8,8 @@ import numpy as np
 
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.drift_plus_penalty import Option
-from fqemu.model.events import OUTSIDE
-from fqemu.model.network import Network
+from fqemu.model.networks.network import Network
+from fqemu.model.packets.events import OUTSIDE
 from fqemu.support.errors import FqemuError, suggest
 
 

@@ -12,9 +12,9 @@ from fqemu.engine.sources.interface import News
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.inputs.captures.ecn import markable
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import NO_NOTES, PASSED
+from fqemu.model.networks.network import Network
+from fqemu.model.parts.tcp import NO_NOTES, PASSED
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record
 
 

@@ -11,8 +11,8 @@ from fqemu.engine.frames.drift_plus_penalty import MoveRow
 from fqemu.engine.frames.journal import Journal
 from fqemu.engine.links import link_parts
 from fqemu.engine.links.interface import Crossing, is_lost, landing_slot
-from fqemu.model.landing_order import is_reversed, landing_step
-from fqemu.model.setup import Setup
+from fqemu.model.packets.landing_order import is_reversed, landing_step
+from fqemu.model.runs.setup import Setup
 
 
 class Sent(NamedTuple):

@@ -12,7 +12,7 @@ from fqemu.engine.links.in_order import InOrder
 from fqemu.engine.links.jitter import Jitter
 from fqemu.engine.links.loss import Loss
 from fqemu.engine.parts import Parts
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 
 _DELAYS = [TracedDelay, Jitter]
 _PARTS = [*_DELAYS, InOrder, Loss]

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.links.interface import Crossing
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Records, records_of
 
 _LINK = np.dtype([("period", "i8"), ("first", "i8"), ("end", "i8")])  # those two are of its steps

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.links.interface import Crossing
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints
 
 _FREE = -1  # in place of a slot, for a link that need not hold a packet back

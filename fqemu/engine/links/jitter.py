@@ -7,7 +7,7 @@ import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.links.interface import Crossing
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Records, records_of
 
 _LINK = np.dtype([("jitter", "f8"), ("key", "i8")])  # in slots; of its random numbers

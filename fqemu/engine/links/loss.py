@@ -9,8 +9,8 @@ import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.links.interface import Crossing
-from fqemu.model.layout import Link
-from fqemu.model.setup import Setup
+from fqemu.model.networks.layout import Link
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Records, records_of
 
 _LINK = np.dtype(

@@ -9,9 +9,9 @@ from fqemu.engine.sources import interface
 from fqemu.engine.sources.arrivals import Arrivals
 from fqemu.engine.sources.offers import Offers
 from fqemu.engine.sources.processes import Processes
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import NO_NOTES
+from fqemu.model.networks.network import Network
+from fqemu.model.parts.tcp import NO_NOTES
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Records
 from fqemu.support.references import by_reference
 

@@ -23,7 +23,7 @@ _OFFER = np.dtype(
     [
         ("seq", "i8"),  # which it gets if it is admitted
         ("length", "i4"),  # in the run's unit
-        ("label", "u4"),  # see model/labels.py
+        ("label", "u4"),  # see model/packets/labels.py
         ("handle", "u4"),  # by which its source knows it
         ("following", "u4"),  # the next of its flow
         ("commodity", "u2"),  # which says where it is going

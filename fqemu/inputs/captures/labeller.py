@@ -1,4 +1,4 @@
-"""Gives captured and live packets their labels, which model/labels.py explains."""
+"""Gives captured and live packets their labels, which model/packets/labels.py explains."""
 
 from functools import lru_cache
 from itertools import count
@@ -6,7 +6,7 @@ from itertools import count
 from fqemu.inputs.captures.ecn import NOT_ECT, ecn_of
 from fqemu.inputs.captures.headers import datagram_of
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.labels import label_for
+from fqemu.model.packets.labels import label_for
 
 _REMEMBERED = 2**18  # 5-tuples. One that is silent while so many others send gets a new number
 

@@ -15,7 +15,7 @@ from fqemu.inputs.captures import pcap_walk as walk
 from fqemu.inputs.compression import Source
 from fqemu.inputs.signatures import foreign_bytes
 from fqemu.model import limits
-from fqemu.model.events import Progress
+from fqemu.model.packets.events import Progress
 from fqemu.model.units import SECOND
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Ints, Records

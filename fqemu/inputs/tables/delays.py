@@ -23,7 +23,7 @@ from fqemu.inputs.tables.table import NUMBER, Table
 from fqemu.inputs.tables.traffic import Column, doubt_seconds, ignore_unit_of_dates
 from fqemu.inputs.text import read_text
 from fqemu.model import limits, units
-from fqemu.model.layout import DelayTrace
+from fqemu.model.networks.layout import DelayTrace
 from fqemu.model.warnings import Code
 from fqemu.support.arrays import Floats
 from fqemu.support.display import cell

@@ -7,7 +7,7 @@ from typing import Any
 from fqemu.inputs.topologies.guesses import doubts
 from fqemu.inputs.topologies.topology import DELAY, RATE, Edge
 from fqemu.model import limits
-from fqemu.model.controls import control_of
+from fqemu.model.parts.controls import control_of
 from fqemu.model.units import BitRate, Nanoseconds, rate_text, time_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario

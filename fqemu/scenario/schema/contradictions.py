@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from fqemu.model.controls import BACKPRESSURE, EXPONENTIAL, control_of
-from fqemu.model.disciplines import DISCIPLINES, rule_of
-from fqemu.model.tcp import HEADERS
+from fqemu.model.parts.controls import BACKPRESSURE, EXPONENTIAL, control_of
+from fqemu.model.parts.disciplines import DISCIPLINES, rule_of
+from fqemu.model.parts.tcp import HEADERS
 from fqemu.model.units import Nanoseconds
 from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
 

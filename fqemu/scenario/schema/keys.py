@@ -32,8 +32,8 @@ from fqemu.inputs.values import (
     in_bytes,
 )
 from fqemu.model import limits
-from fqemu.model.congestion import CONGESTION_CONTROLS
-from fqemu.model.controls import BACKPRESSURE, CONTROLS, control_of
+from fqemu.model.parts.congestion import CONGESTION_CONTROLS
+from fqemu.model.parts.controls import BACKPRESSURE, CONTROLS, control_of
 from fqemu.model.units import BitRate, ByteCount
 from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec

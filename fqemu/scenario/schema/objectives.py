@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from fqemu.inputs.values import Name, Spec, Weight
 from fqemu.model import limits
-from fqemu.model.objectives import Utility
+from fqemu.model.networks.objectives import Utility
 from fqemu.support.errors import first_few
 
 Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]

@@ -6,7 +6,7 @@ from pydantic import create_model
 
 from fqemu.engine.disciplines import keys_of
 from fqemu.inputs.values import Buffer, DisciplineName, Spec
-from fqemu.model.disciplines import DISCIPLINES
+from fqemu.model.parts.disciplines import DISCIPLINES
 
 # Each part declares its keys, and applies its own default to one that is not given.
 _PART_FIELDS: dict[str, Any] = {

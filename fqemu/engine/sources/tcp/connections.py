@@ -6,7 +6,7 @@ from fqemu.engine.sources.tcp.congestion.interface import FIRST_WINDOW, on_open
 from fqemu.engine.sources.tcp.sender import take_ack
 from fqemu.engine.sources.tcp.state import State
 from fqemu.engine.sources.tcp.timers import add_timer, remove_timer, wake_by
-from fqemu.model.disciplines import UNBOUNDED
+from fqemu.model.parts.disciplines import UNBOUNDED
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

@@ -10,7 +10,7 @@ from fqemu.engine.pool import NO_ENTRY, append, release, remove
 from fqemu.engine.sources.tcp.state import FORGOTTEN, IN_FLIGHT, LOST, OPEN, State
 from fqemu.engine.sources.tcp.stream import is_acked
 from fqemu.model.limits import NEVER
-from fqemu.model.tcp import LEAST_MARGIN, LONGEST_TIMEOUT
+from fqemu.model.parts.tcp import LEAST_MARGIN, LONGEST_TIMEOUT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

@@ -6,7 +6,7 @@ from fqemu.engine.sources.tcp import recovery, stream, window
 from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
 from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, State, note
 from fqemu.model.limits import NEVER
-from fqemu.model.tcp import HEARD, RESENT, SENT
+from fqemu.model.parts.tcp import HEARD, RESENT, SENT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

@@ -16,9 +16,9 @@ from fqemu.engine.sources.tcp.way_back import WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
 from fqemu.model.limits import NEVER
-from fqemu.model.network import Network
-from fqemu.model.setup import Setup
-from fqemu.model.tcp import BULK, NOTE, TcpFlow
+from fqemu.model.networks.network import Network
+from fqemu.model.parts.tcp import BULK, NOTE, TcpFlow
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Records, lengthened, records_of
 from fqemu.support.errors import FqemuError
 from fqemu.support.references import by_reference

@@ -13,9 +13,9 @@ from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked,
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
 from fqemu.engine.sources.tcp.state import State, note
 from fqemu.engine.sources.tcp.timers import next_row_due, set_timer, wake_by
-from fqemu.model.disciplines import UNBOUNDED
-from fqemu.model.labels import label_for, stream_of
-from fqemu.model.tcp import BEGAN, BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
+from fqemu.model.packets.labels import label_for, stream_of
+from fqemu.model.parts.disciplines import UNBOUNDED
+from fqemu.model.parts.tcp import BEGAN, BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

@@ -2,8 +2,8 @@
 
 from fqemu.engine.pool import NO_ENTRY, append, release, remove, take_spare
 from fqemu.engine.sources.tcp.state import State, note
-from fqemu.model.labels import label_for
-from fqemu.model.tcp import ENDED, HEADERS, READ, RECEIVED, TRANSFERS, WRITES
+from fqemu.model.packets.labels import label_for
+from fqemu.model.parts.tcp import ENDED, HEADERS, READ, RECEIVED, TRANSFERS, WRITES
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

@@ -8,7 +8,7 @@ from fqemu.engine.links import delay_parts
 from fqemu.engine.links.interface import Crossing, landing_slot
 from fqemu.engine.parts import Parts
 from fqemu.engine.sources.interface import News
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline
 

@@ -11,7 +11,7 @@ from fqemu.engine.sources.tcp.congestion.interface import (
     on_timeout,
 )
 from fqemu.engine.sources.tcp.state import OPEN, RECOVERING, TIMED_OUT, State, note
-from fqemu.model.tcp import SLOWED
+from fqemu.model.parts.tcp import SLOWED
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 

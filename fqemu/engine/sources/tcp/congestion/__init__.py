@@ -1,6 +1,6 @@
 """The congestion controls. interface.py says what a sender asks of them.
 
-A new one is a file here, and a row in model/congestion.py.
+A new one is a file here, and a row in model/parts/congestion.py.
 """
 
 import numpy as np
@@ -8,8 +8,8 @@ import numpy as np
 from fqemu.engine.parts import Parts, part_class
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import interface
-from fqemu.model.congestion import CONGESTION_CONTROLS
-from fqemu.model.setup import Setup
+from fqemu.model.parts.congestion import CONGESTION_CONTROLS
+from fqemu.model.runs.setup import Setup
 
 
 def congestion_parts(setup: Setup) -> Parts:

@@ -13,7 +13,7 @@ from fqemu.engine.chance import key_of, uniform
 from fqemu.engine.sources.tcp.congestion.interface import FIRST_WINDOW, Ack
 from fqemu.engine.sources.tcp.state import OPEN, RECOVERING
 from fqemu.model.limits import NEVER
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline
 

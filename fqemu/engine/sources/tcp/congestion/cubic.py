@@ -9,8 +9,8 @@ import numpy as np
 
 from fqemu.engine.sources.tcp.congestion import hystart
 from fqemu.engine.sources.tcp.congestion.interface import LEAST_SSTHRESH, Ack
-from fqemu.model.disciplines import UNBOUNDED
-from fqemu.model.setup import Setup
+from fqemu.model.parts.disciplines import UNBOUNDED
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline
 

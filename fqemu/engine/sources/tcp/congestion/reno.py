@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.sources.tcp.congestion.interface import LEAST_SSTHRESH, Ack
-from fqemu.model.setup import Setup
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record, Records
 
 

@@ -1,0 +1,1 @@
+"""Adds up batches of events."""

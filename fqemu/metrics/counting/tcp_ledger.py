@@ -1,0 +1,86 @@
+"""What TCP's notes add up to, since slot 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fqemu.metrics.counting.delays import Histograms
+from fqemu.metrics.counting.tally import FLOW_SHIFT
+from fqemu.model.parts.tcp import BULK, ENDED, HEARD, NOTE_KINDS, READ, RECEIVED
+from fqemu.model.runs.setup import Setup
+from fqemu.support.arrays import Floats, Ints, Records
+from fqemu.support.jit import kernel
+
+_MIXER = 0x2545F4914F6CDD1D
+
+
+class TcpReading(NamedTuple):
+    """In a run without TCP these are empty."""
+
+    counts: Floats  # of notes, by flow and kind
+    amounts: Floats  # likewise
+    received: Floats  # bytes, by connection that always has data, flow after flow
+
+    def since(self, earlier: "TcpReading") -> "TcpReading":
+        return TcpReading(*(now - then for now, then in zip(self, earlier, strict=True)))
+
+
+class _Sums(NamedTuple):
+    reading: TcpReading
+    first_connections: Ints  # by flow: its place in `received`, or -1
+    checksum: Ints  # one entry
+
+
+class TcpLedger:
+    def __init__(self, setup: Setup) -> None:
+        flows = len(setup.layout.flows) if setup.traffic.tcp else 0
+        bulk = np.zeros(flows, np.int64)  # by flow: its connections that always have data
+        for flow in setup.traffic.tcp:
+            bulk[flow.flow] = flow.connections if flow.kind == BULK else 0
+        counts, amounts = np.zeros((2, flows, NOTE_KINDS))
+        self._sums = _Sums(
+            reading=TcpReading(counts, amounts, np.zeros(bulk.sum())),
+            first_connections=np.where(bulk, bulk.cumsum() - bulk, -1),
+            checksum=np.zeros(1, np.int64),
+        )
+        self.completions = Histograms(flows, short_cells=0)
+        self.round_trips = Histograms(flows, short_cells=0)  # of flows whose way back varies
+        self._has_round_trips = any(flow.varying_back for flow in setup.traffic.tcp)
+
+    @property
+    def checksum(self) -> int:
+        """Of all the notes; 0 without any."""
+        return int(self._sums.checksum[0])
+
+    def add(self, notes: Records) -> None:
+        if len(notes):
+            completions = np.empty(len(notes), np.int64)
+            self.completions.add_long(completions[: _add(self._sums, notes, completions)])
+        if self._has_round_trips:
+            heard = notes[notes["kind"] == HEARD]
+            self.round_trips.add_long(heard["flow"] << FLOW_SHIFT | heard["amount"])
+
+    def read(self) -> TcpReading:
+        return TcpReading(*(array.copy() for array in self._sums.reading))
+
+
+@kernel
+def _add(sums: _Sums, notes: Records, completions: Ints) -> int:
+    """Returns how many `completions` it filled, with keys for `Histograms.add_long`."""
+    counts, amounts, received = sums.reading
+    completed = 0
+    checksum = sums.checksum[0]
+    for note in notes:
+        counts[note.flow, note.kind] += 1
+        amounts[note.flow, note.kind] += note.amount
+        if note.kind == RECEIVED and sums.first_connections[note.flow] >= 0:
+            received[sums.first_connections[note.flow] + note.connection] += note.amount
+        elif note.kind in (ENDED, READ):
+            completions[completed] = note.flow << FLOW_SHIFT | note.amount
+            completed += 1
+        word = note.slot << 24 | note.flow << 8 | note.kind
+        for field in (note.connection, note.amount, note.seq, note.offset, note.arrival):
+            word = word * _MIXER + field
+        checksum = (checksum ^ checksum >> 32 ^ word) * _MIXER
+    sums.checksum[0] = checksum
+    return completed

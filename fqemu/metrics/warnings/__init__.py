@@ -1,0 +1,1 @@
+"""The warnings that a run's figures give. figures.py gathers them."""

@@ -1,0 +1,145 @@
+"""Warnings that a run's figures come from the model's limits, and not from the network."""
+
+import numpy as np
+
+from fqemu.metrics.counting.window import Window
+from fqemu.metrics.warnings.slots import slot_too_long
+from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
+from fqemu.model.parts.controls import BACKPRESSURE
+from fqemu.model.runs.setup import Setup
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.support.errors import and_more
+
+_BLANK_SHARE = 0.02  # of the packets admitted
+_HOPS_FACTOR = 1.5  # a flow wanders if it takes this many times the hops that its path needs
+_DELAY_FACTOR = 10  # or this many times the time
+_NOTICEABLE_DROPS = 0.001  # of the packets admitted
+
+
+def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
+    return [
+        _small_buffer(setup),
+        _blank_packets(setup, window),
+        _wandering(setup, window),
+        slot_too_long(setup, window),
+        _in_step(setup, window),
+        _nothing_marked(setup, window),
+        not_reacting(setup, window),
+        reordered(setup, window),
+        data_waiting(setup, window),
+    ]
+
+
+def _small_buffer(setup: Setup) -> CodedWarning | None:
+    if not setup.rule.bounded:
+        return None
+    return _buffer_under_a_packet(setup) if setup.in_bytes else _buffer_under_a_burst(setup)
+
+
+def _buffer_under_a_packet(setup: Setup) -> CodedWarning | None:
+    least = min((limit.size for limit in setup.limits()[1:] if limit.in_bytes), default=np.inf)
+    if least >= setup.traffic.largest:
+        return None
+    return CodedWarning(
+        Code.SMALL_BUFFER,
+        f"Packets of up to {setup.traffic.largest:,} bytes never fit a buffer of {least:,}, and "
+        "are always dropped; enlarge it.",
+    )
+
+
+def _buffer_under_a_burst(setup: Setup) -> CodedWarning | None:
+    peaks = setup.traffic.peaks
+    queue = max(range(1, len(peaks)), key=lambda index: 2 * peaks[index] - setup.room(index))
+    peak = peaks[queue]
+    buffer = setup.room(queue)
+    if buffer >= 2 * peak or not setup.control.traits.keeps_fakes:
+        return None
+    return CodedWarning(
+        Code.SMALL_BUFFER,
+        f"The buffer of {buffer:,} is under twice the {peak:,} packets that "
+        f"'{setup.layout.queues[queue]}' can move in a slot, so bursts alone can cause drops; the "
+        f"paper's bounds need --buffer {2 * peak} or more.",
+    )
+
+
+def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
+    blanks = window.closing.queues["blanks"] - window.opening.queues["blanks"]
+    cost = window.parts["cost"].sum() / window.slots
+    optimum = setup.optimum.cost
+    may_overpay = optimum is None or cost > optimum + 0.05 * abs(optimum)
+    if blanks.sum() > _BLANK_SHARE * window.parts["admitted"].sum():
+        harm = (
+            f"Links passed on {blanks.sum():,} blank packets, most from "
+            f"'{setup.layout.queues[1 + int(blanks.argmax())]}': they add backlog, and so delay "
+            "and drops, further on"
+        )
+    elif setup.links.idle_cost and not setup.practical and may_overpay:
+        harm = "With this bias, links send blank packets from empty queues, and pay for them"
+    else:
+        return None
+    remedy = "The paper's model has them, and no real link does; use --model practical"
+    return CodedWarning(Code.BLANK_PACKETS, f"{harm}. {remedy}.")
+
+
+def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
+    """Waiting behind other packets is congestion. Waiting for a backlog to build is not."""
+    if setup.control.name != BACKPRESSURE or not setup.links.paths or not window.loads.any():
+        return None
+    least_hops, least_slots = np.array(setup.links.paths).T
+    routed = slice(len(least_hops))  # the flows that have a path
+    delivered = np.maximum(window.by_flow("delivered")[routed], 1)
+    hops = window.by_flow("hops")[routed] / delivered
+    delays = window.by_flow("delay")[routed] / delivered
+    slowest = np.array(setup.links.capacities)[window.loads > 0].min()
+    congestion = (window.mean("real").sum() + least_hops * setup.full_size) / max(slowest, 1e-12)
+    needs_backlog = (least_hops > 1) | (setup.control.V > 0)
+    is_slow = (delays > _DELAY_FACTOR * (least_slots + congestion)) & needs_backlog
+    takes_detours = hops > _HOPS_FACTOR * least_hops + 1
+    flows = np.flatnonzero((takes_detours | is_slow) & (least_hops > 0))
+    if not len(flows):
+        return None
+    flow = flows[np.argmax(delays[flows] / least_slots[flows])]
+    remedies = [] if setup.practical else ["--model practical"]
+    remedies.append("a higher bias")
+    if setup.control.V > 0:
+        remedies.append("a lower --V")
+    return CodedWarning(
+        Code.WANDERING,
+        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} wanders: its packets take "
+        f"{hops[flow]:,.1f} hops and {setup.length_text(delays[flow])}, where the path needs "
+        f"{least_hops[flow]} and {setup.length_text(least_slots[flow])}. Backpressure finds its "
+        f"way by backlogs, which a thin flow lacks; try {', '.join(remedies)}, --control "
+        "shadow or --control shortest-path.",
+    )
+
+
+def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
+    """See model/packets/landing_order.py, which spares a run with TCP this fault."""
+    flows = setup.traffic.in_step
+    if not (flows and setup.practical) or setup.traffic.tcp or len(setup.layout.flows) == 1:
+        return None
+    dropped = window.closing.queues["dropped"] - window.opening.queues["dropped"]
+    if dropped.sum() <= _NOTICEABLE_DROPS * window.parts["admitted"].sum():
+        return None
+    return CodedWarning(
+        Code.IN_STEP,
+        f"Flow '{setup.layout.flows[flows[0]]}'{and_more(len(flows) - 1)} keeps to odd slots, "
+        "or to even ones. Where it shares a full buffer it is then always the first to arrive, or "
+        "always the last, so its loss may be far too low or too high; make its arrivals Poisson, "
+        "or use a --slot-ms that puts an odd number of slots between its packets.",
+    )
+
+
+def _nothing_marked(setup: Setup, window: Window) -> CodedWarning | None:
+    if not setup.ecn or window.closing.flows["marked"].any():
+        return None
+    drops = int(window.closing.queues["dropped"].sum())
+    if not drops:
+        return None
+    cause = "Only the packets of `tcp` flows can be, and those whose IP header asks for it"
+    if setup.traffic.tcp:
+        cause = "A full buffer drops any packet, so it may be too small for marks to come first"
+    return CodedWarning(
+        Code.NOTHING_MARKED,
+        f"Queues dropped {drops:,} packets and marked none, though ecn = true. {cause}.",
+    )

@@ -1,0 +1,152 @@
+"""What makes the figures of TCP doubtful: a slow sawtooth, unsent data, reordering, no reaction."""
+
+import numpy as np
+
+from fqemu.metrics.counting.window import Window
+from fqemu.metrics.warnings.remedy import remedy
+from fqemu.model.parts.congestion import CONGESTION_CONTROLS
+from fqemu.model.parts.tcp import (
+    BEGAN,
+    BULK,
+    ENDED,
+    READ,
+    RECEIVED,
+    RESENT,
+    SLOWED,
+    WRITTEN,
+    TcpFlow,
+)
+from fqemu.model.runs.setup import Setup
+from fqemu.model.units import size_text
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.support.errors import and_more
+
+_CYCLES = 10  # of a sawtooth, which sound intervals need
+_FULL = 0.9995  # a utilisation at which it no longer matters when windows fall
+_HIDDEN_SHARE = 0.1  # of the transfers, writes or bytes, that may be unfinished at the end
+_NEEDLESS_SHARE = 0.25  # of the packets lost: how many more TCP may resend
+_FEWEST_NEEDLESS = 20
+_NOTICEABLE_LOSS = 0.001
+_LONG_QUEUE_NS = 20 * 10**6  # as a mean, which is about one more round trip for most captures
+
+
+def slow_sawtooth(setup: Setup, window: Window) -> CodedWarning | None:
+    """A window grows for many seconds between losses, and the queue with it."""
+    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and active_slots(flow, window)]
+    if not bulk:
+        return None
+    flow = min(bulk, key=lambda flow: cycles_of(flow, setup, window))
+    cycles = cycles_of(flow, setup, window)
+    if cycles >= _CYCLES:
+        return None
+    # The next cycle might have ended just after the run, so this errs on the long side.
+    needed = 1.5 * _CYCLES * active_slots(flow, window) / max(cycles, 0.5)
+    advice = remedy(setup, max(setup.warmup, flow.begin) + needed)
+    if flow.end < setup.slots:
+        advice = "let it end later"
+    return CodedWarning(
+        Code.TOO_SHORT,
+        f"The run is too short for TCP: each connection of flow '{setup.layout.flows[flow.flow]}' "
+        f"speeds up and slows down only {cycles:.2g} times in the measured window, so its "
+        f"throughput, delay and loss may be far from their long-run values; {advice}.",
+    )
+
+
+def active_slots(flow: TcpFlow, window: Window) -> int:
+    """Its slots within the window."""
+    return max(min(flow.end, window.closing.slot) - max(flow.begin, window.opening.slot), 0)
+
+
+def cycles_of(flow: TcpFlow, setup: Setup, window: Window) -> float:
+    """Of each of its connections, in the window."""
+    if seconds := CONGESTION_CONTROLS[flow.congestion_control].cycle_seconds:
+        return active_slots(flow, window) * setup.slot_ns / 1e9 / seconds
+    return float(window.tcp.counts[flow.flow, SLOWED] / flow.connections)
+
+
+def in_phase(setup: Setup, window: Window) -> CodedWarning | None:
+    """In sub-queues of their own, connections hardly disturb each other's sawtooth."""
+    bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and active_slots(flow, window)]
+    if not setup.rule.has_sub_queues or sum(flow.connections for flow in bulk) < 2:
+        return None
+    if (window.loads > _FULL * np.array(setup.measured_capacities)).any():
+        return None
+    return CodedWarning(
+        Code.IN_PHASE,
+        "In sub-queues, TCP connections that happen to slow down together keep doing so for "
+        "minutes. Another seed may give a few percent more or less throughput and delay, which "
+        "these intervals do not show; `fqemu sweep --seeds N` gives intervals that do.",
+    )
+
+
+def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:
+    """Completion counts what has finished. What has not may be what matters."""
+    counts, amounts, _ = window.closing.tcp
+    unfinished = counts[:, BEGAN] + counts[:, WRITTEN] - counts[:, ENDED] - counts[:, READ]
+    waiting = amounts[:, BEGAN] + amounts[:, WRITTEN] - amounts[:, RECEIVED]
+    finished = window.tcp.counts[:, ENDED] + window.tcp.counts[:, READ]
+    received = window.tcp.amounts[:, RECEIVED]
+    hides_many = (unfinished > 2) & (unfinished > _HIDDEN_SHARE * (unfinished + finished))
+    hides_much = waiting > _HIDDEN_SHARE * (waiting + received)
+    flows = np.flatnonzero(hides_many | hides_much)
+    if not len(flows):
+        return None
+    flow = flows[waiting[flows].argmax()]
+    return CodedWarning(
+        Code.DATA_WAITING,
+        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} ended with "
+        f"{_data_text(waiting[flow])} of data undelivered, against "
+        f"{_data_text(received[flow])} delivered. Its completion times leave that out, and "
+        "read too low. Run longer with --duration; if the data still piles up, lower the load.",
+    )
+
+
+def _data_text(amount: float) -> str:
+    return size_text(float(f"{amount:.3g}"), "bytes")
+
+
+def reordered(setup: Setup, window: Window) -> CodedWarning | None:
+    """A packet that is overtaken by long enough looks lost, and its sender slows down."""
+    if not setup.traffic.tcp:
+        return None
+    resent = window.tcp.counts[:, RESENT]
+    lost = window.by_flow("dropped")
+    needless = (resent - lost) * (window.by_flow("reordered") > 0)
+    flows = np.flatnonzero(needless > np.maximum(_NEEDLESS_SHARE * lost, _FEWEST_NEEDLESS))
+    if not len(flows):
+        return None
+    flow = flows[needless[flows].argmax()]
+    advice = "Check it with `fqemu live`"
+    if setup.control.shadow:
+        advice = "Its paths differ too much in delay: give it a `path`, or compare with --control "
+        advice += "shortest-path"
+    return CodedWarning(
+        Code.TCP_REORDERED,
+        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} took reordering for loss: it "
+        f"resent {resent[flow]:,.0f} packets, and lost {lost[flow]:,.0f}. That slows it down, and "
+        f"Linux's TCP may do somewhat better. {advice}.",
+    )
+
+
+def not_reacting(setup: Setup, window: Window) -> CodedWarning | None:
+    for flow in setup.traffic.captured_tcp:
+        delivered = window.by_flow("delivered")[flow]
+        dropped = window.by_flow("dropped")[flow]
+        marked = window.by_flow("marked")[flow]
+        _, least_slots = setup.links.paths[flow]
+        queued = window.by_flow("delay")[flow] / max(delivered, 1) - least_slots
+        if dropped > _NOTICEABLE_LOSS * (delivered + dropped):
+            harm = f"loses {dropped / (delivered + dropped):.1%} of its packets"
+        elif marked > _NOTICEABLE_LOSS * (delivered + dropped):
+            harm = f"has {marked / (delivered + dropped):.1%} of its packets marked"
+        elif queued * setup.slot_ns > _LONG_QUEUE_NS:
+            harm = f"waits {setup.length_text(queued)} in queues"
+        else:
+            continue
+        advice = "--tcp cubic" if flow == 0 and not setup.live else 'tcp = "cubic" to the flow'
+        return CodedWarning(
+            Code.TCP_NOT_REACTING,
+            f"Flow '{setup.layout.flows[flow]}' replays captured TCP, and {harm}. Real TCP would "
+            f"have slowed down, so this loss and delay are not what it would meet; add {advice}.",
+        )
+    return None

@@ -1,0 +1,1 @@
+"""What happens to packets: their events, their labels and the order in which they land."""

@@ -1,0 +1,1 @@
+"""Turns a checked scenario into the general model. compile.py leads."""

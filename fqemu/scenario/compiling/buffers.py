@@ -1,0 +1,47 @@
+"""Gathers the keys that a scenario gives its queues."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from fqemu.model.parts.controls import control_of
+from fqemu.model.runs.buffers import BufferSettings, Given, QueueKeys
+from fqemu.model.units import unit_of
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.schema.queues import PART_KEYS, QueueSpec
+from fqemu.scenario.topology.hops import Hop
+
+
+def buffers_of(scenario: CheckedScenario, hops: Iterable[Hop]) -> BufferSettings:
+    spec = scenario.spec
+    has_link_queues = control_of(spec.control).link_queues
+    links = {hop.link.name: keys_of_link(scenario, hop) for hop in hops if has_link_queues}
+    return BufferSettings(
+        size=int(spec.buffer),
+        unit=unit_of(spec.buffer),
+        discipline=scenario.discipline,
+        ecn=spec.ecn,
+        part_keys={key: value for key, value in spec.queue_keys.items() if key in PART_KEYS},
+        nodes={
+            name: own_keys(scenario, f"nodes.{name}", node) for name, node in spec.nodes.items()
+        },
+        links={name: keys for name, keys in links.items() if keys},
+        warm=spec.start == "warm",
+    )
+
+
+def keys_of_link(scenario: CheckedScenario, hop: Hop) -> QueueKeys:
+    keys = {}
+    if isinstance(hop.settings, QueueSpec):  # a topology's is not
+        keys = own_keys(scenario, hop.key, hop.settings)
+    if hop.change:
+        keys |= own_keys(scenario, f"changes.{hop.link.name}", hop.change)
+    return keys
+
+
+def own_keys(scenario: CheckedScenario, path: str, spec: QueueSpec) -> QueueKeys:
+    values: dict[str, Any] = spec.queue_keys
+    if spec.buffer:
+        values["buffer"] = int(spec.buffer), unit_of(spec.buffer)
+    if spec.discipline:
+        values["discipline"] = scenario.as_run(spec.discipline)
+    return {key: Given(f"{path}.{key}", value) for key, value in values.items()}

@@ -1,0 +1,1 @@
+"""A scenario's nodes and links, and the routes over them."""

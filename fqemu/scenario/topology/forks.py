@@ -1,0 +1,90 @@
+"""Under shadow queues: the links among which each node may deal each commodity's packets."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from fqemu.model.networks.layout import Link
+from fqemu.model.networks.network import BRANCH, lone_branches
+from fqemu.scenario.topology.graph import Graph
+from fqemu.scenario.topology.routes import Commodity, Routes
+from fqemu.support.arrays import Ints, Records, records_of
+
+
+class Forks:
+    """A link is known by its place in the file. engine/forwarding.py says what a fork is.
+
+    A packet that comes to a node makes one of a row of moves: one for each of the node's `exits`,
+    and a last one by which it leaves the network.
+    """
+
+    def __init__(self, graph: Graph, routes: Routes) -> None:
+        self._graph = graph
+        self._routes = routes
+        self._links = [hop.link for hop in graph.hops]
+        self.exits: dict[str, list[int]] = defaultdict(list)  # by node: the links in use
+        self._places: dict[int, int] = {}  # of each of those, among its node's
+        for link in sorted({link for commodity in routes.commodities for link in commodity.links}):
+            exits = self.exits[self._links[link].source]
+            self._places[link] = len(exits)
+            exits.append(link)
+        # The first branches are lone ones, for packets at their destination.
+        self._lone = 1 + max(map(len, self.exits.values()), default=0)
+        self.numbers: dict[tuple[int, int], int] = {}  # of the others, by link and commodity
+        self._spans: dict[tuple[str, int], range] = {}  # by node and commodity: a fork's branches
+        for number, commodity in enumerate(routes.commodities):
+            self._add_forks(number, commodity)
+
+    def table(self) -> Ints:
+        """As `Routing.forks`."""
+        flows = self._graph.flows.values()
+        commodities = self._routes.commodities
+        table = np.zeros((len(flows) + len(self._links), len(commodities)), np.int32)
+        for decision, (flow, number) in enumerate(zip(flows, self._routes.of_flows, strict=True)):
+            table[decision, number] = self._spans[flow.source, number].start
+        for link, number in self.numbers:
+            node = self._links[link].target
+            has_arrived = node == commodities[number].destination
+            first = len(self.exits[node]) if has_arrived else self._spans[node, number].start
+            table[len(flows) + link, number] = first
+        return table
+
+    def branches(self) -> Records:
+        branches = records_of(self._lone + len(self.numbers), BRANCH)
+        branches[: self._lone] = lone_branches(self._lone)
+        opposites = _opposites(self._links)
+        for (link, number), index in self.numbers.items():
+            near = self._links[link].source
+            far = self._links[link].target
+            hops = self._routes.commodities[number].hops
+            branch = branches[index]
+            branch.place = self._places[link]
+            branch.end = self._spans[near, number].stop
+            if link in opposites:
+                branch.opposite = self.numbers.get((opposites[link], number), 0)
+            branch.is_detour = hops[far] >= hops[near]
+        return branches
+
+    def _add_forks(self, number: int, commodity: Commodity) -> None:
+        """The router's link is the first of each."""
+        by_node: dict[str, list[int]] = defaultdict(list)
+        usual = self._routes.shortest(commodity.destination, commodity.links)
+        for link in dict.fromkeys([*usual, *commodity.links]):
+            by_node[self._links[link].source].append(link)
+        for node, links in by_node.items():
+            first = self._lone + len(self.numbers)
+            self._spans[node, number] = range(first, first + len(links))
+            for index, link in enumerate(links, start=first):
+                self.numbers[link, number] = index
+
+
+def _opposites(links: list[Link]) -> dict[int, int]:
+    """Parallel links pair off in file order."""
+    by_ends: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for place, link in enumerate(links):
+        by_ends[link.source, link.target].append(place)
+    return {
+        there: back
+        for (near, far), places in by_ends.items()
+        for there, back in zip(places, by_ends.get((far, near), ()), strict=False)
+    }

@@ -1,0 +1,214 @@
+"""Commodities: which packets share queues, and which links may carry them."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable
+from decimal import Decimal
+from itertools import pairwise
+from typing import NamedTuple
+
+from fqemu.inputs.values import exact
+from fqemu.model import limits
+from fqemu.model.parts.controls import control_of
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.schema.keys import FlowSpec
+from fqemu.scenario.topology.graph import Graph
+from fqemu.scenario.topology.hops import Hop
+
+
+class Commodity(NamedTuple):
+    name: str
+    destination: str
+    hops: dict[str, int]  # to the destination, from each node that can reach it
+    links: list[int]  # that may carry it, by their place in the file
+
+
+class PathFinder:
+    """Searches backward from a destination. A link is known by its place in `hops`."""
+
+    def __init__(self, hops: list[Hop]) -> None:
+        self._hops = hops
+        self.links_into: dict[str, list[int]] = defaultdict(list)
+        self._links_out_of: dict[str, list[tuple[int, str]]] = defaultdict(list)  # with far ends
+        for place, hop in enumerate(hops):
+            self._links_out_of[hop.link.source].append((place, hop.link.target))
+            self.links_into[hop.link.target].append(place)
+
+    def hops_to(self, destination: str) -> dict[str, int]:
+        """The fewest hops from each node that can reach the destination."""
+        distances = self.distances_to(destination, lambda _: 1)
+        return {node: int(distance) for node, distance in distances.items()}
+
+    def distances_to(
+        self, destination: str, length: Callable[[Hop], int | Decimal], over: set[int] | None = None
+    ) -> dict[str, int | Decimal]:
+        """Dijkstra's algorithm, on the links in `over` or else on all."""
+        distances: dict[str, int | Decimal] = {}
+        frontier: list[tuple[int | Decimal, str]] = [(0, destination)]
+        while frontier:
+            distance, node = heapq.heappop(frontier)
+            if node not in distances:
+                distances[node] = distance
+                for place in self.links_into[node]:
+                    hop = self._hops[place]
+                    if hop.link.source not in distances and (over is None or place in over):
+                        heapq.heappush(frontier, (distance + length(hop), hop.link.source))
+        return distances
+
+    def quickest_way(
+        self, source: str, destination: str, over: set[int] | None = None
+    ) -> list[int]:
+        """Its links, of those in `over` or else of all. There are none if there is no way."""
+        slots = self.distances_to(destination, slots_over, over)
+        way = []
+        node = source
+        while node != destination and node in slots:
+            ways_on = (
+                (slots_over(self._hops[place]) + slots[far], place, far)
+                for place, far in self._links_out_of[node]
+                if far in slots and (over is None or place in over)
+            )
+            _, place, node = min(ways_on)
+            way.append(place)
+        return way
+
+
+class Routes:
+    def __init__(self, scenario: CheckedScenario, graph: Graph) -> None:
+        self._scenario = scenario
+        self._hops = graph.hops
+        self._flows = graph.flows
+        self._finder = PathFinder(graph.hops)
+        self._control = control_of(scenario.spec.control)
+        self.commodities: list[Commodity] = []
+        self.of_flows: list[int] = []  # each flow's commodity
+        numbers: dict[tuple[str, str], int] = {}
+        queues = 0
+        for key, flow in graph.flows.items():
+            if not flow.source:
+                self.of_flows.append(0)
+                continue
+            has_own_queues = flow.path or self._control.flow_queues
+            identity = (key if has_own_queues else "", flow.target)
+            if identity not in numbers:
+                numbers[identity] = len(self.commodities)
+                name = flow.title if has_own_queues else flow.target
+                commodity = self._commodity(flow, key, name)
+                self.commodities.append(commodity)
+                queues += len(commodity.hops) - 1
+            number = numbers[identity]
+            self.of_flows.append(number)
+            if queues > limits.QUEUES:
+                cause = f"nodes times destinations pass the limit of {limits.QUEUES:,} queues"
+                raise scenario.fault(key, cause)
+            if flow.source not in self.commodities[number].hops:
+                raise scenario.fault(
+                    key,
+                    f"no route from '{flow.source}' to '{flow.target}'; add links that lead there "
+                    "(a link runs one way unless it has both_ways = true)",
+                )
+
+    def paths(self) -> list[tuple[int, int]]:
+        """For each flow, the least hops and the least slots that a packet needs; 0 if unknown."""
+        delayed = any(hop.link.delay for hop in self._hops)
+        least_slots = [
+            self._least_slots(commodity) if delayed else commodity.hops
+            for commodity in self.commodities
+        ]
+        paths = []
+        for flow, number in zip(self._flows.values(), self.of_flows, strict=True):
+            if flow.source:
+                hops = self.commodities[number].hops[flow.source]
+                slots = int(least_slots[number][flow.source])
+                paths.append((hops, slots))
+            else:
+                paths.append((0, 0))
+        return paths
+
+    def _least_slots(self, commodity: Commodity) -> dict[str, int | Decimal]:
+        return self._finder.distances_to(commodity.destination, slots_over, set(commodity.links))
+
+    def _commodity(self, flow: FlowSpec, key: str, name: str) -> Commodity:
+        routes = self._control.routes
+        if routes == "direct" and len(flow.path or ()) > 2:
+            raise self._scenario.fault(
+                key, f"{self._scenario.spec.control} is for flows of one hop"
+            )
+        destination = flow.target
+        if flow.path or routes == "direct":
+            return self._along(flow.path or [flow.source, destination], key, name)
+        hops = self._finder.hops_to(destination)
+        leading = (place for node in hops for place in self._finder.links_into[node])
+        links = sorted(place for place in leading if self._hops[place].link.source != destination)
+        if routes == "shortest":
+            links = self.shortest(destination, links)
+        elif self._scenario.model == "practical":
+            links = self._without_dead_ends(destination, hops, links)
+        if routes == "shortest" and self._control.flow_queues and flow.source in hops:
+            path = self._path(flow.source, destination, links)
+            taken = [place for place in links if self._hops[place].link.source in path]
+            return self._along(path, key, name)._replace(links=taken)
+        return Commodity(name, destination, hops, links)
+
+    def _ends(self, links: list[int]) -> list[tuple[str, str]]:
+        return [(self._hops[place].link.source, self._hops[place].link.target) for place in links]
+
+    def _path(self, source: str, destination: str, links: list[int]) -> list[str]:
+        """The nodes on the way, where just one of the links leaves each node."""
+        next_node = dict(self._ends(links))
+        path = [source]
+        while path[-1] != destination:
+            path.append(next_node[path[-1]])
+        return path
+
+    def _along(self, path: list[str], key: str, name: str) -> Commodity:
+        links = []
+        for near, far in pairwise(path):
+            incoming = self._finder.links_into[far]
+            parallel = [place for place in incoming if self._hops[place].link.source == near]
+            if not parallel:
+                cause = f"no link leads from '{near}' to '{far}'"
+                if self._control.routes == "direct":
+                    cause += f", and {self._scenario.spec.control} is for flows of one hop"
+                raise self._scenario.fault(key, cause)
+            links += parallel[:1] if self._control.routes == "shortest" else parallel
+        hops = {node: len(path) - 1 - place for place, node in enumerate(path)}
+        return Commodity(name, path[-1], hops, sorted(links))
+
+    def shortest(self, destination: str, links: list[int]) -> list[int]:
+        """For each node, its first link on a shortest path."""
+        distances = self._finder.distances_to(destination, _metric, set(links))
+        chosen: dict[str, int] = {}
+        for place in links:
+            hop = self._hops[place]
+            if distances[hop.link.source] == _metric(hop) + distances[hop.link.target]:
+                chosen.setdefault(hop.link.source, place)
+        return sorted(chosen.values())
+
+    def _without_dead_ends(
+        self, destination: str, hops: dict[str, int], links: list[int]
+    ) -> list[int]:
+        """Leaves out each link into a dead end, from which the only way on is back."""
+        import networkx as nx  # which is slow to import
+
+        ends = self._ends(links)
+        backward = nx.DiGraph((far, near) for near, far in ends)
+        # A node's dominator is the nearest node that all its paths to the destination pass.
+        dominators = nx.immediate_dominators(backward, destination) if ends else {}
+
+        def comes_back(near: str, far: str) -> bool:
+            node = far
+            while hops[node] > hops[near]:
+                node = dominators[node]
+            return node == near
+
+        return [place for place, pair in zip(links, ends, strict=True) if not comes_back(*pair)]
+
+
+def slots_over(hop: Hop) -> int:
+    """The least that a packet takes."""
+    return 1 + hop.link.delay
+
+
+def _metric(hop: Hop) -> Decimal:
+    return exact(hop.settings.metric)
