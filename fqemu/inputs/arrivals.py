@@ -1,7 +1,7 @@
 """A process as a list of the slots in which it brings something.
 
-A steady process works those out, and so costs nothing in the slots between. Others are drawn for
-each slot.
+A steady process works those out, and transfers draw their gaps, so neither costs anything in the
+slots between. Others are drawn for each slot.
 """
 
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fqemu.inputs.processes import Even, Phases
+from fqemu.inputs.transfers import Transfers
 from fqemu.model.networks.process import Process
 from fqemu.support.arrays import Ints
 
@@ -22,6 +23,8 @@ def arrivals_of(process: Process, key: str) -> Arrive:
         return lambda slots: np.zeros(0, np.int64)
     if isinstance(process, Even):
         return _evenly(process)
+    if isinstance(process, Transfers):
+        return process.arrivals(key)
     if isinstance(process, Phases):
         return _in_phases(process, key)
     return _slot_by_slot(process, key)
@@ -33,6 +36,8 @@ def numbers_a_slot(process: Process) -> float:
         return 0
     if isinstance(process, Even):
         return float(process.rate)
+    if isinstance(process, Transfers):
+        return process.mean
     if isinstance(process, Phases):
         return max(numbers_a_slot(part) for _, part in process.phases)
     return 1 + process.peak

@@ -232,18 +232,6 @@ class Markov:
         return max(1 + 2 * float(covariance) / overall.variance, 0) if overall.variance else 0
 
 
-class Transfers(Independent):
-    """A Poisson count of transfers, which takes `rarity` of them to show their sizes once."""
-
-    def __init__(self, mean: float, rarity: float) -> None:
-        law = poisson(mean).distribution(1)
-        super().__init__(law.values.tolist(), law.probabilities.tolist())
-        self._timescale = rarity / mean
-
-    def timescale(self, slots: int) -> float:
-        return self._timescale
-
-
 class Phases:
     """Processes that follow each other, each for so many slots, and then start over."""
 

@@ -130,7 +130,7 @@ def test_its_memory_follows_the_sub_queues_in_use():
         for _ in engine.run(next(blocks_of(plan.network, plan.setup, plan.setup.slots))):
             pass
         pool = engine._memory.state.disciplines[0].sub_queues
-        return len(pool.entries), len(pool.entries) - pool.spares.count
+        return len(pool.entries), len(pool.entries) - int(pool.spares.count)
 
     allotted, in_use = sub_queues("100 s")  # of 100,000 connections, which last 1.7 s in it
     assert in_use == pytest.approx(1700, rel=0.1) and allotted == sub_queues("10 s")[0]

@@ -151,7 +151,7 @@ def test_any_flow_can_begin_and_end():
 
 def test_transfers_bring_their_load_in_the_sizes_asked():
     size = {"values": ["1 kB", "50 kB"], "probabilities": [0.5, 0.5]}
-    run = measured(over_a_link(transfers(size, "4 Mbit/s"), buffer=100), duration="400 s")
+    run = measured(over_a_link(transfers(size, "4 Mbit/s"), buffer=100), duration="800 s")
     assert abs(run.goodput_bps - 4e6) < 2 * run.ci95.goodput_bps < 0.4e6
     assert run.fairness is None and run.warnings == []
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from fqemu.inputs.captures.arrivals import CapturedTraffic, Selection, read_capture
 from fqemu.inputs.captures.filter import PacketFilter
-from fqemu.inputs.processes import Even, Independent, Markov, Phases, Transfers, poisson
+from fqemu.inputs.processes import Even, Independent, Markov, Phases, poisson
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.trace import Trace
+from fqemu.inputs.transfers import Transfers
 from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.networks.layout import DelayTrace
