@@ -24,7 +24,8 @@ from benchmarks.trials import ASKS, COGENTCO, FORMATS
 
 ROOT = Path(__file__).resolve().parents[1]
 FQEMU = [Path(sys.executable).with_name("fqemu")]
-RELEASES = {"1.1.0": "7083c3f"}
+RELEASES = {"1.2.0": "f3057b6"}
+LAST_RELEASE = "1.2.0"
 NS3 = {
     "ns3": ("./ns3-line", peers.HOPS),
     "ns3_dumbbell": ("./ns3-dumbbell", 3),
@@ -45,7 +46,7 @@ class Result(NamedTuple):
 
 
 def trial(name, size):
-    """A name such as dumbbell@1.1.0 runs on the code of that release."""
+    """A name such as dumbbell@1.2.0 runs on the code of that release."""
     if name in NS3:
         program, hops = NS3[name]
         delivered, seconds = subprocess.check_output([program, str(size)]).split()
@@ -352,9 +353,9 @@ def start():
     module = [sys.executable, "-m", "fqemu", "run", "power-line", "--slots", "1000"]
     times = [wall_time(module) for _ in range(12)]
     show("start-up of a recorded run, s", statistics.median(times[1:]))
-    firsts = [first_run("power-line") for _ in range(3)]
+    firsts = [first_runs("power-line")[0] for _ in range(3)]
     show("the same with compilation, s", statistics.median(firsts), at_most=20)
-    show("the same of backbone-tcp, which compiles most, s", first_run("backbone-tcp"))
+    show("the same of backbone-tcp, which compiles most, s", *first_runs("backbone-tcp"))
 
 
 def large():
@@ -366,46 +367,89 @@ def large():
     show("a 1 GB capture as arrivals, recorded: peak MB", trial("large_capture", 1000).megabytes)
 
 
+def sleeping():
+    """Whether the cost follows the packets. Each figure is a packet's time, over another."""
+    for label, one, other, target in [
+        ("the home line / the busy dumbbell", ("home", 1200), ("busy", 4), 2),
+        ("the same under backpressure", ("home_backpressure", 300), ("busy_backpressure", 2), None),
+        ("busy: slots a tenth as long", ("busy_in_short_slots", 4), ("busy", 4), 1.5),
+        ("home: the same", ("home_in_short_slots", 1200), ("home", 1200), 1.5),
+        (
+            "home, recorded: the same",
+            ("home_recorded_in_short_slots", 40),
+            ("home_recorded", 40),
+            1.5,
+        ),
+        ("busy: with 1,000 idle links", ("busy_with_idle_links", 10), ("busy", 10), 1.2),
+    ]:
+        ratio = paired(partial(rate_of, *other), partial(rate_of, *one), pairs=7)
+        show(label, ratio, at_most=target)
+    short, long = medians(("home", 1200), ("home", 12_000), rounds=1)
+    show("home: ns a packet", 1e9 / long.rate)
+    show("home: memory at ten times the duration", long.megabytes / short.megabytes, at_most=1.2)
+
+
 def release():
     """Side by side with the last release."""
-    for label, name, size in [
-        ("the power line", "unrecorded", 10 * SLOTS),
-        ("the peers' line", "tail_drop", 10 * SLOTS),
-        ("the dumbbell", "dumbbell", 2500),
+    for label, name, size, target in [
+        ("the busy dumbbell", "busy", 3, 1.4),
+        ("the power line", "unrecorded", 5 * SLOTS, 0.9),
+        ("the peers' line", "tail_drop", 5 * SLOTS, 0.9),
+        ("the backbone under backpressure", "backbone_backpressure", 400, 0.9),
+        ("the backbone under shadow queues", "backbone_shadow", 300, 0.9),
     ]:
-        ratio = over_last_release(partial(rate_of, name, size), pairs=21)
-        show(f"{label}, unrecorded: speed / that of 1.1.0", ratio, 0.9)
-    for scenario in ("power-line", "dumbbell"):
-        ratio = over_last_release(partial(first_run, scenario), pairs=5)
-        show(f"the first run of {scenario}, with compilation / that of 1.1.0", ratio, at_most=1)
+        theirs = partial(rate_of, f"{name}@{LAST_RELEASE}", size)
+        ratio = paired(partial(rate_of, name, size), theirs, pairs=11)
+        show(f"{label}, unrecorded: speed / that of {LAST_RELEASE}", ratio, target)
 
 
-def over_last_release(measure, pairs):
+def compiling():
+    """First runs, as a share of the last release's."""
+    later = ["--discipline=fq-codel", "--discipline=red", "--tcp=bbr"]
+    rounds = []
+    for _ in range(3):
+        (theirs,) = first_runs("download", release=LAST_RELEASE)
+        rounds.append([seconds / theirs for seconds in first_runs("download", *later)])
+    first, *others = map(statistics.median, zip(*rounds, strict=True))
+    show(f"the first run of download / that of {LAST_RELEASE}", first, at_most=0.5)
+    for option, share in zip(later, others, strict=True):
+        show(f"after it, with {option} / the same, %", 100 * share, at_most=10)
+    ratio = paired(
+        lambda: first_runs("power-line")[0],
+        lambda: first_runs("power-line", release=LAST_RELEASE)[0],
+        pairs=3,
+    )
+    show(f"the first run of power-line / that of {LAST_RELEASE}", ratio, at_most=1)
+
+
+def paired(above, below, pairs):
     """The median ratio within a pair, whose two trials find the machine at much the same pace."""
     ratios = []
     for pair in range(pairs):
-        order = ("", "1.1.0") if pair % 2 else ("1.1.0", "")
-        figures = {release: measure(release) for release in order}
-        ratios.append(figures[""] / figures["1.1.0"])
+        order = (above, below) if pair % 2 else (below, above)
+        figures = {measure: measure() for measure in order}
+        ratios.append(figures[above] / figures[below])
     return statistics.median(ratios)
 
 
-def rate_of(name, size, release):
-    return trial(f"{name}@{release}", size).rate
+def rate_of(name, size):
+    return trial(name, size).rate
 
 
-def first_run(scenario, release=""):
-    """The seconds that a short recorded run takes when nothing has been compiled."""
+def first_runs(scenario, *later, release=""):
+    """The seconds of a short recorded run when nothing is compiled, and then with each option."""
     command = [sys.executable, "-m", "fqemu", "run", scenario, "--slots", "1000"]
+    commands = [command, *([*command, option] for option in later)]
     with tempfile.TemporaryDirectory() as folder:
         env = environment(release) | {"NUMBA_CACHE_DIR": folder}
-        return wall_time(command, env=env, cwd=folder)
+        return [wall_time(each, env=env, cwd=folder) for each in commands]
 
 
 def main():
-    engines = (speed, units, tcp_speed, disciplines, shadow_speed, controls, large)
+    engines = (speed, sleeping, units, tcp_speed, disciplines, shadow_speed, controls, large)
     performance = (*engines, answers, scaling, inputs, database, start, live, idle)
-    on_request = (tcp, ecn, shadow, shadow_live, release)  # the results, and a check for slowing
+    # The results, and the checks against the last release:
+    on_request = (tcp, ecn, shadow, shadow_live, release, compiling)
     groups = {group.__name__: group for group in (*performance, *on_request)}
     if unknown := set(sys.argv[1:]) - set(groups):
         sys.exit(f"no group {unknown.pop()}; choose from {', '.join(groups)}")

@@ -145,6 +145,32 @@ def tcp_transfers(seconds):
     return _delivering("download", duration=f"{seconds} s", **{"flows.1": transfers})
 
 
+def _four_senders(seconds, rate, delay, idle_links=0, record=False, **settings):
+    """Each has a link of 10 Gbit/s to a router, and that has one link on. The work is packets."""
+    access = {"to": "router", "rate": "10 Gbit/s", "delay": "10 us"}
+    scenario = {
+        "control": "shortest-path",
+        "buffer": 50,
+        "flows": [{"from": f"h{host}", "to": "out", "tcp": "reno"} for host in range(4)],
+        "links": [{"from": f"h{host}"} | access for host in range(4 + idle_links)]
+        + [{"from": "router", "to": "out", "rate": rate, "delay": delay}],
+    } | settings
+    fqemu.run(scenario, duration="10 ms", record=record)
+    yield
+    yield fqemu.run(scenario, duration=f"{seconds} s", record=record).totals.delivered
+
+
+busy = partial(_four_senders, rate="10 Gbit/s", delay="10 us")
+home = partial(_four_senders, rate="20 Mbit/s", delay="20 ms")
+busy_with_idle_links = partial(busy, idle_links=1000)
+busy_in_short_slots = partial(busy, slot_ms=0.0002)
+home_in_short_slots = partial(home, slot_ms=0.0002)
+home_recorded = partial(home, record=True)
+home_recorded_in_short_slots = partial(home_in_short_slots, record=True)
+busy_backpressure = partial(busy, control="backpressure")
+home_backpressure = partial(home, control="backpressure")
+
+
 def _managed(discipline, streams, percent):
     """A looping capture of so many streams, at that share of a link. The work is packets."""
     from fqemu.capturing import pcapng

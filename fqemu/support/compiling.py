@@ -67,7 +67,9 @@ class Compilation:
     def __exit__(self, failure: object, *_: object) -> None:
         _gathering.reset(self._token)
         missing = [job for job in self.jobs if not all(piece.is_compiled for piece in job.pieces)]
-        if missing and Announcer.kept and not failure:
+        # A helper takes a second to start, which one small part is not worth.
+        is_much = len(missing) > 1 or any(job.size == math.inf for job in missing)
+        if is_much and Announcer.kept and not failure:
             weakref.finalize(self, self._cleanup.close)
             with suppress(OSError):
                 self._start_helpers(sorted(missing, key=lambda job: -job.size))

@@ -172,5 +172,5 @@ def test_a_capture_saved_again_replays_unless_frames_were_removed():
 def test_foreign_and_newer_captures_are_refused():
     assert "--sent" in refusal(fqemu.replay, TRACES / "call.pcap")
     whole = Path(fqemu.run(WORKED_EXAMPLE).capture).read_bytes()
-    Path("newer").write_bytes(whole.replace(b'"format": 3', b'"format": 4'))
+    Path("newer").write_bytes(whole.replace(b'"format": 4', b'"format": 5'))
     assert "upgrade fqemu" in refusal(fqemu.replay, "newer")

@@ -38,7 +38,7 @@ POWER_LINE = fqemu.scenarios()["power-line"]
         ("slots = 240_000", "", ["slots", "add it"]),
         ("seed = 1", "start = { q9 = 3 }", ["start", "no queue 'q9'"]),
         ("seed = 1", "seed = ", ["not valid TOML", "line 5"]),
-        ("modes =", "buffer = 3\nmodes =", ["links[0].buffer", "move it above"]),
+        ("modes =", "seed = 3\nmodes =", ["links[0].seed", "move it above"]),
         (
             "bernoulli = 0.92",
             'capture = "gone.pcap"',

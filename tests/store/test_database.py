@@ -19,7 +19,7 @@ def recorded():
 
 def test_plain_sqlite_reads_the_views(recorded):
     with closing(sqlite3.connect(DB)) as plain:
-        assert plain.execute("PRAGMA user_version").fetchone() == (3,)
+        assert plain.execute("PRAGMA user_version").fetchone() == (4,)
         assert plain.execute("SELECT count(*) FROM events").fetchone() == (18,)
         assert plain.execute("SELECT * FROM packets").fetchall() == [
             (1, "f", 0, 0, "delivered", "b", 2, 2, None, None, None),
@@ -116,7 +116,7 @@ def _foreign():
 def _newer():
     fqemu.run(WORKED_EXAMPLE, db="file", capture=False)
     with closing(sqlite3.connect("file")) as ours:
-        ours.execute("PRAGMA user_version = 4")
+        ours.execute("PRAGMA user_version = 5")
 
 
 @pytest.mark.parametrize(
