@@ -5,5 +5,6 @@ Read in this order:
 2. frames/drift_plus_penalty.py: the paper's policy.
 3. frames/engine.py: one slot, from `FramesEngine.step`.
 4. parts.py, and then interface.py in sources/, disciplines/, links/ and controls/.
-5. compiled/slot.py: the same slot, made fast.
+5. compiled/router.py: a router, whose ports sleep until they have a packet to send.
+6. compiled/slot.py: the slot of a control that weighs its actions, made fast.
 """

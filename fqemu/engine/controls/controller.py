@@ -20,9 +20,7 @@ class Controller(NamedTuple):
     details: Records  # by action
     first_link: int  # the links' decisions lie between the flows' and the tables'
     end_link: int
-    spends: (
-        Ints  # by action: the move that logs what a budget pays for it, or NO_SPEND. Often empty
-    )
+    spends: Ints  # by action, if there are budgets: the move that logs its spending, or NO_SPEND
     full_size: int
     # The engine fills these in.
     backlog: Floats  # by queue: real + fake; 0 for outside
