@@ -61,6 +61,31 @@ def test_the_slots_that_are_run_follow_the_packets(control, slot_ms):
     assert events > 10_000 and slots_run < 3 * events < plan.setup.slots / 10
 
 
+@pytest.mark.parametrize(
+    ("speed", "load"), [({}, 0.05), ({"rate": "5 Mbit/s"}, "500 kbit/s")], ids=["packets", "bytes"]
+)
+def test_backpressure_weighs_again_only_the_links_whose_queues_changed(speed, load):
+    scenario = {
+        "slots": 1000,
+        "model": "practical",  # the paper's blank packets soon keep every link busy
+        "topology": {"ring": 24, "delay": 3} | speed,
+        "changes": {"n2>n3": {"channel": {"bernoulli": 0.5}}, "n5>n6": {"delay": 0}},
+        "flows": [
+            {"from": "n1", "to": "n7", "arrivals": {"poisson": load}},
+            {"from": "n6", "to": "n3", "arrivals": {"poisson": load}},
+        ],
+    }
+    assert assert_engines_agree(scenario).totals.delivered > 10
+    plan = plan_of(scenario)
+    engine = CompiledEngine(plan.network, plan.setup)
+    block = next(blocks_of(plan.network, plan.setup, plan.setup.slots))
+    standing = []
+    for end in range(1, plan.setup.slots):
+        list(engine.run(block, end))
+        standing.append(engine._control.menus.stands.sum())
+    assert sum(standing) / len(standing) > 48 / 4
+
+
 def test_a_run_of_ten_billion_slots_is_recorded_replayed_audited_and_drawn():
     """Each of these would take minutes if it went through the slots."""
     flows = [{"from": "a", "to": "c", "arrivals": "12 kbit/s", "begin": "1 s"}]

@@ -5,7 +5,7 @@ frames/engine.py has the same steps in plain Python.
 
 from fqemu.engine.compiled.admission import admit, take_offers
 from fqemu.engine.compiled.event_log import end_slot, log_spends, pay
-from fqemu.engine.compiled.lull import skip_lull
+from fqemu.engine.compiled.lull import keep_choices, skip_lull
 from fqemu.engine.compiled.memory import has_room_for_a_slot
 from fqemu.engine.compiled.observation import Channels, fetch_ahead, show_channels, show_queues
 from fqemu.engine.compiled.service import serve
@@ -40,6 +40,7 @@ def emulate(state: State, channels: Channels, controller: Controller, decider: D
 
         update_counters(decider.parts, controller)
         log_spends(state.log, controller.spends, controller.chosen)
+        keep_choices(state, decider)
         is_lull = decider.is_steady and state.log.cursor.end == state.log.cursor.first
         end_slot(state.log, skip_lull(state, channels, controller, acting) if is_lull else slot + 1)
     return True

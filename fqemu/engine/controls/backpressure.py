@@ -11,7 +11,7 @@ import numpy as np
 from fqemu.engine.controls.controller import Controller, amount_of, fits_state, is_open
 from fqemu.model.networks.network import Network
 from fqemu.model.runs.setup import Setup
-from fqemu.support.arrays import Floats, Ints, Record, Records, records_of
+from fqemu.support.arrays import Bools, Floats, Ints, Record, Records, records_of
 from fqemu.support.jit import inline, prefetch
 
 _MENU = np.dtype(
@@ -35,6 +35,7 @@ class Menus(NamedTuple):
     rows: Records  # by decision
     ways: Records
     deciding: Ints  # the decisions that have a choice. The others keep their only action
+    stands: Bools  # by decision: its last choice still holds, so it need not be weighed
 
     @classmethod
     def of(cls, network: Network, setup: Setup) -> Self:
@@ -47,9 +48,10 @@ class Menus(NamedTuple):
         rows["first"][has_no_choice] = rows["end"][has_no_choice]
         links = list(network.speeds)
         deciding = np.flatnonzero(~has_no_choice).astype(np.uint32)
+        stands = np.zeros(len(spans), np.bool_)
         if setup.control.traits.gains:  # which pick the links' actions
             flows = rows[: links[0]] if links else rows
-            return cls(flows, np.zeros(0, _WAY), deciding[deciding < len(flows)])
+            return cls(flows, np.zeros(0, _WAY), deciding[deciding < len(flows)], stands)
         rows["first"][links] = rows["default"][links] + 1  # idling weighs 0, and wins a tie
         rows["least"][links] = 0
         by_link = [_ways_of(network, link) for link in links]
@@ -60,7 +62,7 @@ class Menus(NamedTuple):
                 rows[link].end_way = first_way + len(ways)
                 rows[link].modes = len(network.speeds[link])
                 first_way += len(ways)
-        return cls(rows, np.concatenate([np.zeros(0, _WAY), *by_link]), deciding)
+        return cls(rows, np.concatenate([np.zeros(0, _WAY), *by_link]), deciding, stands)
 
 
 def _ways_of(network: Network, link: int) -> Records:
@@ -94,8 +96,8 @@ def _steepest(ways: Records, backlog: Floats, needs_backlog: bool) -> int:
 @inline
 def _narrow(menus: Menus, controller: Controller) -> None:
     """Leaves each link that has several ways with the actions of its steepest."""
-    for menu in menus.rows:
-        if menu.modes:
+    for decision, menu in enumerate(menus.rows):
+        if menu.modes and not menus.stands[decision]:
             first_send = menu.default + 1
             needs_backlog = controller.details[first_send].needs_backlog
             ways = menus.ways[menu.first_way : menu.end_way]
@@ -125,6 +127,8 @@ def choose(menus: Menus, controller: Controller, is_plain: bool) -> None:
     if len(menus.ways):
         _narrow(menus, controller)
     for decision in menus.deciding:
+        if not is_plain and menus.stands[decision]:
+            continue
         menu = menus.rows[decision]
         state = controller.states[decision]
         best = menu.default

@@ -10,6 +10,7 @@ from fqemu.engine.controls import interface
 from fqemu.engine.controls.backpressure import Menus, choose
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.interface import end_slot, overrule, set_prices
+from fqemu.engine.controls.steady import SteadyLinks
 from fqemu.engine.controls.turns import Turns
 from fqemu.engine.parts import Parts
 from fqemu.model.networks.network import Network
@@ -24,7 +25,8 @@ class Decider(NamedTuple):
     menus: Menus
     parts: Parts
     turns: Turns
-    is_steady: bool  # its choices follow from the backlogs and the offers alone
+    steady: SteadyLinks  # none if there are parts, which may overrule any link
+    is_steady: bool  # all its choices follow from the backlogs and the offers alone
 
     @classmethod
     def of(
@@ -33,11 +35,9 @@ class Decider(NamedTuple):
         turns = Turns.of(network, setup.practical)
         table = table_of(parts, controller)
         has_tables = controller.end_link < len(network.decisions)
-        is_steady = not (len(table) or has_tables) and all(
-            network.is_steady(link) and network.speeds[link][0].amount >= 1
-            for link in turns.links.tolist()
-        )
-        return cls(Menus.of(network, setup), table, turns, is_steady)
+        steady = SteadyLinks.among([] if len(table) else turns.links.tolist(), network)
+        is_steady = not (len(table) or has_tables) and len(steady.links) == len(turns.links)
+        return cls(Menus.of(network, setup), table, turns, steady, is_steady)
 
 
 def table_of(parts: Iterable[Any], controller: Controller) -> Parts:
