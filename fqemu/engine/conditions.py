@@ -38,9 +38,8 @@ class Conditions:
             self.sources.begin_block(self.block)
         self.controller.states[self._varying] = self.block.states[:, slot - self.block.first]
         for number, rate in self._rates.items():
-            self.controller.amounts[number] = math.floor(rate * (slot + 1)) - math.floor(
-                rate * slot
-            )
+            so_far = math.floor(rate * slot)
+            self.controller.amounts[number] = math.floor(rate * (slot + 1)) - so_far
         if not self._is_plain:
             self.sources.make_ready(slot)
             collect_offers(self.sources.parts, self.sources.offers, slot)

@@ -1,4 +1,4 @@
-"""Which queue a packet joins next, where each link has its own. Both engines ask here.
+"""Which queue a packet joins next, where each link has its own. Both engines read this table.
 
 At each node a packet comes to a *fork*, which has a *branch* for each link that it may take. A
 router's forks have one branch. Under shadow queues they have several, and a node deals its packets

@@ -17,9 +17,8 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
     """Decisions depend only on real + fake (Lemma 1), so they stand wherever that sum does."""
     # Whether a key has an effect was judged for the old buffers.
     kept = [warning for warning in setup.warnings if warning.code != Code.KEY_IGNORED]
-    other = replace(setup, warnings=kept).with_buffers(
-        discipline=discipline or setup.buffers.discipline
-    )
+    other = replace(setup, warnings=kept)
+    other = other.with_buffers(discipline=discipline or setup.buffers.discipline)
     if buffer is not None:
         try:
             size = buffer_of(buffer)

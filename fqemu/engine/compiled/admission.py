@@ -13,7 +13,10 @@ from fqemu.support.jit import inline
 
 @inline
 def take_offers(state: State, controller: Controller) -> None:
-    """Each flow admits what it is offered, or turns it away. Under a router it has no choice."""
+    """Each flow admits what it is offered, or turns it away. The packets land in `arrive`.
+
+    Under a router a flow has only one action, which is chosen from the start.
+    """
     offers = state.offers
     for turn in range(offers.counts.flows):
         flow = offers.offering[turn]

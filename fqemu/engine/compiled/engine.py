@@ -10,7 +10,7 @@ from fqemu.engine.compiled.memory import Memory
 from fqemu.engine.compiled.observation import Channels
 from fqemu.engine.compiled.plain_slot import emulate_plain
 from fqemu.engine.compiled.ports import Ports, attach
-from fqemu.engine.compiled.router import Router, has_ports, route
+from fqemu.engine.compiled.router import Router, emulate_router, has_ports
 from fqemu.engine.compiled.slot import emulate
 from fqemu.engine.compiled.state import State
 from fqemu.engine.controls import Controls
@@ -64,7 +64,7 @@ class CompiledEngine:
         if has_ports(network, setup) and not self.controls.forced.is_used:
             ports = Ports.of(network, setup, self._channels)
             attach(ports, self.queues)
-            return route, by_reference(Router(ports, table_of(parts, self._controller)))
+            return emulate_router, by_reference(Router(ports, table_of(parts, self._controller)))
         decider = by_reference(Decider.of(network, setup, parts, self._controller))
         return emulate_plain if setup.is_plain else emulate, decider
 

@@ -66,7 +66,7 @@ def routed(state: State, move: int, decision: int, packet: Record) -> int:
     table = state.forwarding_table
     if not len(table.branches):
         return move
-    if not table.has_choices:  # so each branch's number is its place
+    if not table.has_choices:  # a short cut: each branch's number is its place
         return int(move + table.forks[decision, packet.commodity])
     number = next_branch(table, decision, packet.commodity, packet.size, packet.detours)
     packet.detours += table.branches[number].is_detour

@@ -1,11 +1,16 @@
 """The slot loop of a router. It runs only the slots in which something is due.
 
 A packet's way through it:
-1. A source offers it (sources/offers.py), and its flow admits it (admission.py).
-2. It joins the queue of the port that the forwarding table names (`routed` and `join`, queues.py).
-3. The port wakes (ports.py), and serves it once its credit covers the packet (service.py).
-4. It lies on the link's wire until it is due (transit.py). It then joins the next queue, as in
-   step 2, or is delivered.
+1. A source offers it (sources/offers.py). Its flow admits it (admission.py), which logs a move to
+   the queue that the forwarding table names (`routed`, queues.py).
+2. At the end of the slot that move lands (`arrive`, transit.py), and the packet joins the queue
+   (`join`, queues.py). That wakes the queue's port for the next slot.
+3. When the packet's turn comes, the queue's discipline may drop or mark it (`next_to_send`,
+   queues.py). The port (ports.py) serves it once its credit covers the packet (service.py), and
+   the forwarding table then names its next queue.
+4. It lies on the link's wire until it is due (transit.py). It then joins that queue, as in step 2,
+   or is delivered.
+5. Its source hears of the delivery (`on_delivery`). TCP's acknowledgement then sets out.
 """
 
 from typing import NamedTuple
@@ -41,7 +46,9 @@ def has_ports(network: Network, setup: Setup) -> bool:
 
 
 @kernel
-def route(state: State, channels: Channels, controller: Controller, router: Router) -> bool:
+def emulate_router(
+    state: State, channels: Channels, controller: Controller, router: Router
+) -> bool:
     """Run slots until the log is full. It cannot fail, as the other loops can."""
     while has_room_for_a_slot(state):
         slot = state.log.cursor.slot

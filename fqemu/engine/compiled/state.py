@@ -100,8 +100,8 @@ class State(NamedTuple):
     # The layout's:
     moves: Records
     is_last_hop: Bools
-    landings: int
-    head_drops: int
+    landings: int  # a move onto a wire lands by the move whose number is so much higher
+    head_drops: int  # this + a queue's number is the move by which it drops or marks its head
 
     @classmethod
     def of(

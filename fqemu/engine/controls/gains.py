@@ -133,9 +133,8 @@ def _show_links(gains: Gains, controller: Controller) -> None:
                 cost = gains.costs[index]
         seen.capacity[number] = capacity / gains.full_size
         seen.cost[number] = cost
-        seen.price[number] = (
-            seen.V if link.budget == NO_BUDGET else gains.budget_counters[link.budget]
-        )
+        has_budget = link.budget != NO_BUDGET
+        seen.price[number] = gains.budget_counters[link.budget] if has_budget else seen.V
 
 
 @inline

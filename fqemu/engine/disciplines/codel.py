@@ -55,7 +55,10 @@ class CoDel(NamedTuple):
 
 @inline
 def verdict(state: Record, settings: Record, now: int, backlog: int, packet: PacketView) -> int:
-    """On the head of a queue that holds `backlog`. `state` has the FIELDS."""
+    """On the head of a queue that holds `backlog`. `state` has the FIELDS.
+
+    It never says DROP, since MARK drops a packet that cannot carry a mark.
+    """
     is_quick = now - packet.queued < settings.target
     is_nearly_empty = backlog - packet.size <= settings.full_size
     if is_quick or is_nearly_empty:

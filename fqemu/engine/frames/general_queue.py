@@ -130,9 +130,8 @@ class GeneralQueue(FloatingQueue[Packet]):
         verdict = PASS
         may_stay = True
         if self._which != NO_PART:
-            packet = self._journal.view_of(frame, self._setup.marks[self._number])._replace(
-                queued=self._journal.step.slot
-            )
+            packet = self._journal.view_of(frame, self._setup.marks[self._number])
+            packet = packet._replace(queued=self._journal.step.slot)
             verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
             may_stay = is_kept(verdict, packet)
             assert verdict == PASS or self._rule.drops_early, UNDECLARED_EARLY_DROP

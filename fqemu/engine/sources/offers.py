@@ -31,7 +31,13 @@ _OFFER = np.dtype(
     ],
     align=True,
 )
-_COUNTS = np.dtype([("packets", "i8"), ("flows", "i8"), ("source", "i8")])  # that is being asked
+_COUNTS = np.dtype(
+    [
+        ("packets", "i8"),  # that have been offered in this slot
+        ("flows", "i8"),  # that offer them
+        ("source", "i8"),  # the one that is being asked
+    ]
+)
 
 
 class Offers(NamedTuple):

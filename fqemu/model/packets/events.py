@@ -76,12 +76,11 @@ class Batch(NamedTuple):
         levels, later_levels = _split(self.levels, slot)
         frames = self.frames and self.frames[: len(events)]
         later_frames = self.frames and self.frames[len(events) :]
-        return (
-            Batch(self.first, slot, events, costs, notes, levels, frames),
-            Batch(
-                slot, self.end, later_events, later_costs, later_notes, later_levels, later_frames
-            ),
+        before = Batch(self.first, slot, events, costs, notes, levels, frames)
+        after = Batch(
+            slot, self.end, later_events, later_costs, later_notes, later_levels, later_frames
         )
+        return before, after
 
 
 def _split(records: Records, slot: int) -> tuple[Records, Records]:

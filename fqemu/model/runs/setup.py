@@ -181,10 +181,10 @@ class Setup:
 
     def limits(self) -> list[Limit]:
         """By queue."""
-        buffers = zip(
-            self.disciplines, map(self.buffer_of, range(len(self.layout.queues))), strict=True
-        )
-        limits = [Limit(row.rule.capacity(size), unit == "bytes") for row, (size, unit) in buffers]
+        limits = []
+        for queue, discipline in enumerate(self.disciplines):
+            size, unit = self.buffer_of(queue)
+            limits.append(Limit(discipline.rule.capacity(size), in_bytes=unit == "bytes"))
         for queue in self.buffers.unlimited:
             limits[queue] = Limit(UNBOUNDED, in_bytes=False)
         return limits

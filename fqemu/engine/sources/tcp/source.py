@@ -77,6 +77,7 @@ class Tcp(NamedTuple):
         _queue_ack(tcp, connection, news.handle)
 
     def on_drop(self, news: News) -> None:
+        """This only frees memory. The sender must find out for itself, as recovery.py does."""
         recovery.end_journey(self.state, news.handle)
 
 

@@ -1,4 +1,7 @@
-"""An acknowledgement is no packet, but it meets the delays that a packet would where those vary."""
+"""How an acknowledgement's delay varies. `on_delivery` in source.py sends it on its way.
+
+It is no packet, but it meets the delays that a packet would where those vary.
+"""
 
 from typing import NamedTuple, Self
 
