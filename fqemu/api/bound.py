@@ -16,6 +16,7 @@ from fqemu.optimum.problem import Problem, multipliers_of, tidy
 from fqemu.running.load import with_scale
 from fqemu.scenario.compiling.compile import compile_for_bound
 from fqemu.scenario.ignored import warnings_of_ignored
+from fqemu.scenario.overrides import steps_of
 from fqemu.scenario.schema.queues import QUEUE_KEYS
 from fqemu.support.arguments import public
 from fqemu.support.arrays import Floats
@@ -199,7 +200,7 @@ def _ignored(overrides: dict[str, Any]) -> list[CodedWarning]:
 
 
 def _is_of_runs_alone(key: str) -> bool:
-    table, *within = key.split(".")
+    table, *within = steps_of(key)
     is_of_a_queue = table in ("links", "changes") and any(part in QUEUE_KEYS for part in within[1:])
     return is_of_a_queue or table in _OF_RUNS_ALONE
 

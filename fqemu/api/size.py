@@ -9,6 +9,7 @@ from rich.console import Console
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.inputs.text import normal
+from fqemu.inputs.values import buffer_of
 from fqemu.model import units
 from fqemu.model.packets.events import Progress
 from fqemu.model.runs.setup import Setup
@@ -137,7 +138,9 @@ def _plan_to_size(scenario: CheckedScenario) -> Plan:
     data = scenario.to_dict()
     tables = _tables_of(data)
     for path in paths:
-        data["buffer"] = tables[path.removesuffix(".buffer")].pop("buffer")  # and so its unit
+        own = tables[path.removesuffix(".buffer")].pop("buffer")
+        if units.unit_of(buffer_of(own)) != "ns":  # the answer takes its unit, but is never a time
+            data["buffer"] = own
     for name in ("nodes", "changes"):
         data[name] = {place: keys for place, keys in data.get(name, {}).items() if keys}
     sentence = (

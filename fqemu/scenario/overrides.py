@@ -26,9 +26,14 @@ def parse_values(text: str) -> list[Any]:
     return [parse_value(word) for word in text.split(",")]
 
 
+def steps_of(key: str) -> list[str]:
+    """Both `links[0].rate` and `links.0.rate` have three."""
+    return re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+
+
 def assign(data: dict[str, Any], key: str, value: Any, source: str) -> None:
     """Set a key such as `flows.data.arrivals`. A list's entry goes by name, or by index from 0."""
-    *path, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    *path, last = steps_of(key)
     holder: Any = data
     for step in path:
         index = _index(holder, step, f"{source}: {key}")

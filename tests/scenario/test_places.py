@@ -112,6 +112,14 @@ def test_size_finds_the_links_own_buffers_and_says_why_it_takes_no_time():
     assert own.buffer == fqemu.size(scenario, reliability=0.9).buffer
     assert "changes.a>b.buffer, so that is what was sized" in _ignored(own)
     assert "is a time" in refusal(fqemu.size, scenario, reliability=0.9, buffer="9 ms")
+    timed = fqemu.size(scenario, reliability=0.9, changes={"a>b": {"buffer": "50 ms"}})
+    assert (timed.buffer, timed.buffer_unit) == (own.buffer, "packets")
+
+
+@pytest.mark.parametrize("key", ["links.0.buffer", "links[0].buffer", "changes.a>b.buffer"])
+def test_the_optimum_warns_of_a_queues_key_however_it_is_written(key):
+    found = fqemu.bound(one_hop(slots=100), **{key: 3})
+    assert "the optimum does not depend on it" in _ignored(found)
 
 
 def _line(**settings):
