@@ -149,12 +149,15 @@ def _of_links(spec: ScenarioSpec, hops: list[Hop]) -> Reasons:
 
 def of_keys_given(scenario: CheckedScenario, reasons: Reasons) -> Reasons:
     """Those for the settings that the user gave. A built-in scenario's own are not the user's."""
-    built_in = _built_in(scenario.source)
-    return {
-        key: why
-        for key, why in reasons.items()
-        if scenario.given.get(key, 0) not in (*_NO_EFFECT_ASKED, built_in.get(key))
-    }
+    return {key: why for key, why in reasons.items() if _asks_for_an_effect(scenario, key)}
+
+
+def _asks_for_an_effect(scenario: CheckedScenario, key: str) -> bool:
+    """To a discipline, 0 is a value like any other."""
+    value = scenario.given.get(key)
+    if value is None or value == _built_in(scenario.source).get(key):
+        return False
+    return key in PART_KEYS or value not in _NO_EFFECT_ASKED
 
 
 def warnings_of_ignored(reasons: Reasons) -> list[CodedWarning]:

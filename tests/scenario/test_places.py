@@ -78,6 +78,11 @@ def test_a_links_queue_keys_warn_where_the_queues_are_the_nodes():
     assert "`links[0].buffer` has no effect" in _ignored(run)
 
 
+def test_a_disciplines_key_warns_even_if_it_is_empty():
+    assert "`red` has no effect" in _ignored(measured(one_hop(slots=10), red={}))
+    assert not _ignored(measured(one_hop(slots=10), V=0))
+
+
 def test_a_key_that_its_queues_do_not_read_warns():
     assert "it is for codel or fq-codel" in _ignored(
         measured(_fork(), **{"links.1.interval": "9 ms"})
