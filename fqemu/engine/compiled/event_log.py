@@ -85,8 +85,11 @@ def end_slot(log: EventLog, next_slot: int) -> None:
 def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int) -> None:
     packet = entries[entry]
     index = log.cursor.end
+    slot = log.cursor.slot
+    log.cursor.end = index + 1
+    log.entries[index - log.cursor.first] = entry
     event = log.events[index]
-    event.slot = log.cursor.slot
+    event.slot = slot
     event.kind = kind
     event.move = move
     event.count = packet.size
@@ -96,8 +99,6 @@ def log_packet(log: EventLog, kind: int, move: int, entries: Records, entry: int
     event.since = packet.since
     event.hops = packet.hops
     event.is_marked = packet.is_marked
-    log.entries[index - log.cursor.first] = entry
-    log.cursor.end = index + 1
 
 
 @inline

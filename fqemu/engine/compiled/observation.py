@@ -54,7 +54,7 @@ def show_queues(controller: Controller, state: State) -> None:
     cursor = state.log.cursor
     queues = state.queues
     changes = cursor.first - cursor.previous
-    if not cursor.busy or (changes and len(queues) < _FEW_QUEUES + 3 * changes):
+    if not cursor.busy or len(queues) < _FEW_QUEUES + 3 * changes:
         for number in range(1, len(queues)):
             controller.backlog[number] = queues[number].real + queues[number].fake
             note_room(queues[number], cursor.slot)  # which is quicker here, for all at once

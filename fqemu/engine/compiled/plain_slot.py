@@ -9,7 +9,7 @@ from fqemu.engine.compiled.admission import admit
 from fqemu.engine.compiled.event_log import end_slot, log_amount, log_packet, log_spends, pay
 from fqemu.engine.compiled.memory import has_room_for_packets
 from fqemu.engine.compiled.observation import Channels, fetch_ahead, show_channels, show_queues
-from fqemu.engine.compiled.queues import expect_arrivals, land, note_room, take
+from fqemu.engine.compiled.queues import enqueue, expect_arrivals, land, note_room, take
 from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.controls.decide import Decider, decide, update_counters
@@ -48,12 +48,30 @@ def emulate_plain(
 
         if state.rule.placeholder:
             expect_arrivals(state)
-        land(state, log.cursor.first, log.cursor.end)
+        _land(state)
 
         update_counters(decider.parts, controller)
         log_spends(log, controller.spends, controller.chosen)
         end_slot(log, slot + 1)
     return True
+
+
+@inline
+def _land(state: State) -> None:
+    """As `land`, with a short cut for a real packet that finds room."""
+    log = state.log
+    slot = log.cursor.slot
+    first = log.cursor.first
+    for index in range(first, log.cursor.end):
+        event = log.events[index]
+        number = state.moves[event.move].target
+        queue = state.queues[number]
+        if event.kind == REAL and queue.room_slot == slot and queue.room > 0:
+            entry = log.entries[index - first]
+            state.packets.entries[entry].since = slot
+            enqueue(queue, state.packets.entries, number, entry)
+        else:
+            land(state, index, index + 1)
 
 
 @inline
@@ -64,10 +82,12 @@ def _serve(state: State, index: int, count: int) -> None:
     note_room(queue, state.log.cursor.slot)
     fake = count
     while fake and queue.real:  # eq. 13 and 14
-        entry = head(entries, number, queue.serves_newest)
-        take(queue, entries, entry)
+        entry = head(entries, number, False)
+        if state.rule.serves_newest:  # asked first, so that the usual case need not wait for it
+            entry = head(entries, number, queue.serves_newest)
         entries[entry].hops += 1
         log_packet(state.log, REAL, index, entries, entry)
+        take(queue, entries, entry)
         fake -= 1
     if fake and state.rule.keeps_fakes:
         queue.fake = max(queue.fake - fake, 0)  # eq. 19

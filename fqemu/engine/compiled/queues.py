@@ -74,13 +74,22 @@ def routed(state: State, move: int, decision: int, packet: Record) -> int:
 
 
 @inline
+def enqueue(queue: Record, entries: Records, number: int, entry: int) -> None:
+    """Whether or not there is room."""
+    queue.real += entries[entry].size
+    queue.held += 1
+    queue.room -= _space(queue, entries[entry])
+    append(entries, number, entry)
+
+
+@inline
 def take(queue: Record, entries: Records, entry: int) -> None:
     """A real packet out of its queue."""
-    remove(entries, entry)
     queue.real -= entries[entry].size
     queue.held -= 1
     if queue.passed == entry:
         queue.passed = NO_PACKET
+    remove(entries, entry)
 
 
 @inline
@@ -162,10 +171,7 @@ def join(state: State, move: int, number: int, entry: int) -> None:
         verdict = on_arrival(state.disciplines, queue.discipline, view, arrival)
         may_stay = is_kept(verdict, arrival)
         assert verdict == PASS or queue.drops_early, UNDECLARED_EARLY_DROP
-    append(entries, number, entry)
-    queue.real += packet.size
-    queue.held += 1
-    queue.room -= _space(queue, packet)
+    enqueue(queue, entries, number, entry)
     if queue.room >= 0 and queue.discipline == NO_PART:
         return
     while True:

@@ -11,7 +11,7 @@ import numpy as np
 from fqemu.engine.controls.controller import Controller, amount_of, fits_state, is_open
 from fqemu.model.networks.network import Network
 from fqemu.model.runs.setup import Setup
-from fqemu.support.arrays import Bools, Floats, Ints, Record, Records, records_of
+from fqemu.support.arrays import Bools, Floats, Record, Records, records_of
 from fqemu.support.jit import inline, prefetch
 
 _MENU = np.dtype(
@@ -34,8 +34,7 @@ class Menus(NamedTuple):
 
     rows: Records  # by decision
     ways: Records
-    deciding: Ints  # the decisions that have a choice. The others keep their only action
-    stands: Bools  # by decision: its last choice still holds, so it need not be weighed
+    stands: Bools  # by decision: it need not be weighed, as its last choice holds or it has none
 
     @classmethod
     def of(cls, network: Network, setup: Setup) -> Self:
@@ -45,13 +44,10 @@ class Menus(NamedTuple):
         rows["end"] = spans["end_action"]
         rows["least"] = np.inf
         has_no_choice = rows["end"] == rows["first"] + 1
-        rows["first"][has_no_choice] = rows["end"][has_no_choice]
         links = list(network.speeds)
-        deciding = np.flatnonzero(~has_no_choice).astype(np.uint32)
-        stands = np.zeros(len(spans), np.bool_)
         if setup.control.traits.gains:  # which pick the links' actions
             flows = rows[: links[0]] if links else rows
-            return cls(flows, np.zeros(0, _WAY), deciding[deciding < len(flows)], stands)
+            return cls(flows, np.zeros(0, _WAY), has_no_choice)
         rows["first"][links] = rows["default"][links] + 1  # idling weighs 0, and wins a tie
         rows["least"][links] = 0
         by_link = [_ways_of(network, link) for link in links]
@@ -62,7 +58,7 @@ class Menus(NamedTuple):
                 rows[link].end_way = first_way + len(ways)
                 rows[link].modes = len(network.speeds[link])
                 first_way += len(ways)
-        return cls(rows, np.concatenate([np.zeros(0, _WAY), *by_link]), deciding, stands)
+        return cls(rows, np.concatenate([np.zeros(0, _WAY), *by_link]), has_no_choice)
 
 
 def _ways_of(network: Network, link: int) -> Records:
@@ -126,8 +122,8 @@ def choose(menus: Menus, controller: Controller, is_plain: bool) -> None:
     backlog = controller.backlog
     if len(menus.ways):
         _narrow(menus, controller)
-    for decision in menus.deciding:
-        if not is_plain and menus.stands[decision]:
+    for decision in range(len(menus.rows)):
+        if menus.stands[decision]:
             continue
         menu = menus.rows[decision]
         state = controller.states[decision]
