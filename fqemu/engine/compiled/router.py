@@ -50,25 +50,22 @@ def emulate_router(
     state: State, channels: Channels, controller: Controller, router: Router
 ) -> bool:
     """Run slots until the log is full. It cannot fail, as the other loops can."""
+    offers_due = state.log.cursor.slot
     while has_room_for_a_slot(state):
         slot = state.log.cursor.slot
-        collect_offers(state.sources, state.offers, slot)
-        if len(router.shadow):
-            show_offers(controller, state.offers)
-            show_channels(controller, channels, slot)
-            overrule_all(router.shadow, controller, slot)
-        take_offers(state, controller)
+        if slot >= offers_due:
+            collect_offers(state.sources, state.offers, slot)
+            if len(router.shadow):
+                show_offers(controller, state.offers)
+                show_channels(controller, channels, slot)
+                overrule_all(router.shadow, controller, slot)
+            take_offers(state, controller)
         send_from_ports(state, router.ports, channels)
         arrive(state)
-        end_slot(state.log, slot + 1 if len(router.shadow) else _next_busy(state, slot + 1))
+
+        offers_due = slot + 1
+        if not len(router.shadow):  # whose counters move in every slot
+            offers_due = first_offer(state.sources, slot + 1, state.log.end_slot)
+        soonest = next_due(state.sending, slot + 1, offers_due)
+        end_slot(state.log, next_due(state.landing, slot + 1, soonest))
     return True
-
-
-@inline
-def _next_busy(state: State, slot: int) -> int:
-    """The first slot from that one on in which a port, a wire or a source is due."""
-    soonest = next_due(state.sending, slot, state.log.end_slot)
-    if soonest == slot:
-        return slot
-    soonest = next_due(state.landing, slot, soonest)
-    return first_offer(state.sources, slot, soonest)
