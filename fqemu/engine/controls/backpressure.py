@@ -90,18 +90,19 @@ def _steepest(ways: Records, backlog: Floats, needs_backlog: bool) -> int:
 
 
 @inline
-def _narrow(menus: Menus, controller: Controller) -> None:
+def _narrow(menus: Menus, controller: Controller, is_plain: bool) -> None:
     """Leaves each link that has several ways with the actions of its steepest."""
     for decision, menu in enumerate(menus.rows):
         if menu.modes and not menus.stands[decision]:
             first_send = menu.default + 1
-            needs_backlog = controller.details[first_send].needs_backlog
+            needs_backlog = not is_plain and controller.details[first_send].needs_backlog
             ways = menus.ways[menu.first_way : menu.end_way]
             way = _steepest(ways, controller.backlog, needs_backlog)
             menu.first = first_send + menu.modes * way
             menu.end = menu.first + menu.modes
             prefetch(controller.tables.actions, menu.first)
-            prefetch(controller.details, menu.first)
+            if not is_plain:
+                prefetch(controller.details, menu.first)
 
 
 @inline
@@ -121,7 +122,7 @@ def choose(menus: Menus, controller: Controller, is_plain: bool) -> None:
     """`is_plain` only saves time: in the paper's model no action's details need be read."""
     backlog = controller.backlog
     if len(menus.ways):
-        _narrow(menus, controller)
+        _narrow(menus, controller, is_plain)
     for decision in range(len(menus.rows)):
         if menus.stands[decision]:
             continue
