@@ -6,6 +6,7 @@ to compile, and a function that is called by its address could not be given such
 Its arrays take no negative index there; see forward_arrays.py.
 """
 
+import array
 import functools
 import hashlib
 import struct
@@ -26,6 +27,7 @@ from numba.extending import (
 from fqemu.support.forward_arrays import WORD, ForwardArray, array_at
 
 Value = TypeVar("Value", bound=tuple[Any, ...])
+Outline = tuple[Any, ...]  # a value's class, and what else its numba type depends on
 
 _types: Any = numba.types
 
@@ -46,15 +48,15 @@ class Reference:
     def __init__(self, value: Any, words: list[int], kind: Any) -> None:
         self.value = value
         self._numba_type_ = kind
-        self._memory = np.array(words, np.int64)
+        self._memory = array.array("q", words)
         self.words = words
-        self.address = self._memory.ctypes.data
+        self.address, _ = self._memory.buffer_info()
 
     @classmethod
     def of(cls, value: Any) -> Self:
         words: list[int] = []
-        kind = _lay_out(value, words)
-        return cls(value, words, kind)
+        outline = _lay_out(value, words)
+        return cls(value, words, _type_for(outline))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.value, name)
@@ -64,9 +66,10 @@ class Reference:
         words = self.words.copy()
         for name, value in changes.items():
             field = self._numba_type_.fields[name]
-            new = Reference.of(value)
-            assert type_of(new) == field.kind
-            words[field.place : field.place + len(new.words)] = new.words
+            new_words: list[int] = []
+            outline = _lay_out(value, new_words)
+            assert _type_for(outline) == field.kind
+            words[field.place : field.place + len(new_words)] = new_words
         return Reference(self.value._replace(**changes), words, self._numba_type_)
 
 
@@ -105,45 +108,47 @@ def load_word(builder: Any, words: Any, place: Any, kind: Any = WORD) -> Any:
     return word
 
 
-def _lay_out(value: Any, words: list[int]) -> Any:
-    """Adds its words, and returns its numba type."""
+def _lay_out(value: Any, words: list[int]) -> Outline:
+    """Adds its words. A live run comes here thousands of times a second."""
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         words += [value.ctypes.data, *value.shape]
-        return _array_type(value.dtype, value.ndim)
-    if isinstance(value, Reference):
-        words += value.words
-        return type_of(value)
-    if isinstance(value, tuple):
-        return _lay_out_fields(value, words)
-    if isinstance(value, np.void):
-        words.append(np.frombuffer(value, np.uint8).ctypes.data)
-        return _array_type(value.dtype, 1).dtype
-    if isinstance(value, float):
-        words += struct.unpack("q", struct.pack("d", value))
-        return _types.float64
+        return np.ndarray, value.dtype, value.ndim
     if isinstance(value, int | np.integer | np.bool_):
         words.append(int(value))
-        return _types.boolean if isinstance(value, bool | np.bool_) else _types.int64
+        return (bool,) if isinstance(value, bool | np.bool_) else (int,)
+    if isinstance(value, Reference):
+        words += value.words
+        return Reference, type_of(value)
+    if isinstance(value, tuple):
+        first = len(words)
+        fields = [(len(words) - first, _lay_out(field, words)) for field in value]
+        return type(value), *fields
+    if isinstance(value, np.void):
+        words.append(np.frombuffer(value, np.uint8).ctypes.data)
+        return np.void, value.dtype
+    if isinstance(value, float):
+        words += struct.unpack("q", struct.pack("d", value))
+        return (float,)
     words.append(value.address)
-    return type_of(value)
-
-
-def _lay_out_fields(value: Any, words: list[int]) -> _ReferenceType:
-    first = len(words)
-    fields = []
-    for name, field in zip(value._fields, value, strict=True):
-        place = len(words) - first
-        fields.append(_Field(name, _lay_out(field, words), place))
-    return _reference_type(type(value).__name__, tuple(fields))
-
-
-_reference_type = functools.cache(_ReferenceType)
+    return Reference, type_of(value)
 
 
 @functools.cache
-def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
-    return ForwardArray(numba.from_dtype(dtype), dimensions, "C")
+def _type_for(outline: Outline) -> Any:
+    kind, *details = outline
+    if kind is np.ndarray:
+        dtype, dimensions = details
+        return ForwardArray(numba.from_dtype(dtype), dimensions, "C")
+    if kind is np.void:
+        return numba.from_dtype(details[0])
+    if kind is Reference:
+        return details[0]
+    if issubclass(kind, tuple):
+        named = zip(cast(Any, kind)._fields, details, strict=True)
+        fields = tuple(_Field(name, _type_for(field), place) for name, (place, field) in named)
+        return _ReferenceType(kind.__name__, fields)
+    return {bool: _types.boolean, int: _types.int64, float: _types.float64}[kind]
 
 
 class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]

@@ -26,10 +26,11 @@ class Memory:
         """For those slots, or as many as fit. The last two limits are of packets in one slot."""
         queues = self.state.queues[1:]
         packets = self.state.packets
-        in_flight = len(packets.entries) - self._rings - packets.spares.count
+        spares = int(packets.spares.count)
+        in_flight = len(packets.entries) - self._rings - spares
         require_within_limits(self._setup, slots.start, in_flight, queues["real"], queues["fake"])
         least_spares = most_admitted + self._wires  # a wire's fake packets take an entry
-        if packets.spares.count < least_spares:
+        if spares < least_spares:
             more = max(len(packets.entries) // 2, 2 * least_spares, _FEWEST_NEW_SPARES)
             packets = packets.with_spares(more)
             self.state = self.state._replace(packets=packets)
