@@ -29,7 +29,7 @@ from fqemu.engine.parts import Parts
 from fqemu.engine.sources.interface import collect_offers, first_offer
 from fqemu.model.networks.network import Network
 from fqemu.model.runs.setup import Setup
-from fqemu.support.jit import inline, kernel
+from fqemu.support.jit import kernel
 
 
 class Router(NamedTuple):
