@@ -43,14 +43,17 @@ for _ in range(100):
 """
 
 
-def live_with(tcp, scenario, on, **options):
-    """A live run whose hosts have that TCP from the moment that a socket is made.
+def choosing(tcp, command):
+    """The command, on a host that has that TCP from the moment that a socket is made.
 
     `iperf3 -C` comes too late. Where the machine's default is BBR, the socket then stays paced.
     """
-    choose = f"ip route change $(ip route | head -1) congctl {tcp} || exit"
+    return f"ip route change $(ip route | head -1) congctl {tcp} || exit; {command}"
+
+
+def live_with(tcp, scenario, on, **options):
     commands = on.items() if isinstance(on, dict) else on
-    return fqemu.live(scenario, [(host, f"{choose}; {text}") for host, text in commands], **options)
+    return fqemu.live(scenario, [(host, choosing(tcp, text)) for host, text in commands], **options)
 
 
 def goodput_of(text):
