@@ -57,8 +57,8 @@ class FramesTraffic:
 
     def _of_tcp(self, flow: int) -> Iterator[Original | None]:
         """What the flow's TCP sends in this slot, if it has any."""
-        senders = self._sources.senders
-        notes = senders.notes if senders else NO_NOTES
+        tcp = self._sources.tcp
+        notes = tcp.notes if tcp else NO_NOTES
         sent = notes[(notes["flow"] == flow) & (notes["kind"] <= PASSED)]
         for slot, kind, _, connection, length, seq, offset, arrival in sent.tolist():
             if kind == PASSED:

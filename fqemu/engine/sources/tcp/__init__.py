@@ -7,6 +7,6 @@ Read in this order:
 4. stream.py, recovery.py and window.py: its data, its loss detection and its window.
 5. congestion/: Reno, CUBIC and BBR.
 
-The rest is bookkeeping. senders.py owns the arrays, and connections.py opens and closes
+The rest is bookkeeping. memory.py owns the arrays, and connections.py opens and closes
 connections. timers.py only finds the next one to wake, and way_back.py follows delays that vary.
 """

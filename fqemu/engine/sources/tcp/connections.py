@@ -4,15 +4,15 @@ from fqemu.engine.pool import NO_ENTRY, new_ring, release, take_spare
 from fqemu.engine.sources.tcp import recovery
 from fqemu.engine.sources.tcp.congestion.interface import FIRST_WINDOW, on_open
 from fqemu.engine.sources.tcp.sender import take_ack
-from fqemu.engine.sources.tcp.state import State
-from fqemu.engine.sources.tcp.timers import add_timer, remove_timer, wake_by
+from fqemu.engine.sources.tcp.state import TcpState
+from fqemu.engine.sources.tcp.timers import add_timer, advance_timer, remove_timer
 from fqemu.model.parts.disciplines import UNBOUNDED
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 
 @inline
-def open_connection(tcp: State, row: int, data: int, start: int) -> Record:
+def open_connection(tcp: TcpState, row: int, data: int, start: int) -> Record:
     """A new one of that flow, with so many bytes to send from slot `start` on."""
     flow = tcp.flows[row]
     entry = take_spare(tcp.connections)
@@ -33,7 +33,7 @@ def open_connection(tcp: State, row: int, data: int, start: int) -> Record:
     recovery.start_timers(tcp, connection)
     on_open(tcp.controls, connection.control, connection, flow.least_rtt)
     add_timer(tcp, connection)
-    wake_by(tcp, connection, start)
+    advance_timer(tcp, connection, start)
     return connection
 
 
@@ -43,7 +43,7 @@ def is_all_acked(connection: Record) -> bool:
 
 
 @inline
-def close_connection(tcp: State, connection: Record) -> None:
+def close_connection(tcp: TcpState, connection: Record) -> None:
     """Any of its packets that are still in the network are needless copies."""
     packets = tcp.packets.entries
     for ring in (connection.flight, connection.lost):

@@ -7,7 +7,7 @@ which one it is for, and each gives a round trip.
 import math
 
 from fqemu.engine.pool import NO_ENTRY, append, release, remove
-from fqemu.engine.sources.tcp.state import FORGOTTEN, IN_FLIGHT, LOST, OPEN, State
+from fqemu.engine.sources.tcp.state import FORGOTTEN, IN_FLIGHT, LOST, OPEN, TcpState
 from fqemu.engine.sources.tcp.stream import is_acked
 from fqemu.model.limits import NEVER
 from fqemu.model.parts.tcp import LEAST_MARGIN, LONGEST_TIMEOUT
@@ -19,7 +19,7 @@ _FIRST_TIMEOUT = 1  # second
 
 
 @inline
-def start_timers(tcp: State, connection: Record) -> None:
+def start_timers(tcp: TcpState, connection: Record) -> None:
     """A real handshake measures the round trip. Here the flow's latest stands in for that."""
     flow = tcp.flows[connection.row]
     connection.least_rtt = NEVER
@@ -33,7 +33,7 @@ def start_timers(tcp: State, connection: Record) -> None:
 
 
 @inline
-def acknowledge(tcp: State, connection: Record, entry: int, slot: int) -> int:
+def acknowledge(tcp: TcpState, connection: Record, entry: int, slot: int) -> int:
     """The sender hears that a packet was delivered. Returns its round trip."""
     packet = tcp.packets.entries[entry]
     rtt: int = slot - packet.sent
@@ -54,7 +54,7 @@ def acknowledge(tcp: State, connection: Record, entry: int, slot: int) -> int:
 
 
 @inline
-def _forget_later_copies(tcp: State, connection: Record, packet: Record) -> None:
+def _forget_later_copies(tcp: TcpState, connection: Record, packet: Record) -> None:
     """They were needless. One that was dropped would otherwise hold its place in the window."""
     if (
         is_acked(tcp, connection, packet)
@@ -84,7 +84,7 @@ def _add_round_trip(connection: Record, rtt: int) -> None:
 
 
 @inline
-def detect_losses(tcp: State, connection: Record, slot: int) -> int:
+def detect_losses(tcp: TcpState, connection: Record, slot: int) -> int:
     """Returns how many packets it now takes for lost."""
     count = 0
     while is_overtaken(tcp, connection):
@@ -99,7 +99,7 @@ def detect_losses(tcp: State, connection: Record, slot: int) -> int:
 
 
 @inline
-def is_overtaken(tcp: State, connection: Record) -> bool:
+def is_overtaken(tcp: TcpState, connection: Record) -> bool:
     """Whether a packet is in flight though a later one has been acknowledged."""
     return bool(connection.in_flight and _oldest(tcp, connection).number < connection.highest_acked)
 
@@ -112,7 +112,7 @@ def _late_at(connection: Record, packet: Record) -> int:
 
 
 @inline
-def deadline(tcp: State, connection: Record) -> int:
+def deadline(tcp: TcpState, connection: Record) -> int:
     """When to act if no acknowledgement comes: to find a loss, to probe, or to time out."""
     if not connection.in_flight:
         return NEVER
@@ -126,7 +126,7 @@ def deadline(tcp: State, connection: Record) -> int:
 
 
 @inline
-def timeout(tcp: State, connection: Record) -> float:
+def timeout(tcp: TcpState, connection: Record) -> float:
     margin = max(4 * connection.rtt_variation, LEAST_MARGIN * tcp.second)
     first = connection.smoothed_rtt + margin
     return float(max(first, min(first * connection.backoff, LONGEST_TIMEOUT * tcp.second)))
@@ -138,14 +138,14 @@ def may_probe(connection: Record) -> bool:
 
 
 @inline
-def time_out(tcp: State, connection: Record) -> None:
+def time_out(tcp: TcpState, connection: Record) -> None:
     while connection.in_flight:
         _lose_oldest(tcp, connection)
     connection.backoff = min(2 * connection.backoff, 2**20)
 
 
 @inline
-def undo_time_out(tcp: State, connection: Record) -> None:
+def undo_time_out(tcp: TcpState, connection: Record) -> None:
     """The packets that it took for lost are in flight again, in the order in which they left."""
     packets = tcp.packets.entries
     while connection.in_flight:
@@ -163,7 +163,7 @@ def undo_time_out(tcp: State, connection: Record) -> None:
 
 
 @inline
-def next_lost(tcp: State, connection: Record) -> int:
+def next_lost(tcp: TcpState, connection: Record) -> int:
     """The first lost packet whose data must still be resent, or NO_ENTRY."""
     packets = tcp.packets.entries
     while packets[connection.lost].newer != connection.lost:
@@ -177,7 +177,7 @@ def next_lost(tcp: State, connection: Record) -> int:
 
 
 @inline
-def forget(tcp: State, connection: Record, entry: int) -> None:
+def forget(tcp: TcpState, connection: Record, entry: int) -> None:
     """The sender has no more use for a packet."""
     packet = tcp.packets.entries[entry]
     if packet.state == FORGOTTEN:
@@ -190,7 +190,7 @@ def forget(tcp: State, connection: Record, entry: int) -> None:
 
 
 @inline
-def end_journey(tcp: State, entry: int) -> None:
+def end_journey(tcp: TcpState, entry: int) -> None:
     """A packet was dropped, or its acknowledgement has come."""
     packet = tcp.packets.entries[entry]
     packet.is_away = False
@@ -199,12 +199,12 @@ def end_journey(tcp: State, entry: int) -> None:
 
 
 @inline
-def _oldest(tcp: State, connection: Record) -> Record:
+def _oldest(tcp: TcpState, connection: Record) -> Record:
     return tcp.packets.entries[tcp.packets.entries[connection.flight].newer]
 
 
 @inline
-def _lose_oldest(tcp: State, connection: Record) -> None:
+def _lose_oldest(tcp: TcpState, connection: Record) -> None:
     packets = tcp.packets.entries
     entry = packets[connection.flight].newer
     remove(packets, entry)

@@ -4,7 +4,7 @@ from fqemu.engine.pool import NO_ENTRY, append, take_spare
 from fqemu.engine.sources.offers import Offers, put
 from fqemu.engine.sources.tcp import recovery, stream, window
 from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
-from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, State, note
+from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, TcpState, note
 from fqemu.model.limits import NEVER
 from fqemu.model.parts.tcp import HEARD, RESENT, SENT
 from fqemu.support.arrays import Record
@@ -12,7 +12,7 @@ from fqemu.support.jit import inline
 
 
 @inline
-def wake(tcp: State, offers: Offers, connection: Record, slot: int) -> int:
+def wake(tcp: TcpState, offers: Offers, connection: Record, slot: int) -> int:
     """Returns the slot in which it must wake next."""
     packets = tcp.packets.entries
     has_heard = False  # which puts its deadline off
@@ -29,14 +29,14 @@ def wake(tcp: State, offers: Offers, connection: Record, slot: int) -> int:
 
 
 @inline
-def take_ack(tcp: State, connection: Record) -> int:
+def take_ack(tcp: TcpState, connection: Record) -> int:
     entry: int = connection.first_ack
     connection.first_ack = tcp.packets.entries[entry].next_ack
     return entry
 
 
 @inline
-def _hear(tcp: State, connection: Record, entry: int, slot: int) -> None:
+def _hear(tcp: TcpState, connection: Record, entry: int, slot: int) -> None:
     packet = tcp.packets.entries[entry]
     if window.disproves_timeout(connection, packet):
         recovery.undo_time_out(tcp, connection)
@@ -55,7 +55,7 @@ def _hear(tcp: State, connection: Record, entry: int, slot: int) -> None:
 
 
 @inline
-def _expire(tcp: State, connection: Record, slot: int) -> bool:
+def _expire(tcp: TcpState, connection: Record, slot: int) -> bool:
     """Its deadline has come. Returns whether to send a probe."""
     if recovery.is_overtaken(tcp, connection):
         lost = recovery.detect_losses(tcp, connection, slot)
@@ -69,7 +69,7 @@ def _expire(tcp: State, connection: Record, slot: int) -> bool:
 
 
 @inline
-def _send(tcp: State, offers: Offers, connection: Record, is_probing: bool, slot: int) -> int:
+def _send(tcp: TcpState, offers: Offers, connection: Record, is_probing: bool, slot: int) -> int:
     """Returns when it could send more, or NEVER if that takes data or an acknowledgement."""
     is_silent = not connection.in_flight and connection.phase == OPEN
     if is_silent and slot - connection.last_send > recovery.timeout(tcp, connection):
@@ -96,7 +96,7 @@ def _send(tcp: State, offers: Offers, connection: Record, is_probing: bool, slot
 
 
 @inline
-def _next_chunk(tcp: State, connection: Record, lost: int, slot: int) -> int:
+def _next_chunk(tcp: TcpState, connection: Record, lost: int, slot: int) -> int:
     """Lost data, and then new data. Without either, a probe repeats the last that is in doubt."""
     if lost != NO_ENTRY:
         chunk: int = tcp.packets.entries[lost].chunk
@@ -112,7 +112,9 @@ def _next_chunk(tcp: State, connection: Record, lost: int, slot: int) -> int:
 
 
 @inline
-def _transmit(tcp: State, offers: Offers, connection: Record, chunk_entry: int, slot: int) -> None:
+def _transmit(
+    tcp: TcpState, offers: Offers, connection: Record, chunk_entry: int, slot: int
+) -> None:
     chunk = tcp.chunks.entries[chunk_entry]
     made = note(tcp, SENT if chunk.latest < 0 else RESENT, connection, chunk.length, slot)
     made.offset = chunk.offset
@@ -142,7 +144,7 @@ def _transmit(tcp: State, offers: Offers, connection: Record, chunk_entry: int, 
 
 
 @inline
-def offer_packet(tcp: State, offers: Offers, made: Record, size: int, label: int) -> Record:
+def offer_packet(tcp: TcpState, offers: Offers, made: Record, size: int, label: int) -> Record:
     """`made` is the note of its sending."""
     tcp.counts.offered += 1
     offer = put(offers, made.flow, size, label)

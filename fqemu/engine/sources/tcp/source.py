@@ -11,8 +11,8 @@ from fqemu.engine.sources.offers import Offers
 from fqemu.engine.sources.tcp import recovery, stream, way_back
 from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked, open_connection
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
-from fqemu.engine.sources.tcp.state import State, note
-from fqemu.engine.sources.tcp.timers import next_row_due, set_timer, wake_by
+from fqemu.engine.sources.tcp.state import TcpState, note
+from fqemu.engine.sources.tcp.timers import advance_timer, next_row_due, set_timer
 from fqemu.model.packets.labels import label_for, stream_of
 from fqemu.model.parts.disciplines import UNBOUNDED
 from fqemu.model.parts.tcp import BEGAN, BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
@@ -26,7 +26,7 @@ _LATENESS = 1 / 40  # of the least round trip: the most by which an acknowledgem
 class Tcp(NamedTuple):
     most: int
     most_arrivals: int  # in a slot
-    state: State
+    state: TcpState
     ways_back: way_back.WaysBack
     arrivals: Arrivals  # by row
 
@@ -82,7 +82,7 @@ class Tcp(NamedTuple):
 
 
 @inline
-def _open_first_connections(tcp: State) -> None:
+def _open_first_connections(tcp: TcpState) -> None:
     """Those that always have data would lock in phase if they started together."""
     for row in range(len(tcp.flows)):
         flow = tcp.flows[row]
@@ -93,7 +93,7 @@ def _open_first_connections(tcp: State) -> None:
 
 
 @inline
-def _wake_next(tcp: State, offers: Offers, slot: int) -> None:
+def _wake_next(tcp: TcpState, offers: Offers, slot: int) -> None:
     connection = tcp.connections.entries[tcp.timers[0].connection]
     due = wake(tcp, offers, connection, slot)
     if tcp.flows[connection.row].kind == TRANSFERS and is_all_acked(connection):
@@ -115,7 +115,7 @@ def _take_data(part: Tcp, offers: Offers, row: int, slot: int) -> None:
 
 
 @inline
-def _begin_transfer(tcp: State, row: int, size: int, slot: int) -> None:
+def _begin_transfer(tcp: TcpState, row: int, size: int, slot: int) -> None:
     after_handshake = slot + tcp.flows[row].least_rtt
     connection = open_connection(tcp, row, size, after_handshake)
     connection.began = slot
@@ -123,7 +123,7 @@ def _begin_transfer(tcp: State, row: int, size: int, slot: int) -> None:
 
 
 @inline
-def _write(tcp: State, offers: Offers, flow: Record, size: int, label: int, slot: int) -> None:
+def _write(tcp: TcpState, offers: Offers, flow: Record, size: int, label: int, slot: int) -> None:
     """A capture says whose each packet is. Other arrivals go to the connections in turn."""
     if flow.segments:
         place = flow.first_segment + flow.arrivals % flow.segments
@@ -139,7 +139,7 @@ def _write(tcp: State, offers: Offers, flow: Record, size: int, label: int, slot
         if flow.segments:
             chunk.label = label_for(stream_of(label), can_mark=True)
         note(tcp, WRITTEN, connection, length, slot)
-        wake_by(tcp, connection, slot)
+        advance_timer(tcp, connection, slot)
         return
     made = note(tcp, PASSED, connection, 0, slot)
     made.arrival = flow.arrivals
@@ -147,13 +147,13 @@ def _write(tcp: State, offers: Offers, flow: Record, size: int, label: int, slot
 
 
 @inline
-def _queue_ack(tcp: State, connection: Record, entry: int) -> None:
+def _queue_ack(tcp: TcpState, connection: Record, entry: int) -> None:
     packets = tcp.packets.entries
     packet = packets[entry]
     packet.next_ack = NO_ENTRY
     if connection.first_ack == NO_ENTRY:
         connection.first_ack = entry
-        wake_by(tcp, connection, packet.heard)
+        advance_timer(tcp, connection, packet.heard)
     else:
         packets[connection.last_ack].next_ack = entry  # so it is heard no sooner than that one
     connection.last_ack = entry

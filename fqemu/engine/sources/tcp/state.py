@@ -135,7 +135,7 @@ COUNTS = _fields(
 )
 
 
-class State(NamedTuple):
+class TcpState(NamedTuple):
     flows: Records  # a row for each TCP flow
     rows: Ints  # by the network's flow: its row, or -1
     segments: Records  # of the flows' captures: each packet's connection and length
@@ -152,7 +152,7 @@ class State(NamedTuple):
 
 
 @inline
-def note(tcp: State, kind: int, connection: Record, amount: int, slot: int) -> Record:
+def note(tcp: TcpState, kind: int, connection: Record, amount: int, slot: int) -> Record:
     made = tcp.notes[tcp.counts.notes]
     tcp.counts.notes += 1
     made.slot = slot

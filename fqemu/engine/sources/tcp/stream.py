@@ -1,7 +1,7 @@
 """A connection's data: written, cut into chunks, received, and acknowledged."""
 
 from fqemu.engine.pool import NO_ENTRY, append, release, remove, take_spare
-from fqemu.engine.sources.tcp.state import State, note
+from fqemu.engine.sources.tcp.state import TcpState, note
 from fqemu.model.packets.labels import label_for
 from fqemu.model.parts.tcp import ENDED, HEADERS, READ, RECEIVED, TRANSFERS, WRITES
 from fqemu.support.arrays import Record
@@ -9,7 +9,7 @@ from fqemu.support.jit import inline
 
 
 @inline
-def add_chunk(tcp: State, connection: Record, length: int, size: int, slot: int) -> Record:
+def add_chunk(tcp: TcpState, connection: Record, length: int, size: int, slot: int) -> Record:
     entry = take_spare(tcp.chunks)
     chunk = tcp.chunks.entries[entry]
     chunk.offset = connection.chunked
@@ -31,13 +31,13 @@ def add_chunk(tcp: State, connection: Record, length: int, size: int, slot: int)
 
 
 @inline
-def has_new_data(tcp: State, connection: Record, slot: int) -> bool:
+def has_new_data(tcp: TcpState, connection: Record, slot: int) -> bool:
     flow = tcp.flows[connection.row]
     return bool(connection.unsent != NO_ENTRY or (connection.unchunked and slot < flow.end))
 
 
 @inline
-def take_new_chunk(tcp: State, connection: Record, slot: int) -> int:
+def take_new_chunk(tcp: TcpState, connection: Record, slot: int) -> int:
     if connection.unsent == NO_ENTRY:
         length = min(connection.unchunked, tcp.mtu - HEADERS)
         connection.unchunked -= length
@@ -49,13 +49,13 @@ def take_new_chunk(tcp: State, connection: Record, slot: int) -> int:
 
 
 @inline
-def is_acked(tcp: State, connection: Record, packet: Record) -> bool:
+def is_acked(tcp: TcpState, connection: Record, packet: Record) -> bool:
     """Whether any packet with the same data has been acknowledged."""
     return bool(packet.offset < connection.acked or tcp.chunks.entries[packet.chunk].is_acked)
 
 
 @inline
-def receive(tcp: State, connection: Record, packet: Record, slot: int) -> None:
+def receive(tcp: TcpState, connection: Record, packet: Record, slot: int) -> None:
     """What the receiver does with a packet."""
     chunks = tcp.chunks.entries
     if packet.offset < connection.acked or chunks[packet.chunk].is_received:
@@ -72,7 +72,7 @@ def receive(tcp: State, connection: Record, packet: Record, slot: int) -> None:
 
 
 @inline
-def acknowledge_data(tcp: State, connection: Record, packet: Record) -> None:
+def acknowledge_data(tcp: TcpState, connection: Record, packet: Record) -> None:
     """The sender lets go of each chunk that has no gap before it."""
     chunks = tcp.chunks.entries
     if packet.offset >= connection.acked:
@@ -86,6 +86,6 @@ def acknowledge_data(tcp: State, connection: Record, packet: Record) -> None:
 
 
 @inline
-def _chunk_after(tcp: State, connection: Record, entry: int) -> int:
+def _chunk_after(tcp: TcpState, connection: Record, entry: int) -> int:
     newer: int = tcp.chunks.entries[entry].newer
     return NO_ENTRY if newer == connection.stream else newer

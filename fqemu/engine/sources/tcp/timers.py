@@ -6,7 +6,7 @@ drops, and the first would take most of the link.
 """
 
 from fqemu.engine.chance import uniform
-from fqemu.engine.sources.tcp.state import State
+from fqemu.engine.sources.tcp.state import TcpState
 from fqemu.model.limits import NEVER
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
@@ -15,26 +15,26 @@ _ROW_BIT = 48
 
 
 @inline
-def add_timer(tcp: State, connection: Record) -> None:
+def add_timer(tcp: TcpState, connection: Record) -> None:
     tcp.counts.timers += 1
     _sift(tcp, tcp.counts.timers - 1, NEVER, 0, connection.entry)
 
 
 @inline
-def set_timer(tcp: State, connection: Record, due: int) -> None:
+def set_timer(tcp: TcpState, connection: Record, due: int) -> None:
     chance = uniform(tcp.flows[connection.row].key, due, -1 - connection.number)
     rank = connection.row << _ROW_BIT | int(chance * 2.0**_ROW_BIT)
     _sift(tcp, connection.timer, due, rank, connection.entry)
 
 
 @inline
-def wake_by(tcp: State, connection: Record, due: int) -> None:
+def advance_timer(tcp: TcpState, connection: Record, due: int) -> None:
     if due < tcp.timers[connection.timer].due:
         set_timer(tcp, connection, due)
 
 
 @inline
-def remove_timer(tcp: State, connection: Record) -> None:
+def remove_timer(tcp: TcpState, connection: Record) -> None:
     tcp.counts.timers -= 1
     last = tcp.timers[tcp.counts.timers]
     if last.connection != connection.entry:
@@ -43,14 +43,14 @@ def remove_timer(tcp: State, connection: Record) -> None:
 
 
 @inline
-def next_row_due(tcp: State, slot: int) -> int:
+def next_row_due(tcp: TcpState, slot: int) -> int:
     """The flow whose timer is the first, if that has run out. Otherwise, one past the last flow."""
     first = tcp.timers[0]
     return int(first.rank >> _ROW_BIT) if first.due <= slot else len(tcp.flows)
 
 
 @inline
-def _sift(tcp: State, place: int, due: int, rank: int, connection: int) -> None:
+def _sift(tcp: TcpState, place: int, due: int, rank: int, connection: int) -> None:
     """Put a timer into the heap, up or down from an empty place."""
     timers = tcp.timers
     while place and not _is_before(timers[(place - 1) // 2], due, rank):
@@ -75,7 +75,7 @@ def _is_before(timer: Record, due: int, rank: int) -> bool:
 
 
 @inline
-def _move(tcp: State, source: int, target: int) -> int:
+def _move(tcp: TcpState, source: int, target: int) -> int:
     """Returns the place that is then empty."""
     timer = tcp.timers[source]
     tcp.timers[target] = timer

@@ -10,14 +10,14 @@ from fqemu.engine.sources.tcp.congestion.interface import (
     on_recovering,
     on_timeout,
 )
-from fqemu.engine.sources.tcp.state import OPEN, RECOVERING, TIMED_OUT, State, note
+from fqemu.engine.sources.tcp.state import OPEN, RECOVERING, TIMED_OUT, TcpState, note
 from fqemu.model.parts.tcp import SLOWED
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 
 @inline
-def follow_losses(tcp: State, connection: Record, acked: int, lost: int, slot: int) -> None:
+def follow_losses(tcp: TcpState, connection: Record, acked: int, lost: int, slot: int) -> None:
     """So many packets have just been acknowledged, and so many taken for lost."""
     if connection.phase != OPEN and connection.highest_acked >= connection.round_end:
         on_recovered(tcp.controls, connection.control, connection)
@@ -33,7 +33,7 @@ def follow_losses(tcp: State, connection: Record, acked: int, lost: int, slot: i
 
 
 @inline
-def collapse(tcp: State, connection: Record, slot: int) -> None:
+def collapse(tcp: TcpState, connection: Record, slot: int) -> None:
     """After a timeout it starts again from one packet (RFC 5681, section 3.1)."""
     if connection.phase != TIMED_OUT:
         _remember_window(tcp, connection)
@@ -46,7 +46,7 @@ def collapse(tcp: State, connection: Record, slot: int) -> None:
 
 
 @inline
-def _remember_window(tcp: State, connection: Record) -> None:
+def _remember_window(tcp: TcpState, connection: Record) -> None:
     if connection.phase == RECOVERING:
         on_recovered(tcp.controls, connection.control, connection)
     connection.prior_window = connection.window
@@ -78,7 +78,7 @@ def restart(connection: Record) -> None:
 
 
 @inline
-def _fall(tcp: State, connection: Record, slot: int) -> None:
+def _fall(tcp: TcpState, connection: Record, slot: int) -> None:
     connection.round_end = connection.sent
     on_congestion(tcp.controls, connection.control, connection)
     note(tcp, SLOWED, connection, 0, slot)

@@ -11,7 +11,7 @@ from fqemu.engine.sources.arrivals import Arrivals
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts, parts_by_flow
 from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp
-from fqemu.engine.sources.tcp.state import State
+from fqemu.engine.sources.tcp.state import TcpState
 from fqemu.engine.sources.tcp.way_back import WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
@@ -27,7 +27,7 @@ _FEW_NOTES = 4096  # more are handed on with their array, and not copied
 _START_ROUND_TRIPS = 20  # over which connections start, if that is less than a second
 
 
-class Senders:
+class TcpMemory:
     def __init__(self, network: Network, setup: Setup) -> None:
         self._setup = setup
         flows = setup.traffic.tcp
@@ -114,7 +114,7 @@ def _most_sent(network: Network, setup: Setup) -> int:
     return burst + network.most_admitted
 
 
-def _first_state(network: Network, setup: Setup) -> State:
+def _first_state(network: Network, setup: Setup) -> TcpState:
     flows = setup.traffic.tcp
     rows = np.full(len(setup.layout.flows), -1)
     rows[[flow.flow for flow in flows]] = np.arange(len(flows))
@@ -123,7 +123,7 @@ def _first_state(network: Network, setup: Setup) -> State:
         network.captures[flow.flow].segments() if flow.flow in network.captures else no_segments
         for flow in flows
     ]
-    return State(
+    return TcpState(
         flows=_flow_rows(setup, np.array([len(each) for each in segments])),
         rows=rows,
         segments=np.concatenate(segments),
