@@ -26,6 +26,8 @@ def environment(scenario: ScenarioLike, **overrides: Any) -> "Environment":
     if any(flow.tcp for flow in loaded.spec.flows):
         cause = "an agent sees each slot's arrivals beforehand, which TCP decides as it goes"
         raise loaded.fault("flows", f"{cause}; use run with a control or a policy of your own")
+    if any(flow.ping for flow in loaded.spec.flows):
+        raise loaded.fault("flows", "an agent's run keeps no round trips; give the ping arrivals")
     if loaded.spec.control != BACKPRESSURE:
         raise loaded.fault("control", "the agent is the control, beside backpressure as a baseline")
     is_seeded = overrides.get("seed") is not None or _has_users_seed(loaded)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fqemu.capturing.delivered import write_delivered
 from fqemu.capturing.sent import write_sent
+from fqemu.capturing.tcp_packets import own_tcp_flows
 from fqemu.metrics.meter import Meter
 from fqemu.model.packets.events import Batch, Progress, reported
 from fqemu.querying.csv_files import write_csv_file
@@ -73,7 +74,7 @@ def export(
                 contents = (log.setup, _batches(log, progress), log.payload_store())
                 with whole_file(path, overwrite) as draft, draft.open("wb") as file:
                     if kind == "sent":
-                        write_sent(file, *contents, number, _origin(log, number))
+                        write_sent(file, *contents, _flows_asked(log, number), _origin(log, number))
                     else:
                         write_delivered(file, *contents, delivering, _origin(log, number))
             else:
@@ -122,11 +123,18 @@ def _places(
     return files
 
 
+def _flows_asked(log: Log, only: int | None) -> list[int]:
+    """A flow comes with its acknowledgements."""
+    layout = log.setup.layout
+    if only is None:
+        return list(range(len(layout.flows)))
+    return [only, layout.ack_flows[only]] if only in layout.ack_flows else [only]
+
+
 def _flows_with_packets(log: Log, only: int | None) -> list[int]:
-    """Those whose packets are captured ones, or TCP's."""
-    flows = {*log.origins, *(flow.flow for flow in log.setup.traffic.tcp)}
-    if only is not None:
-        flows &= {only}
+    """Those whose packets are captured ones, or TCP's. A capture's file gains no packets."""
+    own = (flow for flow, data in own_tcp_flows(log.setup).items() if data not in log.origins)
+    flows = {*log.origins, *own}.intersection(_flows_asked(log, only))
     if not flows:
         which = "no flow" if only is None else f"flow '{log.setup.layout.flows[only]}' never"
         raise FqemuError(

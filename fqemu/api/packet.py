@@ -10,11 +10,13 @@ from scapy.packet import Raw
 from scapy.utils import hexdump
 
 from fqemu.capturing.format import ETHERNET, RAW_IP
-from fqemu.capturing.scapy_layer import Segment, captured_frame, tcp_packet
-from fqemu.inputs.captures.ecn import markable
-from fqemu.model.parts.tcp import HEADERS
+from fqemu.capturing.scapy_layer import captured_frame
+from fqemu.capturing.tcp_packets import own_packets, own_tcp_flows
+from fqemu.inputs.captures.pcap import Original
+from fqemu.model.parts.tcp import HEADERS, of_packets
+from fqemu.store.notes import notes_from, select_notes
 from fqemu.store.packets import find_packet
-from fqemu.store.reader import open_log
+from fqemu.store.reader import Log, open_log
 from fqemu.store.runs import RunId
 from fqemu.support.arguments import public
 from fqemu.support.display import Result, Section, View, scaled
@@ -40,7 +42,7 @@ class Journey(Result):
     link_type: int = ETHERNET  # of the frame
     delay_ms: float | None = None
     connection: int | None = None  # of TCP
-    offset: int | None = None  # of its data, in that connection's stream
+    offset: int | None = None  # in that connection's stream: of its data, or what it acknowledges
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"frame": self.frame.hex()}
@@ -58,7 +60,9 @@ class Journey(Result):
         more = "\n..." if len(self.frame) > _SHOWN_BYTES else ""
         place = ""
         if self.connection is not None:
-            place = f" (connection {self.connection}, from byte {self.offset:,})"
+            is_data = self.size != HEADERS
+            where = "from" if is_data else "up to"
+            place = f" (connection {self.connection}, {where} byte {self.offset:,})"
         return View(
             f"Packet {self.seq} of flow {self.flow}{place} in run {self.run}: {self._fate_text()}",
             [
@@ -94,6 +98,15 @@ def _event_text(event: dict[str, Any]) -> str:
     return f"{'arrived from' if event['kind'] == 'arrival' else 'sent to'} {event['peer']}"
 
 
+def _tcp_packet(log: Log, flow: int, seq: int, slot: int) -> Original | None:
+    """With the zeros that are its data."""
+    columns = select_notes(log.database.driver, log.run.id, slot, slot + 1)
+    sent = of_packets(notes_from(columns, log.setup))
+    note = sent[(sent["flow"] == flow) & (sent["seq"] == seq)]
+    headers = next(own_packets(note, own_tcp_flows(log.setup)[flow], log.setup), None)
+    return headers and headers._replace(data=headers.data.ljust(headers.length, b"\0"))
+
+
 @public
 def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = None) -> Journey:
     """Where one packet went and when, and the bytes of its frame."""
@@ -104,11 +117,7 @@ def packet(flow: str, seq: int, *, run: RunId = "latest", db: PathLike | None = 
         fate, events = find_packet(log, number, seq)
         original = next(log.originals(number, seq)) if number in log.origins else None
         if original is None and fate["connection"] is not None:
-            segment = Segment(fate["connection"], fate["offset"], fate["size"] - HEADERS)
-            headers = tcp_packet(number, seq, fate["admitted"] * log.setup.slot_ns, segment)
-            if log.setup.ecn:
-                headers = markable(headers)
-            original = headers._replace(data=headers.data + bytes(segment.length))
+            original = _tcp_packet(log, number, seq, fate["admitted"])
         frame = captured_frame(number, seq, fate["admitted"], original, fate["size"])
         return Journey(
             log.run.id,

@@ -69,7 +69,7 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
     summary = measure(playback.setup, playback.batches()).summary(capture=str(path))
     manifest = playback.manifest
     summary = with_saved_figures(summary, manifest.tcp)
-    overall, *hops = manifest.hops or [None] * (1 + len(manifest.flows))
+    overall, *hops = manifest.hops or [None] * (1 + manifest.data_flows)
     return replace(
         summary,
         cost=None,

@@ -106,6 +106,8 @@ def size(
     warnings = search.warnings((best or largest).buffer)
     if best and any(warning.code == Code.UNSETTLED for warning in warnings):
         answer += " But the backlogs had not settled, so that is not the long-run answer."
+    if best and any(warning.code == Code.TINY_BUFFER for warning in warnings):
+        answer += "\nThat is a tiny buffer, on which Linux's TCP may get far less than this model."
     if best and best.is_slower_than(delay_limit):
         best = None
     figures: dict[str, Any] = {

@@ -10,7 +10,7 @@ from fqemu.auditing import faults
 from fqemu.auditing.auditor import Auditor, Breach
 from fqemu.auditing.headers import labelled
 from fqemu.auditing.lemmas import SLOT_SUM, raise_peaks
-from fqemu.auditing.tcp import incomplete_transfer, miscounted_goodput
+from fqemu.auditing.tcp import early_acknowledgement, incomplete_transfer, miscounted_goodput
 from fqemu.metrics.meter import Meter
 from fqemu.model.packets.events import Progress, reported
 from fqemu.model.parts.tcp import TRANSFERS
@@ -24,6 +24,7 @@ LOG_UNCHANGED = "log unchanged"
 STORED_FIGURES = "stored figures"
 BUDGETS = "budgets"
 GOODPUT = "goodput"
+ACKNOWLEDGEMENTS = "acknowledgements"
 TRANSFERS_WHOLE = "transfers"
 _CHECKS = (
     faults.CONSERVATION,
@@ -36,6 +37,7 @@ _CHECKS = (
     LITTLE,
     BUDGETS,
     GOODPUT,
+    ACKNOWLEDGEMENTS,
     TRANSFERS_WHOLE,
     LOG_UNCHANGED,
     STORED_FIGURES,
@@ -100,6 +102,7 @@ def _checks_for(setup: Setup) -> list[str]:
         names.remove(BUDGETS)
     if not setup.traffic.tcp:
         names.remove(GOODPUT)
+        names.remove(ACKNOWLEDGEMENTS)
     if not _has_transfers(setup):
         names.remove(TRANSFERS_WHOLE)
     return names
@@ -139,6 +142,7 @@ def _breaches(log: Log, measures: _Measures, progress: Progress | None) -> dict[
         STORED_FIGURES: _stored_figures(log, meter),
         BUDGETS: _budgets(log, measures.move_counts),
         GOODPUT: miscounted_goodput(log) if setup.traffic.tcp else None,
+        ACKNOWLEDGEMENTS: early_acknowledgement(log) if setup.traffic.tcp else None,
         TRANSFERS_WHOLE: incomplete_transfer(log) if _has_transfers(setup) else None,
     }
     return auditor.breaches | {name: breach for name, breach in found.items() if breach}

@@ -1,7 +1,7 @@
-"""What TCP's receivers claim, against the packets that were delivered."""
+"""What TCP's two ends claim, against the packets that were delivered."""
 
 from fqemu.auditing.auditor import Breach
-from fqemu.model.parts.tcp import RECEIVED, RESENT
+from fqemu.model.parts.tcp import ACK, HEARD, RECEIVED, RESENT
 from fqemu.store.reader import Log
 
 # Each piece of a connection's data, and when its first copy was delivered.
@@ -40,6 +40,26 @@ SELECT slot, flow, sum(claimed), sum(length) FROM (
 )
 GROUP BY slot, flow HAVING sum(claimed) != sum(length) ORDER BY slot LIMIT 1
 """
+# A receiver's acknowledgement, and a sender that hears one, each claim all data before an offset.
+_FIRST_EARLY_ACK = f"""{_PIECES}, claims AS (
+    SELECT coalesce(f.answers, f.flow) AS flow, connection, "offset", min(slot) AS slot
+    FROM _notes n JOIN _flows f ON f.run = n.run AND f.flow = n.flow
+    WHERE n.run = :run AND kind IN ({ACK}, {HEARD}) AND "offset" > 0
+    GROUP BY 1, 2, 3
+), in_order AS (
+    SELECT *, sum(length) OVER before AS bytes, max(delivered) OVER before AS last
+    FROM (
+        SELECT flow, connection, "offset" + length AS until, length, slot AS delivered,
+               NULL AS claimed
+        FROM pieces
+        UNION ALL
+        SELECT flow, connection, "offset", 0, NULL, slot FROM claims
+    )
+    WINDOW before AS (PARTITION BY flow, connection ORDER BY until)
+)
+SELECT claimed, flow, connection, until, bytes, last FROM in_order
+WHERE claimed IS NOT NULL AND (bytes < until OR last > claimed) ORDER BY claimed LIMIT 1
+"""
 
 
 def incomplete_transfer(log: Log) -> Breach | None:
@@ -62,3 +82,15 @@ def miscounted_goodput(log: Log) -> Breach | None:
     name = log.setup.layout.flows[flow]
     detail = f"flow '{name}' counts {claimed:,} new bytes, and its packets brought {delivered:,}"
     return Breach(slot, None, detail)
+
+
+def early_acknowledgement(log: Log) -> Breach | None:
+    found = log.database.driver.execute(_FIRST_EARLY_ACK, {"run": log.run.id}).fetchone()
+    if not found:
+        return None
+    slot, flow, connection, acked, delivered, last = found
+    name = log.setup.layout.flows[flow]
+    claim = f"connection {connection} of flow '{name}' has {acked:,} bytes acknowledged"
+    if delivered < acked:
+        return Breach(slot, None, f"{claim}, and only {delivered:,} of them were ever delivered")
+    return Breach(slot, None, f"{claim}, and the last of them was delivered in slot {last:,}")

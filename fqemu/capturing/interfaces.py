@@ -7,6 +7,7 @@ import numpy as np
 
 from fqemu.capturing import pcapng
 from fqemu.capturing.format import DROPS, ENTER, LEAVE, LINK, MARKS
+from fqemu.capturing.tcp_packets import own_tcp_flows
 from fqemu.model.networks.layout import HEAD_DROP, LANDING, SENDING, Layout, MoveMeaning
 from fqemu.model.packets.events import DROP, KINDS, MARK, OUTSIDE, REAL
 from fqemu.model.parts.tcp import WRITES
@@ -47,6 +48,7 @@ def has_own_frames(setup: Setup, flows: Iterable[int]) -> bool:
     """Whether any of those flows may need Ethernet. libpcap reads no file with two link types."""
     # A write that is too short for TCP's headers travels in a frame of fqemu's own.
     as_tcp = {flow.flow for flow in setup.traffic.tcp if flow.kind != WRITES}
+    as_tcp |= {flow for flow in own_tcp_flows(setup) if flow >= setup.layout.data_flows}
     own = (
         f for f in flows if f not in as_tcp and setup.layout.flows[f] not in setup.traffic.origins
     )

@@ -43,7 +43,8 @@ class Manifest(BaseModel):
     ecn: bool = False
     nodes: list[OwnQueue] = Field(default_factory=list)
     link_queues: list[OwnQueue] = Field(default_factory=list)
-    flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS)]
+    flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS_WITH_ACKS)]
+    answered: list[int] = Field(default_factory=list)  # as the layout's
     offered: list[int] = Field(default_factory=list)
     hops: list[float | None] = Field(default_factory=list)  # over all flows, then of each
     drop_rate_limit: float | None = None  # which takes the queues' backlogs to work out
@@ -77,8 +78,13 @@ class Manifest(BaseModel):
             nodes=setup.own_nodes,
             link_queues=setup.own_links,
             flows=setup.layout.flows,
+            answered=setup.layout.answered,
             **fields_of(setup.warnings),
         )
+
+    @property
+    def data_flows(self) -> int:
+        return len(self.flows) - len(self.answered)
 
     def setup(self, layout: Layout) -> Setup:
         """As far as a capture tells."""

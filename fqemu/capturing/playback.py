@@ -121,12 +121,19 @@ def _read_frames(
     return len(packets), made
 
 
-def _layout_of(flows: list[str]) -> Layout:
+def _layout_of(manifest: Manifest) -> Layout:
     moves = np.zeros(2, MOVE)
     moves["source"] = [OUTSIDE, _NETWORK]
     moves["target"] = [_NETWORK, OUTSIDE]
     moves["count"] = 1
-    return Layout(queues=["", "network"], nodes=["", ""], flows=flows, links={}, moves=moves)
+    return Layout(
+        queues=["", "network"],
+        nodes=["", ""],
+        flows=manifest.flows,
+        links={},
+        moves=moves,
+        answered=manifest.answered,
+    )
 
 
 class Playback:
@@ -143,11 +150,11 @@ class Playback:
                 "--sent A --received B`, or send this one through a network with `run --arrivals`"
             )
         self.manifest = Manifest.from_json(text, path)
-        if len(self.manifest.offered) != len(self.manifest.flows):
+        if len(self.manifest.offered) != self.manifest.data_flows:
             raise FqemuError(
                 f"{path}: is not whole, as its run never finished; replay the run's log"
             )
-        self.setup = self.manifest.setup(_layout_of(self.manifest.flows))
+        self.setup = self.manifest.setup(_layout_of(self.manifest))
 
     def batches(self) -> Iterator[Batch]:
         return whole_slots(self._events(), self.setup.slots)

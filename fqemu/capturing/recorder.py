@@ -32,9 +32,9 @@ class Recorder:
         flows = setup.layout.flows
         self._manifest = Manifest.of(setup)
         later = _ROOM_FOR_FIGURES * (len(flows) + 3) + _ROOM_FOR_WARNINGS
-        if tcp := setup.traffic.tcp:
-            names = sum(len(json.dumps(flows[flow.flow])) for flow in tcp)
-            later += names + _ROOM_FOR_TCP * (len(tcp) + 2)
+        if answered := setup.traffic.answered:
+            names = sum(len(json.dumps(flows[flow.flow])) for flow in answered)
+            later += names + _ROOM_FOR_TCP * (len(answered) + 2)
         self._room = len(self._manifest.to_json()) + later
         self._write_manifest()
         if has_own_frames(setup, range(len(flows))):

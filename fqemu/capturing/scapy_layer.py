@@ -1,6 +1,6 @@
 """fqemu's scapy layer, and the frame that a real packet is."""
 
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from scapy.fields import ByteField, IntField, LongField, ShortField, StrFixedLenField
 from scapy.layers.inet import IP, TCP, UDP
@@ -20,7 +20,10 @@ from fqemu.capturing.format import (
 )
 from fqemu.inputs.captures.ecn import marked
 from fqemu.inputs.captures.pcap import Original
-from fqemu.model.parts.tcp import HEADERS
+from fqemu.model.parts.tcp import ACK, HEADERS, SYN, SYN_ACK
+from fqemu.support.arrays import Record
+
+_SYN_OPTIONS = [*[("NOP", None)] * 5, ("WScale", 14), ("NOP", None), ("NOP", None), ("SAckOK", b"")]
 
 
 class FqHeader(Packet):
@@ -40,14 +43,6 @@ class FqHeader(Packet):
 
 
 bind_layers(UDP, FqHeader, dport=PORT)
-
-
-class Segment(NamedTuple):
-    """The data of a TCP packet."""
-
-    connection: int
-    offset: int
-    length: int
 
 
 def build_frame(
@@ -83,23 +78,32 @@ def marked_frame(frame: Packet, in_bytes: bool) -> Packet:
     return build_frame(header.flow, header.seq, header.slot, original and marked(original), size)
 
 
-def tcp_packet(flow: int, seq: int, time_ns: int, segment: Segment) -> Original:
-    """As a capture holds it: its headers, without the zeros that are its data."""
-    laps, port = divmod(segment.connection, TCP_PORTS)
-    packet = (
-        _ip(flow, seq)
-        / TCP(
-            sport=FIRST_TCP_PORT + port,
-            dport=PORT + laps % TCP_PORTS,
-            seq=segment.offset % 2**32,
-            ack=1,
-            flags="A",
-            window=0xFFFF,
-            options=[("NOP", None), ("NOP", None), ("Timestamp", (time_ns // 10**6 % 2**32, 0))],
-        )
-        / Raw(bytes(segment.length))
-    )
-    return Original(RAW_IP, HEADERS + segment.length, bytes(packet)[:HEADERS])
+def tcp_packet(note: Record, data_flow: int, slot_ns: int) -> Original:
+    """From the note of its sending: its headers, without the zeros that are its data."""
+    slot, kind, _, connection, amount, seq, offset, _ = note.tolist()
+    laps, port = divmod(connection, TCP_PORTS)
+    ip = _ip(data_flow, seq)
+    tcp = TCP(sport=FIRST_TCP_PORT + port, dport=PORT + laps % TCP_PORTS, window=0xFFFF)
+    timestamp = slot * slot_ns // 10**6 % 2**32
+    tcp.options = [("NOP", None), ("NOP", None), ("Timestamp", (timestamp, 0))]
+    tcp.flags = "A"
+    if kind in (ACK, SYN_ACK):
+        ip.src, ip.dst = ip.dst, ip.src
+        tcp.sport, tcp.dport = tcp.dport, tcp.sport
+    if kind == ACK:
+        tcp.seq = 1
+        tcp.ack = offset % 2**32
+        tcp.flags = "AE" if amount else "A"
+    elif kind in (SYN, SYN_ACK):
+        tcp.seq = 2**32 - 1 if kind == SYN else 0
+        tcp.flags = "S" if kind == SYN else "SA"
+        tcp.options = _SYN_OPTIONS
+    else:
+        tcp.seq = offset % 2**32
+        tcp.ack = 1
+        tcp.add_payload(Raw(bytes(amount)))
+    packet = bytes(ip / tcp)
+    return Original(RAW_IP, len(packet), packet[:HEADERS])
 
 
 def size_of(frame: Packet) -> int:

@@ -19,18 +19,18 @@ def write_sent(
     setup: Setup,
     batches: Iterable[Batch],
     payloads: PayloadStore,
-    flow: int | None,
+    flows: list[int],
     origin: int,
 ) -> None:
-    """Of one flow, or of all. `origin` is the time of slot 0."""
+    """Of those flows. `origin` is the time of slot 0."""
     file.write(pcapng.section())
     interfaces = Interfaces(file, entry_taps(setup.layout))
-    if has_own_frames(setup, range(len(setup.layout.flows)) if flow is None else [flow]):
+    if has_own_frames(setup, flows):
         interfaces.first_of(ETHERNET)
     stamper = Stamper(file, setup, interfaces, np.zeros(1, np.int64), origin)
     for batch in batches:
         for piece, _ in payloads.load(batch):
-            events = piece.events if flow is None else piece.events[piece.events["flow"] == flow]
+            events = piece.events[np.isin(piece.events["flow"], flows)]
             stamper.write(events, payloads.packets)
     if not interfaces.link_types:  # libpcap refuses a file without one
         interfaces.first_of(ETHERNET)

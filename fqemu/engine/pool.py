@@ -51,6 +51,11 @@ def take_spare(pool: Pool) -> int:
 
 
 @inline
+def in_use(pool: Pool) -> int:
+    return int(len(pool.entries) - pool.spares.count)
+
+
+@inline
 def new_ring(pool: Pool) -> int:
     """Returns its anchor."""
     anchor = take_spare(pool)
@@ -91,6 +96,11 @@ def remove(entries: Records, entry: int) -> None:
     newer = entries[entry].newer
     entries[older].newer = newer
     entries[newer].older = older
+
+
+@inline
+def is_empty(entries: Records, ring: int) -> bool:
+    return bool(entries[ring].newer == ring)
 
 
 @inline

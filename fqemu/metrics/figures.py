@@ -82,13 +82,23 @@ class Traffic:
     # Of TCP alone:
     goodput_bps: float | None  # new bytes of data
     retransmissions: float | None  # a share of the packets that carry data
-    rtt_ms: Delay | None
+    rtt_ms: Delay | None  # of pings too
     completion_ms: Delay | None  # of transfers, or of what the application writes
+
+
+@dataclass(frozen=True)
+class AckFigures:
+    """Of a flow's acknowledgements and handshakes, or of the answers to its pings."""
+
+    sent: int  # these two are packets, over the whole run
+    lost: int
+    delay_ms: Delay
 
 
 @dataclass(frozen=True)
 class FlowFigures(Traffic):
     name: str
+    acks: AckFigures | None = None  # where they are packets
 
 
 @dataclass(frozen=True)

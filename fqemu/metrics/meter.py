@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fqemu.metrics.counting.delays import Histogram, in_ms
+from fqemu.metrics.counting.delays import Histogram, in_ms, merged
 from fqemu.metrics.counting.ledger import Ledger, Reading, even_marks
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.figures import (
+    AckFigures,
     BudgetFigures,
     FlowFigures,
     Intervals,
@@ -35,7 +36,7 @@ _Method = Callable[[Floats, Floats], float | None]  # from amounts and weights t
 
 
 class _Sums(NamedTuple):
-    """A reading, summed over all queues and flows."""
+    """A reading, summed over all queues and the flows of data."""
 
     slots: float
     cost: float
@@ -80,7 +81,7 @@ class Meter:
             self._keep(reading)
 
     def _keep(self, reading: Reading) -> None:
-        self._sums.append(_sums_of(reading, self._timed))
+        self._sums.append(_sums_of(reading, self.setup.layout.data_flows, self._timed))
         if shadow := self.setup.control.shadow:
             self._levels.append(np.bincount(shadow.commodities[1:], reading.levels).astype(float))
 
@@ -104,13 +105,14 @@ class Meter:
         setup = self.setup
         window = self.window()
         closing = window.closing
-        traffic = self._traffic(closing.flows, slice(None), self.ledger.delays.overall())
+        data = slice(setup.layout.data_flows)
+        delays_by_flow = self.ledger.delays.by_flow()
+        traffic = self._traffic(closing.flows, data, merged(delays_by_flow[data]))
         drop_rate = traffic["drop_rate"]
         no_drop_seen = traffic["throughput"] and not drop_rate
         cost = (closing.cost - self._opening.cost) / window.slots
         penalty = setup.objectives.drop_penalty
         optimum = setup.optimum.cost
-        delays_by_flow = self.ledger.delays.by_flow()
         tcp = TcpFigures(setup, window.tcp, delays_by_flow, self.ledger.tcp)
         return Summary(
             **traffic,
@@ -153,8 +155,9 @@ class Meter:
                     name=setup.layout.flows[flow],
                     **self._traffic(closing.flows, slice(flow, flow + 1), delays),
                     **tcp.of_flow(flow),
+                    acks=self._acks(closing.flows, flow, delays_by_flow),
                 )
-                for flow, delays in enumerate(delays_by_flow)
+                for flow, delays in enumerate(delays_by_flow[data])
             ],
             links=self._links(window),
             ci95=Intervals() if setup.live else _intervals(window.parts, setup),
@@ -191,6 +194,16 @@ class Meter:
                 in_flight=total["admitted"] - total["delivered"] - total["dropped"],
             ),
         }
+
+    def _acks(self, flows: Records, answered: int, delays: list[Histogram]) -> AckFigures | None:
+        flow = self.setup.layout.ack_flows.get(answered)
+        if flow is None:
+            return None
+        return AckFigures(
+            sent=int(flows["admitted"][flow]),
+            lost=int(flows["dropped"][flow]),
+            delay_ms=in_ms(delays[flow].described(), self.setup.slot_ns),
+        )
 
     def _utility(self, window: Window) -> float | None:
         amounts = window.closing.flows["amount"] - window.opening.flows["amount"]
@@ -235,9 +248,9 @@ def ratio(amount: float, whole: float) -> float | None:
     return amount / whole if whole else None
 
 
-def _sums_of(reading: Reading, timed: list[int]) -> _Sums:
+def _sums_of(reading: Reading, data_flows: int, timed: list[int]) -> _Sums:
     """`timed` are the flows whose completion times count."""
-    flows = reading.flows
+    flows = reading.flows[:data_flows]
     return _Sums(
         slots=reading.slot,
         cost=reading.cost,

@@ -48,6 +48,14 @@ class _TcpRow(NamedTuple):
     completion_ms: float | None
 
 
+class _PingRow(NamedTuple):
+    name: str
+    median_ms: float | None
+    p95_ms: float | None
+    max_ms: float | None
+    unanswered_percent: float | None
+
+
 class _LinkRow(NamedTuple):
     name: str
     utilisation_percent: float
@@ -67,6 +75,7 @@ def summary_view(run: RunFigures) -> View:
         *_queues(run),
         *_flows(run),
         *_tcp_flows(run),
+        *_pings(run),
         *_links(run),
     ]
     return View(_title(run), sections, run.warnings)
@@ -297,6 +306,22 @@ def _tcp_flows(run: RunFigures) -> list[Section]:
         if flow.goodput_bps is not None
     ]
     return [abridged(columns, rows, "slowest", lambda row: row.megabits)] if rows else []
+
+
+def _pings(run: RunFigures) -> list[Section]:
+    columns = ("ping", "round trip: p50, ms", "p95, ms", "max, ms", "unanswered, %")
+    rows = [
+        _PingRow(flow.name, flow.rtt_ms.p50, flow.rtt_ms.p95, flow.rtt_ms.max, _unanswered(flow))
+        for flow in run.flows
+        if flow.rtt_ms and flow.goodput_bps is None
+    ]
+    return [abridged(columns, rows, "slowest", lambda row: -(row.median_ms or 0))] if rows else []
+
+
+def _unanswered(ping: FlowFigures) -> float | None:
+    """In percent, over the whole run."""
+    lost = ping.totals.dropped + (ping.acks.lost if ping.acks else 0)
+    return 100 * lost / ping.totals.admitted if ping.totals.admitted else None
 
 
 def _loss_percent(flow: FlowFigures) -> float:

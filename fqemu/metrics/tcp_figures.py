@@ -1,4 +1,4 @@
-"""The figures that only TCP has."""
+"""The figures that only TCP has, and the round trips of pings."""
 
 from dataclasses import asdict, replace
 from typing import Any, TypeVar
@@ -27,9 +27,13 @@ class TcpFigures:
         self._completions = ledger.completions.by_flow()
         self._heard = ledger.round_trips.by_flow()
         self._flows = {flow.flow: flow for flow in setup.traffic.tcp}
+        self._pings = {ping.flow for ping in setup.traffic.pings}
 
     def of_flow(self, number: int) -> dict[str, Any]:
-        return self._of([self._flows[number]] if number in self._flows else [])
+        figures = self._of([self._flows[number]] if number in self._flows else [])
+        if number in self._pings:
+            figures["rtt_ms"] = in_ms(self._heard[number].described(), self._setup.slot_ns)
+        return figures
 
     def of_all(self) -> dict[str, Any]:
         return self._of(self._setup.traffic.tcp) | {"fairness": self._fairness()}
@@ -53,7 +57,7 @@ class TcpFigures:
         }
 
     def _round_trips(self, flow: TcpFlow) -> Histogram:
-        if flow.varying_back:
+        if flow.varying_back or flow.flow in self._setup.layout.ack_flows:
             return self._heard[flow.flow]
         delays = self._delays[flow.flow]
         return delays._replace(values=delays.values + flow.way_back)
@@ -77,9 +81,9 @@ def timed_flows(flows: list[TcpFlow]) -> list[TcpFlow]:
 
 def saved_figures(summary: Summary) -> dict[str, Any]:
     """For a capture's header, since its frames cannot give them."""
-    if summary.goodput_bps is None:
+    flows = [flow for flow in summary.flows if flow.rtt_ms]
+    if not flows:
         return {}
-    flows = (flow for flow in summary.flows if flow.goodput_bps is not None)
     return {
         "all": _saved(summary),
         "flows": {flow.name: _saved(flow) for flow in flows},

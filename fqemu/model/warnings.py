@@ -27,6 +27,7 @@ class Code(StrEnum):
     UNSETTLED = "unsettled"
     WARMUP_CUT = "warmup-cut"
     # Where the model misleads
+    ACKS_IDEAL = "acks-ideal"
     BLANK_PACKETS = "blank-packets"
     IN_STEP = "in-step"
     KEY_IGNORED = "key-ignored"
@@ -36,6 +37,7 @@ class Code(StrEnum):
     TCP_NOT_REACTING = "tcp-not-reacting"
     TCP_REORDERED = "tcp-reordered"
     TCP_STALLS = "tcp-stalls"
+    TINY_BUFFER = "tiny-buffer"
     WANDERING = "wandering"
     # The optimum
     ESTIMATE = "estimate"

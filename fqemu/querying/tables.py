@@ -48,6 +48,11 @@ def table_of(log: Log, view: str, flow: str | None, progress: Progress | None) -
     only_flow = NULL if flow is None else log.flow_number(flow)
     if view == "events":
         return _events(log, only_flow, progress)
+    if only_flow >= log.setup.layout.data_flows:
+        raise FqemuError(
+            f"run {log.run.id}: flow '{flow}' is of acknowledgements, and `packets` holds only "
+            "data; query the view `acks`"
+        )
     return _packets(log, only_flow, progress)
 
 
@@ -119,7 +124,7 @@ def _packets(log: Log, only_flow: int, progress: Progress | None) -> Table:
     places, place_names = meanings.column("place")
     has_ended = np.array([row.fate in ("delivered", "dropped") for row in meanings.rows], np.bool_)
     is_delivered = np.array([row.fate == "delivered" for row in meanings.rows], np.bool_)
-    flow_names = log.setup.layout.flows
+    flow_names = log.setup.layout.flows[: log.setup.layout.data_flows]
     columns = [
         Column("run"),
         Column("flow", flow_names),

@@ -44,7 +44,7 @@ class RunData(NamedTuple):
     delays: Histogram
     completions: Histogram  # of TCP
     loads: Loads
-    flow_loads: list[Loads]  # by flow; empty in a large network
+    flow_loads: list[Loads]  # by flow of data; empty in a large network
     scale: Scale
     scenario: str
 
@@ -73,14 +73,15 @@ def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunD
         summary = with_warnings_first(meter.summary(log.run.id), log.warnings)
         scale = scale_of(setup)
         rates = carried * scale.load / (setup.slots - setup.warmup)
+        rates_of_data = rates[: setup.layout.data_flows if by_flow else 0]
         return RunData(
             setup=setup,
             summary=summary,
             timeline=timeline,
-            delays=meter.ledger.delays.overall(),
+            delays=merged(meter.ledger.delays.by_flow()[: setup.layout.data_flows]),
             completions=_completions(meter),
             loads=_loads(setup.layout, rates.sum(axis=0)),
-            flow_loads=[_loads(setup.layout, row) for row in rates] if by_flow else [],
+            flow_loads=[_loads(setup.layout, row) for row in rates_of_data],
             scale=scale,
             scenario=log.run.scenario,
         )

@@ -32,8 +32,8 @@ def key_warnings(
 
 
 def own_keys(setup: Setup, key: str) -> list[str]:
-    """Where nodes and links that packets reach have that key, in place of the scenario's."""
-    paths = (setup.queue_keys[queue][key].path for queue in setup.queues_in_use)
+    """Where nodes and links that data reaches have that key, in place of the scenario's."""
+    paths = (setup.queue_keys[queue][key].path for queue in setup.data_queues)
     return [path for path in dict.fromkeys(paths) if path != key]
 
 
@@ -67,8 +67,8 @@ def unvaried_buffers(setup: Setup) -> list[CodedWarning]:
 
 
 def _following(setup: Setup, key: str) -> list[int]:
-    """The queues in use that take the scenario's own value."""
-    return [queue for queue in setup.queues_in_use if setup.queue_keys[queue][key].path == key]
+    """The queues of data that take the scenario's own value."""
+    return [queue for queue in setup.data_queues if setup.queue_keys[queue][key].path == key]
 
 
 def _of_settings(

@@ -12,7 +12,8 @@ from fqemu.model import limits
 from fqemu.model.networks.network import Network
 from fqemu.model.packets.events import Progress, reported
 from fqemu.model.parts.controls import BACKPRESSURE, EXPONENTIAL, control_of
-from fqemu.model.parts.tcp import BULK, WRITES
+from fqemu.model.parts.ping import PingFlow
+from fqemu.model.parts.tcp import BULK, WRITES, TcpFlow
 from fqemu.model.runs.buffers import BufferSettings
 from fqemu.model.runs.facts import LinkFacts, Timescales, TrafficFacts
 from fqemu.model.runs.settings import ControlSettings, Objectives
@@ -114,7 +115,7 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         buffers=_buffer_settings(scenario, network),
         control=_control_settings(scenario, network, policy),
         objectives=Objectives(network.utilities, network.budgets, drop_penalty=spec.drop_penalty),
-        links=_link_facts(network),
+        links=_link_facts(network, spec.seed),
         traffic=_traffic_facts(network),
         warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
@@ -141,7 +142,7 @@ def _control_settings(
     )
 
 
-def _link_facts(network: Network) -> LinkFacts:
+def _link_facts(network: Network, seed: int) -> LinkFacts:
     actions = network.tables.actions
     sends_when_empty = actions["penalty"] + actions["offset"] < 0
     speeds = network.speeds_when_up()
@@ -152,8 +153,17 @@ def _link_facts(network: Network) -> LinkFacts:
         speeds=speeds,
         fastest=max(speeds, default=0.0),
         paths=network.routing.paths,
+        outage_waits=_outage_waits(network, seed),
         idle_cost=bool((sends_when_empty & (actions["cost"] > 0)).any()),
     )
+
+
+def _outage_waits(network: Network, seed: int) -> list[float]:
+    answered: list[TcpFlow | PingFlow] = [*network.tcp, *network.pings]
+    ideal = {link for flow in answered for link in flow.ideal_links}
+    if not ideal:
+        return []
+    return [network.outage_wait(link, seed) if link in ideal else 0 for link in network.speeds]
 
 
 def _traffic_facts(network: Network) -> TrafficFacts:
@@ -167,6 +177,7 @@ def _traffic_facts(network: Network) -> TrafficFacts:
         origins={flows[flow]: traffic.origin for flow, traffic in network.captures.items()},
         inputs=network.inputs,
         tcp=network.tcp,
+        pings=network.pings,
         in_step=flows_in_step(network),
         captured_tcp=[
             flow

@@ -32,6 +32,11 @@ def what_if(setup: Setup, buffer: int | str | None, discipline: str | None, run:
             f"{run}: TCP's senders would have reacted to other buffers, so the log cannot tell; "
             "`fqemu run` the scenario again with that option"
         )
+    if setup.traffic.pings:
+        raise FqemuError(
+            f"{run}: other pings would have been answered, so the log cannot tell; `fqemu run` "
+            "the scenario again with that option"
+        )
     if setup.control.traits.keeps_fakes and (setup.in_bytes or other.buffers.unit == "bytes"):
         raise FqemuError(
             f"{run}: in bytes Lemma 1 holds only to within a packet's size, so the decisions could "

@@ -33,6 +33,8 @@ def notes_from(columns: list[str], setup: Setup) -> Records:
     rows = np.stack(fields, axis=1)
     notes = rows[np.lexsort((parts, fields[0]))].view(NOTE).ravel()
     connections = np.zeros(len(setup.layout.flows), np.int64)  # by flow: the most that it has
+    connections[setup.layout.data_flows :] = 2**62
+    connections[[ping.flow for ping in setup.traffic.pings]] = 1
     for flow in setup.traffic.tcp:
         connections[flow.flow] = flow.connections if flow.kind == BULK else 2**62
     if (

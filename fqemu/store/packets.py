@@ -25,17 +25,17 @@ ORDER BY slot, CASE kind
 END
 """
 _FATE = """
-SELECT admitted, fate, queue, ended, delay, size, connection, "offset" FROM packets
+SELECT admitted, fate, queue, ended, delay, size, connection, "offset" FROM {view}
 WHERE run = :run AND flow = :name AND seq = :seq
 """
 _TOTALS = """
 SELECT count(*), total(fate = 'delivered'), total(fate = 'dropped'), total(delay)
-FROM packets WHERE run = ?
+FROM _fates WHERE run = ?
 """
 
 
 def find_packet(log: Log, flow: int, seq: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Its row of `packets`, and its rows of `events`."""
+    """Its row of `packets` or `acks`, and its rows of `events`."""
     flows = log.setup.layout.flows
     run = log.run.id
     connection = log.database.connection
@@ -47,11 +47,12 @@ def find_packet(log: Log, flow: int, seq: int) -> tuple[dict[str, Any], list[dic
     number = seq * len(flows) + flow
     keys = {"run": run, "flow": flow, "name": flows[flow], "seq": seq, "number": number}
     keys["bits"] = log.cells.code_bits
-    fate = connection.exec_driver_sql(_FATE, keys).mappings().one()
+    view = "packets" if flow < log.setup.layout.data_flows else "acks"
+    fate = connection.exec_driver_sql(_FATE.format(view=view), keys).mappings().one()
     events = connection.exec_driver_sql(_JOURNEY, keys).mappings()
     return dict(fate), list(map(dict, events))
 
 
 def packet_totals(log: Log) -> tuple[float, ...]:
-    """By the `packets` view: admitted, delivered, dropped, and the sum of the delays."""
+    """By `packets` and `acks`: admitted, delivered, dropped, and the sum of the delays."""
     return tuple(log.database.connection.exec_driver_sql(_TOTALS, (log.run.id,)).one())

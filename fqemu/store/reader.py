@@ -147,7 +147,7 @@ class Log:
                 end = int(earlier_end[0])
             rows, *columns = execute(_INTEGERS, (run, first, end)).fetchone()
             fractions = execute(_FRACTIONS, (run, first, end)).fetchall()
-            notes = select_notes(driver, run, first, end) if self.setup.traffic.tcp else []
+            notes = select_notes(driver, run, first, end) if self.setup.traffic.answered else []
             levels = select_levels(driver, run, first, end) if self.setup.control.shadow else []
             yield _Stretch(first, end, rows, columns, fractions, notes, levels)
             first = end

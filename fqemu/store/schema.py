@@ -71,7 +71,8 @@ runs = _numbered(
 )
 # Apart from `runs`, whose row is rewritten with every batch.
 documents = _numbered("_documents", scenario=Text, summary=Text, setup=Text)
-flows = _by_run("_flows", ("flow",), name=Text)
+# A flow of acknowledgements `answers` another, and any other flow has NULL there.
+flows = _by_run("_flows", ("flow",), name=Text, answers=Integer)
 queues = _by_run("_queues", ("queue",), name=Text, node=Text, start=Integer, multiplier=Float)
 
 # A row holds up to CELLS events of one slot; cells.py says how.

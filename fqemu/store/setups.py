@@ -12,6 +12,7 @@ from fqemu.model.networks.layout import DelayTrace, Layout, Link
 from fqemu.model.networks.objectives import Budget, Spend, Utility
 from fqemu.model.packets.events import MOVE
 from fqemu.model.parts.congestion import CONGESTION_CONTROLS
+from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.shadow import ShadowSettings
 from fqemu.model.parts.tcp import TcpFlow
 from fqemu.model.runs.buffers import BufferSettings, Given, QueueKeys
@@ -44,7 +45,8 @@ _KEYS = {
 
 
 def setup_to_json(setup: Setup) -> str:
-    layout = vars(setup.layout) | {"moves": setup.layout.moves.tolist()}
+    layout = {each.name: getattr(setup.layout, each.name) for each in fields(Layout)}
+    layout["moves"] = setup.layout.moves.tolist()
     return json.dumps(flattened(setup) | {"layout": layout} | fields_of(setup.warnings))
 
 
@@ -59,6 +61,7 @@ def setup_from_json(text: str) -> Setup:
     utilities = keys.get("utilities", {})
     keys["utilities"] = {int(flow): Utility(*utility) for flow, utility in utilities.items()}
     keys["tcp"] = [TcpFlow(*flow) for flow in keys.get("tcp", ())]
+    keys["pings"] = [PingFlow(*flow) for flow in keys.get("pings", ())]
     keys["shadow"] = ShadowSettings(*keys["shadow"]) if keys.get("shadow") else None
     keys["node_keys"] = _own_keys_from(keys.get("node_keys", {})) | _format_3_nodes(keys)
     keys["link_keys"] = _own_keys_from(keys.get("link_keys", {}))
@@ -128,7 +131,8 @@ def _moves_fit(layout: Layout) -> bool:
         and layout.decisions <= limits.MOVES
         and min(layout.links, default=0) >= 0
         and 0 <= layout.first_spend <= len(moves) - len(layout.spends)
-        and moves["flow"].max() < len(layout.flows) <= limits.FLOWS
+        and moves["flow"].max() < len(layout.flows) <= limits.FLOWS_WITH_ACKS
+        and all(0 <= flow < layout.data_flows for flow in layout.answered)
     )
 
 
@@ -166,6 +170,7 @@ def _subjects_fit(setup: Setup) -> bool:
         and all(0 <= flow < len(setup.links.paths) for flow in setup.traffic.captured_tcp)
         and all(0 <= flow < len(layout.flows) for flow in setup.traffic.in_step)
         and all(_tcp_fits(flow, layout) for flow in setup.traffic.tcp)
+        and all(0 <= flow.flow < len(layout.flows) for flow in setup.traffic.pings)
         and (not setup.control.shadow or _shadow_fits(setup.control.shadow, layout))
         and all(0 < queue < queues for queue in setup.buffers.unlimited)
         and len(setup.start.backlogs) == len(setup.traffic.peaks) == len(layout.nodes) == queues

@@ -23,6 +23,7 @@ _NEW_COLUMNS = {
         "_packets": {"size": "NULL"},
     },
     3: {"_runs": {"kind_bits": "2", "code_bits": "24"}},
+    4: {"_flows": {"answers": "NULL"}},
 }
 _NEW_TABLES = {3: [schema.notes, schema.counters, schema.levels]}
 

@@ -31,22 +31,36 @@ SELECT run, slot, owner AS flow, count FROM _events WHERE kind = 'declined';
 CREATE VIEW costs AS
 SELECT run, slot, cost FROM _log WHERE part = 0 AND cost != 0;
 
--- Notes of kinds 0 and 1 are of packets that TCP sent, and resent.
-CREATE VIEW packets AS
-SELECT f.run, f.name AS flow, p.seq, p.born AS admitted, m.fate, m.place AS queue,
-       CASE WHEN m.fate != 'in_flight' THEN p.latest END AS ended,
-       CASE WHEN m.fate = 'delivered' THEN p.latest - p.born END AS delay, p.size,
-       (
-           SELECT connection FROM _notes n INDEXED BY _sent
-           WHERE n.run = p.run AND n.flow = p.flow AND n.seq = p.seq AND n.kind <= 1
-       ) AS connection,
-       (
-           SELECT "offset" FROM _notes n INDEXED BY _sent
-           WHERE n.run = p.run AND n.flow = p.flow AND n.seq = p.seq AND n.kind <= 1
-       ) AS "offset"
+-- Every real packet, whether of data or an acknowledgement.
+CREATE VIEW _fates AS
+SELECT f.run, f.flow AS number, f.answers, f.name AS flow, p.seq, p.born AS admitted, m.fate,
+       m.place AS queue, CASE WHEN m.fate != 'in_flight' THEN p.latest END AS ended,
+       CASE WHEN m.fate = 'delivered' THEN p.latest - p.born END AS delay, p.size
 FROM _flows f
 CROSS JOIN _packets p ON p.run = f.run AND p.flow = f.flow
 CROSS JOIN _meanings m ON m.run = p.run AND m.code = p.code AND m.side = 0;
+
+-- Notes of kinds 0 and 1 are of packets that TCP sent, and resent.
+CREATE VIEW packets AS
+SELECT run, flow, seq, admitted, fate, queue, ended, delay, size,
+       (
+           SELECT connection FROM _notes n INDEXED BY _sent
+           WHERE n.run = p.run AND n.flow = p.number AND n.seq = p.seq AND n.kind <= 1
+       ) AS connection,
+       (
+           SELECT "offset" FROM _notes n INDEXED BY _sent
+           WHERE n.run = p.run AND n.flow = p.number AND n.seq = p.seq AND n.kind <= 1
+       ) AS "offset"
+FROM _fates p WHERE answers IS NULL;
+
+-- Notes of kinds 10 to 12 are of TCP's acknowledgements and handshakes. A ping's answer has none.
+CREATE VIEW acks AS
+SELECT p.run, p.flow, p.seq, admitted, fate, queue, ended, delay, size, n.connection, n."offset",
+       CASE n.kind WHEN 10 THEN 'ack' WHEN 11 THEN 'syn' WHEN 12 THEN 'syn-ack' ELSE 'answer'
+       END AS kind
+FROM _fates p
+LEFT JOIN _notes n ON n.run = p.run AND n.slot = p.admitted AND n.flow = p.number AND n.seq = p.seq
+WHERE answers IS NOT NULL;
 
 -- Notes of kinds 3 and 4 are of transfers that began, and ended.
 CREATE VIEW transfers AS

@@ -14,6 +14,7 @@ from sqlalchemy import Connection, Float, Table
 from sqlalchemy.exc import SQLAlchemyError
 
 from fqemu.capturing.payloads import Payloads
+from fqemu.model.networks.layout import Layout
 from fqemu.model.packets.events import OUTSIDE, Batch
 from fqemu.model.runs.setup import Setup
 from fqemu.store import cells, schema
@@ -99,12 +100,17 @@ def _register(connection: Connection, setup: Setup, scenario: str, engine: str) 
         schema.documents.insert().values(id=run, scenario=scenario, setup=setup_to_json(setup))
     )
     connection.execute(schema.queues.insert().values(run=run), _queue_rows(setup))
-    flows = [{"flow": index, "name": name} for index, name in enumerate(setup.layout.flows)]
-    connection.execute(schema.flows.insert().values(run=run), flows)
+    connection.execute(schema.flows.insert().values(run=run), _flow_rows(setup.layout))
     if shadow := setup.control.shadow:
         counters = [{"counter": index, "name": name} for index, name in enumerate(shadow.counters)]
         connection.execute(schema.counters.insert().values(run=run), counters[1:])
     return run
+
+
+def _flow_rows(layout: Layout) -> list[dict[str, Any]]:
+    answers = dict(enumerate(layout.answered, start=layout.data_flows))
+    flows = enumerate(layout.flows)
+    return [{"flow": flow, "name": name, "answers": answers.get(flow)} for flow, name in flows]
 
 
 def _queue_rows(setup: Setup) -> list[dict[str, Any]]:

@@ -24,6 +24,7 @@ _CONSTANTS = (
     "model/limits.py",
     "model/parts/disciplines.py",
     "model/networks/network.py",
+    "model/parts/ping.py",
     "model/parts/tcp.py",
     "engine/controls/seen.py",
     "auditing/faults.py",

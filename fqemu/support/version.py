@@ -1,1 +1,1 @@
-__version__ = "1.3.0.dev2"
+__version__ = "1.3.0.dev3"

@@ -180,7 +180,7 @@ def _fattest(entries: Records, row: Record) -> int:
 def _sub_queue_for(fq: FqCoDel, queue: QueueView, packet: PacketView) -> int:
     """One that has to be made begins as an idle one."""
     entries = fq.sub_queues.entries
-    wanted = (queue.number * limits.FLOWS + packet.flow) << STREAM_BITS | packet.stream
+    wanted = (queue.number * limits.FLOWS_WITH_ACKS + packet.flow) << STREAM_BITS | packet.stream
     entry = hash_table.look_up(fq.buckets, entries, wanted)
     if entry != NO_ENTRY:
         return entry

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from scapy.packet import Packet
 
 from fqemu.capturing.payloads import packets_of
-from fqemu.capturing.scapy_layer import Segment, build_frame, tcp_packet
+from fqemu.capturing.scapy_layer import build_frame, tcp_packet
+from fqemu.capturing.tcp_packets import own_tcp_flows
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.frames.journal import Event, Journal, Trail
 from fqemu.engine.sources.interface import News
@@ -13,7 +14,7 @@ from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.inputs.captures.ecn import markable
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.networks.network import Network
-from fqemu.model.parts.tcp import NO_NOTES, PASSED
+from fqemu.model.parts.tcp import NO_NOTES, PASSED, RESENT, SENT, of_packets
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record
 
@@ -27,6 +28,7 @@ class FramesTraffic:
         self._journal = journal
         self._setup = setup
         self._originals, self._spools = packets_of(network)
+        self._own_tcp = own_tcp_flows(setup)
 
     def frames(self, flow: int, count: int) -> list[Packet]:
         """The packets that a flow admits in this slot."""
@@ -58,18 +60,17 @@ class FramesTraffic:
     def _of_tcp(self, flow: int) -> Iterator[Original | None]:
         """What the flow's TCP sends in this slot, if it has any."""
         tcp = self._sources.tcp
-        notes = tcp.notes if tcp else NO_NOTES
-        sent = notes[(notes["flow"] == flow) & (notes["kind"] <= PASSED)]
-        for slot, kind, _, connection, length, seq, offset, arrival in sent.tolist():
-            if kind == PASSED:
-                yield self._spools[flow][arrival] if flow in self._spools else None
-                continue
+        sent = of_packets(tcp.notes if tcp else NO_NOTES)
+        for note in sent[sent["flow"] == flow]:
+            packet: Original | None
             if flow in self._spools:
-                packet = self._spools[flow][arrival]
+                packet = self._spools[flow][note["arrival"]]
+            elif note["kind"] == PASSED:
+                packet = None
             else:
-                segment = Segment(connection, offset, length)
-                packet = tcp_packet(flow, seq, slot * self._setup.slot_ns, segment)
-            yield markable(packet) if self._setup.ecn else packet
+                packet = tcp_packet(note, self._own_tcp[flow], self._setup.slot_ns)
+            is_data = note["kind"] in (SENT, RESENT)
+            yield markable(packet) if packet and is_data and self._setup.ecn else packet
 
     def turn_away(self, flow: int, count: int) -> None:
         if flow in self._originals:

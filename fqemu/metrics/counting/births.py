@@ -1,11 +1,11 @@
-"""When the packets in flight were admitted, so that the meter can tell the age of the oldest."""
+"""When the data in flight was admitted, so that the meter can tell the age of its oldest packet."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from fqemu.model.packets.events import Batch
-from fqemu.support.arrays import Ints
+from fqemu.support.arrays import Ints, Record
 from fqemu.support.jit import inline, unsigned
 
 _EVENTS_A_STRETCH = 4  # or more, on average
@@ -21,9 +21,10 @@ class Births(NamedTuple):
     first: int  # the batch's first slot
     stretch_bits: int
     stretches: Ints  # by stretch: where its slots begin and end among `slots`
+    data_flows: int  # the later ones are of acknowledgements
 
     @classmethod
-    def of(cls, batch: Batch, slots: Ints, counts: Ints) -> Self:
+    def of(cls, batch: Batch, slots: Ints, counts: Ints, data_flows: int) -> Self:
         """`slots` and `counts` are what `in_flight` gave after the batch before."""
         last = max(batch.end - batch.first - 1, 0)
         most = min(len(batch.events), last + 1)
@@ -36,6 +37,7 @@ class Births(NamedTuple):
             first=batch.first,
             stretch_bits=bits,
             stretches=np.zeros((1 + (last >> bits), 2), np.int32),
+            data_flows=data_flows,
         )
 
     def in_flight(self) -> tuple[Ints, Ints]:
@@ -50,7 +52,10 @@ def _with_room(values: Ints, more: int) -> Ints:
 
 
 @inline
-def add_birth(births: Births, slot: int) -> None:
+def add_birth(births: Births, event: Record) -> None:
+    if event.flow >= births.data_flows:
+        return
+    slot = event.slot
     filled = births.filled[0]
     if not filled or births.slots[unsigned(filled - 1)] != slot:
         stretch = unsigned(slot - births.first >> births.stretch_bits)
@@ -64,8 +69,11 @@ def add_birth(births: Births, slot: int) -> None:
 
 
 @inline
-def remove_birth(births: Births, born: int) -> None:
-    """One packet fewer is in flight, of those admitted in slot `born`."""
+def remove_birth(births: Births, event: Record) -> None:
+    """One packet fewer is in flight, of those admitted in the same slot as the event's."""
+    if event.flow >= births.data_flows:
+        return
+    born = event.born
     low = 0
     high = births.earlier
     if born >= births.first:

@@ -76,9 +76,6 @@ class Histograms:
             histograms.append(Histogram(values, counts))
         return histograms
 
-    def overall(self) -> Histogram:
-        return merged(self.by_flow())
-
     def _sort(self) -> None:
         self._long = merged([self._long], self._unsorted)
         self._unsorted = []

@@ -14,8 +14,9 @@ from fqemu.metrics.counting.tally import COUNTED_MOVE, FLOW, LINK, QUEUE, Counts
 from fqemu.metrics.counting.tcp_ledger import TcpLedger, TcpReading
 from fqemu.model.networks.layout import Layout
 from fqemu.model.packets.events import OUTSIDE, Batch
+from fqemu.model.parts.congestion import CONGESTION_CONTROLS
 from fqemu.model.runs.setup import Setup
-from fqemu.support.arrays import Floats, Ints, Records, padded
+from fqemu.support.arrays import Bools, Floats, Ints, Records, padded
 
 
 class Reading(NamedTuple):
@@ -50,6 +51,7 @@ class Ledger:
         self._counts = Counts(
             moves=padded(_counted_moves(layout)),
             keeps_fakes=setup.rule.keeps_fakes,
+            is_bursty=_bursty_flows(setup),
             queues=padded(queues),
             flows=padded(np.zeros(len(layout.flows), FLOW)),
             links=padded(np.zeros(len(layout.links) + 1, LINK)),
@@ -58,6 +60,7 @@ class Ledger:
             cost=np.zeros(1),
             hash=np.ones(1, np.uint64),
         )
+        self._data_flows = layout.data_flows
         self._cost_hash = CostHash()
         # The slots in which the packets in flight were admitted, and how many are left of each.
         self._birth_slots: Ints = np.zeros(0, np.int64)
@@ -100,7 +103,7 @@ class Ledger:
         return hashlib.sha256(str(hashes).encode()).hexdigest()[:16]
 
     def _count(self, batch: Batch) -> None:
-        births = Births.of(batch, self._birth_slots, self._birth_counts)
+        births = Births.of(batch, self._birth_slots, self._birth_counts, self._data_flows)
         long_delays = np.empty(len(batch.events), np.int64)
         long_count = tally(self._counts, births, batch.events, batch.costs, long_delays)
         self.delays.add_long(long_delays[:long_count])
@@ -111,6 +114,13 @@ class Ledger:
             self._levels[latest["counter"]] = latest["level"]
         self._birth_slots, self._birth_counts = births.in_flight()
         self.slot = batch.end
+
+
+def _bursty_flows(setup: Setup) -> Bools:
+    is_bursty = np.zeros(len(setup.layout.flows), np.bool_)
+    for flow in setup.traffic.tcp:
+        is_bursty[flow.flow] = not CONGESTION_CONTROLS[flow.congestion_control].paces
+    return is_bursty
 
 
 def _counted_moves(layout: Layout) -> Records:

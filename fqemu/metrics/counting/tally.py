@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.metrics.counting.births import Births, add_birth, remove_birth
 from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
-from fqemu.support.arrays import Floats, Ints, Record, Records
+from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
 
 # A moment is the sum of change * (slot of the change), so that over the first T slots a backlog
@@ -20,6 +20,7 @@ QUEUE = np.dtype(
         ("served", "i8"),
         ("waited", "f8"),
         ("dropped", "i8"),
+        ("bursts_dropped", "i8"),  # of those, the packets of TCP that does not pace
         ("emptied", "i8"),  # the times that it had to serve fake packets
         ("blanks", "i8"),  # fake packets that it passed on beyond those that it held
         ("highest", "i8"),  # real backlog since the last reading, to within a slot's service
@@ -68,6 +69,7 @@ _MIXERS = np.array(
 class Counts(NamedTuple):
     moves: Records
     keeps_fakes: bool
+    is_bursty: Bools  # by flow
     queues: Records  # outside first, and the wire last
     flows: Records
     links: Records
@@ -153,7 +155,7 @@ def tally(
             if move.source == OUTSIDE:
                 counts.flows[event.flow].admitted += 1
                 counts.flows[event.flow].born += event.slot
-                add_birth(births, event.slot)
+                add_birth(births, event)
             else:
                 _change_real(source, event.slot, -event.count)
                 counts.links[move.link].carried += event.count
@@ -161,7 +163,7 @@ def tally(
                 source.waited += event.slot - event.since
             if move.target == OUTSIDE:
                 long_count = _deliver(counts, event, long_delays, long_count)
-                remove_birth(births, event.born)
+                remove_birth(births, event)
             else:
                 _change_real(target, event.slot, event.count)
                 target.highest = max(target.highest, target.real)
@@ -174,10 +176,11 @@ def tally(
             is_on_wire = move.target == len(counts.queues) - 1
             counts.links[move.link].lost += is_on_wire  # without a branch, for speed
             target.dropped += 1
+            target.bursts_dropped += counts.is_bursty[event.flow]
             counts.flows[event.flow].dropped += 1
             counts.flows[event.flow].marked += event.is_marked
             counts.flows[event.flow].born -= event.born
-            remove_birth(births, event.born)
+            remove_birth(births, event)
         elif event.kind == MARK:
             continue  # the packet is counted when it leaves
         elif move.spend:

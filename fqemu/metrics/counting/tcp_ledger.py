@@ -1,4 +1,4 @@
-"""What TCP's notes add up to, since slot 0."""
+"""What the notes of TCP and of pings add up to, since slot 0."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _MIXER = 0x2545F4914F6CDD1D
 
 
 class TcpReading(NamedTuple):
-    """In a run without TCP these are empty."""
+    """In a run without notes these are empty."""
 
     counts: Floats  # of notes, by flow and kind
     amounts: Floats  # likewise
@@ -26,6 +26,7 @@ class TcpReading(NamedTuple):
 
 
 class _Sums(NamedTuple):
+    short_round_trips: Ints  # by flow and slots
     reading: TcpReading
     first_connections: Ints  # by flow: its place in `received`, or -1
     checksum: Ints  # one entry
@@ -33,19 +34,19 @@ class _Sums(NamedTuple):
 
 class TcpLedger:
     def __init__(self, setup: Setup) -> None:
-        flows = len(setup.layout.flows) if setup.traffic.tcp else 0
+        flows = len(setup.layout.flows) if setup.traffic.answered else 0
         bulk = np.zeros(flows, np.int64)  # by flow: its connections that always have data
         for flow in setup.traffic.tcp:
             bulk[flow.flow] = flow.connections if flow.kind == BULK else 0
         counts, amounts = np.zeros((2, flows, NOTE_KINDS))
+        self.completions = Histograms(flows, short_cells=0)
+        self.round_trips = Histograms(flows)
         self._sums = _Sums(
+            short_round_trips=self.round_trips.short,
             reading=TcpReading(counts, amounts, np.zeros(bulk.sum())),
             first_connections=np.where(bulk, bulk.cumsum() - bulk, -1),
             checksum=np.zeros(1, np.int64),
         )
-        self.completions = Histograms(flows, short_cells=0)
-        self.round_trips = Histograms(flows, short_cells=0)  # of flows whose way back varies
-        self._has_round_trips = any(flow.varying_back for flow in setup.traffic.tcp)
 
     @property
     def checksum(self) -> int:
@@ -54,21 +55,20 @@ class TcpLedger:
 
     def add(self, notes: Records) -> None:
         if len(notes):
-            completions = np.empty(len(notes), np.int64)
-            self.completions.add_long(completions[: _add(self._sums, notes, completions)])
-        if self._has_round_trips:
-            heard = notes[notes["kind"] == HEARD]
-            self.round_trips.add_long(heard["flow"] << FLOW_SHIFT | heard["amount"])
+            completions, round_trips = np.empty((2, len(notes)), np.int64)
+            completed, long = _add(self._sums, notes, completions, round_trips)
+            self.completions.add_long(completions[:completed])
+            self.round_trips.add_long(round_trips[:long])
 
     def read(self) -> TcpReading:
         return TcpReading(*(array.copy() for array in self._sums.reading))
 
 
 @kernel
-def _add(sums: _Sums, notes: Records, completions: Ints) -> int:
-    """Returns how many `completions` it filled, with keys for `Histograms.add_long`."""
+def _add(sums: _Sums, notes: Records, completions: Ints, round_trips: Ints) -> tuple[int, int]:
+    """It fills the last two with keys for `Histograms.add_long`, and returns how far."""
     counts, amounts, received = sums.reading
-    completed = 0
+    completed = long = 0
     checksum = sums.checksum[0]
     for note in notes:
         counts[note.flow, note.kind] += 1
@@ -78,9 +78,14 @@ def _add(sums: _Sums, notes: Records, completions: Ints) -> int:
         elif note.kind in (ENDED, READ):
             completions[completed] = note.flow << FLOW_SHIFT | note.amount
             completed += 1
+        elif note.kind == HEARD and note.amount < sums.short_round_trips.shape[1]:
+            sums.short_round_trips[note.flow, note.amount] += 1
+        elif note.kind == HEARD:
+            round_trips[long] = note.flow << FLOW_SHIFT | note.amount
+            long += 1
         word = note.slot << 24 | note.flow << 8 | note.kind
         for field in (note.connection, note.amount, note.seq, note.offset, note.arrival):
             word = word * _MIXER + field
         checksum = (checksum ^ checksum >> 32 ^ word) * _MIXER
     sums.checksum[0] = checksum
-    return completed
+    return completed, long

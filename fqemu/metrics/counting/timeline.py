@@ -13,7 +13,7 @@ class Timeline:
     """Its arrays have a row for each stretch between `marks`.
 
     `real` and `fake` have each queue's mean, and `levels` the last reading of each counter of
-    shadow queues. The others have each flow's sums over what it delivered: the packets, their
+    shadow queues. The others have sums over what each flow of data delivered: the packets, their
     amount and their delays.
     """
 
@@ -26,7 +26,7 @@ class Timeline:
         self.marks = even_marks(0, setup.slots, points)
         self.real = np.zeros((len(self.marks) - 1, queues))
         self.fake = np.zeros_like(self.real)
-        by_flow = np.zeros((3, len(self.real), len(setup.layout.flows)))
+        by_flow = np.zeros((3, len(self.real), setup.layout.data_flows))
         self.delivered, self.amounts, self.delays = by_flow
         self.levels = np.zeros((len(self.real), counters))
         self._filled = 0
@@ -38,7 +38,8 @@ class Timeline:
                 means[self._filled] = (reading.area(part) - self._previous.area(part)) / slots
             sums = {"delivered": self.delivered, "amount": self.amounts, "delay": self.delays}
             for name, by_flow in sums.items():
-                by_flow[self._filled] = reading.flows[name] - self._previous.flows[name]
+                change = reading.flows[name] - self._previous.flows[name]
+                by_flow[self._filled] = change[: by_flow.shape[1]]
             self.levels[self._filled] = reading.levels
             self._previous = reading
             self._filled += 1

@@ -154,7 +154,8 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
     delays = window.by_flow("delay")
     hides_delay = (delays + ages) * delivered > (1 + _HIDDEN_SHARE) * delays * (delivered + waiting)
 
-    starved = np.flatnonzero(silent | hides_loss | (hides_delay & (waiting > 0)))
+    is_starved = silent | hides_loss | (hides_delay & (waiting > 0))
+    starved = np.flatnonzero(is_starved[: setup.layout.data_flows])
     if not len(starved):
         return None
     severity = np.where(silent, np.inf, ages / (delays + 1))

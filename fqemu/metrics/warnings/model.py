@@ -3,6 +3,8 @@
 import numpy as np
 
 from fqemu.metrics.counting.window import Window
+from fqemu.metrics.warnings.acks import acks_ideal
+from fqemu.metrics.warnings.buffers import tiny_buffer
 from fqemu.metrics.warnings.slots import slot_too_long
 from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
 from fqemu.model.parts.controls import BACKPRESSURE
@@ -22,6 +24,8 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         _blank_packets(setup, window),
         _wandering(setup, window),
         slot_too_long(setup, window),
+        tiny_buffer(setup, window),
+        acks_ideal(setup, window),
         _in_step(setup, window),
         _nothing_marked(setup, window),
         not_reacting(setup, window),
@@ -116,7 +120,7 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
 def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
     """See model/packets/landing_order.py, which spares a run with TCP this fault."""
     flows = setup.traffic.in_step
-    if not (flows and setup.practical) or setup.traffic.tcp or len(setup.layout.flows) == 1:
+    if not (flows and setup.practical) or setup.traffic.tcp or setup.layout.data_flows == 1:
         return None
     dropped = window.closing.queues["dropped"] - window.opening.queues["dropped"]
     if dropped.sum() <= _NOTICEABLE_DROPS * window.parts["admitted"].sum():

@@ -12,7 +12,7 @@ from fqemu.metrics.counting.window import Window
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.model.networks.layout import Link
 from fqemu.model.networks.process import SHOWINGS
-from fqemu.model.parts.tcp import LEAST_MARGIN, LONGEST_TIMEOUT, TRANSFERS, TcpFlow
+from fqemu.model.parts.tcp import LONGEST_TIMEOUT, TRANSFERS, TcpFlow
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 
@@ -34,7 +34,7 @@ class _Stalls(NamedTuple):
 
 def rare_stalls(setup: Setup, window: Window) -> CodedWarning | None:
     flows = [flow for flow in setup.traffic.tcp if flow.kind != TRANSFERS]
-    if not flows or _has_other_lossy_traffic(flows, window):
+    if not flows or _has_other_lossy_traffic(flows, setup, window):
         return None
     for link, load in zip(setup.layout.links.values(), window.loads, strict=True):
         if not (link.loss and link.burst > 1 and load):
@@ -51,9 +51,10 @@ def rare_stalls(setup: Setup, window: Window) -> CodedWarning | None:
     return None
 
 
-def _has_other_lossy_traffic(flows: list[TcpFlow], window: Window) -> bool:
+def _has_other_lossy_traffic(flows: list[TcpFlow], setup: Setup, window: Window) -> bool:
     """Packets that keep coming whatever is lost end a burst within moments."""
-    others = np.delete(window.closing.flows["dropped"], [flow.flow for flow in flows])
+    dropped = window.closing.flows["dropped"][: setup.layout.data_flows]
+    others = np.delete(dropped, [flow.flow for flow in flows])
     return bool(others.any())
 
 
@@ -67,7 +68,7 @@ def _stalls_on(link: Link, packets: float, flows: list[TcpFlow], setup: Setup) -
     rate = packets * link.loss / link.burst * goes_on**flight
 
     turns = np.arange(_MOST_TIMEOUTS)
-    first_timeout = round_trip + LEAST_MARGIN * second
+    first_timeout = round_trip + min(flow.min_rto for flow in flows) * second
     timeouts = np.minimum(first_timeout * 2.0 ** np.minimum(turns, 30), LONGEST_TIMEOUT * second)
     lengths = timeouts.cumsum()
     chances = goes_on ** (connections * turns)

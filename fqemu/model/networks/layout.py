@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -70,6 +71,18 @@ class Layout:
     spends: list[Spend] = field(default_factory=list)
     first_spend: int = 0  # spend i is logged as one packet turned away by move i + this
     delay_traces: list[DelayTrace] = field(default_factory=list)
+    # The last flows are of acknowledgements. These are the flows that they answer.
+    answered: list[int] = field(default_factory=list)
+
+    @property
+    def data_flows(self) -> int:
+        """How many are the scenario's own."""
+        return len(self.flows) - len(self.answered)
+
+    @cached_property
+    def ack_flows(self) -> dict[int, int]:
+        """By the flow that each answers."""
+        return {flow: acks for acks, flow in enumerate(self.answered, start=self.data_flows)}
 
     def is_spend(self) -> Bools:
         """By move."""
@@ -88,6 +101,12 @@ class Layout:
         sources = self.moves["source"]
         targets = self.final_targets()
         return np.asarray((sources != OUTSIDE) & (sources != self.wire) & (targets == OUTSIDE))
+
+    def services(self) -> list[tuple[int, int]]:
+        """Each queue, with the decision of each link that serves it."""
+        moves = self.moves[: self.landings or self.head_drops or None]
+        pairs = set(zip(moves["source"].tolist(), moves["decision"].tolist(), strict=True))
+        return sorted(pair for pair in pairs if pair[0] != OUTSIDE and pair[1] in self.links)
 
     @property
     def decisions(self) -> int:

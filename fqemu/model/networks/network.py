@@ -14,6 +14,7 @@ from fqemu.model.networks.layout import Layout
 from fqemu.model.networks.objectives import Budget, Utility
 from fqemu.model.networks.process import SHOWINGS, Distribution, Process
 from fqemu.model.packets.events import OUTSIDE
+from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.tcp import TRANSFERS, TcpFlow
 from fqemu.model.runs.buffers import BufferSettings
 from fqemu.model.warnings import CodedWarning
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 ANY_STATE = -1
 FREE = -1  # in place of an action: the link sends whenever it can
 _PIECE_SLOTS = 2**16
+_SAMPLE_SLOTS = 2**22
 
 DECISION = np.dtype([("first_action", "u4"), ("end_action", "u4")])
 
@@ -175,6 +177,7 @@ class Network:
     captures: dict[int, "CapturedTraffic"]  # by flow
     lengths: dict[int, tuple[int, int]]  # by flow whose file has them: the least and the most
     tcp: list[TcpFlow]
+    pings: list[PingFlow]
     bias: list[float]  # how much longer each queue looks to the links
     slots: int
     full_size: int  # the mtu if the run is in bytes, or else 1
@@ -226,10 +229,10 @@ class Network:
         return [distinct[process] for process in self.processes]
 
     def packet_sizes(self) -> list[int]:
-        """Those that the flows offer, but for the last packets of transfers."""
+        """Those that the flows offer, but for acknowledgements and transfers' last packets."""
         transfers = {flow.flow for flow in self.tcp if flow.kind == TRANSFERS}
         sizes = {self.full_size} if transfers or not self.sizes else set()
-        for flow, process in enumerate(self.sizes):
+        for flow, process in enumerate(self.sizes[: self.layout.data_flows]):
             if flow not in transfers:
                 sizes |= {process.peak, *process.distribution(self.slots).values.tolist()}
         return sorted(sizes)
@@ -274,6 +277,17 @@ class Network:
             total = sum(_capacity(speeds, draw(slots).astype(np.int64)).sum() for slots in pieces)
             means.append(float(total) / (end - first))
         return means
+
+    def outage_wait(self, link: int, seed: int) -> float:
+        """For a link, given by its decision: the mean slots until it can next send."""
+        process = self.processes[link]
+        slots = 1 if process.constant else min(self.slots, _SAMPLE_SLOTS)
+        states = process.stream(f"{seed}/{self.decisions[link]}")(slots).astype(np.int64)
+        up = np.flatnonzero(_capacity(self.speeds[link], states))
+        if not len(up):
+            return float(self.slots)
+        outages = np.diff(up, prepend=-1, append=slots) - 1.0
+        return float(outages @ (outages + 1) / 2 / slots)
 
     def is_steady(self, link: int) -> bool:
         """Whether a link that can send carries its one rate in every slot, and pays nothing."""

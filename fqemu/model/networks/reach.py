@@ -6,9 +6,11 @@ from fqemu.model.networks.layout import Layout
 from fqemu.model.packets.events import OUTSIDE
 
 
-def queues_in_use(layout: Layout) -> set[int]:
-    sources = layout.moves["source"]
-    targets = layout.final_targets()
+def queues_reached(layout: Layout, flows: int) -> set[int]:
+    """By the first so many flows."""
+    is_theirs = layout.moves["flow"] < flows  # only a move from outside names a flow
+    sources = layout.moves["source"][is_theirs]
+    targets = layout.final_targets()[is_theirs]
     feeds = defaultdict(set)
     for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
         feeds[source].add(target)

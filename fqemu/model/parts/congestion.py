@@ -6,10 +6,11 @@ from typing import NamedTuple
 class CongestionControl(NamedTuple):
     part: str  # MODULE.CLASS in engine/sources/tcp/congestion
     cycle_seconds: float = 0  # if it repeats itself by the clock, and not from loss to loss
+    paces: bool = False
 
 
 CONGESTION_CONTROLS = {
     "reno": CongestionControl("reno.Reno"),
     "cubic": CongestionControl("cubic.Cubic"),
-    "bbr": CongestionControl("bbr.Bbr", cycle_seconds=10),
+    "bbr": CongestionControl("bbr.Bbr", cycle_seconds=10, paces=True),
 }

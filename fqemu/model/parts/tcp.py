@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.support.arrays import Records
+
 HEADERS = 52  # bytes of a packet: IPv4, and TCP with timestamps
-LEAST_MARGIN = 0.2  # seconds that the timeout adds to the smoothed round trip
+MIN_RTO = 0.2  # seconds that the timeout adds to the smoothed round trip, or more
+INITIAL_WINDOW = 10  # packets (RFC 6928)
 LONGEST_TIMEOUT = 120  # seconds, that doubling leads to
 
 # The kinds of flow, by where their data comes from.
@@ -16,6 +19,8 @@ WRITES = 2  # each of the flow's arrivals is a packet that the application write
 
 
 class TcpFlow(NamedTuple):
+    """The database stores it by place, so a new field comes last and has a default."""
+
     flow: int
     congestion_control: str
     kind: int  # BULK, TRANSFERS or WRITES
@@ -23,8 +28,13 @@ class TcpFlow(NamedTuple):
     begin: int  # slots
     end: int
     way_there: int  # the least slots that a packet takes
-    way_back: int  # the slots that an acknowledgement takes
-    varying_back: Sequence[int] = ()  # the decisions of the links on that way whose delays vary
+    way_back: int  # and an acknowledgement
+    # These two are the decisions of links. They are empty if its acknowledgements are packets.
+    varying_back: Sequence[int] = ()  # whose delays vary for an ideal acknowledgement
+    ideal_links: Sequence[int] = ()  # that lead back, though it takes none of their capacity
+    min_rto: float = MIN_RTO
+    initial_window: int = INITIAL_WINDOW
+    syn_commodity: int = 0  # of a handshake's first packet, which goes the way of the data
 
     @property
     def least_rtt(self) -> int:
@@ -40,7 +50,7 @@ NOTE = np.dtype(
 NO_NOTES = np.zeros(0, NOTE)
 
 # The kinds of note. The log stores these numbers, and views.sql has some of them.
-# The first three are of a packet that enters the network, and they alone have `seq`, `offset` and
+# The first three are of a packet that enters the network, and have its `seq`, `offset` and
 # `arrival`. The last is the number of the flow's arrival that the packet is, if it is one.
 SENT = 0  # with `amount` bytes of data
 RESENT = 1
@@ -51,5 +61,16 @@ WRITTEN = 5  # the application wrote `amount` bytes
 READ = 6  # a write was delivered in order, after `amount` slots
 RECEIVED = 7  # a packet delivered `amount` bytes that were new
 SLOWED = 8  # a connection's window fell
-HEARD = 9  # an acknowledgement, after a round trip of `amount` slots; only if the way back varies
-NOTE_KINDS = 10
+# An acknowledgement of all bytes before `offset`, or a ping's answer, came after a round trip of
+# `amount` slots. Format 3 has these only where the way back varies, and with no `offset`.
+HEARD = 9
+# These are of a packet that enters a flow of acknowledgements, and have its `seq`.
+ACK = 10  # of all bytes before `offset`. `amount` is 1 if it tells of a mark
+SYN = 11
+SYN_ACK = 12
+NOTE_KINDS = 13
+
+
+def of_packets(notes: Records) -> Records:
+    """Those that are of a packet's entry into the network."""
+    return notes[(notes["kind"] <= PASSED) | (notes["kind"] >= ACK)]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.tcp import TcpFlow
 
 
@@ -15,6 +16,8 @@ class LinkFacts:
     speeds: list[float] = field(default_factory=list)  # by link: a slot's mean when it is up
     fastest: float = 0  # the greatest of those
     paths: list[tuple[int, int]] = field(default_factory=list)  # by flow: least hops and slots
+    # By link: the mean slots until it can next send. Only on the way of ideal acknowledgements.
+    outage_waits: list[float] = field(default_factory=list)
     idle_cost: bool = False  # some link would pay to send from an empty queue
 
 
@@ -40,6 +43,12 @@ class TrafficFacts:
     tcp: list[TcpFlow] = field(default_factory=list)
     captured_tcp: list[int] = field(default_factory=list)  # flows that replay it without `tcp`
     in_step: list[int] = field(default_factory=list)  # flows that keep to odd slots, or to even
+    pings: list[PingFlow] = field(default_factory=list)
+
+    @property
+    def answered(self) -> list[TcpFlow | PingFlow]:
+        """The flows whose far ends answer. A run has notes if it has any."""
+        return [*self.tcp, *self.pings]
 
 
 @dataclass(frozen=True)

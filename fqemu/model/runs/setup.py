@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from fqemu.model.limits import MAGNITUDE
 from fqemu.model.networks.layout import Layout
-from fqemu.model.networks.reach import queues_in_use
+from fqemu.model.networks.reach import queues_reached
 from fqemu.model.parts.controls import OWN
 from fqemu.model.parts.disciplines import UNBOUNDED, Discipline, Rule, discipline_of, joint_rule
 from fqemu.model.runs.buffers import BufferSettings, OwnQueue, QueueKeys
@@ -74,7 +74,12 @@ class Setup:
     @cached_property
     def queues_in_use(self) -> list[int]:
         """Those that packets can reach."""
-        return sorted(queues_in_use(self.layout))
+        return sorted(queues_reached(self.layout, len(self.layout.flows)))
+
+    @cached_property
+    def data_queues(self) -> list[int]:
+        """Those that are not for acknowledgements alone."""
+        return sorted(queues_reached(self.layout, self.layout.data_flows))
 
     @property
     def own_nodes(self) -> list[OwnQueue]:

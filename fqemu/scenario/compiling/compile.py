@@ -21,14 +21,15 @@ from fqemu.model.parts.tcp import BULK
 from fqemu.model.units import BitRate
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compiling.actions import ActionDraft, MoveDraft, TableBuilder
+from fqemu.scenario.compiling.answered import AnsweredFlows
 from fqemu.scenario.compiling.budgets import Budgets
 from fqemu.scenario.compiling.buffers import buffers_of
 from fqemu.scenario.compiling.limits import require_room
 from fqemu.scenario.compiling.processes import Sources
 from fqemu.scenario.compiling.queues import Queues, Way
 from fqemu.scenario.compiling.shadow import detour_of, shadow_of
-from fqemu.scenario.compiling.tcp import tcp_flows
 from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, LinkSettings, MoveSpec
+from fqemu.scenario.topology.acks import add_ack_flows
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.hops import Hop
 from fqemu.scenario.topology.interference import conflicts_of
@@ -39,7 +40,7 @@ from fqemu.support.errors import suggest
 
 def compile_network(scenario: CheckedScenario) -> Network:
     control = control_of(scenario.spec.control)
-    inputs = _Inputs.of(scenario)
+    inputs = _Inputs.of(scenario, with_acks=True)
     compiler = _Compiler(inputs, control.link_queues)
     network = compiler.network()
     if control.has_shadow:
@@ -80,8 +81,10 @@ class _Inputs(NamedTuple):
     routes: Routes
 
     @classmethod
-    def of(cls, scenario: CheckedScenario) -> Self:
+    def of(cls, scenario: CheckedScenario, with_acks: bool = False) -> Self:
         graph = Graph(scenario)
+        if with_acks:
+            add_ack_flows(scenario, graph)
         return cls(scenario, graph, Sources(scenario), Routes(scenario, graph))
 
 
@@ -129,6 +132,7 @@ class _Compiler:
         arrivals = [id(flow.arrivals) for flow in spec.flows]
         readings = [*self._graph.readings, *self._sources.readings]
         doubts = [warning for reading in readings for warning in reading.warnings]
+        answered = AnsweredFlows(self._scenario, self._graph, queues.routes)
         network = Network(
             layout=self._layout(tables.moves),
             tables=tables,
@@ -141,7 +145,8 @@ class _Compiler:
                 for number, flow in enumerate(spec.flows)
                 if (ends := self._sources.extremes(flow.arrivals))
             },
-            tcp=tcp_flows(self._scenario, self._graph, self._sources, queues.routes),
+            tcp=answered.tcp(self._sources),
+            pings=answered.pings(),
             bias=queues.bias,
             slots=slots,
             full_size=self._full_size,
@@ -178,8 +183,9 @@ class _Compiler:
 
     def _layout(self, moves: Records) -> Layout:
         queues = self.queues
+        graph = self._graph
         layout = Layout([*queues.numbers], queues.nodes, [*self._flows], self._links, moves)
-        layout = replace(layout, delay_traces=self._graph.wires.traces)
+        layout = replace(layout, delay_traces=graph.wires.traces, answered=graph.answered)
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
         rule = joint_rule(self._scenario.disciplines)
         return layout.with_head_drops() if rule.drops_at_head else layout
@@ -187,7 +193,7 @@ class _Compiler:
     def _new_flow(self, name: str, key: str) -> int:
         if name in self._flows:
             raise self._scenario.fault(key, f"two flows are named '{name}'; give each its own name")
-        if len(self._flows) == limits.FLOWS:
+        if len(self._flows) == limits.FLOWS + len(self._graph.answered):
             raise self._scenario.fault(key, f"the limit is {limits.FLOWS:,} flows")
         return self._flows.setdefault(name, len(self._flows))
 

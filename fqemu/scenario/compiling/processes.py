@@ -16,6 +16,7 @@ from fqemu.model import limits
 from fqemu.model.networks.layout import DelayTrace
 from fqemu.model.networks.process import Distribution, Process
 from fqemu.model.parts.disciplines import joint_rule
+from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEADERS
 from fqemu.model.units import SECOND, BitRate
 from fqemu.model.warnings import Code, CodedWarning
@@ -91,6 +92,9 @@ class Sources:
     def traffic(self, flow: FlowSpec, key: str) -> FlowTraffic:
         if flow.transfers:
             traffic = self._transfers(flow.transfers, f"{key}.transfers")
+        elif flow.ping:
+            pings = Even(Fraction(self._slot_ns, flow.ping))
+            traffic = FlowTraffic(pings, Independent([PING_BYTES], [1]), Fraction(PING_BYTES))
         else:
             sizes, mean = self._sizes(flow, key) if self._scenario.in_bytes else (None, Fraction(1))
             traffic = FlowTraffic(self.process(flow.arrivals, f"{key}.arrivals", mean), sizes, mean)

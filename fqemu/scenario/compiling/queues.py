@@ -39,6 +39,8 @@ class Queues:
         self._scenario = scenario
         self._graph = graph
         self.routes = routes
+        # The others come last.
+        self._counted = [each for each in routes.commodities if each.has_counters]
         self.numbers = {"": OUTSIDE}
         self.nodes = [""]
         self.bias = [0.0]
@@ -65,7 +67,7 @@ class Queues:
         for flow, commodity in zip(self._graph.flows.values(), self.routes.of_flows, strict=True):
             if flow.source:
                 origins.setdefault(commodity, numbers[flow.source])
-        commodities = self.routes.commodities
+        commodities = self._counted
         return Places(
             nodes,
             [numbers[commodity.destination] for commodity in commodities],
@@ -89,7 +91,7 @@ class Queues:
 
     def _at_nodes(self) -> None:
         queue_for = self._add_node_queues()
-        for number, commodity in enumerate(self.routes.commodities):
+        for number, commodity in enumerate(self._counted):
             hops = commodity.hops
             for place in commodity.links:
                 link = self._graph.hops[place].link
@@ -105,7 +107,7 @@ class Queues:
 
     def _add_node_queues(self) -> dict[tuple[str, int], int]:
         """Returns the queues by node and commodity. A destination's is OUTSIDE."""
-        commodities = self.routes.commodities
+        commodities = self._counted
         commodities_at: dict[str, list[int]] = defaultdict(list)
         for number, commodity in enumerate(commodities):
             for node in commodity.hops.keys() - {commodity.destination}:
@@ -146,7 +148,7 @@ class Queues:
         def exits(node: str) -> list[int]:
             return [queues[link] for link in forks.exits[node]]
 
-        self.entries = [exits(flow.source) for flow in self._graph.flows.values()]
+        self.entries = [[queues[link] for link in links] for links in forks.first_links()]
         for place in {link for link, _ in forks.numbers}:
             node = self._graph.hops[place].link.target
             way_out = [OUTSIDE] if node in destinations else []
@@ -165,17 +167,22 @@ class Queues:
         targets: list[dict[int, int]] = [{} for _ in hops]
         flows = self._graph.flows.values()
         self._forks = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
-        for flow, number in zip(flows, self.routes.of_flows, strict=True):
-            next_link = next_links[number]
-            self.entries.append([queues[next_link[flow.source]]])
-            place: int | None = next_link[flow.source]
+
+        def follow(place: int | None, number: int) -> None:
+            """A commodity's path, from that link on."""
             while place is not None:
-                following = next_link.get(hops[place].link.target)
+                following = next_links[number].get(hops[place].link.target)
                 target = OUTSIDE if following is None else queues[following]
                 turn = targets[place].setdefault(target, len(targets[place]))
                 self._forks[len(flows) + place, number] = turn
                 place = following
-        self._branches = lone_branches(max(map(len, targets), default=0))
+
+        for flow, ways_in in enumerate(self.routes.ways_in()):
+            self.entries.append([queues[next_links[number][node]] for node, number in ways_in])
+            for turn, (node, number) in enumerate(ways_in):
+                self._forks[flow, number] = turn
+                follow(next_links[number][node], number)
+        self._branches = lone_branches(max(map(len, (*targets, *self.entries)), default=0))
         self.ways = [
             [Way(queue, list(fed))] if fed else []
             for queue, fed in zip(queues, targets, strict=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fqemu.model.parts.controls import BACKPRESSURE, EXPONENTIAL, control_of
 from fqemu.model.parts.disciplines import DISCIPLINES, rule_of
+from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEADERS
 from fqemu.model.units import Nanoseconds
 from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
@@ -37,17 +38,35 @@ def contradiction(spec: ScenarioSpec) -> Fault | None:
 
 def _of_flows(spec: ScenarioSpec) -> Iterator[Fault]:
     for index, flow in enumerate(spec.flows):
-        for key, cause in _with_tcp(flow) if flow.tcp else _without_tcp(flow):
+        of_kind = _with_tcp(flow) if flow.tcp else _without_tcp(flow)
+        for key, cause in chain(_of_ping(flow), of_kind):
             yield Fault(f"flows[{index}].{key}", cause)
+        if flow.ping and spec.mtu < PING_BYTES:
+            yield Fault("mtu", f"is less than a ping's {PING_BYTES} bytes")
         if flow.tcp and spec.mtu <= HEADERS:
             yield Fault("mtu", f"leaves no room for data beside TCP's {HEADERS} bytes of headers")
 
 
+def _of_ping(flow: FlowSpec) -> Iterator[Fault]:
+    if not flow.ping:
+        return
+    if flow.has_arrivals:
+        yield Fault("ping", "stands in place of arrivals; remove one")
+    if flow.tcp:
+        yield Fault("tcp", "a ping is no TCP; give each a flow of its own")
+    if flow.size:
+        yield Fault("size", f"a ping is {PING_BYTES} bytes long; remove it")
+    if flow.utility:
+        yield Fault("utility", "no ping is turned away; remove it")
+    if not flow.source:
+        yield Fault("from", "is missing, and a ping needs a node to send from")
+
+
 def _without_tcp(flow: FlowSpec) -> Iterator[Fault]:
-    for key in ("transfers", "connections"):
+    for key in ("transfers", "connections", "acks", "min_rto", "initial_window"):
         if getattr(flow, key):
             yield Fault(key, 'goes with tcp; add it, as in tcp = "cubic"')
-    if not flow.has_arrivals:
+    if not (flow.has_arrivals or flow.ping):
         yield Fault("arrivals", "is missing; add it, or tcp for connections that always have data")
 
 

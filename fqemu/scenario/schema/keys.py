@@ -74,6 +74,10 @@ class FlowSpec(Spec):
     tcp: str | None = None
     connections: Annotated[Whole, Field(ge=1, le=limits.CONNECTIONS)] | None = None
     transfers: TransfersSpec | None = None
+    acks: Literal["ideal"] | None = None
+    min_rto: Time | None = None
+    initial_window: Annotated[Whole, Field(ge=1, le=limits.INITIAL_WINDOW)] | None = None
+    ping: Time | None = None  # between two of them
 
     @model_validator(mode="before")
     @classmethod
@@ -103,6 +107,10 @@ class FlowSpec(Spec):
     def is_bulk(self) -> bool:
         """Whether its TCP connections always have data."""
         return bool(self.tcp) and not (self.has_arrivals or self.transfers)
+
+    @property
+    def is_answered(self) -> bool:
+        return bool(self.tcp or self.ping)
 
     @field_validator("tcp")
     @classmethod
@@ -374,6 +382,7 @@ class ScenarioSpec(QueueSpec):
             "a flow's bit rate": any(flow.arrivals.has_bit_rate for flow in self.flows),
             "a flow's size": any(flow.size for flow in self.flows),
             "tcp": any(flow.tcp for flow in self.flows),
+            "a ping": any(flow.ping for flow in self.flows),
         }
         return next((cause for cause, holds in causes.items() if holds), None)
 

@@ -35,13 +35,27 @@ class Forks:
         for number, commodity in enumerate(routes.commodities):
             self._add_forks(number, commodity)
 
+    def first_links(self) -> list[list[int]]:
+        """By flow: those of its row of moves. Acknowledgements have one for each way in."""
+        link_of = {branch: link for (link, _), branch in self.numbers.items()}
+        links = []
+        for flow, ways_in in enumerate(self._routes.ways_in()):
+            if flow < self._routes.data_flows:
+                source, _ = ways_in[0]
+                links.append(self.exits[source])
+            else:
+                links.append([link_of[self._spans[way].start] for way in ways_in])
+        return links
+
     def table(self) -> Ints:
         """As `Routing.forks`."""
         flows = self._graph.flows.values()
         commodities = self._routes.commodities
         table = np.zeros((len(flows) + len(self._links), len(commodities)), np.int32)
-        for decision, (flow, number) in enumerate(zip(flows, self._routes.of_flows, strict=True)):
-            table[decision, number] = self._spans[flow.source, number].start
+        for flow, ways_in in enumerate(self._routes.ways_in()):
+            for turn, (node, number) in enumerate(ways_in):
+                has_choice = commodities[number].has_counters
+                table[flow, number] = self._spans[node, number].start if has_choice else turn
         for link, number in self.numbers:
             node = self._links[link].target
             has_arrived = node == commodities[number].destination

@@ -4,6 +4,7 @@ from fqemu.model import limits
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.from_files.demands import demand_flows
+from fqemu.scenario.schema.keys import FlowSpec
 from fqemu.scenario.topology.hops import Hop, hops_of
 from fqemu.scenario.topology.wires import Wires
 from fqemu.support.errors import and_more, suggest
@@ -29,6 +30,11 @@ class Graph:
             self.flows |= {f"demands ({flow.title})": flow for flow in flows}
             self.readings.append(reading)
         self._require_ends()
+        self.answered: list[int] = []  # as the layout's
+
+    def add_acks(self, answered: int, acks: FlowSpec) -> None:
+        self.flows[f"flows[{answered}].acks"] = acks
+        self.answered.append(answered)
 
     def _require_ends(self) -> None:
         spec = self._scenario.spec

@@ -1,7 +1,7 @@
 -- The slots that real packets waited in each queue, from the warm-up on.
 WITH measured AS (
     SELECT warmup, min(admitted) AS earliest
-    FROM runs r JOIN packets p ON p.run = r.run
+    FROM runs r JOIN _fates p ON p.run = r.run
     WHERE r.run = :run AND coalesce(ended, warmup) >= warmup
 ), steps AS (
     SELECT queue, kind, slot,

@@ -1,7 +1,7 @@
 -- Packets dropped at each queue: in the whole run, and from the warm-up on.
 WITH lost AS (
     SELECT p.queue, count(*) AS drops, sum(p.ended >= r.warmup) AS after_warmup
-    FROM runs r JOIN packets p ON p.run = r.run
+    FROM runs r JOIN _fates p ON p.run = r.run
     WHERE r.run = :run AND p.fate = 'dropped'
     GROUP BY p.queue
 )

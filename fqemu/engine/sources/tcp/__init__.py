@@ -1,12 +1,15 @@
-"""TCP as a source. Both engines run this same compiled code.
+"""TCP as a source, with Linux's rules. Both engines run this same compiled code.
 
 Read in this order:
-1. state.py: flows, connections, their data and their packets.
+1. state.py: flows, connections, their data, their packets and their acknowledgements.
 2. source.py: what happens in a slot.
-3. sender.py: what a connection does when it wakes.
-4. stream.py, recovery.py and window.py: its data, its loss detection and its window.
-5. congestion/: Reno, CUBIC and BBR.
+3. sender.py: what a connection does when it wakes. stream.py cuts its data into packets, and
+   pacing.py spaces them.
+4. receiver.py: when the far end acknowledges. acks.py carries that back.
+5. feedback.py: what the sender makes of an acknowledgement. It asks round_trip.py for the time,
+   delivery_rate.py for the rate, recovery.py for the losses, and window.py for the window.
+6. congestion/: Reno, CUBIC and BBR.
 
-The rest is bookkeeping. memory.py owns the arrays, and connections.py opens and closes
-connections. timers.py only finds the next one to wake, and way_back.py follows delays that vary.
+The rest is bookkeeping. memory.py owns the arrays, connections.py opens and closes connections,
+and timers.py finds the next one to wake.
 """

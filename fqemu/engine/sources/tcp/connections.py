@@ -1,12 +1,13 @@
-"""Opening and closing connections."""
+"""Opening and closing connections. Only a transfer has a handshake."""
 
-from fqemu.engine.pool import NO_ENTRY, new_ring, release, take_spare
-from fqemu.engine.sources.tcp import recovery
-from fqemu.engine.sources.tcp.congestion.interface import FIRST_WINDOW, on_open
-from fqemu.engine.sources.tcp.sender import take_ack
-from fqemu.engine.sources.tcp.state import TcpState
+from fqemu.engine.pool import NO_ENTRY, head, is_empty, new_ring, release, remove, take_spare
+from fqemu.engine.sources.tcp import acks, recovery, round_trip
+from fqemu.engine.sources.tcp.congestion.interface import on_open
+from fqemu.engine.sources.tcp.state import CONNECTING, IDEAL, OPEN, TcpState
 from fqemu.engine.sources.tcp.timers import add_timer, advance_timer, remove_timer
+from fqemu.model.limits import NEVER
 from fqemu.model.parts.disciplines import UNBOUNDED
+from fqemu.model.parts.tcp import SYN, TRANSFERS, WRITES
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -14,6 +15,27 @@ from fqemu.support.jit import inline
 @inline
 def open_connection(tcp: TcpState, row: int, data: int, start: int) -> Record:
     """A new one of that flow, with so many bytes to send from slot `start` on."""
+    flow = tcp.flows[row]
+    connection = _new_connection(tcp, row)
+    connection.unchunked = data
+    connection.began = connection.next_send = connection.needed_at = start
+    connection.window = flow.initial_window
+    connection.ssthresh = UNBOUNDED
+    connection.highest_acked = connection.highest_marked = -1
+    connection.deadline = connection.ack_due = NEVER
+    connection.quarters = 1
+    round_trip.guess(connection, flow)
+    if flow.kind != TRANSFERS:
+        _establish(tcp, connection, flow.least_rtt, start)
+    elif flow.ack_flow == IDEAL:
+        end_handshake(tcp, connection, flow.least_rtt, start + flow.least_rtt)
+    add_timer(tcp, connection)
+    advance_timer(tcp, connection, int(connection.next_send))
+    return connection
+
+
+@inline
+def _new_connection(tcp: TcpState, row: int) -> Record:
     flow = tcp.flows[row]
     entry = take_spare(tcp.connections)
     tcp.connections.entries[entry] = tcp.connections.entries[NO_ENTRY]  # which is all zeros
@@ -23,35 +45,50 @@ def open_connection(tcp: TcpState, row: int, data: int, start: int) -> Record:
     connection.number = flow.opened
     flow.opened += 1
     connection.control = flow.control
+    connection.phase = CONNECTING
     connection.stream = new_ring(tcp.chunks)
     connection.flight = new_ring(tcp.packets)
     connection.lost = new_ring(tcp.packets)
-    connection.unchunked = data
-    connection.next_send = start
-    connection.window = FIRST_WINDOW
-    connection.ssthresh = UNBOUNDED
-    recovery.start_timers(tcp, connection)
-    on_open(tcp.controls, connection.control, connection, flow.least_rtt)
-    add_timer(tcp, connection)
-    advance_timer(tcp, connection, start)
+    connection.acks = new_ring(tcp.acks)
+    if flow.kind == WRITES:
+        connection.writes = new_ring(tcp.writes)
     return connection
 
 
 @inline
-def is_all_acked(connection: Record) -> bool:
-    return bool(connection.acked == connection.chunked and not connection.unchunked)
+def try_to_connect(tcp: TcpState, connection: Record, slot: int) -> None:
+    """Sends the handshake's first packet when it is due, and again after ever longer waits."""
+    if slot >= connection.next_send:
+        acks.send(tcp, connection, SYN, slot, began=slot)
+        connection.next_send = slot + max(round_trip.syn_timeout(tcp, connection), 1)
+        round_trip.back_off(connection)
+
+
+@inline
+def end_handshake(tcp: TcpState, connection: Record, rtt: int, slot: int) -> None:
+    round_trip.add_sample(connection, tcp.flows[connection.row], rtt, rtt)
+    _establish(tcp, connection, rtt, slot)
+
+
+@inline
+def _establish(tcp: TcpState, connection: Record, rtt: int, slot: int) -> None:
+    connection.phase = OPEN
+    connection.next_send = connection.last_send = slot
+    on_open(tcp.controls, connection.control, connection, rtt)
 
 
 @inline
 def close_connection(tcp: TcpState, connection: Record) -> None:
-    """Any of its packets that are still in the network are needless copies."""
-    packets = tcp.packets.entries
-    for ring in (connection.flight, connection.lost):
-        while packets[ring].newer != ring:
-            recovery.forget(tcp, connection, packets[ring].newer)
-        release(tcp.packets, ring)
-    while connection.first_ack != NO_ENTRY:
-        recovery.end_journey(tcp, take_ack(tcp, connection))
+    """All its data is acknowledged, so whatever it still has in the network is needless."""
+    while connection.first_untold != NO_ENTRY:
+        recovery.end_journey(tcp, acks.take_untold(tcp, connection))
+    while not is_empty(tcp.acks.entries, connection.acks):
+        entry = head(tcp.acks.entries, connection.acks, False)
+        remove(tcp.acks.entries, entry)
+        release(tcp.acks, entry)
+    release(tcp.acks, connection.acks)
+    release(tcp.packets, connection.flight)
+    release(tcp.packets, connection.lost)
     release(tcp.chunks, connection.stream)
     remove_timer(tcp, connection)
     connection.number = -1

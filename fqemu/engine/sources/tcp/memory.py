@@ -6,13 +6,13 @@ import numpy as np
 
 from fqemu.engine.blocks import Block
 from fqemu.engine.chance import key_of
-from fqemu.engine.pool import Pool
+from fqemu.engine.pool import Pool, in_use
 from fqemu.engine.sources.arrivals import Arrivals
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts, parts_by_flow
-from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp
+from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp, most_new_acks
 from fqemu.engine.sources.tcp.state import TcpState
-from fqemu.engine.sources.tcp.way_back import WaysBack
+from fqemu.engine.sources.way_back import WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
 from fqemu.model.limits import NEVER
@@ -32,8 +32,8 @@ class TcpMemory:
         self._setup = setup
         flows = setup.traffic.tcp
         first = by_reference(_first_state(network, setup))
-        most = first.most_sent + network.most_admitted
-        part = Tcp(most, network.most_admitted, first, WaysBack.of(setup), Arrivals.of({}))
+        most = 2 * first.most_sent + network.most_admitted
+        part = Tcp(most, network.most_admitted, first, Arrivals.of({}))
         self.part = by_reference(part)
         self._enlarge(sum(flow.connections for flow in flows))
 
@@ -65,22 +65,28 @@ class TcpMemory:
     def _enlarge(self, new_connections: int) -> None:
         most = self.part.most
         tcp = self.part.state
+        new_acks = most_new_acks(tcp, most)
         connections = tcp.connections.with_at_least(self.part.most_arrivals + new_connections)
-        chunks = tcp.chunks.with_at_least(3 * most + new_connections)
-        packets = tcp.packets.with_at_least(3 * most + 2 * new_connections)
+        writes = tcp.writes.with_at_least(self.part.most_arrivals + new_connections)
+        chunks = tcp.chunks.with_at_least(2 * most + new_connections)
+        packets = tcp.packets.with_at_least(2 * most + 2 * new_connections)
+        acks = tcp.acks.with_at_least(new_acks + 4 * new_connections)
         count = len(connections.entries)
         timers = lengthened(tcp.timers, count)
         timers["due"][tcp.counts.timers :] = NEVER
-        # In one slot each chunk may be received and read, and each packet heard of.
-        # Each connection may slow or end.
-        slot_notes = 3 * most + 2 * len(chunks.entries) + 2 * len(packets.entries) + 2 * count
+        # In one slot each write may be read, and each chunk received. Each acknowledgement may be
+        # heard and slow its connection, and each connection may time out or end.
+        slot_notes = 2 * most + len(writes.entries) + len(chunks.entries)
+        slot_notes += 2 * len(acks.entries) + 2 * count
         for which in range(len(tcp.controls)):
             control = tcp.controls[which]
             tcp.controls[which] = control._replace(states=lengthened(control.states, count))
         enlarged = tcp._replace(
             connections=connections,
+            writes=writes,
             chunks=chunks,
             packets=packets,
+            acks=acks,
             timers=timers,
             notes=lengthened(self.notes, BATCH_NOTES + slot_notes),
         )
@@ -94,7 +100,7 @@ class TcpMemory:
         if tcp.counts.waiting > limits.WAITING_PACKETS:
             waiting = f"{limits.WAITING_PACKETS:,} packets waiting at senders"
             raise self._refusal(slot, waiting, too_much)
-        if len(tcp.chunks.entries) - tcp.chunks.spares.count - tcp.counts.waiting > limits.WINDOWS:
+        if in_use(tcp.chunks) > limits.WINDOWS:
             advice = "Only loss stops a window from growing; use smaller buffers or delays"
             raise self._refusal(slot, f"{limits.WINDOWS:,} packets in TCP's windows", advice)
 
@@ -108,9 +114,12 @@ class TcpMemory:
 
 def _most_sent(network: Network, setup: Setup) -> int:
     """Far more than TCP has cause to send at once. Anything beyond it waits for the next slot."""
-    bulk = sum(flow.connections for flow in setup.traffic.tcp if flow.kind == BULK)
-    carried = math.ceil(len(setup.traffic.tcp) * setup.links.fastest / setup.mtu)
-    burst = min(1024 + 10 * bulk + 8 * carried, limits.PACKETS_PER_SLOT // 10)
+    flows = setup.traffic.tcp
+    first_windows = sum(
+        flow.initial_window * (flow.connections if flow.kind == BULK else 1) for flow in flows
+    )
+    carried = math.ceil(len(flows) * setup.links.fastest / setup.mtu)
+    burst = min(1024 + first_windows + 8 * carried, limits.PACKETS_PER_SLOT // 10)
     return burst + network.most_admitted
 
 
@@ -118,6 +127,7 @@ def _first_state(network: Network, setup: Setup) -> TcpState:
     flows = setup.traffic.tcp
     rows = np.full(len(setup.layout.flows), -1)
     rows[[flow.flow for flow in flows]] = np.arange(len(flows))
+    rows[setup.layout.data_flows :] = rows[setup.layout.answered]
     no_segments = np.zeros(0, SEGMENT)
     segments = [
         network.captures[flow.flow].segments() if flow.flow in network.captures else no_segments
@@ -126,10 +136,15 @@ def _first_state(network: Network, setup: Setup) -> TcpState:
     return TcpState(
         flows=_flow_rows(setup, np.array([len(each) for each in segments])),
         rows=rows,
+        data_flows=setup.layout.data_flows,
         segments=np.concatenate(segments),
         connections=Pool.of(1, state.CONNECTION),
+        writes=Pool.of(1, state.WRITE),
         chunks=Pool.of(1, state.CHUNK),
         packets=Pool.of(1, state.PACKET),
+        acks=Pool.of(1 + state.OUTGOING, state.ACKNOWLEDGEMENT),
+        ways_back=WaysBack.of(setup, flows),
+        feedback=records_of(1, state.FEEDBACK)[0],
         timers=records_of(0, state.TIMER),
         controls=congestion_parts(setup),
         most_sent=_most_sent(network, setup),
@@ -150,8 +165,10 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["begin"] = [flow.begin if flow.kind == BULK else 0 for flow in flows]
     rows["spread"] = [_spread(flow, 1e9 / setup.slot_ns) for flow in flows]
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
-    rows["way_back"] = [flow.way_back for flow in flows]
-    rows["way_back_varies"] = [bool(flow.varying_back) for flow in flows]
+    rows["ack_flow"] = [setup.layout.ack_flows.get(flow.flow, state.IDEAL) for flow in flows]
+    rows["syn_commodity"] = [flow.syn_commodity for flow in flows]
+    rows["min_rto"] = [flow.min_rto * 1e9 / setup.slot_ns for flow in flows]
+    rows["initial_window"] = [flow.initial_window for flow in flows]
     rows["least_rtt"] = [flow.least_rtt for flow in flows]
     rows["key"] = [key_of(setup, "tcp", f"of {setup.layout.flows[flow.flow]}") for flow in flows]
     rows["first_segment"] = segments.cumsum() - segments

@@ -1,69 +1,67 @@
-"""A connection wakes: it reads its acknowledgements, sees to its timer, and sends what it may."""
+"""A connection wakes: it reads its acknowledgements, sees to its timers, and sends what it may."""
 
-from fqemu.engine.pool import NO_ENTRY, append, take_spare
+from fqemu.engine.pool import NO_ENTRY, append, head, is_empty, take_spare
 from fqemu.engine.sources.offers import Offers, put
-from fqemu.engine.sources.tcp import recovery, stream, window
-from fqemu.engine.sources.tcp.congestion.interface import Ack, on_ack, on_app_limited, on_send
-from fqemu.engine.sources.tcp.state import IN_FLIGHT, OPEN, RECOVERING, TcpState, note
+from fqemu.engine.sources.tcp import (
+    acks,
+    delivery_rate,
+    feedback,
+    pacing,
+    receiver,
+    recovery,
+    stream,
+    window,
+)
+from fqemu.engine.sources.tcp.congestion.interface import on_restart
+from fqemu.engine.sources.tcp.connections import end_handshake, try_to_connect
+from fqemu.engine.sources.tcp.state import CONNECTING, IN_FLIGHT, TcpState, note
 from fqemu.model.limits import NEVER
-from fqemu.model.parts.tcp import HEARD, RESENT, SENT
+from fqemu.model.parts.tcp import ACK, RESENT, SENT, SYN
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
+
+_UNPACED = 10  # packets at the start of a connection
 
 
 @inline
 def wake(tcp: TcpState, offers: Offers, connection: Record, slot: int) -> int:
     """Returns the slot in which it must wake next."""
-    packets = tcp.packets.entries
-    has_heard = False  # which puts its deadline off
-    while connection.first_ack != NO_ENTRY and packets[connection.first_ack].heard <= slot:
-        _hear(tcp, connection, take_ack(tcp, connection), slot)
-        has_heard = True
-    is_expired = not has_heard and recovery.deadline(tcp, connection) <= slot
-    is_probing = is_expired and _expire(tcp, connection, slot)
-    due = _send(tcp, offers, connection, is_probing, slot)
-    due = min(due, recovery.deadline(tcp, connection))
-    if connection.first_ack != NO_ENTRY:
-        due = min(due, packets[connection.first_ack].heard)
+    if connection.ack_due <= slot:
+        receiver.acknowledge(tcp, connection, slot)
+    while acks.next_heard(tcp, connection) <= slot:
+        _hear(tcp, connection, acks.take_next(tcp, connection), slot)
+    if connection.phase == CONNECTING:
+        try_to_connect(tcp, connection, slot)
+        due = int(connection.next_send)
+    else:
+        is_probing = connection.deadline <= slot and _expire(tcp, connection, slot)
+        due = _send(tcp, offers, connection, is_probing, slot)
+        connection.deadline = recovery.deadline(tcp, connection)
+    due = min(due, connection.deadline, connection.ack_due, acks.next_heard(tcp, connection))
     return max(due, slot + 1)
 
 
 @inline
-def take_ack(tcp: TcpState, connection: Record) -> int:
-    entry: int = connection.first_ack
-    connection.first_ack = tcp.packets.entries[entry].next_ack
-    return entry
-
-
-@inline
-def _hear(tcp: TcpState, connection: Record, entry: int, slot: int) -> None:
-    packet = tcp.packets.entries[entry]
-    if window.disproves_timeout(connection, packet):
-        recovery.undo_time_out(tcp, connection)
-        window.undo_collapse(connection)
-    rtt = recovery.acknowledge(tcp, connection, entry, slot)
-    if tcp.flows[connection.row].way_back_varies:
-        note(tcp, HEARD, connection, rtt, slot)
-    stream.acknowledge_data(tcp, connection, packet)
-    lost = recovery.detect_losses(tcp, connection, slot)
-    if packet.is_marked:  # which counts as a loss, with nothing to resend
-        connection.highest_lost = max(connection.highest_lost, packet.number)
-    window.follow_losses(tcp, connection, 1, lost, slot)
-    may_grow = connection.phase != RECOVERING and packet.number < connection.filled_at
-    on_ack(tcp.controls, connection.control, connection, packet, Ack(slot, rtt, lost, may_grow))
-    recovery.end_journey(tcp, entry)
+def _hear(tcp: TcpState, connection: Record, ack: Record, slot: int) -> None:
+    if ack.kind == ACK:
+        feedback.read(tcp, connection, ack, slot)
+    elif ack.kind == SYN:
+        acks.answer_syn(tcp, connection, ack, slot)
+    elif connection.phase == CONNECTING:
+        end_handshake(tcp, connection, ack.rtt, slot)
 
 
 @inline
 def _expire(tcp: TcpState, connection: Record, slot: int) -> bool:
-    """Its deadline has come. Returns whether to send a probe."""
-    if recovery.is_overtaken(tcp, connection):
-        lost = recovery.detect_losses(tcp, connection, slot)
-        window.follow_losses(tcp, connection, 0, lost, slot)
+    """Its deadline has come, unless an acknowledgement has put it off. Returns whether to probe."""
+    if recovery.deadline(tcp, connection) > slot:
         return False
-    if recovery.may_probe(connection):
+    if recovery.is_overtaken(tcp, connection) and slot < recovery.times_out_at(tcp, connection):
+        feedback.find_late_losses(tcp, connection, slot)
+        return False
+    if recovery.may_probe(tcp, connection):
         return True
-    recovery.time_out(tcp, connection)
+    recovery.time_out(tcp, connection, slot)
     window.collapse(tcp, connection, slot)
     return False
 
@@ -71,59 +69,70 @@ def _expire(tcp: TcpState, connection: Record, slot: int) -> bool:
 @inline
 def _send(tcp: TcpState, offers: Offers, connection: Record, is_probing: bool, slot: int) -> int:
     """Returns when it could send more, or NEVER if that takes data or an acknowledgement."""
-    is_silent = not connection.in_flight and connection.phase == OPEN
-    if is_silent and slot - connection.last_send > recovery.timeout(tcp, connection):
-        window.restart(connection)
-    while is_probing or connection.in_flight + 1 <= connection.window:
-        lost = recovery.next_lost(tcp, connection)
-        has_data = lost != NO_ENTRY or stream.has_new_data(tcp, connection, slot)
-        if not (has_data or is_probing):
-            on_app_limited(tcp.controls, connection.control, connection)
-            return NEVER
+    if not connection.in_flight and _has_data(tcp, connection, slot):
+        window.restart(tcp, connection, slot)
+    sent_before = connection.sent
+    gap, burst = pacing.spacing(tcp, connection)
+    due = NEVER
+    while is_probing or (window.has_room(connection) and _has_data(tcp, connection, slot)):
         if tcp.counts.offered >= tcp.most_sent:
-            return slot + 1
+            due = slot + 1
+            break
+        begins_burst = (connection.sent - sent_before) % burst == 0
+        if begins_burst and connection.next_send >= slot + 1 and not is_probing:
+            due = int(connection.next_send)
+            break
+        chunk = _next_chunk(tcp, connection, slot)
+        packet = _transmit(tcp, offers, connection, chunk, slot)
         if is_probing:
+            recovery.note_probe(connection, packet)
             is_probing = False
-            connection.has_probed = True
-            connection.waiting_since = slot
-        elif connection.next_send >= slot + 1:
-            return int(connection.next_send)
-        chunk = _next_chunk(tcp, connection, lost, slot)
-        if chunk != NO_ENTRY:
-            _transmit(tcp, offers, connection, chunk, slot)
-    connection.filled_at = connection.sent
-    return NEVER
+        if connection.sent > _UNPACED:
+            room = tcp.chunks.entries[chunk].room
+            connection.next_send = max(connection.next_send, slot) + room * gap
+    if connection.sent > sent_before or not window.has_room(connection):
+        window.note_use(tcp, connection, slot)
+    if due == NEVER and window.has_room(connection):
+        delivery_rate.doubt_next_rates(connection)
+    return due
 
 
 @inline
-def _next_chunk(tcp: TcpState, connection: Record, lost: int, slot: int) -> int:
+def _has_data(tcp: TcpState, connection: Record, slot: int) -> bool:
+    has_lost = not is_empty(tcp.packets.entries, connection.lost)
+    return has_lost or stream.has_new_data(tcp, connection, slot)
+
+
+@inline
+def _next_chunk(tcp: TcpState, connection: Record, slot: int) -> int:
     """Lost data, and then new data. Without either, a probe repeats the last that is in doubt."""
-    if lost != NO_ENTRY:
-        chunk: int = tcp.packets.entries[lost].chunk
-        recovery.forget(tcp, connection, lost)
-        return chunk
+    packets = tcp.packets.entries
+    if not is_empty(packets, connection.lost):
+        return int(packets[head(packets, connection.lost, False)].chunk)
     if stream.has_new_data(tcp, connection, slot):
         return stream.take_new_chunk(tcp, connection, slot)
-    chunks = tcp.chunks.entries
-    chunk = chunks[connection.stream].older
-    while chunk != connection.stream and chunks[chunk].is_acked:
-        chunk = chunks[chunk].older
-    return NO_ENTRY if chunk == connection.stream else chunk
+    return stream.last_unacked(tcp, connection)
 
 
 @inline
 def _transmit(
     tcp: TcpState, offers: Offers, connection: Record, chunk_entry: int, slot: int
-) -> None:
+) -> Record:
+    """The new packet takes the place of the chunk's last one."""
     chunk = tcp.chunks.entries[chunk_entry]
-    made = note(tcp, SENT if chunk.latest < 0 else RESENT, connection, chunk.length, slot)
+    is_resend = chunk.packet != NO_ENTRY
+    if not connection.in_flight:
+        on_restart(tcp.controls, connection.control, connection, slot)
+    if is_resend:
+        recovery.forget(tcp, connection, chunk.packet)
+    made = note(tcp, RESENT if is_resend else SENT, connection, chunk.length, slot)
     made.offset = chunk.offset
     made.arrival = chunk.arrival
     offer = offer_packet(tcp, offers, made, chunk.size, chunk.label)
-    chunk.latest = connection.sent
 
-    entry = offer.handle = take_spare(tcp.packets)
-    packet = tcp.packets.entries[entry]
+    chunk.packet = offer.handle = take_spare(tcp.packets)
+    append(tcp.packets.entries, connection.flight, chunk.packet)
+    packet = tcp.packets.entries[chunk.packet]
     packet.connection = connection.entry
     packet.owner = connection.number
     packet.number = connection.sent
@@ -132,15 +141,17 @@ def _transmit(
     packet.sent = slot
     packet.state = IN_FLIGHT
     packet.is_away = True
-    on_send(tcp.controls, connection.control, connection, packet)
-    append(tcp.packets.entries, connection.flight, entry)
+    packet.is_resend = is_resend
+    packet.is_probe = packet.was_lost = False
+    delivery_rate.stamp(connection, packet)
 
-    if not connection.in_flight:
+    if chunk.offset == connection.acked:
         connection.waiting_since = slot
-    connection.in_flight += 1
+    connection.in_flight += chunk.room
+    connection.sent_since_fall += chunk.room
     connection.sent += 1
     connection.last_send = slot
-    connection.next_send = max(connection.next_send, slot) + connection.gap
+    return packet
 
 
 @inline

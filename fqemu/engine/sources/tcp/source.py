@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from fqemu.engine import calendar
 from fqemu.engine.chance import uniform
-from fqemu.engine.pool import NO_ENTRY
+from fqemu.engine.pool import in_use, is_empty, release
 from fqemu.engine.sources.arrivals import Arrivals, take_arrivals
 from fqemu.engine.sources.interface import News
 from fqemu.engine.sources.offers import Offers
-from fqemu.engine.sources.tcp import recovery, stream, way_back
-from fqemu.engine.sources.tcp.connections import close_connection, is_all_acked, open_connection
+from fqemu.engine.sources.tcp import acks, receiver, recovery, stream
+from fqemu.engine.sources.tcp.connections import close_connection, open_connection
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
-from fqemu.engine.sources.tcp.state import TcpState, note
+from fqemu.engine.sources.tcp.state import OUTGOING, TcpState, is_open, note
 from fqemu.engine.sources.tcp.timers import advance_timer, next_row_due, set_timer
 from fqemu.model.packets.labels import label_for, stream_of
 from fqemu.model.parts.disciplines import UNBOUNDED
@@ -20,14 +20,12 @@ from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 BATCH_NOTES = 2**17
-_LATENESS = 1 / 40  # of the least round trip: the most by which an acknowledgement is late
 
 
 class Tcp(NamedTuple):
     most: int
     most_arrivals: int  # in a slot
     state: TcpState
-    ways_back: way_back.WaysBack
     arrivals: Arrivals  # by row
 
     def has_room(self) -> bool:
@@ -35,14 +33,19 @@ class Tcp(NamedTuple):
         return bool(
             tcp.counts.notes <= BATCH_NOTES
             and tcp.connections.spares.count >= self.most_arrivals
-            and min(tcp.chunks.spares.count, tcp.packets.spares.count) >= 3 * self.most
+            and tcp.writes.spares.count >= self.most_arrivals
+            and min(tcp.chunks.spares.count, tcp.packets.spares.count) >= 2 * self.most
+            and tcp.acks.spares.count >= most_new_acks(tcp, self.most)
         )
 
     def next_offer(self, slot: int, end: int) -> int:
-        return calendar.next_due(self.arrivals.calendar, slot, min(end, self.state.timers[0].due))
+        tcp = self.state
+        if tcp.timers[0].due <= slot or not is_empty(tcp.acks.entries, OUTGOING):
+            return slot
+        return calendar.next_due(self.arrivals.calendar, slot, min(end, tcp.timers[0].due))
 
     def offer(self, offers: Offers, slot: int) -> None:
-        """Flow by flow: its arrivals, and then its connections that are due."""
+        """Flow by flow: its arrivals, and its connections that are due. Then acknowledgements."""
         tcp = self.state
         if slot == 0:
             _open_first_connections(tcp)
@@ -58,27 +61,36 @@ class Tcp(NamedTuple):
             elif row_due < len(tcp.flows):
                 _wake_next(tcp, offers, slot)
             else:
-                return
+                break
+        acks.offer_outgoing(tcp, offers, slot)
+
+    def on_last_hop(self, news: News) -> None:
+        """Knowing of an acknowledgement now, the sender can act in the slot in which it lands."""
+        if news.flow >= self.state.data_flows:
+            acks.expect(self.state, news.handle, news.slot)
 
     def on_delivery(self, news: News) -> None:
-        """The receiver takes the packet, and its acknowledgement sets out."""
         tcp = self.state
-        packet = tcp.packets.entries[news.handle]
-        connection = tcp.connections.entries[packet.connection]
-        row = tcp.rows[news.flow]
-        if connection.number != packet.owner or connection.row != row:  # it has closed
-            recovery.end_journey(tcp, news.handle)
+        if news.flow >= tcp.data_flows:
             return
-        stream.receive(tcp, connection, packet, news.slot)
-        packet.heard = news.slot + _way_back(tcp.flows[row], news)
-        if tcp.flows[row].way_back_varies:
-            packet.heard += way_back.variation(self.ways_back, row, news)
-        packet.is_marked = news.is_marked
-        _queue_ack(tcp, connection, news.handle)
+        packet = tcp.packets.entries[news.handle]
+        if is_open(tcp, packet, tcp.rows[news.flow]):
+            receiver.receive(tcp, tcp.connections.entries[packet.connection], news)
+        else:
+            recovery.end_journey(tcp, news.handle)
 
     def on_drop(self, news: News) -> None:
         """This only frees memory. The sender must find out for itself, as recovery.py does."""
-        recovery.end_journey(self.state, news.handle)
+        if news.flow >= self.state.data_flows:
+            release(self.state.acks, news.handle)
+        else:
+            recovery.end_journey(self.state, news.handle)
+
+
+@inline
+def most_new_acks(tcp: TcpState, most_offered: int) -> int:
+    """In a slot, each packet may be answered, and each connection's timer may run out."""
+    return int(in_use(tcp.packets) + tcp.counts.timers + 2 * most_offered)
 
 
 @inline
@@ -96,7 +108,7 @@ def _open_first_connections(tcp: TcpState) -> None:
 def _wake_next(tcp: TcpState, offers: Offers, slot: int) -> None:
     connection = tcp.connections.entries[tcp.timers[0].connection]
     due = wake(tcp, offers, connection, slot)
-    if tcp.flows[connection.row].kind == TRANSFERS and is_all_acked(connection):
+    if tcp.flows[connection.row].kind == TRANSFERS and stream.is_all_acked(connection):
         close_connection(tcp, connection)
     else:
         set_timer(tcp, connection, due)
@@ -104,22 +116,15 @@ def _wake_next(tcp: TcpState, offers: Offers, slot: int) -> None:
 
 @inline
 def _take_data(part: Tcp, offers: Offers, row: int, slot: int) -> None:
-    flow = part.state.flows[row]
+    tcp = part.state
+    flow = tcp.flows[row]
     for place in take_arrivals(part.arrivals, row, slot):
         size = part.arrivals.sizes[place]
         if flow.kind == TRANSFERS:
-            _begin_transfer(part.state, row, size, slot)
+            note(tcp, BEGAN, open_connection(tcp, row, size, slot), size, slot)
         else:
-            _write(part.state, offers, flow, size, part.arrivals.labels[place], slot)
+            _write(tcp, offers, flow, size, part.arrivals.labels[place], slot)
         flow.arrivals += 1
-
-
-@inline
-def _begin_transfer(tcp: TcpState, row: int, size: int, slot: int) -> None:
-    after_handshake = slot + tcp.flows[row].least_rtt
-    connection = open_connection(tcp, row, size, after_handshake)
-    connection.began = slot
-    note(tcp, BEGAN, connection, size, slot)
 
 
 @inline
@@ -134,33 +139,13 @@ def _write(tcp: TcpState, offers: Offers, flow: Record, size: int, label: int, s
         length = size - HEADERS
     connection = tcp.connections.entries[flow.first_connection + number]
     if length > 0:
-        chunk = stream.add_chunk(tcp, connection, length, size, slot)
-        chunk.arrival = flow.arrivals
-        if flow.segments:
-            chunk.label = label_for(stream_of(label), can_mark=True)
+        write = stream.add_write(tcp, connection, length, slot)
+        write.size = size
+        write.arrival = flow.arrivals
+        write.label = label_for(stream_of(label), can_mark=True)
         note(tcp, WRITTEN, connection, length, slot)
         advance_timer(tcp, connection, slot)
         return
     made = note(tcp, PASSED, connection, 0, slot)
     made.arrival = flow.arrivals
     offer_packet(tcp, offers, made, size, label)
-
-
-@inline
-def _queue_ack(tcp: TcpState, connection: Record, entry: int) -> None:
-    packets = tcp.packets.entries
-    packet = packets[entry]
-    packet.next_ack = NO_ENTRY
-    if connection.first_ack == NO_ENTRY:
-        connection.first_ack = entry
-        advance_timer(tcp, connection, packet.heard)
-    else:
-        packets[connection.last_ack].next_ack = entry  # so it is heard no sooner than that one
-    connection.last_ack = entry
-
-
-@inline
-def _way_back(flow: Record, delivery: News) -> int:
-    """An acknowledgement is a little late at random, or connections would lock in phase."""
-    most = max(_LATENESS * flow.least_rtt, 1.0)
-    return int(flow.way_back + int(most * uniform(flow.key, delivery.slot, delivery.seq) + 0.5))

@@ -1,51 +1,96 @@
-"""A connection's data: written, cut into chunks, received, and acknowledged."""
+"""A sender's data: written, cut into chunks as it is sent, and let go when it is acknowledged."""
+
+import math
 
 from fqemu.engine.pool import NO_ENTRY, append, release, remove, take_spare
-from fqemu.engine.sources.tcp.state import TcpState, note
+from fqemu.engine.sources.tcp.state import TcpState
 from fqemu.model.packets.labels import label_for
-from fqemu.model.parts.tcp import ENDED, HEADERS, READ, RECEIVED, TRANSFERS, WRITES
+from fqemu.model.parts.tcp import HEADERS
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
+_ROOM_STEPS = 1024  # in a packet. Sums of such steps are exact
+
 
 @inline
-def add_chunk(tcp: TcpState, connection: Record, length: int, size: int, slot: int) -> Record:
-    entry = take_spare(tcp.chunks)
-    chunk = tcp.chunks.entries[entry]
-    chunk.offset = connection.chunked
-    chunk.length = length
-    chunk.size = size
-    chunk.label = label_for(1 + connection.number, can_mark=True)
-    chunk.written = slot
-    chunk.arrival = 0
-    chunk.latest = -1
-    chunk.is_received = chunk.is_acked = False
-    append(tcp.chunks.entries, connection.stream, entry)
-    connection.chunked += length
-    tcp.counts.waiting += 1
+def add_write(tcp: TcpState, connection: Record, length: int, slot: int) -> Record:
+    entry = take_spare(tcp.writes)
+    append(tcp.writes.entries, connection.writes, entry)
     if connection.unsent == NO_ENTRY:
         connection.unsent = entry
-    if connection.unread == NO_ENTRY:
-        connection.unread = entry
-    return chunk
+    connection.unchunked += length
+    tcp.counts.waiting += 1
+    write = tcp.writes.entries[entry]
+    write.end = connection.chunked + connection.unchunked
+    write.written = slot
+    return write
 
 
 @inline
 def has_new_data(tcp: TcpState, connection: Record, slot: int) -> bool:
-    flow = tcp.flows[connection.row]
-    return bool(connection.unsent != NO_ENTRY or (connection.unchunked and slot < flow.end))
+    return bool(connection.unchunked and slot < tcp.flows[connection.row].end)
 
 
 @inline
 def take_new_chunk(tcp: TcpState, connection: Record, slot: int) -> int:
+    entry = take_spare(tcp.chunks)
+    append(tcp.chunks.entries, connection.stream, entry)
+    if connection.unread == NO_ENTRY:
+        connection.unread = entry
+    chunk = tcp.chunks.entries[entry]
+    chunk.offset = connection.chunked
+    chunk.room = 1
+    chunk.arrival = 0
+    chunk.label = label_for(1 + connection.number, can_mark=True)
+    chunk.packet = NO_ENTRY
+    chunk.is_received = chunk.is_acked = False
     if connection.unsent == NO_ENTRY:
-        length = min(connection.unchunked, tcp.mtu - HEADERS)
-        connection.unchunked -= length
-        add_chunk(tcp, connection, length, length + HEADERS, slot)
-    entry: int = connection.unsent
-    connection.unsent = _chunk_after(tcp, connection, entry)
-    tcp.counts.waiting -= 1
+        chunk.length = min(connection.unchunked, tcp.mtu - HEADERS)
+        chunk.size = chunk.length + HEADERS
+    elif tcp.flows[connection.row].segments:
+        _take_segment(tcp, connection, chunk, slot)
+    else:
+        _take_writes(tcp, connection, chunk, slot)
+    connection.chunked += chunk.length
+    connection.unchunked -= chunk.length
     return entry
+
+
+@inline
+def _take_writes(tcp: TcpState, connection: Record, chunk: Record, slot: int) -> None:
+    """The next write. Those behind it that have had to wait fill up its packet."""
+    writes = tcp.writes.entries
+    full = chunk.offset + tcp.mtu - HEADERS
+    first = _take_write(tcp, connection)
+    end = first.end
+    while end < full and connection.unsent != NO_ENTRY and writes[connection.unsent].written < slot:
+        end = min(writes[connection.unsent].end, full)
+        if end == writes[connection.unsent].end:
+            _take_write(tcp, connection)
+    chunk.length = end - chunk.offset
+    chunk.size = chunk.length + HEADERS
+    chunk.arrival = first.arrival
+
+
+@inline
+def _take_segment(tcp: TcpState, connection: Record, chunk: Record, slot: int) -> None:
+    """A captured one stays itself. If it has had to wait, it takes only its share of a packet."""
+    write = _take_write(tcp, connection)
+    chunk.length = write.end - chunk.offset
+    chunk.size = write.size
+    chunk.arrival = write.arrival
+    chunk.label = write.label
+    if write.written < slot:
+        share = min(chunk.length / (tcp.mtu - HEADERS), 1.0)
+        chunk.room = math.ceil(share * _ROOM_STEPS) / _ROOM_STEPS
+
+
+@inline
+def _take_write(tcp: TcpState, connection: Record) -> Record:
+    write = tcp.writes.entries[connection.unsent]
+    connection.unsent = NO_ENTRY if write.newer == connection.writes else write.newer
+    tcp.counts.waiting -= 1
+    return write
 
 
 @inline
@@ -55,37 +100,28 @@ def is_acked(tcp: TcpState, connection: Record, packet: Record) -> bool:
 
 
 @inline
-def receive(tcp: TcpState, connection: Record, packet: Record, slot: int) -> None:
-    """What the receiver does with a packet."""
-    chunks = tcp.chunks.entries
-    if packet.offset < connection.acked or chunks[packet.chunk].is_received:
-        return
-    chunks[packet.chunk].is_received = True
-    note(tcp, RECEIVED, connection, chunks[packet.chunk].length, slot)
-    kind = tcp.flows[connection.row].kind
-    while connection.unread != NO_ENTRY and chunks[connection.unread].is_received:
-        if kind == WRITES:
-            note(tcp, READ, connection, slot - chunks[connection.unread].written, slot)
-        connection.unread = _chunk_after(tcp, connection, connection.unread)
-    if kind == TRANSFERS and connection.unread == NO_ENTRY and not connection.unchunked:
-        note(tcp, ENDED, connection, slot - connection.began, slot)
+def is_all_acked(connection: Record) -> bool:
+    return bool(connection.acked == connection.chunked and not connection.unchunked)
 
 
 @inline
-def acknowledge_data(tcp: TcpState, connection: Record, packet: Record) -> None:
+def release_acked(tcp: TcpState, connection: Record) -> None:
     """The sender lets go of each chunk that has no gap before it."""
     chunks = tcp.chunks.entries
-    if packet.offset >= connection.acked:
-        chunks[packet.chunk].is_acked = True
     first = chunks[connection.stream].newer
     while first != connection.stream and chunks[first].is_acked:
         connection.acked += chunks[first].length
+        connection.sacked -= 1
         remove(chunks, first)
         release(tcp.chunks, first)
         first = chunks[connection.stream].newer
 
 
 @inline
-def _chunk_after(tcp: TcpState, connection: Record, entry: int) -> int:
-    newer: int = tcp.chunks.entries[entry].newer
-    return NO_ENTRY if newer == connection.stream else newer
+def last_unacked(tcp: TcpState, connection: Record) -> int:
+    """A chunk. There must be one."""
+    chunks = tcp.chunks.entries
+    chunk: int = chunks[connection.stream].older
+    while chunks[chunk].is_acked:
+        chunk = chunks[chunk].older
+    return chunk

@@ -19,7 +19,7 @@ def congestion_parts(setup: Setup) -> Parts:
         interface,
         [kind.of(setup) for kind in kinds],
         connection=np.zeros(1, state.CONNECTION)[0],
-        packet=np.zeros(1, state.PACKET)[0],
+        feedback=np.zeros(1, state.FEEDBACK)[0],
     )
 
 

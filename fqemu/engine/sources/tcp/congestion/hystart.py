@@ -1,47 +1,62 @@
-"""HyStart++ (RFC 9406), which CUBIC uses for its first slow start.
+"""HyStart (Ha and Rhee, 2011), with which Linux's CUBIC ends slow start before it loses packets.
 
-Plain slow start doubles the window until it loses a whole window's worth of packets. This slows
-down once round trips grow, which shows that a queue has begun to fill.
+It has two signs that the path is full: acknowledgements come close together for half a round trip,
+or round trips grow.
 """
 
-from fqemu.engine.sources.tcp.congestion.interface import Ack
+from fqemu.model.limits import NEVER
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
+_LEAST_WINDOW = 16
+_TRAIN_GAP = 0.002  # seconds between acknowledgements, or less
+_TRAIN_SLACK = 0.001  # seconds that the receiver's wait may add to a round trip
 _SAMPLES = 8  # of a round, before it is judged
 _LEAST_RISE = 0.004  # seconds
 _MOST_RISE = 0.016
-_CAREFUL_GROWTH = 1 / 4  # for each acknowledgement
-_CAREFUL_ROUNDS = 5
-# Each round trip here is the least of a round, or 0 if there is none. CUBIC's state has these.
+# CUBIC's state has these.
 FIELDS = [
-    ("round_end", "i8"),  # a packet's number
+    ("round_end", "i8"),  # an offset
+    ("round_start", "i8"),  # a slot
+    ("train_end", "i8"),  # likewise
     ("samples", "i8"),
-    ("rtt", "i8"),
-    ("last_rtt", "i8"),
-    ("careful_rtt", "i8"),  # that made it careful: the RFC's conservative slow start
-    ("careful_rounds", "i8"),
+    ("round_rtt", "i8"),  # the least
+    ("has_ended", "?"),
 ]
 
 
 @inline
-def slow_start(state: Record, connection: Record, packet: Record, ack: Ack, second: float) -> None:
-    if packet.number >= state.round_end:
-        state.round_end = connection.sent
-        state.last_rtt = state.rtt
-        state.rtt = ack.rtt
-        state.samples = 0
-        state.careful_rounds = state.careful_rounds + 1 if state.careful_rtt else 0
-    if state.careful_rounds == _CAREFUL_ROUNDS:
+def begin_round(state: Record, connection: Record, slot: int) -> None:
+    state.round_end = connection.chunked
+    state.round_start = state.train_end = slot
+    state.round_rtt = NEVER
+    state.samples = 0
+
+
+@inline
+def watch(state: Record, connection: Record, feedback: Record, second: float) -> None:
+    """During slow start. `state` also has the `least_rtt`."""
+    if connection.acked > state.round_end:
+        begin_round(state, connection, feedback.slot)
+    if connection.window < _LEAST_WINDOW:
+        return
+    is_long_train = _is_long_train(state, feedback.slot, second)
+    if _has_rtt_risen(state, feedback.rtt, second) or is_long_train:
+        state.has_ended = True
         connection.ssthresh = connection.window
-        return
-    connection.window += _CAREFUL_GROWTH if state.careful_rtt else 1
-    state.rtt = min(state.rtt, ack.rtt)
+
+
+@inline
+def _is_long_train(state: Record, slot: int, second: float) -> bool:
+    if slot - state.train_end > _TRAIN_GAP * second:
+        return False
+    state.train_end = slot
+    return bool(slot - state.round_start > (state.least_rtt + _TRAIN_SLACK * second) / 2)
+
+
+@inline
+def _has_rtt_risen(state: Record, rtt: int, second: float) -> bool:
+    state.round_rtt = min(state.round_rtt, rtt)
     state.samples += 1
-    if state.samples < _SAMPLES or not state.last_rtt:
-        return
-    rise = min(max(state.last_rtt / 8, _LEAST_RISE * second), _MOST_RISE * second)
-    if state.rtt < state.careful_rtt:  # a false alarm
-        state.careful_rtt = 0
-    elif not state.careful_rtt and state.rtt >= state.last_rtt + rise:
-        state.careful_rtt = state.rtt
+    rise = min(max(state.least_rtt / 8, _LEAST_RISE * second), _MOST_RISE * second)
+    return bool(state.samples > _SAMPLES and state.round_rtt > state.least_rtt + rise)

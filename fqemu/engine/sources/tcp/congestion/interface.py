@@ -1,74 +1,75 @@
 """What a sender asks of a congestion control. parts.py says how.
 
 Its class is made by `of(setup)`, with a field `states`: records, which are lengthened to one for
-each connection's entry. It sets the connection's `window` and `ssthresh`, and to pace it, `gap`.
+each connection's entry. It sets the connection's `window` and `ssthresh`, and to pace it, `gap` and
+`burst`. state.py has the fields of a connection, and of the feedback from an acknowledgement.
 """
 
-from typing import NamedTuple
+import math
 
 from fqemu.engine.parts import Parts, operation
-from fqemu.engine.sources.tcp.state import RECOVERING
 from fqemu.support.arrays import Record
+from fqemu.support.jit import inline
 
-FIRST_WINDOW = 10  # RFC 6928
 LEAST_SSTHRESH = 2
 
 
-class Ack(NamedTuple):
-    slot: int  # now
-    rtt: int
-    lost: int  # how many packets it showed to be lost
-    may_grow: bool  # the window is not falling, and the application has been filling it
+@inline
+def slow_start(connection: Record, acked: float) -> float:
+    """One more packet for each that is acknowledged. Returns how many are left over at its end."""
+    growth: float = min(acked, max(connection.ssthresh - connection.window, 0.0))
+    connection.window += growth
+    return acked - growth
 
 
 @operation
-def on_open(parts: Parts, which: int, connection: Record, least_rtt: int) -> None:
-    """Reset its state, which another connection may have used."""
+def on_open(parts: Parts, which: int, connection: Record, rtt: int) -> None:
+    """Reset its state, which another connection may have used. `rtt` is the handshake's."""
 
 
 @operation
-def on_send(parts: Parts, which: int, connection: Record, packet: Record) -> None:
-    """A packet leaves. It is not yet counted in flight."""
+def on_restart(parts: Parts, which: int, connection: Record, slot: int) -> None:
+    """A packet is about to leave, and no other is in flight."""
 
 
 @operation
-def on_app_limited(parts: Parts, which: int, connection: Record) -> None:
-    """The window has room, and there is nothing to send."""
-
-
-@operation
-def on_ack(parts: Parts, which: int, connection: Record, packet: Record, ack: Ack) -> None:
-    """A packet is acknowledged, and any losses that this shows have been dealt with."""
+def on_ack(parts: Parts, which: int, connection: Record, feedback: Record) -> None:
+    """New data is acknowledged, and any losses that this shows have been dealt with."""
 
 
 @operation
 def on_congestion(parts: Parts, which: int, connection: Record) -> None:
-    """A round of losses begins: set the `ssthresh` to which the window is to fall."""
+    """A round of losses or marks begins: set the `ssthresh` to which the window is to fall."""
 
 
 @operation
-def on_timeout(parts: Parts, which: int, connection: Record) -> None:
+def on_timeout(parts: Parts, which: int, connection: Record, slot: int) -> None:
     """The window is about to fall to one packet."""
 
 
 @operation
-def on_recovering(parts: Parts, which: int, connection: Record, acked: int, lost: int) -> None:
-    """Set the window during a round of losses.
-
-    This is proportional rate reduction, with its slow start bound (RFC 6937). It rounds down.
-    """
-    sent = connection.sent - connection.round_end
-    ssthresh = int(connection.ssthresh)
-    if connection.in_flight > ssthresh:
-        allowed = connection.acked_since_fall * ssthresh // connection.flight_at_fall - sent
+def on_recovering(parts: Parts, which: int, connection: Record, feedback: Record) -> None:
+    """Set the window while it falls. This is proportional rate reduction (RFC 6937)."""
+    lacking = connection.ssthresh - connection.in_flight
+    if lacking < 0:
+        share = connection.acked_since_fall * connection.ssthresh / connection.prior_window
+        allowed = math.ceil(share) - connection.sent_since_fall
     else:
-        bound = max(connection.acked_since_fall - sent, acked) + 1
-        allowed = min(ssthresh - connection.in_flight, bound)
-    connection.window = connection.in_flight + max(allowed, 0)
+        allowed = max(connection.acked_since_fall - connection.sent_since_fall, feedback.acked)
+        is_going_well = feedback.has_advanced and not feedback.lost
+        allowed = min(allowed + is_going_well, lacking)
+    least = 0 if connection.sent_since_fall and connection.in_flight else 1
+    connection.window = connection.in_flight + max(allowed, least)
 
 
 @operation
 def on_recovered(parts: Parts, which: int, connection: Record) -> None:
-    """A packet is acknowledged that was sent after the window fell."""
-    if connection.phase == RECOVERING:
-        connection.window = connection.ssthresh
+    """All that was sent before the window began to fall is acknowledged."""
+    connection.window = connection.ssthresh
+
+
+@operation
+def on_undo(parts: Parts, which: int, connection: Record) -> None:
+    """The losses for which the window fell have proved false."""
+    connection.window = max(connection.window, connection.prior_window)
+    connection.ssthresh = max(connection.ssthresh, connection.prior_ssthresh)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.engine.sources.tcp.congestion.interface import LEAST_SSTHRESH, Ack
+from fqemu.engine.sources.tcp.congestion.interface import LEAST_SSTHRESH, slow_start
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record, Records
 
@@ -16,13 +16,10 @@ class Reno(NamedTuple):
     def of(cls, setup: Setup) -> Self:
         return cls(np.zeros(0, np.uint8))
 
-    def on_ack(self, connection: Record, packet: Record, ack: Ack) -> None:
-        if not ack.may_grow:
-            return
-        if connection.window < connection.ssthresh:
-            connection.window += 1
-        else:
-            connection.window += 1 / int(connection.window)
+    def on_ack(self, connection: Record, feedback: Record) -> None:
+        if feedback.may_grow:
+            acked = slow_start(connection, feedback.acked)
+            connection.window += acked / int(connection.window)
 
     def on_congestion(self, connection: Record) -> None:
         connection.ssthresh = max(int(connection.window / 2), LEAST_SSTHRESH)

@@ -1,0 +1,27 @@
+"""How a sender spaces its packets: in bursts, each of which waits for the one before to pass."""
+
+from fqemu.engine.sources.tcp.state import MARKED, RECOVERING, TcpState
+from fqemu.support.arrays import Record
+from fqemu.support.jit import inline
+
+_SMOOTHING = 4  # windows in a round trip. Linux has no such rule; docs/tcp.md says why this does
+_BURST_SECONDS = 0.001
+_LEAST_BURST = 2
+_MOST_BURST = 44  # 64 kB
+
+
+@inline
+def burst_for(gap: float, second: float) -> int:
+    return int(min(max(_BURST_SECONDS * second / gap, _LEAST_BURST), _MOST_BURST))
+
+
+@inline
+def spacing(tcp: TcpState, connection: Record) -> tuple[float, int]:
+    """The slots for each packet, and the most packets in a burst."""
+    if connection.gap:
+        return connection.gap, connection.burst
+    is_falling = connection.phase in (MARKED, RECOVERING)
+    if connection.window < connection.ssthresh and not is_falling:  # slow start
+        return 0.0, _MOST_BURST
+    gap = connection.smoothed_rtt / (_SMOOTHING * connection.window)
+    return gap, burst_for(gap, tcp.second)

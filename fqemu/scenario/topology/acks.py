@@ -1,0 +1,51 @@
+"""The flows in which acknowledgements, handshakes and the answers to pings travel."""
+
+from functools import cache
+from itertools import count, pairwise
+
+from fqemu.model.parts.controls import control_of
+from fqemu.model.parts.ping import PING_BYTES
+from fqemu.model.parts.tcp import HEADERS
+from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
+from fqemu.scenario.topology.graph import Graph
+from fqemu.scenario.topology.hops import Hop
+from fqemu.scenario.topology.routes import PathFinder
+
+
+def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
+    """One for each flow whose acknowledgements are packets. The others' are ideal."""
+    answered = [(n, flow) for n, flow in enumerate(graph.flows.values()) if flow.is_answered]
+    if not (answered and control_of(scenario.spec.control).link_queues):
+        return
+    if _waits_for_counters(scenario.spec, graph.hops):
+        return
+    nodes_reaching = cache(PathFinder(graph.hops).hops_to)
+    joined = {(hop.link.source, hop.link.target) for hop in graph.hops}
+    names = {flow.title for flow in graph.flows.values()}
+    for number, flow in answered:
+        if flow.acks == "ideal" or flow.target not in nodes_reaching(flow.source):
+            continue
+        keys: dict[str, object] = {"from": flow.target, "to": flow.source, "arrivals": 0}
+        path = (flow.path or [])[::-1]
+        if path and joined.issuperset(pairwise(path)):
+            keys["path"] = path
+        keys["size"] = PING_BYTES if flow.ping else HEADERS
+        name = _free_name(f"{flow.title}:acks", names)
+        names.add(name)
+        # The name may be longer than a user's can be.
+        graph.add_acks(number, FlowSpec.model_validate(keys).model_copy(update={"name": name}))
+
+
+def _waits_for_counters(spec: ScenarioSpec, hops: list[Hop]) -> bool:
+    """Such links send only when a counter moves, and acknowledgements add to no counter."""
+    has_conflicts = spec.interference != "none" or bool(spec.conflicts)
+    has_costs = any(hop.settings.has_cost for hop in hops)
+    return control_of(spec.control).has_shadow and (has_conflicts or has_costs)
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    if name not in taken:
+        return name
+    numbered = (f"{name}#{number}" for number in count(2))
+    return next(each for each in numbered if each not in taken)
