@@ -12,9 +12,12 @@ from fqemu.inputs.reading import Reading
 from fqemu.inputs.recognise import KINDS, kind_of
 from fqemu.inputs.tables.bandwidth import read_bandwidth
 from fqemu.inputs.tables.delays import DelayKeys, read_delays
+from fqemu.inputs.tables.flent.overview import overview
+from fqemu.inputs.tables.flent.result import read_flent
 from fqemu.inputs.tables.mahimahi import read_opportunities
 from fqemu.inputs.tables.table import Table
 from fqemu.inputs.tables.traffic import read_traffic
+from fqemu.inputs.text import read_text
 from fqemu.inputs.topologies.guesses import doubts
 from fqemu.inputs.topologies.topology import Matrix
 from fqemu.model import units
@@ -28,6 +31,10 @@ from fqemu.support.files import PathLike
 Facts = dict[str, Any]
 _MTU_BITS = 1500 * 8
 _SHOWN_NAMES = 30
+_USING_A_SERIES = (
+    'Give a rate to a link as channel = { bandwidth = FILE, column = "NAME" }, or to a flow as '
+    'its arrivals. Give a delay to a link as delay = { trace = FILE, column = "NAME" }.'
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class Inspection(Result):
     """The keys of `facts` depend on `kind`; `to_dict` puts them at the top level."""
 
     file: str
-    kind: str  # capture, mahimahi, csv, bandwidth, delay, topology or demands
+    kind: str  # capture, mahimahi, csv, bandwidth, delay, flent, topology or demands
     facts: Facts
     warnings: list[str]
     warning_codes: list[str] = codes_field()
@@ -45,8 +52,18 @@ class Inspection(Result):
         return {"file": self.file, "kind": self.kind, **self.facts, **warnings}
 
     def _view(self) -> View:
-        rows = [(key.replace("_", " "), _shown(value)) for key, value in self.facts.items()]
-        return View(f"{self.file}: {self.kind}", [Section((), rows)], self.warnings)
+        facts = dict(self.facts)
+        series = facts.pop("series", None)
+        rows = [(key.replace("_", " "), _shown(value)) for key, value in facts.items()]
+        sections = [Section((), rows)]
+        if series:
+            sections.append(_table_of(series))
+        return View(f"{self.file}: {self.kind}", sections, self.warnings)
+
+
+def _table_of(series: list[Facts]) -> Section:
+    rows = [(each["name"], each["median"], each["unit"], each["samples"]) for each in series]
+    return Section(("series", "median", "unit", "samples"), rows, _USING_A_SERIES)
 
 
 def _shown(value: object) -> str:
@@ -164,6 +181,10 @@ def _delays(path: Path, _: int) -> tuple[Facts, Reading]:
     return facts, log.reading
 
 
+def _flent(path: Path, _: int) -> tuple[Facts, Reading]:
+    return overview(read_flent(read_text(path), path))
+
+
 def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
     from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
 
@@ -210,6 +231,7 @@ _READERS = {
     "csv": _traffic,
     "bandwidth": _bandwidth,
     "delay": _delays,
+    "flent": _flent,
     "topology": _topology,
     "demands": _demands,
 }

@@ -18,7 +18,7 @@ from fqemu.model import limits
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
 
-KINDS = ("capture", "mahimahi", "csv", "bandwidth", "delay", "topology", "demands")
+KINDS = ("capture", "mahimahi", "csv", "bandwidth", "delay", "flent", "topology", "demands")
 # A name only settles a file of bare numbers, which could be anything.
 _SUFFIXES = {
     **dict.fromkeys((".edges", ".edgelist", ".intra"), "topology"),

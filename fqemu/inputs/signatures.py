@@ -25,6 +25,8 @@ _PING_SIGNS = (
     rf":[\da-f]{{0,4}}:[^\n=]{{0,80}}: [^\n=]{{1,40}}[=<]\d+ ?{MILLISECONDS} *$",  # over IPv6
 )
 _SUPPORTED = (
+    # First, since a test's notes and metadata may quote other programs.
+    _signature("flent", "Flent", r'"((FLENT|NETPERF_WRAPPER)_VERSION|SERIES_META)"\s*:'),
     _signature("topology", "graphml", r"<graphml"),
     _signature("topology", "gml", r"^[ \t]*graph\s*\["),
     _signature("topology", "sndlib", r"^[ \t]*(\?SNDlib native|(NODES|DEMANDS) *\()"),
@@ -37,6 +39,7 @@ _SUPPORTED = (
     _signature("delay", "ping", "|".join(_PING_SIGNS)),
     _signature("bandwidth", "iperf3", r'"(intervals|test_start|connected|event)"\s*:'),
     _signature("topology", "node-link", r'"(nodes|links|edges)"\s*:\s*\['),
+    _signature("flent", "Flent", r'"(x_values|TOTAL_LENGTH)"\s*:'),
 )
 _AS_GRAPHML = "save it as GraphML, or as a list of edges"
 _AS_PCAP = "convert it with `editcap -F pcapng`"
@@ -52,7 +55,7 @@ _FOREIGN_TEXT = {
     r"^Topology: *\( *\d+ Nodes": f"is a BRITE topology; {_AS_GRAPHML}",
     r"^-?\d+ @\S+ .*->": "is a Rocketfuel .cch map; give its latencies.intra or weights.intra",
     r"^[ \t]*\[\[(flows|links|decisions)\]\]": "is a scenario; `fqemu bound` checks one",
-    r"\A\s*(\{\s*[\"}]|\[\s*[][{\"\d])": "is JSON, but neither iperf3's nor a node-link graph",
+    r"\A\s*(\{\s*[\"}]|\[\s*[][{\"\d])": "is JSON, but neither a known log nor a node-link graph",
     r"\A\s*<[?!\w]": "is XML or HTML, but neither GraphML nor SNDlib's",
     r"\Aversion https://git-lfs": "is a Git LFS pointer; fetch the file with `git lfs pull`",
 }

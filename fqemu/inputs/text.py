@@ -85,7 +85,8 @@ def text_of(data: bytes, path: Path) -> str:
 def require_rows(text: str, path: Path) -> None:
     """Refuses text that should be a table, but has the signature of another format."""
     if known := signature_of(text):
-        raise FqemuError(f"{path}: is in {known.format}'s format; give it as `{known.kind}`")
+        key = "`bandwidth`, or as a delay's `trace`" if known.kind == "flent" else f"`{known.kind}`"
+        raise FqemuError(f"{path}: is in {known.format}'s format; give it as {key}")
     if what := foreign_text(text):
         raise FqemuError(f"{path}: {what}")
 

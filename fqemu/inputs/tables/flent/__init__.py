@@ -1,0 +1,1 @@
+"""Flent's results: many series on one axis of time, of which a scenario picks one."""
