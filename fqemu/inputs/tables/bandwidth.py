@@ -1,4 +1,4 @@
-"""Logs of a bit rate over time: tables, and iperf3's JSON."""
+"""Logs of a bit rate over time: tables, iperf3's JSON, and Flent's results."""
 
 from itertools import compress
 from pathlib import Path
@@ -9,6 +9,9 @@ import numpy as np
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.delimited import Row
+from fqemu.inputs.tables.flent.choice import OWN_TIMES
+from fqemu.inputs.tables.flent.rates import rates_of
+from fqemu.inputs.tables.flent.result import read_flent
 from fqemu.inputs.tables.headings import Role, rate_unit_in
 from fqemu.inputs.tables.iperf import read_iperf
 from fqemu.inputs.tables.series import doubt_one_series
@@ -59,6 +62,9 @@ def read_bandwidth(
         edges, rates = read_iperf(text, reading)
         why = "is iperf3's, which has its own times and units"
         reading.ignore(why, column=column, time=time, unit=unit, time_unit=time_unit)
+    elif signature and signature.kind == "flent":
+        edges, rates = rates_of(read_flent(text, path), column, unit, reading)
+        reading.ignore(OWN_TIMES, time=time, time_unit=time_unit)
     else:
         table = Table(path, text)
         if is_transfer_log(table) and column is None:

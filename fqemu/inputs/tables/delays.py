@@ -1,4 +1,4 @@
-"""Logs of a delay over time: tables, and the output of ping, fping and irtt."""
+"""Logs of a delay over time: tables, the output of ping, fping and irtt, and Flent's results."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,10 @@ from fqemu.inputs.reading import Reading
 from fqemu.inputs.signatures import signature_of
 from fqemu.inputs.tables.bandwidth import in_order
 from fqemu.inputs.tables.delimited import Row
-from fqemu.inputs.tables.headings import TIME_UNITS, Role
+from fqemu.inputs.tables.flent.choice import OWN_TIMES, choose
+from fqemu.inputs.tables.flent.delays import delays_of
+from fqemu.inputs.tables.flent.result import read_flent
+from fqemu.inputs.tables.headings import TIME_UNITS, Heading, Role, heading
 from fqemu.inputs.tables.probes import (
     IRTT_COLUMNS,
     Samples,
@@ -78,6 +81,8 @@ def read_delays(path: Path, keys: DelayKeys) -> DelayLog:
     signature = signature_of(text)
     if signature and signature.kind == "delay":
         samples, are_round_trips = _probes_of(text, signature.format, keys, reading)
+    elif signature and signature.kind == "flent":
+        samples, are_round_trips = _series_of(text, keys, reading)
     else:
         samples, are_round_trips = _samples_of(Table(path, text), keys, reading)
     log = _log_of(samples, are_round_trips, reading)
@@ -100,7 +105,8 @@ def is_delay_table(table: Table) -> bool:
 
 
 def _is_of_delays(table: Table, column: int) -> bool:
-    return table.heading(column).role == Role.DELAY or _names(table, column, _ROUND_TRIP)
+    name = table.heading(column)
+    return name.role == Role.DELAY or _names(name, _ROUND_TRIP)
 
 
 def _log_of(samples: Samples, are_round_trips: bool, reading: Reading) -> DelayLog:
@@ -149,6 +155,15 @@ def _probes_of(text: str, format: str, keys: DelayKeys, reading: Reading) -> tup
     return read(text, keys.interval, "rtt", reading), keys.round_trips is not False
 
 
+def _series_of(text: str, keys: DelayKeys, reading: Reading) -> tuple[Samples, bool]:
+    """Of a Flent result. Also returns whether they are round trips."""
+    result = read_flent(text, reading.path)
+    series = choose(result, "delay", keys.column, keys.unit)
+    reading.ignore(OWN_TIMES, time=keys.time, time_unit=keys.time_unit, interval=keys.interval)
+    samples = delays_of(result, series, keys.unit or str(series.unit), reading)
+    return samples, _are_round_trips(heading(series.name), f"'{series.name}'", keys, reading)
+
+
 def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Samples, bool]:
     """Also returns whether they are round trips."""
     clock = _clock_of(table, keys)
@@ -166,7 +181,7 @@ def _samples_of(table: Table, keys: DelayKeys, reading: Reading) -> tuple[Sample
         if not keys.time_unit and table.lacks_time_unit(clock):
             doubt_seconds(since_first, "time_unit", reading)
         reading.how = f"a delay log, by {table.name(clock)} and {table.name(column)}"
-    are_round_trips = _are_round_trips(table, column, keys, reading)
+    are_round_trips = _are_round_trips(table.heading(column), table.name(column), keys, reading)
     # Loggers write 0 or -1 for a round trip that never ended.
     is_answered = numbers > 0 if are_round_trips else numbers >= 0
     bare = numbers[is_answered & (own_units == 0)]
@@ -244,20 +259,20 @@ def _unit_of(table: Table, column: int, given: str | None, bare: Floats, reading
     return TIME_UNITS["ms"]
 
 
-def _are_round_trips(table: Table, column: int, keys: DelayKeys, reading: Reading) -> bool:
+def _are_round_trips(name: Heading, place: str, keys: DelayKeys, reading: Reading) -> bool:
     if keys.round_trips is not None:
         return keys.round_trips
-    if _names(table, column, _SURELY_ONE_WAY) or _HALVED.search(table.heading(column).text):
+    if _names(name, _SURELY_ONE_WAY) or _HALVED.search(name.text):
         return False
-    if _names(table, column, _ROUND_TRIP):
+    if _names(name, _ROUND_TRIP):
         return True
-    if not _names(table, column, _ONE_WAY):
+    if not _names(name, _ONE_WAY):
         reading.warn(
-            f"does not say whether {table.name(column)} holds round trips, and is read as one "
+            f"does not say whether {place} holds round trips, and is read as one "
             f"way; add round_trips = true or false"
         )
     return False
 
 
-def _names(table: Table, column: int, words: re.Pattern[str]) -> bool:
-    return bool(words.search(table.heading(column).words))
+def _names(name: Heading, words: re.Pattern[str]) -> bool:
+    return bool(words.search(name.words))

@@ -14,7 +14,7 @@ from fqemu.model.units import SECOND
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError, first_few
 
-_SEQUENCE_SPACE = 2**16
+SEQUENCE_SPACE = 2**16
 _FACTORS = {"<": 0.5, "-": -1}  # by the sign before a time. "<1ms" is taken for half of that
 _NUMBER = r"\d{1,18}(?:[.,]\d{1,18})?"
 _TIME_PART = re.compile(rf"({_NUMBER}) ?([nmu\N{{MICRO SIGN}}\N{{GREEK SMALL LETTER MU}}]?s|m|h)")
@@ -160,7 +160,7 @@ def _probe_numbers(replies: list[_Reply]) -> Floats:
     """Their sequence numbers start over at 65,536. Windows has none, but a line for each probe."""
     if any(reply.sequence is None for reply in replies):
         return np.array([reply.line for reply in replies], float)
-    return np.unwrap([float(reply.sequence or 0) for reply in replies], period=_SEQUENCE_SPACE)
+    return np.unwrap([float(reply.sequence or 0) for reply in replies], period=SEQUENCE_SPACE)
 
 
 def _interval_of(text: str, sent: float, reading: Reading) -> float:

@@ -82,5 +82,7 @@ def _kind_of(file: Path, keys: Keys, columns: str) -> str:
     if keys.get("unit", "s") not in get_args(TimeUnit):  # so it is a rate's
         return "bandwidth"
     kind = kind_of(file, columns)
+    if kind == "flent":  # of whose series only a rate can be meant here
+        return "bandwidth"
     is_table = keys.keys() & {"column", "time", "gap"}
     return columns if is_table and kind in ("topology", "mahimahi") else kind
