@@ -5,6 +5,7 @@ All hosts share one clock, so a connection's first bytes can say when it began.
 
 import json
 import random
+import signal
 import socket
 import struct
 import sys
@@ -42,14 +43,14 @@ def receive(port, warmup, window, output):
     _in_background(accept, socket.create_server(("", port), backlog=1000))
     time.sleep(last - time.monotonic())
     Path(output).write_text(json.dumps({"bytes": sum(counts), "completions": completions}))
-    time.sleep(60)  # the run's end stops it
+    signal.pause()
 
 
 def send(host, port, connections):
     for _ in range(connections):
         _in_background(_send, host, port, 2**62)
         time.sleep(random.uniform(0, 1 / connections))
-    time.sleep(120)
+    signal.pause()
 
 
 def transfer(host, port, size, per_second):
@@ -80,5 +81,6 @@ def _in_background(function, *arguments):
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # the run's end stops it, with no traceback
     roles = {"receive": receive, "send": send, "transfer": transfer}
     roles[sys.argv[1]](**json.loads(sys.argv[2]))

@@ -1,17 +1,19 @@
 """Buffers beside the links that serve them, and those too small for the model of TCP."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from fqemu.metrics.counting.window import Window
 from fqemu.model.runs.setup import Setup
-from fqemu.model.units import size_text, time_text
+from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
-# A buffer is tiny if it is under both.
+# A buffer is tiny if it is under both of the first two, or under the third.
 _TINY_NS = 6 * 10**6
 _TINY_PACKETS = 64
+_FEWEST_PACKETS = 5  # one acknowledgement can release four
 
 
 class Buffer(NamedTuple):
@@ -38,24 +40,26 @@ def tiny_buffer(setup: Setup, window: Window) -> CodedWarning | None:
     if not dropped.any():
         return None
     tiny = {
-        buffer.queue: _nanoseconds(buffer, setup)
+        buffer.queue: buffer
         for buffer in buffers_by_link(setup, setup.mtu)
-        if dropped[buffer.queue - 1]
-        and buffer.room < _TINY_PACKETS * setup.mtu
-        and _nanoseconds(buffer, setup) < _TINY_NS
+        if dropped[buffer.queue - 1] and buffer.room < _least_room(buffer, setup)
     }
     if not tiny:
         return None
     queue = max(tiny, key=lambda queue: dropped[queue - 1])
+    size, unit = setup.buffer_of(queue)
+    least = _least_room(tiny[queue], setup)
+    enough = size_text(least if unit == "bytes" else math.ceil(least / setup.mtu), unit)
     return CodedWarning(
         Code.TINY_BUFFER,
         f"TCP loses packets at '{setup.layout.queues[queue]}'{and_more(len(tiny) - 1)}, whose "
-        f"buffer of {size_text(*setup.buffer_of(queue))} holds only {time_text(tiny[queue])} of "
-        f"its link. Linux's throughput there depends on its bursts, and can be under half of this "
-        f"model's. Check it with `fqemu live`, or use a buffer of {time_text(_TINY_NS)} or "
-        f"{_TINY_PACKETS} packets.",
+        f"buffer holds only {size_text(size, unit)}. Linux's throughput there depends on its "
+        f"bursts, and can be under half of this model's. The model is sound from {enough} on; "
+        f"below that, check it with `fqemu live`.",
     )
 
 
-def _nanoseconds(buffer: Buffer, setup: Setup) -> int:
-    return round(buffer.room / buffer.speed * setup.slot_ns)
+def _least_room(buffer: Buffer, setup: Setup) -> int:
+    """The bytes from which it is no longer tiny."""
+    carried = round(buffer.speed * _TINY_NS / setup.slot_ns)
+    return max(min(carried, _TINY_PACKETS * setup.mtu), _FEWEST_PACKETS * setup.mtu)
