@@ -64,7 +64,7 @@ class FramesTraffic:
         for note in sent[sent["flow"] == flow]:
             packet: Original | None
             if flow in self._spools:
-                packet = self._spools[flow][note["arrival"]]
+                packet = self._spools[flow][int(note["arrival"])]
             elif note["kind"] == PASSED:
                 packet = None
             else:

@@ -57,7 +57,7 @@ def send(tcp: TcpState, connection: Record, kind: int, slot: int, began: int) ->
         return
     way_back = slots_back(tcp.ways_back, flow.number, flow.acks, slot)
     ack.rtt += way_back
-    _schedule(tcp, connection, entry, slot + way_back + _lateness(flow))
+    _schedule(tcp, connection, entry, slot + way_back, _lateness(flow))
 
 
 @inline
@@ -93,11 +93,9 @@ def expect(tcp: TcpState, entry: int, lands: int) -> None:
         return
     ack.rtt = lands - ack.began
     connection = tcp.connections.entries[ack.connection]
-    if ack.kind == SYN:
-        _schedule(tcp, connection, entry, lands)
-    else:
-        # It set out a slot after the delivery, which counts towards its lateness.
-        _schedule(tcp, connection, entry, lands + max(_lateness(tcp.flows[ack.row]) - 1, 0))
+    # It set out a slot after the delivery, which counts towards its lateness.
+    lateness = 0 if ack.kind == SYN else max(_lateness(tcp.flows[ack.row]) - 1, 0)
+    _schedule(tcp, connection, entry, lands, lateness)
 
 
 @inline
@@ -124,11 +122,13 @@ def answer_syn(tcp: TcpState, connection: Record, syn: Record, slot: int) -> Non
 
 
 @inline
-def _schedule(tcp: TcpState, connection: Record, entry: int, heard: int) -> None:
+def _schedule(tcp: TcpState, connection: Record, entry: int, lands: int, lateness: int) -> None:
     """It is read no sooner than those before it."""
-    tcp.acks.entries[entry].heard = heard
+    ack = tcp.acks.entries[entry]
+    ack.lands = lands
+    ack.heard = lands + lateness
     if is_empty(tcp.acks.entries, connection.acks):
-        advance_timer(tcp, connection, heard)
+        advance_timer(tcp, connection, ack.heard)
     append(tcp.acks.entries, connection.acks, entry)
 
 

@@ -73,6 +73,7 @@ def end_handshake(tcp: TcpState, connection: Record, rtt: int, slot: int) -> Non
 @inline
 def _establish(tcp: TcpState, connection: Record, rtt: int, slot: int) -> None:
     connection.phase = OPEN
+    connection.usual_rtt = rtt
     connection.next_send = connection.last_send = slot
     on_open(tcp.controls, connection.control, connection, rtt)
 

@@ -1,7 +1,15 @@
 """What the sender makes of an acknowledgement. It gathers that in the record `tcp.feedback`."""
 
 from fqemu.engine.pool import NO_ENTRY
-from fqemu.engine.sources.tcp import acks, delivery_rate, recovery, round_trip, stream, window
+from fqemu.engine.sources.tcp import (
+    acks,
+    delivery_rate,
+    pacing,
+    recovery,
+    round_trip,
+    stream,
+    window,
+)
 from fqemu.engine.sources.tcp.congestion.interface import on_ack
 from fqemu.engine.sources.tcp.state import TcpState, note
 from fqemu.model.parts.tcp import HEARD
@@ -12,6 +20,7 @@ from fqemu.support.jit import inline
 @inline
 def read(tcp: TcpState, connection: Record, ack: Record, slot: int) -> None:
     feedback = _blank(tcp, connection, slot)
+    feedback.landed = ack.lands
     newest = NO_ENTRY
     while connection.told < ack.deliveries:
         entry = acks.take_untold(tcp, connection)
@@ -25,6 +34,7 @@ def read(tcp: TcpState, connection: Record, ack: Record, slot: int) -> None:
         return
     feedback.has_advanced = connection.acked > acked_before
     round_trip.add_sample(connection, tcp.flows[connection.row], feedback.rtt, feedback.longest_rtt)
+    pacing.add_round_trip(connection, feedback)
     delivery_rate.measure(connection, tcp.packets.entries[newest], feedback)
     recovery.restart_timers(tcp, connection, feedback)
     window.leave_recovery(tcp, connection, feedback)

@@ -16,6 +16,13 @@ def burst_for(gap: float, second: float) -> int:
 
 
 @inline
+def add_round_trip(connection: Record, feedback: Record) -> None:
+    """Those that span an outage would slow the sender long after the link is back."""
+    if feedback.slot - feedback.longest_rtt > connection.timed_out_at:
+        connection.usual_rtt += (feedback.longest_rtt - connection.usual_rtt) / 8
+
+
+@inline
 def spacing(tcp: TcpState, connection: Record) -> tuple[float, int]:
     """The slots for each packet, and the most packets in a burst."""
     if connection.gap:
@@ -23,5 +30,5 @@ def spacing(tcp: TcpState, connection: Record) -> tuple[float, int]:
     is_falling = connection.phase in (MARKED, RECOVERING)
     if connection.window < connection.ssthresh and not is_falling:  # slow start
         return 0.0, _MOST_BURST
-    gap = connection.smoothed_rtt / (_SMOOTHING * connection.window)
+    gap = connection.usual_rtt / (_SMOOTHING * connection.window)
     return gap, burst_for(gap, tcp.second)

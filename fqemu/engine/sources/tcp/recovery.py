@@ -128,7 +128,7 @@ def time_out(tcp: TcpState, connection: Record, slot: int) -> None:
         _lose(tcp, connection, _first(tcp, connection))
     while connection.in_flight and _oldest(tcp, connection).sent + connection.highest_rtt <= slot:
         _lose(tcp, connection, _oldest(tcp, connection))
-    connection.waiting_since = slot
+    connection.waiting_since = connection.timed_out_at = slot
     round_trip.back_off(connection)
 
 

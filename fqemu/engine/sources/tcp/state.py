@@ -75,6 +75,8 @@ CONNECTION = _fields(
     ("next_send", "f8"),  # it sends nothing before this: its start, or its pacing
     ("gap", "f8"),  # between packets, if its congestion control paces them; else 0
     ("burst", "i8"),  # the packets that it then sends together
+    ("usual_rtt", "f8"),  # the smoothed round trip of the packets that no timeout has waited for
+    ("timed_out_at", "i8"),
     ("last_send", "i8"),
     # Its receiver (receiver.py):
     ("unread", "i8"),  # the first chunk that it lacks, or NO_ENTRY
@@ -187,10 +189,12 @@ ACKNOWLEDGEMENT = _fields(  # or either packet of a handshake. Its entry is its 
     ("is_marked", "?"),
     ("began", "i8"),  # its round trip, if the receiver had answered at once
     ("rtt", "i8"),
-    ("heard", "i8"),  # when the sender reads it
+    ("lands", "i8"),  # a slot
+    ("heard", "i8"),  # when the sender reads it, which may be a little later
 )
 FEEDBACK = _fields(  # what the sender learns from one acknowledgement
     ("slot", "i8"),
+    ("landed", "i8"),  # the slot in which it came
     ("acked", "f8"),  # packets whose data is newly acknowledged
     ("marked", "f8"),  # of those
     ("lost", "f8"),  # packets that it shows to be lost

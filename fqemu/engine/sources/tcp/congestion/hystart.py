@@ -35,12 +35,15 @@ def begin_round(state: Record, connection: Record, slot: int) -> None:
 
 @inline
 def watch(state: Record, connection: Record, feedback: Record, second: float) -> None:
-    """During slow start. `state` also has the `least_rtt`."""
+    """During slow start. `state` also has the `least_rtt`.
+
+    It goes by when acknowledgements came, since the lateness of their reading would break a train.
+    """
     if connection.acked > state.round_end:
-        begin_round(state, connection, feedback.slot)
+        begin_round(state, connection, feedback.landed)
     if connection.window < _LEAST_WINDOW:
         return
-    is_long_train = _is_long_train(state, feedback.slot, second)
+    is_long_train = _is_long_train(state, feedback.landed, second)
     if _has_rtt_risen(state, feedback.rtt, second) or is_long_train:
         state.has_ended = True
         connection.ssthresh = connection.window
