@@ -6,7 +6,7 @@ BUFFERS := 4,6,8,10,14,18,22,26,30
 RIVALS := --vary control=backpressure,finite-buffer,delay-based --seeds 3 --slots 1000000 \
   --warmup 200000 --vary discipline=floating,infinite,lifo,placeholder
 
-.PHONY: demo test test-long bounds lint bench calibrate figures docs
+.PHONY: demo test test-long bounds lint bench calibrate fidelity figures docs
 
 demo: .venv/ready  ## Run, query and replay the power line
 	$(FQEMU) run power-line
@@ -37,6 +37,9 @@ bench: .venv-bench/ready  ## fqemu beside its peers; ONLY="speed scaling" picks 
 
 calibrate: .venv/ready  ## How often an unwarned figure is wrong
 	$(BIN)/python -m benchmarks.calibration
+
+fidelity: .venv/ready  ## The model of TCP beside Linux's; AGAIN=1 measures Linux anew, in three hours
+	$(BIN)/python -m benchmarks.fidelity docs/images/fidelity.png $(if $(AGAIN),--again)
 
 figures: .venv/ready  ## The figures of docs/results.md, into docs/images
 	set -e; for network in dumbbell backbone; do \

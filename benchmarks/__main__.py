@@ -152,6 +152,10 @@ def tcp_speed():
     show("the same with 1,000 connections / with 10", few.rate / many.rate, at_most=3)
     short, long = medians(("tcp_transfers", 1000), ("tcp_transfers", 10_000), rounds=3)
     show("TCP: memory at ten times the duration", long.megabytes / short.megabytes, at_most=1.2)
+    ideal = partial(rate_of, "tcp_dumbbell_with_ideal_acks", 3000)
+    as_packets = partial(rate_of, "tcp_dumbbell", 3000)
+    ratio = paired(ideal, as_packets, pairs=9)
+    show("the TCP dumbbell's time with acknowledgements / with ideal ones", ratio, at_most=1.7)
     if not peers.build_ns3("tcp_dumbbell"):
         print("| ns-3 | skipped | needs g++ and libns3-dev |")
         return

@@ -128,10 +128,13 @@ def _delivering(scenario, **settings):
     yield fqemu.run(scenario, record=False, **settings).totals.delivered
 
 
-def tcp_dumbbell(seconds):
-    flows = [{"from": "a1", "to": "b1", "tcp": "cubic", "connections": 4}]
+def tcp_dumbbell(seconds, **keys):
+    flows = [{"from": "a1", "to": "b1", "tcp": "cubic", "connections": 4, **keys}]
     settings = {"control": "shortest-path", "buffer": 50, "duration": f"{seconds} s"}
     return _delivering("dumbbell", flows=flows, **settings)
+
+
+tcp_dumbbell_with_ideal_acks = partial(tcp_dumbbell, acks="ideal")
 
 
 def tcp_connections(count):

@@ -43,6 +43,14 @@ def draw(number):
     return scenario
 
 
+def describe(scenario):
+    link = scenario["links"][0]
+    words = [link["rate"], link["delay"], f"{link['discipline']} {link['buffer']}"]
+    words += [key for key in ("ecn", "loss", "jitter", "channel") if key in link]
+    flows = (f"{flow.get('connections', 'short')} {flow['tcp']}" for flow in scenario["flows"])
+    return f"{', '.join(words)}: {' and '.join(flows)}"
+
+
 def _log_uniform(chance, least, most):
     return math.exp(chance.uniform(math.log(least), math.log(most)))
 

@@ -1,20 +1,22 @@
 """Runs a case through the model, and sets its figures beside Linux's."""
 
-import statistics
+from statistics import mean
 from typing import NamedTuple
 
 import fqemu
 
 SEEDS = 5
 TOLERANCE = 0.1
-# Only these warnings say that the model may be wrong. Most others say that one short run may
-# mislead, and Linux's is as short.
-_EXCUSES = {"tiny-buffer", "slot-too-long", "tcp-reordered", "data-waiting"}
+# These say that the model may be wrong. Most other warnings say that one short run may mislead.
+_DOUBTS = {"tiny-buffer", "slot-too-long", "tcp-reordered", "data-waiting"}
 
 
 class Pair(NamedTuple):
     model: float
     linux: float
+
+    def __str__(self):
+        return f"{self.model:.4g}, {self.linux:.4g}"
 
     @property
     def ratio(self):
@@ -30,21 +32,31 @@ class Comparison(NamedTuple):
     goodput: Pair  # of all flows, in Mbit/s
     flows: dict[str, Pair]  # likewise, of each
     completion: Pair | None  # the median of the transfers, in ms
-    warnings: list[str]
+    warnings: list[str]  # of the first seed
+
+    @property
+    def is_doubted(self):
+        return bool(_DOUBTS.intersection(self.warnings))
 
 
-def compare(result, seeds=SEEDS):
-    """`result` is Linux's. The model's figures are means over its seeds."""
-    runs = [fqemu.run(result["scenario"], seed=1 + seed, record=False) for seed in range(seeds)]
+def compare(result):
+    """`result` is Linux's. Each figure is a mean over the runs."""
+    runs = [fqemu.run(result["scenario"], seed=1 + seed, record=False) for seed in range(SEEDS)]
     flows = {}
     completion = None
-    for place, (name, linux) in enumerate(result["flows"].items()):
-        modelled = [run.flows[place] for run in runs]
-        goodput = statistics.mean(flow.goodput_bps for flow in modelled)
-        flows[name] = Pair(goodput / 1e6, linux["goodput_bps"] / 1e6)
-        if linux["completion_ms"]:
-            median = statistics.mean(flow.completion_ms.p50 for flow in modelled)
-            completion = Pair(median, linux["completion_ms"])
+    for place, name in enumerate(flow.name for flow in runs[0].flows):
+        model = [run.flows[place] for run in runs]
+        linux = [run[name] for run in result["runs"]]
+        flows[name] = Pair(
+            mean(flow.goodput_bps for flow in model) / 1e6,
+            mean(flow["goodput_bps"] for flow in linux) / 1e6,
+        )
+        if model[0].completion_ms:
+            completion = Pair(
+                mean(flow.completion_ms.p50 for flow in model),
+                mean(flow["completion_ms"] for flow in linux),
+            )
     total = Pair(*map(sum, zip(*flows.values(), strict=True)))
-    warnings = sorted(set(runs[0].warning_codes) & _EXCUSES)
+    # The scenario's own discipline is only for a rival's link.
+    warnings = sorted(set(runs[0].warning_codes) - {"key-ignored"})
     return Comparison(result["case"], total, flows, completion, warnings)

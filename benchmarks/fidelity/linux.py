@@ -15,6 +15,8 @@ from benchmarks.live import choosing
 RESULTS = Path(__file__).with_name("linux.jsonl")
 _ENDPOINTS = Path(__file__).with_name("endpoints.py")
 _FIRST_PORT = 5000
+_RUNS = 3  # of each case. On a lossy link one can be far from the next
+_TRIES = 3
 
 
 def kept():
@@ -30,22 +32,33 @@ def keep(result):
 
 
 def measure(case):
-    scenario = draw(case)
+    return {
+        "case": case,
+        "kernel": platform.release().split("-")[0],
+        "runs": [timely_run(draw(case), seed) for seed in range(1, 1 + _RUNS)],
+        "scenario": draw(case),
+    }
+
+
+def timely_run(scenario, seed):
+    """By flow, its figures. A run that falls behind the clock is made again."""
+    for _ in range(_TRIES):
+        figures, on_time = _run(scenario, seed)
+        if on_time:
+            return figures
+    raise RuntimeError(f"{scenario['name']} fell behind the clock; use a quieter machine")
+
+
+def _run(scenario, seed):
     flows = scenario["flows"]
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, flow["name"]) for flow in flows]
         receivers = [_receiver(flow, place, outputs[place]) for place, flow in enumerate(flows)]
         senders = [_sender(flow, place) for place, flow in enumerate(flows)]
-        duration = f"{WARMUP + WINDOW + 2} s"
-        run = fqemu.live(scenario, receivers + senders, duration=duration, record=False)
+        settings = {"duration": f"{WARMUP + WINDOW + 2} s", "seed": seed}
+        run = fqemu.live(scenario, receivers + senders, record=False, **settings)
         figures = {output.name: _figures(json.loads(output.read_text())) for output in outputs}
-    return {
-        "case": case,
-        "kernel": platform.release().split("-")[0],
-        "on_time": "live-late" not in run.warning_codes,
-        "flows": figures,
-        "scenario": scenario,
-    }
+    return figures, "live-late" not in run.warning_codes
 
 
 def _receiver(flow, place, output):

@@ -9,7 +9,7 @@ from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.metrics.figures import BudgetFigures
 from fqemu.model.networks.network import Network
 from fqemu.model.parts.controls import control_of
-from fqemu.model.parts.tcp import BULK
+from fqemu.model.parts.tcp import BULK, HEADERS
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, multipliers_of, tidy
@@ -23,6 +23,7 @@ from fqemu.support.arrays import Floats
 from fqemu.support.display import Result, Section, View, abridged, cell, scaled
 from fqemu.support.errors import and_more, first_few
 
+_MANY_ACKS = 0.05  # of a link's capacity
 _TOLERANCE = 1e-5  # two prices are the same if they differ by this share or less
 _CONCAVE_TOLERANCE = 2e-3  # wider, since chords only approximate a concave utility
 _OF_RUNS_ALONE = {
@@ -154,6 +155,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
         *_ignored(overrides),
         *network.warnings,
         *_warnings_on_optimum(problem, network, multipliers),
+        *_warnings_on_acks(problem, network),
     ]
     slack = tidy(problem.slack)
     capacity = problem.capacity
@@ -243,6 +245,25 @@ def _warnings_on_optimum(
     if not network.stationary:
         warnings.append(CodedWarning(Code.CHANGING_INPUTS, _CHANGING_INPUTS))
     return warnings
+
+
+def _warnings_on_acks(problem: Problem, network: Network) -> list[CodedWarning]:
+    """The program leaves them out, which matters where the way back is much the slower."""
+    loads = dict.fromkeys(network.speeds, 0.0)  # by link, in bytes a slot
+    for flow in network.tcp:
+        packets = problem.rates[flow.flow] if problem.rates else network.offered(flow.flow)
+        for link in flow.ideal_links:
+            loads[link] += HEADERS * packets / 2
+    capacities = network.capacities(0, network.slots)
+    for (link, load), capacity in zip(loads.items(), capacities, strict=True):
+        if load > _MANY_ACKS * capacity > 0:
+            sentence = (
+                f"The optimum leaves out TCP's acknowledgements, and real ones would take "
+                f"{load / capacity:.0%} of link {network.layout.links[link].name}. So less may fit "
+                f"than it says; `fqemu run` with --control shortest-path counts them."
+            )
+            return [CodedWarning(Code.ACKS_IDEAL, sentence)]
+    return []
 
 
 def _warnings_on_precision(problem: Problem) -> list[CodedWarning]:

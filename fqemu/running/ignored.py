@@ -14,6 +14,7 @@ from fqemu.scenario.ignored import (
     unused_queue_keys,
     warnings_of_ignored,
 )
+from fqemu.scenario.topology.acks import can_send_acks
 from fqemu.support.errors import first_few
 
 
@@ -97,12 +98,21 @@ def _of_queues(scenario: CheckedScenario, setup: Setup) -> Reasons:
     return reasons
 
 
+def _would_have_packets(scenario: CheckedScenario, network: Network, number: int) -> bool:
+    """For a flow's acknowledgements, if it did not ask for ideal ones."""
+    has_way_back = any(flow.ideal_links for flow in network.tcp if flow.flow == number)
+    return has_way_back and can_send_acks(scenario.spec)
+
+
 def _of_flows(scenario: CheckedScenario, network: Network) -> Iterator[tuple[str, str]]:
     for number, flow in enumerate(scenario.spec.flows):
         capture = network.captures.get(number)
         if flow.tcp and capture and not capture.connections:
             why = "its capture shows no TCP data, so the packets are sent as they were recorded"
             yield f"flows[{number}].tcp", why
+        if flow.acks and not _would_have_packets(scenario, network, number):
+            why = "they are ideal anyway, under this control or with no way back"
+            yield f"flows[{number}].acks", why
         begin, _ = scenario.span_of(flow)
         if begin >= network.slots:
             yield f"flows[{number}]", "its `begin` is not before the end of the run"

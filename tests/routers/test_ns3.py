@@ -36,7 +36,7 @@ LINUX_OVER_NS3 = 0.32 / 0.11
 def test_each_flow_fares_as_in_ns3(discipline, buffer, ecn, flows):
     scenario = over_a_link(*(flow for flow, *_ in flows), duration="70 s", warmup="10 s")
     run = measured(scenario, discipline=discipline, buffer=buffer, ecn=ecn)
-    for figures, (_, megabits, delay, loss) in zip(run.flows, flows, strict=True):
+    for figures, (flow, megabits, delay, loss) in zip(run.flows, flows, strict=True):
         assert figures.throughput_bps / 1e6 == approx(megabits, rel=0.05)
         assert figures.delay_ms.mean == approx(delay, rel=0.15, abs=1.5)
         lost = 1 - figures.reliability
@@ -44,4 +44,5 @@ def test_each_flow_fares_as_in_ns3(discipline, buffer, ecn, flows):
             assert lost == approx(loss, rel=0.05)
         else:
             expected = loss * (LINUX_OVER_NS3 if discipline in ("codel", "pie") else 1)
-            assert expected / 2 <= lost <= 2 * expected
+            factor = 3 if flow is THIN else 2  # whose figure rests on a few dozen drops, or fewer
+            assert expected / factor <= lost <= factor * expected

@@ -78,6 +78,7 @@ COSTLY = {"links.0.cost": 1, "V": 5}
 IN_BYTES = {"unit": "bytes", "V": 0}
 TCP = IN_BYTES | {"flows.0": {"from": "a", "to": "d", "tcp": "reno"}}
 TRANSFERS = TCP | {"flows.0.transfers": {"load": "4 Mbit/s", "size": "9 kB"}}
+PING = IN_BYTES | {"flows.0": {"from": "a", "to": "d", "ping": "5 ms"}, "links.0.both_ways": True}
 CODEL = {"discipline": "codel", "buffer": 40, "interval": "20 ms"}
 CONFLICTS = {"conflicts": [["a>d", "a>b"], ["a>d", "b>d"]]}
 MODES = {"links.0.modes": [{"rate": 1, "state": 1, "cost": 1}]}
@@ -169,6 +170,9 @@ CASES = {
         *_in("flows.0.", {}, **{"from": "b"}, to="b", utility=1, end=200, begin=900),
         *_in("flows.0.", IN_BYTES, tcp="reno"),
         *_in("flows.0.", TCP, connections=3, transfers=TRANSFERS["flows.0.transfers"]),
+        *_in("flows.0.", TCP, acks="ideal", min_rto="5 ms", initial_window=2),
+        *_in("flows.0.", TCP | {"links.0.both_ways": True}, acks="ideal"),
+        *_in("flows.0.", PING, ping="9 ms"),
     ],
     transfers.TransfersSpec: _in("flows.0.transfers.", TRANSFERS, load="9 Mbit/s", size="2 kB"),
     objectives.UtilitySpec: [

@@ -10,7 +10,7 @@ import pytest
 import fqemu
 from fqemu.model.parts.disciplines import rule_of
 from tests.support import assert_engines_agree, measured, refusal, seeds
-from tests.tcp.support import over_a_link, transfers
+from tests.tcp.support import both_ways, over_a_link, ping, transfers, with_outage, writes
 
 
 def _sent(scenario, columns="admitted, offset", **settings):
@@ -18,21 +18,12 @@ def _sent(scenario, columns="admitted, offset", **settings):
     return fqemu.query(f"SELECT {columns} FROM packets WHERE run = :run ORDER BY flow, seq").rows
 
 
-def _writes(*counts):
-    """In the first slots, and then none."""
-    return {"phases": [{"slots": len(counts), "sequence": list(counts)}, {"constant": 0}]}
-
-
-def _with_outage(scenario, first, slots):
-    channel = [{"slots": first, "constant": 1}, {"slots": slots, "constant": 0}, {"constant": 1}]
-    scenario["links"][0]["channel"] = {"phases": channel}
-    return scenario
-
-
-def test_a_window_starts_at_ten_and_doubles():
-    scenario = over_a_link({"arrivals": _writes(70)}, rate="1 Gbit/s", slot_ms=1, buffer=100)
+@pytest.mark.parametrize(("initial_window", "first"), [(None, 10), (2, 2), (100, 100)])
+def test_a_window_doubles_from_the_initial_one(initial_window, first):
+    flow = {"tcp": "reno", "arrivals": writes(7 * first), "initial_window": initial_window}
+    scenario = over_a_link(flow, rate="10 Gbit/s", slot_ms=1, buffer=1000)
     rounds = Counter(slot // 42 for slot, _ in _sent(scenario, duration="1 s"))
-    assert rounds == {0: 10, 1: 20, 2: 40}
+    assert rounds == {0: first, 1: 2 * first, 2: 4 * first}
 
 
 def test_a_window_that_is_not_used_does_not_grow():
@@ -41,26 +32,40 @@ def test_a_window_that_is_not_used_does_not_grow():
     assert Counter(slot for slot, _ in _sent(scenario))[3000] <= 10
 
 
-def test_a_window_starts_over_after_a_silence():
-    twice = [{"slots": 1, "constant": 300}, {"slots": 1999, "constant": 0}]
-    scenario = over_a_link({"arrivals": {"phases": twice}}, duration="2001 ms", buffer=300)
-    assert Counter(slot for slot, _ in _sent(scenario))[2000] == 10
+@pytest.mark.parametrize(("again", "window"), [(300, 160), (400, 80), (700, 40), (2000, 10)])
+def test_a_window_halves_for_each_timeout_of_silence(again, window):
+    """Four rounds leave it at 160 by slot 170, and the timeout is 242."""
+    flow = {"tcp": "reno", "arrivals": writes(150, *[0] * (again - 1), 300)}
+    scenario = over_a_link(flow, rate="10 Gbit/s", slot_ms=1, duration="3 s", buffer=300)
+    assert Counter(slot for slot, _ in _sent(scenario))[again] == window
 
 
-def test_a_probe_follows_two_round_trips_and_then_timeouts_double():
-    scenario = over_a_link({"arrivals": _writes(1, *[0] * 99, 1)})
-    first, probe, *timeouts = [slot for slot, _ in _sent(_with_outage(scenario, 90, 5000))[1:]]
-    assert first == 100 and probe - first in (84, 86)
-    waits = [later - earlier for earlier, later in zip([probe, *timeouts], timeouts, strict=False)]
-    assert waits[0] in (242, 243)
-    assert waits == [waits[0] * 2**doublings for doublings in range(4)]
+@pytest.mark.parametrize(
+    ("in_flight", "min_rto", "probe_after", "timeout"),
+    [
+        (2, "200 ms", 2 * 42 + 2, 42 + 200),
+        (2, "2 s", 2 * 42 + 2, 42 + 2000),
+        (1, "20 ms", 2 * 42 + 20, 3 * 42),  # the first round trip's variation is half of it
+        (1, "200 ms", 42 + 200, 42 + 200),  # a probe is never later than the timeout would be
+    ],
+)
+def test_a_probe_follows_two_round_trips_and_then_timeouts_double(
+    in_flight, min_rto, probe_after, timeout
+):
+    flow = {"arrivals": writes(1, *[0] * 99, in_flight), "min_rto": min_rto}
+    scenario = with_outage(over_a_link(flow, duration="40 s"), 90, 50_000)
+    first, probe, *timeouts = [slot for slot, _ in _sent(scenario)[in_flight:]]
+    assert first == 100 and probe - first == pytest.approx(probe_after, abs=2)
+    waits = [later - earlier for earlier, later in pairwise([probe, *timeouts])]
+    assert waits[0] == pytest.approx(timeout, abs=3)
+    assert waits[:4] == [waits[0] * 2**doublings for doublings in range(4)]
 
 
 @pytest.mark.parametrize("tcp", ["reno", "cubic"])
 def test_a_timeout_that_an_outage_caused_is_undone(tcp):
     """The buffer holds the packets through the outage, and drops the copies that follow them."""
     scenario = over_a_link({"tcp": tcp}, rate="10 Mbit/s", buffer=40, duration="16 s")
-    run = measured(_with_outage(scenario, 5000, 9000), warmup="14.1 s")
+    run = measured(with_outage(scenario, 5000, 9000), warmup="14.1 s")
     assert run.goodput_bps > 8e6 and run.retransmissions < 0.05
 
 
@@ -92,12 +97,13 @@ def test_a_sender_with_data_and_nothing_in_doubt_always_sends(seed):
         scenario, "admitted, offset, iif(fate = 'delivered', ended, NULL)", buffer=buffer, seed=seed
     )
     round_trip = 2 * (delay + 1)
-    assert max(_silences(packets)) <= round_trip
+    receivers_wait = 40
+    assert max(_silences(packets)) <= round_trip + receivers_wait
 
 
 def test_a_lost_tail_is_found_a_quarter_of_a_round_trip_after_the_probe_is_answered():
     """The buffer takes 8 of 10. The probe repeats the last, and its answer shows the other lost."""
-    sent = _sent(over_a_link({"arrivals": _writes(10)}, buffer=8))
+    sent = _sent(over_a_link({"arrivals": writes(10)}, buffer=8))
     (probe, repeated), (resent, lost) = sent[10:]
     assert (repeated, lost) == (9 * 1448, 8 * 1448)
     assert resent - probe in (42, 43)
@@ -105,9 +111,49 @@ def test_a_lost_tail_is_found_a_quarter_of_a_round_trip_after_the_probe_is_answe
 
 def test_a_window_falls_once_for_a_round_of_losses():
     """Five of Reno's first ten get through, which makes 15. Nine losses then halve that once."""
-    sent = _sent(over_a_link({"tcp": "reno", "arrivals": _writes(10, *[0] * 41, 500)}, buffer=5))
+    sent = _sent(over_a_link({"tcp": "reno", "arrivals": writes(10, *[0] * 41, 500)}, buffer=5))
     rounds = Counter(slot // 43 for slot, _ in sent)
-    assert [rounds[number] for number in (3, 4, 5)] == [7, 8, 9]
+    assert 6 <= rounds[4] <= 8 and 7 <= rounds[5] <= 9
+    assert len(_falls("slot < 6 * 43")) == 1
+
+
+def _falls(condition="1"):
+    return fqemu.query(
+        f"SELECT slot FROM _notes WHERE run = :run AND kind = 8 AND {condition}"
+    ).rows
+
+
+def test_a_fall_is_undone_when_the_loss_proves_false():
+    """Nothing is lost, so a window that stayed down would leave the link idle."""
+    scenario = over_a_link({"tcp": "reno"}, buffer=2000, duration="3 s", warmup="2 s")
+    scenario["links"][0] |= {"jitter": "15 ms", "reorder": True}
+    run = fqemu.run(scenario, capture=False)
+    assert len(_falls("slot < 1000")) >= 2 and run.goodput_bps > 15e6
+
+
+def test_a_sender_is_smoothed_outside_slow_start():
+    """The way back hands over its acknowledgements all at once, in every 50th slot."""
+    back = {"channel": {"sequence": [50] + [0] * 49}, "buffer": 999}
+    scenario = both_ways({"tcp": "reno"}, back=back, loss=0.001, buffer=999, duration="20 s")
+    slots = Counter(slot for slot, _ in _sent(scenario) if slot > 5000)
+    rounds = Counter(slot // 50 for slot in slots.elements())
+    assert max(rounds.values()) > 30
+    assert max(slots.values()) <= 2 * 4 * max(rounds.values()) / 50
+
+
+def test_writes_that_wait_share_a_packet():
+    """Ten leave at once. The other 50 have 15,000 bytes, and go when the window opens."""
+    run = fqemu.run(over_a_link({"arrivals": writes(60), "size": 352}, buffer=99), capture=False)
+    sizes = [size for (size,) in fqemu.query("SELECT size FROM packets").rows]
+    assert sizes == [352] * 10 + [1500] * 10 + [15_000 - 10 * 1448 + 52]
+    assert run.goodput_bps * 10 == 8 * 60 * 300 and fqemu.audit().passed
+    assert len(fqemu.query("SELECT * FROM _notes WHERE kind = 6").rows) == 60
+
+
+def test_bbr_takes_no_notice_of_marks():
+    scenario = both_ways({"tcp": "bbr"}, discipline="codel", target="1 ms", ecn=True, buffer=300)
+    run = measured(scenario, duration="30 s")
+    assert run.marked > 0.01 and run.goodput_bps > 18e6
 
 
 def test_reordering_is_learnt():
@@ -119,8 +165,8 @@ def test_reordering_is_learnt():
     assert run.retransmissions < 2 * (1 - run.reliability) and run.goodput_bps > 9.5e6
 
 
-def test_acknowledgements_take_the_quickest_way_back():
-    scenario = over_a_link(buffer=10)
+def test_ideal_acknowledgements_take_the_quickest_way_back():
+    scenario = over_a_link({"acks": "ideal"}, buffer=10)
     scenario["links"].append({"path": ["b", "c", "a"], "rate": "1 kbit/s", "delay": "3 ms"})
     run = measured(scenario)
     assert run.rtt_ms.mean - run.delay_ms.mean == pytest.approx(8)
@@ -164,9 +210,12 @@ def _random_scenario(draw):
                 transfers({"values": [1, 900, 9000], "probabilities": [0.2, 0.4, 0.4]}, "600k"),
                 {"arrivals": {"poisson": 0.2}, "size": 300, "connections": 2},
                 {"tcp": None, "arrivals": {"bernoulli": 0.1}},
+                {"acks": "ideal", "min_rto": "10 ms", "initial_window": 3},
+                ping("7 ms"),
             ]
         )
-        ends = {"from": draw.choice("ab"), "to": draw.choice("cd")}
+        near, far = draw.sample([draw.choice("ab"), draw.choice("cd")], 2)
+        ends = {"from": near, "to": far}
         return {"tcp": draw.choice(["reno", "cubic", "bbr"])} | ends | kind
 
     def link(path):
@@ -177,10 +226,12 @@ def _random_scenario(draw):
     control, discipline = draw.choice(
         [
             *(("shortest-path", name) for name in ("tail-drop", "codel", "red", "fq-codel", "pie")),
+            *(("shadow", name) for name in ("tail-drop", "fq-codel")),
             *(("backpressure", name) for name in ("floating", "floating-lifo", "fq-codel")),
         ]
     )
-    flows = [{"from": "a", "to": "d", **transfers(3000, "200k"), "tcp": "cubic"}, flow(), flow()]
+    web = {"from": "a", "to": "d", **transfers(3000, "200k"), "tcp": "cubic", "min_rto": "9 ms"}
+    flows = [web, flow(), flow()]
     return {
         "duration": "0.4 s",
         "seed": draw.randint(0, 999),

@@ -188,11 +188,50 @@ def test_backpressure_is_warned_of_before_the_run(cli):
         (transfers({"poisson": 3}), "flows[0].transfers.size: runs from 0 to"),
         (transfers(1, "1 Gbit/s"), "flows[0].transfers.load: is 125,000 new connections a slot"),
         ({"arrivals": 1, "size": 52}, "flows[0].size: runs from 52 to 52 bytes; keep it from 53"),
+        ({"tcp": None, "arrivals": 1, "acks": "ideal"}, "flows[0].acks: goes with tcp"),
+        ({"tcp": None, "arrivals": 1, "min_rto": "5 ms"}, "flows[0].min_rto: goes with tcp"),
+        ({"tcp": None, "arrivals": 1, "initial_window": 2}, "initial_window: goes with tcp"),
+        ({"acks": "none"}, "flows[0].acks: "),
+        ({"min_rto": 200}, "flows[0].min_rto: "),
+        ({"initial_window": 0}, "flows[0].initial_window: is 0; make it at least 1"),
         ({"size": 500}, "flows[0].size: goes with arrivals"),
     ],
 )
 def test_bad_keys(flow, message):
     assert message in refusal(measured, over_a_link(flow))
+
+
+@pytest.mark.parametrize(
+    ("tcp", "rate", "buffer", "is_tiny"),
+    [
+        ("cubic", "20 Mbit/s", 9, True),
+        ("cubic", "20 Mbit/s", 10, False),  # 6 ms
+        ("reno", "20 Mbit/s", "14 kB", True),
+        ("reno", "2 Mbit/s", 5, False),
+        ("reno", "2 Mbit/s", 4, True),
+        ("cubic", "200 Mbit/s", 63, True),
+        ("cubic", "200 Mbit/s", 64, False),
+        ("bbr", "20 Mbit/s", 9, False),
+    ],
+)
+def test_a_tiny_buffer_is_warned_of(tcp, rate, buffer, is_tiny):
+    run = measured(over_a_link({"tcp": tcp}, rate=rate, buffer=buffer, duration="3 s"))
+    assert run.totals.dropped and ("tiny-buffer" in run.warning_codes) == is_tiny
+
+
+def test_a_tiny_buffer_at_which_tcp_loses_nothing_is_not_warned_of():
+    hog = {"from": "c", "tcp": None, "arrivals": "30 Mbit/s"}
+    scenario = over_a_link({}, hog, buffer=50, duration="3 s")
+    scenario["links"].append(scenario["links"][0] | {"from": "c", "buffer": 5})
+    run = measured(scenario)
+    assert all(flow.totals.dropped for flow in run.flows)
+    assert "tiny-buffer" not in run.warning_codes
+
+
+def test_size_says_when_its_answer_is_tiny():
+    scenario = over_a_link({"connections": 8}, duration="30 s", warmup="5 s")
+    sizing = fqemu.size(scenario, utilisation=0.9)
+    assert "a tiny buffer" in sizing.answer and "tiny-buffer" in sizing.warning_codes
 
 
 def test_sizing_for_what_cannot_be_had(cli):

@@ -10,7 +10,7 @@ A packet's way through it:
    the forwarding table then names its next queue.
 4. It lies on the link's wire until it is due (transit.py). It then joins that queue, as in step 2,
    or is delivered.
-5. Its source hears of the delivery (`on_delivery`). TCP's acknowledgement then sets out.
+5. Its source hears of the delivery (`on_delivery`). TCP may then offer an acknowledgement.
 """
 
 from typing import NamedTuple

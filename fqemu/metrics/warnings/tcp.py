@@ -1,5 +1,7 @@
 """What makes the figures of TCP doubtful: a slow sawtooth, unsent data, reordering, no reaction."""
 
+from collections import Counter
+
 import numpy as np
 
 from fqemu.metrics.counting.window import Window
@@ -67,7 +69,7 @@ def cycles_of(flow: TcpFlow, setup: Setup, window: Window) -> float:
 def in_phase(setup: Setup, window: Window) -> CodedWarning | None:
     """In sub-queues of their own, connections hardly disturb each other's sawtooth."""
     bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and active_slots(flow, window)]
-    if not setup.rule.has_sub_queues or sum(flow.connections for flow in bulk) < 2:
+    if not setup.rule.has_sub_queues or _most_together(bulk, setup) < 2:
         return None
     if (window.loads > _FULL * np.array(setup.measured_capacities)).any():
         return None
@@ -77,6 +79,16 @@ def in_phase(setup: Setup, window: Window) -> CodedWarning | None:
         "minutes. Another seed may give a few percent more or less throughput and delay, which "
         "these intervals do not show; `fqemu sweep --seeds N` gives intervals that do.",
     )
+
+
+def _most_together(flows: list[TcpFlow], setup: Setup) -> int:
+    """Of their connections, on one link. Only under a router is it known which links they take."""
+    if not (setup.control.traits.is_router and all(flow.links_there for flow in flows)):
+        return sum(flow.connections for flow in flows)
+    by_link: Counter[int] = Counter()
+    for flow in flows:
+        by_link.update(dict.fromkeys(flow.links_there, flow.connections))
+    return max(by_link.values(), default=0)
 
 
 def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:
@@ -124,7 +136,7 @@ def reordered(setup: Setup, window: Window) -> CodedWarning | None:
         Code.TCP_REORDERED,
         f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} took reordering for loss: it "
         f"resent {resent[flow]:,.0f} packets, and lost {lost[flow]:,.0f}. That slows it down, and "
-        f"Linux's TCP may do somewhat better. {advice}.",
+        f"Linux's TCP may fare otherwise. {advice}.",
     )
 
 

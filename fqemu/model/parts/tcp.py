@@ -35,6 +35,7 @@ class TcpFlow(NamedTuple):
     min_rto: float = MIN_RTO
     initial_window: int = INITIAL_WINDOW
     syn_commodity: int = 0  # of a handshake's first packet, which goes the way of the data
+    links_there: Sequence[int] = ()  # the decisions of those on its quickest way
 
     @property
     def least_rtt(self) -> int:

@@ -59,6 +59,7 @@ class AnsweredFlows:
             min_rto=flow.min_rto / 1e9 if flow.min_rto else MIN_RTO,
             initial_window=flow.initial_window or INITIAL_WINDOW,
             syn_commodity=self._routes.of_syns.get(number, 0),
+            links_there=[len(self._flows) + place for place in self._own_way(number)],
         )
 
     def _ways(self, number: int) -> dict[str, Any]:

@@ -9,16 +9,13 @@ from fqemu.model.parts.tcp import HEADERS
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.hops import Hop
 from fqemu.scenario.topology.routes import PathFinder
 
 
 def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
     """One for each flow whose acknowledgements are packets. The others' are ideal."""
     answered = [(n, flow) for n, flow in enumerate(graph.flows.values()) if flow.is_answered]
-    if not (answered and control_of(scenario.spec.control).link_queues):
-        return
-    if _waits_for_counters(scenario.spec, graph.hops):
+    if not (answered and can_send_acks(scenario.spec)):
         return
     nodes_reaching = cache(PathFinder(graph.hops).hops_to)
     joined = {(hop.link.source, hop.link.target) for hop in graph.hops}
@@ -37,11 +34,15 @@ def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
         graph.add_acks(number, FlowSpec.model_validate(keys).model_copy(update={"name": name}))
 
 
-def _waits_for_counters(spec: ScenarioSpec, hops: list[Hop]) -> bool:
-    """Such links send only when a counter moves, and acknowledgements add to no counter."""
+def can_send_acks(spec: ScenarioSpec) -> bool:
+    """Under shadow queues, a link with a cost or a conflict sends only when its counter moves.
+
+    Acknowledgements add to no counter, so they would wait there for ever.
+    """
+    control = control_of(spec.control)
     has_conflicts = spec.interference != "none" or bool(spec.conflicts)
-    has_costs = any(hop.settings.has_cost for hop in hops)
-    return control_of(spec.control).has_shadow and (has_conflicts or has_costs)
+    has_costs = any(link.has_cost for link in spec.link_settings)
+    return control.link_queues and not (control.has_shadow and (has_conflicts or has_costs))
 
 
 def _free_name(name: str, taken: set[str]) -> str:

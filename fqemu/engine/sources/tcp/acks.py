@@ -93,8 +93,7 @@ def expect(tcp: TcpState, entry: int, lands: int) -> None:
         return
     ack.rtt = lands - ack.began
     connection = tcp.connections.entries[ack.connection]
-    # It set out a slot after the delivery, which counts towards its lateness.
-    lateness = 0 if ack.kind == SYN else max(_lateness(tcp.flows[ack.row]) - 1, 0)
+    lateness = 0 if ack.kind == SYN else _lateness(tcp.flows[ack.row])
     _schedule(tcp, connection, entry, lands, lateness)
 
 

@@ -17,9 +17,13 @@ def burst_for(gap: float, second: float) -> int:
 
 @inline
 def add_round_trip(connection: Record, feedback: Record) -> None:
-    """Those that span an outage would slow the sender long after the link is back."""
+    """One that spans an outage would slow the sender long after the link is back.
+
+    So it is left out if a timeout has passed in it, and counts as at most twice the usual.
+    """
     if feedback.slot - feedback.longest_rtt > connection.timed_out_at:
-        connection.usual_rtt += (feedback.longest_rtt - connection.usual_rtt) / 8
+        rtt = min(feedback.longest_rtt, 2 * connection.usual_rtt)
+        connection.usual_rtt += (rtt - connection.usual_rtt) / 8
 
 
 @inline

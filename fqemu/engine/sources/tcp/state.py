@@ -75,7 +75,7 @@ CONNECTION = _fields(
     ("next_send", "f8"),  # it sends nothing before this: its start, or its pacing
     ("gap", "f8"),  # between packets, if its congestion control paces them; else 0
     ("burst", "i8"),  # the packets that it then sends together
-    ("usual_rtt", "f8"),  # the smoothed round trip of the packets that no timeout has waited for
+    ("usual_rtt", "f8"),  # the smoothed round trip, but for outages
     ("timed_out_at", "i8"),
     ("last_send", "i8"),
     # Its receiver (receiver.py):
