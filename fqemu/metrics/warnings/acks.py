@@ -13,7 +13,8 @@ _NOTICEABLE_LOAD = 0.5  # of a link's capacity, in acknowledgements
 
 
 def acks_ideal(setup: Setup, window: Window) -> CodedWarning | None:
-    flows = [flow for flow in setup.traffic.answered if flow.ideal_links]
+    delivered = window.by_flow("delivered")
+    flows = [flow for flow in setup.traffic.answered if flow.ideal_links and delivered[flow.flow]]
     if not flows:
         return None
     links = setup.layout.links
@@ -23,8 +24,6 @@ def acks_ideal(setup: Setup, window: Window) -> CodedWarning | None:
     for flow in flows:
         wait = sum(waits[link] for link in flow.ideal_links)
         full = [n for n in flow.ideal_links if loads[n] > _NOTICEABLE_LOAD * capacities[n]]
-        if not window.by_flow("delivered")[flow.flow]:
-            continue
         if wait > max(_NOTICEABLE_WAIT * flow.least_rtt, 1):
             link = links[max(flow.ideal_links, key=waits.__getitem__)].name
             cause = f"waited {setup.length_text(wait)} on average, most of it for link {link}"

@@ -54,8 +54,8 @@ def tiny_buffer(setup: Setup, window: Window) -> CodedWarning | None:
         Code.TINY_BUFFER,
         f"TCP loses packets at '{setup.layout.queues[queue]}'{and_more(len(tiny) - 1)}, whose "
         f"buffer holds only {size_text(size, unit)}. Linux's throughput there depends on its "
-        f"bursts, and can be under half of this model's. The model is sound from {enough} on; "
-        f"below that, check it with `fqemu live`.",
+        f"bursts, and can be under half of this model's. Check it with `fqemu live`, or use a "
+        f"buffer of {enough} or more.",
     )
 
 
