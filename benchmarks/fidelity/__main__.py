@@ -28,7 +28,6 @@ def report(title, cases, again):
         print(_row(comparisons[-1]), flush=True)
     groups = {
         "that give no warning": [each for each in comparisons if not each.warnings],
-        "whose model is not doubted": [each for each in comparisons if not each.is_doubted],
         "in all": comparisons,
     }
     for which, group in groups.items():

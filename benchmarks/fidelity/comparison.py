@@ -4,11 +4,13 @@ from statistics import mean
 from typing import NamedTuple
 
 import fqemu
+from benchmarks.fidelity.cases import WARMUP, WINDOW
 
 SEEDS = 5
 TOLERANCE = 0.1
-# These say that the model may be wrong. Most other warnings say that one short run may mislead.
-_DOUBTS = {"tiny-buffer", "slot-too-long", "tcp-reordered", "data-waiting"}
+# Linux's window is so short that most cases warn `too-short` in it, which would excuse nearly any
+# miss. So a case's warnings are those of a run of this length.
+_WARNINGS_AFTER = f"{WARMUP + 20 * WINDOW} s"
 
 
 class Pair(NamedTuple):
@@ -32,11 +34,7 @@ class Comparison(NamedTuple):
     goodput: Pair  # of all flows, in Mbit/s
     flows: dict[str, Pair]  # likewise, of each
     completion: Pair | None  # the median of the transfers, in ms
-    warnings: list[str]  # of the first seed
-
-    @property
-    def is_doubted(self):
-        return bool(_DOUBTS.intersection(self.warnings))
+    warnings: list[str]
 
 
 def compare(result):
@@ -57,6 +55,7 @@ def compare(result):
                 mean(flow["completion_ms"] for flow in linux),
             )
     total = Pair(*map(sum, zip(*flows.values(), strict=True)))
+    long = fqemu.run(result["scenario"], duration=_WARNINGS_AFTER, record=False)
     # The scenario's own discipline is only for a rival's link.
-    warnings = sorted(set(runs[0].warning_codes) - {"key-ignored"})
+    warnings = sorted(set(long.warning_codes) - {"key-ignored"})
     return Comparison(result["case"], total, flows, completion, warnings)
