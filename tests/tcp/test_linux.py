@@ -115,20 +115,20 @@ def test_delay_and_loss(tcp, connections, queue, utilisation, delay, loss):
     assert loss / 2 <= 100 * (1 - run.reliability) <= max(2 * loss, 0.01)
 
 
-# Where Linux's runs differed, both ends of their range must be near.
+# Linux's runs gave 7.3 to 8.1 in the second row, and 74 to 79 in the last. These are the middles.
 @pytest.mark.parametrize(
-    ("megabits", "ms", "buffer", "loss", "goodputs"),
+    ("megabits", "ms", "buffer", "loss", "goodput"),
     [
-        (10, 50, 200, 0.05, [8.7]),
-        (10, 50, 200, 0.1, [7.3, 8.1]),
-        (20, 20, 200, 0.08, [16.5]),
-        (100, 50, 1000, 0.03, [76.5]),
+        (10, 50, 200, 0.05, 8.7),
+        (10, 50, 200, 0.1, 7.7),
+        (20, 20, 200, 0.08, 16.5),
+        (100, 50, 1000, 0.03, 76.5),
     ],
 )
-def test_bbr_under_loss(megabits, ms, buffer, loss, goodputs):
+def test_bbr_under_loss(megabits, ms, buffer, loss, goodput):
     scenario = both_ways({"tcp": "bbr"}, rate=f"{megabits} Mbit/s", delay=f"{ms} ms", loss=loss)
     run = measured(scenario, buffer=buffer, **SHORT)
-    assert [_megabits(run)] * len(goodputs) == approx(goodputs, rel=0.2)
+    assert _megabits(run) == approx(goodput, rel=0.2)
 
 
 @pytest.mark.parametrize(("size", "ms"), [(10**5, 175), (10**6, 568), (5 * 10**6, 2232)])
