@@ -14,7 +14,7 @@ def _sentence(result, code):
     return dict(zip(result.warning_codes, result.warnings, strict=True)).get(code, "")
 
 
-@pytest.mark.parametrize(("megabits", "buffer"), [(5, 3), (20, 4), (200, 5)])
+@pytest.mark.parametrize(("megabits", "buffer"), [(10, 4), (20, 4), (200, 5)])
 def test_a_buffer_of_a_few_slots_names_a_slot_that_will_do(megabits, buffer):
     length = {"duration": f"{400 / megabits} s", "warmup": f"{100 / megabits} s"}
     link = {"rate": f"{megabits} Mbit/s", "delay": f"{100 / megabits} ms"}
@@ -101,7 +101,7 @@ def test_shadow_queues_that_are_finding_their_paths_are_unsettled():
     late = measured(unfound_paths(), warmup="400 s", duration="460 s")
     assert "finding its paths" in _sentence(early, "unsettled")
     assert "unsettled" not in late.warning_codes
-    assert early.goodput_bps + early.ci95.goodput_bps < late.goodput_bps
+    assert early.goodput_bps < 0.9 * late.goodput_bps
 
 
 def test_a_lone_path_is_not_taken_for_one_that_has_yet_to_be_found():

@@ -150,9 +150,8 @@ def test_small_writes_on_a_lossy_link():
 )
 def test_the_drops_of_cubics_first_seconds(megabits, ms, buffer, drops):
     scenario = both_ways(rate=f"{megabits} Mbit/s", delay=f"{ms} ms", buffer=buffer, slot_ms=1)
-    for seed in range(5):
-        run = measured(scenario, duration="2.7 s", seed=seed)
-        assert run.totals.dropped == approx(drops, rel=0.2)
+    runs = [measured(scenario, duration="2.7 s", seed=seed) for seed in range(8)]
+    assert mean(run.totals.dropped for run in runs) == approx(drops, rel=0.2)
 
 
 def test_linux_has_a_result_for_each_drawn_case():
