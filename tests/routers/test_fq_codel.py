@@ -150,13 +150,13 @@ def test_the_audit_knows_sub_queues_from_other_orders(ran, said, check, monkeypa
 
 
 def test_one_seed_is_warned_that_connections_keep_their_phase_and_several_are_not():
-    keys = {"discipline": "fq-codel", "flows.data.connections": 2}
+    keys = {"discipline": "fq-codel", "flows.data.connections": 3}
     sweep = fqemu.sweep("download", seeds=6, **keys)
     rates = [point["throughput_bps"] for point in sweep.points]
     assert max(rates) - min(rates) > 10 * min(p["ci95"]["throughput_bps"] for p in sweep.points)
     assert all("in-phase" in point["warning_codes"] for point in sweep.points)
     assert sweep.warnings == []
-    for connections in (1, 32):  # which has no other to keep time with, and which fill the link
+    for connections in (1, 64):  # which has no other to keep time with, and which fill the link
         assert measured("download", **keys | {"flows.data.connections": connections}).warnings == []
 
 
