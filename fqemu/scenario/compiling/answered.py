@@ -20,8 +20,7 @@ class AnsweredFlows:
         self._routes = routes
         self._finder = PathFinder(graph.hops)
         self._flows = list(graph.flows.values())
-        first_acks = len(self._flows) - len(graph.answered)
-        self._acks_of = {flow: acks for acks, flow in enumerate(graph.answered, first_acks)}
+        self._acks_of = {flow: acks for acks, flow in enumerate(graph.answered, routes.data_flows)}
 
     def tcp(self, sources: Sources) -> list[TcpFlow]:
         numbers = (number for number, flow in enumerate(self._flows) if flow.tcp)
