@@ -12,7 +12,7 @@ def test_tcp_gets_half_as_much_again_as_under_the_router_at_the_same_delay():
     router = measured("backbone-tcp", control="shortest-path")
     shadow = measured("backbone-tcp")
     assert (shadow.control, shadow.discipline, shadow.warnings) == ("shadow", "codel", [])
-    assert shadow.throughput_bps >= 1.4 * router.throughput_bps
+    assert shadow.throughput_bps > 1.4 * router.throughput_bps
     assert shadow.fairness >= 0.95 and shadow.delay.mean <= 1.1 * router.delay.mean
     megabits = [flow.throughput_bps / 1e6 for flow in shadow.flows[:3]]
     assert megabits == pytest.approx([25.0, 22.5, 27.3], rel=0.05)

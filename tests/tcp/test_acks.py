@@ -268,8 +268,3 @@ def test_one_option_cures_the_home():
         assert pages.completion_ms.p50 < 120 if is_cured else pages.completion_ms.p50 > 800
         assert call.delay_ms.p50 < 15 if is_cured else call.delay_ms.p50 > 250
         assert pings.rtt_ms.p50 < 25 if is_cured else pings.rtt_ms.p50 > 250
-
-
-def test_shadow_queues_still_carry_more_than_the_router():
-    router = measured("backbone-tcp", control="shortest-path")
-    assert measured("backbone-tcp").throughput_bps > 1.4 * router.throughput_bps
