@@ -8,7 +8,7 @@ import pytest
 import fqemu
 from fqemu.engine.disciplines.red import RedSpec
 from fqemu.model.parts.controls import CONTROLS
-from fqemu.scenario.schema import keys, objectives, processes, shadow, transfers, wires
+from fqemu.scenario.schema import flows, keys, objectives, processes, shadow, transfers, wires
 from tests.support import TRACES, measured, one_hop
 from tests.tcp.support import over_a_link
 
@@ -165,7 +165,7 @@ CASES = {
         *_of_a_queue("nodes.a."),
         *_in("nodes.d.", {}, buffer=2, discipline="codel"),
     ],
-    keys.FlowSpec: [
+    flows.FlowSpec: [
         *_in("flows.0.", {}, name="x", path=["a", "b", "d"], arrivals=1, size=700, begin=50),
         *_in("flows.0.", {}, **{"from": "b"}, to="b", utility=1, end=200, begin=900),
         *_in("flows.0.", IN_BYTES, tcp="reno"),

@@ -8,7 +8,7 @@ from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.tcp import BULK, INITIAL_WINDOW, MIN_RTO, TRANSFERS, WRITES, TcpFlow
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compiling.processes import Sources
-from fqemu.scenario.schema.keys import FlowSpec
+from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.routes import PathFinder, Routes, slots_over
 

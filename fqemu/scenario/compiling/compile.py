@@ -28,7 +28,8 @@ from fqemu.scenario.compiling.limits import require_room
 from fqemu.scenario.compiling.processes import Sources
 from fqemu.scenario.compiling.queues import Queues, Way
 from fqemu.scenario.compiling.shadow import detour_of, shadow_of
-from fqemu.scenario.schema.keys import DecisionSpec, FlowSpec, LinkSettings, MoveSpec
+from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.schema.keys import DecisionSpec, LinkSettings, MoveSpec
 from fqemu.scenario.topology.acks import add_ack_flows
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.hops import Hop

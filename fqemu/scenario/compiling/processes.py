@@ -21,7 +21,7 @@ from fqemu.model.parts.tcp import HEADERS
 from fqemu.model.units import SECOND, BitRate
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import FlowSpec
+from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
 from fqemu.support.arrays import Ints

@@ -8,7 +8,8 @@ from fqemu.inputs.topologies.topology import Matrix, Topology
 from fqemu.model import limits
 from fqemu.model.units import rate_text
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import DemandsSpec, FlowSpec
+from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.schema.keys import DemandsSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.support.errors import FqemuError
 

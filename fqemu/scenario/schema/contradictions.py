@@ -9,7 +9,8 @@ from fqemu.model.parts.disciplines import DISCIPLINES, rule_of
 from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEADERS
 from fqemu.model.units import Nanoseconds
-from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
+from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.schema.keys import ScenarioSpec
 
 NO_WINDOW_IS_ENOUGH = (
     "V or a budget puts a price on links, so the counters of shadow queues must climb to their "

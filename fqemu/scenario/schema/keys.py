@@ -29,23 +29,20 @@ from fqemu.inputs.values import (
     Weight,
     Whole,
     exact,
-    in_bytes,
 )
 from fqemu.model import limits
-from fqemu.model.parts.congestion import CONGESTION_CONTROLS
 from fqemu.model.parts.controls import BACKPRESSURE, CONTROLS, control_of
 from fqemu.model.units import BitRate, ByteCount
-from fqemu.scenario.schema.objectives import BudgetSpec, UtilitySpec
+from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.schema.objectives import BudgetSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.queues import QueueSpec
 from fqemu.scenario.schema.shadow import ShadowSpec
-from fqemu.scenario.schema.transfers import TransfersSpec
 from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec, LossOrBursts
 from fqemu.support.user_code import file_and_name
 
 FROM_FILE = "file"
 _ALWAYS_ONE = ProcessSpec(constant=1)
-_NO_ARRIVALS = ProcessSpec(constant=0)
 Size = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 
 
@@ -59,80 +56,6 @@ def _word_or(word: str, otherwise: Any, described: str) -> WrapValidator:
         return given if given == word else adapter.validate_python(given, strict=True)
 
     return WrapValidator(validate)
-
-
-class FlowSpec(Spec):
-    name: Name | None = None
-    source: Name = Field("", alias="from")  # none: `to` is a queue of [[decisions]]
-    target: Name = Field(alias="to")
-    path: Annotated[list[Name], Field(min_length=2)] | None = None
-    arrivals: ProcessSpec = _NO_ARRIVALS
-    size: ProcessSpec | None = None
-    utility: UtilitySpec | None = None
-    begin: SlotsOrTime = 0
-    end: SlotsOrTime | None = None
-    tcp: str | None = None
-    connections: Annotated[Whole, Field(ge=1, le=limits.CONNECTIONS)] | None = None
-    transfers: TransfersSpec | None = None
-    acks: Literal["ideal"] | None = None
-    min_rto: Time | None = None
-    initial_window: Annotated[Whole, Field(ge=1, le=limits.INITIAL_WINDOW)] | None = None
-    ping: Time | None = None  # between two of them
-
-    @model_validator(mode="before")
-    @classmethod
-    def _ends_of_the_path(cls, given: Any) -> Any:
-        path = given.get("path") if isinstance(given, dict) else None
-        if isinstance(path, list) and path:
-            return {"from": path[0], "to": path[-1]} | given
-        return given
-
-    @model_validator(mode="after")
-    def _valid_path(self) -> Self:
-        if self.path and (self.path[0], self.path[-1]) != (self.source, self.target):
-            raise ValueError("its path must lead from `from` to `to`; those two can be left out")
-        if self.path and len(set(self.path)) < len(self.path):
-            raise ValueError("its path meets a node twice")
-        return self
-
-    @property
-    def is_fair(self) -> bool:
-        return bool(self.utility and self.utility.utility.alpha)
-
-    @property
-    def has_arrivals(self) -> bool:
-        return "arrivals" in self.model_fields_set
-
-    @property
-    def is_bulk(self) -> bool:
-        """Whether its TCP connections always have data."""
-        return bool(self.tcp) and not (self.has_arrivals or self.transfers)
-
-    @property
-    def is_answered(self) -> bool:
-        return bool(self.tcp or self.ping)
-
-    @field_validator("tcp")
-    @classmethod
-    def _known_tcp(cls, name: str) -> str:
-        if name not in CONGESTION_CONTROLS:
-            raise ValueError(f"no TCP '{name}'; choose from {', '.join(CONGESTION_CONTROLS)}")
-        return name
-
-    @field_validator("size", mode="before")
-    @classmethod
-    def _bytes_with_a_unit(cls, given: object) -> object:
-        return int(in_bytes(given)) if isinstance(given, str) else given
-
-    @model_validator(mode="after")
-    def _one_source_of_sizes(self) -> Self:
-        if self.size and self.arrivals.capture:
-            raise ValueError("captured packets have their own sizes; remove size")
-        return self
-
-    @property
-    def title(self) -> str:
-        return self.name or f"{self.source}>{self.target}".removeprefix(">")
 
 
 class ModeSpec(Spec):

@@ -7,7 +7,8 @@ from fqemu.model.parts.controls import control_of
 from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEADERS
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import FlowSpec, ScenarioSpec
+from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.routes import PathFinder
 

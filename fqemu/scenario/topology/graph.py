@@ -4,7 +4,7 @@ from fqemu.model import limits
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.from_files.demands import demand_flows
-from fqemu.scenario.schema.keys import FlowSpec
+from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.topology.hops import Hop, hops_of
 from fqemu.scenario.topology.wires import Wires
 from fqemu.support.errors import and_more, suggest

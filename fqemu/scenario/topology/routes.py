@@ -11,7 +11,7 @@ from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import FlowSpec
+from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.hops import Hop
 
