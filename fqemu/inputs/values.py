@@ -128,6 +128,18 @@ def _known_discipline(name: str) -> str:
     return name
 
 
+def _amount(least: int) -> PlainValidator:
+    """Takes packets, or a size with its unit."""
+    size = Annotated[Whole, _or_text(units.size), _between(least, limits.MAGNITUDE, "")]
+    adapter: TypeAdapter[int] = TypeAdapter(size)
+
+    def validate(given: object) -> units.Amount:
+        size = adapter.validate_python(given, strict=True)
+        return units.Amount(int(size), units.unit_of(size))
+
+    return PlainValidator(validate)
+
+
 def buffer_of(given: object) -> int:
     """As a scenario's `buffer`. Raises ValueError."""
     try:
@@ -155,6 +167,7 @@ MeanOrRate = Annotated[
 ]
 SlotsOrTime = Annotated[Whole, Field(ge=0, le=limits.SLOTS), _or_text(units.time)]
 Buffer = Annotated[Whole, _or_text(units.size_or_time), AfterValidator(_valid_buffer)]
+Threshold = Annotated[units.Amount, _amount(least=0)]
 DisciplineName = Annotated[str, AfterValidator(_known_discipline)]
 Mtu = Annotated[Whole, _or_text(in_bytes), _between(20, limits.MTU, " bytes")]
 TransferBytes = Annotated[Whole, _or_text(in_bytes), _between(1, limits.TRANSFER_BYTES, " bytes")]

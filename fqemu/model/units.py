@@ -5,6 +5,7 @@ A parser raises ValueError for what is unknown or could mean two things, and say
 
 import re
 from decimal import Decimal
+from typing import NamedTuple
 
 from fqemu.support.display import cell
 
@@ -21,6 +22,13 @@ class Nanoseconds(int):
 
 class ByteCount(int):
     """Bytes, where a plain number would be packets."""
+
+
+class Amount(NamedTuple):
+    """A size that keeps its unit when it is stored."""
+
+    size: int
+    unit: str  # packets, bytes or ns
 
 
 _QUANTITY = re.compile(

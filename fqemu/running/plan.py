@@ -85,6 +85,7 @@ def make_plan(
     scenario = with_scale(given)
     network = compile_network(scenario)
     setup = _setup(scenario, network, policy)
+    _require_keys(scenario, setup)
     setup = setup.warned(key_warnings(given, network, setup, excused))
     setup, overloaded = _with_optimum(scenario, network, setup, patient)
     setup = setup.with_start(backlogs=start_of(scenario, network, setup))
@@ -119,6 +120,19 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         traffic=_traffic_facts(network),
         warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
+
+
+def _require_keys(scenario: CheckedScenario, setup: Setup) -> None:
+    """Those for which a discipline has no default."""
+    for queue in setup.queues_in_use:
+        keys = setup.queue_keys[queue]
+        for key in setup.disciplines[queue].required:
+            if key not in keys:
+                raise scenario.fault(
+                    keys["discipline"].path,
+                    f"{setup.discipline_name(queue)} needs a `{key}`, and the queue "
+                    f"'{setup.layout.queues[queue]}' has none; add one, as in {key} = \"100 kB\"",
+                )
 
 
 def _buffer_settings(scenario: CheckedScenario, network: Network) -> BufferSettings:

@@ -79,7 +79,7 @@ def unused_queue_keys(scenario: CheckedScenario, queues: Iterable[QueueKeys]) ->
     reasons = {}
     for keys in queues:
         for key, (path, _) in keys.items():
-            if why := _why_unread(key, keys["discipline"].value):
+            if why := _why_unread(key, keys):
                 reasons[path] = why
             else:
                 used.add(path)
@@ -92,12 +92,16 @@ def unused_queue_keys(scenario: CheckedScenario, queues: Iterable[QueueKeys]) ->
     return of_keys_given(scenario, reasons) | own
 
 
-def _why_unread(key: str, discipline: str) -> str | None:
+def _why_unread(key: str, keys: QueueKeys) -> str | None:
+    """By a queue that has those keys."""
+    discipline = keys["discipline"].value
     row = DISCIPLINES[discipline]
     if key == "buffer" and not row.rule.bounded:
         return f"{discipline} queues have no limit"
     if key == "ecn" and not row.rule.marks:
         return f"{discipline} cannot mark a packet"
+    if key == "ecn" and row.implies_ecn and not keys[key].value:
+        return f"{discipline} always marks the packets that can be marked"
     if key in PART_KEYS and key not in keys_of(row).model_fields:
         return f"it is for {_readers_of(key)}, and its queues run {discipline}"
     return None
@@ -157,6 +161,8 @@ def _asks_for_an_effect(scenario: CheckedScenario, key: str) -> bool:
     value = scenario.given.get(key)
     if value is None or value == _built_in(scenario.source).get(key):
         return False
+    if key == "ecn" and scenario.spec.asks_for_ecn:
+        return True
     return key in PART_KEYS or value not in _NO_EFFECT_ASKED
 
 

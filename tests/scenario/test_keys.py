@@ -80,6 +80,7 @@ TCP = IN_BYTES | {"flows.0": {"from": "a", "to": "d", "tcp": "reno"}}
 TRANSFERS = TCP | {"flows.0.transfers": {"load": "4 Mbit/s", "size": "9 kB"}}
 PING = IN_BYTES | {"flows.0": {"from": "a", "to": "d", "ping": "5 ms"}, "links.0.both_ways": True}
 CODEL = {"discipline": "codel", "buffer": 40, "interval": "20 ms"}
+STEP = {"discipline": "step", "threshold": 4}
 CONFLICTS = {"conflicts": [["a>d", "a>b"], ["a>d", "b>d"]]}
 MODES = {"links.0.modes": [{"rate": 1, "state": 1, "cost": 1}]}
 BUDGET = {"links.0.cost": 1, "links.2.cost": 2, "budgets": [{"node": "a", "limit": 0.2}]}
@@ -130,6 +131,8 @@ def _of_a_queue(prefix):
         *_in(prefix, CODEL, target="1 ms", interval="9 ms", buffer="9 ms"),
         *_in(prefix, {"discipline": "red"}, red={"weight": 0.5}),
         *_in(prefix, CODEL | TCP, ecn=True),
+        *_in(prefix, {}, threshold=2),
+        *_in(prefix, STEP, threshold=1, ecn=False),
     ]
 
 
@@ -154,6 +157,8 @@ CASES = {
         *_in("", IN_BYTES | {"buffer": "9 kB"}, mtu=900),
         *_in("", CODEL, target="1 ms", interval="9 ms"),
         *_in("", CODEL | TCP, ecn=True),
+        *_in("", {}, threshold=2),
+        *_in("", STEP, threshold=1, ecn=False),
         *_in("", CONFLICTS, scheduling="greedy"),
         *_in("", {"queues": ["q", "r"]}, decisions=TABLE["decisions"]),
     ],

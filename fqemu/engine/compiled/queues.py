@@ -235,7 +235,8 @@ def _space(queue: Record, packet: Record) -> int:
 def _queue_view(state: State, number: int) -> QueueView:
     queue = state.queues[number]
     fullness = 1 - queue.room / queue.limit
-    return QueueView(number, state.log.cursor.slot, queue.real, fullness, queue.last_sent)
+    slot = state.log.cursor.slot
+    return QueueView(number, slot, queue.real, wide(queue.held), fullness, queue.last_sent)
 
 
 @inline

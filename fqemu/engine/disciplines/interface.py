@@ -30,6 +30,7 @@ class QueueView(NamedTuple):
     number: int
     slot: int  # now
     backlog: int  # of real packets, in the run's unit
+    packets: int  # how many those are
     fullness: float  # the share of the buffer that this slot's next arrival finds taken
     last_sent: int  # the slot in which a packet last left
 

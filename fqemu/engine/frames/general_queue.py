@@ -184,6 +184,7 @@ class GeneralQueue(FloatingQueue[Packet]):
             number=self._number,
             slot=self._journal.step.slot,
             backlog=self._real,
+            packets=len(self._packets),
             fullness=1 - self._room / self._capacity,
             last_sent=self._last_sent,
         )

@@ -145,5 +145,5 @@ def _nothing_marked(setup: Setup, window: Window) -> CodedWarning | None:
         cause = "A full buffer drops any packet, so it may be too small for marks to come first"
     return CodedWarning(
         Code.NOTHING_MARKED,
-        f"Queues dropped {drops:,} packets and marked none, though ecn = true. {cause}.",
+        f"Queues dropped {drops:,} packets and marked none, though they use ECN. {cause}.",
     )

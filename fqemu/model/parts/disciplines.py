@@ -32,6 +32,8 @@ class Discipline(NamedTuple):
     rule: Rule
     part: str = ""  # MODULE.CLASS in engine/disciplines, if it judges packets one by one
     is_random: bool = False  # its part draws random numbers
+    implies_ecn: bool = False  # at its own queues
+    required: tuple[str, ...] = ()  # its keys that have no default
 
     @property
     def needs_clock(self) -> bool:
@@ -66,6 +68,12 @@ DISCIPLINES = {
         _TAIL_DROP._replace(drops_early=True, marks=True),
         part="pie.Pie",
         is_random=True,
+    ),
+    "step": Discipline(
+        _TAIL_DROP._replace(drops_early=True, marks=True),
+        part="step.Step",
+        implies_ecn=True,
+        required=("threshold",),
     ),
 }
 

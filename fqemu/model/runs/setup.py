@@ -97,7 +97,7 @@ class Setup:
     def marks(self) -> list[bool]:
         """By queue: whether it marks packets in place of some drops."""
         rows = zip(self.disciplines, self.queue_keys, strict=True)
-        return [row.rule.marks and keys["ecn"].value for row, keys in rows]
+        return [row.implies_ecn or (row.rule.marks and keys["ecn"].value) for row, keys in rows]
 
     @cached_property
     def ecn(self) -> bool:

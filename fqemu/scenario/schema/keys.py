@@ -32,7 +32,8 @@ from fqemu.inputs.values import (
 )
 from fqemu.model import limits
 from fqemu.model.parts.controls import BACKPRESSURE, CONTROLS, control_of
-from fqemu.model.units import BitRate, ByteCount
+from fqemu.model.parts.disciplines import discipline_of
+from fqemu.model.units import Amount, BitRate, ByteCount
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.objectives import BudgetSpec
 from fqemu.scenario.schema.processes import ProcessSpec
@@ -290,14 +291,19 @@ class ScenarioSpec(QueueSpec):
 
     @property
     def asks_for_ecn(self) -> bool:
-        return any(table.ecn for table in self.queue_tables.values())
+        is_implied = any(discipline_of(name).implies_ecn for name in self.disciplines.values())
+        return is_implied or any(table.ecn for table in self.queue_tables.values())
 
     @property
     def bytes_implied_by(self) -> str | None:
-        buffers = [table.buffer for table in self.queue_tables.values()]
+        tables = self.queue_tables.values()
+        buffers = [table.buffer for table in tables]
+        keys = (pair for table in tables for pair in table.queue_keys.items())
+        in_bytes = (key for key, size in keys if isinstance(size, Amount) and size.unit == "bytes")
         causes = {
             'unit = "bytes"': self.unit == "bytes",
             "a buffer in bytes": any(isinstance(buffer, ByteCount) for buffer in buffers),
+            **{f"a {key} in bytes": True for key in in_bytes},
             "a link's bit rate": any(
                 link.rate or link.bit_rates() or link.channel.bandwidth
                 for link in self.link_settings
