@@ -49,6 +49,7 @@ class TcpPackets:
         self._setup = setup
         self._captures = captures
         self.own_flows = own_tcp_flows(setup) if with_own else {}
+        self._markable = markable_flows(setup)
 
     def originals(self, notes: Records) -> dict[int, Iterator[Original | None]]:
         """By flow: what it admits, in order. None stands for a frame of fqemu's own."""
@@ -57,7 +58,8 @@ class TcpPackets:
         for flow, spool in self._captures.items():
             originals[flow] = self._captured_packets(sent[sent["flow"] == flow], spool)
         for flow, data_flow in self.own_flows.items():
-            originals[flow] = own_packets(sent[sent["flow"] == flow], data_flow, self._setup)
+            notes = sent[sent["flow"] == flow]
+            originals[flow] = own_packets(notes, data_flow, self._setup, flow in self._markable)
         return originals
 
     def _captured_packets(self, notes: Records, spool: Spool) -> Iterator[Original]:
@@ -74,19 +76,29 @@ def own_tcp_flows(setup: Setup) -> dict[int, int]:
     return of_data | {layout.ack_flows[flow]: flow for flow in tcp if flow in layout.ack_flows}
 
 
-def own_packets(notes: Records, data_flow: int, setup: Setup) -> Iterator[Original | None]:
+def markable_flows(setup: Setup) -> set[int]:
+    """Those whose packets TCP lets a queue mark: its data, and DCTCP's acknowledgements."""
+    flows = setup.traffic.tcp if setup.ecn else []
+    ack_flows = setup.layout.ack_flows
+    acks = {ack_flows[flow.flow] for flow in flows if flow.needs_marks and flow.flow in ack_flows}
+    return {flow.flow for flow in flows} | acks
+
+
+def own_packets(
+    notes: Records, data_flow: int, setup: Setup, can_mark: bool
+) -> Iterator[Original | None]:
     """Only the headers are kept, since the rest is zeros."""
     lengths = np.where(notes["kind"] < ACK, notes["amount"], 0)
-    data = _headers(notes, lengths, data_flow, setup).tobytes()
+    data = _headers(notes, lengths, data_flow, setup, can_mark).tobytes()
     starts = range(0, len(data), HEADERS)
     for start, length, kind in zip(starts, lengths.tolist(), notes["kind"].tolist(), strict=True):
         headers = data[start : start + HEADERS]
         yield None if kind == PASSED else Original(RAW_IP, HEADERS + length, headers)
 
 
-def _headers(notes: Records, lengths: Ints, data_flow: int, setup: Setup) -> Bytes:
+def _headers(notes: Records, lengths: Ints, data_flow: int, setup: Setup, can_mark: bool) -> Bytes:
     words = np.tile(np.frombuffer(_TEMPLATE, ">u2").astype(np.int64), (len(notes), 1))
-    words[:, _SERVICE] |= ECT_0 * (lengths > 0) * setup.ecn
+    words[:, _SERVICE] |= ECT_0 * can_mark
     words[:, _LENGTH] = HEADERS + lengths
     words[:, _ID] = notes["seq"]
     words[:, _SOURCE_HOST] = words[:, _TARGET_HOST] = data_flow + 1

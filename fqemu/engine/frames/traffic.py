@@ -6,7 +6,7 @@ from scapy.packet import Packet
 
 from fqemu.capturing.payloads import packets_of
 from fqemu.capturing.scapy_layer import build_frame, tcp_packet
-from fqemu.capturing.tcp_packets import own_tcp_flows
+from fqemu.capturing.tcp_packets import markable_flows, own_tcp_flows
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.frames.journal import Event, Journal, Trail
 from fqemu.engine.sources.interface import News
@@ -14,7 +14,7 @@ from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.inputs.captures.ecn import markable
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.networks.network import Network
-from fqemu.model.parts.tcp import NO_NOTES, PASSED, RESENT, SENT, of_packets
+from fqemu.model.parts.tcp import NO_NOTES, PASSED, of_packets
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record
 
@@ -29,6 +29,7 @@ class FramesTraffic:
         self._setup = setup
         self._originals, self._spools = packets_of(network)
         self._own_tcp = own_tcp_flows(setup)
+        self._markable = markable_flows(setup)
 
     def frames(self, flow: int, count: int) -> list[Packet]:
         """The packets that a flow admits in this slot."""
@@ -69,8 +70,8 @@ class FramesTraffic:
                 packet = None
             else:
                 packet = tcp_packet(note, self._own_tcp[flow], self._setup.slot_ns)
-            is_data = note["kind"] in (SENT, RESENT)
-            yield markable(packet) if packet and is_data and self._setup.ecn else packet
+            can_mark = flow in self._markable and note["kind"] != PASSED
+            yield markable(packet) if packet and can_mark else packet
 
     def turn_away(self, flow: int, count: int) -> None:
         if flow in self._originals:

@@ -27,7 +27,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         tiny_buffer(setup, window),
         acks_ideal(setup, window),
         _in_step(setup, window),
-        _nothing_marked(setup, window),
+        _nothing_to_mark(setup) or _nothing_marked(setup, window),
         not_reacting(setup, window),
         reordered(setup, window),
         data_waiting(setup, window),
@@ -131,6 +131,18 @@ def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
         "or to even ones. Where it shares a full buffer it is then always the first to arrive, or "
         "always the last, so its loss may be far too low or too high; make its arrivals Poisson, "
         "or use a --slot-ms that puts an odd number of slots between its packets.",
+    )
+
+
+def _nothing_to_mark(setup: Setup) -> CodedWarning | None:
+    flows = [flow for flow in setup.traffic.tcp if flow.needs_marks]
+    if not flows or any(setup.marks[queue] for queue in setup.data_queues):
+        return None
+    return CodedWarning(
+        Code.NOTHING_MARKED,
+        f"Flow '{setup.layout.flows[flows[0].flow]}'{and_more(len(flows) - 1)} runs "
+        f"{flows[0].congestion_control}, and no queue marks packets, so it behaves as Reno does; "
+        f'use discipline = "step" with a threshold.',
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.model.parts.congestion import CONGESTION_CONTROLS
 from fqemu.support.arrays import Records
 
 HEADERS = 52  # bytes of a packet: IPv4, and TCP with timestamps
@@ -40,6 +41,10 @@ class TcpFlow(NamedTuple):
     @property
     def least_rtt(self) -> int:
         return self.way_there + self.way_back
+
+    @property
+    def needs_marks(self) -> bool:
+        return CONGESTION_CONTROLS[self.congestion_control].needs_marks
 
 
 NOTE = np.dtype(

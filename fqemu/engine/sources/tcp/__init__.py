@@ -8,7 +8,7 @@ Read in this order:
 4. receiver.py: when the far end acknowledges. acks.py carries that back.
 5. feedback.py: what the sender makes of an acknowledgement. It asks round_trip.py for the time,
    delivery_rate.py for the rate, recovery.py for the losses, and window.py for the window.
-6. congestion/: Reno, CUBIC and BBR.
+6. congestion/: Reno, CUBIC, BBR and DCTCP.
 
 The rest is bookkeeping. memory.py owns the arrays, connections.py opens and closes connections,
 and timers.py finds the next one to wake.

@@ -73,7 +73,7 @@ def offer_outgoing(tcp: TcpState, offers: Offers, slot: int) -> None:
         flow = tcp.flows[ack.row]
         # A handshake's first packet goes the other way, which makes it another stream.
         stream = 2 * ack.owner + (ack.kind == SYN)
-        offer = put(offers, flow.ack_flow, HEADERS, label_for(1 + stream, can_mark=False))
+        offer = put(offers, flow.ack_flow, HEADERS, label_for(1 + stream, flow.has_markable_acks))
         offer.handle = entry
         if ack.kind == SYN:
             offer.commodity = flow.syn_commodity

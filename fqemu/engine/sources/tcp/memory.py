@@ -161,6 +161,7 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["number"] = [flow.flow for flow in flows]
     rows["kind"] = [flow.kind for flow in flows]
     rows["control"] = parts_by_flow(setup)
+    rows["has_markable_acks"] = [flow.needs_marks for flow in flows]
     rows["connections"] = [flow.connections for flow in flows]
     rows["begin"] = [flow.begin if flow.kind == BULK else 0 for flow in flows]
     rows["spread"] = [_spread(flow, 1e9 / setup.slot_ns) for flow in flows]

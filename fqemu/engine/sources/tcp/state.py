@@ -35,6 +35,7 @@ FLOW = _fields(
     ("syn_commodity", "i8"),
     ("kind", "i8"),  # BULK, TRANSFERS or WRITES
     ("control", "i8"),  # which congestion control
+    ("has_markable_acks", "?"),
     ("min_rto", "f8"),
     ("initial_window", "f8"),
     ("end", "i8"),
