@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.auditing import faults, slots
+from fqemu.auditing.memories import memories_of
 from fqemu.auditing.queues import NOWHERE, empty_lists, with_room
 from fqemu.auditing.state import FINDING, NO_SLOT, QUEUE, AuditState, EventFacts
 from fqemu.auditing.wires import DueSlots, wires_of
@@ -41,7 +42,8 @@ class Auditor:
             self._state = self._state._replace(lists=with_room(lists, more))
         events = batch.events
         order = self._landing_order(events, batch.first)
-        slots.check(self._state, EventFacts(events, labels, self._due.of(events), order))
+        facts = EventFacts(events, labels, self._due.of(events), order, np.empty_like(order))
+        slots.check(self._state, facts)
 
     @property
     def breaches(self) -> dict[str, Breach]:
@@ -107,6 +109,8 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
     queues["marks"] = setup.marks
     queues["in_bytes"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
     queues["start"] = queues["fake"] = queues["standard"] = setup.start.backlogs
+    queues["memory"] = setup.memories.of_queues
+    queues["alpha"] = setup.memories.alphas
     queues["centre"] = centres
     queues["peak"] = peaks
     queues["slot"] = NO_SLOT
@@ -119,6 +123,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
         head_drops=layout.head_drops,
         wires=wires_of(layout),
         queues=queues,
+        memories=memories_of(setup),
         lists=empty_lists(len(queues) + layout.decisions),
         admitted=np.zeros(len(layout.flows), np.int64),
         touched=np.zeros(len(queues), np.int64),

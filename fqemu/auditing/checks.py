@@ -205,6 +205,8 @@ def _remarks_on_settings(setup: Setup) -> dict[str, _Remark]:
         reasons |= dict.fromkeys(faults.LEMMAS, f"{name} has no fake packets")
     elif setup.in_bytes:
         reasons |= dict.fromkeys(faults.LEMMAS, "in bytes it holds only to within a packet")
+    elif setup.memories.are_used:
+        reasons |= dict.fromkeys(_LEMMAS_ON_BUFFERS, "a shared memory gives a queue no fixed B")
     return {check: _Remark(NOT_APPLICABLE, reason) for check, reason in reasons.items()}
 
 

@@ -20,7 +20,7 @@ def check_lemmas(state: AuditState, index: int, slot: int, was_fake: int) -> Non
     queue.standard = max(before - served, 0) + queue.arrived + queue.fake_arrived
     if queue.standard != queue.real + queue.fake:
         note_fault(state, faults.LEMMA_1, slot, index, queue.real + queue.fake, queue.standard)
-    if not queue.bounded or queue.limit < 2 * queue.peak:
+    if not queue.bounded or queue.memory or queue.limit < 2 * queue.peak:
         return
     if queue.dropped and queue.fake <= was_fake:
         note_fault(state, faults.LEMMA_2, slot, index, 0, 0)

@@ -21,6 +21,7 @@ ENTRY = np.dtype(
         ("after", "i8"),  # the next newer one
         ("dropped", "?"),  # by the log, in this slot
         ("should_drop", "?"),  # by the discipline, in this slot
+        ("lacks_memory", "?"),  # as it arrived
     ],
     align=True,
 )
@@ -69,6 +70,7 @@ def append(lists: Lists, index: int, event: Record, seq: int) -> int:
     entry.entered = event.slot
     entry.dropped = False
     entry.should_drop = False
+    entry.lacks_memory = False
 
     ends = lists.ends[index]
     entry.before = ends.newest

@@ -7,6 +7,7 @@ are the paper's.
 from fqemu.auditing import faults
 from fqemu.auditing.drops import check_drops, check_mark, note_drop
 from fqemu.auditing.lemmas import check_lemmas
+from fqemu.auditing.memories import check_memory, settle_memory
 from fqemu.auditing.queues import NOWHERE, append
 from fqemu.auditing.service import serve
 from fqemu.auditing.state import AuditState, EventFacts, note_fault, touch
@@ -48,11 +49,12 @@ def _send(state: AuditState, event: Record, due: int) -> None:
 
 
 @inline
-def _arrive(state: AuditState, event: Record, index: int, label: int) -> None:
+def _arrive(state: AuditState, event: Record, index: int, label: int) -> int:
+    """Returns a real packet's entry of the lists."""
     queue = touch(state, index, event.slot)
     if event.kind == FAKE:
         queue.fake_arrived += event.count
-        return
+        return NOWHERE
     number = append(state.lists, index, event, event.seq)
     state.lists.entries[number].label = label
     if queue.first_arrival == NOWHERE:
@@ -60,12 +62,25 @@ def _arrive(state: AuditState, event: Record, index: int, label: int) -> None:
     queue.real += event.count
     queue.packets += 1
     queue.arrived += event.count
+    return number
+
+
+@inline
+def _check_memories(state: AuditState, facts: EventFacts, begin: int, end: int) -> None:
+    for place in range(begin, end):
+        event = facts.events[facts.landing_order[place]]
+        target = state.moves[event.move].target
+        is_arrival = event.kind == REAL and OUTSIDE < target < len(state.queues)
+        if is_arrival and state.queues[target].memory:
+            check_memory(state, target, state.lists.entries[facts.entries[place]])
 
 
 @inline
 def _end_slot(state: AuditState, index: int, slot: int) -> None:
     queue = state.queues[index]
     check_drops(state, index, slot)
+    if queue.memory:
+        settle_memory(state, queue)
     occupancy = queue.real if queue.in_bytes else queue.packets
     if occupancy > queue.limit:
         note_fault(state, faults.OVERFULL, slot, index, queue.packets, 0)
@@ -84,7 +99,7 @@ def _end_slot(state: AuditState, index: int, slot: int) -> None:
 
 @kernel
 def check(state: AuditState, facts: EventFacts) -> None:
-    events, labels, due, landing_order = facts
+    events, labels, due, landing_order, entries = facts
     wire = len(state.queues)
     begin = 0
     while begin < len(events):
@@ -98,7 +113,7 @@ def check(state: AuditState, facts: EventFacts) -> None:
             event = events[landing_order[place]]
             target = state.moves[event.move].target
             if OUTSIDE < target < wire and _travels(event):
-                _arrive(state, event, target, labels[landing_order[place]])
+                entries[place] = _arrive(state, event, target, labels[landing_order[place]])
         for event in events[begin:end]:
             target = state.moves[event.move].target
             if not OUTSIDE < target < wire or _is_at_head(state, event):
@@ -107,6 +122,8 @@ def check(state: AuditState, facts: EventFacts) -> None:
                 note_drop(state, event, target)
             elif event.kind == MARK:
                 check_mark(state, event, target)
+        if len(state.memories) > 1:
+            _check_memories(state, facts, begin, end)
         for index in state.touched[: state.touched_count[0]]:
             _end_slot(state, index, slot)
         begin = end

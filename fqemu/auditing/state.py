@@ -22,6 +22,8 @@ QUEUE = np.dtype(
         ("deficit", "i8"),  # the most that the lower-bound policy is ahead, over windows to now
         ("waited", "f8"),  # slots times size, over the packets that have left
         ("centre", "f8"),  # the lower-bound policy's gamma
+        ("memory", "i8"),  # which it shares, or NO_MEMORY
+        ("alpha", "f8"),
         ("in_bytes", "?"),  # whether `limit` bounds `real`, rather than `packets`
         *((trait, "?") for trait in Rule._fields),
         # Of the slot being checked:
@@ -34,8 +36,21 @@ QUEUE = np.dtype(
         ("fake_arrived", "i8"),
         ("dropped", "i8"),
         ("dropped_packets", "i8"),
+        ("taken", "i8"),  # of its memory, by the arrivals that stay
+        ("doubtful", "i8"),  # by those that may have held some before they were dropped
         ("first_arrival", "i8"),  # an entry of the lists
         ("last_drop", "i8"),  # likewise
+    ],
+    align=True,
+)
+MEMORY = np.dtype(
+    [
+        ("limit", "i8"),
+        ("held", "i8"),  # between slots
+        ("slot", "i8"),  # of the next two
+        ("taken", "i8"),  # as that began, and by the arrivals that stay
+        ("doubtful", "i8"),  # as a queue's
+        ("in_bytes", "?"),
     ],
     align=True,
 )
@@ -51,6 +66,7 @@ class EventFacts(NamedTuple):
     labels: Ints  # by event
     due: Ints  # by event: the slot in which what it sends would land without jitter
     landing_order: Ints  # sorts the events of each slot as their moves land
+    entries: Ints  # the check fills it, by that order: each real arrival's entry of the lists
 
 
 class AuditState(NamedTuple):
@@ -61,6 +77,7 @@ class AuditState(NamedTuple):
     head_drops: int
     wires: Records  # by decision
     queues: Records
+    memories: Records
     lists: Lists
     admitted: Ints  # by flow
     touched: Ints  # the queues that have had an event in this slot
@@ -89,7 +106,7 @@ def touch(state: AuditState, index: int, slot: int) -> Record:
         queue.was_real = queue.real
         queue.was_packets = queue.packets
         queue.served = queue.fake_served = queue.arrived = queue.fake_arrived = 0
-        queue.dropped = queue.dropped_packets = 0
+        queue.dropped = queue.dropped_packets = queue.taken = queue.doubtful = 0
         queue.first_arrival = queue.last_drop = NOWHERE
         count = state.touched_count[0]
         state.touched[unsigned(count)] = index

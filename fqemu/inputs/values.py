@@ -167,6 +167,7 @@ MeanOrRate = Annotated[
 ]
 SlotsOrTime = Annotated[Whole, Field(ge=0, le=limits.SLOTS), _or_text(units.time)]
 Buffer = Annotated[Whole, _or_text(units.size_or_time), AfterValidator(_valid_buffer)]
+MemorySize = Annotated[units.Amount, _amount(least=1)]
 Threshold = Annotated[units.Amount, _amount(least=0)]
 DisciplineName = Annotated[str, AfterValidator(_known_discipline)]
 Mtu = Annotated[Whole, _or_text(in_bytes), _between(20, limits.MTU, " bytes")]

@@ -64,7 +64,8 @@ def has_same_buffers(setup: Setup, other: Setup) -> bool:
 
 
 def _is_resized(setup: Setup, other: Setup) -> bool:
-    return (other.buffers.size, other.buffers.unit) != (setup.buffers.size, setup.buffers.unit)
+    is_same = (other.buffers.size, other.buffers.unit) == (setup.buffers.size, setup.buffers.unit)
+    return not is_same or setup.limits() != other.limits()  # a memory may have been the only one
 
 
 def _why_decisions_differ(setup: Setup, other: Setup) -> str | None:

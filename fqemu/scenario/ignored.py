@@ -78,7 +78,7 @@ def unused_queue_keys(scenario: CheckedScenario, queues: Iterable[QueueKeys]) ->
     used = set()
     reasons = {}
     for keys in queues:
-        for key, (path, _) in keys.items():
+        for key, (path, *_) in keys.items():
             if why := _why_unread(key, keys):
                 reasons[path] = why
             else:
@@ -96,8 +96,10 @@ def _why_unread(key: str, keys: QueueKeys) -> str | None:
     """By a queue that has those keys."""
     discipline = keys["discipline"].value
     row = DISCIPLINES[discipline]
-    if key == "buffer" and not row.rule.bounded:
+    if key in ("buffer", "memory", "alpha") and not row.rule.bounded:
         return f"{discipline} queues have no limit"
+    if key == "alpha" and "memory" not in keys:
+        return "its queues share no `memory`"
     if key == "ecn" and not row.rule.marks:
         return f"{discipline} cannot mark a packet"
     if key == "ecn" and row.implies_ecn and not keys[key].value:

@@ -25,6 +25,7 @@ _CONSTANTS = (
     "model/parts/disciplines.py",
     "model/networks/network.py",
     "model/parts/ping.py",
+    "model/runs/memories.py",
     "model/parts/tcp.py",
     "engine/controls/seen.py",
     "auditing/faults.py",

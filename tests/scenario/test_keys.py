@@ -131,7 +131,8 @@ def _of_a_queue(prefix):
         *_in(prefix, CODEL, target="1 ms", interval="9 ms", buffer="9 ms"),
         *_in(prefix, {"discipline": "red"}, red={"weight": 0.5}),
         *_in(prefix, CODEL | TCP, ecn=True),
-        *_in(prefix, {}, threshold=2),
+        *_in(prefix, {}, threshold=2, memory=4, alpha=3),
+        *_in(prefix, {"memory": 6}, alpha=0.5),
         *_in(prefix, STEP, threshold=1, ecn=False),
     ]
 
@@ -157,7 +158,8 @@ CASES = {
         *_in("", IN_BYTES | {"buffer": "9 kB"}, mtu=900),
         *_in("", CODEL, target="1 ms", interval="9 ms"),
         *_in("", CODEL | TCP, ecn=True),
-        *_in("", {}, threshold=2),
+        *_in("", {}, threshold=2, memory=4, alpha=3),
+        *_in("", {"memory": 6}, alpha=0.5),
         *_in("", STEP, threshold=1, ecn=False),
         *_in("", CONFLICTS, scheduling="greedy"),
         *_in("", {"queues": ["q", "r"]}, decisions=TABLE["decisions"]),

@@ -22,6 +22,7 @@ from fqemu.engine.disciplines.interface import (
 from fqemu.engine.forwarding import next_branch
 from fqemu.engine.parts import NO_PART
 from fqemu.engine.pool import append, head, release, remove
+from fqemu.engine.shared_memory import has_memory_for, occupy, vacate
 from fqemu.engine.sources.interface import News, on_drop
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
@@ -93,6 +94,16 @@ def take(queue: Record, entries: Records, entry: int) -> None:
 
 
 @inline
+def leave(state: State, number: int, entry: int) -> None:
+    """As `take`, for a packet that may hold shared memory."""
+    queue = state.queues[number]
+    take(queue, state.packets.entries, entry)
+    if queue.shares_memory:
+        size = state.packets.entries[entry].size
+        vacate(state.shared_memory, number, size, state.log.cursor.slot)
+
+
+@inline
 def next_to_send(state: State, number: int) -> int:
     """The entry of a queue's next real packet, or NO_PACKET if its discipline drops them all."""
     queue = state.queues[number]
@@ -111,7 +122,7 @@ def next_to_send(state: State, number: int) -> int:
                 _mark(state, state.head_drops + number, entry)
         else:
             assert queue.drops_at_head, UNDECLARED_HEAD_DROP
-            take(queue, entries, entry)
+            leave(state, number, entry)
             drop(state, state.head_drops + number, entry)
     passed: int = queue.passed
     return passed
@@ -163,6 +174,9 @@ def join(state: State, move: int, number: int, entry: int) -> None:
     if queue.port != NO_PORT and not queue.held:
         wake_by(state.sending, queue.port, slot + 1)
     packet.since = slot
+    if queue.shares_memory and not has_memory_for(state.shared_memory, number, packet.size, slot):
+        _drop_from(state, queue, move, entry)
+        return
     verdict = PASS
     may_stay = True
     if queue.discipline != NO_PART:
@@ -172,21 +186,28 @@ def join(state: State, move: int, number: int, entry: int) -> None:
         may_stay = is_kept(verdict, arrival)
         assert verdict == PASS or queue.drops_early, UNDECLARED_EARLY_DROP
     enqueue(queue, entries, number, entry)
-    if queue.room >= 0 and queue.discipline == NO_PART:
-        return
-    while True:
+    while queue.room < 0 or queue.discipline != NO_PART:
         victim = _victim(state, number, entry) if may_stay else entry
         if victim == NO_PACKET:
             break
-        take(queue, entries, victim)
         queue.room += _space(queue, entries[victim])
-        if state.rule.keeps_fakes:
-            queue.fake += entries[victim].size  # eq. 17
-        drop(state, move, victim)
         if victim == entry:
+            take(queue, entries, entry)
+            _drop_from(state, queue, move, entry)
             return
+        leave(state, number, victim)
+        _drop_from(state, queue, move, victim)
+    if queue.shares_memory:
+        occupy(state.shared_memory, number, packet.size)
     if verdict != PASS:
         _mark(state, move, entry)
+
+
+@inline
+def _drop_from(state: State, queue: Record, move: int, entry: int) -> None:
+    if state.rule.keeps_fakes:
+        queue.fake += state.packets.entries[entry].size  # eq. 17
+    drop(state, move, entry)
 
 
 @inline
@@ -234,7 +255,7 @@ def _space(queue: Record, packet: Record) -> int:
 @inline
 def _queue_view(state: State, number: int) -> QueueView:
     queue = state.queues[number]
-    fullness = 1 - queue.room / queue.limit
+    fullness = 1 - (queue.room - queue.beyond) / (queue.limit - queue.beyond)
     slot = state.log.cursor.slot
     return QueueView(number, slot, queue.real, wide(queue.held), fullness, queue.last_sent)
 

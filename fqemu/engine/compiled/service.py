@@ -1,7 +1,7 @@
 """A move from a queue, in bytes or in packets. Equation numbers are the paper's."""
 
 from fqemu.engine.compiled.event_log import log_amount, log_packet
-from fqemu.engine.compiled.queues import drop, news_of, next_to_send, note_room, routed, take
+from fqemu.engine.compiled.queues import drop, leave, news_of, next_to_send, note_room, routed
 from fqemu.engine.compiled.state import NO_WIRE, State
 from fqemu.engine.compiled.transit import put_on_wire
 from fqemu.engine.disciplines.interface import NO_PACKET
@@ -29,7 +29,7 @@ def serve(state: State, index: int, amount: int) -> None:
         packet = entries[entry]
         if entry == NO_PACKET or packet.size > credit:
             break
-        take(queue, entries, entry)
+        leave(state, move.source, entry)
         queue.last_sent = slot
         credit -= packet.size
         packet.hops += 1

@@ -14,6 +14,7 @@ from fqemu.engine.forwarding import ForwardingTable
 from fqemu.engine.links import link_parts
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import Pool
+from fqemu.engine.shared_memory import SharedMemory
 from fqemu.engine.sources.offers import Offers
 from fqemu.model.packets.landing_order import landing_step
 from fqemu.model.parts.disciplines import Rule
@@ -53,6 +54,7 @@ _QUEUE = np.dtype(
         ("fake", "i8"),
         ("start", "i8"),  # the fake backlog of slot 0
         ("limit", "i8"),
+        ("beyond", "i8"),  # how far that is beyond the buffer that its discipline reckons with
         ("room", "i8"),  # for the real arrivals of `room_slot`, in the limit's unit
         ("room_slot", "i8"),
         ("last_sent", "i8"),  # a slot
@@ -62,6 +64,7 @@ _QUEUE = np.dtype(
         ("discipline", "i1"),  # which part, or NO_PART
         ("counts_size", "?"),  # a packet takes its size of the room, and not 1
         ("ecn", "?"),
+        ("shares_memory", "?"),
         *((trait, "?") for trait in _TRAITS),
     ],
     align=True,
@@ -87,6 +90,7 @@ class State(NamedTuple):
     offers: Offers
     # Where they wait:
     queues: Records
+    shared_memory: SharedMemory
     disciplines: Parts
     rule: Rule  # the traits that any queue has
     # How they move on. A flow or a table has a row among the links too:
@@ -120,6 +124,7 @@ class State(NamedTuple):
             sources=sources,
             offers=offers,
             queues=_queues_of(setup),
+            shared_memory=SharedMemory.of(setup),
             disciplines=disciplines,
             rule=setup.rule,
             links=_links_of(setup),
@@ -141,6 +146,7 @@ def _queues_of(setup: Setup) -> Records:
     queues = np.zeros(len(limits), _QUEUE)
     queues["fake"] = queues["start"] = setup.start.backlogs
     queues["limit"] = [limit.size for limit in limits]
+    queues["beyond"] = queues["limit"] - [setup.buffer_of(n).size for n in range(len(queues))]
     queues["room_slot"] = -1
     for trait in _TRAITS:
         queues[trait] = setup.trait(trait)
@@ -148,6 +154,7 @@ def _queues_of(setup: Setup) -> Records:
     queues["counts_size"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
     queues["discipline"] = parts_by_queue(setup)
     queues["ecn"] = setup.marks
+    queues["shares_memory"] = setup.memories.of_queues
     return queues
 
 

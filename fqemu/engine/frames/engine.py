@@ -2,7 +2,7 @@
 
 Start at `FramesEngine.step`. Equation numbers are the paper's. To follow the paper, pass over
 what it lacks:
-- `GeneralQueue`, which is for runs in bytes and for disciplines with a clock;
+- `GeneralQueue`, which is for runs in bytes, shared memory and disciplines with a clock;
 - wires, on which a link with delay or loss holds what it has sent;
 - the practical model, in which a link sends, and pays, only if its queue holds something.
 """
@@ -10,6 +10,7 @@ what it lacks:
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
+from fqemu.engine.shared_memory import SharedMemory
 from fqemu.engine.sources.interface import on_delivery, on_drop, on_last_hop
 from fqemu.model import limits
 from fqemu.model.networks.network import Network
@@ -169,7 +171,17 @@ class FramesEngine:
             by_queue[sent.target].append(sent)
         receptions: Receptions = {}
         for number, queue in self.queues.items():
-            receptions |= _take_arrivals(queue, by_queue[number])
+            if isinstance(queue, GeneralQueue):
+                queue.expect(_frames_among(by_queue[number]))
+            else:
+                receptions |= _take_arrivals(queue, by_queue[number])
+        for sent in landings:  # in this order, as their queues may share a memory
+            target = self.queues.get(sent.target)
+            if isinstance(target, GeneralQueue) and sent.frame is not None:
+                receptions[id(sent.frame)] = target.enter(sent.frame)
+        for number, queue in self.queues.items():
+            if isinstance(queue, GeneralQueue):
+                queue.end_slot(sum(sent.fakes for sent in by_queue[number]))
         for sent in landings:
             self._log_landing(sent, receptions)
 
@@ -217,12 +229,13 @@ class FramesEngine:
             raise overload(self._setup, self.slot, held, most, "packets in flight")
 
 
+def _frames_among(arrivals: list[Sent]) -> list[Packet]:
+    return [sent.frame for sent in arrivals if sent.frame is not None]
+
+
 def _take_arrivals(queue: FloatingQueue[Packet], arrivals: list[Sent]) -> Receptions:
-    frames = [sent.frame for sent in arrivals if sent.frame is not None]
-    fakes = sum(sent.fakes for sent in arrivals)
-    if isinstance(queue, GeneralQueue):
-        return dict(zip(map(id, frames), queue.take_arrivals(frames, fakes), strict=True))
-    dropped = queue.arrive(frames, fakes)
+    frames = _frames_among(arrivals)
+    dropped = queue.arrive(frames, sum(sent.fakes for sent in arrivals))
     # The first arrivals found room, and each of the others cost one packet.
     without_room = frames[len(frames) - len(dropped) :]
     return {
@@ -235,12 +248,12 @@ def _queues_of(
 ) -> dict[int, FloatingQueue[Packet]]:
     """By number, from 1. They are the paper's own wherever those will do."""
     parts = parts_by_queue(setup)
+    general = partial(GeneralQueue, disciplines=disciplines, shared=SharedMemory.of(setup))
 
     def queue(number: int, limit: Limit) -> FloatingQueue[Packet]:
-        if setup.in_bytes or setup.disciplines[number].needs_clock:
-            return GeneralQueue(
-                number, limit, setup, journal, disciplines=disciplines, which=parts[number]
-            )
+        shares_memory = setup.memories.of_queues[number]
+        if setup.in_bytes or setup.disciplines[number].needs_clock or shares_memory:
+            return general(number, limit, setup, journal, which=parts[number])
         fake = setup.start.backlogs[number]
         return FloatingQueue(limit.size, fake=fake, discipline=setup.discipline_name(number))
 

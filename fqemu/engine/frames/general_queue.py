@@ -1,4 +1,4 @@
-"""A floating queue for what the paper's model lacks: bytes, and disciplines that need a clock."""
+"""A floating queue for what the paper's model lacks: bytes, shared memory and a clock."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, NoReturn
@@ -20,6 +20,7 @@ from fqemu.engine.disciplines.interface import (
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.journal import Journal
 from fqemu.engine.parts import NO_PART, Parts
+from fqemu.engine.shared_memory import SharedMemory, has_memory_for, occupy, vacate
 from fqemu.model.runs.setup import Limit, Setup
 from fqemu.support.errors import FqemuError
 
@@ -43,6 +44,7 @@ class GeneralQueue(FloatingQueue[Packet]):
         *,
         disciplines: Parts,
         which: int,
+        shared: SharedMemory,
     ) -> None:
         """`which` of the disciplines is its own, or NO_PART."""
         discipline = setup.disciplines[number]
@@ -51,6 +53,8 @@ class GeneralQueue(FloatingQueue[Packet]):
         self._disciplines = disciplines
         self._which = which
         self._journal = journal
+        self._shared = shared if setup.memories.of_queues[number] else None
+        self._buffer = setup.buffer_of(number).size  # that its discipline reckons with
         # A placeholder's room is a backlog, which is in the run's unit.
         self._counts_size = limit.in_bytes or discipline.rule.placeholder
         self._real = 0
@@ -70,7 +74,9 @@ class GeneralQueue(FloatingQueue[Packet]):
 
     def _refusal(self, method: str) -> FqemuError:
         cause = "the run is in bytes"
-        if not self._setup.in_bytes:
+        if self._shared:
+            cause = "the queue shares a memory"
+        elif not self._setup.in_bytes:
             cause = f"{self._setup.discipline_name(self._number)} needs a clock"
         name = self._setup.layout.queues[self._number]
         return FqemuError(f"queue '{name}': {method} is for the paper's queue, and here {cause}")
@@ -82,21 +88,22 @@ class GeneralQueue(FloatingQueue[Packet]):
             if size > credit:
                 return
             credit -= size
-            self._take(frame)
+            self._leave(frame)
             self._last_sent = self._journal.step.slot
             yield frame
 
     def send_fakes(self, amount: int) -> None:
         self._fake = max(self._fake - amount, 0)  # eq. 19
 
-    def take_arrivals(self, frames: Sequence[Packet], fake: int) -> list[Reception]:
-        """End the slot. Returns an entry for each real arrival."""
-        if self._rule.placeholder:  # it drops the last arrivals, so its room depends on them all
+    def expect(self, frames: Sequence[Packet]) -> None:
+        """A placeholder drops the last of a slot's arrivals, so its room depends on them all."""
+        if self._rule.placeholder:
             self._room += sum(map(self._journal.size_of, frames))
-        receptions = [self._enter(frame) for frame in frames]
+
+    def end_slot(self, fake: int) -> None:
+        """With so many fake arrivals. The real ones have come by `enter`."""
         self._fake += fake
         self._begin_slot()
-        return receptions
 
     def _begin_slot(self) -> None:
         if self._rule.placeholder:
@@ -121,33 +128,44 @@ class GeneralQueue(FloatingQueue[Packet]):
                     self._journal.marked(move, frame)
             else:
                 assert self._rule.drops_at_head, UNDECLARED_HEAD_DROP
-                self._take(frame)
+                self._leave(frame)
                 self._journal.dropped(move, frame)
         return self._passed
 
-    def _enter(self, frame: Packet) -> Reception:
+    def enter(self, frame: Packet) -> Reception:
         """A real packet joins (eq. 18), and then what has no room is dropped (eq. 16)."""
+        size = self._journal.size_of(frame)
+        slot = self._journal.step.slot
+        if self._shared and not has_memory_for(self._shared, self._number, size, slot):
+            self._count_as_fake(frame)
+            return Reception([frame])
         verdict = PASS
         may_stay = True
         if self._which != NO_PART:
             packet = self._journal.view_of(frame, self._setup.marks[self._number])
-            packet = packet._replace(queued=self._journal.step.slot)
+            packet = packet._replace(queued=slot)
             verdict = on_arrival(self._disciplines, self._which, self._view(), packet)
             may_stay = is_kept(verdict, packet)
             assert verdict == PASS or self._rule.drops_early, UNDECLARED_EARLY_DROP
         self._packets.append(frame)
-        self._real += self._journal.size_of(frame)
+        self._real += size
         self._room -= self._space(frame)
         dropped = []
         while (victim := self._victim(frame) if may_stay else frame) is not None:
-            self._take(victim)
             self._room += self._space(victim)
-            if self._rule.keeps_fakes:
-                self._fake += self._journal.size_of(victim)  # eq. 17
+            self._count_as_fake(victim)
             dropped.append(victim)
             if victim is frame:
+                self._take(frame)
                 return Reception(dropped)
+            self._leave(victim)
+        if self._shared:
+            occupy(self._shared, self._number, size)
         return Reception(dropped, is_marked=verdict != PASS)
+
+    def _count_as_fake(self, dropped: Packet) -> None:
+        if self._rule.keeps_fakes:
+            self._fake += self._journal.size_of(dropped)  # eq. 17
 
     def _victim(self, arrival: Packet) -> Packet | None:
         """The next packet to drop for want of room."""
@@ -160,6 +178,13 @@ class GeneralQueue(FloatingQueue[Packet]):
         if self._which != NO_PART:
             ticket = next_to_drop(self._disciplines, self._which, self._view(), ticket)
         return None if ticket == NO_PACKET else self._find(ticket)
+
+    def _leave(self, frame: Packet) -> None:
+        """As `_take`, for a packet that may hold shared memory."""
+        self._take(frame)
+        if self._shared:
+            size = self._journal.size_of(frame)
+            vacate(self._shared, self._number, size, self._journal.step.slot)
 
     def _take(self, frame: Packet) -> None:
         del self._packets[self._place_of(id(frame))]
@@ -180,11 +205,12 @@ class GeneralQueue(FloatingQueue[Packet]):
         return self._journal.size_of(frame) if self._counts_size else 1
 
     def _view(self) -> QueueView:
+        room = self._room - (self._capacity - self._buffer)
         return QueueView(
             number=self._number,
             slot=self._journal.step.slot,
             backlog=self._real,
             packets=len(self._packets),
-            fullness=1 - self._room / self._capacity,
+            fullness=1 - room / self._buffer,
             last_sent=self._last_sent,
         )

@@ -27,11 +27,10 @@ def buffers_by_link(setup: Setup, packet: float) -> Iterator[Buffer]:
     layout = setup.layout
     speeds = setup.links.speeds or [setup.links.fastest] * len(layout.links)  # before format 4
     speed_of = dict(zip(layout.links, speeds, strict=True))
-    limits = setup.limits()
     for queue, link in layout.services():
-        if speed_of[link]:
-            size, in_bytes = limits[queue]
-            yield Buffer(queue, size if in_bytes else size * packet, speed_of[link])
+        if speed_of[link] and setup.disciplines[queue].rule.bounded:
+            size, unit = setup.most_held(queue)
+            yield Buffer(queue, size if unit == "bytes" else size * packet, speed_of[link])
 
 
 def tiny_buffer(setup: Setup, window: Window) -> CodedWarning | None:
@@ -47,7 +46,7 @@ def tiny_buffer(setup: Setup, window: Window) -> CodedWarning | None:
     if not tiny:
         return None
     queue = max(tiny, key=lambda queue: dropped[queue - 1])
-    size, unit = setup.buffer_of(queue)
+    size, unit = setup.most_held(queue)
     least = _least_room(tiny[queue], setup)
     enough = size_text(least if unit == "bytes" else math.ceil(least / setup.mtu), unit)
     return CodedWarning(

@@ -41,7 +41,9 @@ def _small_buffer(setup: Setup) -> CodedWarning | None:
 
 
 def _buffer_under_a_packet(setup: Setup) -> CodedWarning | None:
-    least = min((limit.size for limit in setup.limits()[1:] if limit.in_bytes), default=np.inf)
+    memories = setup.memories
+    limits = [*setup.limits()[1:], *zip(memories.sizes, memories.in_bytes, strict=True)]
+    least = min((size for size, in_bytes in limits if in_bytes), default=np.inf)
     if least >= setup.traffic.largest:
         return None
     return CodedWarning(

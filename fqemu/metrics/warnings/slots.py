@@ -31,7 +31,7 @@ def _for_a_buffer(setup: Setup, window: Window) -> CodedWarning | None:
     shortest = min(used, key=slots_for, default=None)
     if shortest is None or slots_for(shortest) >= _FEWEST_SLOTS:
         return None
-    size, unit = setup.buffer_of(shortest.queue)
+    size, unit = setup.most_held(shortest.queue)
     return CodedWarning(
         Code.SLOT_TOO_LONG,
         f"The slot of {setup.length_text(1)} is too long for the buffer of "

@@ -3,15 +3,52 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+from fqemu.model.parts.disciplines import rule_of
+from fqemu.model.units import Amount
+
+_ALPHA = 1.0
+
 
 class Given(NamedTuple):
     """A key's value, and where the scenario has it."""
 
     path: str  # as in nodes.a.buffer
     value: Any  # a buffer's is its size and its unit
+    is_default: bool = False  # of a buffer: the scenario gives none
 
 
 QueueKeys = dict[str, Given]
+
+
+def memory_in(keys: QueueKeys) -> Amount | None:
+    """That a queue with those keys shares. One with no limit shares none."""
+    if "memory" not in keys or not rule_of(keys["discipline"].value).bounded:
+        return None
+    return Amount(*keys["memory"].value)
+
+
+def alpha_in(keys: QueueKeys) -> float:
+    return float(keys["alpha"].value) if "alpha" in keys else _ALPHA
+
+
+def lone_share(keys: QueueKeys) -> Amount | None:
+    """The most of its memory that a queue gets, which is when no other uses any."""
+    memory = memory_in(keys)
+    if not memory:
+        return None
+    alpha = alpha_in(keys)
+    return memory._replace(size=max(round(alpha * memory.size / (1 + alpha)), 1))
+
+
+def has_only_memory(keys: QueueKeys) -> bool:
+    """Whether a memory is the queue's only limit."""
+    return keys["buffer"].is_default and memory_in(keys) is not None
+
+
+def buffer_in(keys: QueueKeys) -> Amount:
+    """Where a memory is the only limit, the queue's share of it stands in for a buffer."""
+    share = lone_share(keys) if has_only_memory(keys) else None
+    return share or Amount(*keys["buffer"].value)
 
 
 @dataclass(frozen=True)
@@ -20,17 +57,19 @@ class BufferSettings:
     discipline: str
     unit: str = "packets"  # of `size`; or bytes, or ns
     ecn: bool = False  # disciplines mark the packets that can be marked
-    part_keys: dict[str, Any] = field(default_factory=dict)  # those given, of disciplines' parts
+    part_keys: dict[str, Any] = field(default_factory=dict)  # the other keys that are given
     nodes: dict[str, QueueKeys] = field(default_factory=dict)
     links: dict[str, QueueKeys] = field(default_factory=dict)  # if the queues are the links'
     unlimited: list[int] = field(default_factory=list)  # queues
     warm: bool = False  # the start follows from the multipliers
+    is_default: bool = False  # the scenario gives no `size`
 
     @property
     def keys(self) -> QueueKeys:
         """Of a queue that has none of its own."""
-        usual = {"buffer": (self.size, self.unit), "discipline": self.discipline, "ecn": self.ecn}
-        return {key: Given(key, value) for key, value in (usual | self.part_keys).items()}
+        values = {"discipline": self.discipline, "ecn": self.ecn, **self.part_keys}
+        buffer = Given("buffer", (self.size, self.unit), self.is_default)
+        return {"buffer": buffer} | {key: Given(key, value) for key, value in values.items()}
 
     def keys_at(self, node: str, link: str = "") -> QueueKeys:
         """A link's keys beat its node's."""
@@ -45,7 +84,9 @@ class OwnQueue:
     discipline: str
     buffer: int
     buffer_unit: str
+    memory: int | None = None
+    memory_unit: str | None = None
 
     @classmethod
     def of(cls, name: str, keys: QueueKeys) -> Self:
-        return cls(name, keys["discipline"].value, *keys["buffer"].value)
+        return cls(name, keys["discipline"].value, *buffer_in(keys), *memory_in(keys) or ())

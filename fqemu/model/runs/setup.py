@@ -11,10 +11,18 @@ from fqemu.model.networks.layout import Layout
 from fqemu.model.networks.reach import queues_reached
 from fqemu.model.parts.controls import OWN
 from fqemu.model.parts.disciplines import UNBOUNDED, Discipline, Rule, discipline_of, joint_rule
-from fqemu.model.runs.buffers import BufferSettings, OwnQueue, QueueKeys
+from fqemu.model.runs.buffers import (
+    BufferSettings,
+    OwnQueue,
+    QueueKeys,
+    buffer_in,
+    has_only_memory,
+    lone_share,
+)
 from fqemu.model.runs.facts import LinkFacts, Optimum, Start, TrafficFacts
+from fqemu.model.runs.memories import Memories
 from fqemu.model.runs.settings import ControlSettings, Objectives
-from fqemu.model.units import time_text
+from fqemu.model.units import Amount, time_text
 from fqemu.model.warnings import CodedWarning
 
 
@@ -94,6 +102,12 @@ class Setup:
         return [OwnQueue.of(names[queue], self.queue_keys[queue]) for queue in own]
 
     @cached_property
+    def memories(self) -> Memories:
+        may_have_any = any("memory" in keys for keys in self.queue_keys)
+        in_use = self.queues_in_use if may_have_any else ()
+        return Memories.of(self.queue_keys, self.layout.nodes, in_use)
+
+    @cached_property
     def marks(self) -> list[bool]:
         """By queue: whether it marks packets in place of some drops."""
         rows = zip(self.disciplines, self.queue_keys, strict=True)
@@ -126,8 +140,9 @@ class Setup:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the paper's own model, with no delay, no loss and no clock."""
-        return not (self.practical or self.layout.landings or self.needs_clock)
+        """Whether it is the paper's own model, with no delay, loss, clock or shared memory."""
+        has_more = self.layout.landings or self.needs_clock or self.memories.are_used
+        return not (self.practical or has_more)
 
     @property
     def reads_headers(self) -> bool:
@@ -189,6 +204,8 @@ class Setup:
         limits = []
         for queue, discipline in enumerate(self.disciplines):
             size, unit = self.buffer_of(queue)
+            if has_only_memory(self.queue_keys[queue]):
+                size = UNBOUNDED
             limits.append(Limit(discipline.rule.capacity(size), in_bytes=unit == "bytes"))
         for queue in self.buffers.unlimited:
             limits[queue] = Limit(UNBOUNDED, in_bytes=False)
@@ -196,16 +213,23 @@ class Setup:
 
     def room(self, queue: int) -> float:
         """A queue's buffer in the run's unit, with a packet taken for an mtu."""
-        size, unit = self.buffer_of(queue)
-        return size if unit == "bytes" else size * self.full_size
+        return self._in_the_runs_unit(self.buffer_of(queue))
 
-    def buffer_of(self, queue: int) -> tuple[int, str]:
-        """Its size, and whether that is in packets or bytes."""
-        size, unit = self.queue_keys[queue]["buffer"].value
+    def most_held(self, queue: int) -> Amount:
+        """Its buffer, or its share of a memory if that is less."""
+        limits = filter(None, (self.buffer_of(queue), lone_share(self.queue_keys[queue])))
+        return min(limits, key=self._in_the_runs_unit)
+
+    def _in_the_runs_unit(self, amount: Amount) -> float:
+        return amount.size if amount.unit == "bytes" else amount.size * self.full_size
+
+    def buffer_of(self, queue: int) -> Amount:
+        """In packets or bytes."""
+        size, unit = buffer_in(self.queue_keys[queue])
         if unit != "ns":
-            return size, unit
+            return Amount(size, unit)
         carried = round(self._mean_rates[queue] * size / self.slot_ns)
-        return min(max(carried, 1), MAGNITUDE), self.unit
+        return Amount(min(max(carried, 1), MAGNITUDE), self.unit)
 
     @cached_property
     def _mean_rates(self) -> list[float]:
@@ -224,6 +248,8 @@ class Setup:
         return replace(self, warnings=[*self.warnings, *warnings])
 
     def with_buffers(self, **changes: Any) -> Self:
+        if "size" in changes:
+            changes["is_default"] = False
         return replace(self, buffers=replace(self.buffers, **changes))
 
     def with_links(self, **changes: Any) -> Self:

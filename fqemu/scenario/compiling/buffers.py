@@ -1,13 +1,14 @@
 """Gathers the keys that a scenario gives its queues."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from fqemu.model.parts.controls import control_of
-from fqemu.model.runs.buffers import BufferSettings, Given, QueueKeys
+from fqemu.model.runs.buffers import BufferSettings, Given, QueueKeys, buffer_in
 from fqemu.model.units import unit_of
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.queues import PART_KEYS, QueueSpec
+from fqemu.scenario.schema.queues import OPTIONAL_KEYS, QueueSpec
 from fqemu.scenario.topology.hops import Hop
 
 
@@ -15,18 +16,21 @@ def buffers_of(scenario: CheckedScenario, hops: Iterable[Hop]) -> BufferSettings
     spec = scenario.spec
     has_link_queues = control_of(spec.control).link_queues
     links = {hop.link.name: keys_of_link(scenario, hop) for hop in hops if has_link_queues}
-    return BufferSettings(
+    buffers = BufferSettings(
         size=int(spec.buffer),
         unit=unit_of(spec.buffer),
         discipline=scenario.discipline,
         ecn=spec.ecn,
-        part_keys={key: value for key, value in spec.queue_keys.items() if key in PART_KEYS},
+        part_keys={key: value for key, value in spec.queue_keys.items() if key in OPTIONAL_KEYS},
         nodes={
             name: own_keys(scenario, f"nodes.{name}", node) for name, node in spec.nodes.items()
         },
         links={name: keys for name, keys in links.items() if keys},
         warm=spec.start == "warm",
+        is_default="buffer" not in spec.model_fields_set,
     )
+    size, unit = buffer_in(buffers.keys)
+    return replace(buffers, size=size, unit=unit)
 
 
 def keys_of_link(scenario: CheckedScenario, hop: Hop) -> QueueKeys:

@@ -153,6 +153,8 @@ def _of_holding_back(spec: ScenarioSpec) -> Iterator[Fault]:
         )
     if isinstance(spec.buffer, Nanoseconds):
         yield Fault("buffer", f"{name} has one size for all buffers, so give it in packets")
+    if spec.memory:
+        yield Fault("memory", f"{name} needs each queue to have a buffer of its own")
     if spec.nodes:
         yield Fault("nodes", f"{name} has one size and one discipline for all buffers")
 

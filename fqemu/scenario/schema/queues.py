@@ -1,11 +1,12 @@
 """The keys of a queue. A scenario gives them to all its queues, and a node or a link to its own."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import create_model
+from pydantic import Field, create_model
 
 from fqemu.engine.disciplines import keys_of
-from fqemu.inputs.values import Buffer, DisciplineName, Spec
+from fqemu.inputs.values import Buffer, DisciplineName, MemorySize, Spec
+from fqemu.model import limits
 from fqemu.model.parts.disciplines import DISCIPLINES
 
 # Each part declares its keys, and applies its own default to one that is not given.
@@ -25,6 +26,8 @@ class QueueSpec(_PartKeys):
     buffer: Buffer | None = None
     discipline: DisciplineName | None = None
     ecn: bool | None = None
+    memory: MemorySize | None = None
+    alpha: Annotated[float, Field(gt=0, le=limits.MAGNITUDE)] | None = None
 
     @property
     def queue_keys(self) -> dict[str, Any]:
@@ -33,4 +36,5 @@ class QueueSpec(_PartKeys):
         return {key: vars(v) if isinstance(v, Spec) else v for key, v in given.items()}
 
 
-QUEUE_KEYS = ["buffer", "discipline", "ecn", *PART_KEYS]
+OPTIONAL_KEYS = ["memory", "alpha", *PART_KEYS]  # which a queue has only if they are given
+QUEUE_KEYS = ["buffer", "discipline", "ecn", *OPTIONAL_KEYS]
