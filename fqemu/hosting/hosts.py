@@ -13,7 +13,7 @@ from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.contradictions import NO_WINDOW_IS_ENOUGH
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.routes import PathFinder
+from fqemu.scenario.topology.paths import PathFinder
 from fqemu.support.errors import FqemuError, suggest
 
 IPV4 = ipaddress.ip_network("10.77.0.0/24")

@@ -10,7 +10,8 @@ from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compiling.processes import Sources
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.routes import PathFinder, Routes, slots_over
+from fqemu.scenario.topology.paths import PathFinder, slots_over
+from fqemu.scenario.topology.routes import Routes
 
 
 class AnsweredFlows:

@@ -10,7 +10,7 @@ from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.routes import PathFinder
+from fqemu.scenario.topology.paths import PathFinder
 
 
 def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
