@@ -122,6 +122,12 @@ class CheckedScenario:
             return Topology([], [])
         if spec.grid:
             return shapes.grid(*spec.grid)
+        if spec.star:
+            return shapes.star(spec.star)
+        if spec.leaf_spine:
+            return shapes.leaf_spine(*spec.leaf_spine)
+        if spec.fat_tree:
+            return shapes.fat_tree(spec.fat_tree)
         if not spec.file:
             return shapes.ring(spec.ring) if spec.ring else shapes.line(spec.line or 0)
         from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
@@ -130,6 +136,16 @@ class CheckedScenario:
             return read_topology(self.locate(spec.file), spec.rate_unit, spec.delay_unit)
         except FqemuError as error:
             raise self.fault("topology.file", str(error)) from error
+
+    @cached_property
+    def hosts(self) -> list[str]:
+        """There are none unless the queues are the links'."""
+        if not control_of(self.spec.control).link_queues:
+            return []
+        is_host = dict.fromkeys(self.topology.hosts, True)
+        nodes = self.spec.nodes.items()
+        is_host |= {name: node.host for name, node in nodes if node.host is not None}
+        return sorted(name for name in is_host if is_host[name])
 
     def slots_in(self, length: int) -> int:
         """A time to the nearest slot. A plain number is slots already."""

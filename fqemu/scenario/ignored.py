@@ -85,7 +85,9 @@ def unused_queue_keys(scenario: CheckedScenario, queues: Iterable[QueueKeys]) ->
                 used.add(path)
     tables = scenario.spec.queue_tables.items()
     given = (f"{path}{key}" for path, table in tables for key in table.queue_keys)
-    overruled = "each queue that it would reach has a value of its own, or is not in use"
+    overruled = (
+        "each queue that it would reach has a value of its own, is a host's, or is not in use"
+    )
     unused = (path for path in given if path not in used | {"buffer", "discipline"})
     reasons = {path: reasons.get(path, overruled) for path in unused}
     own = {path: why for path, why in reasons.items() if "." in path}
@@ -129,6 +131,7 @@ def _of_queues(scenario: CheckedScenario, hops: list[Hop]) -> Reasons:
         why = f"under {spec.control} the queues are the nodes', and not the links'"
         for path, table in spec.link_queues.items():
             reasons |= {f"{path}.{key}": why for key in table.queue_keys}
+        reasons |= {f"nodes.{name}.host": why for name, node in spec.nodes.items() if node.host}
     return reasons
 
 
@@ -228,6 +231,8 @@ def _of_link(link: LinkSettings, spec: ScenarioSpec) -> Iterator[tuple[str, str]
 def _of_topology(topology: TopologySpec, spec: ScenarioSpec) -> Iterator[tuple[str, str]]:
     if topology.metric not in (1, FROM_FILE) and not spec.links:
         yield "metric", "it makes every link equally long"
+    if topology.star and topology.rate and topology.host_rate:
+        yield "rate", "every link of a star is a host's, and has the host_rate"
     demands = spec.demands
     gives_demands_a_unit = demands and not (demands.file or demands.unit)
     if topology.rate_unit and topology.rate != FROM_FILE and not gives_demands_a_unit:

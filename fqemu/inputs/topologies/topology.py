@@ -72,6 +72,7 @@ class Topology:
     reading: Reading = field(default_factory=lambda: Reading(Path()))
     places: Mapping[str, Place] = field(default_factory=dict)
     ids: Mapping[str, str] = field(default_factory=dict)  # the node of each id in the file
+    hosts: frozenset[str] = frozenset()  # of a fabric
     matrix: Matrix | None = None
     units: Units = field(default_factory=Units)
 

@@ -19,6 +19,12 @@ class Given(NamedTuple):
 
 QueueKeys = dict[str, Given]
 
+_OF_A_HOST = {
+    "buffer": Given("buffer", (1, "packets"), is_default=True),
+    "discipline": Given("host", "infinite"),
+    "ecn": Given("host", False),
+}
+
 
 def memory_in(keys: QueueKeys) -> Amount | None:
     """That a queue with those keys shares. One with no limit shares none."""
@@ -60,6 +66,7 @@ class BufferSettings:
     part_keys: dict[str, Any] = field(default_factory=dict)  # the other keys that are given
     nodes: dict[str, QueueKeys] = field(default_factory=dict)
     links: dict[str, QueueKeys] = field(default_factory=dict)  # if the queues are the links'
+    hosts: list[str] = field(default_factory=list)  # likewise
     unlimited: list[int] = field(default_factory=list)  # queues
     warm: bool = False  # the start follows from the multipliers
     is_default: bool = False  # the scenario gives no `size`
@@ -72,7 +79,9 @@ class BufferSettings:
         return {"buffer": buffer} | {key: Given(key, value) for key, value in values.items()}
 
     def keys_at(self, node: str, link: str = "") -> QueueKeys:
-        """A link's keys beat its node's."""
+        """A link's keys beat its node's. No key bears on a host's queue."""
+        if node in self.hosts:
+            return _OF_A_HOST
         return self.keys | self.nodes.get(node, {}) | self.links.get(link, {})
 
 

@@ -69,9 +69,10 @@ class Setup:
         """By queue. Where the queues are the links', each has its link's name."""
         buffers = self.buffers
         usual = buffers.keys
+        nodes = {*buffers.nodes, *buffers.hosts}
         places = zip(self.layout.nodes, self.layout.queues, strict=True)
         return [
-            buffers.keys_at(node, name) if node in buffers.nodes or name in buffers.links else usual
+            buffers.keys_at(node, name) if node in nodes or name in buffers.links else usual
             for node, name in places
         ]
 
@@ -92,14 +93,21 @@ class Setup:
     @property
     def own_nodes(self) -> list[OwnQueue]:
         in_use = {self.layout.nodes[queue] for queue in self.queues_in_use}
-        names = sorted(self.buffers.nodes.keys() & in_use)
+        names = sorted(self.buffers.nodes.keys() & in_use - set(self.buffers.hosts))
         return [OwnQueue.of(name, self.buffers.keys_at(name)) for name in names]
 
     @property
     def own_links(self) -> list[OwnQueue]:
         names = self.layout.queues
         own = (queue for queue in self.queues_in_use if names[queue] in self.buffers.links)
+        own = (queue for queue in own if not self.at_hosts[queue])
         return [OwnQueue.of(names[queue], self.queue_keys[queue]) for queue in own]
+
+    @cached_property
+    def at_hosts(self) -> list[bool]:
+        """By queue."""
+        hosts = set(self.buffers.hosts)
+        return [node in hosts for node in self.layout.nodes]
 
     @cached_property
     def memories(self) -> Memories:
@@ -121,7 +129,8 @@ class Setup:
     @cached_property
     def _disciplines_by_name(self) -> dict[str, Discipline]:
         """Their rows of the table, but without fake packets if the control keeps none."""
-        own = (*self.buffers.nodes.values(), *self.buffers.links.values())
+        own = [*self.buffers.nodes.values(), *self.buffers.links.values()]
+        own += map(self.buffers.keys_at, self.buffers.hosts[:1])
         names = [self.buffers.discipline]
         names += [keys["discipline"].value for keys in own if "discipline" in keys]
         rows = {name: discipline_of(name) for name in names}

@@ -16,16 +16,16 @@ def buffers_of(scenario: CheckedScenario, hops: Iterable[Hop]) -> BufferSettings
     spec = scenario.spec
     has_link_queues = control_of(spec.control).link_queues
     links = {hop.link.name: keys_of_link(scenario, hop) for hop in hops if has_link_queues}
+    nodes = {name: own_keys(scenario, f"nodes.{name}", node) for name, node in spec.nodes.items()}
     buffers = BufferSettings(
         size=int(spec.buffer),
         unit=unit_of(spec.buffer),
         discipline=scenario.discipline,
         ecn=spec.ecn,
         part_keys={key: value for key, value in spec.queue_keys.items() if key in OPTIONAL_KEYS},
-        nodes={
-            name: own_keys(scenario, f"nodes.{name}", node) for name, node in spec.nodes.items()
-        },
+        nodes={name: keys for name, keys in nodes.items() if keys},
         links={name: keys for name, keys in links.items() if keys},
+        hosts=scenario.hosts,
         warm=spec.start == "warm",
         is_default="buffer" not in spec.model_fields_set,
     )

@@ -43,6 +43,8 @@ def topology_links(
         warnings += _ignored_metrics(scenario, edges)
     for index, edge in enumerate(edges):
         update = {key: values[index] for key, values in changes.items()}
+        if spec.host_rate and graph.hosts.intersection(edge.ends):
+            update["rate"] = spec.host_rate
         yield edge, spec.model_copy(update=update) if update else spec
 
 

@@ -43,6 +43,7 @@ from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec, LossOrBurs
 from fqemu.support.user_code import file_and_name
 
 FROM_FILE = "file"
+_SHAPES = ("file", "line", "ring", "grid", "star", "leaf_spine", "fat_tree")
 _ALWAYS_ONE = ProcessSpec(constant=1)
 Size = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 
@@ -135,11 +136,57 @@ class TopologySpec(LinkSettings):
     line: Annotated[Size, Field(ge=2)] | None = None
     ring: Annotated[Size, Field(ge=3)] | None = None
     grid: Annotated[list[Size], Field(min_length=2, max_length=2)] | None = None
+    star: Annotated[Size, Field(ge=2)] | None = None
+    leaf_spine: list[Size] | None = None
+    fat_tree: Annotated[Size, Field(ge=2)] | None = None
+    host_rate: Rate | None = None
+
+    @field_validator("leaf_spine")
+    @classmethod
+    def _three_numbers(cls, numbers: list[int]) -> list[int]:
+        if len(numbers) != 3:
+            raise ValueError("write [leaves, spines, hosts on each leaf], as in [4, 2, 16]")
+        if 2 * numbers[0] * numbers[1] > limits.LINKS:
+            raise ValueError(f"has more than {limits.LINKS:,} links, which is the limit")
+        return numbers
+
+    @field_validator("fat_tree")
+    @classmethod
+    def _even(cls, ports: int) -> int:
+        if ports % 2:
+            raise ValueError(
+                f"is {ports}, and a switch has as many ports up as down; make it {ports - 1} or "
+                f"{ports + 1}"
+            )
+        return ports
+
+    @property
+    def hosts(self) -> int:
+        """Of a fabric; otherwise 0."""
+        if self.leaf_spine:
+            return self.leaf_spine[0] * self.leaf_spine[2]
+        return self.star or (self.fat_tree or 0) ** 3 // 4
+
+    def bit_rates(self) -> list[int]:
+        of_hosts = [self.host_rate] if self.host_rate else []
+        return of_hosts if self.star and of_hosts else super().bit_rates() + of_hosts
+
+    @model_validator(mode="after")
+    def _valid_hosts(self) -> Self:
+        if self.hosts > limits.FABRIC_HOSTS:
+            raise ValueError(f"has {self.hosts:,} hosts, and the limit is {limits.FABRIC_HOSTS:,}")
+        if self.host_rate and not self.hosts:
+            raise ValueError("host_rate goes with star, leaf_spine or fat_tree")
+        if self.host_rate and (self.modes or self.channel.bandwidth):
+            raise ValueError("modes or a bandwidth log are the links' speed; remove host_rate")
+        if self.host_rate and not (self.rate or self.star):
+            raise ValueError("has a host_rate, and no rate for the links between switches; add one")
+        return self
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        if (self.file, self.line, self.ring, self.grid).count(None) != 3:
-            raise ValueError("give exactly one of file, line, ring and grid")
+        if sum(getattr(self, shape) is not None for shape in _SHAPES) != 1:
+            raise ValueError(f"give exactly one of {', '.join(_SHAPES[:-1])} and {_SHAPES[-1]}")
         if self.grid and self.grid[0] * self.grid[1] > limits.NODES:
             raise ValueError(f"the grid has more than {limits.NODES:,} nodes, which is the limit")
         if FROM_FILE in (self.rate, self.delay, self.metric) and not self.file:
@@ -189,6 +236,8 @@ class DecisionSpec(Spec):
 
 
 class NodeSpec(QueueSpec):
+    host: bool | None = None
+
     @model_validator(mode="after")
     def _says_something(self) -> Self:
         if not self.model_fields_set:
