@@ -48,7 +48,7 @@ def build_ns3(name: str) -> bool:
     if not (shutil.which("g++") and Path("/usr/include/ns3/core-module.h").exists()):
         return False
     source = Path(__file__).with_name(f"{name}.cc")
-    modules = ("core", "network", "point-to-point", "internet", "applications")
+    modules = ("core", "network", "point-to-point", "internet", "applications", "traffic-control")
     libraries = [f"-lns3-{module}" for module in modules]
     subprocess.run(
         ["g++", "-O2", "-std=c++17", source, "-o", f"ns3-{name}", *libraries], check=True
