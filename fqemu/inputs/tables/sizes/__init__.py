@@ -1,0 +1,1 @@
+"""Tables of sizes against their cumulative share. `reader.py` uses the other two files."""
