@@ -263,6 +263,7 @@ CASES = {
                 ("bandwidth", "rates.csv", "counts.csv", {"time": "t", "column": 3}),
             ]
         ),
+        *_in("flows.0.size.", {"flows.0.size": {"cdf": [[1500, 1]]}}, cdf=[[100, 0], [900, 1]]),
         *_in(f"{ARRIVALS}.", {ARRIVALS: CALL}, window=[0.1, 0.2]),
         *_in(f"{ARRIVALS}.", {ARRIVALS: TRANSFER}, filter={"src_port": 44092}),
         *_in(f"{ARRIVALS}.", _file("csv", "counts.csv"), loop=True, column="other", time="later"),

@@ -7,8 +7,10 @@ import numpy as np
 
 from fqemu.inputs.captures.arrivals import CapturedTraffic, Selection, read_capture
 from fqemu.inputs.captures.filter import PacketFilter
+from fqemu.inputs.cdf import Cdf
 from fqemu.inputs.processes import Even, Independent, Markov, Phases, poisson
 from fqemu.inputs.reading import Reading
+from fqemu.inputs.sizes import Sizes
 from fqemu.inputs.trace import Trace
 from fqemu.inputs.transfers import Transfers
 from fqemu.inputs.values import exact
@@ -52,6 +54,12 @@ class Sources:
 
     def process(self, spec: ProcessSpec, key: str, packet: Fraction | None = None) -> Process:
         """`packet` is the mean size by which a bit rate becomes packets; only arrivals have one."""
+        if any(part.cdf for part in spec.parts()):
+            raise self._scenario.fault(
+                key,
+                "cannot hold a `cdf`, which gives sizes in bytes and no number for each slot; put "
+                "it in a flow's `size` or `transfers.size`",
+            )
         built = self._built_once(spec, key, packet)
         if built.peak > limits.PACKETS_PER_SLOT:
             cause = f"reaches {built.peak:,} packets in a slot, and the limit is"
@@ -148,7 +156,7 @@ class Sources:
         elif id(flow.arrivals) in self._lengths and not flow.size:
             sizes = Trace.of_counts(self._lengths[id(flow.arrivals)], loop=True)
         elif flow.size:
-            sizes = self.process(flow.size, f"{key}.size")
+            sizes = self._built_once(flow.size, f"{key}.size", None)
         else:
             sizes = Independent([mtu], [1])
         law = self._law_of_sizes(sizes, flow.size, f"{key}.size")
@@ -192,6 +200,8 @@ class Sources:
             return self._bandwidth(spec).spread(self._slot_ns, spec.loop, float(packet))
         if spec.capture or spec.mahimahi or spec.csv:
             return self._read(spec)
+        if spec.cdf:
+            return self._sizes_from(spec.cdf, spec.unit)
         if spec.bernoulli is not None:
             return Independent([0, 1], [1 - spec.bernoulli, spec.bernoulli])
         if spec.poisson is not None:
@@ -207,6 +217,15 @@ class Sources:
         if spec.phases:
             return Phases([(p.slots or limits.SLOTS, self._build(p, packet)) for p in spec.phases])
         return Independent([spec.constant or 0], [1])
+
+    def _sizes_from(self, cdf: str | Cdf, unit: str | None) -> Sizes:
+        if isinstance(cdf, Cdf):
+            return Sizes(cdf)
+        from fqemu.inputs.tables.sizes.reader import read_sizes
+
+        table = read_sizes(self._scenario.locate(cdf), unit)
+        self.readings.append(table.reading)
+        return table.sizes
 
     def _bandwidth(self, spec: ProcessSpec) -> "Bandwidth":
         from fqemu.inputs.tables.bandwidth import read_bandwidth

@@ -4,9 +4,10 @@ import ipaddress
 from collections.abc import Iterator
 from typing import Annotated, Any, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from fqemu.inputs.captures.headers import PROTOCOLS
+from fqemu.inputs.cdf import Cdf, cdf_in_place
 from fqemu.inputs.values import (
     Count,
     CountOrRate,
@@ -31,6 +32,7 @@ KINDS = {
     "sequence": (),
     "markov": ("states",),
     "phases": (),
+    "cdf": ("unit",),
     "capture": ("loop", "window", "filter"),
     "mahimahi": (),
     "csv": ("loop", "column", "time", "gap", "unit"),
@@ -61,6 +63,14 @@ def _listed(names: object) -> object:
     return [names] if isinstance(names, str) else names
 
 
+def _file_or_points(given: object) -> str | Cdf:
+    if isinstance(given, list):
+        return cdf_in_place(given)
+    if not isinstance(given, str):
+        raise ValueError("must be a file's name, or points such as [[0, 0], [10000, 1]]")
+    return TypeAdapter(FileName).validate_python(given)
+
+
 Address = Annotated[ipaddress.IPv4Network | ipaddress.IPv6Network, BeforeValidator(_prefix)]
 Port = Annotated[Whole, Field(ge=0, le=65535)]
 Column = Annotated[str | int, BeforeValidator(_column)]
@@ -87,6 +97,7 @@ class ProcessSpec(Spec):
     markov: Annotated[list[list[Probability]], Field(min_length=1, max_length=256)] | None = None
     states: list["ProcessSpec"] = []
     phases: Annotated[list["PhaseSpec"], Field(min_length=1, max_length=10_000)] | None = None
+    cdf: Annotated[str | Cdf, PlainValidator(_file_or_points)] | None = None
     capture: Annotated[list[FileName], BeforeValidator(_listed), Field(min_length=1)] | None = None
     mahimahi: FileName | None = None
     csv: FileName | None = None
@@ -128,6 +139,8 @@ class ProcessSpec(Spec):
             raise ValueError(f"{stray[0]} does not go with {kind}; remove it")
         if self.csv and self.unit not in (None, *get_args(TimeUnit)):
             raise ValueError(f"unit is '{self.unit}'; make it 's', 'ms', 'us' or 'ns'")
+        if isinstance(self.cdf, Cdf) and self.unit is not None:
+            raise ValueError('unit goes only with a file; write a point as in ["10 kB", 0.5]')
         if self.time is not None and self.gap is not None:
             raise ValueError("has both time and gap; remove one")
         if self.window and self.window[0] >= self.window[1]:
@@ -163,6 +176,8 @@ class ProcessSpec(Spec):
         for part in self.parts():
             yield from part.capture or ()
             yield from filter(None, (part.mahimahi, part.csv, part.bandwidth))
+            if isinstance(part.cdf, str):
+                yield part.cdf
 
     @property
     def has_bit_rate(self) -> bool:
