@@ -15,6 +15,8 @@ from fqemu.inputs.tables.delays import DelayKeys, read_delays
 from fqemu.inputs.tables.flent.overview import overview
 from fqemu.inputs.tables.flent.result import read_flent
 from fqemu.inputs.tables.mahimahi import read_opportunities
+from fqemu.inputs.tables.sizes.columns import is_shaped_as_cdf
+from fqemu.inputs.tables.sizes.reader import read_sizes
 from fqemu.inputs.tables.table import Table
 from fqemu.inputs.tables.traffic import read_traffic
 from fqemu.inputs.text import read_text
@@ -42,7 +44,7 @@ class Inspection(Result):
     """The keys of `facts` depend on `kind`; `to_dict` puts them at the top level."""
 
     file: str
-    kind: str  # capture, mahimahi, csv, bandwidth, delay, flent, topology or demands
+    kind: str  # capture, mahimahi, csv, bandwidth, delay, flent, topology, demands or cdf
     facts: Facts
     warnings: list[str]
     warning_codes: list[str] = codes_field()
@@ -85,6 +87,7 @@ def inspect(file: PathLike, *, slot_ms: float | str = 1, kind: str | None = None
     paths = files_named(file)
     if paths[0].suffix.lower() == ".toml":
         raise FqemuError(f"{file}: is a scenario; `fqemu bound` checks one without running it")
+    is_told = kind is not None
     kind = kind or kind_of(paths[0])
     if kind == "capture":
         facts, warnings = _capture(paths, slot_ns)
@@ -92,9 +95,20 @@ def inspect(file: PathLike, *, slot_ms: float | str = 1, kind: str | None = None
         raise FqemuError(f"{file}: names {len(paths):,} files, and only captures can be joined")
     else:
         facts, reading = _READERS[kind](paths[0], slot_ns)
+        if not is_told and kind in ("bandwidth", "topology") and _may_be_sizes(paths[0]):
+            reading.warn("could also be a table of sizes; `--as cdf` reads it as one")
         facts["reading"] = reading.how
         warnings = reading.warnings
     return Inspection(str(file), kind, facts, **fields_of(warnings))
+
+
+def _may_be_sizes(path: Path) -> bool:
+    """Bare columns that another kind has claimed."""
+    try:
+        table = Table(path)
+    except FqemuError:  # such as JSON
+        return False
+    return not table.header and is_shaped_as_cdf(table)
 
 
 def _seconds(nanoseconds: int | None) -> str | None:
@@ -181,6 +195,20 @@ def _delays(path: Path, _: int) -> tuple[Facts, Reading]:
     return facts, log.reading
 
 
+def _sizes(path: Path, _: int) -> tuple[Facts, Reading]:
+    table = read_sizes(path)
+    law = table.sizes.distribution(1)
+    facts = {
+        "points": table.points,
+        "least_bytes": int(law.values[0]),
+        "median_bytes": table.sizes.quantile(0.5),
+        "mean_bytes": law.mean,
+        "p99_bytes": table.sizes.quantile(0.99),
+        "most_bytes": table.sizes.peak,
+    }
+    return facts, table.reading
+
+
 def _flent(path: Path, _: int) -> tuple[Facts, Reading]:
     return overview(read_flent(read_text(path), path))
 
@@ -234,4 +262,5 @@ _READERS = {
     "flent": _flent,
     "topology": _topology,
     "demands": _demands,
+    "cdf": _sizes,
 }

@@ -10,6 +10,7 @@ from fqemu.inputs.signatures import HEAD, signature_of
 from fqemu.inputs.tables.bandwidth import is_transfer_log
 from fqemu.inputs.tables.delays import is_delay_table
 from fqemu.inputs.tables.headings import Role, heading
+from fqemu.inputs.tables.sizes.columns import is_headed_as_cdf, is_shaped_as_cdf
 from fqemu.inputs.tables.table import UNIX_TIMES, Table, is_value
 from fqemu.inputs.text import read_text, require_rows, text_of
 from fqemu.inputs.topologies.edge_list import counted_format
@@ -18,7 +19,7 @@ from fqemu.model import limits
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
 
-KINDS = ("capture", "mahimahi", "csv", "bandwidth", "delay", "flent", "topology", "demands")
+KINDS = ("capture", "mahimahi", "csv", "bandwidth", "delay", "flent", "topology", "demands", "cdf")
 # A name only settles a file of bare numbers, which could be anything.
 _SUFFIXES = {
     **dict.fromkeys((".edges", ".edgelist", ".intra"), "topology"),
@@ -80,6 +81,8 @@ def _kind_of_headed_pairs(table: Pairs) -> str | None:
 def _kind_of_numbers(table: Table, by_suffix: str | None, columns: str | None) -> str:
     if not columns and is_delay_table(table):
         return "delay"
+    if not columns and is_headed_as_cdf(table):
+        return "cdf"
     if table.width == 1:
         return _kind_of_column(table, by_suffix)
     if table.having(Role.COUNT, Role.PACKET_RATE, Role.DETAIL, Role.SLOT, Role.LENGTH):
@@ -99,6 +102,8 @@ def _kind_of_numbers(table: Table, by_suffix: str | None, columns: str | None) -
         return "bandwidth"
     if columns:
         return columns
+    if is_shaped_as_cdf(table):
+        return "cdf"
     raise _ambiguous(table.path, "columns of bare numbers", "bandwidth", "topology", "csv")
 
 
