@@ -253,7 +253,7 @@ def _warnings_on_acks(problem: Problem, network: Network) -> list[CodedWarning]:
     for flow in network.tcp:
         packets = problem.rates[flow.flow] if problem.rates else network.offered(flow.flow)
         for link in flow.ideal_links:
-            loads[link] += HEADERS * packets / 2
+            loads[link] += flow.share_on_a_link * HEADERS * packets / 2
     capacities = network.capacities(0, network.slots)
     for (link, load), capacity in zip(loads.items(), capacities, strict=True):
         if load > _MANY_ACKS * capacity > 0:

@@ -1,5 +1,7 @@
 """What TCP's two ends claim, against the packets that were delivered."""
 
+import json
+
 from fqemu.auditing.auditor import Breach
 from fqemu.model.parts.tcp import ACK, HEARD, RECEIVED, RESENT
 from fqemu.store.reader import Log
@@ -15,13 +17,14 @@ WITH pieces AS (
     GROUP BY 1, 2, 3
 )
 """
-# A piece fits if it begins where those before it end.
+# A piece fits if it begins where those before it end. A transfer goes by its first connection.
 _FIRST_INCOMPLETE = f"""{_PIECES}, placed AS (
     SELECT *, "offset" + length = sum(length) OVER (PARTITION BY flow, connection ORDER BY "offset")
         AS fits
     FROM pieces
 ), parts AS (
-    SELECT flow, connection, fits * length AS delivered, slot AS last, 0 AS bytes, NULL AS ended
+    SELECT flow, connection - connection % json_extract(:fan_ins, '$[' || flow || ']')
+        AS connection, fits * length AS delivered, slot AS last, 0 AS bytes, NULL AS ended
     FROM placed
     UNION ALL
     SELECT f.flow, connection, 0, NULL, bytes, ended
@@ -64,7 +67,11 @@ WHERE claimed IS NOT NULL AND (bytes < until OR last > claimed) ORDER BY claimed
 
 def incomplete_transfer(log: Log) -> Breach | None:
     """One that is said to have ended other than as its last missing byte was delivered."""
-    found = log.database.driver.execute(_FIRST_INCOMPLETE, {"run": log.run.id}).fetchone()
+    fan_ins = [1] * len(log.setup.layout.flows)
+    for each in log.setup.traffic.tcp:
+        fan_ins[each.flow] = each.fan_in
+    parameters = {"run": log.run.id, "fan_ins": json.dumps(fan_ins)}
+    found = log.database.driver.execute(_FIRST_INCOMPLETE, parameters).fetchone()
     if not found:
         return None
     slot, flow, connection, size, delivered, last = found

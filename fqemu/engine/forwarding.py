@@ -1,15 +1,18 @@
-"""Which queue a packet joins next, where each link has its own. Both engines read this table.
+"""Which queue a packet joins next. Both engines read this table.
 
-At each node a packet comes to a *fork*, which has a *branch* for each link that it may take. A
-router's forks have one branch. Under shadow queues they have several, and a node deals its packets
-among them.
+Where each link has a queue, a packet comes to a *fork* at each node, which has a *branch* for each
+link that it may take. A router's forks have one branch. With ECMP they have several, and a hash of
+the packet's stream picks one. Under shadow queues a node deals its packets among them.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from fqemu.engine.chance import key_of, uniform
 from fqemu.model.networks.network import Routing, lone_branches
+from fqemu.model.packets.labels import STREAM_BITS, stream_of
+from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Records
 from fqemu.support.jit import inline, wide
 
@@ -17,36 +20,52 @@ _MOST_DETOURS = 3  # hops that bring a packet no nearer. After them it takes onl
 
 
 class ForwardingTable(NamedTuple):
-    forks: Ints  # these two are the network's `Routing`
+    ways_in: Records  # these four are the network's `Routing`
+    forks: Ints
     branches: Records
-    has_choices: bool  # as under shadow queues. Otherwise all its branches are lone ones
+    is_hashed: bool
+    key: int  # of the hash
+    has_choices: bool  # otherwise all its branches are lone ones
     moved: Floats  # by branch: what its link remembers of moving the counter. Shadow queues set it
     credits: Floats  # by branch: its part of what has been dealt, less what it got
     full_size: int
 
     @classmethod
-    def of(cls, routing: Routing, full_size: int) -> Self:
+    def of(cls, routing: Routing, setup: Setup) -> Self:
         count = len(routing.branches)
         return cls(
+            ways_in=routing.ways_in,
             forks=routing.forks,
             branches=routing.branches,
+            is_hashed=routing.is_hashed,
+            key=key_of(setup, "ecmp", "everywhere") if routing.is_hashed else 0,
             has_choices=bool((routing.branches != lone_branches(count)).any()),
             moved=np.zeros(count),
             credits=np.zeros(count),
-            full_size=full_size,
+            full_size=setup.full_size,
         )
 
 
+class Traveller(NamedTuple):
+    """What a fork knows of a packet."""
+
+    decision: int  # of the link that sends it there, or of the flow that admits it
+    flow: int
+    label: int
+    size: int
+    detours: int
+
+
 @inline
-def next_branch(
-    table: ForwardingTable, decision: int, commodity: int, size: int, detours: int
-) -> int:
-    """For a packet that a link sends, or that a flow admits."""
-    first = wide(table.forks[decision, commodity])
+def next_branch(table: ForwardingTable, first: int, packet: Traveller) -> int:
+    """At the fork whose first branch is `first`."""
     end = wide(table.branches[first].end)
     if end == first + 1:
-        return first
-    return _deal(table, first, end, size, detours < _MOST_DETOURS)
+        return wide(first)
+    if table.is_hashed:
+        stream = packet.flow << STREAM_BITS | stream_of(packet.label)
+        return first + int((end - first) * uniform(table.key, packet.decision, stream))
+    return _deal(table, first, end, packet.size, packet.detours < _MOST_DETOURS)
 
 
 @inline

@@ -1,6 +1,7 @@
 """Which nodes are hosts, what they are called, and the flows between them."""
 
 import ipaddress
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -13,7 +14,6 @@ from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.contradictions import NO_WINDOW_IS_ENOUGH
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.paths import PathFinder
 from fqemu.support.errors import FqemuError, suggest
 
 IPV4 = ipaddress.ip_network("10.77.0.0/24")
@@ -84,12 +84,11 @@ def _host_nodes(scenario: CheckedScenario, graph: Graph, named: Sequence[str]) -
 
 
 def _routed_pairs(graph: Graph, nodes: list[str]) -> Pairs:
-    finder = PathFinder(graph.hops)
-    hops_to = [finder.hops_to(node) for node in nodes]
+    numbers = graph.finder.numbers_of(nodes)
     return [
         (source, target)
         for source, target in permutations(range(len(nodes)), 2)
-        if nodes[source] in hops_to[target]
+        if math.isfinite(graph.finder.hops_to(numbers[target])[numbers[source]])
     ]
 
 

@@ -57,7 +57,7 @@ class TcpFigures:
         }
 
     def _round_trips(self, flow: TcpFlow) -> Histogram:
-        if flow.varying_back or flow.flow in self._setup.layout.ack_flows:
+        if flow.varying_back or flow.has_many_ends or flow.flow in self._setup.layout.ack_flows:
             return self._heard[flow.flow]
         delays = self._delays[flow.flow]
         return delays._replace(values=delays.values + flow.way_back)

@@ -52,7 +52,7 @@ def build(network: Network) -> Program:
 
     def moved(end: str, counts: Ints) -> Matrix:
         """Queue x variable: the packets of the moves that have the queue at that end."""
-        entries = (counts.astype(float), (moves[end], network.tables.action_of_moves()))
+        entries = (counts * network.shares, (moves[end], network.tables.action_of_moves()))
         by_action = sparse.csc_array(entries, shape=(queues, len(network.tables.actions)))
         return (by_action[:, variables.actions] @ scales).tocsr()[1:]
 

@@ -83,6 +83,10 @@ def _of_settings(
             yield "interference", why
         if spec.scheduling != "auto":
             yield "scheduling", why
+    if not setup.control.traits.is_router:
+        yield "ecmp", f"it is the router's, and the control is {setup.control.name}"
+    elif not setup.control.ecmp:
+        yield "ecmp", "no packet has two equally short paths"
     if not setup.is_random and spec.seed != 1:
         yield "seed", "nothing in the run is random"
 

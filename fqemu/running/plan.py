@@ -153,6 +153,7 @@ def _control_settings(
         scheduling=scheduling if len(network.conflicts.members) else None,
         policy=policy,
         shadow=shadow_settings(scenario, network.shadow) if network.shadow else None,
+        ecmp=network.routing.is_hashed,
     )
 
 
@@ -168,6 +169,7 @@ def _link_facts(network: Network, seed: int) -> LinkFacts:
         fastest=max(speeds, default=0.0),
         paths=network.routing.paths,
         outage_waits=_outage_waits(network, seed),
+        equal_links=network.equal_links,
         idle_cost=bool((sends_when_empty & (actions["cost"] > 0)).any()),
     )
 

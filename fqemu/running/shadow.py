@@ -1,12 +1,13 @@
 """The counters of shadow queues: where they start, and what the linear program says of them."""
 
+import itertools
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
-from fqemu.model.networks.network import Network, ShadowNetwork
+from fqemu.model.networks.network import Network, Routing, ShadowNetwork
 from fqemu.model.parts.shadow import ShadowSettings
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
@@ -19,18 +20,33 @@ from fqemu.scenario.compiling.shadow import ceiling_of
 
 def shadow_settings(scenario: CheckedScenario, shadow: ShadowNetwork) -> ShadowSettings:
     places = shadow.counters.places.queues
+    groups = _groups_of(shadow.counters.routing)
     return ShadowSettings(
         epsilon=scenario.spec.shadow.epsilon,
         detour=shadow.detour,
         ceiling=ceiling_of(scenario.spec, shadow.detour),
         counters=shadow.counters.layout.queues,
-        commodities=[0, *(commodity for _, commodity, _ in places.values())],
-        of_flows=shadow.counters.routing.commodities.tolist(),
+        commodities=[0, *(groups[commodity] for _, commodity, _ in places.values())],
+        of_flows=[groups[commodity] for commodity in shadow.counters.routing.commodities.tolist()],
         start=given_start(scenario, shadow.counters),
         ends=[
-            ("", "") if flow.path else (flow.source, flow.target) for flow in scenario.spec.flows
+            ("", "") if flow.path or flow.transfers else (str(flow.source), str(flow.target))
+            for flow in scenario.spec.flows
         ],
     )
+
+
+def _groups_of(routing: Routing) -> dict[int, int]:
+    """By commodity. The figures cannot tell apart those of one flow, so they count as one."""
+    groups: dict[int, int] = {}
+    numbers = itertools.count()
+    for ways in np.split(routing.ways_in["commodity"], routing.first_ways[1:]):
+        first, *others = dict.fromkeys(ways.tolist())
+        if first not in groups:
+            groups[first] = next(numbers)
+        for other in others:
+            groups.setdefault(other, groups[first])
+    return groups
 
 
 def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Setup) -> Setup:

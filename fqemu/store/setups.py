@@ -148,6 +148,7 @@ def _tcp_fits(flow: TcpFlow, layout: Layout) -> bool:
     return (
         0 <= flow.flow < len(layout.flows)
         and 0 <= flow.connections <= limits.CONNECTIONS
+        and 1 <= flow.fan_in <= limits.FAN_IN
         and flow.congestion_control in CONGESTION_CONTROLS
     )
 

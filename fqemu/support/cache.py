@@ -23,6 +23,7 @@ _CONSTANTS = (
     "model/packets/landing_order.py",
     "model/limits.py",
     "model/parts/disciplines.py",
+    "model/networks/ends.py",
     "model/networks/network.py",
     "model/parts/ping.py",
     "model/runs/memories.py",

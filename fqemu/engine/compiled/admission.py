@@ -1,7 +1,7 @@
 """Moves from outside: new packets, or packets turned away."""
 
 from fqemu.engine.compiled.event_log import log_amount, log_packet, pay
-from fqemu.engine.compiled.queues import routed
+from fqemu.engine.compiled.queues import place_at
 from fqemu.engine.compiled.state import State
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import take_spare
@@ -53,9 +53,11 @@ def _admit_offer(state: State, index: int, offer: Record) -> None:
     packet.size = offer.length
     packet.handle = offer.handle
     packet.label = offer.label
-    packet.commodity = offer.commodity
     packet.source = offer.source
-    taken = routed(state, index, move.decision, packet)
+    table = state.forwarding_table
+    way = table.ways_in[offer.way]
+    packet.commodity = way.commodity
+    taken = index + way.turn + place_at(table, way.fork, move.decision, packet)
     log_packet(state.log, REAL, taken, state.packets.entries, entry)
 
 

@@ -48,7 +48,7 @@ class CompiledEngine:
         self._controller = by_reference(Controller.of(network, setup))
         self._channels = by_reference(Channels.of(network, setup))
         self.controls, self._hook = Controls.of(network, setup, forced)
-        table = ForwardingTable.of(network.routing, setup.full_size)
+        table = ForwardingTable.of(network.routing, setup)
         with Compilation() as self._compilation:
             self.sources = Sources(network, setup, others)
             disciplines = discipline_parts(setup)

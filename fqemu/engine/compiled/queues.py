@@ -19,7 +19,7 @@ from fqemu.engine.disciplines.interface import (
     on_arrival,
     on_leaving,
 )
-from fqemu.engine.forwarding import next_branch
+from fqemu.engine.forwarding import ForwardingTable, Traveller, next_branch
 from fqemu.engine.parts import NO_PART
 from fqemu.engine.pool import append, head, release, remove
 from fqemu.engine.shared_memory import has_memory_for, occupy, vacate
@@ -67,11 +67,20 @@ def routed(state: State, move: int, decision: int, packet: Record) -> int:
     table = state.forwarding_table
     if not len(table.branches):
         return move
+    return move + place_at(table, table.forks[decision, packet.commodity], decision, packet)
+
+
+@inline
+def place_at(table: ForwardingTable, fork: int, decision: int, packet: Record) -> int:
+    """Of the packet's next move, in its row."""
     if not table.has_choices:  # a short cut: each branch's number is its place
-        return int(move + table.forks[decision, packet.commodity])
-    number = next_branch(table, decision, packet.commodity, packet.size, packet.detours)
-    packet.detours += table.branches[number].is_detour
-    return int(move + table.branches[number].place)
+        return fork
+    traveller = Traveller(
+        decision, wide(packet.flow), wide(packet.label), wide(packet.size), wide(packet.detours)
+    )
+    branch = table.branches[next_branch(table, fork, traveller)]
+    packet.detours += branch.is_detour
+    return wide(branch.place)
 
 
 @inline

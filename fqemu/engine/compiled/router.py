@@ -2,7 +2,7 @@
 
 A packet's way through it:
 1. A source offers it (sources/offers.py). Its flow admits it (admission.py), which logs a move to
-   the queue that the forwarding table names (`routed`, queues.py).
+   the queue that the forwarding table names (`place_at`, queues.py).
 2. At the end of the slot that move lands (`arrive`, transit.py), and the packet joins the queue
    (`join`, queues.py). That wakes the queue's port for the next slot.
 3. When the packet's turn comes, the queue's discipline may drop or mark it (`next_to_send`,

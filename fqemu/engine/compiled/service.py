@@ -7,7 +7,7 @@ from fqemu.engine.compiled.transit import put_on_wire
 from fqemu.engine.disciplines.interface import NO_PACKET
 from fqemu.engine.links.interface import Crossing, is_lost
 from fqemu.engine.pool import take_spare
-from fqemu.engine.sources.interface import on_delivery, on_last_hop
+from fqemu.engine.sources.interface import on_delivery, on_departure, on_last_hop
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.model.packets.events import FAKE, REAL
 from fqemu.support.jit import inline, wide
@@ -33,6 +33,8 @@ def serve(state: State, index: int, amount: int) -> None:
         queue.last_sent = slot
         credit -= packet.size
         packet.hops += 1
+        if queue.is_at_host and packet.hops == 1 and packet.handle != NO_HANDLE:
+            on_departure(state.sources, packet.source, news_of(packet, slot))
         taken = routed(state, index, move.decision, packet)
         _send(state, Crossing(wide(move.decision), slot, turn), taken, entry)
         turn += 1

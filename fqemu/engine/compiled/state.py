@@ -65,6 +65,7 @@ _QUEUE = np.dtype(
         ("counts_size", "?"),  # a packet takes its size of the room, and not 1
         ("ecn", "?"),
         ("shares_memory", "?"),
+        ("is_at_host", "?"),
         *((trait, "?") for trait in _TRAITS),
     ],
     align=True,
@@ -154,6 +155,7 @@ def _queues_of(setup: Setup) -> Records:
     queues["counts_size"] = queues["placeholder"] | [limit.in_bytes for limit in limits]
     queues["discipline"] = parts_by_queue(setup)
     queues["ecn"] = setup.marks
+    queues["is_at_host"] = setup.at_hosts
     queues["shares_memory"] = setup.memories.of_queues
     return queues
 

@@ -26,8 +26,8 @@ _MOST_BUSY_SLOTS = 2**18
 
 def rebuffer(logged: Iterable[Batch], setup: Setup) -> Iterator[Batch]:
     """The events of a run with the same moves, and the buffers that `setup` describes."""
-    offers = Offers.of(len(setup.layout.flows), NO_ROUTING.commodities)
-    table = ForwardingTable.of(NO_ROUTING, setup.full_size)
+    offers = Offers.of(len(setup.layout.flows), NO_ROUTING.first_ways)
+    table = ForwardingTable.of(NO_ROUTING, setup)
     first = State.of(setup, source_parts([], offers), offers, discipline_parts(setup), table)
     memory = Memory(setup, first)
     is_new = setup.layout.moves["source"] == OUTSIDE

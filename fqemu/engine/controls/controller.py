@@ -27,6 +27,9 @@ class Controller(NamedTuple):
     heads: Records  # by queue; empty unless the control looks at real packets
     states: Ints  # by decision
     amounts: Ints  # by the network's rate: what it amounts to in this slot
+    # These two are for shadow queues, and empty unless a flow has many ends:
+    entries: Ints  # the `ShadowNetwork`'s
+    entering: Floats  # by counter: what such flows offer it in this slot
     # The control fills these in, by decision.
     chosen: Ints  # an action
     weights: Floats  # of that action
@@ -42,6 +45,9 @@ class Controller(NamedTuple):
             spends = network.spends()
             spends[spends != NO_SPEND] += layout.first_spend
         decisions = len(network.decisions)
+        entries: Ints = np.zeros(0, np.uint32)
+        if network.shadow and network.shadow.entries.any():
+            entries = network.shadow.entries
         return cls(
             tables=tables,
             details=network.details,
@@ -53,6 +59,8 @@ class Controller(NamedTuple):
             heads=np.zeros(len(layout.queues) if setup.control.traits.gains else 0, _HEAD),
             states=np.array([process.peak for process in network.processes], np.int32),
             amounts=np.array([int(rate) for rate in network.rates]),
+            entries=entries,
+            entering=np.zeros(1 + entries.max() if len(entries) else 0),
             chosen=tables.decisions["first_action"].copy(),
             weights=np.zeros(decisions),
             most=np.full(decisions, UNBOUNDED),
@@ -67,6 +75,9 @@ def show_offers(controller: Controller, offers: Offers) -> None:
         detail = controller.details[controller.chosen[flow]]
         if detail["offered"]:
             controller.amounts[detail["rate"]] = offers.flows[flow].amount
+    if len(controller.entries):
+        for offer in offers.packets[: offers.counts.packets]:
+            controller.entering[controller.entries[offer.way]] += offer.length
 
 
 @inline

@@ -34,7 +34,10 @@ class Shadow(NamedTuple):
     decider: Decider
     arriving: Floats  # by counter, in this slot
     inflation: float  # 1 + epsilon
+    ceiling: float
     ceilings: Floats  # by flow
+    single_flows: Ints  # those with one pair of ends. The others add to `entering`
+    entering: Floats  # the real controller's
     # What the real network takes from it:
     branches: Ints  # these two are the `ShadowNetwork`'s
     real_actions: Ints
@@ -56,17 +59,20 @@ class Shadow(NamedTuple):
             states=real.states, amounts=real.amounts
         )
         controller.backlog[:] = settings.start
-        ceilings = np.full(len(setup.layout.flows), np.inf)
-        if settings.ceiling is not None:
-            ceilings[:] = settings.ceiling * setup.full_size
-            ceilings[list(counters.utilities)] = np.inf  # they are admitted against the counter
+        ceiling = np.inf if settings.ceiling is None else float(settings.ceiling * setup.full_size)
+        ceilings = np.full(len(setup.layout.flows), ceiling)
+        ceilings[list(counters.utilities)] = np.inf  # they are admitted against the counter
+        with_many_ends = [flow.flow for flow in network.tcp if flow.has_many_ends]
         parts = Budgets.of(counters, setup), Fairness.of(counters, setup), Interference.of(counters)
         return cls(
             controller=controller,
             decider=Decider.of(counters, setup, parts, controller),
             arriving=np.zeros(len(controller.backlog)),
             inflation=1.0 + settings.epsilon,
+            ceiling=ceiling,
             ceilings=ceilings,
+            single_flows=np.delete(np.arange(network.first_link), with_many_ends),
+            entering=real.entering,
             branches=shadow.branches,
             real_actions=shadow.real_actions,
             moved=forwarding_table.moved,
@@ -83,8 +89,12 @@ class Shadow(NamedTuple):
         counters = self.controller
         decide(self.decider, counters, slot, is_plain=False)
         _fade(self.moved, self.least_moved)
-        for flow in range(counters.first_link):
-            _admit(self, flow, amount_chosen(counters, flow))
+        for flow in self.single_flows:
+            target = counters.tables.actions[counters.chosen[flow]].target
+            _admit(self, target, amount_chosen(counters, flow), self.ceilings[flow])
+        for counter in range(len(self.entering)):
+            _admit(self, counter, self.entering[counter], self.ceiling)
+            self.entering[counter] = 0
         for turn in range(line_up(self.decider.turns, counters)):
             link = self.decider.turns.order[turn]
             _move(self, link, amount_chosen(counters, link))
@@ -107,11 +117,9 @@ def _fade(moved: Floats, least: float) -> None:
 
 
 @inline
-def _admit(shadow: Shadow, flow: int, amount: float) -> None:
-    counters = shadow.controller
-    target = counters.tables.actions[counters.chosen[flow]].target
-    if counters.backlog[target] <= shadow.ceilings[flow]:
-        shadow.arriving[target] += shadow.inflation * amount
+def _admit(shadow: Shadow, counter: int, amount: float, ceiling: float) -> None:
+    if shadow.controller.backlog[counter] <= ceiling:
+        shadow.arriving[counter] += shadow.inflation * amount
 
 
 @inline

@@ -16,10 +16,11 @@ from typing import Any
 import numpy as np
 from scapy.packet import Packet
 
+from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.disciplines import discipline_parts, enlarge, parts_by_queue
 from fqemu.engine.floating_queue import FloatingQueue
-from fqemu.engine.forwarding import next_branch
+from fqemu.engine.forwarding import Traveller, next_branch
 from fqemu.engine.frames.control import FramesControl
 from fqemu.engine.frames.drift_plus_penalty import MoveRow, Option
 from fqemu.engine.frames.general_queue import GeneralQueue, Reception
@@ -30,7 +31,7 @@ from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
 from fqemu.engine.parts import Parts
 from fqemu.engine.shared_memory import SharedMemory
-from fqemu.engine.sources.interface import on_delivery, on_drop, on_last_hop
+from fqemu.engine.sources.interface import on_delivery, on_departure, on_drop, on_last_hop
 from fqemu.model import limits
 from fqemu.model.networks.network import Network
 from fqemu.model.packets.events import COST, DROP, EVENT, OUTSIDE, REAL, Batch
@@ -107,7 +108,7 @@ class FramesEngine:
             return
         self._require_room_for(count, move.target)
         for frame in self._traffic.frames(move.flow, count):
-            taken = self._routed(move, frame)
+            taken = self._entering(move, frame)
             self.journal.admitted(taken.number, frame)
             self._transit.send(taken, frame)
 
@@ -141,21 +142,39 @@ class FramesEngine:
         move = self._routed(move, frame)
         self.journal.served(move.number, frame)
         event = self.journal.events[-1]
+        trail = self.journal.trail_of(frame)
+        if self._setup.at_hosts[move.source] and trail.hops == 1:
+            self._traffic.tell(on_departure, trail, event, self.slot)
         lands = self._transit.send(move, frame)
         if lands is not None and self._is_last_hop[move.number]:
-            self._traffic.tell(on_last_hop, self.journal.trail_of(frame), event, lands)
+            self._traffic.tell(on_last_hop, trail, event, lands)
+
+    def _entering(self, move: MoveRow, frame: Packet) -> MoveRow:
+        """`move` begins a flow's row of moves, and the packet's way in picks one."""
+        trail = self.journal.trail_of(frame)
+        if trail.way is None:
+            return move
+        turn, fork, trail.commodity = self._control.forwarding_table.ways_in[trail.way].tolist()
+        return replace(move, number=move.number + turn + self._place_at(fork, move, frame))
 
     def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
         """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
         table = self._control.forwarding_table
         if not len(table.branches):
             return move
-        size = self.journal.size_of(frame)
+        fork = int(table.forks[move.decision, self.journal.trail_of(frame).commodity])
+        return replace(move, number=move.number + self._place_at(fork, move, frame))
+
+    def _place_at(self, fork: int, move: MoveRow, frame: Packet) -> int:
+        table = self._control.forwarding_table
+        if not len(table.branches):
+            return fork
         trail = self.journal.trail_of(frame)
-        number = next_branch(table, move.decision, trail.commodity, size, trail.detours)
-        branch = table.branches[number]
+        size = self.journal.size_of(frame)
+        traveller = Traveller(move.decision, frame[FqHeader].flow, trail.label, size, trail.detours)
+        branch = table.branches[next_branch(table, fork, traveller)]
         trail.detours += int(branch.is_detour)
-        return replace(move, number=move.number + int(branch.place))
+        return int(branch.place)
 
     def _send_fakes(self, move: MoveRow, amount: int) -> None:
         if amount:

@@ -47,7 +47,9 @@ class Trail:
     """All that is kept beside a frame."""
 
     since: int  # the slot in which it came to its queue or wire
-    commodity: int = 0  # these three are as it was offered
+    commodity: int = 0
+    way: int | None = None  # these four are as it was offered, if it was
+    label: int = 0
     handle: int = NO_HANDLE
     source: int = 0
     hops: int = 0

@@ -45,7 +45,8 @@ class FramesTraffic:
             row.next_seq += 1
             if offer is not None:
                 trail = self._journal.trail_of(frame)
-                trail.commodity = int(offer.commodity)
+                trail.way = int(offer.way)
+                trail.label = int(offer.label)
                 trail.handle = int(offer.handle)
                 trail.source = int(offer.source)
             frames.append(frame)

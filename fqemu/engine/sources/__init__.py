@@ -26,7 +26,7 @@ class Sources:
     """An engine's sources. `parts` has the `others` first, then the processes, TCP and pings."""
 
     def __init__(self, network: Network, setup: Setup, others: Sequence[Any] = ()) -> None:
-        self.offers = by_reference(Offers.of(len(setup.layout.flows), network.routing.commodities))
+        self.offers = by_reference(Offers.of(len(setup.layout.flows), network.routing.first_ways))
         self.tcp = _tcp_of(network, setup)
         pings = PingMemory(network, setup) if network.pings else None
         self._memories = [memory for memory in (self.tcp, pings) if memory]

@@ -17,7 +17,7 @@ class News(NamedTuple):
     handle: int
     flow: int
     seq: int
-    slot: int  # of its delivery or its drop
+    slot: int  # of its departure, its delivery or its drop
     is_marked: bool
 
 
@@ -36,6 +36,11 @@ def next_offer(sources: Parts, which: int, slot: int, end: int) -> int:
 @operation
 def offer(sources: Parts, which: int, offers: Offers, slot: int) -> None:
     """A slot begins: `put` the packets of each of the source's flows."""
+
+
+@operation
+def on_departure(sources: Parts, which: int, news: News) -> None:
+    """A packet has left the queue of the host that sent it."""
 
 
 @operation

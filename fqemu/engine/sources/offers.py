@@ -16,7 +16,7 @@ _FLOW = np.dtype(
         ("amount", "i8"),  # of those, in the run's unit
         ("first", "u4"),  # of those
         ("last", "u4"),
-        ("commodity", "i8"),
+        ("first_way", "i8"),
     ]
 )
 _OFFER = np.dtype(
@@ -26,7 +26,7 @@ _OFFER = np.dtype(
         ("label", "u4"),  # see model/packets/labels.py
         ("handle", "u4"),  # by which its source knows it
         ("following", "u4"),  # the next of its flow
-        ("commodity", "u2"),  # which says where it is going
+        ("way", "u4"),  # which of the ways in, which says where it enters and where it is going
         ("source", "u1"),  # which part
     ],
     align=True,
@@ -47,10 +47,10 @@ class Offers(NamedTuple):
     counts: Record
 
     @classmethod
-    def of(cls, flows: int, commodities: Ints) -> Self:
-        """`commodities` is by flow, but for those of tables."""
+    def of(cls, flows: int, first_ways: Ints) -> Self:
+        """`first_ways` is by flow, but for those of tables."""
         rows = records_of(flows, _FLOW)
-        rows["commodity"][: len(commodities)] = commodities
+        rows["first_way"][: len(first_ways)] = first_ways
         counts = records_of(1, _COUNTS)[0]
         return cls(rows, np.zeros(flows, np.int64), records_of(0, _OFFER), counts)
 
@@ -60,7 +60,7 @@ class Offers(NamedTuple):
 
 @inline
 def put(offers: Offers, flow: int, size: int, label: int) -> Record:
-    """Returns the offer, so that its source can read its `seq` and give it a `handle`."""
+    """Returns the offer. Its source may read its `seq`, set its `handle`, or add to its `way`."""
     row = offers.flows[flow]
     place = offers.counts.packets
     offers.counts.packets += 1
@@ -74,7 +74,7 @@ def put(offers: Offers, flow: int, size: int, label: int) -> Record:
     offer.length = size
     offer.label = label
     offer.handle = NO_HANDLE
-    offer.commodity = row.commodity
+    offer.way = row.first_way
     offer.source = offers.counts.source
     row.last = place
     row.count += 1

@@ -12,7 +12,7 @@ from fqemu.engine.calendar import next_due, take_due
 from fqemu.engine.sources.arrivals import Arrivals, take_arrivals
 from fqemu.engine.sources.interface import News
 from fqemu.engine.sources.offers import Offers, put
-from fqemu.engine.sources.way_back import WaysBack, slots_back
+from fqemu.engine.sources.way_back import WaysBack, extra_slots
 from fqemu.model.networks.network import Network
 from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEARD, NOTE
@@ -62,7 +62,8 @@ class Pings(NamedTuple):
         if news.flow >= self.data_flows:
             _end_round_trip(self, partner, slots, news.slot)
         elif partner == _IDEAL:
-            slots += slots_back(self.ways_back, news.flow, news.seq, news.slot)
+            slots += self.ways_back.usual[news.flow]
+            slots += extra_slots(self.ways_back, news.flow, news.seq, news.slot)
             _end_round_trip(self, news.flow, slots, news.slot)
         else:
             answer = self.answers[self.counts.answers]

@@ -44,10 +44,10 @@ class WaysBack(NamedTuple):
 
 
 @inline
-def slots_back(ways: WaysBack, flow: int, number: int, slot: int) -> int:
-    """For the flow's acknowledgement of that number, which sets out in that slot."""
+def extra_slots(ways: WaysBack, flow: int, number: int, slot: int) -> int:
+    """Beyond the usual, for the flow's acknowledgement of that number that sets out then."""
     turn = -1 - (flow << _FLOW_BIT | number)  # which no packet on a link has
-    slots: int = ways.usual[flow]
+    slots = 0
     for place in range(ways.edges[flow], ways.edges[flow + 1]):
         crossing = Crossing(ways.links[place], slot, turn)
         mean = ways.means[place]

@@ -60,7 +60,7 @@ def _loads(flows: list[TcpFlow | PingFlow], window: Window) -> dict[int, float]:
     for flow in flows:
         size = PING_BYTES if isinstance(flow, PingFlow) else HEADERS
         for link in flow.ideal_links:
-            loads[link] += size * counts[flow.flow] / window.slots
+            loads[link] += flow.share_on_a_link * size * counts[flow.flow] / window.slots
     return loads
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fqemu.model import limits
+from fqemu.model.networks.ends import Ends
 from fqemu.model.networks.layout import Layout
 from fqemu.model.networks.objectives import Budget, Utility
 from fqemu.model.networks.process import SHOWINGS, Distribution, Process
@@ -77,6 +78,16 @@ BRANCH = np.dtype(
 )
 
 
+# How a flow's packets enter, for one pair of a sender and a receiver.
+WAY_IN = np.dtype(
+    [
+        ("turn", "u4"),  # where the sender's moves begin, among the flow's
+        ("fork", "u4"),  # its first branch. Without branches, the move's place among the sender's
+        ("commodity", "u4"),
+    ]
+)
+
+
 class Speed(NamedTuple):
     """One way for a link to send."""
 
@@ -86,10 +97,17 @@ class Speed(NamedTuple):
 
 
 class Routing(NamedTuple):
-    commodities: Ints  # by flow
-    forks: Ints  # by decision and commodity: the first branch of the fork that it leads to
+    ways_in: Records  # flow after flow, by sender and then by receiver
+    first_ways: Ints  # by flow
+    forks: Ints  # by a link's decision and commodity: the first branch of the fork that it leads to
     branches: Records  # these two are empty unless each link has its own queue
     paths: list[tuple[int, int]]  # by flow: the least hops and the least slots
+    is_hashed: bool = False  # a router picks among a fork's branches, by ECMP
+
+    @property
+    def commodities(self) -> Ints:
+        """By flow: its first."""
+        return self.ways_in["commodity"][self.first_ways]
 
 
 def lone_branches(places: int) -> Records:
@@ -100,7 +118,13 @@ def lone_branches(places: int) -> Records:
     return branches
 
 
-NO_ROUTING = Routing(np.zeros(0, np.int64), np.zeros((0, 0), np.int32), lone_branches(0), [])
+NO_ROUTING = Routing(
+    ways_in=records_of(0, WAY_IN),
+    first_ways=np.zeros(0, np.int64),
+    forks=np.zeros((0, 0), np.int32),
+    branches=lone_branches(0),
+    paths=[],
+)
 
 
 class Places(NamedTuple):
@@ -159,6 +183,8 @@ class ShadowNetwork(NamedTuple):
     # By action of the counters:
     branches: Ints  # the real network's branch along which it moves a counter
     real_actions: Ints  # what the real flow or link then does, or FREE
+    # By way in: the counter that its packets add to. OUTSIDE unless its flow has many ends.
+    entries: Ints
 
     @property
     def schedules_links(self) -> bool:
@@ -193,12 +219,15 @@ class Network:
     buffers: BufferSettings
     inputs: list[str]  # how each file was read
     warnings: list[CodedWarning]
+    shares: Floats  # by move: how much of its count the linear program moves
+    ends: Ends | None = None  # if there is TCP
+    equal_links: Sequence[tuple[int, int]] = ()  # as in `LinkFacts`
     shadow: ShadowNetwork | None = None
 
     @property
     def first_link(self) -> int:
         """The decisions of the flows come first, then those of the links, and then the tables'."""
-        return len(self.routing.commodities)
+        return len(self.routing.first_ways)
 
     @property
     def uneven_rates(self) -> list[int]:

@@ -18,3 +18,7 @@ class PingFlow(NamedTuple):
     @property
     def least_rtt(self) -> int:
         return self.way_there + self.way_back
+
+    @property
+    def share_on_a_link(self) -> float:
+        return 1

@@ -13,11 +13,13 @@ class ShadowSettings(NamedTuple):
     detour: float  # these two are in packets of an mtu
     ceiling: float | None
     counters: list[str]
-    commodities: list[int]  # by counter
+    commodities: list[int]  # by counter. Those of a flow with many ends count as one
     of_flows: list[int]  # each flow's commodity
     start: list[int]  # in the run's unit
     multipliers: list[float] | None = None  # for 1 + epsilon times the load, in packets of an mtu
-    ends: Sequence[tuple[str, str]] = ()  # of each of [[flows]]; empty names if it has a path
+    ends: Sequence[
+        tuple[str, str]
+    ] = ()  # of each of [[flows]]; empty names with a path or transfers
 
 
 # A counter at the end of a slot, in the run's unit.

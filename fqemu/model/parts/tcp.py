@@ -35,12 +35,25 @@ class TcpFlow(NamedTuple):
     ideal_links: Sequence[int] = ()  # that lead back, though it takes none of their capacity
     min_rto: float = MIN_RTO
     initial_window: int = INITIAL_WINDOW
-    syn_commodity: int = 0  # of a handshake's first packet, which goes the way of the data
+    fan_in: int = 1  # the connections of a transfer
     links_there: Sequence[int] = ()  # the decisions of those on its quickest way
+    # With many ends, the ways above are those of one pair.
+    senders: int = 1
+    receivers: int = 1
+    load: float = 0  # of transfers: the bits of data a second that were asked for
 
     @property
     def least_rtt(self) -> int:
         return self.way_there + self.way_back
+
+    @property
+    def has_many_ends(self) -> bool:
+        return self.senders * self.receivers > 1
+
+    @property
+    def share_on_a_link(self) -> float:
+        """About how much of it takes any one of those links."""
+        return 1 / min(self.senders, self.receivers)
 
     @property
     def needs_marks(self) -> bool:
@@ -61,8 +74,10 @@ NO_NOTES = np.zeros(0, NOTE)
 SENT = 0  # with `amount` bytes of data
 RESENT = 1
 PASSED = 2  # an arrival that has no data and no connection, such as a captured acknowledgement
-BEGAN = 3  # a transfer of `amount` bytes
-ENDED = 4  # a transfer, after `amount` slots
+# These two are of a transfer, and have the first of its connections.
+BEGAN = 3  # with `amount` bytes to send
+# After `amount` slots. From format 4 on, `offset` has its bytes, and `arrival` its ideal slots.
+ENDED = 4
 WRITTEN = 5  # the application wrote `amount` bytes
 READ = 6  # a write was delivered in order, after `amount` slots
 RECEIVED = 7  # a packet delivered `amount` bytes that were new

@@ -1,5 +1,6 @@
 """What a plan works out about a run before its first slot."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ class LinkFacts:
     paths: list[tuple[int, int]] = field(default_factory=list)  # by flow: least hops and slots
     # By link: the mean slots until it can next send. Only on the way of ideal acknowledgements.
     outage_waits: list[float] = field(default_factory=list)
+    # Under a router without ECMP: a link in use and one that could take its place, by their places.
+    equal_links: Sequence[tuple[int, int]] = ()
     idle_cost: bool = False  # some link would pay to send from an empty queue
 
 

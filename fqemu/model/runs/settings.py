@@ -16,6 +16,7 @@ class ControlSettings:
     scheduling: str | None = None  # of links that interfere
     policy: str | None = None
     shadow: ShadowSettings | None = None
+    ecmp: bool = False  # the router has equal paths, and spreads streams over them
 
     @property
     def traits(self) -> Control:

@@ -156,7 +156,7 @@ class Setup:
     @property
     def reads_headers(self) -> bool:
         """Whether packets need their labels."""
-        return self.rule.reads_headers(self.ecn)
+        return self.control.ecmp or self.rule.reads_headers(self.ecn)
 
     def trait(self, name: str) -> list[bool]:
         """By queue."""
@@ -168,6 +168,7 @@ class Setup:
         draws = {
             "inputs": self.traffic.random,
             "tcp": bool(self.traffic.tcp),
+            "ecmp": self.control.ecmp,
             "loss": any(link.loss for link in self.layout.links.values()),
             "jitter": any(link.jitter for link in self.layout.links.values()),
             **{name: row.is_random for name, row in self._disciplines_by_name.items()},

@@ -11,7 +11,7 @@ import numpy as np
 from fqemu.inputs.values import exact
 from fqemu.model.networks.network import ACTION, ANY_STATE, DECISION, DETAIL, Tables
 from fqemu.model.packets.events import MOVE, OUTSIDE
-from fqemu.support.arrays import Records
+from fqemu.support.arrays import Floats, Records
 
 _detail_row = attrgetter(*(DETAIL.names or ()))
 
@@ -36,6 +36,7 @@ class ActionDraft(NamedTuple):
     offered: bool = False
     needs_backlog: bool = False
     routed: bool = False
+    shares: Sequence[float] = ()  # of its packets, that make each move; or else they make them all
 
 
 class _Costs(NamedTuple):
@@ -60,6 +61,7 @@ class TableBuilder:
         self._decisions: list[tuple[int, int]] = []
         self._actions: list[tuple[object, ...]] = []
         self._moves: list[tuple[int, ...]] = []
+        self._shares: list[float] = []
 
     @property
     def size(self) -> int:
@@ -71,6 +73,7 @@ class TableBuilder:
         for action in actions:
             first_move = len(self._moves)
             self._moves += [(*move, decision) for move in action.moves]
+            self._shares += action.shares or [1] * len(action.moves)
             self._details.append(_detail_row(action))
             self._actions.append(self._action_row(action, first_move, len(self._moves)))
         self._decisions.append((first_action, len(self._actions)))
@@ -111,3 +114,6 @@ class TableBuilder:
 
     def details(self) -> Records:
         return np.array(self._details, DETAIL)
+
+    def shares(self) -> Floats:
+        return np.array(self._shares, float)

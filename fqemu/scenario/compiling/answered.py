@@ -1,5 +1,6 @@
 """A scenario's flows that the far end answers: TCP's, and pings."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from fqemu.model import limits
@@ -9,8 +10,8 @@ from fqemu.model.parts.tcp import BULK, INITIAL_WINDOW, MIN_RTO, TRANSFERS, WRIT
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compiling.processes import Sources
 from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.topology.acks import has_way_back
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.paths import PathFinder, slots_over
 from fqemu.scenario.topology.routes import Routes
 
 
@@ -19,13 +20,13 @@ class AnsweredFlows:
         self._scenario = scenario
         self._graph = graph
         self._routes = routes
-        self._finder = PathFinder(graph.hops)
+        self._finder = graph.finder
         self._flows = list(graph.flows.values())
-        self._acks_of = {flow: acks for acks, flow in enumerate(graph.answered, routes.data_flows)}
 
-    def tcp(self, sources: Sources) -> list[TcpFlow]:
+    def tcp(self, sources: Sources, loads: Mapping[int, float]) -> list[TcpFlow]:
+        """`loads` is by flow."""
         numbers = (number for number, flow in enumerate(self._flows) if flow.tcp)
-        flows = [self._tcp_flow(number, sources) for number in numbers]
+        flows = [self._tcp_flow(number, sources, loads[number]) for number in numbers]
         if (total := sum(flow.connections for flow in flows)) > limits.CONNECTIONS:
             cause = f"together they have {total:,} connections; the limit is {limits.CONNECTIONS:,}"
             raise self._scenario.fault("flows", cause)
@@ -35,7 +36,7 @@ class AnsweredFlows:
         numbers = [number for number, flow in enumerate(self._flows) if flow.ping]
         for number in numbers:
             flow = self._flows[number]
-            if flow.target not in self._finder.hops_to(flow.source):
+            if not has_way_back(self._graph, number):
                 raise self._scenario.fault(
                     f"flows[{number}].ping",
                     f"no route leads back from '{flow.target}' to '{flow.source}', so it would "
@@ -43,11 +44,13 @@ class AnsweredFlows:
                 )
         return [PingFlow(flow=number, **self._ways(number)) for number in numbers]
 
-    def _tcp_flow(self, number: int, sources: Sources) -> TcpFlow:
+    def _tcp_flow(self, number: int, sources: Sources, load: float) -> TcpFlow:
         flow = self._flows[number]
+        ends = self._graph.ends[number]
         capture = sources.captures.get(id(flow.arrivals))
         connections = max(capture.connections, 1) if capture else flow.connections or 1
         begin, end = self._scenario.span_of(flow)
+        there = self._own_way(number, *ends.far_pair())
         return TcpFlow(
             flow=number,
             congestion_control=str(flow.tcp),
@@ -58,34 +61,39 @@ class AnsweredFlows:
             **self._ways(number),
             min_rto=flow.min_rto / 1e9 if flow.min_rto else MIN_RTO,
             initial_window=flow.initial_window or INITIAL_WINDOW,
-            syn_commodity=self._routes.of_syns.get(number, 0),
-            links_there=[len(self._flows) + place for place in self._own_way(number)],
+            fan_in=flow.fan_in,
+            links_there=[len(self._flows) + place for place in there],
+            senders=len(ends.sources),
+            receivers=len(ends.targets),
+            load=load,
         )
 
     def _ways(self, number: int) -> dict[str, Any]:
         """The fields that TCP's flows and pings share."""
-        flow = self._flows[number]
-        there = self._own_way(number)
-        if number in self._acks_of:
-            back = self._own_way(self._acks_of[number])
+        finder = self._finder
+        source, target = self._graph.ends[number].far_pair()
+        there = self._own_way(number, source, target)
+        if number in self._graph.ack_flows:
+            back = self._own_way(self._graph.ack_flows[number], target, source)
             ideal = timed = []
         else:
-            ideal = self._finder.quickest_way(flow.target, flow.source)
+            tree = finder.quickest_of_all(finder.numbers[source])
+            ideal = finder.way_from(finder.numbers[target], tree)
             back = timed = ideal or there
         hops = self._graph.hops
         first_link = len(self._flows)
         return {
-            "way_there": sum(slots_over(hops[place]) for place in there),
-            "way_back": sum(slots_over(hops[place]) for place in back),
+            "way_there": int(finder.slots[there].sum()),
+            "way_back": int(finder.slots[back].sum()),
             "varying_back": [first_link + place for place in timed if hops[place].link.varies],
             "ideal_links": [first_link + place for place in ideal],
         }
 
-    def _own_way(self, number: int) -> list[int]:
+    def _own_way(self, number: int, source: str, target: str) -> list[int]:
         """The quickest, over the links that the flow may take."""
-        flow = self._flows[number]
-        links = self._routes.commodities[self._routes.of_flows[number]].links
-        return self._finder.quickest_way(flow.source, flow.target, set(links))
+        commodities = self._routes.traffic[number][0].commodities
+        commodity = commodities[self._graph.ends[number].targets.index(target)]
+        return self._finder.way_from(self._finder.numbers[source], self._routes.tree_of(commodity))
 
 
 def _kind_of(flow: FlowSpec) -> int:

@@ -24,9 +24,10 @@ from fqemu.scenario.compiling.actions import ActionDraft, MoveDraft, TableBuilde
 from fqemu.scenario.compiling.answered import AnsweredFlows
 from fqemu.scenario.compiling.budgets import Budgets
 from fqemu.scenario.compiling.buffers import buffers_of
+from fqemu.scenario.compiling.ends import ends_of
 from fqemu.scenario.compiling.limits import require_room
 from fqemu.scenario.compiling.processes import Sources
-from fqemu.scenario.compiling.queues import Queues, Way
+from fqemu.scenario.compiling.queues import Arrangement, Queues, Way
 from fqemu.scenario.compiling.shadow import detour_of, shadow_of
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.keys import DecisionSpec, LinkSettings, MoveSpec
@@ -34,6 +35,7 @@ from fqemu.scenario.topology.acks import add_ack_flows
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.hops import Hop
 from fqemu.scenario.topology.interference import conflicts_of
+from fqemu.scenario.topology.loads import equal_links
 from fqemu.scenario.topology.routes import Routes
 from fqemu.support.arrays import Records
 from fqemu.support.errors import suggest
@@ -42,11 +44,16 @@ from fqemu.support.errors import suggest
 def compile_network(scenario: CheckedScenario) -> Network:
     control = control_of(scenario.spec.control)
     inputs = _Inputs.of(scenario, with_acks=True)
-    compiler = _Compiler(inputs, control.link_queues)
+    arrangement = Arrangement.AT_LINKS if control.link_queues else Arrangement.AT_NODES
+    compiler = _Compiler(inputs, arrangement)
     network = compiler.network()
+    if network.tcp:
+        network = replace(network, ends=ends_of(scenario, network, inputs.graph, inputs.routes))
+    if control.is_router and not scenario.spec.has_ecmp:
+        network = replace(network, equal_links=equal_links(inputs.graph, inputs.routes))
     if control.has_shadow:
         detour = detour_of(scenario.spec, network)
-        counters = _Compiler(inputs, by_link=False, detour=detour).network()
+        counters = _Compiler(inputs, Arrangement.AT_NODES, detour=detour).network()
         shadow = shadow_of(network, counters, detour, compiler.queues.branch_numbers)
         network = replace(network, shadow=shadow)
     return replace(network, own_control=scenario.own_control())
@@ -59,9 +66,14 @@ def with_fresh_control(scenario: CheckedScenario, network: Network) -> Network:
     return replace(network, own_control=scenario.own_control(as_copy=True))
 
 
-def compile_for_optimum(scenario: CheckedScenario) -> Network:
+def compile_for_optimum(scenario: CheckedScenario, most_bulk: int = 0) -> Network:
     """The linear program must tell commodities apart, even where they share a link's queue."""
-    return _Compiler(_Inputs.of(scenario), by_link=False).network()
+    inputs = _Inputs.of(scenario)
+    routes = inputs.routes
+    is_router = control_of(scenario.spec.control).is_router
+    is_split = is_router and (routes.has_many_ends or routes.has_equal_paths)
+    arrangement = Arrangement.BY_SHARES if is_split else Arrangement.AT_NODES
+    return _Compiler(inputs, arrangement, most_bulk).network()
 
 
 def compile_for_bound(scenario: CheckedScenario) -> Network:
@@ -70,7 +82,7 @@ def compile_for_bound(scenario: CheckedScenario) -> Network:
     if not any(flow.kind == BULK for flow in network.tcp):
         return network
     most = math.ceil(sum(network.capacities(0, network.slots)) / network.full_size) + 1
-    return _Compiler(_Inputs.of(scenario), by_link=False, most_bulk=most).network()
+    return compile_for_optimum(scenario, most)
 
 
 class _Inputs(NamedTuple):
@@ -91,7 +103,11 @@ class _Inputs(NamedTuple):
 
 class _Compiler:
     def __init__(
-        self, inputs: _Inputs, by_link: bool, most_bulk: int = 0, detour: float | None = None
+        self,
+        inputs: _Inputs,
+        arrangement: Arrangement,
+        most_bulk: int = 0,
+        detour: float | None = None,
     ) -> None:
         """With `most_bulk`, TCP that always has data is a flow that offers so many packets.
 
@@ -104,17 +120,18 @@ class _Compiler:
         self._utilities: dict[int, Utility] = {}
         self._scenario = scenario
         self._spec = scenario.spec
-        self._by_link = by_link
+        self._by_link = arrangement == Arrangement.AT_LINKS
         self._graph = inputs.graph
         self._sources = inputs.sources
-        self.queues = Queues(scenario, self._graph, inputs.routes, by_link)
+        self.queues = Queues(scenario, self._graph, inputs.routes, arrangement)
         self._budgets = Budgets(scenario, self._graph)
         self._full_size = self._spec.mtu if scenario.in_bytes else 1
-        self._builder = TableBuilder(0 if by_link else self._spec.V, self._full_size)
+        self._builder = TableBuilder(0 if self._by_link else self._spec.V, self._full_size)
         self._rates = [Fraction(self._full_size)]
         self._places: dict[Fraction, int] = {}  # of links' amounts, in the rates
         self._sizes: list[Process] = []
         self._flows: dict[str, int] = {}
+        self._loads: dict[int, float] = {}  # by flow
         self._links: dict[int, Link] = {}
         self._speeds: dict[int, tuple[Speed, ...]] = {}
         self._processes: dict[str, Process] = {}
@@ -146,12 +163,13 @@ class _Compiler:
                 for number, flow in enumerate(spec.flows)
                 if (ends := self._sources.extremes(flow.arrivals))
             },
-            tcp=answered.tcp(self._sources),
+            tcp=answered.tcp(self._sources, self._loads),
             pings=answered.pings(),
             bias=queues.bias,
             slots=slots,
             full_size=self._full_size,
             details=self._builder.details(),
+            shares=self._builder.shares(),
             rates=self._rates,
             sizes=self._sizes,
             speeds=self._speeds,
@@ -215,14 +233,20 @@ class _Compiler:
     def _add_flow(self, flow: FlowSpec, key: str) -> None:
         number = self._new_flow(flow.title, key)
         in_bytes = self._scenario.in_bytes
-        arrivals, sizes, mean = self._sources.traffic(flow, key)
+        exits = self._graph.exits_of(number) if flow.transfers else []
+        arrivals, sizes, mean, self._loads[number] = self._sources.traffic(flow, key, exits)
         if sizes:
             self._sizes.append(sizes)
             self._rates.append(mean)
         offer = ActionDraft(scaled=True, rate=len(self._sizes), offered=in_bytes)
-        entries = [MoveDraft(OUTSIDE, queue, flow=number) for queue in self.queues.entries[number]]
+        entry = self.queues.entries[number]
+        self._require_size(len(entry.targets), key)
+        moves = [MoveDraft(OUTSIDE, queue, flow=number) for queue in entry.targets]
+        is_routed = self._by_link or len(moves) > 1
         earned = flow.utility.utility.weight if flow.utility and not flow.is_fair else 0
-        admit = offer._replace(moves=entries, unit_cost=-earned, routed=self._by_link)
+        admit = offer._replace(
+            moves=moves, shares=entry.shares, unit_cost=-earned, routed=is_routed
+        )
         decline = offer._replace(moves=[MoveDraft(OUTSIDE, OUTSIDE, flow=number)])
         chooses = flow.utility is not None and not self._control.is_router
         if flow.utility:
@@ -248,6 +272,7 @@ class _Compiler:
             actions += [
                 mode._replace(
                     moves=[MoveDraft(way.source, target, count) for target in way.targets],
+                    shares=way.shares,
                     bias=count * bias,
                     hops=way.hops,
                     needs_backlog=needs_backlog,

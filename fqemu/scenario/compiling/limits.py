@@ -11,6 +11,11 @@ def require_room(scenario: CheckedScenario, network: Network, hops: list[Hop]) -
     if network.most_admitted > limits.PACKETS_PER_SLOT:
         cause = f"together they can bring {network.most_admitted:,} packets in a slot"
         raise scenario.fault("flows", f"{cause}; the limit is {limits.PACKETS_PER_SLOT:,}")
+    for flow in network.tcp:
+        if (opened := flow.fan_in * network.processes[flow.flow].peak) > limits.PACKETS_PER_SLOT:
+            cause = f"can open {opened:,} connections in a slot, and the limit is"
+            advice = f"{limits.PACKETS_PER_SLOT:,}; lower its load or its fan_in"
+            raise scenario.fault(f"flows[{flow.flow}].transfers", f"{cause} {advice}")
     if len(network.layout.moves) > limits.LOGGED_MOVES:
         cause = f"the network passes the limit of {limits.LOGGED_MOVES:,} halves of moves"
         raise scenario.fault("links", f"{cause} (links x destinations x modes)")

@@ -26,6 +26,7 @@ from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
+from fqemu.scenario.topology.hops import Hop
 from fqemu.support.arrays import Ints
 from fqemu.support.errors import FqemuError
 
@@ -37,6 +38,7 @@ class FlowTraffic(NamedTuple):
     arrivals: Process  # packets or transfers
     sizes: Process | None  # one for each of those, in a run in bytes
     mean_size: Fraction
+    load: float = 0  # of transfers: the bits of data a second that were asked for
 
 
 class Sources:
@@ -97,9 +99,10 @@ class Sources:
             self._link_traces.append(trace)
         return self._built[id(spec)]
 
-    def traffic(self, flow: FlowSpec, key: str) -> FlowTraffic:
+    def traffic(self, flow: FlowSpec, key: str, exits: list[Hop]) -> FlowTraffic:
+        """`exits` are the links that leave its senders."""
         if flow.transfers:
-            traffic = self._transfers(flow.transfers, f"{key}.transfers")
+            traffic = self._transfers(flow.transfers, f"{key}.transfers", exits)
         elif flow.ping:
             pings = Even(Fraction(self._slot_ns, flow.ping))
             traffic = FlowTraffic(pings, Independent([PING_BYTES], [1]), Fraction(PING_BYTES))
@@ -121,7 +124,7 @@ class Sources:
         phases = [(begin, silence), (length, arrivals), (limits.SLOTS, silence)]
         return Phases([(slots, process) for slots, process in phases if slots])
 
-    def _transfers(self, spec: TransfersSpec, key: str) -> FlowTraffic:
+    def _transfers(self, spec: TransfersSpec, key: str, exits: list[Hop]) -> FlowTraffic:
         """Their load is of data, and their mean size counts the headers too."""
         size_key = f"{key}.size"
         sizes = self._built_once(spec.size, size_key, None)
@@ -130,13 +133,24 @@ class Sources:
             cause = f"runs from {law.values[0]:,} to {sizes.peak:,} bytes"
             advice = f"keep it from 1 to {limits.TRANSFER_BYTES:,}"
             raise self._scenario.fault(size_key, f"{cause}; {advice}")
-        count = spec.load * self._slot_ns / 8e9 / law.mean
-        if count > limits.CONNECTIONS / 10:
-            cause = f"is {count:,.0f} new connections a slot; lower it, or raise their size"
+        load = spec.load
+        if not isinstance(load, BitRate):
+            load *= self._total_rate(exits, f"{key}.load")
+        connections = load * self._slot_ns / 8e9 / law.mean
+        if connections > limits.CONNECTIONS / 10:
+            cause = f"is {connections:,.0f} new connections a slot; lower it, or raise their size"
             raise self._scenario.fault(f"{key}.load", cause)
         packets = np.ceil(law.values / (self._scenario.spec.mtu - HEADERS)) @ law.probabilities
         mean = Fraction(law.mean + HEADERS * float(packets)).limit_denominator(10**6)
-        return FlowTraffic(Transfers(count, rarity=1 + law.variance / law.mean**2), sizes, mean)
+        arrivals = Transfers(connections / spec.fan_in, rarity=1 + law.variance / law.mean**2)
+        return FlowTraffic(arrivals, sizes, mean * spec.fan_in, load)
+
+    def _total_rate(self, hops: list[Hop], key: str) -> int:
+        for hop in hops:
+            if not hop.settings.rate:
+                cause = f"is a share of the senders' links, and {hop.link.name} has no `rate`"
+                raise self._scenario.fault(key, f'{cause}; give it as a rate, as in "10 Mbit/s"')
+        return sum(hop.settings.rate or 0 for hop in hops)
 
     def _law_of_sizes(self, sizes: Process, spec: ProcessSpec | None, key: str) -> Distribution:
         self._recordings.pop(key, None)  # it gives the run no length
@@ -247,7 +261,8 @@ class Sources:
             packet_filter = PacketFilter(**vars(spec.filter)) if spec.filter else None
             paths = list(self._scenario.files(spec.capture).values())
             rule = joint_rule(self._scenario.disciplines)
-            is_labelled = rule.reads_headers(self._scenario.spec.asks_for_ecn)
+            keys = self._scenario.spec
+            is_labelled = keys.has_ecmp or rule.reads_headers(keys.asks_for_ecn)
             selection = Selection(window, packet_filter, id(spec) in self._for_tcp, is_labelled)
             traffic = read_capture(paths, self._slot_ns, spec.loop, selection)
             self.captures[id(spec)] = traffic

@@ -1,27 +1,41 @@
 """Where packets wait: at each node by commodity, or before each link."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from fqemu.model import limits
-from fqemu.model.networks.network import NO_ROUTING, Places, Routing, lone_branches
+from fqemu.model.networks.ends import NO_LINK
+from fqemu.model.networks.network import NO_ROUTING, WAY_IN, Places, Routing
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.compiling.entries import Junction, entries_of
 from fqemu.scenario.topology.forks import Forks
 from fqemu.scenario.topology.graph import Graph
+from fqemu.scenario.topology.loads import loads_of
+from fqemu.scenario.topology.next_hops import NextHops
 from fqemu.scenario.topology.routes import Routes
+from fqemu.support.arrays import Ints, Records, records_of
+
+
+class Arrangement(Enum):
+    AT_NODES = auto()  # for each commodity
+    AT_LINKS = auto()
+    BY_SHARES = auto()  # for the linear program of a router: at each link, for each flow
 
 
 class Way(NamedTuple):
-    """A queue that a link can serve, and where its packets go."""
+    """A queue that a link can serve, or the outside, and where its packets go."""
 
     source: int
     targets: list[int]  # several if each packet is routed
     hops: int = 0  # from the link's far end to the destination
     nearer: int = 0  # how many hops nearer to the destination the link takes a packet
+    shares: Sequence[float] = ()  # of its packets, by target, where the linear program needs them
 
 
 class _QueuePlace(NamedTuple):
@@ -34,7 +48,7 @@ class Queues:
     """`entries` has the queues that each flow can enter, and `ways` each link's choices."""
 
     def __init__(
-        self, scenario: CheckedScenario, graph: Graph, routes: Routes, by_link: bool
+        self, scenario: CheckedScenario, graph: Graph, routes: Routes, arrangement: Arrangement
     ) -> None:
         self._scenario = scenario
         self._graph = graph
@@ -44,41 +58,45 @@ class Queues:
         self.numbers = {"": OUTSIDE}
         self.nodes = [""]
         self.bias = [0.0]
-        self.entries: list[list[int]] = []
+        self.entries: list[Way] = []
         self.ways: list[list[Way]] = [[] for _ in graph.hops]
-        self._forks = NO_ROUTING.forks
-        self._branches = NO_ROUTING.branches
+        self._ways_in: list[Records] = []  # by flow
+        self._routing = NO_ROUTING
         self.branch_numbers: dict[tuple[int, int], int] = {}  # as `Forks.numbers`
         self._places: dict[int, tuple[int, int, int]] = {}
-        if by_link:
+        if arrangement == Arrangement.AT_NODES:
+            self._at_nodes()
+        elif not all(flow.source for flow in graph.flows.values()):
+            raise scenario.fault("flows", "a router has no queue that a flow could name")
+        elif arrangement == Arrangement.AT_LINKS:
             self._at_links()
         else:
-            self._at_nodes()
+            self._by_shares()
         for name in scenario.spec.queues:
             self._add(name, name, 0)
         for number, flow in enumerate(graph.flows.values()):
             if not flow.source:
-                self.entries[number] = [self.numbers[flow.target]]
+                self.entries[number] = Way(OUTSIDE, [self.numbers[str(flow.target)]])
 
     def places(self) -> Places:
-        nodes = self._graph.nodes
-        numbers = {node: number for number, node in enumerate(nodes)}
-        origins: dict[int, int] = {}  # by commodity: the source of its first flow
-        for flow, commodity in zip(self._graph.flows.values(), self.routes.of_flows, strict=True):
-            if flow.source:
-                origins.setdefault(commodity, numbers[flow.source])
-        commodities = self._counted
+        numbers = self._graph.finder.numbers
         return Places(
-            nodes,
-            [numbers[commodity.destination] for commodity in commodities],
-            [origins[number] for number in range(len(commodities))],
+            self._graph.nodes,
+            [numbers[commodity.destination] for commodity in self._counted],
+            [int(origins[0]) for origins in self.routes.origins[: len(self._counted)]],
             self._places,
-            [entries[0] for entries in self.entries],
+            [entry.targets[0] for entry in self.entries],
         )
 
     def routing(self) -> Routing:
-        commodities = np.array(self.routes.of_flows, np.int64)
-        return Routing(commodities, self._forks, self._branches, self.routes.paths())
+        counts = np.array([len(ways) for ways in self._ways_in], np.int64)
+        return self._routing._replace(
+            ways_in=np.concatenate([NO_ROUTING.ways_in, *self._ways_in]).view(
+                NO_ROUTING.ways_in.dtype
+            ),
+            first_ways=counts.cumsum() - counts,
+            paths=self.routes.paths(),
+        )
 
     def _add(self, name: str, node: str, bias: float) -> int:
         if name in self.numbers:
@@ -89,11 +107,22 @@ class Queues:
         self.bias.append(bias)
         return self.numbers.setdefault(name, len(self.numbers))
 
+    def _add_entries(self, junction: Junction) -> None:
+        names = [commodity.destination for commodity in self.routes.commodities]
+        destinations = self._graph.finder.numbers_of(names)
+        for flow, traffic in zip(self._graph.flows.values(), self.routes.traffic, strict=True):
+            queues = [OUTSIDE]
+            ways_in = records_of(1, WAY_IN)
+            if flow.source:
+                queues, ways_in = entries_of(traffic, destinations, junction)
+            self.entries.append(Way(OUTSIDE, queues, shares=[1 / len(queues)] * len(queues)))
+            self._ways_in.append(ways_in)
+
     def _at_nodes(self) -> None:
         queue_for = self._add_node_queues()
         for number, commodity in enumerate(self._counted):
             hops = commodity.hops
-            for place in commodity.links:
+            for place in commodity.links.tolist():
                 link = self._graph.hops[place].link
                 way = Way(
                     source=queue_for[link.source, number],
@@ -102,8 +131,13 @@ class Queues:
                     nearer=hops[link.source] - hops[link.target],
                 )
                 self.ways[place].append(way)
-        flows = zip(self._graph.flows.values(), self.routes.of_flows, strict=True)
-        self.entries = [[queue_for[flow.source, number]] for flow, number in flows]
+
+        def junction(node: int, commodities: Ints) -> tuple[list[int], Ints]:
+            queues = [queue_for[self._graph.nodes[node], n] for n in commodities.tolist()]
+            row, places = np.unique(queues, return_inverse=True)
+            return row.tolist(), places
+
+        self._add_entries(junction)
 
     def _add_node_queues(self) -> dict[tuple[str, int], int]:
         """Returns the queues by node and commodity. A destination's is OUTSIDE."""
@@ -124,14 +158,7 @@ class Queues:
         return queue_for
 
     def _at_links(self) -> None:
-        hops = self._graph.hops
-        commodities = self.routes.commodities
-        if len(hops) * len(commodities) > 10 * limits.MOVES:
-            cause = f"links times destinations pass the limit of {10 * limits.MOVES:,}"
-            raise self._scenario.fault("flows", cause)
-        if not all(flow.source for flow in self._graph.flows.values()):
-            raise self._scenario.fault("flows", "a router has no queue that a flow could name")
-        queues = [self._add(hop.link.name, hop.link.source, 0) for hop in hops]
+        queues = [self._add(hop.link.name, hop.link.source, 0) for hop in self._graph.hops]
         if control_of(self._scenario.spec.control).has_shadow:
             self._join_by_forks(queues)
         else:
@@ -140,15 +167,18 @@ class Queues:
     def _join_by_forks(self, queues: list[int]) -> None:
         """`queues` is by link. Each feeds all that leave its far end."""
         forks = Forks(self._graph, self.routes)
-        self._forks = forks.table()
-        self._branches = forks.branches()
+        self._routing = NO_ROUTING._replace(forks=forks.table(), branches=forks.branches())
         self.branch_numbers = forks.numbers
         destinations = {commodity.destination for commodity in self.routes.commodities}
 
         def exits(node: str) -> list[int]:
             return [queues[link] for link in forks.exits[node]]
 
-        self.entries = [[queues[link] for link in links] for links in forks.first_links()]
+        def junction(node: int, commodities: Ints) -> tuple[list[int], Ints]:
+            name = self._graph.nodes[node]
+            return exits(name), np.array([forks.fork_at(name, n) for n in commodities.tolist()])
+
+        self._add_entries(junction)
         for place in {link for link, _ in forks.numbers}:
             node = self._graph.hops[place].link.target
             way_out = [OUTSIDE] if node in destinations else []
@@ -156,34 +186,52 @@ class Queues:
 
     def _join_by_paths(self, queues: list[int]) -> None:
         """`queues` is by link. Each feeds those that follow it on some flow's path."""
-        hops = self._graph.hops
-        commodities = self.routes.commodities
-        # By commodity: the link on which it leaves each node.
-        next_links = [
-            {hops[place].link.source: place for place in commodity.links}
-            for commodity in commodities
-        ]
-        # By link: the queues that it feeds, each with its index among them.
-        targets: list[dict[int, int]] = [{} for _ in hops]
-        flows = self._graph.flows.values()
-        self._forks = np.zeros((len(flows) + len(hops), len(commodities)), np.int32)
+        next_hops = NextHops(self._graph, self.routes)
 
-        def follow(place: int | None, number: int) -> None:
-            """A commodity's path, from that link on."""
-            while place is not None:
-                following = next_links[number].get(hops[place].link.target)
-                target = OUTSIDE if following is None else queues[following]
-                turn = targets[place].setdefault(target, len(targets[place]))
-                self._forks[len(flows) + place, number] = turn
-                place = following
+        def junction(node: int, commodities: Ints) -> tuple[list[int], Ints]:
+            links, forks = next_hops.row_at(node, commodities)
+            return [OUTSIDE if link == NO_LINK else queues[link] for link in links], forks
 
-        for flow, ways_in in enumerate(self.routes.ways_in()):
-            self.entries.append([queues[next_links[number][node]] for node, number in ways_in])
-            for turn, (node, number) in enumerate(ways_in):
-                self._forks[flow, number] = turn
-                follow(next_links[number][node], number)
-        self._branches = lone_branches(max(map(len, (*targets, *self.entries)), default=0))
-        self.ways = [
-            [Way(queue, list(fed))] if fed else []
-            for queue, fed in zip(queues, targets, strict=True)
-        ]
+        self._add_entries(junction)
+        flows = len(self._graph.flows)
+        forks = np.zeros((flows + len(queues), len(self.routes.commodities)), np.int32)
+        for place, node in enumerate(self._graph.finder.targets.tolist()):
+            commodities = np.flatnonzero(next_hops.carries[place])
+            if len(commodities):
+                targets, forks[flows + place, commodities] = junction(node, commodities)
+                self.ways[place] = [Way(queues[place], targets)]
+        self._routing = NO_ROUTING._replace(
+            forks=forks, branches=next_hops.branches(), is_hashed=self.routes.has_equal_paths
+        )
+
+    def _by_shares(self) -> None:
+        """Each node splits what it gets of a flow in fixed shares, which give each link's load."""
+        finder = self._graph.finder
+        for number, flow in enumerate(self._graph.flows.values()):
+            entering, leaving, carried = loads_of(number, self._graph, self.routes)
+            queues = {}  # by link
+            loads: dict[int, dict[int, float]] = defaultdict(dict)  # by node and queue
+            for place in np.flatnonzero(carried).tolist():
+                link = self._graph.hops[place].link
+                queues[place] = self._add(f"{link.name}/{flow.title}", link.source, 0)
+                loads[finder.sources[place]][queues[place]] = carried[place]
+            for node in np.flatnonzero(leaving).tolist():
+                loads[node][OUTSIDE] = leaving[node]
+            splits = {node: _shares_of(amounts) for node, amounts in loads.items()}
+            for place, queue in queues.items():
+                self.ways[place].append(_way_by(splits[finder.targets[place]], queue))
+            entry: dict[int, float] = defaultdict(float)
+            for node in np.flatnonzero(entering).tolist():
+                for queue, share in splits[node].items():
+                    entry[queue] += entering[node] * share
+            self.entries.append(_way_by(entry, OUTSIDE))
+            self._ways_in.append(records_of(1, WAY_IN))
+
+
+def _shares_of(amounts: dict[int, float]) -> dict[int, float]:
+    total = sum(amounts.values())
+    return {queue: amount / total for queue, amount in amounts.items()}
+
+
+def _way_by(shares: dict[int, float], source: int) -> Way:
+    return Way(source, list(shares), shares=list(shares.values()))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fqemu.model.networks.network import FREE, Network, ShadowNetwork
+from fqemu.model.packets.events import OUTSIDE
 from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.support.arrays import Ints
 
@@ -29,6 +30,7 @@ def shadow_of(
         detour=detour,
         branches=_branches_of(counters, branches),
         real_actions=_real_actions(real, counters),
+        entries=_entries_of(counters),
     )
 
 
@@ -49,6 +51,24 @@ def _branches_of(counters: Network, branches: Mapping[tuple[int, int], int]) -> 
             _, commodity, _ = counters.places.queues[source]
             by_action[action] = branches[place, commodity]
     return by_action
+
+
+def _entries_of(counters: Network) -> Ints:
+    routing = counters.routing
+    entries = np.full(len(routing.ways_in), OUTSIDE, np.uint32)
+    for flow in counters.tcp:
+        if flow.has_many_ends:
+            first = routing.first_ways[flow.flow]
+            own = slice(first, first + flow.senders * flow.receivers)
+            action = counters.tables.actions[counters.tables.decisions[flow.flow]["first_action"]]
+            moves = (
+                action["first_move"] + routing.ways_in["turn"][own] + routing.ways_in["fork"][own]
+            )
+            # No packet takes the way from a node to itself, whose move may be past the last.
+            entries[own] = counters.tables.moves["target"][
+                np.minimum(moves, action["end_move"] - 1)
+            ]
+    return entries
 
 
 def _real_actions(real: Network, counters: Network) -> Ints:

@@ -42,6 +42,10 @@ def _of_flows(spec: ScenarioSpec) -> Iterator[Fault]:
         of_kind = _with_tcp(flow) if flow.tcp else _without_tcp(flow)
         for key, cause in chain(_of_ping(flow), of_kind):
             yield Fault(f"flows[{index}].{key}", cause)
+        for key, nodes in (("from", flow.source), ("to", flow.target)):
+            if isinstance(nodes, list) and not flow.transfers:
+                cause = "is a list, and only `transfers` can have many ends; name one node"
+                yield Fault(f"flows[{index}].{key}", cause)
         if flow.ping and spec.mtu < PING_BYTES:
             yield Fault("mtu", f"is less than a ping's {PING_BYTES} bytes")
         if flow.tcp and spec.mtu <= HEADERS:

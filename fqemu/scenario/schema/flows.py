@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, TypeAdapter, WrapValidator, field_validator, model_validator
 
 from fqemu.inputs.values import Name, SlotsOrTime, Spec, Time, Whole, in_bytes
 from fqemu.model import limits
@@ -10,14 +10,26 @@ from fqemu.model.parts.congestion import CONGESTION_CONTROLS
 from fqemu.scenario.schema.objectives import UtilitySpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
+from fqemu.support.errors import first_few
 
 _NO_ARRIVALS = ProcessSpec(constant=0)
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
+_NAMES: TypeAdapter[list[str]] = TypeAdapter(Annotated[list[Name], Field(min_length=1)])
+
+
+def _one_or_many(given: object, _: object) -> object:
+    """Without a union's complaint for each branch."""
+    adapter = _NAMES if isinstance(given, list) else _NAME
+    return adapter.validate_python(given, strict=True)
+
+
+Nodes = Annotated[str | list[str], WrapValidator(_one_or_many)]  # names, or patterns of them
 
 
 class FlowSpec(Spec):
     name: Name | None = None
-    source: Name = Field("", alias="from")  # none: `to` is a queue of [[decisions]]
-    target: Name = Field(alias="to")
+    source: Nodes = Field("", alias="from")  # none: `to` is a queue of [[decisions]]
+    target: Nodes = Field(alias="to")
     path: Annotated[list[Name], Field(min_length=2)] | None = None
     arrivals: ProcessSpec = _NO_ARRIVALS
     size: ProcessSpec | None = None
@@ -85,4 +97,13 @@ class FlowSpec(Spec):
 
     @property
     def title(self) -> str:
-        return self.name or f"{self.source}>{self.target}".removeprefix(">")
+        ends = (first_few(listed(end), 3) for end in (self.source, self.target))
+        return self.name or ">".join(ends).removeprefix(">")
+
+    @property
+    def fan_in(self) -> int:
+        return self.transfers.fan_in if self.transfers else 1
+
+
+def listed(nodes: str | list[str]) -> list[str]:
+    return [nodes] if isinstance(nodes, str) else nodes

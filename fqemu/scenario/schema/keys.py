@@ -264,6 +264,7 @@ class ScenarioSpec(QueueSpec):
     unit: Literal["packets", "bytes"] | None = None
     mtu: Mtu = 1500
     ecn: bool = False
+    ecmp: bool | None = None
     discipline: DisciplineName = "floating"
     start: Annotated[
         dict[str, int] | Literal["warm"],
@@ -312,6 +313,13 @@ class ScenarioSpec(QueueSpec):
     @property
     def link_settings(self) -> list[LinkSettings]:
         return [*self.links, *filter(None, [self.topology]), *self.changes.values()]
+
+    @property
+    def has_ecmp(self) -> bool:
+        """Only a router has it, and in a fabric it is the default."""
+        is_fabric = bool(self.topology and self.topology.hosts)
+        is_on = is_fabric if self.ecmp is None else self.ecmp
+        return is_on and control_of(self.control).is_router
 
     @property
     def prices_links(self) -> bool:

@@ -2,10 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, TypeAdapter
 
-from fqemu.inputs.values import Rate, Spec, TransferBytes
+from fqemu.inputs.values import Rate, Spec, TransferBytes, Whole
+from fqemu.model import limits, units
 from fqemu.scenario.schema.processes import PhaseSpec, ProcessSpec
+
+_RATE: TypeAdapter[int] = TypeAdapter(Rate)
 
 
 class TransferSizeSpec(ProcessSpec):
@@ -17,6 +20,16 @@ class TransferSizeSpec(ProcessSpec):
     phases: Annotated[list[PhaseSpec], Field(min_length=1, max_length=10_000)] | None = None
 
 
+def _rate_or_share(given: object) -> int | float:
+    if not (isinstance(given, str) and given.rstrip().endswith("%")):
+        return _RATE.validate_python(given)
+    if not (share := units.share(given)):
+        raise ValueError("is 0, so no transfer would ever begin; raise it, or remove the flow")
+    return share
+
+
 class TransfersSpec(Spec):
-    load: Rate
+    # A bit rate, or a share of the rates of the links that leave the senders.
+    load: Annotated[int | float, PlainValidator(_rate_or_share)]
     size: TransferSizeSpec
+    fan_in: Annotated[Whole, Field(ge=1, le=limits.FAN_IN)] = 1

@@ -1,7 +1,8 @@
 """The flows in which acknowledgements, handshakes and the answers to pings travel."""
 
-from functools import cache
 from itertools import count, pairwise
+
+import numpy as np
 
 from fqemu.model.parts.controls import control_of
 from fqemu.model.parts.ping import PING_BYTES
@@ -10,7 +11,6 @@ from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.paths import PathFinder
 
 
 def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
@@ -18,11 +18,10 @@ def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
     answered = [(n, flow) for n, flow in enumerate(graph.flows.values()) if flow.is_answered]
     if not (answered and can_send_acks(scenario.spec)):
         return
-    nodes_reaching = cache(PathFinder(graph.hops).hops_to)
     joined = {(hop.link.source, hop.link.target) for hop in graph.hops}
     names = {flow.title for flow in graph.flows.values()}
     for number, flow in answered:
-        if flow.acks == "ideal" or flow.target not in nodes_reaching(flow.source):
+        if flow.acks == "ideal" or not has_way_back(graph, number):
             continue
         keys: dict[str, object] = {"from": flow.target, "to": flow.source, "arrivals": 0}
         path = (flow.path or [])[::-1]
@@ -33,6 +32,12 @@ def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
         names.add(name)
         # The name may be longer than a user's can be.
         graph.add_acks(number, FlowSpec.model_validate(keys).model_copy(update={"name": name}))
+
+
+def has_way_back(graph: Graph, flow: int) -> bool:
+    """From each of its receivers to each of its senders."""
+    sources, targets = map(graph.finder.numbers_of, graph.ends[flow])
+    return all(np.isfinite(graph.finder.hops_to(source)[targets]).all() for source in sources)
 
 
 def can_send_acks(spec: ScenarioSpec) -> bool:

@@ -24,7 +24,9 @@ class Forks:
         self._links = [hop.link for hop in graph.hops]
         self.exits: dict[str, list[int]] = defaultdict(list)  # by node: the links in use
         self._places: dict[int, int] = {}  # of each of those, among its node's
-        for link in sorted({link for commodity in routes.commodities for link in commodity.links}):
+        for link in sorted(
+            {link for commodity in routes.commodities for link in commodity.links.tolist()}
+        ):
             exits = self.exits[self._links[link].source]
             self._places[link] = len(exits)
             exits.append(link)
@@ -35,32 +37,18 @@ class Forks:
         for number, commodity in enumerate(routes.commodities):
             self._add_forks(number, commodity)
 
-    def first_links(self) -> list[list[int]]:
-        """By flow: those of its row of moves. Acknowledgements have one for each way in."""
-        link_of = {branch: link for (link, _), branch in self.numbers.items()}
-        links = []
-        for flow, ways_in in enumerate(self._routes.ways_in()):
-            if flow < self._routes.data_flows:
-                source, _ = ways_in[0]
-                links.append(self.exits[source])
-            else:
-                links.append([link_of[self._spans[way].start] for way in ways_in])
-        return links
+    def fork_at(self, node: str, number: int) -> int:
+        """Its first branch, for that commodity."""
+        if node == self._routes.commodities[number].destination:
+            return len(self.exits[node])
+        return self._spans[node, number].start
 
     def table(self) -> Ints:
         """As `Routing.forks`."""
-        flows = self._graph.flows.values()
-        commodities = self._routes.commodities
-        table = np.zeros((len(flows) + len(self._links), len(commodities)), np.int32)
-        for flow, ways_in in enumerate(self._routes.ways_in()):
-            for turn, (node, number) in enumerate(ways_in):
-                has_choice = commodities[number].has_counters
-                table[flow, number] = self._spans[node, number].start if has_choice else turn
+        flows = len(self._graph.flows)
+        table = np.zeros((flows + len(self._links), len(self._routes.commodities)), np.int32)
         for link, number in self.numbers:
-            node = self._links[link].target
-            has_arrived = node == commodities[number].destination
-            first = len(self.exits[node]) if has_arrived else self._spans[node, number].start
-            table[len(flows) + link, number] = first
+            table[flows + link, number] = self.fork_at(self._links[link].target, number)
         return table
 
     def branches(self) -> Records:
@@ -82,8 +70,11 @@ class Forks:
     def _add_forks(self, number: int, commodity: Commodity) -> None:
         """The router's link is the first of each."""
         by_node: dict[str, list[int]] = defaultdict(list)
-        usual = self._routes.shortest(commodity.destination, commodity.links)
-        for link in dict.fromkeys([*usual, *commodity.links]):
+        finder = self._graph.finder
+        usual = finder.firsts(
+            finder.shortest(finder.numbers[commodity.destination], commodity.links)
+        )
+        for link in dict.fromkeys([*usual.tolist(), *commodity.links.tolist()]):
             by_node[self._links[link].source].append(link)
         for node, links in by_node.items():
             first = self._lone + len(self.numbers)

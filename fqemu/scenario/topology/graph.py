@@ -1,13 +1,17 @@
 """A scenario's nodes, links and flows."""
 
+import numpy as np
+
 from fqemu.model import limits
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.from_files.demands import demand_flows
 from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.topology.ends import EndFinder, FlowEnds
 from fqemu.scenario.topology.hops import Hop, hops_of
+from fqemu.scenario.topology.paths import PathFinder
 from fqemu.scenario.topology.wires import Wires
-from fqemu.support.errors import and_more, suggest
+from fqemu.support.errors import and_more
 
 
 class Graph:
@@ -16,8 +20,8 @@ class Graph:
         self.warnings: list[CodedWarning] = []
         self.wires = Wires(scenario)
         self.hops = list(map(self.wires.fitted, hops_of(scenario, self.warnings)))
-        ends = (end for hop in self.hops for end in (hop.link.source, hop.link.target))
-        self.nodes = list(dict.fromkeys(ends))
+        self.finder = PathFinder(self.hops)
+        self.nodes = self.finder.nodes
         if len(self.nodes) > limits.NODES:
             raise scenario.fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
         self.readings = [scenario.topology.reading] if scenario.topology.reading.how else []
@@ -29,36 +33,37 @@ class Graph:
             flows, reading = demand_flows(scenario, scenario.spec.demands)
             self.flows |= {f"demands ({flow.title})": flow for flow in flows}
             self.readings.append(reading)
-        self._require_ends()
-        self.answered: list[int] = []  # as the layout's
+        self.ends = self._ends()  # by flow
+        self.answered: list[int] = []  # these two are as the layout's
+        self.ack_flows: dict[int, int] = {}
 
     def add_acks(self, answered: int, acks: FlowSpec) -> None:
+        self.ack_flows[answered] = len(self.flows)
         self.flows[f"flows[{answered}].acks"] = acks
+        self.ends.append(self.ends[answered].reversed())
         self.answered.append(answered)
 
-    def _require_ends(self) -> None:
-        spec = self._scenario.spec
-        known = set(self.nodes)
-        for key, flow in self.flows.items():
-            if not flow.source:
-                if flow.target not in spec.queues:
-                    raise self._scenario.fault(
-                        f"{key}.from", "is missing, and `to` is none of `queues`"
-                    )
-                continue
-            for end, node in (("from", flow.source), ("to", flow.target)):
-                if node not in known:
-                    cause = f"no route: no link touches '{node}'; {self._advice(node)}"
-                    raise self._scenario.fault(f"{key}.{end}", cause)
-            if flow.source == flow.target:
-                raise self._scenario.fault(key, "from and to are the same node; change one")
-        for node in spec.nodes.keys() - known - set(spec.queues):
-            raise self._scenario.fault(f"nodes.{node}", f"no link touches it; {self._advice(node)}")
+    def exits_of(self, flow: int) -> list[Hop]:
+        """The links that leave its senders."""
+        senders = self.finder.numbers_of(self.ends[flow].sources)
+        return [self.hops[place] for place in np.flatnonzero(np.isin(self.finder.sources, senders))]
 
-    def _advice(self, node: str) -> str:
-        if namesakes := [name for name in self.nodes if name.startswith(f"{node}#")]:
-            return f"several nodes have that label: choose from {', '.join(namesakes)}"
-        return f"add one, or {suggest(node, self.nodes)}" if self.nodes else "add [[links]]"
+    def _ends(self) -> list[FlowEnds]:
+        spec = self._scenario.spec
+        finder = EndFinder(self._scenario, self.nodes)
+        ends = []
+        pairs = 0
+        for key, flow in self.flows.items():
+            ends.append(finder.ends_of(flow, key))
+            pairs += ends[-1].pairs
+            if pairs > limits.PAIRS:
+                cause = f"senders times receivers pass the limit of {limits.PAIRS:,} in all flows"
+                raise self._scenario.fault(key, cause)
+        for node in spec.nodes.keys() - set(self.nodes) - set(spec.queues):
+            raise self._scenario.fault(
+                f"nodes.{node}", f"no link touches it; {finder.advice(node)}"
+            )
+        return ends
 
 
 def _repeats_of_the_topology(hops: list[Hop]) -> list[CodedWarning]:

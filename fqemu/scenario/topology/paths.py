@@ -1,63 +1,117 @@
-"""The shortest and the quickest ways over a scenario's links."""
+"""The shortest and the quickest ways over a scenario's links.
 
-import heapq
-from collections import defaultdict
-from collections.abc import Callable
+A link is known by its place in the file, and a node by its place among the nodes. A fabric has a
+thousand destinations, so the searches are scipy's.
+"""
+
 from decimal import Decimal
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from fqemu.inputs.values import exact
+from fqemu.model.networks.ends import NO_LINK
 from fqemu.scenario.topology.hops import Hop
+from fqemu.support.arrays import Floats, Ints
+
+_KEPT_CELLS = 2**23
+
+
+class Tree(NamedTuple):
+    """The quickest ways to one destination, by node."""
+
+    slots: Floats  # the least that a packet takes; infinite if there is no way
+    next_links: Ints  # or NO_LINK
 
 
 class PathFinder:
-    """Searches backward from a destination. A link is known by its place in `hops`."""
+    """Lists of links are in the order of the file."""
 
     def __init__(self, hops: list[Hop]) -> None:
-        self._hops = hops
-        self.links_into: dict[str, list[int]] = defaultdict(list)
-        self._links_out_of: dict[str, list[tuple[int, str]]] = defaultdict(list)  # with far ends
-        for place, hop in enumerate(hops):
-            self._links_out_of[hop.link.source].append((place, hop.link.target))
-            self.links_into[hop.link.target].append(place)
+        ends = (end for hop in hops for end in (hop.link.source, hop.link.target))
+        self.nodes = list(dict.fromkeys(ends))
+        self.numbers = {node: number for number, node in enumerate(self.nodes)}
+        self.links = np.arange(len(hops))
+        self.sources = self.numbers_of([hop.link.source for hop in hops])  # these three by link
+        self.targets = self.numbers_of([hop.link.target for hop in hops])
+        self.slots = np.array([1 + hop.link.delay for hop in hops], np.int64)
+        self._metrics = [hop.settings.metric for hop in hops]
+        self._counts_hops = len(set(self._metrics)) == 1
+        self.hops_to = lru_cache(self.trees_kept)(self._hops_to)
+        self.quickest_of_all = lru_cache(self.trees_kept)(partial(self.quickest, links=self.links))
 
-    def hops_to(self, destination: str) -> dict[str, int]:
-        """The fewest hops from each node that can reach the destination."""
-        distances = self.distances_to(destination, lambda _: 1)
-        return {node: int(distance) for node, distance in distances.items()}
+    @property
+    def trees_kept(self) -> int:
+        """How many results by node a cache may hold."""
+        return _KEPT_CELLS // (1 + len(self.nodes))
 
-    def distances_to(
-        self, destination: str, length: Callable[[Hop], int | Decimal], over: set[int] | None = None
-    ) -> dict[str, int | Decimal]:
-        """Dijkstra's algorithm, on the links in `over` or else on all."""
-        distances: dict[str, int | Decimal] = {}
-        frontier: list[tuple[int | Decimal, str]] = [(0, destination)]
-        while frontier:
-            distance, node = heapq.heappop(frontier)
-            if node not in distances:
-                distances[node] = distance
-                for place in self.links_into[node]:
-                    hop = self._hops[place]
-                    if hop.link.source not in distances and (over is None or place in over):
-                        heapq.heappush(frontier, (distance + length(hop), hop.link.source))
-        return distances
+    def numbers_of(self, nodes: list[str]) -> Ints:
+        return np.array([self.numbers[node] for node in nodes], np.int32)
 
-    def quickest_way(
-        self, source: str, destination: str, over: set[int] | None = None
-    ) -> list[int]:
-        """Its links, of those in `over` or else of all. There are none if there is no way."""
-        slots = self.distances_to(destination, slots_over, over)
+    def _hops_to(self, destination: int) -> Floats:
+        """By node: the fewest, or infinity if there is no way."""
+        return np.asarray(csgraph.dijkstra(self._all_links, indices=destination, unweighted=True))
+
+    def shortest(self, destination: int, links: Ints) -> Ints:
+        """Those of the links that lie on a shortest path, by the metric."""
+        if not self._counts_hops:
+            return self._by_metric(destination, links)
+        hops = csgraph.dijkstra(self._backward(links), indices=destination, unweighted=True)
+        return links.compress(hops[self.sources[links]] == 1 + hops[self.targets[links]])
+
+    def firsts(self, links: Ints) -> Ints:
+        """The first of them that leaves each node."""
+        _, places = np.unique(self.sources[links], return_index=True)
+        return links[np.sort(places)]
+
+    def reached(self, origins: Ints, links: Ints) -> Ints:
+        """Those of the links that a packet from one of those nodes can come to, over the others."""
+        forward = self._backward(links).T.tocsr()
+        hops = csgraph.dijkstra(forward, indices=origins, unweighted=True, min_only=True)
+        return links.compress(np.isfinite(hops[self.sources[links]]))
+
+    def quickest(self, destination: int, links: Ints) -> Tree:
+        slots = csgraph.dijkstra(self._backward(links), indices=destination)
+        by_link = self.slots[links] + slots[self.targets[links]]
+        best = self.firsts(links[np.isfinite(by_link) & (by_link == slots[self.sources[links]])])
+        next_links = np.full(len(self.nodes), NO_LINK, np.int32)
+        next_links[self.sources[best]] = best
+        return Tree(slots, next_links)
+
+    def way_from(self, node: int, tree: Tree) -> list[int]:
+        """Its links. There are none if there is no way."""
         way = []
-        node = source
-        while node != destination and node in slots:
-            ways_on = (
-                (slots_over(self._hops[place]) + slots[far], place, far)
-                for place, far in self._links_out_of[node]
-                if far in slots and (over is None or place in over)
-            )
-            _, place, node = min(ways_on)
-            way.append(place)
+        while (link := int(tree.next_links[node])) != NO_LINK:
+            way.append(link)
+            node = self.targets[link]
         return way
 
+    @cached_property
+    def _all_links(self) -> Any:
+        return self._backward(self.links)
 
-def slots_over(hop: Hop) -> int:
-    """The least that a packet takes."""
-    return 1 + hop.link.delay
+    def _backward(self, links: Ints) -> Any:
+        """Their slots as a matrix, by target and source. Of parallel links it has the quickest."""
+        count = len(self.nodes)
+        links = links[np.argsort(self.slots[links], kind="stable")]
+        cells = self.targets[links].astype(np.int64) * count + self.sources[links]
+        links = links[np.unique(cells, return_index=True)[1]]
+        starts = np.searchsorted(self.targets[links], np.arange(count + 1)).astype(np.int32)
+        rows = self.slots[links].astype(float), self.sources[links], starts
+        return csr_array(rows, (count, count))
+
+    def _by_metric(self, destination: int, links: Ints) -> Ints:
+        """In decimals, so that 0.1 and 0.2 are as long as 0.3."""
+        import networkx as nx  # which is slow to import
+
+        metrics = [exact(self._metrics[link]) for link in links.tolist()]
+        ends = self.targets[links].tolist(), self.sources[links].tolist()
+        edges = list(zip(*ends, metrics, strict=True))
+        backward = nx.MultiDiGraph()
+        backward.add_node(destination)
+        backward.add_weighted_edges_from(edges)
+        lengths: dict[int, Decimal] = nx.single_source_dijkstra_path_length(backward, destination)
+        is_shortest = [lengths[near] == metric + lengths[far] for far, near, metric in edges]
+        return links[np.array(is_shortest, np.bool_)]

@@ -1,171 +1,205 @@
 """Commodities: which packets share queues, and which links may carry them."""
 
-from decimal import Decimal
-from itertools import pairwise
+import math
+from functools import cached_property, lru_cache
+from itertools import compress, pairwise
 from typing import NamedTuple
 
-from fqemu.inputs.values import exact
+import numpy as np
+
 from fqemu.model import limits
 from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.hops import Hop
-from fqemu.scenario.topology.paths import PathFinder, slots_over
+from fqemu.scenario.topology.paths import Tree
+from fqemu.support.arrays import Ints
 
 
 class Commodity(NamedTuple):
     name: str
     destination: str
     hops: dict[str, int]  # to the destination, from each node that can reach it
-    links: list[int]  # that may carry it, by their place in the file
+    links: Ints  # that may carry it, by their place in the file
     has_counters: bool = True  # or queues at nodes. Under shadow queues, acknowledgements have none
+
+
+class Traffic(NamedTuple):
+    """Packets that go from each of some nodes, to each of some destinations."""
+
+    origins: Ints  # nodes
+    commodities: list[int]
 
 
 class Routes:
     def __init__(self, scenario: CheckedScenario, graph: Graph) -> None:
         self._scenario = scenario
-        self._hops = graph.hops
-        self._flows = graph.flows
-        self._finder = PathFinder(graph.hops)
+        self._graph = graph
+        self._finder = graph.finder
         self._control = control_of(scenario.spec.control)
         self.commodities: list[Commodity] = []
         self._numbers: dict[tuple[str, str, bool], int] = {}  # of those
         self._queues = 0
+        self.tree_of = lru_cache(self._finder.trees_kept)(self._tree_of)
         self.data_flows = len(graph.flows) - len(graph.answered)
-        flows = list(graph.flows.items())
-        # Each flow's commodity:
-        self.of_flows = [
-            self._number_for(flow, key, is_for_acks=number >= self.data_flows)
-            for number, (key, flow) in enumerate(flows)
+        self._flows = list(graph.flows.items())
+        # By flow. One of acknowledgements then has its handshakes' first packets too.
+        self.traffic = [
+            [self._traffic_of(flow, is_for_acks=flow >= self.data_flows)]
+            for flow in range(len(self._flows))
         ]
-        # By flow with transfers: that of a handshake's first packet, if it is a packet.
-        self.of_syns = {
-            number: self._number_for(flow, key, is_for_acks=True)
-            for number, (key, flow) in enumerate(flows)
-            if flow.transfers and number in graph.answered
-        }
-        self._answered = graph.answered
+        for flow, acks in graph.ack_flows.items():
+            if self._flows[flow][1].transfers:
+                self.traffic[acks].append(self._traffic_of(flow, is_for_acks=True))
 
-    def ways_in(self) -> list[list[tuple[str, int]]]:
-        """By flow: each node at which its packets enter, with their commodity."""
-        sources = [flow.source for flow in self._flows.values()]
-        ways = [[way] for way in zip(sources, self.of_flows, strict=True)]
-        for acks, flow in enumerate(self._answered, start=self.data_flows):
-            if flow in self.of_syns:
-                ways[acks].append((sources[flow], self.of_syns[flow]))
-        return ways
+    @property
+    def has_many_ends(self) -> bool:
+        return any(ends.pairs > 1 for ends in self._graph.ends)
 
-    def _number_for(self, flow: FlowSpec, key: str, is_for_acks: bool) -> int:
-        """Of the flow's commodity, which is made if it is new."""
-        if not flow.source:
-            return 0
+    @cached_property
+    def has_equal_paths(self) -> bool:
+        """Whether a router with ECMP has a choice anywhere."""
+        if not self._scenario.spec.has_ecmp:
+            return False
+        return any(len(self._finder.firsts(links)) < len(links) for links in self.links_in_use)
+
+    @cached_property
+    def origins(self) -> list[Ints]:
+        """By commodity: the nodes at which it enters."""
+        parts: list[list[Ints]] = [[] for _ in self.commodities]
+        for traffic in (each for of_flow in self.traffic for each in of_flow):
+            for number in traffic.commodities:
+                parts[number].append(traffic.origins)
+        return list(map(np.concatenate, parts))
+
+    @cached_property
+    def links_in_use(self) -> list[Ints]:
+        """By commodity: those of its links that its packets can come to."""
+        pairs = zip(self.origins, self.commodities, strict=True)
+        return [self._finder.reached(origins, commodity.links) for origins, commodity in pairs]
+
+    def paths(self) -> list[tuple[int, int]]:
+        """By flow: the least hops and slots that a packet needs, on average; 0 if unknown."""
+        return [self._path_of(flow) for flow in range(len(self._flows))]
+
+    def _path_of(self, flow: int) -> tuple[int, int]:
+        sources, targets = self._graph.ends[flow]
+        origins, numbers = self.traffic[flow][0]
+        pairs = len(sources) * len(targets) - len(set(sources).intersection(targets))
+        if not pairs:
+            return 0, 0
+        hops = sum(sum(map(self.commodities[n].hops.__getitem__, sources)) for n in numbers)
+        slots = hops
+        if self._finder.slots.max() > 1:
+            slots = sum(self.tree_of(number).slots[origins].sum() for number in numbers)
+        return math.ceil(hops / pairs), math.ceil(slots / pairs)
+
+    def _tree_of(self, number: int) -> Tree:
+        """The quickest ways over a commodity's links."""
+        commodity = self.commodities[number]
+        return self._finder.quickest(self._finder.numbers[commodity.destination], commodity.links)
+
+    def _traffic_of(self, flow: int, is_for_acks: bool) -> Traffic:
+        key, _ = self._flows[flow]
+        sources, targets = ends = self._graph.ends[flow]
+        if ends.pairs > 1 and self._control.flow_queues:
+            cause = f"{self._scenario.spec.control} keeps each flow to one path; name two nodes"
+            raise self._scenario.fault(key, cause)
+        numbers = [self._number_for(flow, target, is_for_acks) for target in targets]
+        wanted = set(sources)
+        for target, number in zip(targets, numbers, strict=True):
+            if stranded := wanted.difference(self.commodities[number].hops):
+                raise self._scenario.fault(
+                    key,
+                    f"no route from '{min(stranded)}' to '{target}'; add links that lead there "
+                    "(a link runs one way unless it has both_ways = true)",
+                )
+        return Traffic(self._finder.numbers_of(sources), numbers)
+
+    def _number_for(self, number: int, target: str, is_for_acks: bool) -> int:
+        """Of the commodity in which that flow sends there. It is made if it is new."""
+        key, flow = self._flows[number]
         has_own_queues = flow.path or self._control.flow_queues
         stands_apart = is_for_acks and self._control.has_shadow
-        identity = (key if has_own_queues else "", flow.target, stands_apart)
+        identity = (key if has_own_queues else "", target, stands_apart)
         if identity not in self._numbers:
             self._numbers[identity] = len(self.commodities)
             routes = "shortest" if is_for_acks else self._control.routes
-            commodity = self._commodity(flow, key, routes)
-            name = flow.title if has_own_queues else flow.target
+            commodity = self._commodity(number, target, routes)
+            name = flow.title if has_own_queues else target
             self.commodities.append(commodity._replace(name=name, has_counters=not stands_apart))
             self._queues += 0 if is_for_acks else len(commodity.hops) - 1
-        number = self._numbers[identity]
-        if self._queues > limits.QUEUES:
+            self._require_room(key)
+        return self._numbers[identity]
+
+    def _require_room(self, key: str) -> None:
+        forks = len(self._graph.hops) * len(self.commodities)
+        if self._control.link_queues and forks > limits.FORKS:
+            cause = f"links times destinations pass the limit of {limits.FORKS:,}"
+            raise self._scenario.fault(key, cause)
+        if not self._control.is_router and self._queues > limits.QUEUES:
             cause = f"nodes times destinations pass the limit of {limits.QUEUES:,} queues"
             raise self._scenario.fault(key, cause)
-        if flow.source not in self.commodities[number].hops:
-            raise self._scenario.fault(
-                key,
-                f"no route from '{flow.source}' to '{flow.target}'; add links that lead there "
-                "(a link runs one way unless it has both_ways = true)",
-            )
-        return number
 
-    def paths(self) -> list[tuple[int, int]]:
-        """For each flow, the least hops and the least slots that a packet needs; 0 if unknown."""
-        delayed = any(hop.link.delay for hop in self._hops)
-        least_slots = [
-            self._least_slots(commodity) if delayed else commodity.hops
-            for commodity in self.commodities
-        ]
-        paths = []
-        for flow, number in zip(self._flows.values(), self.of_flows, strict=True):
-            if flow.source:
-                hops = self.commodities[number].hops[flow.source]
-                slots = int(least_slots[number][flow.source])
-                paths.append((hops, slots))
-            else:
-                paths.append((0, 0))
-        return paths
-
-    def _least_slots(self, commodity: Commodity) -> dict[str, int | Decimal]:
-        return self._finder.distances_to(commodity.destination, slots_over, set(commodity.links))
-
-    def _commodity(self, flow: FlowSpec, key: str, routes: str) -> Commodity:
+    def _commodity(self, number: int, destination: str, routes: str) -> Commodity:
         """It is named after its destination. `routes` is as a control's."""
+        key, flow = self._flows[number]
+        source = self._graph.ends[number].sources[0]
         if routes == "direct" and len(flow.path or ()) > 2:
-            raise self._scenario.fault(
-                key, f"{self._scenario.spec.control} is for flows of one hop"
-            )
-        destination = flow.target
+            cause = f"{self._scenario.spec.control} is for flows of one hop"
+            raise self._scenario.fault(key, cause)
         if flow.path or routes == "direct":
-            return self._along(flow.path or [flow.source, destination], key, routes)
-        hops = self._finder.hops_to(destination)
-        leading = (place for node in hops for place in self._finder.links_into[node])
-        links = sorted(place for place in leading if self._hops[place].link.source != destination)
+            return self._along(flow.path or [source, destination], key, routes)
+        finder = self._finder
+        end = finder.numbers[destination]
+        distances = finder.hops_to(end)
+        leads_there = np.isfinite(distances)
+        names = compress(finder.nodes, leads_there.tolist())
+        hops = dict(zip(names, distances[leads_there].astype(int).tolist(), strict=True))
+        links = finder.links[leads_there[finder.targets] & (finder.sources != end)]
         if routes == "shortest":
-            links = self.shortest(destination, links)
+            links = self._routers_choice(finder.shortest(end, links))
         elif self._scenario.model == "practical":
             links = self._without_dead_ends(destination, hops, links)
-        if routes == "shortest" and self._control.flow_queues and flow.source in hops:
-            path = self._path(flow.source, destination, links)
-            taken = [place for place in links if self._hops[place].link.source in path]
-            return self._along(path, key, routes)._replace(links=taken)
+        if routes == "shortest" and self._control.flow_queues and source in hops:
+            taken = finder.way_from(finder.numbers[source], finder.quickest(end, links))
+            path = [source, *(finder.nodes[node] for node in finder.targets[taken])]
+            return self._along(path, key, routes)._replace(links=np.sort(taken))
         return Commodity(destination, destination, hops, links)
 
-    def _ends(self, links: list[int]) -> list[tuple[str, str]]:
-        return [(self._hops[place].link.source, self._hops[place].link.target) for place in links]
-
-    def _path(self, source: str, destination: str, links: list[int]) -> list[str]:
-        """The nodes on the way, where just one of the links leaves each node."""
-        next_node = dict(self._ends(links))
-        path = [source]
-        while path[-1] != destination:
-            path.append(next_node[path[-1]])
-        return path
+    def _routers_choice(self, shortest: Ints) -> Ints:
+        return shortest if self._scenario.spec.has_ecmp else self._finder.firsts(shortest)
 
     def _along(self, path: list[str], key: str, routes: str) -> Commodity:
-        links = []
+        found = []
         for near, far in pairwise(path):
-            incoming = self._finder.links_into[far]
-            parallel = [place for place in incoming if self._hops[place].link.source == near]
-            if not parallel:
+            if (near, far) not in self._parallel:
                 cause = f"no link leads from '{near}' to '{far}'"
                 if routes == "direct":
                     cause += f", and {self._scenario.spec.control} is for flows of one hop"
                 raise self._scenario.fault(key, cause)
-            links += parallel[:1] if routes == "shortest" else parallel
+            found += self._parallel[near, far]
+        links = np.sort(found)
+        if self._scenario.spec.has_ecmp:
+            links = self._finder.shortest(self._finder.numbers[path[-1]], links)
+        elif routes == "shortest":
+            links = self._finder.firsts(links)
         hops = {node: len(path) - 1 - place for place, node in enumerate(path)}
-        return Commodity(path[-1], path[-1], hops, sorted(links))
+        return Commodity(path[-1], path[-1], hops, links)
 
-    def shortest(self, destination: str, links: list[int]) -> list[int]:
-        """For each node, its first link on a shortest path."""
-        distances = self._finder.distances_to(destination, _metric, set(links))
-        chosen: dict[str, int] = {}
-        for place in links:
-            hop = self._hops[place]
-            if distances[hop.link.source] == _metric(hop) + distances[hop.link.target]:
-                chosen.setdefault(hop.link.source, place)
-        return sorted(chosen.values())
+    @cached_property
+    def _parallel(self) -> dict[tuple[str, str], list[int]]:
+        """The links, by their ends."""
+        links: dict[tuple[str, str], list[int]] = {}
+        for place, hop in enumerate(self._graph.hops):
+            links.setdefault((hop.link.source, hop.link.target), []).append(place)
+        return links
 
-    def _without_dead_ends(
-        self, destination: str, hops: dict[str, int], links: list[int]
-    ) -> list[int]:
+    def _without_dead_ends(self, destination: str, hops: dict[str, int], links: Ints) -> Ints:
         """Leaves out each link into a dead end, from which the only way on is back."""
         import networkx as nx  # which is slow to import
 
-        ends = self._ends(links)
+        used = (self._graph.hops[place].link for place in links.tolist())
+        ends = [(link.source, link.target) for link in used]
         backward = nx.DiGraph((far, near) for near, far in ends)
         # A node's dominator is the nearest node that all its paths to the destination pass.
         dominators = nx.immediate_dominators(backward, destination) if ends else {}
@@ -176,8 +210,4 @@ class Routes:
                 node = dominators[node]
             return node == near
 
-        return [place for place, pair in zip(links, ends, strict=True) if not comes_back(*pair)]
-
-
-def _metric(hop: Hop) -> Decimal:
-    return exact(hop.settings.metric)
+        return links[np.array([not comes_back(*pair) for pair in ends], np.bool_)]

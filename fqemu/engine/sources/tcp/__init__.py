@@ -11,5 +11,5 @@ Read in this order:
 6. congestion/: Reno, CUBIC, BBR and DCTCP.
 
 The rest is bookkeeping. memory.py owns the arrays, connections.py opens and closes connections,
-and timers.py finds the next one to wake.
+transfers.py and ends.py give a transfer its connections, and timers.py finds the next one to wake.
 """

@@ -9,7 +9,7 @@ from fqemu.engine.pool import NO_ENTRY, append, head, is_empty, release, remove,
 from fqemu.engine.sources.offers import Offers, put
 from fqemu.engine.sources.tcp.state import IDEAL, OUTGOING, TcpState, is_open, note
 from fqemu.engine.sources.tcp.timers import advance_timer
-from fqemu.engine.sources.way_back import slots_back
+from fqemu.engine.sources.way_back import extra_slots
 from fqemu.model.limits import NEVER
 from fqemu.model.packets.labels import label_for
 from fqemu.model.parts.tcp import HEADERS, SYN, SYN_ACK
@@ -47,6 +47,7 @@ def send(tcp: TcpState, connection: Record, kind: int, slot: int, began: int) ->
     ack.owner = connection.number
     ack.row = connection.row
     ack.kind = kind
+    ack.way = connection.syn_way if kind == SYN else connection.ack_way
     ack.deliveries = connection.deliveries
     ack.offset = connection.received
     ack.is_marked = connection.owes_mark
@@ -55,9 +56,9 @@ def send(tcp: TcpState, connection: Record, kind: int, slot: int, began: int) ->
     if flow.ack_flow != IDEAL:
         append(tcp.acks.entries, OUTGOING, entry)
         return
-    way_back = slots_back(tcp.ways_back, flow.number, flow.acks, slot)
+    way_back = connection.way_back + extra_slots(tcp.ways_back, flow.number, flow.acks, slot)
     ack.rtt += way_back
-    _schedule(tcp, connection, entry, slot + way_back, _lateness(flow))
+    _schedule(tcp, connection, entry, slot + way_back, _lateness(flow, connection))
 
 
 @inline
@@ -75,8 +76,7 @@ def offer_outgoing(tcp: TcpState, offers: Offers, slot: int) -> None:
         stream = 2 * ack.owner + (ack.kind == SYN)
         offer = put(offers, flow.ack_flow, HEADERS, label_for(1 + stream, flow.has_markable_acks))
         offer.handle = entry
-        if ack.kind == SYN:
-            offer.commodity = flow.syn_commodity
+        offer.way += ack.way
         made = note(tcp, ack.kind, tcp.connections.entries[ack.connection], ack.is_marked, slot)
         made.flow = flow.ack_flow
         made.connection = ack.owner  # which may have closed
@@ -93,7 +93,7 @@ def expect(tcp: TcpState, entry: int, lands: int) -> None:
         return
     ack.rtt = lands - ack.began
     connection = tcp.connections.entries[ack.connection]
-    lateness = 0 if ack.kind == SYN else _lateness(tcp.flows[ack.row])
+    lateness = 0 if ack.kind == SYN else _lateness(tcp.flows[ack.row], connection)
     _schedule(tcp, connection, entry, lands, lateness)
 
 
@@ -132,8 +132,8 @@ def _schedule(tcp: TcpState, connection: Record, entry: int, lands: int, latenes
 
 
 @inline
-def _lateness(flow: Record) -> int:
+def _lateness(flow: Record, connection: Record) -> int:
     """The sender hears a little late at random, or connections would lock in phase."""
     flow.acks += 1
-    most = max(_LATENESS * flow.least_rtt, 1.0)
+    most = max(_LATENESS * connection.path_rtt, 1.0)
     return int(most * uniform(flow.key, -2, flow.acks) + 0.5)

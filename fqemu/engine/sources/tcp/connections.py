@@ -1,8 +1,9 @@
 """Opening and closing connections. Only a transfer has a handshake."""
 
-from fqemu.engine.pool import NO_ENTRY, head, is_empty, new_ring, release, remove, take_spare
+from fqemu.engine.pool import NO_ENTRY, is_empty, new_ring, release, take_spare
 from fqemu.engine.sources.tcp import acks, recovery, round_trip
 from fqemu.engine.sources.tcp.congestion.interface import on_open
+from fqemu.engine.sources.tcp.ends import join_ends
 from fqemu.engine.sources.tcp.state import CONNECTING, IDEAL, OPEN, TcpState
 from fqemu.engine.sources.tcp.timers import add_timer, advance_timer, remove_timer
 from fqemu.model.limits import NEVER
@@ -13,10 +14,13 @@ from fqemu.support.jit import inline
 
 
 @inline
-def open_connection(tcp: TcpState, row: int, data: int, start: int) -> Record:
-    """A new one of that flow, with so many bytes to send from slot `start` on."""
+def open_connection(
+    tcp: TcpState, row: int, sender: int, receiver: int, data: int, start: int
+) -> Record:
+    """A new one between those ends of that flow, with so many bytes to send from `start` on."""
     flow = tcp.flows[row]
     connection = _new_connection(tcp, row)
+    join_ends(tcp.ends, flow, connection, sender, receiver)
     connection.unchunked = data
     connection.began = connection.next_send = connection.needed_at = start
     connection.window = flow.initial_window
@@ -26,9 +30,9 @@ def open_connection(tcp: TcpState, row: int, data: int, start: int) -> Record:
     connection.quarters = 1
     round_trip.guess(connection, flow)
     if flow.kind != TRANSFERS:
-        _establish(tcp, connection, flow.least_rtt, start)
+        _establish(tcp, connection, connection.path_rtt, start)
     elif flow.ack_flow == IDEAL:
-        end_handshake(tcp, connection, flow.least_rtt, start + flow.least_rtt)
+        end_handshake(tcp, connection, connection.path_rtt, start + connection.path_rtt)
     add_timer(tcp, connection)
     advance_timer(tcp, connection, int(connection.next_send))
     return connection
@@ -84,9 +88,7 @@ def close_connection(tcp: TcpState, connection: Record) -> None:
     while connection.first_untold != NO_ENTRY:
         recovery.end_journey(tcp, acks.take_untold(tcp, connection))
     while not is_empty(tcp.acks.entries, connection.acks):
-        entry = head(tcp.acks.entries, connection.acks, False)
-        remove(tcp.acks.entries, entry)
-        release(tcp.acks, entry)
+        acks.take_next(tcp, connection)
     release(tcp.acks, connection.acks)
     release(tcp.packets, connection.flight)
     release(tcp.packets, connection.lost)

@@ -10,6 +10,7 @@ from fqemu.engine.pool import Pool, in_use
 from fqemu.engine.sources.arrivals import Arrivals
 from fqemu.engine.sources.tcp import state
 from fqemu.engine.sources.tcp.congestion import congestion_parts, parts_by_flow
+from fqemu.engine.sources.tcp.ends import Ends
 from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp, most_new_acks
 from fqemu.engine.sources.tcp.state import TcpState
 from fqemu.engine.sources.way_back import WaysBack
@@ -32,8 +33,8 @@ class TcpMemory:
         self._setup = setup
         flows = setup.traffic.tcp
         first = by_reference(_first_state(network, setup))
-        most = 2 * first.most_sent + network.most_admitted
-        part = Tcp(most, network.most_admitted, first, Arrivals.of({}))
+        arrivals = _most_arrivals(network)
+        part = Tcp(2 * first.most_sent + arrivals, arrivals, first, Arrivals.of({}))
         self.part = by_reference(part)
         self._enlarge(sum(flow.connections for flow in flows))
 
@@ -112,13 +113,20 @@ class TcpMemory:
         )
 
 
+def _most_arrivals(network: Network) -> int:
+    """Each connection of a transfer counts as one."""
+    others = ((flow.fan_in - 1) * network.processes[flow.flow].peak for flow in network.tcp)
+    return network.most_admitted + sum(others)
+
+
 def _most_sent(network: Network, setup: Setup) -> int:
     """Far more than TCP has cause to send at once. Anything beyond it waits for the next slot."""
     flows = setup.traffic.tcp
     first_windows = sum(
-        flow.initial_window * (flow.connections if flow.kind == BULK else 1) for flow in flows
+        flow.initial_window * (flow.connections if flow.kind == BULK else flow.fan_in)
+        for flow in flows
     )
-    carried = math.ceil(len(flows) * setup.links.fastest / setup.mtu)
+    carried = math.ceil(sum(flow.senders for flow in flows) * setup.links.fastest / setup.mtu)
     burst = min(1024 + first_windows + 8 * carried, limits.PACKETS_PER_SLOT // 10)
     return burst + network.most_admitted
 
@@ -143,6 +151,7 @@ def _first_state(network: Network, setup: Setup) -> TcpState:
         chunks=Pool.of(1, state.CHUNK),
         packets=Pool.of(1, state.PACKET),
         acks=Pool.of(1 + state.OUTGOING, state.ACKNOWLEDGEMENT),
+        ends=Ends.of(network, setup),
         ways_back=WaysBack.of(setup, flows),
         feedback=records_of(1, state.FEEDBACK)[0],
         timers=records_of(0, state.TIMER),
@@ -167,11 +176,16 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["spread"] = [_spread(flow, 1e9 / setup.slot_ns) for flow in flows]
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
     rows["ack_flow"] = [setup.layout.ack_flows.get(flow.flow, state.IDEAL) for flow in flows]
-    rows["syn_commodity"] = [flow.syn_commodity for flow in flows]
     rows["min_rto"] = [flow.min_rto * 1e9 / setup.slot_ns for flow in flows]
     rows["initial_window"] = [flow.initial_window for flow in flows]
-    rows["least_rtt"] = [flow.least_rtt for flow in flows]
-    rows["key"] = [key_of(setup, "tcp", f"of {setup.layout.flows[flow.flow]}") for flow in flows]
+    rows["senders"] = [flow.senders for flow in flows]
+    rows["receivers"] = [flow.receivers for flow in flows]
+    ends = rows["senders"] + rows["receivers"]
+    rows["first_end"] = ends.cumsum() - ends
+    rows["fan_in"] = [flow.fan_in for flow in flows]
+    names = [setup.layout.flows[flow.flow] for flow in flows]
+    rows["key"] = [key_of(setup, "tcp", f"of {name}") for name in names]
+    rows["ends_key"] = [key_of(setup, "tcp", f"ends of {name}") for name in names]
     rows["first_segment"] = segments.cumsum() - segments
     rows["segments"] = segments
     return rows

@@ -7,8 +7,9 @@ from fqemu.engine.sources.interface import News
 from fqemu.engine.sources.tcp import acks
 from fqemu.engine.sources.tcp.state import TcpState, note
 from fqemu.engine.sources.tcp.timers import advance_timer
+from fqemu.engine.sources.tcp.transfers import end_part
 from fqemu.model.limits import NEVER
-from fqemu.model.parts.tcp import ACK, ENDED, READ, RECEIVED, TRANSFERS, WRITES
+from fqemu.model.parts.tcp import ACK, READ, RECEIVED, TRANSFERS, WRITES
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -68,7 +69,7 @@ def _take_data(tcp: TcpState, connection: Record, chunk: Record, slot: int) -> N
     if flow.kind == WRITES:
         _read_writes(tcp, connection, slot)
     elif _has_ended(flow, connection):
-        note(tcp, ENDED, connection, slot - connection.began, slot)
+        end_part(tcp, connection, slot)
 
 
 @inline

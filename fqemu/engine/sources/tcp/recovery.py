@@ -47,10 +47,9 @@ def note_recovery(connection: Record) -> None:
 
 
 @inline
-def note_probe(connection: Record, packet: Record) -> None:
-    packet.is_probe = True
+def note_probe(connection: Record, slot: int) -> None:
     connection.probe_end = connection.chunked
-    connection.waiting_since = packet.sent
+    connection.waiting_since = slot
 
 
 @inline

@@ -13,7 +13,7 @@ _MOST_BACKOFF = 2**30
 @inline
 def guess(connection: Record, flow: Record) -> None:
     """Until the first is measured, the flow's latest stands in for it."""
-    rtt = flow.latest_rtt or max(flow.least_rtt, _FIRST_TIMEOUT * flow.min_rto / 3)
+    rtt = flow.latest_rtt or max(connection.path_rtt, _FIRST_TIMEOUT * flow.min_rto / 3)
     _start_from(connection, flow, rtt)
     connection.least_rtt = NEVER
     connection.backoff = 1

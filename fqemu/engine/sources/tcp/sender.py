@@ -68,13 +68,19 @@ def _expire(tcp: TcpState, connection: Record, slot: int) -> bool:
 
 @inline
 def _send(tcp: TcpState, offers: Offers, connection: Record, is_probing: bool, slot: int) -> int:
-    """Returns when it could send more, or NEVER if that takes data or an acknowledgement."""
+    """Returns when it could send more, or NEVER if that is up to others."""
     if not connection.in_flight and _has_data(tcp, connection, slot):
         window.restart(tcp, connection, slot)
     sent_before = connection.sent
     gap, burst = pacing.spacing(tcp, connection)
     due = NEVER
+    connection.is_held = False
     while is_probing or (window.has_room(connection) and _has_data(tcp, connection, slot)):
+        if 0 < connection.most_at_host <= connection.at_host:
+            connection.is_held = window.has_room(connection)
+            if is_probing:  # the packets at its host will do as well
+                recovery.note_probe(connection, slot)
+            break
         if tcp.counts.offered >= tcp.most_sent:
             due = slot + 1
             break
@@ -85,14 +91,15 @@ def _send(tcp: TcpState, offers: Offers, connection: Record, is_probing: bool, s
         chunk = _next_chunk(tcp, connection, slot)
         packet = _transmit(tcp, offers, connection, chunk, slot)
         if is_probing:
-            recovery.note_probe(connection, packet)
+            packet.is_probe = True
+            recovery.note_probe(connection, slot)
             is_probing = False
         if connection.sent > _UNPACED:
             room = tcp.chunks.entries[chunk].room
             connection.next_send = max(connection.next_send, slot) + room * gap
     if connection.sent > sent_before or not window.has_room(connection):
         window.note_use(tcp, connection, slot)
-    if due == NEVER and window.has_room(connection):
+    if due == NEVER and window.has_room(connection) and not connection.is_held:
         delivery_rate.doubt_next_rates(connection)
     return due
 
@@ -129,6 +136,8 @@ def _transmit(
     made.offset = chunk.offset
     made.arrival = chunk.arrival
     offer = offer_packet(tcp, offers, made, chunk.size, chunk.label)
+    offer.way += connection.way
+    connection.at_host += 1
 
     chunk.packet = offer.handle = take_spare(tcp.packets)
     append(tcp.packets.entries, connection.flight, chunk.packet)

@@ -13,9 +13,10 @@ from fqemu.engine.sources.tcp.connections import close_connection, open_connecti
 from fqemu.engine.sources.tcp.sender import offer_packet, wake
 from fqemu.engine.sources.tcp.state import OUTGOING, TcpState, is_open, note
 from fqemu.engine.sources.tcp.timers import advance_timer, next_row_due, set_timer
+from fqemu.engine.sources.tcp.transfers import begin_transfer
 from fqemu.model.packets.labels import label_for, stream_of
 from fqemu.model.parts.disciplines import UNBOUNDED
-from fqemu.model.parts.tcp import BEGAN, BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
+from fqemu.model.parts.tcp import BULK, HEADERS, PASSED, TRANSFERS, WRITTEN
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -24,7 +25,7 @@ BATCH_NOTES = 2**17
 
 class Tcp(NamedTuple):
     most: int
-    most_arrivals: int  # in a slot
+    most_arrivals: int  # writes or new connections in a slot
     state: TcpState
     arrivals: Arrivals  # by row
 
@@ -64,6 +65,17 @@ class Tcp(NamedTuple):
                 break
         acks.offer_outgoing(tcp, offers, slot)
 
+    def on_departure(self, news: News) -> None:
+        tcp = self.state
+        if news.flow >= tcp.data_flows:
+            return
+        packet = tcp.packets.entries[news.handle]
+        if is_open(tcp, packet, tcp.rows[news.flow]):
+            connection = tcp.connections.entries[packet.connection]
+            connection.at_host -= 1
+            if connection.is_held:
+                advance_timer(tcp, connection, news.slot + 1)
+
     def on_last_hop(self, news: News) -> None:
         """Knowing of an acknowledgement now, the sender can act in the slot in which it lands."""
         if news.flow >= self.state.data_flows:
@@ -101,7 +113,8 @@ def _open_first_connections(tcp: TcpState) -> None:
         flow.first_connection = tcp.connections.spares.first
         for number in range(flow.connections):
             start = flow.begin + int(flow.spread * uniform(flow.key, -1, number))
-            open_connection(tcp, row, UNBOUNDED if flow.kind == BULK else 0, start)
+            data = UNBOUNDED if flow.kind == BULK else 0
+            open_connection(tcp, row, sender=0, receiver=0, data=data, start=start)
 
 
 @inline
@@ -121,7 +134,7 @@ def _take_data(part: Tcp, offers: Offers, row: int, slot: int) -> None:
     for place in take_arrivals(part.arrivals, row, slot):
         size = part.arrivals.sizes[place]
         if flow.kind == TRANSFERS:
-            note(tcp, BEGAN, open_connection(tcp, row, size, slot), size, slot)
+            begin_transfer(tcp, row, size, slot)
         else:
             _write(tcp, offers, flow, size, part.arrivals.labels[place], slot)
         flow.arrivals += 1

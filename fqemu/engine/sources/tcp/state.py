@@ -11,6 +11,7 @@ import numpy as np
 
 from fqemu.engine.parts import Parts
 from fqemu.engine.pool import Pool
+from fqemu.engine.sources.tcp.ends import Ends
 from fqemu.engine.sources.way_back import WaysBack
 from fqemu.support.arrays import Ints, Record, Records
 from fqemu.support.jit import inline
@@ -32,16 +33,19 @@ def _fields(*fields: tuple[str, str]) -> np.dtype[Any]:
 FLOW = _fields(
     ("number", "i8"),  # among all the network's flows
     ("ack_flow", "i8"),  # likewise, or IDEAL
-    ("syn_commodity", "i8"),
     ("kind", "i8"),  # BULK, TRANSFERS or WRITES
     ("control", "i8"),  # which congestion control
     ("has_markable_acks", "?"),
     ("min_rto", "f8"),
     ("initial_window", "f8"),
     ("end", "i8"),
-    ("least_rtt", "i8"),
+    ("first_end", "i8"),  # its senders begin there among the ends, and its receivers follow
+    ("senders", "i8"),
+    ("receivers", "i8"),
+    ("fan_in", "i8"),
     ("latest_rtt", "i8"),  # of any of its connections; 0 before the first
     ("key", "i8"),  # of its random numbers
+    ("ends_key", "i8"),  # of those that pick a transfer's ends
     ("connections", "i8"),  # that are open from the start
     ("begin", "i8"),
     ("spread", "f8"),  # the slots after `begin` over which those start
@@ -60,6 +64,16 @@ CONNECTION = _fields(
     ("control", "i8"),
     ("timer", "i8"),  # its place among the timers
     ("began", "i8"),
+    # Its ends (ends.py):
+    ("way", "i8"),  # among the ways in of its flow
+    ("ack_way", "i8"),  # these two are among those of the flow of acknowledgements
+    ("syn_way", "i8"),
+    ("way_back", "i8"),  # the least slots that an acknowledgement takes
+    ("path_rtt", "i8"),  # and a round trip
+    # Its transfer (transfers.py). `older` and `newer` link the connections that are yet to end:
+    ("transfer", "i8"),  # the number of its first connection
+    ("transfer_size", "i8"),
+    ("ideal_slots", "i8"),
     # Its data (stream.py):
     ("writes", "i8"),  # anchors the ring of those that the receiver has yet to read
     ("unsent", "i8"),  # the first of those that is not wholly in chunks, or NO_ENTRY
@@ -79,6 +93,9 @@ CONNECTION = _fields(
     ("usual_rtt", "f8"),  # the smoothed round trip, but for outages
     ("timed_out_at", "i8"),
     ("last_send", "i8"),
+    ("at_host", "i8"),  # how many are in the queues of its host
+    ("most_at_host", "i8"),  # 0 unless its sender is a host
+    ("is_held", "?"),  # by that limit, when it last tried to send
     # Its receiver (receiver.py):
     ("unread", "i8"),  # the first chunk that it lacks, or NO_ENTRY
     ("received", "i8"),  # the bytes before that
@@ -185,6 +202,7 @@ ACKNOWLEDGEMENT = _fields(  # or either packet of a handshake. Its entry is its 
     ("owner", "i8"),
     ("row", "i8"),
     ("kind", "i8"),  # ACK, SYN or SYN_ACK
+    ("way", "i8"),
     ("deliveries", "i8"),  # that it tells of
     ("offset", "i8"),  # the receiver has all bytes before this
     ("is_marked", "?"),
@@ -230,6 +248,7 @@ class TcpState(NamedTuple):
     chunks: Pool
     packets: Pool
     acks: Pool
+    ends: Ends
     ways_back: WaysBack
     feedback: Record
     timers: Records  # see timers.py

@@ -128,7 +128,8 @@ def note_use(tcp: TcpState, connection: Record, slot: int) -> None:
 def _is_needed(connection: Record) -> bool:
     in_slow_start = connection.window < connection.ssthresh
     is_half_used = connection.window < 2 * connection.most_in_flight
-    return bool(connection.was_full or (in_slow_start and is_half_used))
+    is_limit = connection.was_full and not connection.is_held
+    return bool(is_limit or (in_slow_start and is_half_used))
 
 
 @inline
