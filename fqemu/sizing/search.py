@@ -5,11 +5,10 @@ import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
-from typing import NamedTuple
 
 from fqemu.inputs.processes import goes_on
 from fqemu.metrics.meter import Meter
-from fqemu.metrics.warnings.figures import across_seeds, window_needed
+from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.metrics.warnings.tcp import slow_sawtooth
 from fqemu.model import limits
@@ -19,12 +18,9 @@ from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning, warnings_of
 from fqemu.running.plan import Plan
 from fqemu.sizing.evidence import MEETS, UNCLEAR, Evidence, Trial, evidence_of
+from fqemu.sizing.stages import Stage, stages_of
 from fqemu.sizing.target import Target
 
-_SEEDS = 4
-_MOST_SEEDS = 256
-_MOST_WORK = 2_000_000_000  # slots x (actions + 10) that a stage after the first may take
-_TCP_WORK = 100  # of one packet, in the same unit
 _FEWEST_BURSTS = 10  # a recording is long enough if the target allows it so many bursts of drops
 _EXPECTED_TRIALS = 10
 _TOLERANCE = 0.02  # of the buffer
@@ -32,14 +28,6 @@ _TOLERANCE = 0.02  # of the buffer
 
 def buffer_text(setup: Setup, buffer: int) -> str:
     return f"B = {size_text(buffer, setup.buffers.unit) if setup.in_bytes else f'{buffer:,}'}"
-
-
-class _Stage(NamedTuple):
-    """One set of runs of a buffer. If it leaves the verdict unclear, a larger one follows."""
-
-    seeds: int
-    slots: int
-    warmup: int
 
 
 class Search:
@@ -177,7 +165,7 @@ class Search:
         if buffer in self._evidence:
             return self._evidence[buffer].trial
         plan = self._plan.with_buffer(buffer)
-        stages = _stages(plan, self._settles_in)
+        stages = stages_of(plan, self._settles_in)
         for stage in stages:
             meters = self._run(plan, stage)
             windows = [meter.window() for meter in meters]
@@ -200,7 +188,7 @@ class Search:
             return False
         return evidence.trial.verdict != UNCLEAR or evidence.spread <= 1 or not self._loss_allowed
 
-    def _run(self, plan: Plan, stage: _Stage) -> list[Meter]:
+    def _run(self, plan: Plan, stage: Stage) -> list[Meter]:
         seeds = range(plan.setup.seed, plan.setup.seed + stage.seeds)
         plans = [plan.varied(seed=seed, slots=stage.slots, warmup=stage.warmup) for seed in seeds]
         pool = ThreadPoolExecutor(os.cpu_count())  # compiled code runs without the GIL
@@ -222,32 +210,6 @@ def _step(plan: Plan) -> int:
     if plan.setup.buffers.unit != "bytes":
         return 1
     return math.gcd(*plan.network.packet_sizes())
-
-
-def _stages(plan: Plan, settles_in: float) -> list[_Stage]:
-    """Ever more evidence: longer runs, or more seeds where the inputs end."""
-    setup = plan.setup
-    random = setup.is_random
-    tcp_packets = setup.links.fastest / setup.mtu if plan.network.tcp else 0  # in a slot
-    affordable = int(_MOST_WORK / (len(plan.network.tables.actions) + 10 + _TCP_WORK * tcp_packets))
-    first = _Stage(_SEEDS if random else 1, setup.slots, setup.warmup)
-    stages = [first]
-    if not setup.traffic.stationary:
-        while random and 4 * stages[-1].seeds <= min(_MOST_SEEDS, affordable // setup.slots):
-            stages.append(first._replace(seeds=4 * stages[-1].seeds))
-        return stages
-    longest = min(affordable // first.seeds, limits.RUN_NANOSECONDS // setup.slot_ns)
-    while 1.5 * stages[-1].slots < longest:
-        slots = min(4 * stages[-1].slots, longest)
-        stages.append(_Stage(first.seeds, slots, max(setup.warmup, slots // 10)))
-    least_window = window_needed(setup)
-    least_slots = 0 if settles_in == math.inf else settles_in
-    long_enough = [
-        stage
-        for stage in stages
-        if stage.slots - stage.warmup >= least_window and stage.slots >= least_slots
-    ]
-    return long_enough or stages[-1:]
 
 
 def _shared_warnings(meters: list[Meter], longer_warmup: bool) -> list[CodedWarning]:

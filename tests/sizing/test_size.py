@@ -3,7 +3,7 @@ from pytest import approx
 
 import fqemu
 from benchmarks.queues import Queue
-from fqemu.sizing import search
+from fqemu.sizing import stages
 from tests.support import TRACES, measured, one_hop, refusal
 
 
@@ -68,7 +68,7 @@ def test_size_runs_on_until_the_backlogs_have_settled():
 
 
 def test_size_says_so_if_they_never_do(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_WORK", 0)
+    monkeypatch.setattr(stages, "_MOST_WORK", 0)
     assert "not the long-run answer" in fqemu.size("power-line", 0.9, slots=20_000).answer
 
 
@@ -82,7 +82,7 @@ def test_an_easy_queue_gets_its_exact_size_quietly(seed):
 
 @pytest.mark.long
 def test_drops_that_come_in_bursts_take_longer_runs(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_WORK", 2 * 10**8)  # a tenth, to keep this quick
+    monkeypatch.setattr(stages, "_MOST_WORK", 2 * 10**8)  # a tenth, to keep this quick
     queue = Queue(0.475)
     assert (queue.smallest_buffer(0.999), queue.smallest_buffer(0.9999)) == (40, 63)
     found = fqemu.size(queue.scenario(20_000), 0.9999)
@@ -96,13 +96,13 @@ def test_size_waits_for_a_rare_outage():
 
 
 def test_an_outage_too_rare_to_wait_for_is_warned_of(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_WORK", 10**7)
+    monkeypatch.setattr(stages, "_MOST_WORK", 10**7)
     found = fqemu.size(Queue(0.5, channel=(5e-6, 0.001)).scenario(100_000), 0.999)
     assert "--slots 6000000 would do" in found.warnings[found.warning_codes.index("too-short")]
 
 
 def test_a_target_too_high_to_see_is_warned_of(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_WORK", 10**7)
+    monkeypatch.setattr(stages, "_MOST_WORK", 10**7)
     assert "too-short" in fqemu.size(Queue(0.475).scenario(100_000), 0.9999).warning_codes
 
 
