@@ -1,8 +1,9 @@
-"""The smallest buffer that reaches a reliability, or keeps a link busy."""
+"""The smallest buffer, or other size, that reaches a target."""
 
 import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rich.console import Console
@@ -14,7 +15,9 @@ from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, codes_field, fields_of
 from fqemu.sizing.answer import answer_text, range_text
 from fqemu.sizing.evidence import Trial
-from fqemu.sizing.key import plan_to_size, require_buffer_to_size
+from fqemu.sizing.finding import Required
+from fqemu.sizing.key import BUFFER, SizedKey, require_something_to_size, sized_key
+from fqemu.sizing.requirement import located, requirements_of
 from fqemu.sizing.search import Search
 from fqemu.sizing.table import trial_table
 from fqemu.sizing.target import Target, link_number, share_of
@@ -28,7 +31,7 @@ _FULL = 0.999  # as near to full use as runs can tell
 
 @dataclass(frozen=True)
 class Sizing(Result):
-    """`buffer`, and the figures after it, are None if no buffer meets the target."""
+    """`value` and its figures are None if none meets the target. So is `buffer` for another key."""
 
     name: str
     target: float | None  # of reliability
@@ -49,14 +52,18 @@ class Sizing(Result):
     link: str | None = None  # the one asked for, or the busiest
     utilisation: float | None = None  # of that link
     buffer_range: list[int | None] | None = None  # for a point less utilisation, and a point more
+    key: str = BUFFER
+    value: int | None = None
+    value_unit: str = "packets"
+    required: list[Required] = field(default_factory=list)  # at that value
 
     def _records(self) -> list[dict[str, Any]]:
-        return [vars(trial) for trial in self.evidence]
+        return [asdict(trial) for trial in self.evidence]
 
     def _view(self) -> View:
         target = Target(self.target, self.target_utilisation)
         slot_ms = self.slot_ms if self.unit == "bytes" else None
-        table = trial_table(self.evidence, target, self.buffer_unit, slot_ms)
+        table = trial_table(self.evidence, target, self.key, self.value_unit, slot_ms)
         return View(self.answer, [table], self.warnings)
 
 
@@ -67,40 +74,56 @@ def size(
     *,
     utilisation: float | str | None = None,
     link: str | None = None,
+    require: str | Sequence[str] | None = None,
+    key: str = BUFFER,
     max_delay: float | str | None = None,
     progress: Progress | None = None,
     **overrides: Any,
 ) -> Sizing:
-    """The smallest buffer, in the unit of the scenario's, that reaches the target with confidence.
+    """The least value of `key`, in the unit of the scenario's, that clearly reaches the target.
 
-    The target is a `reliability`, a `utilisation` or both, each as in 0.999 or "99.9%". The
-    utilisation is of `link`, or else of the busiest. `max_delay` limits the mean delay: slots, or a
-    time such as "50 ms". The search takes all three to grow with the buffer.
+    The target is any of a `reliability` and a `utilisation`, each as in 0.999 or "99.9%", and what
+    you `require` of figures, as in "flows.0.delay_ms.p99 < 20". The utilisation is of `link`, or
+    else of the busiest. `max_delay` limits the mean delay: slots, or a time such as "50 ms". The
+    search takes that delay to grow with the value, and a larger value never to hurt the target.
     """
     target = Target(share_of(reliability, "reliability"), share_of(utilisation, "utilisation"))
-    if not (target.reliability or target.utilisation):
-        raise FqemuError("size: give a target, as in --reliability 0.999 or --utilisation 0.95")
+    requirements = requirements_of(require)
+    if not (target.reliability or target.utilisation or requirements):
+        raise FqemuError(
+            "size: give a target, as in --reliability 0.999, --utilisation 0.95 or "
+            "--require 'delay.p99 < 20'"
+        )
     if link is not None and not target.utilisation:
         raise FqemuError("link: goes with a utilisation, as in --utilisation 0.95")
-    plan = plan_to_size(checked(scenario, **overrides))
-    setup = plan.setup
+    sized = sized_key(checked(scenario, **overrides), key)
+    setup = sized.plan.setup
     target = target._replace(link=link_number(setup, link))
     delay_limit = _slots_of(max_delay, setup)
-    require_buffer_to_size(plan)
-    search = Search(plan, target, progress)
-    buffer_range = None
+    require_something_to_size(sized)
+    target = target._replace(requirements=tuple(located(requirements, sized.plan)))
+    return _search(sized, target, delay_limit, progress)
+
+
+def _search(
+    key: SizedKey, target: Target, delay_limit: float | None, progress: Progress | None
+) -> Sizing:
+    setup = key.plan.setup
+    search = Search(key, target, progress)
+    value_range = None
     try:
         best = search.smallest()
         largest = search.trials[-1]
-        answer = answer_text(plan, target, delay_limit, best, largest)
-        if best and target.utilisation and not best.is_slower_than(delay_limit):
+        answer = answer_text(key, target, delay_limit, best, largest)
+        is_found = best and not best.is_slower_than(delay_limit)
+        if is_found and target.utilisation and not target.requirements:
             nearby = [min(target.utilisation + step, _FULL) for step in (-_POINT, _POINT)]
-            buffer_range = list(map(search.near, nearby))
-            answer += range_text(setup, nearby, buffer_range)
+            value_range = list(map(search.near, nearby))
+            answer += range_text(key, nearby, value_range)
     except (KeyboardInterrupt, SystemExit):
-        _log_trials([trial.within(delay_limit) for trial in search.trials], target, setup)
+        _log_trials([trial.within(delay_limit) for trial in search.trials], target, key)
         raise
-    warnings = search.warnings((best or largest).buffer)
+    warnings = search.warnings((best or largest).value)
     if best and any(warning.code == Code.UNSETTLED for warning in warnings):
         answer += " But the backlogs had not settled, so that is not the long-run answer."
     if best and any(warning.code == Code.TINY_BUFFER for warning in warnings):
@@ -108,14 +131,17 @@ def size(
     if best and best.is_slower_than(delay_limit):
         best = None
     figures: dict[str, Any] = {
-        key: getattr(best, key, None)
-        for key in ("buffer", "reliability", "delay", "cost", "link", "utilisation")
+        name: getattr(best, name, None)
+        for name in ("buffer", "value", "reliability", "delay", "cost", "link", "utilisation")
     }
     return Sizing(
         name=setup.name,
         target=target.reliability,
         target_utilisation=target.utilisation,
-        buffer_range=buffer_range,
+        buffer_range=value_range if key.is_buffer else None,
+        key=key.name,
+        value_unit=key.unit,
+        required=best.required if best else [],
         max_delay=delay_limit,
         answer=answer,
         unit=setup.unit,
@@ -128,12 +154,14 @@ def size(
     )
 
 
-def _log_trials(trials: list[Trial], target: Target, setup: Setup) -> None:
+def _log_trials(trials: list[Trial], target: Target, key: SizedKey) -> None:
     """So that a search that is stopped still tells what it had found."""
     if trials:
+        setup = key.plan.setup
         slot_ms = setup.slot_ns / 1e6 if setup.in_bytes else None
-        table = trial_table(trials, target, setup.buffers.unit, slot_ms)
-        view = View("The buffers tried so far:", [table._replace(note="")])
+        table = trial_table(trials, target, key.name, key.unit, slot_ms)
+        things = "buffers" if key.is_buffer else "values"
+        view = View(f"The {things} tried so far:", [table._replace(note="")])
         logging.getLogger("fqemu").info("%s", drawn(view, Console(width=PAGE_WIDTH)))
 
 

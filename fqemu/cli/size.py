@@ -22,13 +22,20 @@ def size(
     link: Annotated[
         str | None, Option(metavar="NAME", help="That link; by default the busiest.")
     ] = None,
+    require: Annotated[
+        list[str] | None,
+        Option(metavar="LIMIT", help="A figure's limit, as in 'delay_ms.p99 < 20'. Repeat it."),
+    ] = None,
+    key: Annotated[
+        str, Option("--key", metavar="KEY", help="The size to find, as in nodes.a.buffer.")
+    ] = "buffer",
     max_delay: Annotated[
         str | None, Option(metavar="D", help="The most mean delay: slots, or as in 50ms.")
     ] = None,
     overrides: Overrides,
     as_json: Json = False,
 ) -> None:
-    """Find the smallest buffer that reaches a reliability or a utilisation."""
+    """Find the smallest buffer, or other size, that reaches a target."""
     base = fqemu.load_scenario(scenario, **overrides)
     with output.working("Searching") as progress:
         sizing = fqemu.size(
@@ -36,6 +43,8 @@ def size(
             quantity(reliability),
             utilisation=quantity(utilisation),
             link=link,
+            require=require,
+            key=key,
             max_delay=quantity(max_delay),
             progress=progress,
         )

@@ -17,6 +17,7 @@ class Code(StrEnum):
     DELAY_DRIFTS = "delay-drifts"
     FEW_DROPS = "few-drops"
     IN_PHASE = "in-phase"
+    LARGER_IS_WORSE = "larger-is-worse"
     LONG_WARMUP = "long-warmup"
     NOTHING_DELIVERED = "nothing-delivered"
     OVER_BUDGET = "over-budget"

@@ -1,61 +1,79 @@
 """What a search found, in words."""
 
 from fqemu.model.runs.setup import Setup
-from fqemu.running.plan import Plan
-from fqemu.sizing.evidence import UNCLEAR, Trial
-from fqemu.sizing.search import buffer_text
+from fqemu.sizing.evidence import Trial
+from fqemu.sizing.key import SizedKey
 from fqemu.sizing.target import Target
+from fqemu.sizing.verdicts import MISSES, UNCLEAR
 from fqemu.support.display import cell, scaled
 
 
 def answer_text(
-    plan: Plan, target: Target, max_delay: float | None, best: Trial | None, largest: Trial
+    key: SizedKey, target: Target, max_delay: float | None, best: Trial | None, largest: Trial
 ) -> str:
-    setup = plan.setup
+    setup = key.plan.setup
     goal = target.described(setup)
-    buffer = buffer_text(setup, (best or largest).buffer)
-    if best is None and largest.verdict == UNCLEAR:
-        return (
-            f"No buffer can be shown to reach {goal}: {buffer} was not the limit, and too few "
-            "packets passed to be sure. Run longer, or lower the target."
-        )
     if best is None:
-        if largest.delay and (largest.utilisation or 0) < (target.utilisation or 0):
-            cause = (
-                f"the link stays at {cell(largest.utilisation)}, as the traffic gives it no more"
-            )
-        elif plan.overloaded:
-            cause = "the network is overloaded"
-        elif largest.reliability:
-            cause = (
-                f"it stays at {cell(largest.reliability)}, by drops that no larger buffer prevents"
-            )
-        else:
-            cause = "nothing is delivered"
-        return f"No buffer reaches {goal}: {cause}."
+        return _none_found(key, target, largest)
+    value = key.text(best.value)
     delay = _delay_text(setup, best.delay)
     if best.is_slower_than(max_delay):
         return (
-            f"No buffer reaches {goal} within a mean delay of {_delay_text(setup, max_delay)}: "
-            f"that target takes {buffer}, whose delay is {delay}."
+            f"No {key.noun} reaches {goal} within a mean delay of {_delay_text(setup, max_delay)}: "
+            f"that target takes {value}, whose delay is {delay}."
         )
     cost = f", cost {cell(best.cost)}" if best.cost or not setup.in_bytes else ""
-    return f"{buffer} is the smallest buffer that clearly reaches {goal}: mean delay {delay}{cost}."
+    noun = "buffer" if key.is_buffer else "value"
+    return f"{value} is the smallest {noun} that clearly reaches {goal}: mean delay {delay}{cost}."
 
 
-def range_text(setup: Setup, utilisations: list[float], buffers: list[int | None]) -> str:
-    """Where the curve is flat, a small error in utilisation is a large one in the buffer."""
+def range_text(key: SizedKey, utilisations: list[float], values: list[int | None]) -> str:
+    """Where the curve is flat, a small error in utilisation is a large one in the value."""
     less, more = (
-        f"about {buffer_text(setup, buffer)}" if buffer else "more than any buffer gives"
-        for buffer in buffers
+        f"about {key.text(value)}" if value else f"more than any {key.noun} gives"
+        for value in values
     )
     low, high = utilisations
     text = f"\nA utilisation of {low:.4g} takes {less}, and one of {high:.4g} takes {more}."
-    if setup.traffic.tcp:
+    if key.plan.setup.traffic.tcp:
         text += (
             "\nReal TCP's utilisation can differ from this model's by 0.01 or more, so leave room."
         )
     return text
+
+
+def _none_found(key: SizedKey, target: Target, largest: Trial) -> str:
+    goal = target.described(key.plan.setup)
+    value = key.text(largest.value)
+    if largest.stopped:
+        return f"No {key.noun} was found to reach {goal}. With {value}: {largest.stopped}."
+    if largest.verdict == UNCLEAR:
+        cause = "too few packets passed to be sure"
+        if any(figure.verdict == UNCLEAR for figure in largest.required):
+            cause = "the runs leave it in doubt"
+        return (
+            f"No {key.noun} can be shown to reach {goal}: {value} was not the limit, and {cause}. "
+            "Run longer, or lower the target."
+        )
+    for requirement, figure in zip(target.requirements, largest.required, strict=True):
+        if figure.verdict == MISSES:
+            state = "missing" if figure.value is None else cell(figure.value)
+            return (
+                f"No {key.noun} was found to reach {goal}: {requirement.path} is {state} with "
+                f"{value}, and doubling no longer helps."
+            )
+    return f"No {key.noun} reaches {goal}: {_why_short(key, target, largest)}."
+
+
+def _why_short(key: SizedKey, target: Target, largest: Trial) -> str:
+    if largest.delay and (largest.utilisation or 0) < (target.utilisation or 0):
+        return f"the link stays at {cell(largest.utilisation)}, as the traffic gives it no more"
+    if key.plan.overloaded:
+        return "the network is overloaded"
+    if largest.reliability:
+        reliability = cell(largest.reliability)
+        return f"it stays at {reliability}, by drops that no larger {key.noun} prevents"
+    return "nothing is delivered"
 
 
 def _delay_text(setup: Setup, slots: float | None) -> str:

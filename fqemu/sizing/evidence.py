@@ -1,7 +1,7 @@
-"""What some runs of one buffer say of its reliability, and of a link's utilisation."""
+"""What some runs of one value say of its reliability, its utilisation and the required figures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -10,13 +10,16 @@ import numpy as np
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.intervals import count_ceiling, half_width, residuals
 from fqemu.metrics.meter import ratio
+from fqemu.metrics.summary import Summary
 from fqemu.model.runs.setup import Setup
+from fqemu.sizing.finding import Finding, Required, finding_of
+from fqemu.sizing.key import SizedKey
+from fqemu.sizing.requirement import Requirement
 from fqemu.sizing.target import Target, link_names
+from fqemu.sizing.unfinished import is_of_transfers, leaves_out_too_many
+from fqemu.sizing.verdicts import MEETS, MISSES, UNCLEAR, worst_of
 from fqemu.support.arrays import Floats
 
-MEETS = "meets"
-MISSES = "misses"
-UNCLEAR = "unclear"
 _BATCHES = 5  # of each run
 _CLOSE = 0.1  # a loss known to within this share is as good as known
 _CLOSE_UTILISATION = 0.002  # and so is a utilisation known to within this
@@ -24,22 +27,25 @@ _CLOSE_UTILISATION = 0.002  # and so is a utilisation known to within this
 
 @dataclass(frozen=True)
 class Trial:
-    """One buffer, run with several seeds. `low` and `high` are 95% limits of its reliability."""
+    """One value, run with several seeds. `low` and `high` are 95% limits of its reliability."""
 
-    buffer: int
+    buffer: int | None  # the value, if the key is `buffer`
     verdict: str  # meets, misses or unclear
     seeds: int
     reliability: float | None
     low: float | None
     high: float | None
     delay: float | None
-    cost: float
+    cost: float | None
     slots: int = 0  # of each run
     link: str | None = None  # the one asked for, or the busiest
     utilisation: float | None = None  # of that link, with its 95% limits
     utilisation_low: float | None = None
     utilisation_high: float | None = None
     too_slow: bool = False  # it misses for its delay alone
+    value: int = 0
+    required: list[Required] = field(default_factory=list)
+    stopped: str | None = None  # why it has no figures
 
     def is_slower_than(self, max_delay: float | None) -> bool:
         return (self.delay or 0) > (max_delay or np.inf)
@@ -68,15 +74,60 @@ class Estimate(NamedTuple):
         return (self.value or 0) - (self.low or 0)
 
 
-class Evidence(NamedTuple):
+class Runs(NamedTuple):
+    """Of one value, with different seeds."""
+
+    setup: Setup
+    overloaded: bool
+    windows: list[Window]
+    summaries: list[Summary]
+
+
+@dataclass(frozen=True)
+class Evidence:
     trial: Trial
-    packets: float  # delivered or dropped, in one run
-    burst: float  # the drops that come together
-    dropped: bool  # whether a buffer dropped anything, even in the warm-up
-    spread: float  # the margin of error on what is unclear. At 1 or less, it is known well enough
+    packets: float = 0  # delivered or dropped, in one run
+    burst: float = 1  # the drops that come together
+    dropped: bool = False  # whether a buffer dropped anything, even in the warm-up
+    marked: bool = False  # likewise
+    spread: float = 0  # the margin of error on an unclear share. At 1 or less, it is well known
+    verdicts: dict[str, str] = field(default_factory=dict)  # by goal
+    findings: list[Finding] = field(default_factory=list)
+    incomplete: list[Requirement] = field(default_factory=list)  # for unfinished transfers
+    fingerprints: list[str | None] = field(default_factory=list)
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether more evidence could settle a requirement."""
+        return any(finding.doubt for finding in self.findings)
+
+    def worse_than(self, other: "Evidence") -> list[str]:
+        """The requirements that it misses, and by clearly more than the other does."""
+        return [
+            str(ours.requirement)
+            for ours, theirs in zip(self.findings, other.findings, strict=False)
+            if ours.required.verdict == MISSES and ours.is_worse_than(theirs)
+        ]
 
 
-def evidence_of(runs: Sequence[Window], setup: Setup, target: Target, overloaded: bool) -> Evidence:
+def evidence_of_stop(key: SizedKey, value: int, why: str) -> Evidence:
+    trial = Trial(
+        buffer=value if key.is_buffer else None,
+        verdict=MISSES,
+        seeds=0,
+        reliability=None,
+        low=None,
+        high=None,
+        delay=None,
+        cost=None,
+        value=value,
+        stopped=why,
+    )
+    return Evidence(trial)
+
+
+def evidence_of(key: SizedKey, value: int, measured: Runs, target: Target) -> Evidence:
+    setup, overloaded, runs, summaries = measured
     delivered = _batches(runs, "delivered").sum()
     reliability, burst = _reliability(runs, setup.is_random)
     link, utilisation = _utilisation(runs, setup, target.link)
@@ -85,9 +136,14 @@ def evidence_of(runs: Sequence[Window], setup: Setup, target: Target, overloaded
     # An overloaded network can seem reliable for a while, by hoarding packets.
     if overloaded and delivered < (target.reliability or 0) * _batches(runs, "admitted").sum():
         by_reliability = MISSES
+    findings = _findings(measured, target)
+    verdicts = {"the reliability": by_reliability, "the utilisation": by_utilisation}
+    verdicts |= {str(each.requirement): each.required.verdict for each in findings}
     trial = Trial(
-        buffer=setup.buffers.size,
-        verdict=min(by_reliability, by_utilisation, key=(MISSES, UNCLEAR, MEETS).index),
+        buffer=value if key.is_buffer else None,
+        value=value,
+        required=[finding.required for finding in findings],
+        verdict=worst_of(verdicts.values()),
         seeds=len(runs),
         reliability=reliability.value,
         low=reliability.low,
@@ -105,8 +161,26 @@ def evidence_of(runs: Sequence[Window], setup: Setup, target: Target, overloaded
         utilisation.margin / _CLOSE_UTILISATION if by_utilisation == UNCLEAR else 0,
     ]
     ended = delivered + _batches(runs, "dropped").sum() if delivered else 0
-    ever_dropped = any(run.closing.queues["dropped"].any() for run in runs)
-    return Evidence(trial, float(ended / len(runs)), burst, ever_dropped, max(spreads))
+    of_transfers = filter(is_of_transfers, target.requirements)
+    return Evidence(
+        trial,
+        packets=float(ended / len(runs)),
+        burst=burst,
+        dropped=any(run.closing.queues["dropped"].any() for run in runs),
+        marked=any(run.closing.flows["marked"].any() for run in runs),
+        spread=max(spreads),
+        verdicts=verdicts,
+        findings=findings,
+        incomplete=[each for each in of_transfers if leaves_out_too_many(each, runs)],
+        fingerprints=[summary.fingerprint for summary in summaries],
+    )
+
+
+def _findings(runs: Runs, target: Target) -> list[Finding]:
+    if not target.requirements:
+        return []
+    figures = [summary.to_dict() for summary in runs.summaries]
+    return [finding_of(requirement, figures, runs.windows) for requirement in target.requirements]
 
 
 def _reliability(runs: Sequence[Window], is_random: bool) -> tuple[Estimate, float]:

@@ -1,47 +1,63 @@
-"""The search for the smallest buffer: which to try, and how long to run each."""
+"""The search for the least value of a key: which to try, and when its runs are enough."""
 
 import math
 import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 from fqemu.inputs.processes import goes_on
+from fqemu.metrics.counting.window import Window
 from fqemu.metrics.meter import Meter
+from fqemu.metrics.summary import Summary
 from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.metrics.warnings.tcp import slow_sawtooth
 from fqemu.model import limits
 from fqemu.model.packets.events import Progress
-from fqemu.model.runs.setup import Setup
-from fqemu.model.units import size_text
+from fqemu.model.parts.tcp import BULK
 from fqemu.model.warnings import Code, CodedWarning, warnings_of
 from fqemu.running.plan import Plan
-from fqemu.sizing.evidence import MEETS, UNCLEAR, Evidence, Trial, evidence_of
-from fqemu.sizing.stages import Stage, stages_of
+from fqemu.scenario.checked import Contradiction
+from fqemu.sizing.doubts import larger_is_worse, open_requirement, unfinished_transfers
+from fqemu.sizing.evidence import Evidence, Runs, Trial, evidence_of, evidence_of_stop
+from fqemu.sizing.key import SizedKey
+from fqemu.sizing.stages import FIRST_SEEDS, Stage, stages_of, work_by_packets, work_by_slots
 from fqemu.sizing.target import Target
+from fqemu.sizing.verdicts import MEETS, MISSES, UNCLEAR
+from fqemu.support.errors import FqemuError
 
 _FEWEST_BURSTS = 10  # a recording is long enough if the target allows it so many bursts of drops
 _EXPECTED_TRIALS = 10
-_TOLERANCE = 0.02  # of the buffer
-
-
-def buffer_text(setup: Setup, buffer: int) -> str:
-    return f"B = {size_text(buffer, setup.buffers.unit) if setup.in_bytes else f'{buffer:,}'}"
+_TOLERANCE = 0.02  # of the value
+_REQUIRED_TOLERANCE = 0.05  # likewise, with a requirement, whose interval is wider
+_ROUND_BYTES = 1000
+_MOST_STOPPED = 10  # doublings, all of whose runs were stopped
+_MOST_WORSE = (
+    3  # doublings that each made a figure clearly worse, or were stopped where less had run
+)
+_OF_A_LIMIT = "which is the limit"  # in the error of a run that one has stopped
 
 
 class Search:
-    def __init__(self, plan: Plan, target: Target, progress: Progress | None) -> None:
+    def __init__(self, key: SizedKey, target: Target, progress: Progress | None) -> None:
+        plan = key.plan
         setup = plan.setup
         # A state matters once its share nears the loss allowed, even if one run would miss it.
         self._loss_allowed = 1 - (target.reliability or 0)
         horizon = max(setup.slots, round(10 / max(self._loss_allowed, 1e-12)))
         time, owner = plan.network.slowest_input(horizon)
-        timescales = setup.traffic.timescales._replace(input=time, owner=owner)
-        can_run_longer = all(goes_on(process, setup.slots) for process in plan.network.processes)
-        setup = setup.with_traffic(timescales=timescales, stationary=can_run_longer)
-        self._plan = plan._replace(setup=setup)
+        self._slowest_input: dict[str, Any] = {"input": time, "owner": owner}
+        self._can_run_longer = all(goes_on(each, setup.slots) for each in plan.network.processes)
+        self._plan = self._prepared(plan)
+        self._key = key
         self._target = target
+        # Such a search has only drops to look at, and its runs' lengths follow from the scenario.
+        self._is_plain = key.is_buffer and not target.requirements
+        self._counts_packets = setup.control.traits.is_router and not self._is_plain
+        self._work: float | None = None if self._counts_packets else work_by_slots(plan)
         self._progress = progress
         self._abandoned = False
         self._settles_in: float = math.inf if plan.overloaded else 0  # slots; inf: never
@@ -50,14 +66,14 @@ class Search:
 
     @property
     def trials(self) -> list[Trial]:
-        return [self._evidence[buffer].trial for buffer in sorted(self._evidence)]
+        return [self._evidence[value].trial for value in sorted(self._evidence)]
 
     def smallest(self) -> Trial | None:
-        buffer = self._least_that(lambda trial: trial.verdict == MEETS, self._tolerance)
-        return None if buffer is None else self._evidence[buffer].trial
+        value = self._least_that(lambda trial: trial.verdict == MEETS, self._tolerance)
+        return None if value is None else self._evidence[value].trial
 
     def near(self, utilisation: float) -> int | None:
-        """About the smallest buffer that gives another utilisation."""
+        """About the least value that gives another utilisation."""
         return self._least_that(
             lambda trial: (trial.utilisation or 0) >= utilisation,
             lambda high: max(high // 12, self._tolerance(high)),
@@ -68,8 +84,8 @@ class Search:
     ) -> int | None:
         """Double until one is enough, then bisect."""
         setup = self._plan.setup
-        packet = max(setup.mtu, setup.traffic.largest) if setup.buffers.unit == "bytes" else 1
-        step = _step(self._plan)
+        packet = max(setup.mtu, setup.traffic.largest) if self._key.unit == "bytes" else 1
+        step = self._step()
         low = 0
         high = -(-8 * packet // step) * step  # eight packets, rounded up to a step
         while not is_enough(self._try(high)):
@@ -85,47 +101,84 @@ class Search:
                 low = middle
         return high
 
-    def _tolerance(self, buffer: int) -> int:
-        """How near to the smallest buffer an answer must be. Random runs cannot tell finer."""
-        setup = self._plan.setup
-        if not setup.is_random:
-            return _step(self._plan)
-        packet = max(self._plan.network.packet_sizes()) if setup.buffers.unit == "bytes" else 1
-        return max(round(_TOLERANCE * buffer), packet)
+    def _step(self) -> int:
+        """The least difference between two values that is worth a trial."""
+        if self._key.unit != "bytes":
+            return 1
+        sizes = self._plan.network.packet_sizes()
+        if self._plan.setup.is_random and not self._is_plain and max(sizes) >= _ROUND_BYTES:
+            return _ROUND_BYTES
+        return math.gcd(*sizes) if self._key.is_buffer else 1
+
+    def _tolerance(self, value: int) -> int:
+        """How near to the least value an answer must be. Random runs cannot tell finer."""
+        if not self._plan.setup.is_random:
+            return self._step()
+        packet = max(self._plan.network.packet_sizes()) if self._key.unit == "bytes" else 1
+        share = _REQUIRED_TOLERANCE if self._target.requirements else _TOLERANCE
+        return max(round(share * value), packet)
 
     def _is_limiting(self, low: int, high: int) -> bool:
-        """Whether a still larger buffer could differ. Some drops happen whatever its size."""
+        """Whether a still larger value could differ. Some drops happen whatever its size."""
         now = self._evidence[high]
+        if now.trial.stopped:
+            stopped = sum(bool(trial.stopped) for trial in self.trials)
+            most = _MOST_STOPPED if stopped == len(self._evidence) else _MOST_WORSE
+            return stopped < most and not self._plan.overloaded
+        if self._is_same(low, high) or self._only_adds_delay(low, high) or self._only_hurts(high):
+            return False
+        return now.dropped or (now.marked and not self._is_plain)
+
+    def _is_same(self, low: int, high: int) -> bool:
+        """Two values that let nothing through are alike too, but that shows no end."""
         before = self._evidence.get(low)
-        same = (
-            before and before.trial.reliability and replace(before.trial, buffer=high) == now.trial
-        )
-        return now.dropped and not same and not self._only_adds_delay(low, high)
+        if not (before and before.trial.reliability):
+            return False
+        now = self._evidence[high]
+        if self._is_plain:
+            return replace(before.trial, buffer=high, value=high) == now.trial
+        return before.fingerprints == now.fingerprints
+
+    def _only_hurts(self, high: int) -> bool:
+        """A long download fills any buffer, so its drops would keep the search going."""
+        values = [high >> doublings for doublings in range(_MOST_WORSE + 1)]
+        has_bulk = any(flow.kind == BULK for flow in self._plan.network.tcp)
+        if not (has_bulk and values[-1] in self._evidence):
+            return False
+        tried = [self._evidence[value] for value in values]
+        return all(larger.worse_than(smaller) for larger, smaller in pairwise(tried))
 
     def _only_adds_delay(self, low: int, high: int) -> bool:
         """TCP fills any buffer, so drops go on long after the link has gained all that it can."""
         if not (self._plan.network.tcp and self._target.utilisation and low):
             return False
-        before, now = (self._evidence[buffer].trial for buffer in (low, high))
+        before, now = (self._evidence[value].trial for value in (low, high))
         is_short = (now.utilisation or 0) < self._target.utilisation
         has_gained = (now.utilisation_low or 0) > (before.utilisation_high or 0)
         return is_short and not has_gained and (now.delay or 0) > 1.5 * (before.delay or math.inf)
 
-    def warnings(self, buffer: int) -> list[CodedWarning]:
-        """Of the answer `buffer`, or of the largest one tried."""
-        found = self._warnings[buffer]
-        if any(warning.code == Code.TOO_SHORT for warning in found):
-            return found
-        cause = self._short_recording(buffer) or self._open_question(buffer)
-        return [*found, CodedWarning(Code.TOO_SHORT, cause)] if cause else found
+    def warnings(self, value: int) -> list[CodedWarning]:
+        """Of the answer `value`, or of the largest one tried."""
+        found = self._warnings[value]
+        cause = self._short_recording(value) or self._open_question(value)
+        doubts = [
+            CodedWarning(Code.TOO_SHORT, cause) if cause else None,
+            open_requirement(self._key, self._evidence, value, self._plan.setup),
+            unfinished_transfers(self._evidence[value]),
+            larger_is_worse(self._key, self._evidence),
+        ]
+        for doubt in filter(None, doubts):
+            if all(warning.code != doubt.code for warning in found):
+                found = [*found, doubt]
+        return found
 
-    def _short_recording(self, buffer: int) -> str | None:
+    def _short_recording(self, value: int) -> str | None:
         setup = self._plan.setup
-        packets = self._evidence[buffer].packets
+        packets = self._evidence[value].packets
         if setup.traffic.stationary or not packets or self._loss_allowed in (0, 1):
             return None
-        below = max((tried for tried in self._evidence if tried < buffer), default=buffer)
-        burst = max(self._evidence[tried].burst for tried in (below, buffer))
+        below = max((tried for tried in self._evidence if tried < value), default=value)
+        burst = max(self._evidence[tried].burst for tried in (below, value))
         times = _FEWEST_BURSTS * burst / (self._loss_allowed * packets)
         if times <= 1:
             return None
@@ -137,11 +190,11 @@ class Search:
             f"{longer} of about {setup.length_text(needed)} would do."
         )
 
-    def _open_question(self, buffer: int) -> str | None:
+    def _open_question(self, value: int) -> str | None:
         unclear = [
             evidence
             for size, evidence in self._evidence.items()
-            if size <= buffer and self._is_unclear(size)
+            if size <= value and self._is_unclear(size)
         ]
         worst = max(unclear, key=lambda evidence: evidence.spread, default=None)
         if worst is None or worst.spread <= 2 or not self._loss_allowed:
@@ -153,44 +206,83 @@ class Search:
         cause = "met too few bursts of drops" if self._target.reliability else "differ too much"
         return (
             "The runs were too short to tell whether "
-            f"{buffer_text(self._plan.setup, trial.buffer)} is enough: {trial.seeds} seeds of "
+            f"{self._key.text(trial.value)} is enough: {trial.seeds} seeds of "
             f"{self._plan.setup.length_text(trial.slots)} {cause}; "
             f"{remedy(self._plan.setup, times * trial.slots)}."
         )
 
-    def _is_unclear(self, buffer: int) -> bool:
-        return buffer in self._evidence and self._evidence[buffer].trial.verdict == UNCLEAR
+    def _is_unclear(self, value: int) -> bool:
+        return value in self._evidence and self._evidence[value].trial.verdict == UNCLEAR
 
-    def _try(self, buffer: int) -> Trial:
-        if buffer in self._evidence:
-            return self._evidence[buffer].trial
-        plan = self._plan.with_buffer(buffer)
-        stages = stages_of(plan, self._settles_in)
-        for stage in stages:
-            meters = self._run(plan, stage)
-            windows = [meter.window() for meter in meters]
-            evidence = evidence_of(windows, meters[0].setup, self._target, plan.overloaded)
-            self._evidence[buffer] = evidence
-            self._warnings[buffer] = _shared_warnings(meters, stage.warmup > plan.setup.warmup)
-            unsettled = any(warning.code == Code.UNSETTLED for warning in self._warnings[buffer])
-            if unsettled and plan.setup.traffic.stationary and self._settles_in < math.inf:
-                self._settles_in = math.inf if stage == stages[-1] else stage.slots + 1
-            elif self._is_conclusive(evidence, meters[0]):
-                break
+    def _try(self, value: int) -> Trial:
+        if value in self._evidence:
+            return self._evidence[value].trial
+        try:
+            self._gather(self._prepared(self._key.plan_with(value)), value)
+        except FqemuError as error:
+            is_for_its_value = isinstance(error, Contradiction) or _OF_A_LIMIT in str(error)
+            if self._is_plain or not is_for_its_value:
+                raise
+            self._evidence[value] = evidence_of_stop(self._key, value, str(error))
+            self._warnings[value] = self._plan.setup.warnings
         if self._progress:
             tried = len(self._evidence)
             self._progress(tried, max(_EXPECTED_TRIALS, tried + 1))
-        return evidence.trial
+        return self._evidence[value].trial
 
-    def _is_conclusive(self, evidence: Evidence, meter: Meter) -> bool:
-        """Whether more evidence would change nothing."""
-        if meter.setup.traffic.stationary and slow_sawtooth(meter.setup, meter.window()):
-            return False
-        return evidence.trial.verdict != UNCLEAR or evidence.spread <= 1 or not self._loss_allowed
+    def _prepared(self, plan: Plan) -> Plan:
+        timescales = plan.setup.traffic.timescales._replace(**self._slowest_input)
+        setup = plan.setup.with_traffic(timescales=timescales, stationary=self._can_run_longer)
+        return plan._replace(setup=setup)
 
-    def _run(self, plan: Plan, stage: Stage) -> list[Meter]:
+    def _gather(self, plan: Plan, value: int) -> None:
+        """Go through the stages until the evidence is enough."""
+        work = self._work or work_by_packets(plan.measure().window())
+        stages = stages_of(plan, self._target, work, self._settles_in)
+        for stage in stages:
+            runs = self._run_stage(plan, value, stage)
+            self._warnings[value] = _shared_warnings(
+                runs.summaries, stage.warmup > plan.setup.warmup
+            )
+            if self._counts_packets:  # more of them pass as the value grows
+                self._work = max(self._work or 0, work_by_packets(runs.windows[0]))
+            if self._must_settle(value):
+                self._settles_in = math.inf if stage == stages[-1] else stage.slots + 1
+            elif self._is_conclusive(self._evidence[value], runs):
+                break
+
+    def _run_stage(self, plan: Plan, value: int, stage: Stage) -> Runs:
+        """Where a requirement takes many seeds, the first few may already show a miss."""
         seeds = range(plan.setup.seed, plan.setup.seed + stage.seeds)
+        first = FIRST_SEEDS if self._target.requirements else stage.seeds
+        windows: list[Window] = []
+        summaries: list[Summary] = []
+        for some in filter(None, (seeds[:first], seeds[first:])):
+            meters = self._run(plan, stage, some)
+            windows += [meter.window() for meter in meters]
+            summaries += [meter.summary() for meter in meters]
+            runs = Runs(meters[0].setup, plan.overloaded, windows, summaries)
+            self._evidence[value] = evidence_of(self._key, value, runs, self._target)
+            if self._evidence[value].trial.verdict == MISSES:
+                break
+        return runs
+
+    def _must_settle(self, value: int) -> bool:
+        if self._counts_packets and self._evidence[value].trial.verdict == MISSES:
+            return False  # a router's backlogs climb where TCP does badly, and that mends nothing
+        unsettled = any(warning.code == Code.UNSETTLED for warning in self._warnings[value])
+        return unsettled and self._can_run_longer and self._settles_in < math.inf
+
+    def _is_conclusive(self, evidence: Evidence, runs: Runs) -> bool:
+        """Whether more evidence would change nothing."""
+        if self._can_run_longer and slow_sawtooth(runs.setup, runs.windows[0]):
+            return False
+        is_known = (evidence.spread <= 1 or not self._loss_allowed) and not evidence.is_vague
+        return evidence.trial.verdict != UNCLEAR or is_known
+
+    def _run(self, plan: Plan, stage: Stage, seeds: range) -> list[Meter]:
         plans = [plan.varied(seed=seed, slots=stage.slots, warmup=stage.warmup) for seed in seeds]
+        self._abandoned = False
         pool = ThreadPoolExecutor(os.cpu_count())  # compiled code runs without the GIL
         try:
             return list(pool.map(lambda varied: varied.measure(self._stop_if_abandoned), plans))
@@ -205,16 +297,9 @@ class Search:
             raise CancelledError
 
 
-def _step(plan: Plan) -> int:
-    """The least difference between two buffers that can matter."""
-    if plan.setup.buffers.unit != "bytes":
-        return 1
-    return math.gcd(*plan.network.packet_sizes())
-
-
-def _shared_warnings(meters: list[Meter], longer_warmup: bool) -> list[CodedWarning]:
+def _shared_warnings(summaries: list[Summary], longer_warmup: bool) -> list[CodedWarning]:
     """One for each code that holds across the seeds. The search counts the drops itself."""
-    seeds = across_seeds([warnings_of(vars(meter.summary())) for meter in meters])
+    seeds = across_seeds([warnings_of(vars(summary)) for summary in summaries])
     ignored = {Code.FEW_DROPS, Code.CHANGING_INPUTS}
     if longer_warmup:
         ignored |= {Code.WARMUP_CUT, Code.LONG_WARMUP}

@@ -1,26 +1,34 @@
-"""The buffers that a search tried, as a short table."""
+"""The values that a search tried, as a short table."""
 
 import math
 
 from fqemu.model.units import time_text
-from fqemu.sizing.evidence import MEETS, Estimate, Trial
+from fqemu.sizing.evidence import Estimate, Trial
+from fqemu.sizing.finding import Required
+from fqemu.sizing.key import BUFFER
 from fqemu.sizing.target import Target
-from fqemu.support.display import Section, scaled
+from fqemu.sizing.verdicts import MEETS
+from fqemu.support.display import Section, cell, scaled
 
 _MOST_ROWS = 6
-_APART = 1.1  # the least ratio between two buffers that are worth a row each
+_APART = 1.1  # the least ratio between two values that are worth a row each
 _MOST_DECIMALS = 9
 
 
-def trial_table(trials: list[Trial], target: Target, unit: str, slot_ms: float | None) -> Section:
-    """`unit` is that of the buffers. Without `slot_ms`, times are in slots."""
+def trial_table(
+    trials: list[Trial], target: Target, key: str, unit: str, slot_ms: float | None
+) -> Section:
+    """`unit` is the key's. Without `slot_ms`, times are in slots."""
     shown = _most_telling(trials)
-    is_random = trials[0].seeds > 1
+    is_random = any(trial.seeds > 1 for trial in trials)
     bracket = " (95% interval)" if is_random else ""
     columns: dict[str, list[object]] = {
-        f"buffer, {unit}": [trial.buffer for trial in shown],
-        "target": ["too slow" if trial.too_slow else trial.verdict for trial in shown],
+        f"{key}, {unit}": [trial.value for trial in shown],
+        "target": [_verdict(trial) for trial in shown],
     }
+    for requirement in dict.fromkeys(each.requirement for t in shown for each in t.required):
+        figures = ({each.requirement: each for each in t.required}.get(requirement) for t in shown)
+        columns[requirement] = [_figure(figure, is_random) for figure in figures]
     if goal := target.utilisation:
         estimates = (Estimate(t.utilisation, t.utilisation_low, t.utilisation_high) for t in shown)
         columns[f"utilisation{bracket}"] = [
@@ -38,15 +46,19 @@ def trial_table(trials: list[Trial], target: Target, unit: str, slot_ms: float |
     if any(trial.cost for trial in shown):
         columns["cost"] = [trial.cost for trial in shown]
     if is_random:
-        columns["runs"] = [f"{trial.seeds} x {_length(trial, slot_ms)}" for trial in shown]
-    note = ""
+        columns["runs"] = [_runs(trial, slot_ms) for trial in shown]
+    notes = []
+    if is_random and any(trial.required for trial in shown):
+        notes.append("The brackets hold 95% intervals.")
     if len(shown) < len(trials):
-        note = f"These are {len(shown)} of the {len(trials)} buffers tried; --json has them all."
-    return Section(list(columns), list(zip(*columns.values(), strict=True)), note)
+        things = "buffers" if key == BUFFER else "values"
+        tried = f"{len(shown)} of the {len(trials)} {things} tried"
+        notes.append(f"These are {tried}; --json has them all.")
+    return Section(list(columns), list(zip(*columns.values(), strict=True)), " ".join(notes))
 
 
 def _most_telling(trials: list[Trial]) -> list[Trial]:
-    """The answer and the buffer under it, and then the nearest that differ enough."""
+    """The answer and the value under it, and then the nearest that differ enough."""
     if len(trials) <= _MOST_ROWS:
         return trials
     enough = (
@@ -57,11 +69,26 @@ def _most_telling(trials: list[Trial]) -> list[Trial]:
     for trial in sorted(trials, key=lambda trial: _ratio(trial, trials[answer])):
         if len(shown) < _MOST_ROWS and all(_ratio(trial, other) >= _APART for other in shown):
             shown.append(trial)
-    return sorted(shown, key=lambda trial: trial.buffer)
+    return sorted(shown, key=lambda trial: trial.value)
 
 
 def _ratio(one: Trial, other: Trial) -> float:
-    return max(one.buffer, other.buffer) / min(one.buffer, other.buffer)
+    return max(one.value, other.value) / min(one.value, other.value)
+
+
+def _verdict(trial: Trial) -> str:
+    if trial.stopped:
+        return "stopped"
+    return "too slow" if trial.too_slow else trial.verdict
+
+
+def _figure(figure: Required | None, is_random: bool) -> str | None:
+    if figure is None or figure.value is None:
+        return None
+    if figure.low is None or not is_random:
+        return cell(figure.value)
+    limits = "or more" if figure.high is None else f"to {cell(figure.high)}"
+    return f"{cell(figure.value)} ({cell(figure.low)} {limits})"
 
 
 def _text(estimate: Estimate, goal: float, is_random: bool) -> str | None:
@@ -87,5 +114,6 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.3g}")
 
 
-def _length(trial: Trial, slot_ms: float | None) -> str:
-    return time_text(trial.slots * slot_ms * 1e6) if slot_ms else f"{trial.slots:,}"
+def _runs(trial: Trial, slot_ms: float | None) -> str | None:
+    length = time_text(trial.slots * slot_ms * 1e6) if slot_ms else f"{trial.slots:,}"
+    return None if trial.stopped else f"{trial.seeds} x {length}"

@@ -1,18 +1,20 @@
-"""What a buffer is to reach."""
+"""What a search is to reach."""
 
 from typing import NamedTuple
 
 from fqemu.model import units
 from fqemu.model.runs.setup import Setup
+from fqemu.sizing.requirement import Requirement
 from fqemu.support.errors import FqemuError, suggest
 
 
 class Target(NamedTuple):
-    """It has a reliability, a utilisation or both."""
+    """It has a reliability, a utilisation, requirements, or several of those."""
 
     reliability: float | None
     utilisation: float | None = None
     link: int | None = None  # by its place among the links; None is the busiest
+    requirements: tuple[Requirement, ...] = ()
 
     def described(self, setup: Setup) -> str:
         goals = []
@@ -21,6 +23,7 @@ class Target(NamedTuple):
         if self.utilisation:
             link = "" if self.link is None else f" of link {link_names(setup)[self.link]}"
             goals.append(f"a utilisation of {self.utilisation:.10g}{link}")
+        goals += map(str, self.requirements)
         return f"{' and '.join(goals)} on {setup.name}"
 
 
