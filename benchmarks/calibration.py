@@ -1,4 +1,4 @@
-"""How often an unwarned figure is wrong: `python -m benchmarks.calibration [SEEDS]`."""
+"""How often an unwarned figure is wrong: `python -m benchmarks.calibration [SEEDS [TABLE...]]`."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -6,7 +6,7 @@ from functools import partial
 from statistics import fmean
 
 import fqemu
-from benchmarks import calibration_tcp, slow_cases
+from benchmarks import calibration_required, calibration_tcp, slow_cases
 from benchmarks.queues import Queue
 
 BURSTY, OUTAGES = Queue((0.05, 0.02)), Queue(0.5, (0.0005, 0.02))
@@ -135,12 +135,26 @@ def slow_runs(pool, seeds):
         row(name, figure.removesuffix("_bps"), warned, share(covered), share(unwarned))
 
 
-def main(count):
-    seeds = range(1, 1000 * count, 1000)  # far apart, since `size` takes the next few too
+def required(pool, seeds):
+    columns = ("long-run value, ms", "covered", "upper limit too low", "Student's would cover")
+    heading("load, Mbit/s", "B", "transfers a run", "figure", *columns)
+    for case in calibration_required.CASES:
+        for figure, truth, *outcomes in calibration_required.judge(pool, case, seeds):
+            row(*case, figure, f"{truth:.0f}", *map(share, outcomes))
+
+
+TABLES = (queue_runs, queue_sizes, tcp_runs, tcp_sizes, slow_runs, required)
+
+
+def main(count=200, *names):
+    by_name = {table.__name__: table for table in TABLES}
+    if set(names) - set(by_name):
+        sys.exit(f"the tables are {', '.join(by_name)}")
+    seeds = range(1, 1000 * int(count), 1000)  # far apart, since `size` takes the next few too
     with ProcessPoolExecutor() as pool:
-        for table in (queue_runs, queue_sizes, tcp_runs, tcp_sizes, slow_runs):
-            table(pool, seeds)
+        for name in names or by_name:
+            by_name[name](pool, seeds)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main(*sys.argv[1:])
