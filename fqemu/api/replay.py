@@ -79,6 +79,8 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
         drop_rate_limit=manifest.drop_rate_limit or summary.drop_rate_limit,
         ci95=replace(summary.ci95, cost=None),
         exact=manifest.exact,
+        memory=manifest.memory,
+        memory_unit=manifest.memory_unit,
         nodes=manifest.nodes,
         link_queues=manifest.link_queues,
         totals=replace(summary.totals, offered=sum(manifest.offered)),

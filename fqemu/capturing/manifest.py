@@ -40,6 +40,8 @@ class Manifest(BaseModel):
     unit: str = "packets"
     mtu: int = 1500
     buffer_unit: str = "packets"
+    memory: int | None = None
+    memory_unit: str | None = None
     ecn: bool = False
     nodes: list[OwnQueue] = Field(default_factory=list)
     link_queues: list[OwnQueue] = Field(default_factory=list)
@@ -74,6 +76,7 @@ class Manifest(BaseModel):
             unit=setup.unit,
             mtu=setup.mtu,
             buffer_unit=setup.buffers.unit,
+            **setup.buffers.memory_fields,
             ecn=setup.ecn,
             nodes=setup.own_nodes,
             link_queues=setup.own_links,

@@ -13,12 +13,14 @@ from fqemu.capturing.manifest import Manifest
 from fqemu.capturing.payloads import Payloads
 from fqemu.capturing.stamper import Stamper
 from fqemu.model.packets.events import Batch
+from fqemu.model.parts.tcp import TRANSFERS
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import CodedWarning, fields_of
 
 _ROOM_FOR_WARNINGS = 4000  # bytes
 _ROOM_FOR_FIGURES = 48  # of one flow
-_ROOM_FOR_TCP = 480  # likewise
+_ROOM_FOR_TCP = 560  # likewise
+_ROOM_FOR_TRANSFERS = 1700  # likewise
 
 
 class Recorder:
@@ -35,6 +37,7 @@ class Recorder:
         if answered := setup.traffic.answered:
             names = sum(len(json.dumps(flows[flow.flow])) for flow in answered)
             later += names + _ROOM_FOR_TCP * (len(answered) + 2)
+        later += _ROOM_FOR_TRANSFERS * sum(flow.kind == TRANSFERS for flow in setup.traffic.tcp)
         self._room = len(self._manifest.to_json()) + later
         self._write_manifest()
         if has_own_frames(setup, range(len(flows))):

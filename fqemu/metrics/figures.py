@@ -48,6 +48,18 @@ class QueueFigures:
     real_backlog: float
     drop_rate: float
     delay: float | None  # of this hop
+    p99: int = 0  # these two are of its real backlog, over time
+    peak: int = 0
+
+
+@dataclass(frozen=True)
+class MemoryFigures:
+    """Of the real backlogs of the queues that share it, together."""
+
+    node: str
+    mean: float
+    p99: int
+    peak: int
 
 
 @dataclass(frozen=True)
@@ -96,9 +108,22 @@ class AckFigures:
 
 
 @dataclass(frozen=True)
+class SizeFigures:
+    """Of the transfers that are larger than those of the class before."""
+
+    up_to: int | None  # bytes; the last class has no limit
+    count: int
+    completion_ms: Delay
+    slowdown: Delay
+
+
+@dataclass(frozen=True)
 class FlowFigures(Traffic):
     name: str
     acks: AckFigures | None = None  # where they are packets
+    # Of transfers alone:
+    slowdown: Delay | None = None  # a completion time, over the least that it could be
+    by_size: list[SizeFigures] | None = None
 
 
 @dataclass(frozen=True)
@@ -143,6 +168,9 @@ class RunFigures(Traffic):
     ecn: bool = field(default=False, kw_only=True)
     nodes: list[OwnQueue] = field(default_factory=list, kw_only=True)
     link_queues: list[OwnQueue] = field(default_factory=list, kw_only=True)
+    memory: int | None = field(default=None, kw_only=True)
+    memory_unit: str | None = field(default=None, kw_only=True)
+    memories: list[MemoryFigures] = field(default_factory=list, kw_only=True)
 
 
 def as_shown(run: RunFigures) -> RunFigures:

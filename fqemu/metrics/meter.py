@@ -14,6 +14,7 @@ from fqemu.metrics.figures import (
     FlowFigures,
     Intervals,
     LinkFigures,
+    MemoryFigures,
     QueueFigures,
     Totals,
 )
@@ -58,6 +59,8 @@ class Meter:
         self.ledger = Ledger(setup)
         self._marks = even_marks(setup.warmup, setup.slots, PARTS)
         self._timed = [flow.flow for flow in timed_flows(setup.traffic.tcp)]
+        self._has_many_ends = np.zeros(len(setup.layout.flows), np.bool_)
+        self._has_many_ends[[flow.flow for flow in setup.traffic.tcp if flow.has_many_ends]] = True
         self._sums: list[_Sums] = []
         self._levels: list[Floats] = []
         self._opening = self._middle = self.ledger.read()
@@ -71,8 +74,7 @@ class Meter:
             if reading.slot == self.setup.warmup:
                 self._opening = self._middle = reading
                 self.ledger.delays.clear()
-                self.ledger.tcp.completions.clear()
-                self.ledger.tcp.round_trips.clear()
+                self.ledger.tcp.clear_histograms()
             else:
                 np.maximum(self._highest, reading.queues["highest"], out=self._highest)
                 np.minimum(self._lowest, reading.queues["real"], out=self._lowest)
@@ -99,6 +101,7 @@ class Meter:
             lowest=self._lowest,
             loss_burst=burst,
             levels=np.array(self._levels),
+            transfers=self.ledger.tcp.transfers.counts.copy(),
         )
 
     def summary(self, run: int | None = None, capture: str | None = None) -> Summary:
@@ -126,6 +129,7 @@ class Meter:
             V=setup.control.V,
             buffer=setup.buffers.size,
             buffer_unit=setup.buffers.unit,
+            **setup.buffers.memory_fields,
             discipline=setup.buffers.discipline,
             ecn=setup.ecn,
             nodes=setup.own_nodes,
@@ -150,6 +154,7 @@ class Meter:
             drop_rate_limit=_RULE_OF_THREE * window.burst / window.slots if no_drop_seen else None,
             oldest_in_flight=self.ledger.oldest_in_flight,
             queues=self._queues(window),
+            memories=self._memories(window),
             flows=[
                 FlowFigures(
                     name=setup.layout.flows[flow],
@@ -175,13 +180,14 @@ class Meter:
         }
         slots = self.setup.slots - self.setup.warmup
         delay = delays.described()
+        has_order = not self._has_many_ends[which].any()
         return {
             "admitted_rate": since["admitted"] / slots,
             "throughput": since["delivered"] / slots,
             "drop_rate": since["dropped"] / slots,
             "reliability": ratio(since["delivered"], since["delivered"] + since["dropped"]),
             "marked": ratio(since["marked"], since["delivered"] + since["dropped"]),
-            "reordering": ratio(since["reordered"], since["delivered"]),
+            "reordering": ratio(since["reordered"], since["delivered"]) if has_order else None,
             "delay": delay,
             "delay_ms": in_ms(delay, self.setup.slot_ns),
             "hops": ratio(since["hops"], since["delivered"]),
@@ -234,7 +240,13 @@ class Meter:
         served = closing.queues["served"] - opening.queues["served"]
         delays = map(ratio, waited.tolist(), served.tolist())
         names = self.setup.layout.queues[1:]
-        return list(map(QueueFigures, names, backlogs, real_backlogs, drop_rates, delays))
+        tails = self.ledger.queue_tails()
+        return list(map(QueueFigures, names, backlogs, real_backlogs, drop_rates, delays, *tails))
+
+    def _memories(self, window: Window) -> list[MemoryFigures]:
+        means = (window.closing.memory_area - window.opening.memory_area) / window.slots
+        nodes = self.setup.memories.nodes[1:]
+        return list(map(MemoryFigures, nodes, means.tolist(), *self.ledger.memory_tails()))
 
 
 def measure(setup: Setup, batches: Iterable[Batch]) -> Meter:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fqemu.metrics.counting.delays import Delay
 from fqemu.metrics.figures import FlowFigures, RunFigures
+from fqemu.metrics.tail_tables import memory_tables, transfer_tables
 from fqemu.model.parts.controls import BACKPRESSURE, control_of
 from fqemu.model.parts.disciplines import rule_of
 from fqemu.model.runs.buffers import OwnQueue
@@ -18,6 +19,15 @@ class _QueueRow(NamedTuple):
     name: str
     backlog: float
     real_backlog: float
+    drop_rate: float
+    delay: float | None
+
+
+class _QueueRowInBytes(NamedTuple):
+    name: str
+    backlog: float
+    real_backlog: float
+    peak: float
     drop_rate: float
     delay: float | None
 
@@ -73,8 +83,10 @@ def summary_view(run: RunFigures) -> View:
     sections = [
         Section((), headlines, _note(run)),
         *_queues(run),
+        *memory_tables(run),
         *_flows(run),
         *_tcp_flows(run),
+        *transfer_tables(run),
         *_pings(run),
         *_links(run),
     ]
@@ -147,9 +159,14 @@ def _own_queues(run: RunFigures) -> list[str]:
 
 
 def _buffer_text(run: RunFigures, queue: RunFigures | OwnQueue) -> str:
-    if run.unit == "bytes" or queue.buffer_unit == "ns":
-        return f"B = {size_text(queue.buffer, queue.buffer_unit)}"
-    return f"B = {queue.buffer:,}"
+    text = f"B = {_size_text(run, queue.buffer, queue.buffer_unit)}"
+    if queue.memory and queue.memory_unit:
+        text += f" of {_size_text(run, queue.memory, queue.memory_unit)} shared"
+    return text
+
+
+def _size_text(run: RunFigures, size: int, unit: str) -> str:
+    return size_text(size, unit) if run.unit == "bytes" or unit == "ns" else f"{size:,}"
 
 
 def _costs(run: RunFigures) -> Rows:
@@ -232,14 +249,16 @@ def _of_tcp(run: RunFigures) -> Rows:
 
 
 def _queues(run: RunFigures) -> list[Section]:
+    rows: list[_QueueRow] | list[_QueueRowInBytes]
     if run.unit == "bytes":
-        columns = ("queue", "backlog, kB", "real, kB", "drops a second", "delay, ms")
+        columns = ["queue", "backlog, kB", "real, kB", "peak, kB", "drops a second", "delay, ms"]
         slots_a_second = 1000 / run.slot_ms
         rows = [
-            _QueueRow(
+            _QueueRowInBytes(
                 name=queue.name,
                 backlog=queue.backlog * 1e-3,
                 real_backlog=queue.real_backlog * 1e-3,
+                peak=queue.peak * 1e-3,
                 drop_rate=queue.drop_rate * slots_a_second,
                 delay=scaled(queue.delay, run.slot_ms),
             )
@@ -247,8 +266,11 @@ def _queues(run: RunFigures) -> list[Section]:
             if queue.backlog or queue.drop_rate
         ]
     else:
-        columns = ("queue", "backlog", "real", "drops a slot", "delay")
-        rows = [_QueueRow(**vars(queue)) for queue in run.queues]
+        columns = ["queue", "backlog", "real", "drops a slot", "delay"]
+        rows = [
+            _QueueRow(queue.name, queue.backlog, queue.real_backlog, queue.drop_rate, queue.delay)
+            for queue in run.queues
+        ]
     which = "with most drops" if run.drop_rate else "longest"
     table = abridged(columns, rows, which, lambda row: (-row.drop_rate, -row.backlog))
     return [table] if rows else []

@@ -7,12 +7,14 @@ import numpy as np
 
 from fqemu.metrics.counting.delays import Delay, Histogram, in_ms, merged
 from fqemu.metrics.counting.tcp_ledger import TcpLedger, TcpReading
-from fqemu.metrics.figures import Traffic
+from fqemu.metrics.counting.transfers import SIZE_LIMITS
+from fqemu.metrics.figures import FlowFigures, SizeFigures, Traffic
 from fqemu.metrics.summary import Summary
 from fqemu.model.parts.tcp import BULK, RECEIVED, RESENT, SENT, TRANSFERS, TcpFlow
 from fqemu.model.runs.setup import Setup
 
 _FIGURES = ("goodput_bps", "retransmissions", "rtt_ms", "completion_ms")
+_OF_TRANSFERS = ("slowdown", "by_size")
 SomeTraffic = TypeVar("SomeTraffic", bound=Traffic)
 
 
@@ -25,6 +27,8 @@ class TcpFigures:
         self._measured = measured
         self._delays = delays
         self._completions = ledger.completions.by_flow()
+        self._completions_by_size = ledger.transfers.completions()
+        self._slowdowns_by_size = ledger.transfers.slowdowns()
         self._heard = ledger.round_trips.by_flow()
         self._flows = {flow.flow: flow for flow in setup.traffic.tcp}
         self._pings = {ping.flow for ping in setup.traffic.pings}
@@ -33,6 +37,8 @@ class TcpFigures:
         figures = self._of([self._flows[number]] if number in self._flows else [])
         if number in self._pings:
             figures["rtt_ms"] = in_ms(self._heard[number].described(), self._setup.slot_ns)
+        elif number in self._flows and self._flows[number].kind == TRANSFERS:
+            figures |= self._of_transfers(number)
         return figures
 
     def of_all(self) -> dict[str, Any]:
@@ -55,6 +61,25 @@ class TcpFigures:
             "rtt_ms": in_ms(round_trips.described(), setup.slot_ns),
             "completion_ms": in_ms(completions.described(), setup.slot_ns) if completes else None,
         }
+
+    def _of_transfers(self, number: int) -> dict[str, Any]:
+        slowdowns = self._slowdowns_by_size[number]
+        overall = merged(slowdowns)
+        if overall.total < self._completions[number].total:  # the run is in format 3
+            return {}
+        classes = zip(
+            (*SIZE_LIMITS, None), self._completions_by_size[number], slowdowns, strict=True
+        )
+        by_size = [
+            SizeFigures(
+                up_to=limit,
+                count=times.total,
+                completion_ms=in_ms(times.described(), self._setup.slot_ns),
+                slowdown=ratios.described(),
+            )
+            for limit, times, ratios in classes
+        ]
+        return {"slowdown": overall.described(), "by_size": by_size}
 
     def _round_trips(self, flow: TcpFlow) -> Histogram:
         if flow.varying_back or flow.has_many_ends or flow.flow in self._setup.layout.ack_flows:
@@ -104,12 +129,24 @@ def with_saved_figures(summary: Summary, saved: dict[str, Any]) -> Summary:
 
 
 def _saved(traffic: Traffic) -> dict[str, Any]:
-    values = {name: getattr(traffic, name) for name in _FIGURES}
-    return {name: asdict(v) if isinstance(v, Delay) else v for name, v in values.items()}
+    names = [*_FIGURES, "reordering"]  # which is None for many ends
+    if isinstance(traffic, FlowFigures):
+        names += _OF_TRANSFERS
+    return {name: _to_json(getattr(traffic, name)) for name in names}
+
+
+def _to_json(figure: Any) -> Any:
+    if isinstance(figure, list):
+        return list(map(asdict, figure))
+    return asdict(figure) if isinstance(figure, Delay) else figure
 
 
 def _restored(traffic: SomeTraffic, saved: dict[str, Any]) -> SomeTraffic:
-    values: dict[str, Any] = {
-        name: Delay(**v) if isinstance(v, dict) else v for name, v in saved.items()
-    }
-    return replace(traffic, **values)
+    return replace(traffic, **_from_json(saved))
+
+
+def _from_json(saved: dict[str, Any]) -> dict[str, Any]:
+    figures = {name: Delay(**v) if isinstance(v, dict) else v for name, v in saved.items()}
+    if saved.get("by_size"):
+        figures["by_size"] = [SizeFigures(**_from_json(row)) for row in saved["by_size"]]
+    return figures

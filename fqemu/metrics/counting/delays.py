@@ -32,6 +32,10 @@ class Histogram(NamedTuple):
     values: NDArray[Any]  # ascending
     counts: Ints
 
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
     def described(self) -> Delay:
         running = np.cumsum(self.counts)
         if not len(running):

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.metrics.counting import occupancy
 from fqemu.metrics.counting.births import Births
 from fqemu.metrics.counting.cost_hash import CostHash
 from fqemu.metrics.counting.delays import Histograms
-from fqemu.metrics.counting.tally import COUNTED_MOVE, FLOW, LINK, QUEUE, Counts, tally
+from fqemu.metrics.counting.tally import COUNTED_MOVE, FLOW, LINK, MEMORY, QUEUE, Counts, tally
 from fqemu.metrics.counting.tcp_ledger import TcpLedger, TcpReading
 from fqemu.model.networks.layout import Layout
 from fqemu.model.packets.events import OUTSIDE, Batch
@@ -23,6 +24,7 @@ class Reading(NamedTuple):
     slot: int
     cost: float
     queues: Records  # from queue 1 on
+    memories: Records  # likewise
     flows: Records
     links: Records
     spends: Ints
@@ -35,14 +37,29 @@ class Reading(NamedTuple):
 
     def area(self, part: str) -> Floats:
         """Each queue's `real` or `fake` backlog, summed over the starts of the slots so far."""
-        return np.asarray(self.queues[part] * float(self.slot) - self.queues[f"{part}_moment"])
+        return self._area(self.queues, part)
+
+    @property
+    def memory_area(self) -> Floats:
+        """Likewise, of each memory's use."""
+        return self._area(self.memories, "real")
+
+    def _area(self, holders: Records, part: str) -> Floats:
+        return np.asarray(holders[part] * float(self.slot) - holders[f"{part}_moment"])
+
+
+class Tails(NamedTuple):
+    """Of real backlogs or memories' uses, over the starts of the measured slots."""
+
+    p99: list[int]
+    peak: list[int]
 
 
 class Ledger:
     def __init__(self, setup: Setup) -> None:
         layout = setup.layout
-        queues = np.zeros(layout.wire + 1, QUEUE)
-        queues["fake"][:-1] = setup.start.backlogs
+        queues, memories = _holders(setup)
+        self._warmup = setup.warmup
         self.delays = Histograms(len(layout.flows))
         self.tcp = TcpLedger(setup)
         shadow = setup.control.shadow
@@ -53,6 +70,8 @@ class Ledger:
             keeps_fakes=setup.rule.keeps_fakes,
             is_bursty=_bursty_flows(setup),
             queues=padded(queues),
+            memories=padded(memories),
+            occupancy=occupancy.empty_table(len(queues) + len(memories)),
             flows=padded(np.zeros(len(layout.flows), FLOW)),
             links=padded(np.zeros(len(layout.links) + 1, LINK)),
             spends=padded(np.zeros(len(layout.spends) + 1, np.int64)),
@@ -74,8 +93,8 @@ class Ledger:
             head, batch = batch.split(mark)
             self._count(head)
             yield self.read()
-            queues = self._counts.queues
-            queues["highest"] = queues["real"]
+            for holders in (self._counts.queues, self._counts.memories):
+                holders["highest"] = holders["real"]
         self._count(batch)
 
     def read(self) -> Reading:
@@ -84,12 +103,23 @@ class Ledger:
             slot=self.slot,
             cost=float(counts.cost[0]),
             queues=counts.queues[1:-1].copy(),
+            memories=counts.memories[1:].copy(),
             flows=counts.flows.copy(),
             links=counts.links[1:].copy(),
             spends=counts.spends[1:].copy(),
             tcp=self.tcp.read(),
             levels=self._levels[1:].copy(),
         )
+
+    def queue_tails(self) -> Tails:
+        return self._tails(self._counts.queues[1:-1])
+
+    def memory_tails(self) -> Tails:
+        return self._tails(self._counts.memories[1:])
+
+    def _tails(self, holders: Records) -> Tails:
+        p99 = occupancy.p99_levels(self._counts.occupancy, holders, self._warmup, self.slot)
+        return Tails(p99.tolist(), holders["peak"].tolist())
 
     @property
     def oldest_in_flight(self) -> int | None:
@@ -114,6 +144,18 @@ class Ledger:
             self._levels[latest["counter"]] = latest["level"]
         self._birth_slots, self._birth_counts = births.in_flight()
         self.slot = batch.end
+
+
+def _holders(setup: Setup) -> tuple[Records, Records]:
+    """The counts of the queues and of the memories, before slot 0."""
+    queues = np.zeros(setup.layout.wire + 1, QUEUE)
+    queues["fake"][:-1] = setup.start.backlogs
+    queues["memory"][:-1] = setup.memories.of_queues
+    queues["column"] = np.arange(len(queues))
+    memories = np.zeros(len(setup.memories.nodes), MEMORY)
+    memories["column"] = len(queues) + np.arange(len(memories))
+    queues["since"] = memories["since"] = setup.warmup
+    return queues, memories
 
 
 def _bursty_flows(setup: Setup) -> Bools:

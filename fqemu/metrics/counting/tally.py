@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fqemu.metrics.counting import occupancy
 from fqemu.metrics.counting.births import Births, add_birth, remove_birth
 from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.runs.memories import NO_MEMORY
 from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
 
@@ -26,8 +28,11 @@ QUEUE = np.dtype(
         ("highest", "i8"),  # real backlog since the last reading, to within a slot's service
         ("fresh", "i8"),  # fake packets that came in `fresh_slot`, which it cannot serve
         ("fresh_slot", "i8"),
+        ("memory", "i8"),  # that it shares, or NO_MEMORY
+        *occupancy.FIELDS,
     ]
 )
+MEMORY = np.dtype([("real", "i8"), ("real_moment", "f8"), ("highest", "i8"), *occupancy.FIELDS])
 FLOW = np.dtype(
     [
         ("declined", "i8"),
@@ -71,6 +76,8 @@ class Counts(NamedTuple):
     keeps_fakes: bool
     is_bursty: Bools  # by flow
     queues: Records  # outside first, and the wire last
+    memories: Records
+    occupancy: Records  # the table of both
     flows: Records
     links: Records
     spends: Ints  # how often each was made, from 1 on
@@ -94,9 +101,18 @@ def _word_of(event: Record, move: Record) -> int:
 
 
 @inline
-def _change_real(queue: Record, slot: int, change: int) -> None:
-    queue.real += change
-    queue.real_moment += change * (slot + 1.0)
+def _change_real(counts: Counts, queue: Record, slot: int, change: int) -> None:
+    _change_level(counts, queue, slot, change)
+    if queue.memory != NO_MEMORY:
+        _change_level(counts, counts.memories[queue.memory], slot, change)
+
+
+@inline
+def _change_level(counts: Counts, holder: Record, slot: int, change: int) -> None:
+    occupancy.hold_until(counts.occupancy, holder, slot + 1)
+    holder.real += change
+    holder.real_moment += change * (slot + 1.0)
+    holder.highest = max(holder.highest, holder.real)
 
 
 @inline
@@ -157,7 +173,7 @@ def tally(
                 counts.flows[event.flow].born += event.slot
                 add_birth(births, event)
             else:
-                _change_real(source, event.slot, -event.count)
+                _change_real(counts, source, event.slot, -event.count)
                 counts.links[move.link].carried += event.count
                 source.served += 1
                 source.waited += event.slot - event.since
@@ -165,12 +181,11 @@ def tally(
                 long_count = _deliver(counts, event, long_delays, long_count)
                 remove_birth(births, event)
             else:
-                _change_real(target, event.slot, event.count)
-                target.highest = max(target.highest, target.real)
+                _change_real(counts, target, event.slot, event.count)
         elif event.kind == FAKE:
             _move_fakes(source, target, event.slot, event.count, move.stays_inside)
         elif event.kind == DROP:
-            _change_real(target, event.slot, -event.count)
+            _change_real(counts, target, event.slot, -event.count)
             if counts.keeps_fakes:
                 _change_fake(target, event.slot, event.count)
             is_on_wire = move.target == len(counts.queues) - 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from fqemu.metrics.counting.delays import Histograms
 from fqemu.metrics.counting.tally import FLOW_SHIFT
+from fqemu.metrics.counting.transfers import TransferTimes
 from fqemu.model.parts.tcp import BULK, ENDED, HEARD, NOTE_KINDS, READ, RECEIVED
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Records
@@ -40,6 +41,7 @@ class TcpLedger:
             bulk[flow.flow] = flow.connections if flow.kind == BULK else 0
         counts, amounts = np.zeros((2, flows, NOTE_KINDS))
         self.completions = Histograms(flows, short_cells=0)
+        self.transfers = TransferTimes(flows)
         self.round_trips = Histograms(flows)
         self._sums = _Sums(
             short_round_trips=self.round_trips.short,
@@ -55,28 +57,42 @@ class TcpLedger:
 
     def add(self, notes: Records) -> None:
         if len(notes):
-            completions, round_trips = np.empty((2, len(notes)), np.int64)
-            completed, long = _add(self._sums, notes, completions, round_trips)
-            self.completions.add_long(completions[:completed])
+            places, round_trips = np.empty((2, len(notes)), np.int64)
+            completed, long = _add(self._sums, notes, places, round_trips)
             self.round_trips.add_long(round_trips[:long])
+            if completed:
+                self._complete(notes[places[:completed]])
+
+    def _complete(self, notes: Records) -> None:
+        self.completions.add_long(notes["flow"] << FLOW_SHIFT | notes["amount"])
+        self.transfers.add(notes[notes["kind"] == ENDED])
+
+    def clear_histograms(self) -> None:
+        self.completions.clear()
+        self.transfers.clear()
+        self.round_trips.clear()
 
     def read(self) -> TcpReading:
         return TcpReading(*(array.copy() for array in self._sums.reading))
 
 
 @kernel
-def _add(sums: _Sums, notes: Records, completions: Ints, round_trips: Ints) -> tuple[int, int]:
-    """It fills the last two with keys for `Histograms.add_long`, and returns how far."""
+def _add(sums: _Sums, notes: Records, places: Ints, round_trips: Ints) -> tuple[int, int]:
+    """It fills the last two, and returns how far.
+
+    `places` gets those of the notes that complete something, and `round_trips` gets keys for
+    `Histograms.add_long`.
+    """
     counts, amounts, received = sums.reading
     completed = long = 0
     checksum = sums.checksum[0]
-    for note in notes:
+    for place, note in enumerate(notes):
         counts[note.flow, note.kind] += 1
         amounts[note.flow, note.kind] += note.amount
         if note.kind == RECEIVED and sums.first_connections[note.flow] >= 0:
             received[sums.first_connections[note.flow] + note.connection] += note.amount
         elif note.kind in (ENDED, READ):
-            completions[completed] = note.flow << FLOW_SHIFT | note.amount
+            places[completed] = place
             completed += 1
         elif note.kind == HEARD and note.amount < sums.short_round_trips.shape[1]:
             sums.short_round_trips[note.flow, note.amount] += 1

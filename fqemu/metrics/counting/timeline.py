@@ -14,7 +14,7 @@ class Timeline:
 
     `real` and `fake` have each queue's mean, and `levels` the last reading of each counter of
     shadow queues. The others have sums over what each flow of data delivered: the packets, their
-    amount and their delays.
+    amount and their delays. `memory_means` and `memory_peaks` have each memory's use.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -29,6 +29,8 @@ class Timeline:
         by_flow = np.zeros((3, len(self.real), setup.layout.data_flows))
         self.delivered, self.amounts, self.delays = by_flow
         self.levels = np.zeros((len(self.real), counters))
+        memories = len(self._previous.memories)
+        self.memory_means, self.memory_peaks = np.zeros((2, len(self.real), memories))
         self._filled = 0
 
     def add(self, batch: Batch) -> None:
@@ -41,6 +43,9 @@ class Timeline:
                 change = reading.flows[name] - self._previous.flows[name]
                 by_flow[self._filled] = change[: by_flow.shape[1]]
             self.levels[self._filled] = reading.levels
+            area = reading.memory_area - self._previous.memory_area
+            self.memory_means[self._filled] = area / slots
+            self.memory_peaks[self._filled] = reading.memories["highest"]
             self._previous = reading
             self._filled += 1
 

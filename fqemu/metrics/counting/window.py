@@ -19,6 +19,7 @@ class Window(NamedTuple):
     lowest: Ints  # likewise, but only of the moments between its stretches
     loss_burst: float  # the longest mean run of any link's losses
     levels: Floats  # of shadow queues: by mark, the sum of each commodity's counters
+    transfers: Ints  # that ended, by flow and class of size
 
     @property
     def slots(self) -> int:

@@ -78,6 +78,12 @@ class BufferSettings:
         buffer = Given("buffer", (self.size, self.unit), self.is_default)
         return {"buffer": buffer} | {key: Given(key, value) for key, value in values.items()}
 
+    @property
+    def memory_fields(self) -> dict[str, Any]:
+        """As a summary has the top level's memory."""
+        size, unit = memory_in(self.keys) or (None, None)
+        return {"memory": size, "memory_unit": unit}
+
     def keys_at(self, node: str, link: str = "") -> QueueKeys:
         """A link's keys beat its node's. No key bears on a host's queue."""
         if node in self.hosts:
