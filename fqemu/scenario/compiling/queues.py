@@ -21,6 +21,8 @@ from fqemu.scenario.topology.next_hops import NextHops
 from fqemu.scenario.topology.routes import Routes
 from fqemu.support.arrays import Ints, Records, records_of
 
+_ROUNDING = 1e-12
+
 
 class Arrangement(Enum):
     AT_NODES = auto()  # for each commodity
@@ -209,29 +211,26 @@ class Queues:
         finder = self._graph.finder
         for number, flow in enumerate(self._graph.flows.values()):
             entering, leaving, carried = loads_of(number, self._graph, self.routes)
+            sent = np.bincount(finder.sources, carried, len(finder.nodes))
             queues = {}  # by link
-            loads: dict[int, dict[int, float]] = defaultdict(dict)  # by node and queue
+            new: dict[int, float] = {}  # by queue: the load that enters the network there
+            passing: dict[int, dict[int, float]] = defaultdict(dict)  # the rest, by node and queue
             for place in np.flatnonzero(carried).tolist():
                 link = self._graph.hops[place].link
-                queues[place] = self._add(f"{link.name}/{flow.title}", link.source, 0)
-                loads[finder.sources[place]][queues[place]] = carried[place]
+                node = finder.sources[place]
+                queue = queues[place] = self._add(f"{link.name}/{flow.title}", link.source, 0)
+                new[queue] = carried[place] * entering[node] / sent[node]
+                passing[node][queue] = carried[place] - new[queue]
             for node in np.flatnonzero(leaving).tolist():
-                loads[node][OUTSIDE] = leaving[node]
-            splits = {node: _shares_of(amounts) for node, amounts in loads.items()}
+                passing[node][OUTSIDE] = leaving[node]
             for place, queue in queues.items():
-                self.ways[place].append(_way_by(splits[finder.targets[place]], queue))
-            entry: dict[int, float] = defaultdict(float)
-            for node in np.flatnonzero(entering).tolist():
-                for queue, share in splits[node].items():
-                    entry[queue] += entering[node] * share
-            self.entries.append(_way_by(entry, OUTSIDE))
+                self.ways[place].append(_way_by(passing[finder.targets[place]], queue))
+            self.entries.append(_way_by(new, OUTSIDE))
             self._ways_in.append(records_of(1, WAY_IN))
 
 
-def _shares_of(amounts: dict[int, float]) -> dict[int, float]:
-    total = sum(amounts.values())
-    return {queue: amount / total for queue, amount in amounts.items()}
-
-
-def _way_by(shares: dict[int, float], source: int) -> Way:
+def _way_by(loads: dict[int, float], source: int) -> Way:
+    """`loads` is by target."""
+    total = sum(loads.values())
+    shares = {queue: load / total for queue, load in loads.items() if load > _ROUNDING * total}
     return Way(source, list(shares), shares=list(shares.values()))
