@@ -8,6 +8,7 @@ from fqemu.hosting.machines import LONGEST_START, Command
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
 from fqemu.running.stalls import stalls
+from fqemu.support.errors import and_more
 
 
 def before_start(
@@ -20,6 +21,14 @@ def before_start(
             Code.NO_ROUTE,
             f"No route leads back from '{far}' to '{near}', so nothing is answered; give the "
             f"links both_ways = true.",
+        )
+    unlimited = [host.node for host in hosts if host.node in plan.setup.buffers.hosts]
+    if unlimited:
+        yield CodedWarning(
+            Code.LIVE_HOST_QUEUE,
+            f"Node '{unlimited[0]}'{and_more(len(unlimited) - 1)} has host = true, so its queues "
+            "have no limit. Real programs do not see those queues, and may fill them with seconds "
+            f"of data; --set nodes.{unlimited[0]}.host=false gives them the buffer.",
         )
     has_cross_traffic = len(plan.setup.links.paths) > len(pairs)
     has_rivals = len({command.node for command in commands}) > 2 or has_cross_traffic

@@ -13,6 +13,7 @@ from fqemu.metrics.warnings.settling import not_settled
 from fqemu.metrics.warnings.shadow import draining, finding_paths
 from fqemu.metrics.warnings.stalls import rare_stalls
 from fqemu.metrics.warnings.tcp import in_phase, slow_sawtooth
+from fqemu.metrics.warnings.transfers import few_transfers, off_load
 from fqemu.model.networks.process import SHOWINGS
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.controls import BACKPRESSURE
@@ -58,6 +59,8 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         _over_budget(setup, window),
         too_short,
         in_phase(setup, window),
+        few_transfers(setup, window),
+        off_load(setup, window),
         *doubts,
     ]
     return [warning for warning in found if warning]
@@ -76,6 +79,7 @@ def across_seeds(runs: Sequence[Sequence[CodedWarning]]) -> list[list[CodedWarni
     left_out = {
         Code.CHANGING_INPUTS,
         Code.IN_PHASE,
+        Code.OFF_LOAD,
         *(code for code in _BY_CHANCE if counts[code] < often),
     }
     with_few_drops = counts[Code.FEW_DROPS]

@@ -16,6 +16,8 @@ _BLANK_SHARE = 0.02  # of the packets admitted
 _HOPS_FACTOR = 1.5  # a flow wanders if it takes this many times the hops that its path needs
 _DELAY_FACTOR = 10  # or this many times the time
 _NOTICEABLE_DROPS = 0.001  # of the packets admitted
+_FULL = 0.75  # a utilisation, which TCP may not pass with small buffers
+_IDLE = 0.1  # likewise; it allows for acknowledgements
 
 
 def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
@@ -23,6 +25,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         _small_buffer(setup),
         _blank_packets(setup, window),
         _wandering(setup, window),
+        _equal_paths(setup, window),
         slot_too_long(setup, window),
         tiny_buffer(setup, window),
         acks_ideal(setup, window),
@@ -116,6 +119,27 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
         f"{least_hops[flow]} and {setup.length_text(least_slots[flow])}. Backpressure finds its "
         f"way by backlogs, which a thin flow lacks; try {', '.join(remedies)}, --control "
         "shadow or --control shortest-path.",
+    )
+
+
+def _equal_paths(setup: Setup, window: Window) -> CodedWarning | None:
+    if not setup.links.equal_links:
+        return None
+    uses = window.loads / np.maximum(setup.measured_capacities, 1e-12)
+    pairs = [
+        (used, spare)
+        for used, spare in setup.links.equal_links
+        if uses[used] >= _FULL and uses[spare] < _IDLE
+    ]
+    if not pairs:
+        return None
+    used, spare = max(pairs, key=lambda pair: uses[pair[0]])
+    links = list(setup.layout.links.values())
+    return CodedWarning(
+        Code.EQUAL_PATHS,
+        f"Link {links[used].name} is {min(uses[used], 1):.0%} full, while {links[spare].name}, on "
+        "an equally short path, is idle, since the router keeps to one path; --set ecmp=true "
+        "spreads streams over them.",
     )
 
 

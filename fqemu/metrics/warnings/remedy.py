@@ -5,12 +5,22 @@ import math
 from fqemu.model import limits
 from fqemu.model.runs.setup import Setup
 
+_SHORT_RUN_MS = 1000  # a run that is shorter gets its advice in ms
+
 
 def remedy(setup: Setup, slots: float) -> str:
-    """How long would do, rounded up to two digits."""
+    """How long would do."""
     if slots > limits.SLOTS:
         return "no run is long enough"
-    length = math.ceil(slots * setup.slot_ns / 1e9 if setup.in_bytes else slots)
-    step = 10 ** max(len(str(length)) - 2, 0)
-    length = -(-length // step) * step
-    return f"--duration {length}s would do" if setup.in_bytes else f"--slots {length} would do"
+    if not setup.in_bytes:
+        return f"--slots {_rounded_up(slots)} would do"
+    ms = slots * setup.slot_ns / 1e6
+    length = f"{_rounded_up(ms)}ms" if ms < _SHORT_RUN_MS else f"{_rounded_up(ms / 1000)}s"
+    return f"--duration {length} would do"
+
+
+def _rounded_up(length: float) -> int:
+    """To a whole number with two digits that count."""
+    whole = math.ceil(length)
+    step: int = 10 ** max(len(str(whole)) - 2, 0)
+    return -(-whole // step) * step

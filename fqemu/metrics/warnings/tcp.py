@@ -25,6 +25,7 @@ from fqemu.support.errors import and_more
 
 _CYCLES = 10  # of a sawtooth, which sound intervals need
 _FULL = 0.9995  # a utilisation at which it no longer matters when windows fall
+_NEARLY_FULL = 0.98
 _HIDDEN_SHARE = 0.1  # of the transfers, writes or bytes, that may be unfinished at the end
 _NEEDLESS_SHARE = 0.25  # of the packets lost: how many more TCP may resend
 _FEWEST_NEEDLESS = 20
@@ -35,6 +36,7 @@ _LONG_QUEUE_NS = 20 * 10**6  # as a mean, which is about one more round trip for
 def slow_sawtooth(setup: Setup, window: Window) -> CodedWarning | None:
     """A window grows for many seconds between losses, and the queue with it."""
     bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and active_slots(flow, window)]
+    bulk = [flow for flow in bulk if not _fills_its_hosts_link(flow, setup, window)]
     if not bulk:
         return None
     flow = min(bulk, key=lambda flow: cycles_of(flow, setup, window))
@@ -52,6 +54,16 @@ def slow_sawtooth(setup: Setup, window: Window) -> CodedWarning | None:
         f"speeds up and slows down only {cycles:.2g} times in the measured window, so its "
         f"throughput, delay and loss may be far from their long-run values; {advice}.",
     )
+
+
+def _fills_its_hosts_link(flow: TcpFlow, setup: Setup, window: Window) -> bool:
+    """A host's queue neither drops nor marks, so such a flow has no sawtooth."""
+    links = setup.layout.links
+    if not flow.links_there or links[flow.links_there[0]].source not in setup.buffers.hosts:
+        return False
+    place = list(links).index(flow.links_there[0])
+    room = setup.measured_capacities[place] * active_slots(flow, window) / window.slots
+    return bool(window.loads[place] >= _NEARLY_FULL * room)
 
 
 def active_slots(flow: TcpFlow, window: Window) -> int:
@@ -124,6 +136,11 @@ def reordered(setup: Setup, window: Window) -> CodedWarning | None:
     resent = window.tcp.counts[:, RESENT]
     lost = window.by_flow("dropped")
     needless = (resent - lost) * (window.by_flow("reordered") > 0)
+    if setup.control.traits.is_router and not any(
+        link.varies for link in setup.layout.links.values()
+    ):
+        # Only different connections overtake each other there, on different paths.
+        needless[[f.flow for f in setup.traffic.tcp if f.has_many_ends or setup.control.ecmp]] = 0
     flows = np.flatnonzero(needless > np.maximum(_NEEDLESS_SHARE * lost, _FEWEST_NEEDLESS))
     if not len(flows):
         return None

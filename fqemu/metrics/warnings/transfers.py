@@ -1,0 +1,60 @@
+"""Whether a run met enough transfers, and drew the load that was asked for."""
+
+import numpy as np
+
+from fqemu.metrics.counting.transfers import class_name
+from fqemu.metrics.counting.window import Window
+from fqemu.metrics.warnings.remedy import remedy
+from fqemu.metrics.warnings.tcp import active_slots
+from fqemu.model.parts.tcp import BEGAN
+from fqemu.model.runs.setup import Setup
+from fqemu.model.units import rate_text
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.support.errors import and_more
+
+_FEWEST = 300  # so that three lie beyond a p99
+_TO_SPARE = 1.2  # so that the next run does not fall short by chance
+_LOAD_TOLERANCE = 0.1
+
+
+def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
+    """The p99 of a few values is their greatest, which mostly reads low."""
+    counts = window.transfers
+    is_few = (counts > 0) & (counts < _FEWEST)
+    if not is_few.any():
+        return None
+    fewest = counts[is_few].min()
+    flow, place = np.argwhere(counts == fewest)[0]
+    advice = remedy(setup, setup.warmup + window.slots * _TO_SPARE * _FEWEST / fewest)
+    if any(each.flow == flow and each.end < setup.slots for each in setup.traffic.tcp):
+        advice = "let it end later"
+    others = int(is_few.any(axis=1).sum()) - 1
+    return CodedWarning(
+        Code.FEW_TRANSFERS,
+        f"Flow '{setup.layout.flows[flow]}'{and_more(others)} has too few transfers for sound "
+        f"percentiles: {fewest:,} of {class_name(place)} ended in the measured window, and a p99 "
+        f"needs {_FEWEST}; {advice}.",
+    )
+
+
+def off_load(setup: Setup, window: Window) -> CodedWarning | None:
+    """A few large transfers bring much of the load, and a run may have many of them, or none."""
+    begun = window.tcp.amounts[:, BEGAN]
+    drawn = {
+        flow.flow: (8e9 * begun[flow.flow] / (slots * setup.slot_ns), flow.load)
+        for flow in setup.traffic.tcp
+        if flow.load and (slots := active_slots(flow, window))
+    }
+    errors = {flow: abs(load / asked - 1) for flow, (load, asked) in drawn.items()}
+    flows = [flow for flow, error in errors.items() if error > _LOAD_TOLERANCE]
+    if not flows:
+        return None
+    flow = max(flows, key=errors.__getitem__)
+    load, asked = drawn[flow]
+    return CodedWarning(
+        Code.OFF_LOAD,
+        f"The transfers of flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} brought "
+        f"{rate_text(load)} in the measured window, which is {load / asked:.0%} of the load that "
+        "was asked for. The figures are those of that load; run longer, or use `fqemu sweep "
+        "--seeds N`.",
+    )
