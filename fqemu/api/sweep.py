@@ -1,7 +1,7 @@
 """A grid of runs, stored point by point so that it can be resumed."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from typing import Any
 
@@ -24,7 +24,7 @@ from fqemu.sweeping.grid import (
     keys_of_other_points,
     values_of,
 )
-from fqemu.sweeping.points import Sweep, sweep_of
+from fqemu.sweeping.points import Sweep, showing, sweep_of
 from fqemu.sweeping.workers import Job, Task, run_here, run_on_cluster
 
 
@@ -34,6 +34,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     seeds: int = 1,
+    show: str | Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     db: PathLike | None = None,
@@ -43,7 +44,8 @@ def sweep(
     """Run every combination of `vary`'s values with `seeds` seeds, from the scenario's own up.
 
     The keys are those of `load_scenario`. Points that the database already has are not run again.
-    They run on `jobs` processes (default: every core), or on the Dask `scheduler`.
+    They run on `jobs` processes (default: every core), or on the Dask `scheduler`. `show`
+    adds the means of other figures, by their paths, as in "flows.0.slowdown.p99".
     """
     grid = {key: values_of(key, values) for key, values in (vary or {}).items()}
     base = checked(base_of(scenario, overrides, grid))
@@ -95,7 +97,8 @@ def sweep(
         for point, outcome in outcomes.items()
         if (outcome.position, outcome.seed) in tasks
     }
-    return sweep_of(stored, asked, len(missing), warnings)
+    paths = [show] if isinstance(show, str) else list(dict.fromkeys(show or ()))
+    return showing(sweep_of(stored, asked, len(missing), warnings), paths)
 
 
 def base_of(

@@ -26,6 +26,10 @@ def sweep(
         Option(metavar="KEY=A,B,...", help="A scenario key and its values; repeat for a grid."),
     ] = None,
     seeds: Annotated[int, Option(metavar="N", help="Seeds for each combination.")] = 1,
+    show: Annotated[
+        list[str] | None,
+        Option(metavar="PATH", help="One more figure, as in flows.0.delay_ms.p99. Repeat it."),
+    ] = None,
     jobs: Annotated[
         int | None, Option(metavar="N", help="Processes; by default one a core.")
     ] = None,
@@ -51,7 +55,14 @@ def sweep(
     base = base_of(scenario, overrides, grid)
     with output.working("Sweeping", "The same command goes on from here.") as progress:
         result = fqemu.sweep(
-            base, grid, seeds=seeds, jobs=jobs, scheduler=scheduler, db=db, progress=progress
+            base,
+            grid,
+            seeds=seeds,
+            show=show,
+            jobs=jobs,
+            scheduler=scheduler,
+            db=db,
+            progress=progress,
         )
     if as_csv:
         records = records_of(result)

@@ -32,6 +32,12 @@ def figure_at(figures: Mapping[str, Any], path: str) -> float | None:
     return figure
 
 
+def figure_if_any(figures: Mapping[str, Any], path: str) -> float | None:
+    """For one of several runs, which may differ in their flows and queues."""
+    place = follow(figures, path)
+    return place.value if not place.rest and _is_figure(place.value) else None
+
+
 def require_figure(figures: Mapping[str, Any], path: str) -> Place:
     """Refuses a path that ends at no number. A figure that is None will do, but not a group."""
     place = follow(figures, path)

@@ -3,8 +3,8 @@
 import tomllib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, field, replace
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,14 +12,15 @@ import numpy as np
 
 from fqemu.metrics.figures import Intervals
 from fqemu.metrics.intervals import half_width
+from fqemu.metrics.paths import figure_if_any, require_figure
 from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.store.database import open_database
 from fqemu.store.runs import RunId
 from fqemu.store.sweeps import Outcome, StoredSweep, load_points, load_sweep
-from fqemu.support.display import Result, Section, View
-from fqemu.support.errors import and_more
+from fqemu.support.display import Result, Section, View, with_margin
+from fqemu.support.errors import FqemuError, and_more
 from fqemu.support.files import PathLike
 from fqemu.sweeping.axes import IN_BYTES, IN_PACKETS, Axis
 from fqemu.sweeping.grid import described, distinct, label
@@ -33,6 +34,7 @@ class Sweep(Result):
     """Each of `points` has `point` (its id), `settings`, `seed`, `error`, and a run's JSON keys.
 
     Each of `means` has `settings`, `seeds`, and the headline figures with `ci95` across seeds.
+    Its `shown` has the `value` and the `ci95` of each figure that was asked for, by its path.
     """
 
     sweep: int
@@ -44,12 +46,14 @@ class Sweep(Result):
     means: list[dict[str, Any]]
     warnings: list[str]
     warning_codes: list[str] = codes_field()
+    shown: list[str] = field(default_factory=list)  # figures' paths
 
     def _records(self) -> list[dict[str, Any]]:
         return [
             {"point": point["point"], **{key: label(v) for key, v in point["settings"].items()}}
             | {"seed": point["seed"]}
             | {column: _figure(point, column) for column in _COLUMNS}
+            | {path: figure_if_any(point, path) for path in self.shown}
             for point in self.points
         ]
 
@@ -66,7 +70,18 @@ class Sweep(Result):
         title = f"Sweep {self.sweep}: {self.name}, {len(self.points):,} points"
         if reused:
             title += f" ({reused:,} were already done)"
-        return View(title, [Section(columns, rows, note)], self.warnings)
+        tables = [Section(columns, rows), *self._shown_tables()]
+        tables[-1] = tables[-1]._replace(note=note)
+        return View(title, tables, self.warnings)
+
+    def _shown_tables(self) -> list[Section]:
+        """Paths are long, so their columns stand apart."""
+        rows = [
+            [*map(label, mean["settings"].values())]
+            + [with_margin(each["value"], each["ci95"]) for each in mean["shown"].values()]
+            for mean in self.means
+        ]
+        return [Section([*self.vary, *self.shown], rows)] if self.shown else []
 
 
 def axes_of(sweep: Sweep) -> dict[str, Axis]:
@@ -118,6 +133,31 @@ def sweep_of(
     )
 
 
+def showing(sweep: Sweep, paths: Sequence[str]) -> Sweep:
+    """With the means of those figures too."""
+    done = [point for point in sweep.points if not point["error"]]
+    for path in paths if done else ():
+        if all(figure_if_any(point, path) is None for point in done):
+            try:
+                require_figure(done[0], path)
+            except FqemuError as error:
+                raise FqemuError(f"show: {error}. The points are stored") from None
+    means = []
+    points = iter(done)
+    for mean in sweep.means:
+        seeds = list(islice(points, mean["seeds"]))
+        means.append(mean | {"shown": {path: _shown(seeds, path) for path in paths}})
+    return replace(sweep, means=means, shown=list(paths))
+
+
+def _shown(seeds: list[dict[str, Any]], path: str) -> dict[str, float | None]:
+    figures = (figure_if_any(point, path) for point in seeds)
+    values = np.array([figure for figure in figures if figure is not None])
+    if not len(values):
+        return {"value": None, "ci95": None}
+    return {"value": float(values.mean()), "ci95": half_width(values)}
+
+
 def stored_sweep(sweep: RunId, db: PathLike | None) -> tuple[Sweep, str]:
     """A sweep with all of its points so far, and its scenario."""
     with open_database(db) as database:
@@ -160,7 +200,7 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
     limits = [summary["drop_rate_limit"] for summary in summaries]
     mean["drop_rate_limit"] = max(limits) / len(limits) if all(limits) else None
     mean["exact"] = all(summary.get("exact") for summary in summaries)  # format 2 lacks it
-    return mean | {"ci95": margins}
+    return mean | {"ci95": margins, "shown": {}}
 
 
 class _WarningKind(NamedTuple):
