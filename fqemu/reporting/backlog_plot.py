@@ -1,7 +1,6 @@
 """Each queue's real packets, as a band on top of its fake ones."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -77,11 +76,7 @@ def _draw(run: RunData, shown: list[int]) -> Figure:
         grid[0, 1].set_title(f"close up: the {stretch}")
     for axes in grid[-1]:
         axes.set_xlabel(run.scale.time_unit)
-    keys: dict[str, Any] = {}
-    for axes in grid[:, 0]:
-        handles, labels = axes.get_legend_handles_labels()
-        keys |= dict(zip(labels, handles, strict=True))
-    figure.legend(list(keys.values()), list(keys), loc="outside upper center", ncols=len(keys))
+    style.shared_legend(figure)
     return figure
 
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from fqemu.metrics.counting.delays import Histogram, merged
 from fqemu.metrics.counting.timeline import Timeline
+from fqemu.metrics.counting.transfers import TransferTimes
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.tcp_figures import timed_flows
 from fqemu.model.networks.layout import Layout
 from fqemu.model.packets.events import OUTSIDE, REAL, Progress, reported
+from fqemu.model.parts.tcp import ENDED
 from fqemu.model.runs.setup import Setup
 from fqemu.store.reader import open_log
 from fqemu.store.runs import RunId
@@ -18,6 +20,8 @@ from fqemu.support.arrays import Floats
 from fqemu.support.files import PathLike
 
 _MOST_CELLS = 2**16  # flows times moves, up to which each flow's loads are kept
+# The round sizes at which the plot of slowdowns has points.
+SIZE_STEPS = [digit * 10**power for power in range(3, 10) for digit in (1, 2, 5)]
 
 Loads = dict[tuple[str, str], float]  # real traffic from node to node, scaled
 
@@ -43,6 +47,7 @@ class RunData(NamedTuple):
     timeline: Timeline
     delays: Histogram
     completions: Histogram  # of TCP
+    slowdowns: list[list[Histogram]]  # by flow, and by step of size
     loads: Loads
     flow_loads: list[Loads]  # by flow of data; empty in a large network
     scale: Scale
@@ -59,6 +64,7 @@ def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunD
         setup = log.setup
         meter = Meter(setup)
         timeline = Timeline(setup)
+        transfers = TransferTimes(setup.layout.data_flows if setup.traffic.tcp else 0, SIZE_STEPS)
         moves = len(setup.layout.moves)
         flows = len(setup.layout.flows)
         by_flow = flows * moves <= _MOST_CELLS
@@ -66,6 +72,8 @@ def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunD
         for batch in reported(log.batches(), setup.slots, progress):
             meter.add(batch)
             timeline.add(batch)
+            notes = batch.notes
+            transfers.add(notes[(notes["kind"] == ENDED) & (notes["slot"] >= setup.warmup)])
             is_measured = (batch.events["kind"] == REAL) & (batch.events["slot"] >= setup.warmup)
             events = batch.events[is_measured]
             cells = events["move"] + (events["flow"].astype(np.int64) * moves if by_flow else 0)
@@ -80,6 +88,7 @@ def read_run(run: RunId, db: PathLike | None, progress: Progress | None) -> RunD
             timeline=timeline,
             delays=merged(meter.ledger.delays.by_flow()[: setup.layout.data_flows]),
             completions=_completions(meter),
+            slowdowns=transfers.slowdowns(),
             loads=_loads(setup.layout, rates.sum(axis=0)),
             flow_loads=[_loads(setup.layout, row) for row in rates_of_data],
             scale=scale,

@@ -11,9 +11,11 @@ from fqemu.reporting import style
 from fqemu.reporting.backlog_plot import backlog_plots
 from fqemu.reporting.counter_plot import counter_plots
 from fqemu.reporting.flow_plots import flow_plots
+from fqemu.reporting.memory_plot import memory_plots
 from fqemu.reporting.network_plot import draw_network
 from fqemu.reporting.route_plot import route_plots
 from fqemu.reporting.run_data import RunData
+from fqemu.reporting.slowdown_plot import slowdown_plots
 from fqemu.reporting.style import BLUE, ORANGE, VERMILION, WIDTH, Plot, short
 from fqemu.support.arrays import Floats, Ints
 
@@ -25,7 +27,9 @@ def run_plots(run: RunData) -> dict[str, Plot]:
     return {
         **backlog_plots(run),
         **counter_plots(run),
+        **memory_plots(run),
         **flow_plots(run),
+        **slowdown_plots(run),
         "network": Plot(
             "The network",
             f"A link's width and number show its real load, in {run.scale.load_unit}. The more a "

@@ -19,7 +19,8 @@ BLUE = "#0072b2"
 ORANGE = "#e69f00"
 GREEN = "#009e73"
 VERMILION = "#d55e00"
-PALETTE = (BLUE, VERMILION, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#000000")
+SKY = "#56b4e9"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, "#cc79a7", SKY, "#000000")
 GREY = "#6b7280"
 PALE = "#e5e7eb"
 WIDTH = 9.0  # inches
@@ -94,6 +95,15 @@ def _power(value: float, _: object) -> str:
 
 def _round_multiple(value: float, _: object) -> str:
     return f"{value:,g}" if f"{value:.0e}"[0] in "125" else ""
+
+
+def shared_legend(figure: Figure) -> None:
+    """One row above all the panels, with each label once."""
+    keys: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        keys |= dict(zip(labels, handles, strict=True))
+    figure.legend(list(keys.values()), list(keys), loc="outside upper center", ncols=len(keys))
 
 
 def say_empty(axes: Axes, message: str) -> None:
