@@ -19,7 +19,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import peers
+from benchmarks import fabrics, leaf_spine, peers
 from benchmarks.trials import ASKS, COGENTCO, FORMATS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -393,6 +393,45 @@ def sleeping():
     show("home: memory at ten times the duration", long.megabytes / short.megabytes, at_most=1.2)
 
 
+def fat_trees():
+    """A trial's size is in microseconds, so one of size 1 only starts."""
+    if not fabrics.WEB_SEARCH.exists():
+        print("| fat-trees | skipped | needs the table of web search's sizes |")
+        return
+    busy, *results = medians(
+        ("busy", 4),
+        *(("128 hosts", size) for size in (1, 8000)),
+        *(("1,024 hosts", size) for size in (1, 3000)),
+        rounds=3,
+    )
+    usual = 1e9 / busy.rate / 2  # each of its packets takes two hops
+    show("the busy dumbbell: ns a hop", usual)
+    starts = results[::2]
+    for name, target, start, whole in zip(
+        ("128", "1,024"), (2, 4), starts, results[1::2], strict=True
+    ):
+        hop = 1e9 * (whole.seconds - start.seconds) / whole.work
+        show(
+            f"a fat-tree of {name} hosts: a hop / the busy dumbbell's", hop / usual, at_most=target
+        )
+        show("the same: seconds to start", start.seconds)
+    show("to start 1,024 hosts / 128", starts[1].seconds / starts[0].seconds, at_most=10)
+    show("1,024 hosts: peak MB", results[-1].megabytes, at_most=2000)
+    longer = trial("128 hosts", 80_000)
+    ratio = longer.megabytes / results[1].megabytes
+    show("128 hosts: memory at ten times the duration", ratio, at_most=1.2)
+
+
+def fabric_speed():
+    if not peers.build_ns3("leaf_spine"):
+        print("| ns-3 | skipped | needs g++ and libns3-dev |")
+        return
+    ratio = paired(
+        partial(rate_of, "leaf_spine", 500), lambda: leaf_spine.in_ns3(0.025, seed=1).rate, pairs=3
+    )
+    show("DCTCP transfers on a leaf-spine: fqemu / ns-3", ratio, 50)
+
+
 def release():
     """Side by side with the last release."""
     for label, name, size, target in [
@@ -451,6 +490,7 @@ def first_runs(scenario, *later, release=""):
 
 def main():
     engines = (speed, sleeping, units, tcp_speed, disciplines, shadow_speed, controls, large)
+    engines += (fat_trees, fabric_speed)
     performance = (*engines, answers, scaling, inputs, database, start, live, idle)
     # The results, and the checks against the last release:
     on_request = (tcp, ecn, shadow, shadow_live, release, compiling)
