@@ -13,6 +13,7 @@ from fqemu.metrics.counting.cost_hash import CostHash
 from fqemu.metrics.counting.delays import Histograms
 from fqemu.metrics.counting.tally import COUNTED_MOVE, FLOW, LINK, MEMORY, QUEUE, Counts, tally
 from fqemu.metrics.counting.tcp_ledger import TcpLedger, TcpReading
+from fqemu.model.limits import NEVER
 from fqemu.model.networks.layout import Layout
 from fqemu.model.packets.events import OUTSIDE, Batch
 from fqemu.model.parts.congestion import CONGESTION_CONTROLS
@@ -155,6 +156,7 @@ def _holders(setup: Setup) -> tuple[Records, Records]:
     memories = np.zeros(len(setup.memories.nodes), MEMORY)
     memories["column"] = len(queues) + np.arange(len(memories))
     queues["since"] = memories["since"] = setup.warmup
+    queues["since"][-1] = NEVER  # the wire's levels are of no interest
     return queues, memories
 
 

@@ -38,13 +38,13 @@ def _bin_of(level: int) -> int:
 @inline
 def hold_until(table: Records, holder: Record, end: int) -> None:
     """Each slot before `end` that is not yet counted began at the holder's present level."""
-    slots = max(end - holder.since, 0)
-    level = holder.real * (slots > 0)  # without a branch, for speed
-    cell = table[_bin_of(level), unsigned(holder.column)]
-    cell.slots += slots
-    cell.highest = max(cell.highest, level)
-    holder.peak = max(holder.peak, level)
-    holder.since += slots
+    if end <= holder.since:
+        return
+    cell = table[_bin_of(holder.real), unsigned(holder.column)]
+    cell.slots += end - holder.since
+    cell.highest = max(cell.highest, holder.real)
+    holder.peak = max(holder.peak, holder.real)
+    holder.since = end
 
 
 def p99_levels(table: Records, holders: Records, first: int, end: int) -> Ints:
