@@ -100,7 +100,7 @@ def _part(discipline, **settings):
 def test_reds_gaps_between_drops_are_uniform():
     """Halfway between the thresholds p is 0.1, so a gap is 1 to 9 packets, each as likely."""
     red = _part("red", red={"probability": 0.2, "weight": 1})
-    queue = QueueView(number=1, slot=0, backlog=10, fullness=0.5, last_sent=0)
+    queue = QueueView(number=1, slot=0, backlog=10, packets=10, fullness=0.5, last_sent=0)
     packet = PacketView(ticket=1, flow=0, size=1, queued=0, stream=0, can_mark=False)
     drops = [turn for turn in range(20_000) if red.on_arrival(queue, packet) == MARK]
     gaps = Counter(np.diff(drops).tolist())
@@ -119,7 +119,7 @@ def test_red_holds_the_queue_where_its_drops_match_the_excess():
 def test_a_rows_traits_say_what_its_part_does(name):
     """The log and the audit go by the traits alone."""
     rule = DISCIPLINES[name].rule
-    part = _part(name)
+    part = _part(name, threshold=5)
     assert rule.drops_at_head <= hasattr(part, "on_leaving")
     assert rule.drops_early <= hasattr(part, "on_arrival")
     assert not rule.keeps_fakes

@@ -34,7 +34,7 @@ def _count(kind):
     return fqemu.query(sql, {"kind": kind}).rows[0][0]
 
 
-@pytest.mark.parametrize("discipline", MARKERS)
+@pytest.mark.parametrize("discipline", [m for m in MARKERS if not DISCIPLINES[m].implies_ecn])
 def test_tcp_slows_down_for_marks_as_it_does_for_drops(discipline):
     scenario = over_a_link({"connections": 4}, discipline=discipline, buffer=200)
     dropping = measured(scenario, duration="60 s", warmup="10 s")
@@ -61,7 +61,9 @@ def _four_kinds():
 def test_a_captured_packet_is_marked_if_its_header_allows_and_else_dropped(discipline, unit):
     scenario = one_hop({"capture": str(_four_kinds())}, discipline=discipline, unit=unit, mtu=1000)
     keys = {"ecn": True, "slots": 450, "buffer": 400, "target": "2 ms", "interval": "10 ms"}
-    run = assert_engines_agree(scenario | keys, red={"min": 0, "max": 0.1, "weight": 0.1})
+    run = assert_engines_agree(
+        scenario | keys, threshold=9, red={"min": 0, "max": 0.1, "weight": 0.1}
+    )
     sql = "SELECT DISTINCT kind, seq % 2 FROM events WHERE kind IN ('mark', 'drop')"
     too_many_to_mark = {("drop", 1)} if discipline == "pie" else set()
     assert set(fqemu.query(sql).rows) - too_many_to_mark == {("drop", 0), ("mark", 1)}

@@ -106,6 +106,10 @@ def _shape(source, target, **shape):
     return {"links": [], "flows": [flow], "topology": shape}
 
 
+FABRIC = _shape("h1", "h2", leaf_spine=[2, 2, 1], rate="12 Mbit/s")
+FABRIC["flows"] = [{"from": "h1", "to": "h2", "tcp": "reno"}]
+
+
 def _file(kind, name, **keys):
     return {ARRIVALS: {kind: name, "time": "t", **keys}}
 
@@ -162,6 +166,8 @@ CASES = {
         *_in("", {"memory": 6}, alpha=0.5),
         *_in("", STEP, threshold=1, ecn=False),
         *_in("", CONFLICTS, scheduling="greedy"),
+        *_in("", {}, ecmp=True),
+        *_in("", FABRIC | {"flows.0.transfers": TRANSFERS["flows.0.transfers"]}, ecmp=False),
         *_in("", {"queues": ["q", "r"]}, decisions=TABLE["decisions"]),
     ],
     RedSpec: _in(
@@ -170,6 +176,7 @@ CASES = {
     shadow.ShadowSpec: _in("shadow.", {"shadow.detour": 2}, epsilon=0.9, detour=9, ceiling=1),
     keys.NodeSpec: [
         *_of_a_queue("nodes.a."),
+        *_in("nodes.a.", {}, host=True),
         *_in("nodes.d.", {}, buffer=2, discipline="codel"),
     ],
     flows.FlowSpec: [
@@ -181,7 +188,9 @@ CASES = {
         *_in("flows.0.", TCP | {"links.0.both_ways": True}, acks="ideal"),
         *_in("flows.0.", PING, ping="9 ms"),
     ],
-    transfers.TransfersSpec: _in("flows.0.transfers.", TRANSFERS, load="9 Mbit/s", size="2 kB"),
+    transfers.TransfersSpec: _in(
+        "flows.0.transfers.", TRANSFERS, load="9 Mbit/s", size="2 kB", fan_in=3
+    ),
     objectives.UtilitySpec: [
         *(
             (f"flows.0.utility.{kind}", {"flows.0.utility": {kind: 1}}, 3)
@@ -231,6 +240,9 @@ CASES = {
         *_in("topology.", _shape("n1", "n2", line=2), line=3),
         *_in("topology.", _shape("n1", "n2", ring=3), ring=4),
         *_in("topology.", _shape("r1c1", "r1c2", grid=[1, 2]), grid=[2, 2]),
+        *_in("topology.", _shape("h1", "h2", star=2), star=3),
+        *_in("topology.", _shape("h1", "h2", fat_tree=2), fat_tree=4),
+        *_in("topology.", FABRIC, leaf_spine=[2, 1, 1], host_rate="5 Mbit/s"),
     ],
     keys.DemandsSpec: [
         *_in("demands.", DEMANDS, file="more.csv", unit="Mbit/s", scale=2, load=0.9),

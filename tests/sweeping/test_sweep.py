@@ -89,6 +89,12 @@ def test_points_are_the_same_wherever_they_run(scenario, cluster):
     (far,) = fqemu.sweep("download", {"tcp": ["reno"]}, scheduler=address, db="3", **short).points
     assert far["fingerprint"] == measured("download", tcp="reno", **short).fingerprint
 
+    Path("sizes.txt").write_text("0 0\n9000 60\n90000 100\n")
+    short = {"duration": "2 ms", "warmup": 0, "flows.0.transfers.size": {"cdf": "sizes.txt"}}
+    (far,) = fqemu.sweep("fabric", {"memory": ["90 kB"]}, scheduler=address, db="3", **short).points
+    near = measured("fabric", memory="90 kB", **short).to_dict()
+    assert all(far[key] == near[key] for key in ("fingerprint", "flows", "memories"))
+
     def kill_a_worker(done, total):
         if done == 3:
             workers[0].kill()
