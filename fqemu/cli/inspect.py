@@ -18,7 +18,7 @@ def inspect(
         Option(
             "--as",
             metavar="KIND",
-            help="capture, mahimahi, csv, bandwidth, delay, flent, topology or demands.",
+            help="capture, mahimahi, csv, bandwidth, delay, flent, cdf, topology or demands.",
         ),
     ] = None,
     slot_ms: Annotated[str, Option(metavar="X", help="The slot for the mean rate.")] = "1",
