@@ -26,12 +26,13 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     by_queue = window.closing.backlog - window.opening.backlog
     fastest = int(by_queue.argmax())
+    warm_start = "" if setup.control.traits.is_router else "--start warm, or "
     return CodedWarning(
         Code.UNSETTLED,
         f"Backlogs are still climbing in the measured window: they grew by {growth:,.0f} "
         f"{setup.unit}, {by_queue[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. "
-        "Unless the network is overloaded, these are not its long-run figures; use --start warm, "
-        "or a longer run with --warmup auto.",
+        f"Unless the network is overloaded, these are not its long-run figures; use {warm_start}"
+        "a longer run with --warmup auto.",
     )
 
 
