@@ -49,7 +49,8 @@ def _throughputs(run: RunData) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.2))
     axes = figure.subplots()
     slots = np.diff(run.timeline.marks)[:, None]
-    _capacity(axes, run)
+    if not any(flow.has_many_ends for flow in run.setup.traffic.tcp):  # which no one link limits
+        _capacity(axes, run)
     _lines(axes, run, run.timeline.amounts / slots * run.scale.load)
     axes.set_ylabel("Mbit/s")
     return _with_legend(figure)

@@ -17,6 +17,7 @@ from fqemu.support.arrays import Floats
 
 DETAILED_NODES = 25
 _MOST_NODES = 400
+_MOST_HOSTS = 128
 _MOST_LINKS = 2_000
 _NAMED_NODES = 10
 _MOST_LABELS = 40
@@ -60,15 +61,36 @@ def busiest_part(run: RunData, drops: dict[str, float]) -> tuple[Any, int]:
     """The graph to draw, and how many nodes the whole one has."""
     graph = nx.DiGraph()
     everything = dict.fromkeys([*drops, *(end for ends in run.loads for end in ends)])
-    if len(everything) <= _MOST_NODES:
-        graph.add_nodes_from(everything)
-    for ends, load in sorted(run.loads.items(), key=lambda link: -link[1])[:_MOST_LINKS]:
+    hosts = set(run.setup.buffers.hosts)
+    left_out = hosts if len(hosts) > _MOST_HOSTS and len(everything) > len(hosts) + 1 else set()
+    if len(everything) - len(left_out) <= _MOST_NODES:
+        graph.add_nodes_from(node for node in everything if node not in left_out)
+    links = (link for link in run.loads.items() if left_out.isdisjoint(link[0]))
+    for ends, load in sorted(links, key=lambda link: -link[1])[:_MOST_LINKS]:
         new_nodes = [end for end in ends if end not in graph]
         if len(graph) + len(new_nodes) <= _MOST_NODES:
             graph.add_edge(*ends, load=load)
     if not len(graph):
         graph.add_nodes_from(list(everything)[:_MOST_NODES])
     return graph, len(everything)
+
+
+def places_in_tiers(run: RunData, graph: Any) -> Places | None:
+    """For a fabric: the hosts in a row, and each tier of switches above the one that feeds it."""
+    whole = nx.Graph(list(run.loads))
+    hosts = [node for node in run.setup.buffers.hosts if node in whole]
+    tiers = [set(tier) for tier in nx.bfs_layers(whole, hosts)]
+    if not all(any(node in tier for tier in tiers) for node in graph):
+        return None
+    if any(whole.subgraph(tier).size() for tier in tiers):  # such links would hide each other
+        return None
+    rows = [[node for node in whole if node in tier and node in graph] for tier in tiers]
+    rows = [row for row in rows if row]
+    return {
+        node: np.array([2 * (place + 0.5) / len(row) - 1, height / len(rows)])
+        for height, row in enumerate(rows)
+        for place, node in enumerate(row)
+    }
 
 
 def places_of(graph: Any) -> Places:
@@ -119,9 +141,13 @@ def draw_arrows(axes: Axes, places: Places, loads: Loads, node_area: float) -> N
         )
         axes.add_patch(arrow)
         if (source, target) in shown and len(shown) <= _MOST_LABELS:
-            text = f"{load:.2g}" if load < 10 else f"{load:,.0f}"
+            text = load_text(load)
             place = partial(_on_arrow, axes, np.array([start, end]), bend)
             axes.annotate(text, (0, 0), xycoords=place, size=8, zorder=4, **_CENTRED_IN_A_BOX)
+
+
+def load_text(load: float) -> str:
+    return f"{load:.2g}" if load < 10 else f"{load:,.0f}"
 
 
 def _on_arrow(axes: Axes, ends: Floats, bend: float, _: object) -> Affine2D:

@@ -111,9 +111,10 @@ def scale_of(setup: Setup) -> Scale:
             drops=1,
             drops_unit="drops a slot",
         )
+    is_short = setup.slots * ms < 1000
     return Scale(
-        time=ms / 1000,
-        time_unit="seconds",
+        time=ms if is_short else ms / 1000,
+        time_unit="ms" if is_short else "seconds",
         delay=ms,
         delay_unit="ms",
         backlog=1e-3,
