@@ -19,7 +19,7 @@ static const int SEGMENT = 1448;
 static struct {
     uint32_t leaves = 4, spines = 2, hosts = 8, threshold = 60'000, buffer = 1'500'000;
     std::string rate = "40Gbps", hostRate = "10Gbps", delay = "5us", minRto = "5ms", transfers;
-    bool fifoHosts = false;
+    bool fifoHosts = false, leastWindow = false;
     double seconds = 0.1;
 } options;
 
@@ -88,9 +88,26 @@ struct Transfer {
     }
 };
 
+// Linux never cuts a window below two packets. ns-3's DCTCP cuts it to one.
+struct DctcpWithLeastWindow : TcpDctcp {
+    static TypeId GetTypeId() {
+        static TypeId id = TypeId("DctcpWithLeastWindow")
+                               .SetParent<TcpDctcp>()
+                               .AddConstructor<DctcpWithLeastWindow>();
+        return id;
+    }
+
+    uint32_t GetSsThresh(Ptr<const TcpSocketState> state, uint32_t inFlight) override {
+        return std::max<uint32_t>(TcpDctcp::GetSsThresh(state, inFlight), 2 * SEGMENT);
+    }
+
+    Ptr<TcpCongestionOps> Fork() override { return CopyObject<DctcpWithLeastWindow>(this); }
+};
+
 static void ConfigureTcp() {
     Time minRto(options.minRto);
-    Config::SetDefault("ns3::TcpL4Protocol::SocketType", TypeIdValue(TcpDctcp::GetTypeId()));
+    TypeId tcp = options.leastWindow ? DctcpWithLeastWindow::GetTypeId() : TcpDctcp::GetTypeId();
+    Config::SetDefault("ns3::TcpL4Protocol::SocketType", TypeIdValue(tcp));
     Config::SetDefault("ns3::TcpSocket::SegmentSize", UintegerValue(SEGMENT));
     Config::SetDefault("ns3::TcpSocket::InitialCwnd", UintegerValue(10));
     Config::SetDefault("ns3::TcpSocket::DelAckCount", UintegerValue(2));
@@ -204,6 +221,7 @@ int main(int count, char** arguments) {
     line.AddValue("buffer", "the bytes that a switch's port holds", options.buffer);
     line.AddValue("minRto", "TCP's least timeout, which its other timers follow", options.minRto);
     line.AddValue("fifoHosts", "hosts have one queue, not one a connection", options.fifoHosts);
+    line.AddValue("leastWindow", "a window never falls below two packets", options.leastWindow);
     line.Parse(count, arguments);
     ConfigureTcp();
     std::vector<Transfer> transfers = ReadTransfers(BuildFabric());

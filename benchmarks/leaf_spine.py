@@ -77,7 +77,7 @@ def _size_at(share):
     return round(low + (high - low) * (share - below) / (upto - below))
 
 
-def in_ns3(seconds, seed, fifo_hosts=False):
+def in_ns3(seconds, seed, fifo_hosts=False, least_window=False):
     """None without ns-3. Leaves its files in the working directory."""
     if not peers.build_ns3("leaf_spine"):
         return None
@@ -97,6 +97,7 @@ def in_ns3(seconds, seed, fifo_hosts=False):
         "buffer": BUFFER,
         "minRto": f"{MIN_RTO_MS}ms",
         "fifoHosts": int(fifo_hosts),
+        "leastWindow": int(least_window),
     }
     command = ["./ns3-leaf_spine", *(f"--{name}={value}" for name, value in options.items())]
     output.write_bytes(subprocess.check_output(command))

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 import fqemu
-from tests.fabrics.support import between_hosts, fabric
+from tests.fabrics.support import between_hosts, fabric, star
 from tests.support import assert_engines_agree, measured, refusal, seeds
 
 SMALL = {"cdf": [[100, 0], [3000, 0.6], [30_000, 1]]}
@@ -67,3 +67,37 @@ def test_the_report_draws_slowdowns_and_memories():
 @pytest.mark.parametrize("name", ["rack", "fabric"])
 def test_a_built_in_has_no_warning(name):
     assert measured(name).warnings == []
+
+
+@pytest.mark.long
+def test_size_finds_the_memory_at_which_an_incast_stops_timing_out():
+    scenario = star(9, between_hosts("15 kB", "0.5%", fan_in=8), duration="3 s", threshold="90 kB")
+    found = fqemu.size(scenario, key="memory", require="flows.f0.completion_ms.p95 < 2.5")
+    enough, half = (
+        measured(scenario, memory=f"{value} B", seed=99, duration="30 s").completion_ms.p95
+        for value in (found.value, found.value // 2)
+    )
+    assert enough < 2.5 < half
+
+
+@pytest.mark.long
+def test_a_higher_threshold_helps_long_transfers_and_slows_short_ones():
+    short, long = "flows.0.by_size.0.completion_ms.p99", "flows.0.by_size.3.slowdown.p50"
+    grid = {"threshold": ["3 kB", "300 kB"]}
+    low, high = (mean["shown"] for mean in fqemu.sweep("rack", grid, show=[short, long]).means)
+    assert high[short]["value"] > 1.5 * low[short]["value"]
+    assert high[long]["value"] < 0.95 * low[long]["value"]
+
+
+@pytest.mark.long
+def test_completion_times_on_a_leaf_spine_are_as_in_ns3_with_the_same_hosts():
+    """ns-3 3.37's p50 and p99 in ms, by `python -m benchmarks.fabric_results`."""
+    theirs = [(0.0838, 0.381), (0.229, 1.74), (1.34, 6.41)]  # with a least window of 2
+    fair = {"host": False, "discipline": "fq-codel", "target": "1000 s", "buffer": 10**6}
+    nodes = {f"h{number + 1}": fair for number in range(32)}
+    sizes = [[1000, 0], [10_000, 0.5], [100_000, 0.85], [1_000_000, 0.98], [3_000_000, 1]]
+    keys = {"flows.0.transfers": {"load": "50%", "size": {"cdf": sizes}}, "nodes": nodes}
+    run = measured("fabric", duration="500 ms", **keys)
+    for ours, (p50, p99) in zip(run.flows[0].by_size, theirs, strict=False):
+        assert ours.completion_ms.p50 == pytest.approx(p50, rel=0.1)
+        assert ours.completion_ms.p99 == pytest.approx(p99, rel=0.25)
