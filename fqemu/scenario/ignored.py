@@ -168,6 +168,8 @@ def _asks_for_an_effect(scenario: CheckedScenario, key: str) -> bool:
         return False
     if key == "ecn" and scenario.spec.asks_for_ecn:
         return True
+    if key == "ecmp" and not control_of(scenario.spec.control).is_router:
+        return True  # false does not keep such a control to one path
     return key in PART_KEYS or value not in _NO_EFFECT_ASKED
 
 
