@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from functools import partial
 from statistics import fmean
 
 import fqemu
@@ -27,6 +28,8 @@ def _row(*cells):
 def _percentiles(runs):
     """By class of size: the means of the runs' p50 and p99."""
     for classes in zip(*(run.flows[0].by_size for run in runs), strict=True):
+        if not classes[0].count:
+            continue
         p50 = fmean(each.completion_ms.p50 for each in classes)
         p99 = fmean(each.completion_ms.p99 for each in classes)
         yield f"{p50:.3g}, {p99:.3g}"
@@ -45,7 +48,8 @@ def beside_ns3():
 
 def controls():
     for name, settings in CONTROLS.items():
-        runs = [fqemu.run("fabric", record=False, seed=seed, **settings) for seed in SEEDS]
+        run = partial(fqemu.run, "fabric", record=False, duration="150 ms", **settings)
+        runs = [run(seed=seed) for seed in SEEDS]
         loss = fmean(100 * (1 - run.reliability) for run in runs)
         resent = fmean(100 * run.retransmissions for run in runs)
         codes = sorted({code for run in runs for code in run.warning_codes})

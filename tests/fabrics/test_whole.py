@@ -63,7 +63,6 @@ def test_the_report_draws_slowdowns_and_memories():
         assert words in fqemu.report(figure=figure, output="plot.svg")[figure].read_text()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", ["rack", "fabric"])
 def test_a_built_in_has_no_warning(name):
     assert measured(name).warnings == []
@@ -82,11 +81,11 @@ def test_size_finds_the_memory_at_which_an_incast_stops_timing_out():
 
 @pytest.mark.long
 def test_a_higher_threshold_helps_long_transfers_and_slows_short_ones():
-    short, long = "flows.0.by_size.0.completion_ms.p99", "flows.0.by_size.3.slowdown.p50"
-    grid = {"threshold": ["3 kB", "300 kB"]}
+    short, long = "flows.0.by_size.0.completion_ms.p50", "flows.0.by_size.2.slowdown.p50"
+    grid = {"threshold": ["3 kB", "300 kB"], "flows.0.transfers.load": ["50%"]}
     low, high = (mean["shown"] for mean in fqemu.sweep("rack", grid, show=[short, long]).means)
     assert high[short]["value"] > 1.5 * low[short]["value"]
-    assert high[long]["value"] < 0.95 * low[long]["value"]
+    assert high[long]["value"] < 0.6 * low[long]["value"]
 
 
 @pytest.mark.long
