@@ -56,7 +56,7 @@ def test_a_connection_keeps_to_one_path():
     assert {spine for _, spine in rows} == {"spine1", "spine2"}
 
 
-ACROSS = between_hosts("20 kB", load="60%", **{"from": "h[123]", "to": ["h4", "h5", "h6"]})
+ACROSS = between_hosts("20 kB", load="60%", **{"from": "h[1-3]", "to": ["h4", "h5", "h6"]})
 
 
 @pytest.mark.parametrize(("ecmp", "fits"), [(True, 2e9), (False, 1e9)])

@@ -71,6 +71,22 @@ def test_each_pair_of_different_ends_is_as_likely_as_any_other():
     assert len(pairs) == 7 and stats.chisquare(list(pairs.values())).pvalue > 0.001
 
 
+@pytest.mark.parametrize(
+    ("pattern", "numbers"),
+    [
+        ("h[9-12]", [9, 10, 11, 12]),
+        ("h[1, 3-4,12]", [1, 3, 4, 12]),
+        ("h[12]", [12]),
+        ("*[1-2]", [1, 2]),
+        ("[gh]1?", [10, 11, 12, 13]),
+    ],
+)
+def test_digits_in_a_patterns_brackets_are_whole_numbers(pattern, numbers):
+    run = measured(star(13, between_hosts("2 kB", to="switch", **{"from": pattern})))
+    senders = [queue.name for queue in run.queues if queue.peak > 1000]
+    assert senders == [f"h{number}>switch" for number in numbers]
+
+
 def test_a_nodes_name_beats_a_pattern():
     links = [{"path": [node, "s"], "rate": "1 Gbit/s", "both_ways": True} for node in ("h*", "h1")]
     scenario = fabric(between_hosts("2 kB", to="s"), topology=None, links=links)

@@ -1,13 +1,11 @@
 """The nodes that a flow's `from` and `to` name."""
 
-from fnmatch import fnmatchcase
 from typing import NamedTuple, Self
 
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.flows import FlowSpec, listed
+from fqemu.scenario.topology.patterns import is_pattern, matching
 from fqemu.support.errors import first_few, suggest
-
-_WILDCARDS = frozenset("*?[")
 
 
 class FlowEnds(NamedTuple):
@@ -61,11 +59,11 @@ class EndFinder:
         """A node's exact name beats a pattern."""
         if name in self._nodes:
             return [name]
-        if _WILDCARDS.isdisjoint(name) or flow.path:
+        if not is_pattern(name) or flow.path:
             cause = f"no route: no link touches '{name}'; {self.advice(name)}"
         elif not flow.transfers:
             cause = f"no node is named '{name}', and only `transfers` can have many ends"
-        elif matches := [node for node in self._nodes if fnmatchcase(node, name)]:
+        elif matches := matching(name, self._nodes):
             return matches
         else:
             nodes = first_few(list(self._nodes), 8)
