@@ -148,3 +148,19 @@ def test_a_load_that_was_not_drawn_is_warned_of():
     rare = {"values": [1000, 10**8], "probabilities": [1 - 1e-5, 1e-5]}
     assert "off-load" in measured(fabric(between_hosts(rare))).warning_codes
     assert "off-load" not in measured(fabric(between_hosts(2000, end="9 ms"))).warning_codes
+
+
+def test_timeouts_that_outlast_the_run_are_warned_of():
+    """The p99 reads under 3 ms in such a run, and is over 200 in a long one."""
+    flow = between_hosts("20 kB", "3 Gbit/s", fan_in=8, to="h1", min_rto=None)
+    keys = {"rate": "10 Gbit/s", "delay": "2 us", "memory": "200 kB", "threshold": "60 kB"}
+    run = measured(star(16, flow, duration="150 ms", **keys))
+    assert any("has a `min_rto` of 200 ms" in sentence for sentence in run.warnings)
+
+
+def test_a_few_stalled_transfers_are_warned_of():
+    """Those of its last 3% never end, since the receiver's link goes down."""
+    down = {"phases": [{"slots": 9700, "constant": 1}, {"constant": 0}]}
+    scenario = star(3, between_hosts(3000, "4%", to="h1"), duration=None, slots=10_000, buffer=3)
+    run = measured(scenario, slot_ms=0.01, changes={"switch>h1": {"channel": down}})
+    assert "data-waiting" in run.warning_codes

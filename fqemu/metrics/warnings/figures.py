@@ -13,7 +13,7 @@ from fqemu.metrics.warnings.settling import not_settled
 from fqemu.metrics.warnings.shadow import draining, finding_paths
 from fqemu.metrics.warnings.stalls import rare_stalls
 from fqemu.metrics.warnings.tcp import in_phase, slow_sawtooth
-from fqemu.metrics.warnings.transfers import few_transfers, off_load
+from fqemu.metrics.warnings.transfers import few_transfers, off_load, unseen_timeouts
 from fqemu.model.networks.process import SHOWINGS
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.controls import BACKPRESSURE
@@ -41,7 +41,10 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         not_settled(setup, window) or finding_paths(setup, window) or draining(setup, window)
     )
     too_short = (
-        rare_stalls(setup, window) or slow_sawtooth(setup, window) or _slow_input(setup, window)
+        rare_stalls(setup, window)
+        or slow_sawtooth(setup, window)
+        or unseen_timeouts(setup, window)
+        or _slow_input(setup, window)
     )
     # These assume a steady state, and more slots are their remedy.
     doubts = [

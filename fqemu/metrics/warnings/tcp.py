@@ -27,6 +27,8 @@ _CYCLES = 10  # of a sawtooth, which sound intervals need
 _FULL = 0.9995  # a utilisation at which it no longer matters when windows fall
 _NEARLY_FULL = 0.98
 _HIDDEN_SHARE = 0.1  # of the transfers, writes or bytes, that may be unfinished at the end
+_TAIL_SHARE = 0.005  # of the transfers: so many that are stalled would move their p99
+_DEVIATIONS = 4  # of a Poisson count, which chance hardly ever gives
 _NEEDLESS_SHARE = 0.25  # of the packets lost: how many more TCP may resend
 _FEWEST_NEEDLESS = 20
 _NOTICEABLE_LOSS = 0.001
@@ -112,7 +114,11 @@ def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:
     received = window.tcp.amounts[:, RECEIVED]
     hides_many = (unfinished > 2) & (unfinished > _HIDDEN_SHARE * (unfinished + finished))
     hides_much = waiting > _HIDDEN_SHARE * (waiting + received)
-    flows = np.flatnonzero(hides_many | hides_much)
+    usual = window.tcp.amounts[:, ENDED] / window.slots  # under way, by Little's law
+    overdue = counts[:, BEGAN] - counts[:, ENDED] - usual
+    hides_the_tail = overdue > np.maximum(_TAIL_SHARE * finished, 2 + _DEVIATIONS * np.sqrt(usual))
+    hides_the_tail &= window.by_flow("dropped")[: len(overdue)] > 0
+    flows = np.flatnonzero(hides_many | hides_much | hides_the_tail)
     if not len(flows):
         return None
     flow = flows[waiting[flows].argmax()]

@@ -1,4 +1,4 @@
-"""Whether a run met enough transfers, and drew the load that was asked for."""
+"""Whether a run met enough transfers, outlasted their timeouts, and drew the load that was asked for."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from fqemu.metrics.counting.transfers import class_name
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.metrics.warnings.tcp import active_slots
-from fqemu.model.parts.tcp import BEGAN
+from fqemu.model.parts.tcp import BEGAN, TRANSFERS
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning
@@ -15,6 +15,7 @@ from fqemu.support.errors import and_more
 _FEWEST = 300  # so that three lie beyond a p99
 _TO_SPARE = 1.2  # so that the next run does not fall short by chance
 _LOAD_TOLERANCE = 0.1
+_TIMEOUTS = 5  # as long as a lost handshake waits
 
 
 def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
@@ -35,6 +36,24 @@ def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
         f"percentiles: {fewest:,} of {class_name(place)} ended in the measured window, and a p99 "
         f"needs {_FEWEST}; {advice}.",
     )
+
+
+def unseen_timeouts(setup: Setup, window: Window) -> CodedWarning | None:
+    """A transfer that waits for a timeout counts only if the run outlasts that."""
+    lost = window.by_flow("dropped")
+    for flow in setup.traffic.tcp:
+        acks = setup.layout.ack_flows.get(flow.flow, flow.flow)
+        timeout = flow.min_rto * 1e9 / setup.slot_ns
+        is_short = window.closing.slot - max(flow.begin, setup.warmup) < _TIMEOUTS * timeout
+        if flow.kind == TRANSFERS and is_short and lost[[flow.flow, acks]].any():
+            advice = remedy(setup, max(flow.begin, setup.warmup) + 2 * _TIMEOUTS * timeout)
+            return CodedWarning(
+                Code.TOO_SHORT,
+                f"The run is too short for the timeouts of flow '{setup.layout.flows[flow.flow]}', "
+                f"which lost packets and has a `min_rto` of {setup.length_text(timeout)}. The "
+                f"slowest transfers may not have ended, so completion times read too low; {advice}.",
+            )
+    return None
 
 
 def off_load(setup: Setup, window: Window) -> CodedWarning | None:
