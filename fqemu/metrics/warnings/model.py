@@ -5,6 +5,7 @@ import numpy as np
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.warnings.acks import acks_ideal
 from fqemu.metrics.warnings.buffers import tiny_buffer
+from fqemu.metrics.warnings.marks import nothing_marked, nothing_to_mark
 from fqemu.metrics.warnings.slots import slot_too_long
 from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
 from fqemu.model.parts.controls import BACKPRESSURE
@@ -30,7 +31,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         tiny_buffer(setup, window),
         acks_ideal(setup, window),
         _in_step(setup, window),
-        _nothing_to_mark(setup) or _nothing_marked(setup, window),
+        nothing_to_mark(setup) or nothing_marked(setup, window),
         not_reacting(setup, window),
         reordered(setup, window),
         data_waiting(setup, window),
@@ -157,31 +158,4 @@ def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
         "or to even ones. Where it shares a full buffer it is then always the first to arrive, or "
         "always the last, so its loss may be far too low or too high; make its arrivals Poisson, "
         "or use a --slot-ms that puts an odd number of slots between its packets.",
-    )
-
-
-def _nothing_to_mark(setup: Setup) -> CodedWarning | None:
-    flows = [flow for flow in setup.traffic.tcp if flow.needs_marks]
-    if not flows or any(setup.marks[queue] for queue in setup.data_queues):
-        return None
-    return CodedWarning(
-        Code.NOTHING_MARKED,
-        f"Flow '{setup.layout.flows[flows[0].flow]}'{and_more(len(flows) - 1)} runs "
-        f"{flows[0].congestion_control}, and no queue marks packets, so it behaves as Reno does; "
-        f'use discipline = "step" with a threshold.',
-    )
-
-
-def _nothing_marked(setup: Setup, window: Window) -> CodedWarning | None:
-    if not setup.ecn or window.closing.flows["marked"].any():
-        return None
-    drops = int(window.closing.queues["dropped"].sum())
-    if not drops:
-        return None
-    cause = "Only the packets of `tcp` flows can be, and those whose IP header asks for it"
-    if setup.traffic.tcp:
-        cause = "A full buffer drops any packet, so it may be too small for marks to come first"
-    return CodedWarning(
-        Code.NOTHING_MARKED,
-        f"Queues dropped {drops:,} packets and marked none, though they use ECN. {cause}.",
     )
