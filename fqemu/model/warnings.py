@@ -32,6 +32,7 @@ class Code(StrEnum):
     # Where the model misleads
     ACKS_IDEAL = "acks-ideal"
     BLANK_PACKETS = "blank-packets"
+    CANNOT_MARK = "cannot-mark"
     EQUAL_PATHS = "equal-paths"
     IN_STEP = "in-step"
     KEY_IGNORED = "key-ignored"

@@ -99,3 +99,10 @@ def test_only_dctcps_acknowledgements_can_be_marked(tcp, field):
     fqemu.run(star(3, *(flow | {"tcp": tcp} for flow in BULK), duration="5 ms"))
     rows = tshark(fqemu.export(what="sent")["sent"], "tcp.len", "ip.dsfield.ecn")
     assert {ecn for length, ecn in rows if length == "0"} == {field}
+
+
+@pytest.mark.parametrize(("tcp", "warns"), [("dctcp", False), ("cubic", True)])
+def test_acknowledgements_that_step_drops_are_warned_of(tcp, warns):
+    back = {"from": "h3", "to": "h4", "tcp": tcp}
+    run = measured(star(4, *BULK, back, duration="100 ms"))
+    assert ("cannot-mark" in run.warning_codes) == warns == (run.flows[2].acks.lost > 0)

@@ -1,9 +1,14 @@
 """Warnings that queues dropped where they were meant to mark."""
 
+import numpy as np
+
+from fqemu.capturing.tcp_packets import markable_flows
 from fqemu.metrics.counting.window import Window
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
+
+_NOTICEABLE_LOSS = 0.001
 
 
 def nothing_to_mark(setup: Setup) -> CodedWarning | None:
@@ -27,7 +32,37 @@ def nothing_marked(setup: Setup, window: Window) -> CodedWarning | None:
     cause = "Only the packets of `tcp` flows can be, and those whose IP header asks for it"
     if setup.traffic.tcp:
         cause = "A full buffer drops any packet, so it may be too small for marks to come first"
+    if setup.traffic.tcp and _threshold_queues(setup):
+        cause = (
+            "A full buffer or memory drops any packet, so the `threshold` may be too high for it"
+        )
     return CodedWarning(
         Code.NOTHING_MARKED,
         f"Queues dropped {drops:,} packets and marked none, though they use ECN. {cause}.",
     )
+
+
+def cannot_mark(setup: Setup, window: Window) -> CodedWarning | None:
+    """Above a threshold such packets are all dropped, and the figures of data do not show acks."""
+    drops = window.closing.queues["dropped"] - window.opening.queues["dropped"]
+    if not any(drops[queue - 1] for queue in _threshold_queues(setup)):
+        return None
+    lost = window.by_flow("dropped")
+    is_hit = (lost > _NOTICEABLE_LOSS * window.by_flow("admitted")) & (
+        window.by_flow("marked") == 0
+    )
+    flows = sorted(set(np.flatnonzero(is_hit).tolist()) - markable_flows(setup))
+    if not flows:
+        return None
+    flow = max(flows, key=lost.__getitem__)
+    return CodedWarning(
+        Code.CANNOT_MARK,
+        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} lost {lost[flow]:,.0f} "
+        "packets that cannot be marked, since a queue drops all such above its `threshold`. More "
+        "memory will not help. Only TCP's data, and DCTCP's acknowledgements and handshakes, can "
+        'be marked; raise the threshold, or use tcp = "dctcp".',
+    )
+
+
+def _threshold_queues(setup: Setup) -> list[int]:
+    return [queue for queue in setup.queues_in_use if setup.disciplines[queue].implies_ecn]

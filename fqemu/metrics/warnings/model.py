@@ -5,7 +5,7 @@ import numpy as np
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.warnings.acks import acks_ideal
 from fqemu.metrics.warnings.buffers import tiny_buffer
-from fqemu.metrics.warnings.marks import nothing_marked, nothing_to_mark
+from fqemu.metrics.warnings.marks import cannot_mark, nothing_marked, nothing_to_mark
 from fqemu.metrics.warnings.slots import slot_too_long
 from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
 from fqemu.model.parts.controls import BACKPRESSURE
@@ -31,7 +31,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         tiny_buffer(setup, window),
         acks_ideal(setup, window),
         _in_step(setup, window),
-        nothing_to_mark(setup) or nothing_marked(setup, window),
+        nothing_to_mark(setup) or cannot_mark(setup, window) or nothing_marked(setup, window),
         not_reacting(setup, window),
         reordered(setup, window),
         data_waiting(setup, window),
