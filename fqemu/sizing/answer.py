@@ -14,7 +14,9 @@ def answer_text(
     setup = key.plan.setup
     goal = target.described(setup)
     if best is None:
-        return _none_found(key, target, largest)
+        has_memory = key.is_buffer and setup.memories.are_used
+        hint = " The queues also share a memory, which --key memory sizes." if has_memory else ""
+        return _none_found(key, target, largest) + hint
     value = key.text(best.value)
     delay = _delay_text(setup, best.delay)
     if best.is_slower_than(max_delay):

@@ -91,7 +91,8 @@ def _require_size(scenario: CheckedScenario, name: str) -> None:
     is_size = _refusal(scenario, name, "several") is not None
     refusal = _refusal(scenario, name, _written(_SOME_PACKETS, "packets"))
     if refusal or not is_size:
-        why = f" ({refusal})" if refusal else ""
+        is_about_the_probe = str(_SOME_PACKETS) in str(refusal)  # which the user never wrote
+        why = f" ({refusal})" if refusal and not is_about_the_probe else ""
         raise FqemuError(f"key: '{name}' is no size that takes packets or bytes, like buffer{why}")
 
 

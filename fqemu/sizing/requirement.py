@@ -11,6 +11,7 @@ from fqemu.support.errors import FqemuError
 
 _FORM = re.compile(r"\s*(\S.*?)\s+([<>])\s+(\S+)\s*")
 _EXAMPLE = "'flows.0.delay_ms.p99 < 20'"
+_SHARES = ("reliability", "utilisation", "marked", "retransmissions", "reordering", "fairness")
 _EXTREMES = ("max", "peak", "oldest_in_flight")
 
 
@@ -52,6 +53,11 @@ def located(requirements: list[Requirement], plan: Plan) -> list[Requirement]:
             place = require_figure(figures, requirement.path)
         except FqemuError as error:
             raise FqemuError(f"require: {error}") from None
+        if place.steps[-1] in _SHARES and requirement.limit > 1:
+            raise FqemuError(
+                f"require: {requirement.path} is a share, from 0 to 1; for {requirement.limit:g}%, "
+                f"write {requirement.limit / 100:.10g}"
+            )
         requirement = requirement._replace(steps=place.steps)
         is_count = isinstance(place.value, int) and not requirement.percentile
         found.append(requirement._replace(grows_with_run=is_count or place.steps[-1] in _EXTREMES))

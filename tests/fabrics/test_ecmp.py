@@ -98,6 +98,7 @@ def test_a_fabrics_nodes_and_links(shape, hosts, switches, links):
         (fabric(shape={"fat_tree": 22}), "has 2,662 hosts, and the limit is 2,048"),
         (fabric(shape={"leaf_spine": [2, 2]}), "[leaves, spines, hosts on each leaf]"),
         (fabric(between_hosts(to="host*")), "flows[0].to: the pattern 'host*' matches no node"),
+        (fabric(between_hosts(load=0.3)), 'or a share, as in "30%"'),
         (fabric(between_hosts(fan_in=10_001)), "flows[0].transfers.fan_in"),
         (fabric({"from": "h*", "to": "h1", "tcp": "dctcp"}), "only `transfers` can have many"),
         (fabric(between_hosts(**{"from": "h1", "to": "h[1]"})), "the same node"),

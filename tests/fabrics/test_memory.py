@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import fqemu
+from tests.fabrics.support import between_hosts, star
 from tests.support import assert_engines_agree, measured, one_hop, seeds
 
 
@@ -101,3 +102,10 @@ def test_a_queue_that_is_never_touched_in_the_window_keeps_its_level():
     scenario = one_hop({"phases": [{"slots": 1, "constant": 7}, {"constant": 0}]}, channel=0)
     (queue,) = measured(scenario, slots=100, warmup=50).queues
     assert (queue.p99, queue.peak) == (7, 7)
+
+
+def test_the_advice_names_the_memory_where_that_is_the_limit():
+    scenario = star(9, between_hosts("15 kB", "5%", fan_in=8), memory="60 kB", duration="200 ms")
+    assert any("use a memory of 192 kB" in text for text in measured(scenario).warnings)
+    assert "tiny-buffer" not in measured(scenario, memory="192 kB").warning_codes
+    assert "--key memory" in fqemu.size(scenario, 0.999).answer

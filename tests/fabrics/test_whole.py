@@ -57,6 +57,10 @@ def test_a_sweep_shows_any_figure_with_its_interval(cli):
     assert "the nearest are flows.f0.slowdown.p99" in cause
 
 
+def test_a_percentage_for_a_share_is_refused():
+    assert "write 0.999" in refusal(fqemu.size, MIXED, require="flows.f0.reliability > 99.9")
+
+
 def test_the_report_draws_slowdowns_and_memories():
     fqemu.run(MIXED, capture=False)
     for figure, words in {"slowdown": "f1", "memory": "spine2"}.items():

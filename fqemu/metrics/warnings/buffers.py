@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fqemu.metrics.counting.window import Window
+from fqemu.model.runs.buffers import lone_share
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
@@ -48,13 +49,17 @@ def tiny_buffer(setup: Setup, window: Window) -> CodedWarning | None:
     queue = max(tiny, key=lambda queue: dropped[queue - 1])
     size, unit = setup.most_held(queue)
     least = _least_room(tiny[queue], setup)
-    enough = size_text(least if unit == "bytes" else math.ceil(least / setup.mtu), unit)
+    enough = least if unit == "bytes" else math.ceil(least / setup.mtu)
+    key = "buffer"
+    if (size, unit) == lone_share(setup.queue_keys[queue]):
+        key = "memory"
+        enough = math.ceil(enough * (1 + 1 / setup.memories.alphas[queue]))
     return CodedWarning(
         Code.TINY_BUFFER,
         f"TCP loses packets at '{setup.layout.queues[queue]}'{and_more(len(tiny) - 1)}, whose "
         f"buffer holds only {size_text(size, unit)}. Linux's throughput there depends on its "
         f"bursts, and can be under half of this model's. Check it with `fqemu live`, or use a "
-        f"buffer of {enough} or more.",
+        f"{key} of {size_text(enough, unit)} or more.",
     )
 
 

@@ -241,7 +241,7 @@ class NodeSpec(QueueSpec):
     @model_validator(mode="after")
     def _says_something(self) -> Self:
         if not self.model_fields_set:
-            raise ValueError("is empty; give it a buffer, a discipline or another key of a queue")
+            raise ValueError("is empty; give it `host`, or a key of a queue such as `buffer`")
         return self
 
 

@@ -21,6 +21,8 @@ class TransferSizeSpec(ProcessSpec):
 
 
 def _rate_or_share(given: object) -> int | float:
+    if isinstance(given, int | float):
+        raise ValueError('needs a unit; write a rate, as in "10 Mbit/s", or a share, as in "30%"')
     if not (isinstance(given, str) and given.rstrip().endswith("%")):
         return _RATE.validate_python(given)
     if not (share := units.share(given)):
