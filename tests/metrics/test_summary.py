@@ -20,7 +20,15 @@ def test_json_has_the_contracts_keys(cli):
     }
     assert list(figures["delay"]) == ["mean", "p50", "p95", "p99", "max"]
     assert list(figures["totals"]) == ["offered", "admitted", "delivered", "dropped", "in_flight"]
-    assert list(figures["queues"][0]) == ["name", "backlog", "real_backlog", "drop_rate", "delay"]
+    assert list(figures["queues"][0]) == [
+        "name",
+        "backlog",
+        "real_backlog",
+        "drop_rate",
+        "delay",
+        "p99",
+        "peak",
+    ]
     assert cli("replay", "--json").json == figures
     assert json.loads(fqemu.query("SELECT summary FROM runs").rows[0][0]) == figures
 

@@ -1,4 +1,4 @@
-"""Whether a run met enough transfers, outlasted their timeouts, and drew the load that was asked for."""
+"""Whether a run met enough transfers, outlasted their timeouts, and drew the load asked for."""
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def unseen_timeouts(setup: Setup, window: Window) -> CodedWarning | None:
                 Code.TOO_SHORT,
                 f"The run is too short for the timeouts of flow '{setup.layout.flows[flow.flow]}', "
                 f"which lost packets and has a `min_rto` of {setup.length_text(timeout)}. The "
-                f"slowest transfers may not have ended, so completion times read too low; {advice}.",
+                f"slowest transfers may not have ended, so their times read too low; {advice}.",
             )
     return None
 
