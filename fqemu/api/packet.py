@@ -11,7 +11,7 @@ from scapy.utils import hexdump
 
 from fqemu.capturing.format import ETHERNET, RAW_IP
 from fqemu.capturing.scapy_layer import captured_frame
-from fqemu.capturing.tcp_packets import markable_flows, own_packets, own_tcp_flows
+from fqemu.capturing.tcp_packets import own_packets, own_tcp_flows
 from fqemu.inputs.captures.pcap import Original
 from fqemu.model.parts.tcp import HEADERS, of_packets
 from fqemu.store.notes import notes_from, select_notes
@@ -103,7 +103,7 @@ def _tcp_packet(log: Log, flow: int, seq: int, slot: int) -> Original | None:
     columns = select_notes(log.database.driver, log.run.id, slot, slot + 1)
     sent = of_packets(notes_from(columns, log.setup))
     note = sent[(sent["flow"] == flow) & (sent["seq"] == seq)]
-    can_mark = flow in markable_flows(log.setup)
+    can_mark = flow in log.setup.markable_flows
     headers = next(own_packets(note, own_tcp_flows(log.setup)[flow], log.setup, can_mark), None)
     return headers and headers._replace(data=headers.data.ljust(headers.length, b"\0"))
 

@@ -49,7 +49,7 @@ class TcpPackets:
         self._setup = setup
         self._captures = captures
         self.own_flows = own_tcp_flows(setup) if with_own else {}
-        self._markable = markable_flows(setup)
+        self._markable = setup.markable_flows
 
     def originals(self, notes: Records) -> dict[int, Iterator[Original | None]]:
         """By flow: what it admits, in order. None stands for a frame of fqemu's own."""
@@ -74,14 +74,6 @@ def own_tcp_flows(setup: Setup) -> dict[int, int]:
     tcp = [flow.flow for flow in setup.traffic.tcp]
     of_data = {flow: flow for flow in tcp if layout.flows[flow] not in setup.traffic.origins}
     return of_data | {layout.ack_flows[flow]: flow for flow in tcp if flow in layout.ack_flows}
-
-
-def markable_flows(setup: Setup) -> set[int]:
-    """Those whose packets TCP lets a queue mark: its data, and DCTCP's acknowledgements."""
-    flows = setup.traffic.tcp if setup.ecn else []
-    ack_flows = setup.layout.ack_flows
-    acks = {ack_flows[flow.flow] for flow in flows if flow.needs_marks and flow.flow in ack_flows}
-    return {flow.flow for flow in flows} | acks
 
 
 def own_packets(

@@ -6,7 +6,7 @@ from scapy.packet import Packet
 
 from fqemu.capturing.payloads import packets_of
 from fqemu.capturing.scapy_layer import build_frame, tcp_packet
-from fqemu.capturing.tcp_packets import markable_flows, own_tcp_flows
+from fqemu.capturing.tcp_packets import own_tcp_flows
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.frames.journal import Event, Journal, Trail
 from fqemu.engine.sources.interface import News
@@ -29,7 +29,7 @@ class FramesTraffic:
         self._setup = setup
         self._originals, self._spools = packets_of(network)
         self._own_tcp = own_tcp_flows(setup)
-        self._markable = markable_flows(setup)
+        self._markable = setup.markable_flows
 
     def frames(self, flow: int, count: int) -> list[Packet]:
         """The packets that a flow admits in this slot."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fqemu.capturing.tcp_packets import markable_flows
 from fqemu.metrics.counting.window import Window
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
@@ -51,7 +50,7 @@ def cannot_mark(setup: Setup, window: Window) -> CodedWarning | None:
     is_hit = (lost > _NOTICEABLE_LOSS * window.by_flow("admitted")) & (
         window.by_flow("marked") == 0
     )
-    flows = sorted(set(np.flatnonzero(is_hit).tolist()) - markable_flows(setup))
+    flows = sorted(set(np.flatnonzero(is_hit).tolist()) - setup.markable_flows)
     if not flows:
         return None
     flow = max(flows, key=lost.__getitem__)

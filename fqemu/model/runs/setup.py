@@ -127,6 +127,14 @@ class Setup:
         return self.buffers.ecn or any(self.marks)
 
     @cached_property
+    def markable_flows(self) -> set[int]:
+        """Those whose packets TCP lets a queue mark: its data, and DCTCP's acknowledgements."""
+        flows = self.traffic.tcp if self.ecn else []
+        ack_flows = self.layout.ack_flows
+        acks = {ack_flows[f.flow] for f in flows if f.needs_marks and f.flow in ack_flows}
+        return {flow.flow for flow in flows} | acks
+
+    @cached_property
     def _disciplines_by_name(self) -> dict[str, Discipline]:
         """Their rows of the table, but without fake packets if the control keeps none."""
         own = [*self.buffers.nodes.values(), *self.buffers.links.values()]
