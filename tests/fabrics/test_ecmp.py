@@ -5,11 +5,12 @@ from collections import Counter
 import numpy as np
 import pytest
 from pytest import approx
+from scapy.layers.inet import IP, UDP
 from scipy import stats
 
 import fqemu
 from tests.fabrics.support import between_hosts, fabric, use_of
-from tests.support import measured, refusal
+from tests.support import assert_engines_agree, measured, refusal, write_pcap
 
 
 def _streams(count, spines, **settings):
@@ -106,3 +107,13 @@ def test_a_fabrics_nodes_and_links(shape, hosts, switches, links):
 )
 def test_a_faulty_fabric_is_refused(scenario, words):
     assert words in refusal(measured, scenario)
+
+
+@pytest.mark.parametrize("unit", ["packets", "bytes"])
+def test_both_engines_spread_a_captures_streams_alike(unit):
+    frames = [(90 * n, IP(src="1.1.1.1", dst="2.2.2.2") / UDP(sport=n % 20)) for n in range(60)]
+    arrivals = {"capture": str(write_pcap("in.pcap", frames, link_type=101))}
+    scenario = _streams(1, 3, unit=unit, slots=90, buffer=99)
+    scenario["flows"][0]["arrivals"] = arrivals
+    run = assert_engines_agree(scenario)
+    assert all(use_of(run, f"leaf1>spine{number}") for number in (1, 2, 3))

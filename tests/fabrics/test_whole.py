@@ -14,6 +14,7 @@ SMALL = {"cdf": [[100, 0], [3000, 0.6], [30_000, 1]]}
 MIXED = fabric(between_hosts(SMALL), between_hosts("6 kB", "9%", fan_in=4), duration="3 ms")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", seeds(0, 10))
 def test_the_engines_and_the_audit_agree_on_a_random_fabric(seed):
     draw = random.Random(seed)
@@ -28,8 +29,9 @@ def test_the_engines_and_the_audit_agree_on_a_random_fabric(seed):
     assert run.totals.delivered and fqemu.audit().passed and fqemu.replay() == run
 
 
-def test_a_capture_gives_the_same_figures_of_transfers():
-    run = fqemu.run(MIXED)
+def test_both_engines_the_log_and_the_capture_give_the_same_figures():
+    run = assert_engines_agree(MIXED)
+    assert fqemu.audit().passed and fqemu.replay() == run
     replayed = fqemu.replay(run.capture)
     for figure in ("slowdown", "by_size", "reordering"):
         ours, theirs = ([getattr(flow, figure) for flow in each.flows] for each in (run, replayed))
@@ -67,6 +69,7 @@ def test_the_report_draws_slowdowns_and_memories():
         assert words in fqemu.report(figure=figure, output="plot.svg")[figure].read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["rack", "fabric"])
 def test_a_built_in_has_no_warning(name):
     assert measured(name).warnings == []
