@@ -52,6 +52,7 @@ def test_captured_packets_are_themselves_in_the_capture(cli):
     )
 
 
+@pytest.mark.long
 def test_a_router_through_the_command_line(cli):
     options = ["--control", "shortest-path", "--duration", "2s", "--warmup", "0.5s"]
     out = cli("run", "dumbbell", *options, "--buffer", "9kB", "--set", "links.0.loss=0.02").out

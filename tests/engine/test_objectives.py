@@ -83,6 +83,7 @@ def test_a_budget_that_the_traffic_cannot_meet():
     assert "over-budget" in measured(scenario).warning_codes
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("L", [2, 5, 20])
 def test_finite_buffers_drop_nothing(L):
     summary = measured(two_hops(buffer=L))

@@ -131,6 +131,7 @@ def test_any_action_is_safe_and_the_reward_is_drift_plus_penalty():
     assert "call reset" in refusal(environment.step, environment.action_space.sample())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("vector", [SyncVectorEnv, partial(AsyncVectorEnv, context="spawn")])
 def test_the_baseline_drives_unseeded_copies_across_the_end_of_an_episode(vector):
     copies = vector([partial(fqemu.environment, "wireless", slots=50, warmup=0)] * 2)

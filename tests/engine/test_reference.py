@@ -86,6 +86,7 @@ def test_the_first_slots_mislead_unless_the_start_is_warm():
     assert abs(warm.cost - 3.76) < warm.ci95.cost < 0.04
 
 
+@pytest.mark.long
 def test_the_disciplines_on_the_power_line():
     def over_seeds(discipline):
         window = {"slots": 600_000, "warmup": 150_000, "discipline": discipline}

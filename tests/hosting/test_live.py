@@ -83,6 +83,7 @@ def test_a_file_crosses_a_lossy_mesh_whole():
     assert fqemu.audit().passed
 
 
+@pytest.mark.long
 @needs_namespaces
 def test_tcp_beside_cross_traffic_stays_under_the_links_rate():
     on = ["b1=iperf3 -s -1 > /dev/null", "a1=iperf3 -c b1 -t 1 -J > out"]
@@ -117,6 +118,7 @@ def test_names_stay_text_and_there_is_no_way_out():
     assert "touch-hacked-e" not in Path("/etc/hosts").read_text()
 
 
+@pytest.mark.long
 @needs_namespaces
 def test_a_command_that_fails_or_is_missing_and_the_duration(cli):
     code, out, _ = cli("live", "link", "--on", "b=no-such-program", "--on", "a=exit 3", "--json")
@@ -175,6 +177,7 @@ def test_falling_behind_is_said():
     assert "live-late" in json.loads(process.communicate(timeout=60)[0])["warning_codes"]
 
 
+@pytest.mark.long
 @needs_namespaces
 @needs_root
 def test_under_sudo_commands_and_files_are_the_callers():

@@ -62,6 +62,7 @@ def test_each_host_has_its_own_name_and_interfaces():
     assert socket.gethostname() == machine and not Path("/sys/class/net/fq0").exists()
 
 
+@pytest.mark.long
 @needs_root
 def test_names_resolve_whatever_the_machines_name_service():
     Path("services").write_text("passwd: files\nhosts: dns [!SUCCESS=return] files\n")
@@ -70,6 +71,7 @@ def test_names_resolve_whatever_the_machines_name_service():
     assert done.returncode == 0 and "10.77.0.2" in done.stdout and "root" in done.stdout
 
 
+@pytest.mark.long
 @needs_root
 def test_without_net_admin_a_user_namespace_serves():
     done = _live(f"ping -c 1 b > /dev/null && {_LOOK_AROUND}", _WITHOUT_NET_ADMIN)

@@ -124,6 +124,7 @@ def test_a_damaged_log(seed):
             fqemu.replay(buffer=2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "text"),
     [

@@ -99,12 +99,14 @@ def test_a_standing_queue_without_fake_packets_does_not_drift(settings):
     assert measured("power-line", **settings).warnings == []
 
 
+@pytest.mark.long
 def test_sweeps_and_sizing_keep_a_bias_that_seeds_share():
     sweep = fqemu.sweep("power-line", {"buffer": [20, 40]}, seeds=4, jobs=1)
     assert _sentence(sweep, "delay-drifts").startswith("Point 5 (buffer = 40) and 3 more")
     assert "delay-drifts" in fqemu.size("mesh", 0.999).warning_codes
 
 
+@pytest.mark.long
 def test_auto_warmup_waits_for_the_real_backlog():
     """The total backlog settles by slot 120,000."""
     summary = measured("power-line", buffer=30, slots=4_000_000, warmup="auto")

@@ -87,6 +87,7 @@ def test_a_large_networks_page_stays_small():
     assert Path("page.html").stat().st_size < 2 * 10**6
 
 
+@pytest.mark.long
 def test_a_sweeps_page_and_figures():
     grid = {"discipline": ["floating", "lifo"], "buffer": [2, 4, 8]}
     fqemu.sweep("mesh", grid, seeds=2, jobs=1, slots=3000)
@@ -138,6 +139,7 @@ def test_runs_with_little_to_draw(scenario):
     assert fqemu.report()["page"].read_text().count("<img") == 4
 
 
+@pytest.mark.long
 def test_figure_formats(cli):
     fqemu.run(WORKED_EXAMPLE)
     for name, start in (("f.png", b"\x89PNG"), ("f.pdf", b"%PDF"), ("f.svg", b"<?xml")):

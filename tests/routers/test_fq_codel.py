@@ -149,6 +149,7 @@ def test_the_audit_knows_sub_queues_from_other_orders(ran, said, check, monkeypa
     assert check in [each.name for each in fqemu.audit().checks if each.status == "failed"]
 
 
+@pytest.mark.long
 def test_one_seed_is_warned_that_connections_keep_their_phase_and_several_are_not():
     keys = {"discipline": "fq-codel", "flows.data.connections": 3}
     sweep = fqemu.sweep("download", seeds=6, **keys)

@@ -51,6 +51,7 @@ def test_a_marked_datagram_reaches_its_program_with_ce_in_ipv4_and_ipv6():
     assert sum(seen & 3 == 3 for *_, seen in got) == marks and fqemu.audit().passed
 
 
+@pytest.mark.long
 def test_linuxs_tcp_gets_marks_for_drops_and_a_ping_passes_its_queue():
     """How full it keeps the link, and how quick the ping is, are for `make bench ONLY=ecn`."""
     on = [

@@ -132,6 +132,7 @@ def test_ecn_needs_a_discipline_that_marks():
     assert measured("download", ecn=True, nodes=nodes, duration="30 s").marked > 0
 
 
+@pytest.mark.long
 def test_sweeps_sizing_and_reports_know_the_new_disciplines_and_marks():
     keys = {"ecn": True, "duration": "30 s", "warmup": "5 s"}
     grid = {"discipline": ["tail-drop", "fq-codel", "pie"], "buffer": [10, 100]}

@@ -85,6 +85,7 @@ def _most_extra_hops(seed):
     return max(hops - least[int(flow)] for flow, hops in fqemu.query(HOPS).rows)
 
 
+@pytest.mark.long
 def test_no_packet_makes_more_than_six_hops_beyond_its_shortest_path():
     assert max(map(_most_extra_hops, range(20))) == 6
 

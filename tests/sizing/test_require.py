@@ -46,6 +46,7 @@ def test_a_required_figure_holds_in_the_long_run():
     assert 0 <= found.value - queue.smallest_buffer(0.99) <= 2
 
 
+@pytest.mark.long
 def test_a_percentile_of_completion_is_sized_past_values_at_which_tcp_does_badly():
     scenario = transfers()
     found = fqemu.size(scenario, require="flows.web.completion_ms.p99 < 190", key="links.0.buffer")
@@ -55,6 +56,7 @@ def test_a_percentile_of_completion_is_sized_past_values_at_which_tcp_does_badly
     assert long.completion_ms.p99 < 190
 
 
+@pytest.mark.long
 def test_transfers_whose_timeout_outlasts_the_run_do_not_pass_for_quick():
     scenario = transfers(min_rto="60 s") | {"buffer": 64}
     run = measured(scenario)
@@ -65,6 +67,7 @@ def test_transfers_whose_timeout_outlasts_the_run_do_not_pass_for_quick():
     assert found.value > 64
 
 
+@pytest.mark.long
 def test_runs_that_saw_no_drop_do_not_show_that_there_are_none():
     for requirement in ("drop_rate < 1e-9", "flows.f.reliability > 0.999999999"):
         found = fqemu.size(RANDOM, require=requirement)

@@ -7,6 +7,7 @@ from fqemu.sizing import stages
 from tests.support import TRACES, measured, one_hop, refusal
 
 
+@pytest.mark.long
 def test_size_of_the_power_line(cli):
     found = cli("size", "power-line", "--reliability", 0.999, "--json").json
     assert found["buffer"] in (20, 21)
@@ -89,6 +90,7 @@ def test_drops_that_come_in_bursts_take_longer_runs(monkeypatch):
     assert 63 <= found.buffer <= 75 and max(trial.slots for trial in found.evidence) > 10**6
 
 
+@pytest.mark.long
 def test_size_waits_for_a_rare_outage():
     queue = Queue(0.5, channel=(5e-4, 0.1))
     found = fqemu.size(queue.scenario(200), 0.999)

@@ -48,6 +48,7 @@ def _assert_nothing_is_lost(earlier):
     assert fqemu.run(WORKED_EXAMPLE).run == 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
 def test_a_signal_in_mid_run(sent, code):
     earlier = fqemu.run(WORKED_EXAMPLE)

@@ -259,6 +259,7 @@ def test_a_captured_connection_is_acknowledged_too():
     )
 
 
+@pytest.mark.long
 def test_one_option_cures_the_home():
     before, after = measured("home"), measured("home", discipline="fq-codel")
     assert before.warnings == after.warnings == []

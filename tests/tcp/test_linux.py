@@ -180,6 +180,7 @@ def test_reno_follows_the_square_root_law():
     assert window == approx(math.sqrt(1.5 / 0.004), rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("tcp", "linux"), [("reno", 42), ("cubic", 16)])
 def test_the_smallest_buffer_that_keeps_the_link_busy(tcp, linux):
     """Linux's is interpolated between the buffers that were measured."""

@@ -141,6 +141,7 @@ def test_a_slow_sawtooth_is_too_short_and_the_remedy_will_do():
     assert measured(scenario, duration=duration).warnings == []
 
 
+@pytest.mark.long
 def test_intervals_cover_where_the_sawtooth_is_just_unwarned():
     scenario = over_a_link({"tcp": "reno", "connections": 2}, rate="5M", buffer=30, warmup="10 s")
     truth = measured(scenario, duration="3000 s").delay_ms.mean
