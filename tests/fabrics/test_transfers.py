@@ -139,7 +139,7 @@ def test_the_figures_by_size_are_those_of_the_logs_transfers():
 
 def test_few_transfers_are_warned_of_and_the_remedy_will_do():
     (sentence,) = [text for text in measured(fabric()).warnings if "too few transfers" in text]
-    assert "of up to 1,000 kB" in sentence
+    assert "of 100 to 1,000 kB" in sentence
     longer = measured(fabric(duration=sentence.split("--duration ")[1].split()[0]))
     assert "few-transfers" not in longer.warning_codes
 

@@ -17,7 +17,8 @@ _DIGITS = 4  # that a slowdown keeps, so that a longer run takes no more memory
 def class_name(place: int) -> str:
     if place == len(SIZE_LIMITS):
         return f"over {size_text(SIZE_LIMITS[-1], 'bytes')}"
-    return f"up to {size_text(SIZE_LIMITS[place], 'bytes')}"
+    least = f"{SIZE_LIMITS[place - 1] // 1000}" if place else "up"
+    return f"{least} to {size_text(SIZE_LIMITS[place], 'bytes')}"
 
 
 class TransferTimes:
