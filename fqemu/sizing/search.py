@@ -35,9 +35,7 @@ _TOLERANCE = 0.02  # of the value
 _REQUIRED_TOLERANCE = 0.05  # likewise, with a requirement, whose interval is wider
 _ROUND_BYTES = 1000
 _MOST_STOPPED = 10  # doublings, all of whose runs were stopped
-_MOST_WORSE = (
-    3  # doublings that each made a figure clearly worse, or were stopped where less had run
-)
+_MOST_WORSE = 3  # doublings that each made a figure clearly worse, or that were stopped
 _OF_A_LIMIT = "which is the limit"  # in the error of a run that one has stopped
 
 

@@ -17,9 +17,7 @@ class ShadowSettings(NamedTuple):
     of_flows: list[int]  # each flow's commodity
     start: list[int]  # in the run's unit
     multipliers: list[float] | None = None  # for 1 + epsilon times the load, in packets of an mtu
-    ends: Sequence[
-        tuple[str, str]
-    ] = ()  # of each of [[flows]]; empty names with a path or transfers
+    ends: Sequence[tuple[str, str]] = ()  # of each of [[flows]]; empty with a path or transfers
 
 
 # A counter at the end of a slot, in the run's unit.

@@ -92,10 +92,9 @@ class Queues:
 
     def routing(self) -> Routing:
         counts = np.array([len(ways) for ways in self._ways_in], np.int64)
+        none = NO_ROUTING.ways_in
         return self._routing._replace(
-            ways_in=np.concatenate([NO_ROUTING.ways_in, *self._ways_in]).view(
-                NO_ROUTING.ways_in.dtype
-            ),
+            ways_in=np.concatenate([none, *self._ways_in]).view(none.dtype),
             first_ways=counts.cumsum() - counts,
             paths=self.routes.paths(),
         )

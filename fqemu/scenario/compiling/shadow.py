@@ -61,13 +61,11 @@ def _entries_of(counters: Network) -> Ints:
             first = routing.first_ways[flow.flow]
             own = slice(first, first + flow.senders * flow.receivers)
             action = counters.tables.actions[counters.tables.decisions[flow.flow]["first_action"]]
-            moves = (
-                action["first_move"] + routing.ways_in["turn"][own] + routing.ways_in["fork"][own]
-            )
+            ways = routing.ways_in[own]
+            moves = action["first_move"] + ways["turn"] + ways["fork"]
             # No packet takes the way from a node to itself, whose move may be past the last.
-            entries[own] = counters.tables.moves["target"][
-                np.minimum(moves, action["end_move"] - 1)
-            ]
+            moves = np.minimum(moves, action["end_move"] - 1)
+            entries[own] = counters.tables.moves["target"][moves]
     return entries
 
 

@@ -24,9 +24,8 @@ class Forks:
         self._links = [hop.link for hop in graph.hops]
         self.exits: dict[str, list[int]] = defaultdict(list)  # by node: the links in use
         self._places: dict[int, int] = {}  # of each of those, among its node's
-        for link in sorted(
-            {link for commodity in routes.commodities for link in commodity.links.tolist()}
-        ):
+        used = {link for commodity in routes.commodities for link in commodity.links.tolist()}
+        for link in sorted(used):
             exits = self.exits[self._links[link].source]
             self._places[link] = len(exits)
             exits.append(link)
@@ -71,9 +70,8 @@ class Forks:
         """The router's link is the first of each."""
         by_node: dict[str, list[int]] = defaultdict(list)
         finder = self._graph.finder
-        usual = finder.firsts(
-            finder.shortest(finder.numbers[commodity.destination], commodity.links)
-        )
+        shortest = finder.shortest(finder.numbers[commodity.destination], commodity.links)
+        usual = finder.firsts(shortest)
         for link in dict.fromkeys([*usual.tolist(), *commodity.links.tolist()]):
             by_node[self._links[link].source].append(link)
         for node, links in by_node.items():
