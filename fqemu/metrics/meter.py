@@ -234,10 +234,10 @@ class Meter:
         fake = closing.area("fake") - opening.area("fake")
         backlogs = ((real + fake) / window.slots).tolist()
         real_backlogs = (real / window.slots).tolist()
-        dropped = closing.queues["dropped"] - opening.queues["dropped"]
+        dropped = window.by_queue("dropped")
         drop_rates = (dropped / window.slots).tolist()
         waited = closing.queues["waited"] - opening.queues["waited"]
-        served = closing.queues["served"] - opening.queues["served"]
+        served = window.by_queue("served")
         delays = map(ratio, waited.tolist(), served.tolist())
         names = self.setup.layout.queues[1:]
         tails = self.ledger.queue_tails()

@@ -32,6 +32,9 @@ class Window(NamedTuple):
     def by_flow(self, count: str) -> Floats:
         return np.asarray(self.closing.flows[count] - self.opening.flows[count], float)
 
+    def by_queue(self, count: str) -> Ints:
+        return np.asarray(self.closing.queues[count] - self.opening.queues[count])
+
     @property
     def tcp(self) -> TcpReading:
         return self.closing.tcp.since(self.opening.tcp)

@@ -36,7 +36,7 @@ def buffers_by_link(setup: Setup, packet: float) -> Iterator[Buffer]:
 
 def tiny_buffer(setup: Setup, window: Window) -> CodedWarning | None:
     """Linux sends in bursts whose size depends on its hosts, and such a buffer cannot take them."""
-    dropped = window.closing.queues["bursts_dropped"] - window.opening.queues["bursts_dropped"]
+    dropped = window.by_queue("bursts_dropped")
     if not dropped.any():
         return None
     tiny = {

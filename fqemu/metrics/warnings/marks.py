@@ -43,7 +43,7 @@ def nothing_marked(setup: Setup, window: Window) -> CodedWarning | None:
 
 def cannot_mark(setup: Setup, window: Window) -> CodedWarning | None:
     """Above a threshold such packets are all dropped, and the figures of data do not show acks."""
-    drops = window.closing.queues["dropped"] - window.opening.queues["dropped"]
+    drops = window.by_queue("dropped")
     if not any(drops[queue - 1] for queue in _threshold_queues(setup)):
         return None
     lost = window.by_flow("dropped")

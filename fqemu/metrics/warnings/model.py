@@ -73,7 +73,7 @@ def _buffer_under_a_burst(setup: Setup) -> CodedWarning | None:
 
 
 def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
-    blanks = window.closing.queues["blanks"] - window.opening.queues["blanks"]
+    blanks = window.by_queue("blanks")
     cost = window.parts["cost"].sum() / window.slots
     optimum = setup.optimum.cost
     may_overpay = optimum is None or cost > optimum + 0.05 * abs(optimum)
@@ -149,7 +149,7 @@ def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
     flows = setup.traffic.in_step
     if not (flows and setup.practical) or setup.traffic.tcp or setup.layout.data_flows == 1:
         return None
-    dropped = window.closing.queues["dropped"] - window.opening.queues["dropped"]
+    dropped = window.by_queue("dropped")
     if dropped.sum() <= _NOTICEABLE_DROPS * window.parts["admitted"].sum():
         return None
     return CodedWarning(
