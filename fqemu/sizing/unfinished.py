@@ -9,9 +9,8 @@ import numpy as np
 
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.intervals import half_width
-from fqemu.model.parts.tcp import BEGAN, ENDED
+from fqemu.model.parts.tcp import ENDED
 from fqemu.sizing.requirement import Requirement
-from fqemu.support.arrays import Floats
 
 _TOLERATED = 0.5  # of the transfers that lie beyond a percentile; or of 1%, for another figure
 
@@ -28,15 +27,8 @@ def is_completion_time(requirement: Requirement) -> bool:
 def leaves_out_too_many(requirement: Requirement, windows: Sequence[Window]) -> bool:
     steps = requirement.steps
     flows = [int(steps[1])] if steps[0] == "flows" else slice(None)
-    overdue = np.array([_overdue(window)[flows].sum() for window in windows])
+    overdue = np.array([window.overdue[flows].sum() for window in windows])
     finished = np.mean([window.tcp.counts[flows, ENDED].sum() for window in windows])
     tail = 1 - (requirement.percentile or 99) / 100
     by_chance = half_width(overdue) or 0
     return bool(overdue.mean() > max(_TOLERATED * tail * finished, by_chance))
-
-
-def _overdue(window: Window) -> Floats:
-    """By flow: those under way at the end, less the number that Little's law expects."""
-    counts = window.closing.tcp.counts
-    under_way = counts[:, BEGAN] - counts[:, ENDED]
-    return np.asarray(under_way - window.tcp.amounts[:, ENDED] / window.slots)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fqemu.metrics.counting.ledger import Reading
 from fqemu.metrics.counting.tcp_ledger import TcpReading
+from fqemu.model.parts.tcp import BEGAN, ENDED
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints
 
@@ -38,6 +39,17 @@ class Window(NamedTuple):
     @property
     def tcp(self) -> TcpReading:
         return self.closing.tcp.since(self.opening.tcp)
+
+    @property
+    def usually_under_way(self) -> Floats:
+        """Transfers by flow, as Little's law expects."""
+        return np.asarray(self.tcp.amounts[:, ENDED] / self.slots)
+
+    @property
+    def overdue(self) -> Floats:
+        """By flow: the transfers under way at the end, beyond those."""
+        counts = self.closing.tcp.counts
+        return np.asarray(counts[:, BEGAN] - counts[:, ENDED] - self.usually_under_way)
 
     @property
     def loads(self) -> Floats:

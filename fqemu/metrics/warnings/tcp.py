@@ -114,10 +114,9 @@ def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:
     received = window.tcp.amounts[:, RECEIVED]
     hides_many = (unfinished > 2) & (unfinished > _HIDDEN_SHARE * (unfinished + finished))
     hides_much = waiting > _HIDDEN_SHARE * (waiting + received)
-    usual = window.tcp.amounts[:, ENDED] / window.slots  # under way, by Little's law
-    overdue = counts[:, BEGAN] - counts[:, ENDED] - usual
-    hides_the_tail = overdue > np.maximum(_TAIL_SHARE * finished, 2 + _DEVIATIONS * np.sqrt(usual))
-    hides_the_tail &= window.by_flow("dropped")[: len(overdue)] > 0
+    by_chance = 2 + _DEVIATIONS * np.sqrt(window.usually_under_way)
+    hides_the_tail = window.overdue > np.maximum(_TAIL_SHARE * finished, by_chance)
+    hides_the_tail &= window.by_flow("dropped")[: len(finished)] > 0
     flows = np.flatnonzero(hides_many | hides_much | hides_the_tail)
     if not len(flows):
         return None
