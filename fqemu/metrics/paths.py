@@ -1,11 +1,11 @@
 """A figure's path, which names a number in a run's JSON, as in `flows.search.completion_ms.p99`."""
 
 import difflib
-import re
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
+from fqemu.scenario.overrides import steps_of
 from fqemu.support.errors import FqemuError
 
 _NAME_KEYS = ("name", "node")  # by which a list's entry goes
@@ -24,16 +24,7 @@ class Place(NamedTuple):
 
 
 def figure_at(figures: Mapping[str, Any], path: str) -> float | None:
-    """It is None if the run lacks that figure, or the group that it is in."""
-    place = follow(figures, path)
-    if place.value is None:
-        return None
-    figure: float = require_figure(figures, path).value
-    return figure
-
-
-def figure_if_any(figures: Mapping[str, Any], path: str) -> float | None:
-    """For one of several runs, which may differ in their flows and queues."""
+    """It is None if the run lacks that figure. `require_figure` says why."""
     place = follow(figures, path)
     return place.value if not place.rest and _is_figure(place.value) else None
 
@@ -93,7 +84,7 @@ def _name_of(entry: Any, index: int) -> str:
 
 
 def _with_dots(path: str) -> str:
-    return re.sub(r"\[(\d+)\]", r".\1", path)
+    return ".".join(steps_of(path))
 
 
 def _is_figure(value: Any) -> bool:

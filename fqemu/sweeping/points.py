@@ -12,7 +12,7 @@ import numpy as np
 
 from fqemu.metrics.figures import Intervals
 from fqemu.metrics.intervals import half_width
-from fqemu.metrics.paths import figure_if_any, require_figure
+from fqemu.metrics.paths import figure_at, require_figure
 from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.scenario.checked import CheckedScenario
@@ -53,7 +53,7 @@ class Sweep(Result):
             {"point": point["point"], **{key: label(v) for key, v in point["settings"].items()}}
             | {"seed": point["seed"]}
             | {column: _figure(point, column) for column in _COLUMNS}
-            | {path: figure_if_any(point, path) for path in self.shown}
+            | {path: figure_at(point, path) for path in self.shown}
             for point in self.points
         ]
 
@@ -137,7 +137,7 @@ def showing(sweep: Sweep, paths: Sequence[str]) -> Sweep:
     """With the means of those figures too."""
     done = [point for point in sweep.points if not point["error"]]
     for path in paths if done else ():
-        if all(figure_if_any(point, path) is None for point in done):
+        if all(figure_at(point, path) is None for point in done):
             try:
                 require_figure(done[0], path)
             except FqemuError as error:
@@ -151,7 +151,7 @@ def showing(sweep: Sweep, paths: Sequence[str]) -> Sweep:
 
 
 def _shown(seeds: list[dict[str, Any]], path: str) -> dict[str, float | None]:
-    figures = (figure_if_any(point, path) for point in seeds)
+    figures = (figure_at(point, path) for point in seeds)
     values = np.array([figure for figure in figures if figure is not None])
     if not len(values):
         return {"value": None, "ci95": None}
