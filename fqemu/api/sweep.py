@@ -24,7 +24,7 @@ from fqemu.sweeping.grid import (
     keys_of_other_points,
     values_of,
 )
-from fqemu.sweeping.points import Sweep, showing, sweep_of
+from fqemu.sweeping.points import Sweep, sweep_of
 from fqemu.sweeping.workers import Job, Task, run_here, run_on_cluster
 
 
@@ -98,7 +98,7 @@ def sweep(
         if (outcome.position, outcome.seed) in tasks
     }
     paths = [show] if isinstance(show, str) else list(dict.fromkeys(show or ()))
-    return showing(sweep_of(stored, asked, len(missing), warnings), paths)
+    return sweep_of(stored, asked, len(missing), warnings, paths)
 
 
 def base_of(

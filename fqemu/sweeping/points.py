@@ -3,8 +3,8 @@
 import tomllib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import groupby, islice
+from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -106,6 +106,7 @@ def sweep_of(
     outcomes: Mapping[int, Outcome],
     ran: int,
     warnings: Sequence[CodedWarning] = (),
+    shown: Sequence[str] = (),
 ) -> Sweep:
     points = [
         {
@@ -117,9 +118,10 @@ def sweep_of(
         | (outcome.summary or {})
         for number, outcome in outcomes.items()
     ]
+    _require_figures([point for point in points if not point["error"]], shown)
     succeeded = (outcome for outcome in outcomes.values() if outcome.summary)
     by_combination = groupby(succeeded, lambda outcome: outcome.position)
-    means = [_mean(list(group)) for _, group in by_combination]
+    means = [_mean(list(group), shown) for _, group in by_combination]
     failed = [point for point in points if point["error"]]
     return Sweep(
         sweep=stored.id,
@@ -129,25 +131,19 @@ def sweep_of(
         failed=len(failed),
         points=points,
         means=means,
+        shown=list(shown),
         **fields_of([*warnings, *_warnings(points)]),
     )
 
 
-def showing(sweep: Sweep, paths: Sequence[str]) -> Sweep:
-    """With the means of those figures too."""
-    done = [point for point in sweep.points if not point["error"]]
-    for path in paths if done else ():
-        if all(figure_at(point, path) is None for point in done):
+def _require_figures(summaries: list[dict[str, Any]], paths: Sequence[str]) -> None:
+    """The points may differ in their flows and queues, so one that has the figure is enough."""
+    for path in paths:
+        if summaries and all(figure_at(summary, path) is None for summary in summaries):
             try:
-                require_figure(done[0], path)
+                require_figure(summaries[0], path)
             except FqemuError as error:
                 raise FqemuError(f"show: {error}. The points are stored") from None
-    means = []
-    points = iter(done)
-    for mean in sweep.means:
-        seeds = list(islice(points, mean["seeds"]))
-        means.append(mean | {"shown": {path: _shown(seeds, path) for path in paths}})
-    return replace(sweep, means=means, shown=list(paths))
 
 
 def _shown(seeds: list[dict[str, Any]], path: str) -> dict[str, float | None]:
@@ -183,7 +179,7 @@ def _figure(summary: Mapping[str, Any], figure: str) -> Any:
     return value["mean"] if isinstance(value, dict) else value
 
 
-def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
+def _mean(outcomes: list[Outcome], shown: Sequence[str]) -> dict[str, Any]:
     summaries = [outcome.summary for outcome in outcomes if outcome.summary]
     mean: dict[str, Any] = {"settings": outcomes[0].settings, "seeds": len(summaries)}
     margins = {}
@@ -200,7 +196,7 @@ def _mean(outcomes: list[Outcome]) -> dict[str, Any]:
     limits = [summary["drop_rate_limit"] for summary in summaries]
     mean["drop_rate_limit"] = max(limits) / len(limits) if all(limits) else None
     mean["exact"] = all(summary.get("exact") for summary in summaries)  # format 2 lacks it
-    return mean | {"ci95": margins, "shown": {}}
+    return mean | {"ci95": margins, "shown": {path: _shown(summaries, path) for path in shown}}
 
 
 class _WarningKind(NamedTuple):
