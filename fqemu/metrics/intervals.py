@@ -8,6 +8,8 @@ from scipy.special import gammaincinv, stdtrit
 from fqemu.support.arrays import Floats
 
 PARTS = 60
+RULE_OF_THREE = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
+FEWEST_FOR_P99 = 300  # values, so that three lie beyond it
 _BATCHES = (10, 5, 3)  # twice each divides PARTS
 _WEAK_CORRELATION = 0.2  # between neighbouring batches; under it, longer ones change little
 

@@ -18,7 +18,7 @@ from fqemu.metrics.figures import (
     QueueFigures,
     Totals,
 )
-from fqemu.metrics.intervals import PARTS, batch_means, cut_cycle, delay_interval
+from fqemu.metrics.intervals import PARTS, RULE_OF_THREE, batch_means, cut_cycle, delay_interval
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.tcp_figures import TcpFigures, timed_flows
 from fqemu.metrics.warnings.figures import warnings_for
@@ -30,7 +30,6 @@ from fqemu.model.warnings import fields_of
 from fqemu.support.arrays import Floats, Records
 from fqemu.support.display import scaled
 
-_RULE_OF_THREE = 3.0  # -ln(0.05): an event that was never seen is expected fewer times than this
 _COUNTS = ("declined", "admitted", "delivered", "dropped", "marked", "reordered", "amount", "hops")
 
 _Method = Callable[[Floats, Floats], float | None]  # from amounts and weights to a margin
@@ -151,7 +150,7 @@ class Meter:
                     setup.objectives.budgets, window.budget_use(setup), strict=True
                 )
             ],
-            drop_rate_limit=_RULE_OF_THREE * window.burst / window.slots if no_drop_seen else None,
+            drop_rate_limit=RULE_OF_THREE * window.burst / window.slots if no_drop_seen else None,
             oldest_in_flight=self.ledger.oldest_in_flight,
             queues=self._queues(window),
             memories=self._memories(window),

@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fqemu.metrics.counting.delays import Histogram
+from fqemu.metrics.intervals import FEWEST_FOR_P99
 from fqemu.reporting import style
 from fqemu.reporting.run_data import SIZE_STEPS, RunData
 from fqemu.reporting.style import PALETTE, WIDTH, Plot, short
 
-_FEWEST = {"p50": 10, "p99": 300}  # transfers behind a point
+_FEWEST = {"p50": 10, "p99": FEWEST_FOR_P99}  # transfers behind a point
 
 
 def slowdown_plots(run: RunData) -> dict[str, Plot]:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from scipy.special import bdtr
 
 from fqemu.metrics.counting.window import Window
+from fqemu.metrics.intervals import RULE_OF_THREE
 from fqemu.metrics.paths import figure_at
 from fqemu.sizing.requirement import Requirement
 from fqemu.sizing.unfinished import is_completion_time, leaves_out_too_many
@@ -20,7 +21,6 @@ from fqemu.sizing.verdicts import MEETS, MISSES, UNCLEAR
 
 _RARER_SIDE = 0.25
 _CLOSE = 0.05  # a figure known to within this share of its limit is as good as known
-_RULE_OF_THREE = 3.0
 
 Figures = Mapping[str, Any]
 
@@ -109,7 +109,7 @@ def _with_unseen_drops(
 
 
 def _drop_rate_limit(run: Figures) -> float:
-    limit: float = run["drop_rate_limit"] or _RULE_OF_THREE / (run["slots"] - run["warmup"])
+    limit: float = run["drop_rate_limit"] or RULE_OF_THREE / (run["slots"] - run["warmup"])
     return limit
 
 

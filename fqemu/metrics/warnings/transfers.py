@@ -4,6 +4,7 @@ import numpy as np
 
 from fqemu.metrics.counting.transfers import class_name
 from fqemu.metrics.counting.window import Window
+from fqemu.metrics.intervals import FEWEST_FOR_P99
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.metrics.warnings.tcp import active_slots
 from fqemu.model.parts.tcp import BEGAN, TRANSFERS
@@ -12,7 +13,6 @@ from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
-_FEWEST = 300  # so that three lie beyond a p99
 _TO_SPARE = 1.2  # so that the next run does not fall short by chance
 _LOAD_TOLERANCE = 0.1
 _TIMEOUTS = 5  # as long as a lost handshake waits
@@ -21,12 +21,12 @@ _TIMEOUTS = 5  # as long as a lost handshake waits
 def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
     """The p99 of a few values is their greatest, which mostly reads low."""
     counts = window.transfers
-    is_few = (counts > 0) & (counts < _FEWEST)
+    is_few = (counts > 0) & (counts < FEWEST_FOR_P99)
     if not is_few.any():
         return None
     fewest = counts[is_few].min()
     flow, place = np.argwhere(counts == fewest)[0]
-    advice = remedy(setup, setup.warmup + window.slots * _TO_SPARE * _FEWEST / fewest)
+    advice = remedy(setup, setup.warmup + window.slots * _TO_SPARE * FEWEST_FOR_P99 / fewest)
     if any(each.flow == flow and each.end < setup.slots for each in setup.traffic.tcp):
         advice = "let it end later"
     others = int(is_few.any(axis=1).sum()) - 1
@@ -34,7 +34,7 @@ def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
         Code.FEW_TRANSFERS,
         f"Flow '{setup.layout.flows[flow]}'{and_more(others)} has too few transfers for sound "
         f"percentiles: {fewest:,} of {class_name(place)} ended in the measured window, and a p99 "
-        f"needs {_FEWEST}; {advice}.",
+        f"needs {FEWEST_FOR_P99}; {advice}.",
     )
 
 
