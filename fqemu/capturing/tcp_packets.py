@@ -49,7 +49,6 @@ class TcpPackets:
         self._setup = setup
         self._captures = captures
         self.own_flows = own_tcp_flows(setup) if with_own else {}
-        self._markable = setup.markable_flows
 
     def originals(self, notes: Records) -> dict[int, Iterator[Original | None]]:
         """By flow: what it admits, in order. None stands for a frame of fqemu's own."""
@@ -59,7 +58,9 @@ class TcpPackets:
             originals[flow] = self._captured_packets(sent[sent["flow"] == flow], spool)
         for flow, data_flow in self.own_flows.items():
             notes = sent[sent["flow"] == flow]
-            originals[flow] = own_packets(notes, data_flow, self._setup, flow in self._markable)
+            originals[flow] = own_packets(
+                notes, data_flow, self._setup, flow in self._setup.markable_flows
+            )
         return originals
 
     def _captured_packets(self, notes: Records, spool: Spool) -> Iterator[Original]:

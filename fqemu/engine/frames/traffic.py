@@ -29,7 +29,6 @@ class FramesTraffic:
         self._setup = setup
         self._originals, self._spools = packets_of(network)
         self._own_tcp = own_tcp_flows(setup)
-        self._markable = setup.markable_flows
 
     def frames(self, flow: int, count: int) -> list[Packet]:
         """The packets that a flow admits in this slot."""
@@ -71,7 +70,7 @@ class FramesTraffic:
                 packet = None
             else:
                 packet = tcp_packet(note, self._own_tcp[flow], self._setup.slot_ns)
-            can_mark = flow in self._markable and note["kind"] != PASSED
+            can_mark = flow in self._setup.markable_flows and note["kind"] != PASSED
             yield markable(packet) if packet and can_mark else packet
 
     def turn_away(self, flow: int, count: int) -> None:
