@@ -7,7 +7,7 @@ from fqemu.metrics.counting.window import Window
 from fqemu.metrics.intervals import FEWEST_FOR_P99
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.metrics.warnings.tcp import active_slots
-from fqemu.model.parts.tcp import BEGAN, TRANSFERS
+from fqemu.model.parts.tcp import BEGAN, FIRST_TIMEOUT, TRANSFERS
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning
@@ -15,7 +15,6 @@ from fqemu.support.errors import and_more
 
 _TO_SPARE = 1.2  # so that the next run does not fall short by chance
 _LOAD_TOLERANCE = 0.1
-_TIMEOUTS = 5  # as long as a lost handshake waits
 
 
 def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
@@ -44,9 +43,9 @@ def unseen_timeouts(setup: Setup, window: Window) -> CodedWarning | None:
     for flow in setup.traffic.tcp:
         acks = setup.layout.ack_flows.get(flow.flow, flow.flow)
         timeout = flow.min_rto * 1e9 / setup.slot_ns
-        is_short = window.closing.slot - max(flow.begin, setup.warmup) < _TIMEOUTS * timeout
+        is_short = window.closing.slot - max(flow.begin, setup.warmup) < FIRST_TIMEOUT * timeout
         if flow.kind == TRANSFERS and is_short and lost[[flow.flow, acks]].any():
-            advice = remedy(setup, max(flow.begin, setup.warmup) + 2 * _TIMEOUTS * timeout)
+            advice = remedy(setup, max(flow.begin, setup.warmup) + 2 * FIRST_TIMEOUT * timeout)
             return CodedWarning(
                 Code.TOO_SHORT,
                 f"The run is too short for the timeouts of flow '{setup.layout.flows[flow.flow]}', "

@@ -10,6 +10,7 @@ from fqemu.support.arrays import Records
 
 HEADERS = 52  # bytes of a packet: IPv4, and TCP with timestamps
 MIN_RTO = 0.2  # seconds that the timeout adds to the smoothed round trip, or more
+FIRST_TIMEOUT = 5  # times min_rto: how long a lost handshake waits
 INITIAL_WINDOW = 10  # packets (RFC 6928)
 LONGEST_TIMEOUT = 120  # seconds, that doubling leads to
 

@@ -2,18 +2,17 @@
 
 from fqemu.engine.sources.tcp.state import TcpState
 from fqemu.model.limits import NEVER
-from fqemu.model.parts.tcp import LONGEST_TIMEOUT
+from fqemu.model.parts.tcp import FIRST_TIMEOUT, LONGEST_TIMEOUT
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
-_FIRST_TIMEOUT = 5  # times min_rto
 _MOST_BACKOFF = 2**30
 
 
 @inline
 def guess(connection: Record, flow: Record) -> None:
     """Until the first is measured, the flow's latest stands in for it."""
-    rtt = flow.latest_rtt or max(connection.path_rtt, _FIRST_TIMEOUT * flow.min_rto / 3)
+    rtt = flow.latest_rtt or max(connection.path_rtt, FIRST_TIMEOUT * flow.min_rto / 3)
     _start_from(connection, flow, rtt)
     connection.least_rtt = NEVER
     connection.backoff = 1
@@ -67,7 +66,7 @@ def timeout(tcp: TcpState, connection: Record) -> float:
 
 @inline
 def syn_timeout(tcp: TcpState, connection: Record) -> float:
-    return _backed_off(tcp, connection, _FIRST_TIMEOUT * tcp.flows[connection.row].min_rto)
+    return _backed_off(tcp, connection, FIRST_TIMEOUT * tcp.flows[connection.row].min_rto)
 
 
 @inline
