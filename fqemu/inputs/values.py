@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -68,6 +68,18 @@ def _or_text(parse: Callable[[str], object]) -> WrapValidator:
     return WrapValidator(
         lambda given, plain: parse(given) if isinstance(given, str) else plain(given)
     )
+
+
+def word_or(word: str, otherwise: Any, described: str) -> WrapValidator:
+    """Takes one word or else a typed value, without a union's complaint for each branch."""
+    adapter: TypeAdapter[Any] = TypeAdapter(otherwise)
+
+    def validate(given: object, _: object) -> object:
+        if isinstance(given, str) and given != word and not given.lstrip(" .")[:1].isdigit():
+            raise ValueError(f'"{given}" is not understood; write "{word}" or {described}')
+        return given if given == word else adapter.validate_python(given, strict=True)
+
+    return WrapValidator(validate)
 
 
 def _share(given: object) -> object:

@@ -24,7 +24,8 @@ from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.contradictions import contradiction
 from fqemu.scenario.schema.error_messages import describe
 from fqemu.scenario.schema.flows import FlowSpec
-from fqemu.scenario.schema.keys import FROM_FILE, ScenarioSpec
+from fqemu.scenario.schema.keys import ScenarioSpec
+from fqemu.scenario.schema.topology import FROM_FILE
 from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import Function, NamedFunction, copy_of, file_and_name, load_function
 

@@ -13,8 +13,10 @@ from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.built_in import scenarios
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compiling.buffers import buffers_of
-from fqemu.scenario.schema.keys import FROM_FILE, LinkSettings, ScenarioSpec, TopologySpec
+from fqemu.scenario.schema.keys import ScenarioSpec
+from fqemu.scenario.schema.links import LinkSettings
 from fqemu.scenario.schema.queues import PART_KEYS
+from fqemu.scenario.schema.topology import FROM_FILE, TopologySpec
 from fqemu.scenario.schema.wires import DelayTraceSpec, LossSpec
 from fqemu.scenario.topology.hops import Hop, hops_of
 from fqemu.support.errors import and_more

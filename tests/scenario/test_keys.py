@@ -8,7 +8,17 @@ import pytest
 import fqemu
 from fqemu.engine.disciplines.red import RedSpec
 from fqemu.model.parts.controls import CONTROLS
-from fqemu.scenario.schema import flows, keys, objectives, processes, shadow, transfers, wires
+from fqemu.scenario.schema import (
+    flows,
+    keys,
+    links,
+    objectives,
+    processes,
+    shadow,
+    topology,
+    transfers,
+    wires,
+)
 from tests.support import TRACES, measured, one_hop
 from tests.tcp.support import over_a_link
 
@@ -198,13 +208,13 @@ CASES = {
         ),
         ("flows.0.utility.weight", {"flows.0.utility": {"alpha": 2}}, 3),
     ],
-    keys.ChangeSpec: [
+    links.ChangeSpec: [
         *_of_a_queue("changes.a>d."),
         *_in("changes.a>d.", {}, **{key: LINK[key] for key in LINK if key != "both_ways"}),
         *_in("changes.a>d.", {"links.0.delay": 5}, jitter=4),
         *_in("changes.a>d.", {"links.0.delay": 5, "links.0.jitter": 4}, reorder=True),
     ],
-    keys.LinkSpec: [
+    links.LinkSpec: [
         *_of_a_queue("links.0."),
         *_in("links.0.", {}, **LINK, name="x", to="b"),
         *_in("links.1.", {}, **{"from": "d"}),
@@ -214,7 +224,7 @@ CASES = {
         *_in("links.0.", MODES, cost=3),
         *_in("links.0.", {"links.0.modes": [{"rate": 1}]}, channel=0),
     ],
-    keys.ModeSpec: _in("links.0.modes.0.", MODES, state=0, rate=2, cost=2),
+    links.ModeSpec: _in("links.0.modes.0.", MODES, state=0, rate=2, cost=2),
     wires.LossSpec: [
         *_in("links.0.loss.", {"links.0.loss": 0.2}, rate=0.4, burst=5),
         *_in("links.0.loss.", {"links.0.loss": 0}, burst=5),
@@ -230,7 +240,7 @@ CASES = {
         interval="30 ms",
         round_trips=False,
     ),
-    keys.TopologySpec: [
+    topology.TopologySpec: [
         *_in("topology.", FILE, **LINK, rate_unit="kbit/s", delay_unit="us"),
         *_in("topology.", FILE | {"topology.delay": 5}, jitter=4),
         *_in("topology.", FILE | {"topology.delay": "file"}, delay_unit="us"),
@@ -295,7 +305,7 @@ def _files(_in_an_empty_folder):
 @pytest.mark.parametrize("table", CASES, ids=lambda table: table.__name__)
 def test_no_key_of_the_schema_is_left_out(table):
     names = {field.alias or name for name, field in table.model_fields.items()}
-    if table is keys.ChangeSpec:
+    if table is links.ChangeSpec:
         names.remove("both_ways")  # which it refuses
     assert {key.split(".")[-1] for key, *_ in CASES[table]} == names
 

@@ -30,7 +30,8 @@ from fqemu.scenario.compiling.processes import Sources
 from fqemu.scenario.compiling.queues import Arrangement, Queues, Way
 from fqemu.scenario.compiling.shadow import detour_of, shadow_of
 from fqemu.scenario.schema.flows import FlowSpec
-from fqemu.scenario.schema.keys import DecisionSpec, LinkSettings, MoveSpec
+from fqemu.scenario.schema.keys import DecisionSpec, MoveSpec
+from fqemu.scenario.schema.links import LinkSettings
 from fqemu.scenario.topology.acks import add_ack_flows
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.hops import Hop

@@ -11,7 +11,8 @@ from fqemu.model.parts.controls import control_of
 from fqemu.model.units import BitRate, Nanoseconds, rate_text, time_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import FROM_FILE, LinkSettings, TopologySpec
+from fqemu.scenario.schema.links import LinkSettings
+from fqemu.scenario.schema.topology import FROM_FILE, TopologySpec
 
 
 def topology_links(

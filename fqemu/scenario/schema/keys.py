@@ -2,200 +2,44 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, TypeAdapter, WrapValidator, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fqemu.inputs.values import (
     Buffer,
     Cost,
     Count,
-    CountOrRate,
     DisciplineName,
     FileName,
     LinkName,
-    Metric,
     Milliseconds,
     Mtu,
     Name,
     OrPercent,
-    Rate,
     RateUnit,
     Slots,
     SlotsOrTime,
     Spec,
     Time,
-    TimeUnit,
     Weight,
     Whole,
     exact,
+    word_or,
 )
 from fqemu.model import limits
 from fqemu.model.parts.controls import BACKPRESSURE, CONTROLS, control_of
 from fqemu.model.parts.disciplines import discipline_of
-from fqemu.model.units import Amount, BitRate, ByteCount
+from fqemu.model.units import Amount, ByteCount
 from fqemu.scenario.schema.flows import FlowSpec
+from fqemu.scenario.schema.links import ChangeSpec, LinkSettings, LinkSpec
 from fqemu.scenario.schema.objectives import BudgetSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.queues import QueueSpec
 from fqemu.scenario.schema.shadow import ShadowSpec
-from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec, LossOrBursts
+from fqemu.scenario.schema.topology import TopologySpec
+from fqemu.scenario.schema.wires import DelayTraceSpec
 from fqemu.support.user_code import file_and_name
-
-FROM_FILE = "file"
-_SHAPES = ("file", "line", "ring", "grid", "star", "leaf_spine", "fat_tree")
-_ALWAYS_ONE = ProcessSpec(constant=1)
-Size = Annotated[Whole, Field(ge=1, le=limits.NODES)]
-
-
-def _word_or(word: str, otherwise: Any, described: str) -> WrapValidator:
-    """Takes one word or else a typed value, without a union's complaint for each branch."""
-    adapter: TypeAdapter[Any] = TypeAdapter(otherwise)
-
-    def validate(given: object, _: object) -> object:
-        if isinstance(given, str) and given != word and not given.lstrip(" .")[:1].isdigit():
-            raise ValueError(f'"{given}" is not understood; write "{word}" or {described}')
-        return given if given == word else adapter.validate_python(given, strict=True)
-
-    return WrapValidator(validate)
-
-
-class ModeSpec(Spec):
-    state: Count | None = None
-    rate: CountOrRate
-    cost: Cost | None = None
-
-
-class LinkSettings(Spec):
-    channel: ProcessSpec = Field(default_factory=lambda: _ALWAYS_ONE)  # which links then share
-    modes: Annotated[list[ModeSpec], Field(min_length=1)] | None = None
-    cost: Cost = 0
-    both_ways: bool | None = None
-    rate: Rate | None = None
-    delay: DelayOrTrace = 0
-    jitter: SlotsOrTime = 0
-    reorder: bool = False
-    loss: LossOrBursts = 0
-    metric: Metric = 1
-
-    @model_validator(mode="after")
-    def _one_speed(self) -> Self:
-        if self.rate and self.modes:
-            raise ValueError("has both rate and modes; give each mode its rate")
-        if self.channel.bandwidth and (self.rate or self.modes):
-            raise ValueError("a bandwidth log is the link's whole speed; remove rate or modes")
-        return self
-
-    @property
-    def has_cost(self) -> bool:
-        costs = [self.cost if mode.cost is None else mode.cost for mode in self.modes or ()]
-        return any(costs or [self.cost])
-
-    def bit_rates(self) -> list[int]:
-        given = [self.rate, *(mode.rate for mode in self.modes or ())]
-        return [rate for rate in given if isinstance(rate, BitRate)]
-
-
-class LinkSpec(LinkSettings, QueueSpec):
-    name: Name | None = None
-    path: Annotated[list[Name], Field(min_length=2)] | None = None
-    near: Name | None = Field(None, alias="from")
-    far: Name | None = Field(None, alias="to")  # `target` is a key of its queue
-
-    @property
-    def nodes(self) -> list[str]:
-        return self.path or [self.near or "", self.far or ""]
-
-    @model_validator(mode="after")
-    def _has_ends(self) -> Self:
-        if (self.near, self.far).count(None) != (2 if self.path else 0):
-            raise ValueError("give either a path, or both from and to")
-        return self
-
-
-class ChangeSpec(LinkSettings, QueueSpec):
-    @model_validator(mode="after")
-    def _changes_one_link(self) -> Self:
-        if not self.model_fields_set:
-            raise ValueError('is empty; give it a key of a link, as in rate = "10 Mbit/s"')
-        if self.both_ways is not None:
-            raise ValueError("changes one direction; remove both_ways, and name the link back too")
-        return self
-
-
-class TopologySpec(LinkSettings):
-    file: FileName | None = None
-    rate: Annotated[Any, _word_or(FROM_FILE, Rate, 'a rate such as "10 Mbit/s"')] = None
-    delay: Annotated[
-        Any | DelayTraceSpec, _word_or(FROM_FILE, DelayOrTrace, 'a time such as "20 ms"')
-    ] = 0
-    metric: Annotated[Any, _word_or(FROM_FILE, Metric, "a number")] = 1
-    default_rate: Rate | None = None
-    rate_unit: RateUnit | None = None
-    delay_unit: TimeUnit | None = None
-    line: Annotated[Size, Field(ge=2)] | None = None
-    ring: Annotated[Size, Field(ge=3)] | None = None
-    grid: Annotated[list[Size], Field(min_length=2, max_length=2)] | None = None
-    star: Annotated[Size, Field(ge=2)] | None = None
-    leaf_spine: list[Size] | None = None
-    fat_tree: Annotated[Size, Field(ge=2)] | None = None
-    host_rate: Rate | None = None
-
-    @field_validator("leaf_spine")
-    @classmethod
-    def _three_numbers(cls, numbers: list[int]) -> list[int]:
-        if len(numbers) != 3:
-            raise ValueError("write [leaves, spines, hosts on each leaf], as in [4, 2, 16]")
-        if 2 * numbers[0] * numbers[1] > limits.LINKS:
-            raise ValueError(f"has more than {limits.LINKS:,} links, which is the limit")
-        return numbers
-
-    @field_validator("fat_tree")
-    @classmethod
-    def _even(cls, ports: int) -> int:
-        if ports % 2:
-            raise ValueError(
-                f"is {ports}, and a switch has as many ports up as down; make it {ports - 1} or "
-                f"{ports + 1}"
-            )
-        return ports
-
-    @property
-    def hosts(self) -> int:
-        """Of a fabric; otherwise 0."""
-        if self.leaf_spine:
-            return self.leaf_spine[0] * self.leaf_spine[2]
-        return self.star or (self.fat_tree or 0) ** 3 // 4
-
-    def bit_rates(self) -> list[int]:
-        of_hosts = [self.host_rate] if self.host_rate else []
-        return of_hosts if self.star and of_hosts else super().bit_rates() + of_hosts
-
-    @model_validator(mode="after")
-    def _valid_hosts(self) -> Self:
-        if self.hosts > limits.FABRIC_HOSTS:
-            raise ValueError(f"has {self.hosts:,} hosts, and the limit is {limits.FABRIC_HOSTS:,}")
-        if self.host_rate and not self.hosts:
-            raise ValueError("host_rate goes with star, leaf_spine or fat_tree")
-        if self.host_rate and (self.modes or self.channel.bandwidth):
-            raise ValueError("modes or a bandwidth log are the links' speed; remove host_rate")
-        if self.host_rate and not (self.rate or self.star):
-            raise ValueError("has a host_rate, and no rate for the links between switches; add one")
-        return self
-
-    @model_validator(mode="after")
-    def _one_shape(self) -> Self:
-        if sum(getattr(self, shape) is not None for shape in _SHAPES) != 1:
-            raise ValueError(f"give exactly one of {', '.join(_SHAPES[:-1])} and {_SHAPES[-1]}")
-        if self.grid and self.grid[0] * self.grid[1] > limits.NODES:
-            raise ValueError(f"the grid has more than {limits.NODES:,} nodes, which is the limit")
-        if FROM_FILE in (self.rate, self.delay, self.metric) and not self.file:
-            raise ValueError('a generated network has no "file" to take values from')
-        if (self.rate_unit or self.delay_unit) and not self.file:
-            raise ValueError("rate_unit and delay_unit go with a file")
-        if self.default_rate and self.rate != FROM_FILE:
-            raise ValueError('default_rate goes with rate = "file"')
-        return self
 
 
 class DemandsSpec(Spec):
@@ -250,7 +94,7 @@ class ScenarioSpec(QueueSpec):
     slots: Slots | None = None
     duration: Time | None = None
     warmup: Annotated[
-        int | Literal["auto"], _word_or("auto", SlotsOrTime, "a number of slots or a time")
+        int | Literal["auto"], word_or("auto", SlotsOrTime, "a number of slots or a time")
     ] = 0
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 1
     slot_ms: Milliseconds | None = None
@@ -268,7 +112,7 @@ class ScenarioSpec(QueueSpec):
     discipline: DisciplineName = "floating"
     start: Annotated[
         dict[str, int] | Literal["warm"],
-        _word_or(
+        word_or(
             "warm",
             dict[Name, Annotated[Whole, Field(ge=0, le=limits.MAGNITUDE)]],
             "a table such as { q1 = 1590 }",

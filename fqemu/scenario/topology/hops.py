@@ -10,7 +10,7 @@ from fqemu.model.networks.layout import Link
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.from_files.links import topology_links
-from fqemu.scenario.schema.keys import ChangeSpec, LinkSettings
+from fqemu.scenario.schema.links import ChangeSpec, LinkSettings
 from fqemu.support.errors import suggest
 
 

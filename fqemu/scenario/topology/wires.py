@@ -6,7 +6,7 @@ from fqemu.model.networks.layout import DelayTrace
 from fqemu.model.units import Nanoseconds, time_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
-from fqemu.scenario.schema.keys import LinkSettings
+from fqemu.scenario.schema.links import LinkSettings
 from fqemu.scenario.schema.wires import DelayTraceSpec, LossSpec
 from fqemu.scenario.topology.hops import Hop
 from fqemu.support.errors import FqemuError
