@@ -20,11 +20,11 @@ from fqemu.model.networks.process import Distribution, Process
 from fqemu.model.parts.disciplines import joint_rule
 from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEADERS
-from fqemu.model.units import SECOND, BitRate
+from fqemu.model.units import SECOND, BitRate, time_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.flows import FlowSpec
-from fqemu.scenario.schema.processes import ProcessSpec
+from fqemu.scenario.schema.processes import PhaseSpec, ProcessSpec
 from fqemu.scenario.schema.transfers import TransfersSpec
 from fqemu.scenario.topology.hops import Hop
 from fqemu.support.arrays import Ints
@@ -154,6 +154,9 @@ class Sources:
 
     def _law_of_sizes(self, sizes: Process, spec: ProcessSpec | None, key: str) -> Distribution:
         self._recordings.pop(key, None)  # it gives the run no length
+        if spec and any(phase.duration for part in spec.parts() for phase in part.phases or ()):
+            cause = "is drawn for each packet, so its phases count packets in `slots`, and no time"
+            raise self._scenario.fault(key, cause)
         if spec and not (sizes.stationary or spec.phases):
             raise self._scenario.fault(key, "would run out; add loop = true")
         return sizes.distribution(sizes.length if isinstance(sizes, Trace) else limits.SLOTS)
@@ -229,8 +232,15 @@ class Sources:
             numbers = [Independent([state], [1]) for state in range(len(spec.markov))]
             return Markov(spec.markov, states or numbers)
         if spec.phases:
-            return Phases([(p.slots or limits.SLOTS, self._build(p, packet)) for p in spec.phases])
+            return Phases([(self._slots_of(p), self._build(p, packet)) for p in spec.phases])
         return Independent([spec.constant or 0], [1])
+
+    def _slots_of(self, phase: PhaseSpec) -> int:
+        slots = self._scenario.slots_in(phase.length or limits.SLOTS)
+        if not slots:
+            length = time_text(phase.duration or 0)
+            raise FqemuError(f"a phase of {length} is under half a slot; shorten slot_ms")
+        return min(slots, limits.SLOTS)
 
     def _sizes_from(self, cdf: str | Cdf, unit: str | None) -> Sizes:
         if isinstance(cdf, Cdf):

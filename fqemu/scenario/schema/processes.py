@@ -16,6 +16,7 @@ from fqemu.inputs.values import (
     Probability,
     Slots,
     Spec,
+    Time,
     TimeUnit,
     Whole,
     require_sum_of_one,
@@ -132,7 +133,7 @@ class ProcessSpec(Spec):
             found = f"has {' and '.join(kinds)}" if kinds else "names no process"
             raise ValueError(f"{found}; give exactly one of {', '.join(KINDS)}")
         kind = kinds[0]
-        stray = sorted(self.model_fields_set - {kind, *KINDS[kind], "slots"})
+        stray = sorted(self.model_fields_set - {kind, *KINDS[kind], "slots", "duration"})
         if self.csv and self.time_unit:
             raise ValueError("a table of packets has the unit of its times in `unit`; rename it")
         if stray:
@@ -145,8 +146,8 @@ class ProcessSpec(Spec):
             raise ValueError("has both time and gap; remove one")
         if self.window and self.window[0] >= self.window[1]:
             raise ValueError("window must be [start, end] in seconds, with the start first")
-        if self.phases and any(phase.slots is None for phase in self.phases[:-1]):
-            raise ValueError("a phase has no slots; only the last may go on for ever")
+        if self.phases and not all(phase.length for phase in self.phases[:-1]):
+            raise ValueError("a phase has no slots or duration; only the last may go on for ever")
         return self
 
     @model_validator(mode="after")
@@ -189,3 +190,14 @@ class ProcessSpec(Spec):
 
 class PhaseSpec(ProcessSpec):
     slots: Slots | None = None
+    duration: Time | None = None
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        if self.slots and self.duration:
+            raise ValueError("has both slots and duration; remove one")
+        return self
+
+    @property
+    def length(self) -> int | None:
+        return self.slots or self.duration
