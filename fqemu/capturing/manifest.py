@@ -47,6 +47,7 @@ class Manifest(BaseModel):
     link_queues: list[OwnQueue] = Field(default_factory=list)
     flows: Annotated[list[str], Field(min_length=1, max_length=limits.FLOWS_WITH_ACKS)]
     answered: list[int] = Field(default_factory=list)  # as the layout's
+    deadlines: dict[str, int] = Field(default_factory=dict)
     offered: list[int] = Field(default_factory=list)
     hops: list[float | None] = Field(default_factory=list)  # over all flows, then of each
     drop_rate_limit: float | None = None  # which takes the queues' backlogs to work out
@@ -82,6 +83,7 @@ class Manifest(BaseModel):
             link_queues=setup.own_links,
             flows=setup.layout.flows,
             answered=setup.layout.answered,
+            deadlines=setup.traffic.deadlines,
             **fields_of(setup.warnings),
         )
 
@@ -108,7 +110,7 @@ class Manifest(BaseModel):
             objectives=Objectives(),
             layout=layout,
             links=LinkFacts(),
-            traffic=TrafficFacts(peaks=zeros, stationary=self.stationary),
+            traffic=TrafficFacts(peaks=zeros, stationary=self.stationary, deadlines=self.deadlines),
             start=Start(zeros),
         )
 

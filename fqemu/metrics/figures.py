@@ -124,6 +124,7 @@ class FlowFigures(Traffic):
     # Of transfers alone:
     slowdown: Delay | None = None  # a completion time, over the least that it could be
     by_size: list[SizeFigures] | None = None
+    on_time: float | None = None  # with a deadline: the share of those delivered or dropped
 
 
 @dataclass(frozen=True)

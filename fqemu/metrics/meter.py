@@ -110,6 +110,7 @@ class Meter:
         data = slice(setup.layout.data_flows)
         delays_by_flow = self.ledger.delays.by_flow()
         traffic = self._traffic(closing.flows, data, merged(delays_by_flow[data]))
+        drops = window.by_flow("dropped").tolist()
         drop_rate = traffic["drop_rate"]
         no_drop_seen = traffic["throughput"] and not drop_rate
         cost = (closing.cost - self._opening.cost) / window.slots
@@ -160,6 +161,7 @@ class Meter:
                     **self._traffic(closing.flows, slice(flow, flow + 1), delays),
                     **tcp.of_flow(flow),
                     acks=self._acks(closing.flows, flow, delays_by_flow),
+                    on_time=self._on_time(flow, delays, drops[flow]),
                 )
                 for flow, delays in enumerate(delays_by_flow[data])
             ],
@@ -209,6 +211,13 @@ class Meter:
             lost=int(flows["dropped"][flow]),
             delay_ms=in_ms(delays[flow].described(), self.setup.slot_ns),
         )
+
+    def _on_time(self, flow: int, delays: Histogram, dropped: float) -> float | None:
+        deadline = self.setup.traffic.deadlines.get(self.setup.layout.flows[flow])
+        if deadline is None:
+            return None
+        in_time = int(delays.counts[delays.values <= deadline].sum())
+        return ratio(in_time, delays.total + dropped)
 
     def _utility(self, window: Window) -> float | None:
         amounts = window.closing.flows["amount"] - window.opening.flows["amount"]

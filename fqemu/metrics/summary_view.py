@@ -88,6 +88,7 @@ def summary_view(run: RunFigures) -> View:
         *_tcp_flows(run),
         *transfer_tables(run),
         *_pings(run),
+        *_deadlines(run),
         *_links(run),
     ]
     return View(_title(run), sections, run.warnings)
@@ -338,6 +339,12 @@ def _pings(run: RunFigures) -> list[Section]:
         if flow.rtt_ms and flow.goodput_bps is None
     ]
     return [abridged(columns, rows, "slowest", lambda row: -(row.median_ms or 0))] if rows else []
+
+
+def _deadlines(run: RunFigures) -> list[Section]:
+    rows = [(flow.name, 100 * flow.on_time) for flow in run.flows if flow.on_time is not None]
+    columns = ("flow with a deadline", "on time, %")
+    return [abridged(columns, rows, "least punctual", lambda row: row[1])] if rows else []
 
 
 def _unanswered(ping: FlowFigures) -> float | None:

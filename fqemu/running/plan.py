@@ -18,6 +18,7 @@ from fqemu.model.runs.buffers import BufferSettings
 from fqemu.model.runs.facts import LinkFacts, Timescales, TrafficFacts
 from fqemu.model.runs.settings import ControlSettings, Objectives
 from fqemu.model.runs.setup import Setup
+from fqemu.model.units import Nanoseconds
 from fqemu.model.warnings import CodedWarning
 from fqemu.optimum.problem import Problem, multipliers_of
 from fqemu.running.ignored import key_warnings
@@ -117,7 +118,7 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         control=_control_settings(scenario, network, policy),
         objectives=Objectives(network.utilities, network.budgets, drop_penalty=spec.drop_penalty),
         links=_link_facts(network, spec.seed),
-        traffic=_traffic_facts(network),
+        traffic=_traffic_facts(scenario, network),
         warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
 
@@ -182,7 +183,7 @@ def _outage_waits(network: Network, seed: int) -> list[float]:
     return [network.outage_wait(link, seed) if link in ideal else 0 for link in network.speeds]
 
 
-def _traffic_facts(network: Network) -> TrafficFacts:
+def _traffic_facts(scenario: CheckedScenario, network: Network) -> TrafficFacts:
     flows = network.layout.flows
     return TrafficFacts(
         peaks=network.likely_peaks(),
@@ -194,6 +195,7 @@ def _traffic_facts(network: Network) -> TrafficFacts:
         inputs=network.inputs,
         tcp=network.tcp,
         pings=network.pings,
+        deadlines=_deadlines(scenario),
         in_step=flows_in_step(network),
         captured_tcp=[
             flow
@@ -201,6 +203,17 @@ def _traffic_facts(network: Network) -> TrafficFacts:
             if traffic.tcp_share >= _MUCH_TCP and not traffic.connections
         ],
     )
+
+
+def _deadlines(scenario: CheckedScenario) -> dict[str, int]:
+    """A time is rounded down, since one more slot would be late."""
+    deadlines = {}
+    for flow in scenario.spec.flows:
+        if isinstance(flow.deadline, Nanoseconds):
+            deadlines[flow.title] = flow.deadline // scenario.slot_ns
+        elif flow.deadline is not None:
+            deadlines[flow.title] = flow.deadline
+    return deadlines
 
 
 def _parameters(scenario: CheckedScenario, network: Network) -> list[float]:

@@ -11,7 +11,15 @@ from fqemu.support.errors import FqemuError
 
 _FORM = re.compile(r"\s*(\S.*?)\s+([<>])\s+(\S+)\s*")
 _EXAMPLE = "'flows.0.delay_ms.p99 < 20'"
-_SHARES = ("reliability", "utilisation", "marked", "retransmissions", "reordering", "fairness")
+_SHARES = (
+    "reliability",
+    "utilisation",
+    "marked",
+    "retransmissions",
+    "reordering",
+    "fairness",
+    "on_time",
+)
 _EXTREMES = ("max", "peak", "oldest_in_flight")
 
 

@@ -192,6 +192,7 @@ CASES = {
     flows.FlowSpec: [
         *_in("flows.0.", {}, name="x", path=["a", "b", "d"], arrivals=1, size=700, begin=50),
         *_in("flows.0.", {}, **{"from": "b"}, to="b", utility=1, end=200, begin=900),
+        *_in("flows.0.", {}, deadline=3),
         *_in("flows.0.", IN_BYTES, tcp="reno"),
         *_in("flows.0.", TCP, connections=3, transfers=TRANSFERS["flows.0.transfers"]),
         *_in("flows.0.", TCP, acks="ideal", min_rto="5 ms", initial_window=2),

@@ -47,6 +47,7 @@ class TrafficFacts:
     captured_tcp: list[int] = field(default_factory=list)  # flows that replay it without `tcp`
     in_step: list[int] = field(default_factory=list)  # flows that keep to odd slots, or to even
     pings: list[PingFlow] = field(default_factory=list)
+    deadlines: dict[str, int] = field(default_factory=dict)  # by flow's name, in slots
 
     @property
     def answered(self) -> list[TcpFlow | PingFlow]:

@@ -43,6 +43,7 @@ class FlowSpec(Spec):
     min_rto: Time | None = None
     initial_window: Annotated[Whole, Field(ge=1, le=limits.INITIAL_WINDOW)] | None = None
     ping: Time | None = None  # between two of them
+    deadline: SlotsOrTime | None = None
 
     @model_validator(mode="before")
     @classmethod
