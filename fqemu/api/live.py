@@ -72,7 +72,9 @@ def live(
             length = loaded.spec.duration or loaded.spec.slots or 0
             slots = max(with_hosts.slots_in(length), 1)
         programs = Programs(all_hosts, pairs, commands, stdout)
-        plan = make_plan(with_hosts).warned(outputs.warnings)
+        # The plan does not know how long the run will last.
+        outages = [f"outages[{number}]" for number in range(len(loaded.spec.outages))]
+        plan = make_plan(with_hosts, excused=outages).warned(outputs.warnings)
         summary, exit_status = run_live(plan, programs, slots, outputs, status)
     return LiveSummary(**vars(summary), exit_status=exit_status, hosts=all_hosts)
 

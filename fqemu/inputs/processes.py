@@ -13,7 +13,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from fqemu.model.networks.process import Distribution, Draw, Process
+from fqemu.model import limits
+from fqemu.model.networks.process import Distribution, Draw, Process, goes_on
 from fqemu.support.arrays import Floats, Ints
 from fqemu.support.jit import kernel, unsigned
 
@@ -243,11 +244,12 @@ class Phases:
         self.phases = phases
         self.peak = max(process.peak for _, process in phases)
         self.random = any(process.random for _, process in phases)
+        total = sum(length for length, _ in phases)
+        self.period = total if total < limits.SLOTS else 0
 
     def repeats_within(self, slots: int) -> bool:
-        """Whether a run that is longer than that would only see more of the same."""
-        period = sum(length for length, _ in self.phases)
-        return period <= slots and all(goes_on(process, slots) for _, process in self.phases)
+        has_begun_again = 0 < self.period <= slots
+        return has_begun_again and all(goes_on(process, slots) for _, process in self.phases)
 
     def stream(self, key: str) -> Draw:
         ends = np.cumsum([length for length, _ in self.phases])
@@ -278,8 +280,3 @@ class Phases:
 
     def timescale(self, slots: int) -> float:
         return max(process.timescale(min(slots, length)) for length, process in self.phases)
-
-
-def goes_on(process: Process, slots: int) -> bool:
-    """Whether a run of so many slots could be made longer, and meet the same conditions."""
-    return process.repeats_within(slots) if isinstance(process, Phases) else process.stationary

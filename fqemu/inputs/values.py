@@ -121,9 +121,7 @@ def _valid_buffer(buffer: int) -> int:
 
 def _nonzero_rate(rate: int) -> int:
     if isinstance(rate, units.BitRate) and not rate:
-        raise ValueError(
-            "is 0, so nothing would ever leave; remove it, or use a channel for outages"
-        )
+        raise ValueError("is 0, so nothing would ever leave; remove it, or use [[outages]]")
     return rate
 
 

@@ -26,6 +26,7 @@ def key_warnings(
     known = ignored_keys(scenario)
     reasons |= {key: why for key, why in _of_queues(scenario, setup).items() if key not in known}
     reasons |= dict(_of_flows(scenario, network))
+    reasons |= dict(_of_outages(network))
     reasons |= known
     reasons = {key: why for key, why in reasons.items() if key not in excused}
     reasons |= of_keys_given(scenario, hidden_buffer(setup) | hidden_discipline(setup))
@@ -120,3 +121,9 @@ def _of_flows(scenario: CheckedScenario, network: Network) -> Iterator[tuple[str
         begin, _ = scenario.span_of(flow)
         if begin >= network.slots:
             yield f"flows[{number}]", "its `begin` is not before the end of the run"
+
+
+def _of_outages(network: Network) -> Iterator[tuple[str, str]]:
+    for number, outage in enumerate(network.layout.outages):
+        if outage.begin >= network.slots:
+            yield f"outages[{number}]", "its `begin` is not before the end of the run"

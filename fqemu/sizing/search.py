@@ -8,7 +8,6 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from fqemu.inputs.processes import goes_on
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary
@@ -16,6 +15,7 @@ from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.metrics.warnings.tcp import slow_sawtooth
 from fqemu.model import limits
+from fqemu.model.networks.process import goes_on
 from fqemu.model.packets.events import Progress
 from fqemu.model.parts.tcp import BULK
 from fqemu.model.warnings import Code, CodedWarning, warnings_of

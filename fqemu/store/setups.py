@@ -10,6 +10,7 @@ from fqemu.model import limits
 from fqemu.model.format_1 import with_codes
 from fqemu.model.networks.layout import DelayTrace, Layout, Link
 from fqemu.model.networks.objectives import Budget, Spend, Utility
+from fqemu.model.networks.outages import Outage
 from fqemu.model.packets.events import MOVE
 from fqemu.model.parts.congestion import CONGESTION_CONTROLS
 from fqemu.model.parts.ping import PingFlow
@@ -114,6 +115,7 @@ def _layout_from(keys: dict[str, Any]) -> Layout:
     keys["moves"] = np.array([tuple(move) for move in keys["moves"]], MOVE)
     keys["spends"] = [Spend(*spend) for spend in keys.get("spends", ())]
     keys["delay_traces"] = [DelayTrace(*trace) for trace in keys.get("delay_traces", ())]
+    keys["outages"] = [Outage(*outage) for outage in keys.get("outages", ())]
     return Layout(**keys)
 
 
@@ -133,6 +135,7 @@ def _moves_fit(layout: Layout) -> bool:
         and 0 <= layout.first_spend <= len(moves) - len(layout.spends)
         and moves["flow"].max() < len(layout.flows) <= limits.FLOWS_WITH_ACKS
         and all(0 <= flow < layout.data_flows for flow in layout.answered)
+        and all(0 <= link < len(layout.links) for each in layout.outages for link in each.links)
     )
 
 

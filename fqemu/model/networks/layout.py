@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.model.networks.objectives import Spend
+from fqemu.model.networks.outages import Outage
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.support.arrays import Bools, Ints, Records
 
@@ -73,6 +74,7 @@ class Layout:
     delay_traces: list[DelayTrace] = field(default_factory=list)
     # The last flows are of acknowledgements. These are the flows that they answer.
     answered: list[int] = field(default_factory=list)
+    outages: list[Outage] = field(default_factory=list)
 
     @property
     def data_flows(self) -> int:

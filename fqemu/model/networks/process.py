@@ -1,7 +1,7 @@
 """What the model asks of a process: one non-negative integer a slot, and its distribution."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -48,3 +48,22 @@ class Process(Protocol):
 
     def timescale(self, slots: int) -> float:
         """The slots that it takes to show, once, all that could matter to a run of `slots`."""
+
+
+@runtime_checkable
+class Timetabled(Protocol):
+    """A process that changes at times which the scenario gives."""
+
+    period: int  # the slots after which those times come again; 0 if they do not
+
+    def repeats_within(self, slots: int) -> bool:
+        """Whether a run that is longer than that would only see more of the same."""
+
+
+def period_of(process: Process) -> int:
+    return process.period if isinstance(process, Timetabled) else 0
+
+
+def goes_on(process: Process, slots: int) -> bool:
+    """Whether a run of so many slots could be made longer, and meet the same conditions."""
+    return process.repeats_within(slots) if isinstance(process, Timetabled) else process.stationary

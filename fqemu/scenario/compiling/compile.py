@@ -13,6 +13,7 @@ from fqemu.model import limits
 from fqemu.model.networks.layout import Layout, Link
 from fqemu.model.networks.network import Network, Speed
 from fqemu.model.networks.objectives import Utility
+from fqemu.model.networks.outages import Outage, outages_by_link
 from fqemu.model.networks.process import Process
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.controls import control_of
@@ -26,6 +27,7 @@ from fqemu.scenario.compiling.budgets import Budgets
 from fqemu.scenario.compiling.buffers import buffers_of
 from fqemu.scenario.compiling.ends import ends_of
 from fqemu.scenario.compiling.limits import require_room
+from fqemu.scenario.compiling.outages import with_outages
 from fqemu.scenario.compiling.processes import Sources
 from fqemu.scenario.compiling.queues import Arrangement, Queues, Way
 from fqemu.scenario.compiling.shadow import detour_of, shadow_of
@@ -37,6 +39,7 @@ from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.hops import Hop
 from fqemu.scenario.topology.interference import conflicts_of
 from fqemu.scenario.topology.loads import equal_links
+from fqemu.scenario.topology.outages import require_few_times
 from fqemu.scenario.topology.routes import Routes
 from fqemu.support.arrays import Records
 from fqemu.support.errors import suggest
@@ -143,6 +146,7 @@ class _Compiler:
         self._add_decisions()
         self._budgets.require_costs()
         slots = self._slots()
+        require_few_times(self._scenario, self._graph.outages, slots)
         for index, decision in enumerate(spec.decisions):
             self._require_actions(decision, f"decisions[{index}]", slots)
         tables = self._builder.tables()
@@ -193,8 +197,9 @@ class _Compiler:
     def _add_decisions(self) -> None:
         for key, flow in self._graph.flows.items():
             self._add_flow(flow, key)
-        for hop, ways in zip(self._graph.hops, self.queues.ways, strict=True):
-            self._add_link(hop, ways)
+        outages = outages_by_link(self._graph.outages)
+        for place, hop in enumerate(self._graph.hops):
+            self._add_link(hop, self.queues.ways[place], outages.get(place, []))
         for index, decision in enumerate(self._spec.decisions):
             self._add_table(decision, f"decisions[{index}]")
         if not self._flows:
@@ -205,7 +210,9 @@ class _Compiler:
         queues = self.queues
         graph = self._graph
         layout = Layout([*queues.numbers], queues.nodes, [*self._flows], self._links, moves)
-        layout = replace(layout, delay_traces=graph.wires.traces, answered=graph.answered)
+        layout = replace(
+            layout, delay_traces=graph.wires.traces, answered=graph.answered, outages=graph.outages
+        )
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
         rule = joint_rule(self._scenario.disciplines)
         return layout.with_head_drops() if rule.drops_at_head else layout
@@ -260,10 +267,13 @@ class _Compiler:
             chooses = True
         self._decide(f"flow {flow.title}", arrivals, [decline, admit] if chooses else [admit], key)
 
-    def _add_link(self, hop: Hop, ways: list[Way]) -> None:
+    def _add_link(self, hop: Hop, ways: list[Way], outages: list[Outage]) -> None:
         link, settings, key, _ = hop
-        self._require_size(len(ways) * len(settings.modes or ()), key)
+        channel = self._sources.channel(settings.channel, hop.path_of("channel"))
         modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
+        if outages:
+            channel, modes = with_outages(channel, modes, outages)
+        self._require_size(len(ways) * len(modes), key)
         actions = [ActionDraft()]
         # Under shadow queues a link pays when its counter moves, whatever its real queue holds.
         follows_counters = self._by_link and self._control.has_shadow
@@ -286,7 +296,6 @@ class _Compiler:
             Speed(mode.state, float(count * self._rates[mode.rate]), mode.scaled)
             for count, mode in modes
         )
-        channel = self._sources.channel(settings.channel, hop.path_of("channel"))
         self._decide(f"link {link.name}", channel, actions, key)
 
     def _bias(self, nearer: int) -> Decimal:

@@ -34,6 +34,7 @@ from fqemu.model.units import Amount, ByteCount
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.links import ChangeSpec, LinkSettings, LinkSpec
 from fqemu.scenario.schema.objectives import BudgetSpec
+from fqemu.scenario.schema.outages import OutageSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.queues import QueueSpec
 from fqemu.scenario.schema.shadow import ShadowSpec
@@ -128,6 +129,7 @@ class ScenarioSpec(QueueSpec):
     demands: DemandsSpec | None = None
     links: list[LinkSpec] = []
     changes: dict[LinkName, ChangeSpec] = {}
+    outages: Annotated[list[OutageSpec], Field(max_length=limits.OUTAGES)] = []
     budgets: list[BudgetSpec] = []
     nodes: dict[Name, NodeSpec] = {}
     queues: Annotated[list[Name], Field(max_length=limits.QUEUES)] = []

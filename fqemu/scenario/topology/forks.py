@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from fqemu.model.networks.layout import Link
 from fqemu.model.networks.network import BRANCH, lone_branches
 from fqemu.scenario.topology.graph import Graph
+from fqemu.scenario.topology.hops import opposites_of
 from fqemu.scenario.topology.routes import Commodity, Routes
 from fqemu.support.arrays import Ints, Records, records_of
 
@@ -53,7 +53,7 @@ class Forks:
     def branches(self) -> Records:
         branches = records_of(self._lone + len(self.numbers), BRANCH)
         branches[: self._lone] = lone_branches(self._lone)
-        opposites = _opposites(self._links)
+        opposites = opposites_of(self._links)
         for (link, number), index in self.numbers.items():
             near = self._links[link].source
             far = self._links[link].target
@@ -79,15 +79,3 @@ class Forks:
             self._spans[node, number] = range(first, first + len(links))
             for index, link in enumerate(links, start=first):
                 self.numbers[link, number] = index
-
-
-def _opposites(links: list[Link]) -> dict[int, int]:
-    """Parallel links pair off in file order."""
-    by_ends: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for place, link in enumerate(links):
-        by_ends[link.source, link.target].append(place)
-    return {
-        there: back
-        for (near, far), places in by_ends.items()
-        for there, back in zip(places, by_ends.get((far, near), ()), strict=False)
-    }

@@ -9,6 +9,7 @@ from fqemu.scenario.from_files.demands import demand_flows
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.topology.ends import EndFinder, FlowEnds
 from fqemu.scenario.topology.hops import Hop, hops_of
+from fqemu.scenario.topology.outages import outages_of
 from fqemu.scenario.topology.paths import PathFinder
 from fqemu.scenario.topology.wires import Wires
 from fqemu.support.errors import and_more
@@ -24,6 +25,7 @@ class Graph:
         self.nodes = self.finder.nodes
         if len(self.nodes) > limits.NODES:
             raise scenario.fault("links", f"more than {limits.NODES:,} nodes, which is the limit")
+        self.outages = outages_of(scenario, [hop.link for hop in self.hops])
         self.readings = [scenario.topology.reading] if scenario.topology.reading.how else []
         self.readings += self.wires.readings
         self.warnings += self.wires.warnings

@@ -1,6 +1,6 @@
 """A scenario's links, one for each direction, with their names and their `[changes]`."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -92,3 +92,15 @@ def _changed(settings: LinkSettings, change: ChangeSpec) -> LinkSettings:
         if settings.channel.bandwidth:
             keys["channel"] = change.channel
     return settings.model_copy(update=keys | {key: getattr(change, key) for key in given})
+
+
+def opposites_of(links: list[Link]) -> dict[int, int]:
+    """By a link's place: that of the link back. Parallel links pair off in file order."""
+    by_ends: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for place, link in enumerate(links):
+        by_ends[link.source, link.target].append(place)
+    return {
+        there: back
+        for (near, far), places in by_ends.items()
+        for there, back in zip(places, by_ends.get((far, near), ()), strict=False)
+    }
