@@ -28,7 +28,7 @@ _TOLERANCE = 1e-5  # two prices are the same if they differ by this share or les
 _CONCAVE_TOLERANCE = 2e-3  # wider, since chords only approximate a concave utility
 _OF_RUNS_ALONE = {
     *("warmup", "seed", "start", "drop_penalty", "bias", "parameters", "epsilon", "shadow"),
-    *("nodes", *QUEUE_KEYS),
+    *("reroute", "nodes", *QUEUE_KEYS),
 }
 _INEXACT = (
     "This is an estimate: the solver's answer does not hold exactly, as the costs or the rates "
@@ -159,7 +159,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     ]
     slack = tidy(problem.slack)
     capacity = problem.capacity
-    warnings += _warnings_on_precision(problem)
+    warnings += _warnings_on_precision(problem, network)
 
     # The bit rate of one packet a slot.
     unit_bps = 8e9 * network.full_size / loaded.slot_ns if loaded.in_bytes else None
@@ -266,8 +266,11 @@ def _warnings_on_acks(problem: Problem, network: Network) -> list[CodedWarning]:
     return []
 
 
-def _warnings_on_precision(problem: Problem) -> list[CodedWarning]:
+def _warnings_on_precision(problem: Problem, network: Network) -> list[CodedWarning]:
     warnings = []
+    if network.simplification:
+        sentence = f"This is an estimate: {network.simplification}."
+        warnings.append(CodedWarning(Code.ESTIMATE, sentence))
     if not problem.sound:
         warnings.append(CodedWarning(Code.ESTIMATE, _INEXACT))
     if problem.sampled:

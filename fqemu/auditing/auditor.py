@@ -89,14 +89,19 @@ class Auditor:
             number = lists.entries["after"][number]
 
     def _landing_order(self, events: Records, first: int) -> Ints:
-        """File order, and in the practical model its reverse in half the slots."""
+        """File order, and in the practical model its reverse in half the slots.
+
+        Withdrawals always come first.
+        """
         if not (self._setup.practical or self._setup.layout.landings):
             return np.arange(len(events))
         turns = self._turns[events["move"]]
         count = len(self._turns)
         backwards = is_reversed(landing_step(self._setup), events["slot"])
-        turns = np.where(backwards, count - 1 - turns, turns)
-        return np.argsort((events["slot"] - first) * count + turns, kind="stable")
+        turns = 1 + np.where(backwards, count - 1 - turns, turns)
+        if withdrawals := self._setup.layout.withdrawals:
+            turns[events["move"] >= withdrawals] = 0
+        return np.argsort((events["slot"] - first) * (count + 1) + turns, kind="stable")
 
 
 def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -> AuditState:
@@ -121,6 +126,7 @@ def _first_state(setup: Setup, centres: Sequence[float], peaks: Sequence[int]) -
         lemmas_apply=not setup.in_bytes,
         moves=layout.moves,
         head_drops=layout.head_drops,
+        withdrawals=layout.withdrawals,
         wires=wires_of(layout),
         queues=queues,
         memories=memories_of(setup),

@@ -10,6 +10,7 @@ from fqemu.auditing import faults
 from fqemu.auditing.auditor import Auditor, Breach
 from fqemu.auditing.headers import labelled
 from fqemu.auditing.lemmas import SLOT_SUM, raise_peaks
+from fqemu.auditing.outages import OutageCheck
 from fqemu.auditing.tcp import early_acknowledgement, incomplete_transfer, miscounted_goodput
 from fqemu.metrics.meter import Meter
 from fqemu.model.packets.events import Progress, reported
@@ -22,6 +23,7 @@ from fqemu.support.arrays import Ints
 LITTLE = "Little's law"
 LOG_UNCHANGED = "log unchanged"
 STORED_FIGURES = "stored figures"
+OUTAGES = "outages"
 BUDGETS = "budgets"
 GOODPUT = "goodput"
 ACKNOWLEDGEMENTS = "acknowledgements"
@@ -32,6 +34,7 @@ _CHECKS = (
     faults.ORDER,
     faults.BUFFER,
     faults.LINK_DELAY,
+    OUTAGES,
     faults.MARKS,
     *faults.LEMMAS,
     LITTLE,
@@ -42,6 +45,7 @@ _CHECKS = (
     LOG_UNCHANGED,
     STORED_FIGURES,
 )
+_FOLLOWERS = {OUTAGES: OutageCheck}  # the checks that follow the log beside the auditor
 _LEMMAS_ON_BUFFERS = faults.LEMMAS[1:]  # 2 and 6, which need a limit B of twice the peak or more
 PASSED = "passed"
 FAILED = "failed"
@@ -96,6 +100,8 @@ def _checks_for(setup: Setup) -> list[str]:
     names = list(_CHECKS)
     if not setup.layout.landings:
         names.remove(faults.LINK_DELAY)
+    if not setup.layout.outages:
+        names.remove(OUTAGES)
     if not setup.ecn:
         names.remove(faults.MARKS)
     if not setup.objectives.budgets:
@@ -134,9 +140,13 @@ def _breaches(log: Log, measures: _Measures, progress: Progress | None) -> dict[
     # Lemma 6 holds wherever its band is put; the mean backlog stands in for an unknown multiplier.
     centres = setup.optimum.multipliers or [0, *(queue.backlog for queue in meter.summary().queues)]
     auditor = Auditor(setup, centres, measures.peaks.tolist())
+    checks = _checks_for(setup)
+    followers = {name: kind(setup) for name, kind in _FOLLOWERS.items() if name in checks}
     for batch, labels in labelled(log, reported(log.batches(overlap=True), setup.slots, progress)):
         auditor.add(batch, labels)
-    found = {
+        for follower in followers.values():
+            follower.add(batch)
+    found = {name: follower.breach for name, follower in followers.items()} | {
         LITTLE: _little(setup, meter, auditor),
         LOG_UNCHANGED: _log_unchanged(log),
         STORED_FIGURES: _stored_figures(log, meter),

@@ -12,6 +12,7 @@ from fqemu.auditing.queues import NOWHERE, append
 from fqemu.auditing.service import serve
 from fqemu.auditing.state import AuditState, EventFacts, note_fault, touch
 from fqemu.auditing.wires import cross
+from fqemu.auditing.withdrawals import is_withdrawal, withdraw
 from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline, kernel
@@ -26,7 +27,7 @@ def _travels(event: Record) -> bool:
 @inline
 def _is_at_head(state: AuditState, event: Record) -> bool:
     """Whether it drops or marks a packet that was about to leave."""
-    return bool(0 < state.head_drops <= event.move)
+    return bool(state.head_drops and 0 <= event.move - state.head_drops < len(state.queues))
 
 
 @inline
@@ -105,6 +106,9 @@ def check(state: AuditState, facts: EventFacts) -> None:
     while begin < len(events):
         slot = events[begin].slot
         state.touched_count[0] = 0
+        while begin < len(events) and is_withdrawal(state, events[begin], slot):
+            withdraw(state, events[begin])
+            begin += 1
         end = begin
         while end < len(events) and events[end].slot == slot:
             _send(state, events[end], due[end])

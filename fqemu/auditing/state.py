@@ -75,6 +75,7 @@ class AuditState(NamedTuple):
     lemmas_apply: bool
     moves: Records
     head_drops: int
+    withdrawals: int
     wires: Records  # by decision
     queues: Records
     memories: Records

@@ -8,7 +8,7 @@ import numpy as np
 from fqemu.capturing import pcapng
 from fqemu.capturing.format import DROPS, ENTER, LEAVE, LINK, MARKS
 from fqemu.capturing.tcp_packets import own_tcp_flows
-from fqemu.model.networks.layout import HEAD_DROP, LANDING, SENDING, Layout, MoveMeaning
+from fqemu.model.networks.layout import LANDING, SENDING, WHOLE, Layout, MoveMeaning
 from fqemu.model.packets.events import DROP, KINDS, MARK, OUTSIDE, REAL
 from fqemu.model.parts.tcp import WRITES
 from fqemu.model.runs.setup import Setup
@@ -92,7 +92,7 @@ def _passed(meaning: MoveMeaning, layout: Layout, all_links: bool) -> list[str]:
     if source == OUTSIDE:
         return [f"{ENTER} {layout.nodes[target]}"] if target != OUTSIDE else []
     names = []
-    if all_links and (link or target != OUTSIDE) and part not in (LANDING, HEAD_DROP):
+    if all_links and (link or target != OUTSIDE) and part in (WHOLE, SENDING):
         name = link.name if link else f"{layout.queues[source]}>{layout.queues[target]}"
         names.append(f"{LINK} {name}")
     if target == OUTSIDE and part != SENDING:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
-from fqemu.model.networks.network import Routing, lone_branches
+from fqemu.model.networks.network import Routing
 from fqemu.model.packets.labels import STREAM_BITS, stream_of
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Floats, Ints, Records
@@ -39,11 +39,25 @@ class ForwardingTable(NamedTuple):
             branches=routing.branches,
             is_hashed=routing.is_hashed,
             key=key_of(setup, "ecmp", "everywhere") if routing.is_hashed else 0,
-            has_choices=bool((routing.branches != lone_branches(count)).any()),
+            has_choices=_has_choices(routing),
             moved=np.zeros(count),
             credits=np.zeros(count),
             full_size=setup.full_size,
         )
+
+    def following(self, routing: Routing) -> Self:
+        """With other routes. It keeps what shadow queues have moved and dealt."""
+        return self._replace(
+            ways_in=routing.ways_in,
+            forks=routing.forks,
+            branches=routing.branches,
+            has_choices=_has_choices(routing),
+        )
+
+
+def _has_choices(routing: Routing) -> bool:
+    places = routing.branches["place"]
+    return bool((places != np.arange(len(places))).any())
 
 
 class Traveller(NamedTuple):
@@ -94,15 +108,18 @@ def _deal(table: ForwardingTable, first: int, end: int, size: int, may_detour: b
 def _share(table: ForwardingTable, branch: int, may_detour: bool) -> float:
     """What the counter moved over the link, less what it moved back."""
     row = table.branches[branch]
-    if row.is_detour and not may_detour:
+    if row.is_closed or (row.is_detour and not may_detour):
         return 0.0
     return float(max(table.moved[branch] - table.moved[row.opposite], 0.0))
 
 
 @inline
 def _usual(table: ForwardingTable, first: int, may_detour: bool) -> int:
-    """The router's branch is the first. It goes by metric, so it too may be a detour."""
+    """The router's branch goes by metric, so it too may be a detour."""
+    usual = wide(table.branches[first].usual)
+    if may_detour or not table.branches[usual].is_detour:
+        return usual
     branch = first
-    while table.branches[branch].is_detour and not may_detour:
+    while table.branches[branch].is_detour:
         branch += 1
     return branch

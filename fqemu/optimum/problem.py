@@ -62,7 +62,7 @@ class Problem:
 
     @property
     def estimate(self) -> bool:
-        return self.sampled or not self.sound
+        return self.sampled or not self.sound or bool(self._network.simplification)
 
     @cached_property
     def slack(self) -> float:

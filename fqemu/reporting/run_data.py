@@ -128,9 +128,7 @@ def scale_of(setup: Setup) -> Scale:
 
 def _loads(layout: Layout, rates: Floats) -> Loads:
     loads = {(link.source, link.target): 0.0 for link in layout.links.values()}
-    # A landing repeats its move, and a drop at the head goes nowhere.
-    end = layout.landings or layout.head_drops or len(rates)
-    for move, rate in enumerate(rates[:end]):
+    for move, rate in enumerate(rates[: layout.whole_moves]):
         meaning = layout.meaning_of(move)
         if meaning.source == OUTSIDE:
             continue

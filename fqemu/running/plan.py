@@ -155,6 +155,7 @@ def _control_settings(
         policy=policy,
         shadow=shadow_settings(scenario, network.shadow) if network.shadow else None,
         ecmp=network.routing.is_hashed,
+        reroute=scenario.slots_in(spec.reroute) if network.detours else 0,
     )
 
 

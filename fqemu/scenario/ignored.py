@@ -44,6 +44,10 @@ def unread_keys(scenario: CheckedScenario) -> Reasons:
         reasons["epsilon"] = "it is the exponential control's"
         if control.has_shadow:
             reasons["epsilon"] += ", and that of shadow queues is shadow.epsilon"
+    if not control.link_queues:
+        reasons["reroute"] = f"{name} has no routes to change, and sees an outage at once"
+    elif not scenario.spec.outages:
+        reasons["reroute"] = "the scenario has no [[outages]]"
     if not control.has_shadow:
         reasons["shadow"] = f"the control is {name}"
     if not (control.has_shadow or (rule.keeps_fakes and control.keeps_fakes)):
@@ -164,7 +168,7 @@ def of_keys_given(scenario: CheckedScenario, reasons: Reasons) -> Reasons:
 
 
 def _asks_for_an_effect(scenario: CheckedScenario, key: str) -> bool:
-    """To a discipline, 0 is a value like any other."""
+    """To a discipline, and as a `reroute`, 0 is a value like any other."""
     value = scenario.given.get(key)
     if value is None or value == _built_in(scenario.source).get(key):
         return False
@@ -172,7 +176,7 @@ def _asks_for_an_effect(scenario: CheckedScenario, key: str) -> bool:
         return True
     if key == "ecmp" and not control_of(scenario.spec.control).is_router:
         return True  # false does not keep such a control to one path
-    return key in PART_KEYS or value not in _NO_EFFECT_ASKED
+    return key in (*PART_KEYS, "reroute") or value not in _NO_EFFECT_ASKED
 
 
 def warnings_of_ignored(reasons: Reasons) -> list[CodedWarning]:

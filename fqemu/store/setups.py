@@ -122,10 +122,12 @@ def _layout_from(keys: dict[str, Any]) -> Layout:
 def _moves_fit(layout: Layout) -> bool:
     moves = layout.moves
     queues = len(layout.queues)
-    before_head_drops = layout.head_drops or len(moves)
+    before_withdrawals = layout.withdrawals or len(moves)
+    before_head_drops = layout.head_drops or before_withdrawals
     return bool(
-        min(layout.landings, layout.head_drops) >= 0
-        and (not layout.head_drops or len(moves) == layout.head_drops + queues)
+        min(layout.landings, layout.head_drops, layout.withdrawals) >= 0
+        and (not layout.withdrawals or len(moves) >= layout.withdrawals + queues)
+        and (not layout.head_drops or before_withdrawals == layout.head_drops + queues)
         and (not layout.landings or before_head_drops == 2 * layout.landings)
         and max(moves["source"].max(), moves["target"].max()) < queues + bool(layout.landings)
         and (moves["target"][layout.landings :] < queues).all()

@@ -10,6 +10,7 @@ from fqemu.engine.compiled.memory import Memory
 from fqemu.engine.compiled.observation import Channels
 from fqemu.engine.compiled.plain_slot import emulate_plain
 from fqemu.engine.compiled.ports import Ports, attach
+from fqemu.engine.compiled.rerouting import Rerouter, can_begin_a_slot, rerouter_of
 from fqemu.engine.compiled.router import Router, emulate_router, has_ports
 from fqemu.engine.compiled.slot import emulate
 from fqemu.engine.compiled.state import State
@@ -49,6 +50,7 @@ class CompiledEngine:
         self._channels = by_reference(Channels.of(network, setup))
         self.controls, self._hook = Controls.of(network, setup, forced)
         table = ForwardingTable.of(network.routing, setup)
+        self._rerouter = rerouter_of(network, setup)
         with Compilation() as self._compilation:
             self.sources = Sources(network, setup, others)
             disciplines = discipline_parts(setup)
@@ -93,8 +95,9 @@ class CompiledEngine:
         """Of the first of those slots, and as many more as fit."""
         began = time.monotonic()
         state = self._make_ready(slots)
-        went_well = self._loop(*self._arguments)
-        if self._hook and not went_well:
+        if self._rerouter:
+            self._run_between_changes(self._rerouter, slots.stop)
+        elif not self._loop(*self._arguments) and self._hook:
             raise self._hook.fault(int(state.log.cursor.slot))
         fitting = state.log.cursor.busy * _BATCH_SECONDS / (time.monotonic() - began + 1e-9)
         self._busy_slots = int(min(8 * self._busy_slots, 1 + fitting, _MOST_BUSY_SLOTS))
@@ -102,6 +105,16 @@ class CompiledEngine:
         if self._shadow:
             return batch._replace(levels=self._shadow.gauge.levels(batch.first, batch.end))
         return batch
+
+    def _run_between_changes(self, rerouter: Rerouter, end: int) -> None:
+        """The loop, with a stop wherever routes change. No control that has routes can fail."""
+        memory = self._memory
+        cursor = memory.state.log.cursor
+        while can_begin_a_slot(memory.state):
+            if cursor.slot == rerouter.news.next_slot:
+                memory.state = rerouter.reroute(memory.state)
+            log = memory.state.log._replace(end_slot=min(end, rerouter.news.next_slot))
+            self._loop(memory.state._replace(log=log), *self._arguments[1:])
 
     def _make_ready(self, slots: range) -> State:
         sources = self.sources

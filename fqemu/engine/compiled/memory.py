@@ -51,6 +51,8 @@ class Memory:
 
 @inline
 def has_room_for_a_slot(state: State) -> bool:
+    if state.log.cursor.end > state.log.cursor.first:  # rerouting.py has begun it
+        return True
     for which in range(len(state.sources)):
         if not source.has_room(state.sources, which):
             return False

@@ -58,8 +58,8 @@ def show_queues(controller: Controller, state: State) -> None:
         for number in range(1, len(queues)):
             controller.backlog[number] = queues[number].real + queues[number].fake
             note_room(queues[number], cursor.slot)  # which is quicker here, for all at once
-    else:  # it is less work to look at only those that the slot before changed
-        for index in range(cursor.previous, cursor.first):
+    else:  # it is less work to look at only those that have changed since the slot before
+        for index in range(cursor.previous, cursor.end):
             move = state.moves[state.log.events[index].move]
             for number in (move.source, move.target):
                 if OUTSIDE < number < len(queues):

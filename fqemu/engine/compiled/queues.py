@@ -18,6 +18,7 @@ from fqemu.engine.disciplines.interface import (
     next_to_leave,
     on_arrival,
     on_leaving,
+    on_withdrawal,
 )
 from fqemu.engine.forwarding import ForwardingTable, Traveller, next_branch
 from fqemu.engine.parts import NO_PART
@@ -110,6 +111,22 @@ def leave(state: State, number: int, entry: int) -> None:
     if queue.shares_memory:
         size = state.packets.entries[entry].size
         vacate(state.shared_memory, number, size, state.log.cursor.slot)
+
+
+@inline
+def withdraw(state: State, number: int, entry: int) -> None:
+    """The router takes a packet out of its queue. Its room is free as this slot begins."""
+    slot = state.log.cursor.slot
+    queue = state.queues[number]
+    entries = state.packets.entries
+    if queue.discipline != NO_PART and queue.passed != entry:
+        view = _queue_view(state, number)
+        on_withdrawal(
+            state.disciplines, queue.discipline, view, _packet_view(queue, entries, entry)
+        )
+    take(queue, entries, entry)
+    if queue.shares_memory:
+        vacate(state.shared_memory, number, entries[entry].size, slot - 1)
 
 
 @inline

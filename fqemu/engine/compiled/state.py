@@ -107,6 +107,7 @@ class State(NamedTuple):
     is_last_hop: Bools
     landings: int  # a move onto a wire lands by the move whose number is so much higher
     head_drops: int  # this + a queue's number is the move by which it drops or marks its head
+    withdrawals: int  # likewise, by which the router drops any of its packets
 
     @classmethod
     def of(
@@ -139,6 +140,7 @@ class State(NamedTuple):
             is_last_hop=layout.is_last_hop(),
             landings=layout.landings,
             head_drops=layout.head_drops,
+            withdrawals=layout.withdrawals,
         )
 
 

@@ -164,6 +164,13 @@ class FqCoDel(NamedTuple):
             sub_queue.credit -= packet.size
         return verdict
 
+    def on_withdrawal(self, queue: QueueView, packet: PacketView) -> None:
+        sub_queue = self.sub_queues.entries[_sub_queue_for(self, queue, packet)]
+        entry = head(self.packets.entries, sub_queue.packets, False)
+        while self.packets.entries[entry].ticket != packet.ticket:
+            entry = self.packets.entries[entry].newer
+        _take(self.packets, sub_queue, entry)
+
 
 @inline
 def _fattest(entries: Records, row: Record) -> int:
@@ -240,8 +247,13 @@ def _push(packets: Pool, sub_queue: Record, packet: PacketView) -> None:
 def _pop(packets: Pool, sub_queue: Record) -> int:
     """Returns the ticket of its head."""
     entry = head(packets.entries, sub_queue.packets, False)
+    _take(packets, sub_queue, entry)
+    return int(packets.entries[entry].ticket)
+
+
+@inline
+def _take(packets: Pool, sub_queue: Record, entry: int) -> None:
     remove(packets.entries, entry)
     release(packets, entry)
     sub_queue.held -= 1
     sub_queue.backlog -= packets.entries[entry].size
-    return int(packets.entries[entry].ticket)

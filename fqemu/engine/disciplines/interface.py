@@ -85,3 +85,8 @@ def on_leaving(parts: Parts, which: int, queue: QueueView, packet: PacketView) -
     has the credit to send it, large packets would fare worse.
     """
     return PASS
+
+
+@operation
+def on_withdrawal(parts: Parts, which: int, queue: QueueView, packet: PacketView) -> None:
+    """The router takes that packet out of the queue, before its turn has come."""

@@ -9,23 +9,21 @@ what it lacks:
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scapy.packet import Packet
 
-from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.disciplines import discipline_parts, enlarge, parts_by_queue
 from fqemu.engine.floating_queue import FloatingQueue
-from fqemu.engine.forwarding import Traveller, next_branch
 from fqemu.engine.frames.control import FramesControl
 from fqemu.engine.frames.drift_plus_penalty import MoveRow, Option
 from fqemu.engine.frames.general_queue import GeneralQueue, Reception
 from fqemu.engine.frames.journal import Event, Journal, Step
 from fqemu.engine.frames.policy import Policy
+from fqemu.engine.frames.router import FramesRouter
 from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
@@ -63,12 +61,15 @@ class FramesEngine:
         self._control = FramesControl(network, setup, self._conditions, policy)
         self._traffic = FramesTraffic(network, setup, self._conditions, self.journal)
         self._transit = FramesTransit(setup, self.journal)
+        self._router = FramesRouter(network, setup, self._control.forwarding_table, self.journal)
         self._credits: dict[int, int] = defaultdict(int)  # by link, for a packet that did not fit
 
     def step(self) -> Step:
         """One slot."""
         self._require_another_slot()
         self.journal.begin(self.slot)
+        if self._router.has_news(self.slot):
+            self._reroute()
         self._conditions.begin(self.slot)  # the network's state S(t)
         picks = self._control.decide(self.slot, self.queues)  # eq. 3, on real + fake
         for pick in picks:
@@ -77,6 +78,23 @@ class FramesEngine:
         self._arrive()  # eq. 15 to 19
         self._end_slot()
         return self.journal.step
+
+    def _reroute(self) -> None:
+        """The router drops the packets that wait for a link which is out, and have another way."""
+        for link, number in self._router.learn(self._transit):
+            queue = self.queues[number]
+            assert isinstance(queue, GeneralQueue)
+            self._credits[link] = 0
+            for frame in queue.packets:
+                if self._router.has_other_way(number, frame):
+                    queue.withdraw(frame)
+                    self._give_up(number, frame)
+
+    def _give_up(self, number: int, frame: Packet) -> None:
+        trail = self.journal.trail_of(frame)
+        self.journal.dropped(self._setup.layout.withdrawals + number, frame)
+        if self._setup.at_hosts[number] and not trail.hops:
+            self._traffic.tell(on_departure, trail, self.journal.events[-1], self.slot)
 
     def _act(self, pick: Option) -> float:
         """Make an action's moves. Returns its cost."""
@@ -108,7 +126,7 @@ class FramesEngine:
             return
         self._require_room_for(count, move.target)
         for frame in self._traffic.frames(move.flow, count):
-            taken = self._entering(move, frame)
+            taken = self._router.entering(move, frame)
             self.journal.admitted(taken.number, frame)
             self._transit.send(taken, frame)
 
@@ -139,7 +157,7 @@ class FramesEngine:
             self._send_fakes(move, fakes)
 
     def _send(self, move: MoveRow, frame: Packet) -> None:
-        move = self._routed(move, frame)
+        move = self._router.routed(move, frame)
         self.journal.served(move.number, frame)
         event = self.journal.events[-1]
         trail = self.journal.trail_of(frame)
@@ -148,33 +166,6 @@ class FramesEngine:
         lands = self._transit.send(move, frame)
         if lands is not None and self._is_last_hop[move.number]:
             self._traffic.tell(on_last_hop, trail, event, lands)
-
-    def _entering(self, move: MoveRow, frame: Packet) -> MoveRow:
-        """`move` begins a flow's row of moves, and the packet's way in picks one."""
-        trail = self.journal.trail_of(frame)
-        if trail.way is None:
-            return move
-        turn, fork, trail.commodity = self._control.forwarding_table.ways_in[trail.way].tolist()
-        return replace(move, number=move.number + turn + self._place_at(fork, move, frame))
-
-    def _routed(self, move: MoveRow, frame: Packet) -> MoveRow:
-        """Where each link has a queue, `move` begins a row of moves, and the route picks one."""
-        table = self._control.forwarding_table
-        if not len(table.branches):
-            return move
-        fork = int(table.forks[move.decision, self.journal.trail_of(frame).commodity])
-        return replace(move, number=move.number + self._place_at(fork, move, frame))
-
-    def _place_at(self, fork: int, move: MoveRow, frame: Packet) -> int:
-        table = self._control.forwarding_table
-        if not len(table.branches):
-            return fork
-        trail = self.journal.trail_of(frame)
-        size = self.journal.size_of(frame)
-        traveller = Traveller(move.decision, frame[FqHeader].flow, trail.label, size, trail.detours)
-        branch = table.branches[next_branch(table, fork, traveller)]
-        trail.detours += int(branch.is_detour)
-        return int(branch.place)
 
     def _send_fakes(self, move: MoveRow, amount: int) -> None:
         if amount:
@@ -271,7 +262,8 @@ def _queues_of(
 
     def queue(number: int, limit: Limit) -> FloatingQueue[Packet]:
         shares_memory = setup.memories.of_queues[number]
-        if setup.in_bytes or setup.disciplines[number].needs_clock or shares_memory:
+        needs_clock = setup.disciplines[number].needs_clock
+        if setup.in_bytes or needs_clock or shares_memory or setup.layout.withdrawals:
             return general(number, limit, setup, journal, which=parts[number])
         fake = setup.start.backlogs[number]
         return FloatingQueue(limit.size, fake=fake, discipline=setup.discipline_name(number))

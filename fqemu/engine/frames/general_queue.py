@@ -16,6 +16,7 @@ from fqemu.engine.disciplines.interface import (
     next_to_leave,
     on_arrival,
     on_leaving,
+    on_withdrawal,
 )
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.frames.journal import Journal
@@ -76,6 +77,8 @@ class GeneralQueue(FloatingQueue[Packet]):
         cause = "the run is in bytes"
         if self._shared:
             cause = "the queue shares a memory"
+        elif self._setup.layout.withdrawals:
+            cause = "the router may take packets out of it"
         elif not self._setup.in_bytes:
             cause = f"{self._setup.discipline_name(self._number)} needs a clock"
         name = self._setup.layout.queues[self._number]
@@ -91,6 +94,17 @@ class GeneralQueue(FloatingQueue[Packet]):
             self._leave(frame)
             self._last_sent = self._journal.step.slot
             yield frame
+
+    def withdraw(self, frame: Packet) -> None:
+        """The router takes it out. Its room is free as this slot begins."""
+        if self._which != NO_PART and frame is not self._passed:
+            packet = self._journal.view_of(frame, self._setup.marks[self._number])
+            on_withdrawal(self._disciplines, self._which, self._view(), packet)
+        self._take(frame)
+        if self._shared:
+            size = self._journal.size_of(frame)
+            vacate(self._shared, self._number, size, self._journal.step.slot - 1)
+        self._begin_slot()
 
     def send_fakes(self, amount: int) -> None:
         self._fake = max(self._fake - amount, 0)  # eq. 19

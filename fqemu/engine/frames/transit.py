@@ -2,6 +2,7 @@
 
 from bisect import insort
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import groupby
 from typing import NamedTuple
 
@@ -50,6 +51,11 @@ class FramesTransit:
 
     def send_fakes(self, move: MoveRow, amount: int) -> None:
         self._put(move, frame=None, fakes=amount)
+
+    def redirect(self, redirected: Callable[[int, Sent], Sent]) -> None:
+        """The function is given a link's decision, and each thing that is on its wire."""
+        for decision, on_the_way in sorted(self._sent.items()):
+            on_the_way[:] = [redirected(decision, sent) for sent in on_the_way]
 
     def landings(self) -> list[Sent]:
         """What lands now, in file order. The practical model reverses that in half the slots."""

@@ -12,7 +12,7 @@ from fqemu.model.networks.outages import Outage
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.support.arrays import Bools, Ints, Records
 
-WHOLE, SENDING, LANDING, HEAD_DROP, SPEND = range(5)
+WHOLE, SENDING, LANDING, HEAD_DROP, SPEND, WITHDRAWAL = range(6)
 
 
 class Link(NamedTuple):
@@ -47,7 +47,7 @@ class DelayTrace(NamedTuple):
 class MoveMeaning(NamedTuple):
     """What a row of `Layout.moves` means."""
 
-    part: int  # WHOLE, SENDING, LANDING, HEAD_DROP or SPEND
+    part: int  # WHOLE, SENDING, LANDING, HEAD_DROP, SPEND or WITHDRAWAL
     source: int  # the queues at the ends of the whole move
     target: int
     flow: int
@@ -69,6 +69,7 @@ class Layout:
     moves: Records
     landings: int = 0  # move i lands by move i + this; 0 if no link has a wire
     head_drops: int = 0  # queue q drops or marks its head by move q + this; 0 if none does
+    withdrawals: int = 0  # a router drops any packet of queue q by move q + this; 0 if none does
     spends: list[Spend] = field(default_factory=list)
     first_spend: int = 0  # spend i is logged as one packet turned away by move i + this
     delay_traces: list[DelayTrace] = field(default_factory=list)
@@ -106,9 +107,14 @@ class Layout:
 
     def services(self) -> list[tuple[int, int]]:
         """Each queue, with the decision of each link that serves it."""
-        moves = self.moves[: self.landings or self.head_drops or None]
+        moves = self.moves[: self.whole_moves]
         pairs = set(zip(moves["source"].tolist(), moves["decision"].tolist(), strict=True))
         return sorted(pair for pair in pairs if pair[0] != OUTSIDE and pair[1] in self.links)
+
+    @property
+    def whole_moves(self) -> int:
+        """How many come before the landings, and those that stay within a node."""
+        return self.landings or self.head_drops or self.withdrawals or len(self.moves)
 
     @property
     def decisions(self) -> int:
@@ -130,17 +136,20 @@ class Layout:
 
     def meaning_of(self, move: int) -> MoveMeaning:
         source, target, _, flow, decision = self.moves[move].tolist()
-        part = HEAD_DROP if 0 < self.head_drops <= move else WHOLE
+        if 0 < self.withdrawals <= move:
+            return MoveMeaning(WITHDRAWAL, source, target, flow, None)
+        if 0 < self.head_drops <= move:
+            return MoveMeaning(HEAD_DROP, source, target, flow, None)
         if 0 <= move - self.first_spend < len(self.spends):
             return MoveMeaning(SPEND, source, target, flow, None)
+        part = WHOLE
         if target == self.wire:
             part = SENDING
             target = int(self.moves[move + self.landings]["target"])
         elif source == self.wire:
             part = LANDING
             source = int(self.moves[move - self.landings]["source"])
-        link = None if part == HEAD_DROP else self.links.get(decision)
-        return MoveMeaning(part, source, target, flow, link)
+        return MoveMeaning(part, source, target, flow, self.links.get(decision))
 
     # A layout begins with the whole moves that the controller weighs. These add the others.
 
@@ -159,6 +168,13 @@ class Layout:
         return replace(self, moves=np.concatenate([sendings, landings]), landings=len(sendings))
 
     def with_head_drops(self) -> Self:
-        drops = np.zeros(len(self.queues), self.moves.dtype)
-        drops["source"] = drops["target"] = np.arange(len(self.queues))
-        return replace(self, moves=np.concatenate([self.moves, drops]), head_drops=len(self.moves))
+        return replace(self, moves=self._with_moves_in_place(), head_drops=len(self.moves))
+
+    def with_withdrawals(self) -> Self:
+        return replace(self, moves=self._with_moves_in_place(), withdrawals=len(self.moves))
+
+    def _with_moves_in_place(self) -> Records:
+        """One from each queue to itself."""
+        in_place = np.zeros(len(self.queues), self.moves.dtype)
+        in_place["source"] = in_place["target"] = np.arange(len(self.queues))
+        return np.concatenate([self.moves, in_place])

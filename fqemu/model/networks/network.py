@@ -72,7 +72,9 @@ BRANCH = np.dtype(
         ("place", "u4"),  # among the moves of the routed action that brings the packet there
         ("end", "u4"),  # of the branches of its fork
         ("opposite", "u4"),  # the branch that leads back; if none does, 0, which never has a share
+        ("usual", "u4"),  # the branch of its fork that a router would take
         ("is_detour", "?"),  # it brings the packet no nearer
+        ("is_closed", "?"),  # by an outage
     ],
     align=True,
 )
@@ -110,11 +112,19 @@ class Routing(NamedTuple):
         return self.ways_in["commodity"][self.first_ways]
 
 
+class Detours(NamedTuple):
+    """How packets go while some links are known to be out."""
+
+    routing: Routing
+    has_other_way: Bools  # by queue and commodity; false unless the queue's link is out
+
+
 def lone_branches(places: int) -> Records:
     """Branch i is a fork by itself, and takes place i."""
     branches = records_of(places, BRANCH)
     branches["place"] = np.arange(places)
     branches["end"] = branches["place"] + 1
+    branches["usual"] = branches["place"]
     return branches
 
 
@@ -223,6 +233,9 @@ class Network:
     ends: Ends | None = None  # if there is TCP
     equal_links: Sequence[tuple[int, int]] = ()  # as in `LinkFacts`
     shadow: ShadowNetwork | None = None
+    simplification: str = ""  # for which its optimum is only an estimate
+    # Given the places of the links that are out. Only if there are outages, and links have queues.
+    detours: Callable[[tuple[int, ...]], Detours] | None = None
 
     @property
     def first_link(self) -> int:

@@ -17,9 +17,6 @@ class Outage(NamedTuple):
     end: int  # or NEVER
     every: int = 0  # slots from one begin to the next, if it repeats
 
-    def holds_in(self, slot: int) -> bool:
-        return self.begin <= slot < self.end + self._shift(slot)
-
     def next_change(self, slot: int) -> int:
         """The first slot after that one in which it begins or ends; or NEVER."""
         shift = self._shift(slot)

@@ -17,6 +17,7 @@ class ControlSettings:
     policy: str | None = None
     shadow: ShadowSettings | None = None
     ecmp: bool = False  # the router has equal paths, and spreads streams over them
+    reroute: int = 0  # the slots after which it learns of an outage, and of its end
 
     @property
     def traits(self) -> Control:

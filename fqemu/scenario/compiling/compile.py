@@ -25,6 +25,7 @@ from fqemu.scenario.compiling.actions import ActionDraft, MoveDraft, TableBuilde
 from fqemu.scenario.compiling.answered import AnsweredFlows
 from fqemu.scenario.compiling.budgets import Budgets
 from fqemu.scenario.compiling.buffers import buffers_of
+from fqemu.scenario.compiling.detours import detours_of
 from fqemu.scenario.compiling.ends import ends_of
 from fqemu.scenario.compiling.limits import require_room
 from fqemu.scenario.compiling.outages import with_outages
@@ -44,6 +45,9 @@ from fqemu.scenario.topology.routes import Routes
 from fqemu.support.arrays import Records
 from fqemu.support.errors import suggest
 
+_WITHOUT_OUTAGES = "it is for the router's usual routes, and leaves the outages out"
+_WITH_DETOURS = "it lets the router take its detours at any time, and not only during the outages"
+
 
 def compile_network(scenario: CheckedScenario) -> Network:
     control = control_of(scenario.spec.control)
@@ -55,6 +59,9 @@ def compile_network(scenario: CheckedScenario) -> Network:
         network = replace(network, ends=ends_of(scenario, network, inputs.graph, inputs.routes))
     if control.is_router and not scenario.spec.has_ecmp:
         network = replace(network, equal_links=equal_links(inputs.graph, inputs.routes))
+    if scenario.spec.has_detours and (forks_over := compiler.queues.forks_over):
+        detours = detours_of(network.routing, forks_over, inputs.graph, inputs.routes)
+        network = replace(network, detours=detours)
     if control.has_shadow:
         detour = detour_of(scenario.spec, network)
         counters = _Compiler(inputs, Arrangement.AT_NODES, detour=detour).network()
@@ -76,8 +83,16 @@ def compile_for_optimum(scenario: CheckedScenario, most_bulk: int = 0) -> Networ
     routes = inputs.routes
     is_router = control_of(scenario.spec.control).is_router
     is_split = is_router and (routes.has_many_ends or routes.has_equal_paths)
+    is_rerouted = is_router and scenario.spec.has_detours
+    if is_rerouted and is_split:
+        inputs.graph.outages = []  # fixed shares cannot follow them
+    elif is_rerouted:
+        routes.add_detours()
     arrangement = Arrangement.BY_SHARES if is_split else Arrangement.AT_NODES
-    return _Compiler(inputs, arrangement, most_bulk).network()
+    network = _Compiler(inputs, arrangement, most_bulk).network()
+    if is_rerouted:
+        return replace(network, simplification=_WITHOUT_OUTAGES if is_split else _WITH_DETOURS)
+    return network
 
 
 def compile_for_bound(scenario: CheckedScenario) -> Network:
@@ -215,7 +230,11 @@ class _Compiler:
         )
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
         rule = joint_rule(self._scenario.disciplines)
-        return layout.with_head_drops() if rule.drops_at_head else layout
+        if rule.drops_at_head:
+            layout = layout.with_head_drops()
+        if self._by_link and self._spec.has_detours:
+            layout = layout.with_withdrawals()
+        return layout
 
     def _new_flow(self, name: str, key: str) -> int:
         if name in self._flows:

@@ -13,7 +13,9 @@ from fqemu.model.networks.network import NO_ROUTING, WAY_IN, Places, Routing
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.compiling.detours import ForksOver, with_forks
 from fqemu.scenario.compiling.entries import Junction, entries_of
+from fqemu.scenario.topology.exits import Exits, NodeForks
 from fqemu.scenario.topology.forks import Forks
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.loads import loads_of
@@ -65,6 +67,7 @@ class Queues:
         self._ways_in: list[Records] = []  # by flow
         self._routing = NO_ROUTING
         self.branch_numbers: dict[tuple[int, int], int] = {}  # as `Forks.numbers`
+        self.forks_over: ForksOver | None = None  # where routes can change
         self._places: dict[int, tuple[int, int, int]] = {}
         if arrangement == Arrangement.AT_NODES:
             self._at_nodes()
@@ -160,34 +163,51 @@ class Queues:
 
     def _at_links(self) -> None:
         queues = [self._add(hop.link.name, hop.link.source, 0) for hop in self._graph.hops]
-        if control_of(self._scenario.spec.control).has_shadow:
-            self._join_by_forks(queues)
+        spec = self._scenario.spec
+        if control_of(spec.control).has_shadow:
+            self._join_for_shadow(queues)
+        elif spec.has_detours:
+            self._join_for_detours(queues)
         else:
             self._join_by_paths(queues)
 
-    def _join_by_forks(self, queues: list[int]) -> None:
-        """`queues` is by link. Each feeds all that leave its far end."""
-        forks = Forks(self._graph, self.routes)
-        self._routing = NO_ROUTING._replace(forks=forks.table(), branches=forks.branches())
+    def _join_for_shadow(self, queues: list[int]) -> None:
+        links = np.unique(np.concatenate([each.links for each in self.routes.commodities]))
+        exits = Exits(self._graph, links)
+        forks = Forks(self._graph, self.routes, exits)
         self.branch_numbers = forks.numbers
-        destinations = {commodity.destination for commodity in self.routes.commodities}
+        self.forks_over = forks.over
+        self._join_by_exits(queues, exits, forks.usual)
 
-        def exits(node: str) -> list[int]:
-            return [queues[link] for link in forks.exits[node]]
+    def _join_for_detours(self, queues: list[int]) -> None:
+        """Any link may be needed while another is out."""
+        graph = self._graph
+        exits = Exits(graph, graph.finder.links)
 
-        def junction(node: int, commodities: Ints) -> tuple[list[int], Ints]:
-            name = self._graph.nodes[node]
-            return exits(name), np.array([forks.fork_at(name, n) for n in commodities.tolist()])
+        def forks_over(links_left: list[Ints]) -> NodeForks:
+            taken = [self.routes.routers_links(*each) for each in enumerate(links_left)]
+            return NextHops(graph, taken, exits).at_all_nodes()
 
-        self._add_entries(junction)
-        for place in {link for link, _ in forks.numbers}:
-            node = self._graph.hops[place].link.target
-            way_out = [OUTSIDE] if node in destinations else []
-            self.ways[place] = [Way(queues[place], exits(node) + way_out)]
+        self.forks_over = forks_over
+        usual = NextHops(graph, [each.links for each in self.routes.commodities], exits)
+        self._join_by_exits(queues, exits, usual.at_all_nodes())
+        self._routing = self._routing._replace(is_hashed=self._scenario.spec.has_ecmp)
+
+    def _join_by_exits(self, queues: list[int], exits: Exits, forks: NodeForks) -> None:
+        """`queues` is by link. Each feeds all that leave its far end."""
+        finder = self._graph.finder
+        rows = [[queues[link] for link in links] for links in exits.by_node]
+        self._add_entries(lambda node, commodities: (rows[node], forks.firsts[node, commodities]))
+        self._routing = with_forks(self.routing(), forks, self._graph, self.routes)
+        destinations = {finder.numbers[each.destination] for each in self.routes.commodities}
+        for place in exits.links.tolist():
+            node = finder.targets[place]
+            if targets := rows[node] + [OUTSIDE] * (node in destinations):
+                self.ways[place] = [Way(queues[place], targets)]
 
     def _join_by_paths(self, queues: list[int]) -> None:
         """`queues` is by link. Each feeds those that follow it on some flow's path."""
-        next_hops = NextHops(self._graph, self.routes)
+        next_hops = NextHops(self._graph, self.routes.links_in_use)
 
         def junction(node: int, commodities: Ints) -> tuple[list[int], Ints]:
             links, forks = next_hops.row_at(node, commodities)

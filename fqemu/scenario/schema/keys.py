@@ -30,7 +30,7 @@ from fqemu.inputs.values import (
 from fqemu.model import limits
 from fqemu.model.parts.controls import BACKPRESSURE, CONTROLS, control_of
 from fqemu.model.parts.disciplines import discipline_of
-from fqemu.model.units import Amount, ByteCount
+from fqemu.model.units import Amount, ByteCount, Nanoseconds
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.links import ChangeSpec, LinkSettings, LinkSpec
 from fqemu.scenario.schema.objectives import BudgetSpec
@@ -110,6 +110,7 @@ class ScenarioSpec(QueueSpec):
     mtu: Mtu = 1500
     ecn: bool = False
     ecmp: bool | None = None
+    reroute: SlotsOrTime = Nanoseconds(50 * 10**6)
     discipline: DisciplineName = "floating"
     start: Annotated[
         dict[str, int] | Literal["warm"],
@@ -166,6 +167,11 @@ class ScenarioSpec(QueueSpec):
         is_fabric = bool(self.topology and self.topology.hosts)
         is_on = is_fabric if self.ecmp is None else self.ecmp
         return is_on and control_of(self.control).is_router
+
+    @property
+    def has_detours(self) -> bool:
+        """Whether its routes change as links go out and come back."""
+        return bool(self.outages) and control_of(self.control).link_queues
 
     @property
     def prices_links(self) -> bool:

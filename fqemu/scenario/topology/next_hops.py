@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.model.networks.ends import NO_LINK
-from fqemu.model.networks.network import BRANCH, lone_branches
+from fqemu.model.networks.network import lone_branches
+from fqemu.scenario.topology.exits import Exits, NodeForks
 from fqemu.scenario.topology.graph import Graph
-from fqemu.scenario.topology.routes import Routes
 from fqemu.support.arrays import Ints, Records
 
 
@@ -21,19 +21,17 @@ class _Groups(NamedTuple):
 class NextHops:
     """A link is known by its place in the file. engine/forwarding.py says what a fork is."""
 
-    def __init__(self, graph: Graph, routes: Routes) -> None:
-        finder = graph.finder
+    def __init__(self, graph: Graph, links: list[Ints], exits: Exits | None = None) -> None:
+        """`links` has those that each commodity takes."""
         # By link and commodity:
-        self.carries = np.zeros((len(graph.hops), len(routes.commodities)), np.bool_)
-        for number, links in enumerate(routes.links_in_use):
-            self.carries[links, number] = True
-        self._exits: list[list[int]] = [[] for _ in finder.nodes]
-        for link in np.flatnonzero(self.carries.any(axis=1)).tolist():
-            self._exits[finder.sources[link]].append(link)
+        self.carries = np.zeros((len(graph.hops), len(links)), np.bool_)
+        for number, taken in enumerate(links):
+            self.carries[taken, number] = True
+        self._exits = exits or Exits(graph, np.flatnonzero(self.carries.any(axis=1)))
         self._groups: dict[int, _Groups] = {}  # by node
         # The first branches are lone ones, and the forks of several follow.
-        self._lone = 1 + max(map(len, self._exits), default=0)
-        self._shared: list[tuple[int, int, int, bool]] = []  # as in BRANCH
+        self._lone = self._exits.longest_row
+        self._shared: list[tuple[int, int]] = []  # the place and the end of each of their branches
         self._forks: dict[tuple[int, ...], int] = {}  # of several branches, by their places
 
     def row_at(self, node: int, commodities: Ints) -> tuple[list[int], Ints]:
@@ -43,17 +41,29 @@ class NextHops:
         choices = [groups.links[group] for group in met.tolist()]
         row = sorted({link for links in choices for link in links})
         places = {link: place for place, link in enumerate(row)}
-        forks = [self._fork_of(tuple(places[link] for link in links)) for links in choices]
+        forks = [self._fork_of(links, places) for links in choices]
         return row, np.array(forks)[which]
 
     def branches(self) -> Records:
         """Of the rows so far."""
-        lone = lone_branches(self._lone)
-        return np.append(lone, np.array(self._shared, BRANCH)).view(lone.dtype)
+        branches = lone_branches(self._lone + len(self._shared))
+        shared = branches[self._lone :]
+        shared["place"], shared["end"] = np.reshape(self._shared, (-1, 2)).T
+        return branches
+
+    def at_all_nodes(self) -> NodeForks:
+        """For rows that hold all of a node's exits."""
+        firsts = np.zeros((len(self._exits.by_node), self.carries.shape[1]), np.int32)
+        for node, exits in enumerate(self._exits.by_node):
+            groups = self._groups_at(node)
+            places = {link: place for place, link in enumerate([*exits, NO_LINK])}
+            forks = [self._fork_of(links, places) for links in groups.links]
+            firsts[node] = np.take(forks, groups.of_commodities)
+        return NodeForks(firsts, self.branches())
 
     def _groups_at(self, node: int) -> _Groups:
         if node not in self._groups:
-            exits = np.array(self._exits[node], np.int64)
+            exits = np.array(self._exits.by_node[node], np.int64)
             carried = self.carries[exits].T
             # Bytes are much quicker to sort than rows. The extra one serves a node with no exit.
             bits = np.packbits(np.pad(carried, ((0, 0), (0, 1))), axis=1)
@@ -63,10 +73,11 @@ class NextHops:
             self._groups[node] = _Groups(links, of_commodities.astype(np.uint16))
         return self._groups[node]
 
-    def _fork_of(self, places: tuple[int, ...]) -> int:
+    def _fork_of(self, links: list[int], places_in_row: dict[int, int]) -> int:
+        places = tuple(places_in_row[link] for link in links)
         if len(places) == 1:
             return places[0]
         if places not in self._forks:
             first = self._forks[places] = self._lone + len(self._shared)
-            self._shared += [(place, first + len(places), 0, False) for place in places]
+            self._shared += [(place, first + len(places)) for place in places]
         return self._forks[places]

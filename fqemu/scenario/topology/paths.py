@@ -54,11 +54,21 @@ class PathFinder:
         """By node: the fewest, or infinity if there is no way."""
         return np.asarray(csgraph.dijkstra(self._all_links, indices=destination, unweighted=True))
 
+    def hops_over(self, links: Ints, destination: int) -> Floats:
+        """As `hops_to`, over those links alone."""
+        backward = self._backward(links)
+        return np.asarray(csgraph.dijkstra(backward, indices=destination, unweighted=True))
+
+    def leading_to(self, destination: int, links: Ints) -> Ints:
+        """Those of the links from which the others lead there."""
+        links = links.compress(self.sources[links] != destination)
+        return links.compress(np.isfinite(self.hops_over(links, destination)[self.targets[links]]))
+
     def shortest(self, destination: int, links: Ints) -> Ints:
         """Those of the links that lie on a shortest path, by the metric."""
         if not self._counts_hops:
             return self._by_metric(destination, links)
-        hops = csgraph.dijkstra(self._backward(links), indices=destination, unweighted=True)
+        hops = self.hops_over(links, destination)
         return links.compress(hops[self.sources[links]] == 1 + hops[self.targets[links]])
 
     def firsts(self, links: Ints) -> Ints:

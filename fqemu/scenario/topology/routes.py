@@ -1,6 +1,7 @@
 """Commodities: which packets share queues, and which links may carry them."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import compress, pairwise
 from typing import NamedTuple
@@ -21,6 +22,7 @@ class Commodity(NamedTuple):
     hops: dict[str, int]  # to the destination, from each node that can reach it
     links: Ints  # that may carry it, by their place in the file
     has_counters: bool = True  # or queues at nodes. Under shadow queues, acknowledgements have none
+    path: Sequence[str] = ()  # to which it keeps
 
 
 class Traffic(NamedTuple):
@@ -81,6 +83,35 @@ class Routes:
         """By flow: the least hops and slots that a packet needs, on average; 0 if unknown."""
         return [self._path_of(flow) for flow in range(len(self._flows))]
 
+    def links_left(self, number: int, out: Sequence[int]) -> Ints:
+        """Those that can still take a commodity to its destination, while some links are out."""
+        commodity = self.commodities[number]
+        links: Ints = self._finder.links
+        if self._control.has_shadow:
+            links = commodity.links
+        elif commodity.path:
+            links = np.sort(
+                [link for ends in pairwise(commodity.path) for link in self._parallel[ends]]
+            )
+        destination = self._finder.numbers[commodity.destination]
+        return self._finder.leading_to(destination, np.setdiff1d(links, out))
+
+    def routers_links(self, number: int, left: Ints) -> Ints:
+        """Its choice among the links that are left. A node that has none keeps to its usual way."""
+        finder = self._finder
+        commodity = self.commodities[number]
+        shortest = finder.shortest(finder.numbers[commodity.destination], left)
+        is_cut_off = ~np.isin(finder.sources[commodity.links], finder.sources[left])
+        return np.union1d(self._routers_choice(shortest), commodity.links[is_cut_off])
+
+    def add_detours(self) -> None:
+        """Gives each commodity the links that the router takes during any one outage."""
+        outs = {tuple(outage.links) for outage in self._graph.outages}
+        for number, commodity in enumerate(self.commodities):
+            detours = [self.routers_links(number, self.links_left(number, out)) for out in outs]
+            links = np.unique(np.concatenate([commodity.links, *detours]))
+            self.commodities[number] = commodity._replace(links=links)
+
     def _path_of(self, flow: int) -> tuple[int, int]:
         sources, targets = self._graph.ends[flow]
         origins, numbers = self.traffic[flow][0]
@@ -123,7 +154,9 @@ class Routes:
         identity = (key if has_own_queues else "", target, stands_apart)
         if identity not in self._numbers:
             self._numbers[identity] = len(self.commodities)
-            routes = "shortest" if is_for_acks else self._control.routes
+            # Under shadow queues a detour can take only the links that a commodity has.
+            takes_shortest = is_for_acks and not self._scenario.spec.has_detours
+            routes = "shortest" if takes_shortest else self._control.routes
             commodity = self._commodity(number, target, routes)
             name = flow.title if has_own_queues else target
             self.commodities.append(commodity._replace(name=name, has_counters=not stands_apart))
@@ -184,7 +217,7 @@ class Routes:
         elif routes == "shortest":
             links = self._finder.firsts(links)
         hops = {node: len(path) - 1 - place for place, node in enumerate(path)}
-        return Commodity(path[-1], path[-1], hops, links)
+        return Commodity(path[-1], path[-1], hops, links, path=path)
 
     @cached_property
     def _parallel(self) -> dict[tuple[str, str], list[int]]:
