@@ -14,6 +14,8 @@ from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of
 from fqemu.optimum.problem import Problem, multipliers_of, tidy
 from fqemu.running.load import with_scale
+from fqemu.running.sight import scales_of
+from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compiling.compile import compile_for_bound
 from fqemu.scenario.ignored import warnings_of_ignored
 from fqemu.scenario.overrides import steps_of
@@ -28,7 +30,7 @@ _TOLERANCE = 1e-5  # two prices are the same if they differ by this share or les
 _CONCAVE_TOLERANCE = 2e-3  # wider, since chords only approximate a concave utility
 _OF_RUNS_ALONE = {
     *("warmup", "seed", "start", "drop_penalty", "bias", "parameters", "epsilon", "shadow"),
-    *("reroute", "nodes", *QUEUE_KEYS),
+    *("reroute", "staleness", "nodes", *QUEUE_KEYS),
 }
 _INEXACT = (
     "This is an estimate: the solver's answer does not hold exactly, as the costs or the rates "
@@ -146,7 +148,7 @@ def bound(scenario: ScenarioLike, **overrides: Any) -> Bound:
     network = compile_for_bound(loaded)
     problem = Problem(network, loaded.source)
     if control_of(loaded.spec.control).keeps_fakes:
-        multipliers = _multipliers(problem, network, loaded.spec.V)
+        multipliers = _multipliers(problem, network, loaded)
     else:
         multipliers = _Multipliers(least=None, greatest=None, not_unique=[])
 
@@ -203,6 +205,8 @@ def _ignored(overrides: dict[str, Any]) -> list[CodedWarning]:
 
 def _is_of_runs_alone(key: str) -> bool:
     table, *within = steps_of(key)
+    if table == "nodes" and "scale" in within[1:]:
+        return False
     is_of_a_queue = table in ("links", "changes") and any(part in QUEUE_KEYS for part in within[1:])
     return is_of_a_queue or table in _OF_RUNS_ALONE
 
@@ -215,13 +219,15 @@ def _by_connections(utility: float | None, network: Network) -> float | None:
     return tidy(utility - sum(count * math.log(count) for count in counts))
 
 
-def _multipliers(problem: Problem, network: Network, V: float) -> _Multipliers:
+def _multipliers(problem: Problem, network: Network, scenario: CheckedScenario) -> _Multipliers:
     queues = network.layout.queues[1:]
+    by_node = scales_of(scenario, network)
+    scales = [by_node.get(node, 1) for node in network.layout.nodes[1:]]
 
     def by_queue(prices: Floats | None) -> dict[str, float] | None:
         if prices is None:
             return None
-        return dict(zip(queues, multipliers_of(prices, V), strict=False))
+        return dict(zip(queues, multipliers_of(prices, scenario.spec.V, scales), strict=False))
 
     least = problem.least_prices
     greatest = problem.greatest_prices

@@ -34,6 +34,8 @@ class Manifest(BaseModel):
     discipline: str
     scheduling: str | None
     policy: str | None
+    scales: dict[str, float] = Field(default_factory=dict)
+    staleness: int = 0
     stationary: bool = False
     control: str = BACKPRESSURE
     model: str = "paper"
@@ -71,6 +73,8 @@ class Manifest(BaseModel):
             discipline=setup.buffers.discipline,
             scheduling=setup.control.scheduling,
             policy=setup.control.policy,
+            scales=setup.control.scales,
+            staleness=setup.control.staleness,
             stationary=setup.traffic.stationary,
             control=setup.control.name,
             model=setup.model,
@@ -105,7 +109,12 @@ class Manifest(BaseModel):
             mtu=self.mtu,
             buffers=BufferSettings(self.buffer, self.discipline, self.buffer_unit, ecn=self.ecn),
             control=ControlSettings(
-                self.V, self.control, scheduling=self.scheduling, policy=self.policy
+                self.V,
+                self.control,
+                scheduling=self.scheduling,
+                policy=self.policy,
+                scales=self.scales,
+                staleness=self.staleness,
             ),
             objectives=Objectives(),
             layout=layout,

@@ -172,6 +172,8 @@ class RunFigures(Traffic):
     memory: int | None = field(default=None, kw_only=True)
     memory_unit: str | None = field(default=None, kw_only=True)
     memories: list[MemoryFigures] = field(default_factory=list, kw_only=True)
+    scales: dict[str, float] = field(default_factory=dict, kw_only=True)  # by node
+    staleness: int = field(default=0, kw_only=True)
 
 
 def as_shown(run: RunFigures) -> RunFigures:

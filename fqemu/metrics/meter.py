@@ -139,6 +139,8 @@ class Meter:
             unit=setup.unit,
             scheduling=setup.control.scheduling,
             policy=setup.control.policy,
+            scales=setup.control.scales,
+            staleness=setup.control.staleness,
             cost=cost,
             cost_with_drops=None if penalty is None else cost + penalty * drop_rate,
             optimum=optimum,

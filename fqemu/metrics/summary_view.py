@@ -10,6 +10,7 @@ from fqemu.model.parts.disciplines import rule_of
 from fqemu.model.runs.buffers import OwnQueue
 from fqemu.model.units import size_text, time_text
 from fqemu.support.display import Section, View, abridged, cell, scaled, with_margin
+from fqemu.support.errors import first_few
 
 Rows = dict[str, object]
 _MOST_NODES = 3  # that a heading names
@@ -77,6 +78,8 @@ def summary_view(run: RunFigures) -> View:
     rows |= _in_bytes(run) if run.unit == "bytes" else _in_packets(run)
     if run.reordering and len(run.flows) == 1:  # otherwise the table of flows has it
         rows["reordering"] = f"{cell(100 * run.reordering)}% of the packets were overtaken"
+    rows["scales"] = first_few([f"{cell(n)} at {node}" for node, n in run.scales.items()], 8)
+    rows["staleness"] = run.staleness and length_text(run, run.staleness)
     rows |= {"scheduling": run.scheduling, "policy": run.policy, "capture": run.capture}
     headlines = [(label, text) for label, text in rows.items() if text]
     headlines += [("read", how) for how in run.inputs]

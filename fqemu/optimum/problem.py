@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -236,8 +237,9 @@ class Problem:
         )
 
 
-def multipliers_of(prices: Iterable[float], V: float) -> list[float]:
-    return [tidy(V * price) for price in prices]
+def multipliers_of(prices: Iterable[float], V: float, scales: Iterable[float]) -> list[float]:
+    """`scales` is by queue, from 1 on. A budget has none."""
+    return [tidy(V * price * scale) for price, scale in zip_longest(prices, scales, fillvalue=1)]
 
 
 def tidy(value: float) -> float:

@@ -50,6 +50,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
             }
         )
         self._leaves = network.layout.moves["target"] == OUTSIDE
+        self._roots_of_scales = np.sqrt(plan.setup.control.scales_at(network.layout.nodes[1:]))
         self._episodes = 0
         self._is_running = False
 
@@ -150,7 +151,7 @@ class Environment(gymnasium.Env[Observed, Ints]):
         queues = self._engine.queues[1:]
         controls = self._engine.controls
         levels = (
-            (queues["real"] + queues["fake"]) / self._setup.full_size,
+            (queues["real"] + queues["fake"]) / self._setup.full_size / self._roots_of_scales,
             controls.fairness.counters,
             controls.budgets.counters,
         )

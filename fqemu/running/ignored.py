@@ -3,9 +3,11 @@
 import shlex
 from collections.abc import Collection, Iterator
 
+from fqemu.model.networks.gaps import SHORTEST_GAP
 from fqemu.model.networks.network import Network
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
+from fqemu.running.sight import weighed_network
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.ignored import (
     Reasons,
@@ -27,6 +29,7 @@ def key_warnings(
     reasons |= {key: why for key, why in _of_queues(scenario, setup).items() if key not in known}
     reasons |= dict(_of_flows(scenario, network))
     reasons |= dict(_of_outages(network))
+    reasons |= dict(_of_scales(scenario, network))
     reasons |= known
     reasons = {key: why for key, why in reasons.items() if key not in excused}
     reasons |= of_keys_given(scenario, hidden_buffer(setup) | hidden_discipline(setup))
@@ -88,6 +91,11 @@ def _of_settings(
         yield "ecmp", f"it is the router's, and the control is {setup.control.name}"
     elif not setup.control.ecmp:
         yield "ecmp", "no packet has two equally short paths"
+    if not setup.control.staleness:
+        yield "staleness", "it is under half a slot, or no link has a queue at its far end"
+    if not setup.control.scales.keys() - {name for name in spec.nodes if spec.nodes[name].scale}:
+        gaps = f"is repeatedly out for {SHORTEST_GAP} slots or more"
+        yield "scale", f"no link {gaps}, or its ends have scales of their own"
     if not setup.is_random and spec.seed != 1:
         yield "seed", "nothing in the run is random"
 
@@ -127,3 +135,9 @@ def _of_outages(network: Network) -> Iterator[tuple[str, str]]:
     for number, outage in enumerate(network.layout.outages):
         if outage.begin >= network.slots:
             yield f"outages[{number}]", "its `begin` is not before the end of the run"
+
+
+def _of_scales(scenario: CheckedScenario, network: Network) -> Iterator[tuple[str, str]]:
+    for name, node in scenario.spec.nodes.items():
+        if node.scale and name not in weighed_network(network).layout.nodes:
+            yield f"nodes.{name}.scale", "no packet queues there"

@@ -25,6 +25,7 @@ from fqemu.running.ignored import key_warnings
 from fqemu.running.load import with_scale
 from fqemu.running.prices import prices_of
 from fqemu.running.shadow import shadow_settings, with_multipliers
+from fqemu.running.sight import coming_and_going, scales_of, staleness_of
 from fqemu.running.stalls import tcp_stalls
 from fqemu.running.start import start_of
 from fqemu.running.warmup import with_warmup
@@ -117,7 +118,7 @@ def _setup(scenario: CheckedScenario, network: Network, policy: str | None) -> S
         buffers=_buffer_settings(scenario, network),
         control=_control_settings(scenario, network, policy),
         objectives=Objectives(network.utilities, network.budgets, drop_penalty=spec.drop_penalty),
-        links=_link_facts(network, spec.seed),
+        links=_link_facts(scenario, network),
         traffic=_traffic_facts(scenario, network),
         warnings=[*scenario.warnings, *network.warnings, *input_warnings(scenario, network)],
     )
@@ -156,10 +157,13 @@ def _control_settings(
         shadow=shadow_settings(scenario, network.shadow) if network.shadow else None,
         ecmp=network.routing.is_hashed,
         reroute=scenario.slots_in(spec.reroute) if network.detours else 0,
+        scales=scales_of(scenario, network),
+        staleness=staleness_of(scenario, network),
     )
 
 
-def _link_facts(network: Network, seed: int) -> LinkFacts:
+def _link_facts(scenario: CheckedScenario, network: Network) -> LinkFacts:
+    may_want_scales = scenario.spec.control == BACKPRESSURE and len(network.layout.links) > 1
     actions = network.tables.actions
     sends_when_empty = actions["penalty"] + actions["offset"] < 0
     speeds = network.speeds_when_up()
@@ -170,7 +174,8 @@ def _link_facts(network: Network, seed: int) -> LinkFacts:
         speeds=speeds,
         fastest=max(speeds, default=0.0),
         paths=network.routing.paths,
-        outage_waits=_outage_waits(network, seed),
+        outage_waits=_outage_waits(network, scenario.spec.seed),
+        coming_and_going=list(coming_and_going(network)) if may_want_scales else [],
         equal_links=network.equal_links,
         idle_cost=bool((sends_when_empty & (actions["cost"] > 0)).any()),
     )
@@ -276,7 +281,9 @@ def _with_solution(setup: Setup, problem: Problem, prices: Iterable[float]) -> S
         setup = setup.with_optimum(cost=problem.cost)
     if not traits.keeps_fakes:  # its queues never reach their multipliers
         return setup
-    multipliers = [0.0, *multipliers_of(prices, setup.control.V)]  # of queues, and then of budgets
+    scales = setup.control.scales_at(setup.layout.nodes[1:])
+    # Of queues, and then of budgets:
+    multipliers = [0.0, *multipliers_of(prices, setup.control.V, scales)]
     queues = len(setup.layout.queues)
     setup = setup.with_optimum(multipliers=multipliers[:queues])
     return setup.with_start(budgets=multipliers[queues:] if setup.buffers.warm else [])

@@ -63,7 +63,8 @@ def with_multipliers(scenario: CheckedScenario, shadow: ShadowNetwork, setup: Se
         return setup.warned([overload])
     if prices is None:
         return setup
-    multipliers = [0.0, *multipliers_of(prices, V)]  # of counters, and then of budgets
+    scales = setup.control.scales_at(shadow.counters.layout.nodes[1:])
+    multipliers = [0.0, *multipliers_of(prices, V, scales)]  # of counters, and then of budgets
     count = len(settings.counters)
     settings = settings._replace(multipliers=multipliers[:count])
     if is_warm:

@@ -20,9 +20,10 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
     if not (setup.optimum.multipliers and (setup.buffers.warm or setup.rule.placeholder)):
         return starts
     # The bias stands in for that much backlog, so the backlog itself settles that much lower.
+    scales = setup.control.scales_at(network.layout.nodes)
     levels = [
-        (level - bias) * setup.full_size
-        for level, bias in zip(setup.optimum.multipliers, network.bias, strict=True)
+        (level - bias * scale) * setup.full_size
+        for level, bias, scale in zip(setup.optimum.multipliers, network.bias, scales, strict=True)
     ]
     require_low_enough(scenario, levels)
     for queue, is_placeholder in enumerate(setup.trait("placeholder")):

@@ -40,6 +40,9 @@ def unread_keys(scenario: CheckedScenario) -> Reasons:
         reasons["V"] = f"{name} weighs no cost and no utility"
     if not control.keeps_fakes:
         reasons["bias"] = f"it steers backpressure, and the control is {name}"
+    if not control.weighs_differentials:
+        why = f"it changes what backpressure sees, and the control is {name}"
+        reasons |= dict.fromkeys(("scale", "staleness"), why)
     if name != EXPONENTIAL:
         reasons["epsilon"] = "it is the exponential control's"
         if control.has_shadow:
@@ -65,7 +68,9 @@ def ignored_keys(scenario: CheckedScenario) -> Reasons:
     if spec.budgets and spec.start == "warm":  # their counters start warm
         reasons.pop("start", None)
     hops = hops_of(scenario, []) if _has_own_links(spec) else []
-    reasons = of_keys_given(scenario, reasons)
+    scaled = (name for name, node in spec.nodes.items() if node.scale and "scale" in reasons)
+    of_nodes = {f"nodes.{name}.scale": reasons["scale"] for name in scaled}
+    reasons = of_keys_given(scenario, reasons) | of_nodes
     for key, why in _of_queues(scenario, hops).items():
         reasons.setdefault(key, why)
     reasons |= _of_links(spec, hops)

@@ -17,7 +17,14 @@ from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.shadow import ShadowSettings
 from fqemu.model.parts.tcp import TcpFlow
 from fqemu.model.runs.buffers import BufferSettings, Given, QueueKeys
-from fqemu.model.runs.facts import LinkFacts, Optimum, Start, Timescales, TrafficFacts
+from fqemu.model.runs.facts import (
+    ComingAndGoing,
+    LinkFacts,
+    Optimum,
+    Start,
+    Timescales,
+    TrafficFacts,
+)
 from fqemu.model.runs.settings import ControlSettings, Objectives
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import fields_of, warnings_of
@@ -62,6 +69,7 @@ def setup_from_json(text: str) -> Setup:
     utilities = keys.get("utilities", {})
     keys["utilities"] = {int(flow): Utility(*utility) for flow, utility in utilities.items()}
     keys["tcp"] = [TcpFlow(*flow) for flow in keys.get("tcp", ())]
+    keys["coming_and_going"] = [ComingAndGoing(*each) for each in keys.get("coming_and_going", ())]
     keys["pings"] = [PingFlow(*flow) for flow in keys.get("pings", ())]
     keys["shadow"] = ShadowSettings(*keys["shadow"]) if keys.get("shadow") else None
     keys["node_keys"] = _own_keys_from(keys.get("node_keys", {})) | _format_3_nodes(keys)

@@ -105,7 +105,7 @@ def assert_is_whole(scenario, **settings):
     assert [check for check in fqemu.audit().checks if check.status == "failed"] == []
     assert fqemu.replay() == run
     replayed = fqemu.replay(run.capture)
-    assert replayed.flows == run.flows
+    assert (replayed.flows, replayed.scales) == (run.flows, run.scales)
     return run
 
 

@@ -13,6 +13,7 @@ from fqemu.engine.controls.gains import Gains, gains_of
 from fqemu.engine.controls.hold_back import HoldBack
 from fqemu.engine.controls.hook import Hook
 from fqemu.engine.controls.interference import Interference
+from fqemu.engine.controls.sight import Sight
 from fqemu.model.networks.network import Network
 from fqemu.model.runs.setup import Setup
 
@@ -20,6 +21,7 @@ from fqemu.model.runs.setup import Setup
 class Controls(NamedTuple):
     """The parts, in the order in which they act. One that the run does not use has no rows."""
 
+    sight: Sight
     budgets: Budgets
     fairness: Fairness
     gains: Gains
@@ -34,6 +36,7 @@ class Controls(NamedTuple):
         fairness = Fairness.of(network, setup)
         gains, hook = gains_of(network, setup, budgets, fairness)
         controls = cls(
+            sight=Sight.of(network, setup),
             budgets=budgets,
             fairness=fairness,
             gains=gains,

@@ -77,13 +77,14 @@ def _ways_of(network: Network, link: int) -> Records:
 
 
 @inline
-def _steepest(ways: Records, backlog: Floats, needs_backlog: bool) -> int:
+def _steepest(ways: Records, controller: Controller, needs_backlog: bool) -> int:
     """Which of a link's ways falls the most. The first of equals wins."""
     best = 0
     least = np.inf
     for index, way in enumerate(ways):
-        slope = way.bias + (backlog[way.target] - backlog[way.source])
-        if slope < least and (backlog[way.source] or not needs_backlog):
+        near = controller.near[way.source]
+        slope = way.bias + (controller.far[way.target] - near)
+        if slope < least and (near or not needs_backlog):
             best = index
             least = slope
     return best
@@ -97,7 +98,7 @@ def _narrow(menus: Menus, controller: Controller, is_plain: bool) -> None:
             first_send = menu.default + 1
             needs_backlog = not is_plain and controller.details[first_send].needs_backlog
             ways = menus.ways[menu.first_way : menu.end_way]
-            way = _steepest(ways, controller.backlog, needs_backlog)
+            way = _steepest(ways, controller, needs_backlog)
             menu.first = first_send + menu.modes * way
             menu.end = menu.first + menu.modes
             prefetch(controller.tables.actions, menu.first)
@@ -106,13 +107,13 @@ def _narrow(menus: Menus, controller: Controller, is_plain: bool) -> None:
 
 
 @inline
-def _weight_of(action: Record, amount: int, moves: Records, backlog: Floats) -> float:
+def _weight_of(action: Record, amount: int, moves: Records, near: Floats, far: Floats) -> float:
     """V * cost + sum(count * (Q[to] - Q[from]))"""
-    drift = action.offset + action.count * (backlog[action.target] - backlog[action.source])
+    drift = action.offset + action.count * (far[action.target] - near[action.source])
     if action.several:
         for index in range(action.first_move + 1, action.end_move):
             move = moves[index]
-            drift += move.count * (backlog[move.target] - backlog[move.source])
+            drift += move.count * (far[move.target] - near[move.source])
     weight: float = action.penalty + amount * drift
     return weight
 
@@ -120,7 +121,7 @@ def _weight_of(action: Record, amount: int, moves: Records, backlog: Floats) -> 
 @inline
 def choose(menus: Menus, controller: Controller, is_plain: bool) -> None:
     """`is_plain` only saves time: in the paper's model no action's details need be read."""
-    backlog = controller.backlog
+    near = controller.near
     if len(menus.ways):
         _narrow(menus, controller, is_plain)
     for decision in range(len(menus.rows)):
@@ -128,6 +129,7 @@ def choose(menus: Menus, controller: Controller, is_plain: bool) -> None:
             continue
         menu = menus.rows[decision]
         state = controller.states[decision]
+        far = controller.far if controller.first_link <= decision < controller.end_link else near
         best = menu.default
         least = menu.least
         for index in range(menu.first, menu.end):
@@ -139,7 +141,7 @@ def choose(menus: Menus, controller: Controller, is_plain: bool) -> None:
                 is_choice = is_open(controller, index, state)
                 amount = amount_of(controller, index, state)
             if is_choice:
-                weight = _weight_of(action, amount, controller.tables.moves, backlog)
+                weight = _weight_of(action, amount, controller.tables.moves, near, far)
                 if weight < least:  # the first of equals wins
                     best = index
                     least = weight

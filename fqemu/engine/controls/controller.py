@@ -27,6 +27,9 @@ class Controller(NamedTuple):
     heads: Records  # by queue; empty unless the control looks at real packets
     states: Ints  # by decision
     amounts: Ints  # by the network's rate: what it amounts to in this slot
+    # The backlogs as the control sees them. They are the same array, unless sight.py fills them.
+    near: Floats
+    far: Floats  # as a link sees those at its far end
     # These two are for shadow queues, and empty unless a flow has many ends:
     entries: Ints  # the `ShadowNetwork`'s
     entering: Floats  # by counter: what such flows offer it in this slot
@@ -48,6 +51,9 @@ class Controller(NamedTuple):
         entries: Ints = np.zeros(0, np.uint32)
         if network.shadow and network.shadow.entries.any():
             entries = network.shadow.entries
+        backlog = near = far = np.zeros(len(layout.queues))
+        if setup.control.has_own_sight and not network.shadow:  # whose counters have the sight
+            near, far = np.zeros((2, len(backlog)))
         return cls(
             tables=tables,
             details=network.details,
@@ -55,7 +61,9 @@ class Controller(NamedTuple):
             end_link=network.first_link + len(layout.links),
             spends=spends,
             full_size=setup.full_size,
-            backlog=np.zeros(len(layout.queues)),
+            backlog=backlog,
+            near=near,
+            far=far,
             heads=np.zeros(len(layout.queues) if setup.control.traits.gains else 0, _HEAD),
             states=np.array([process.peak for process in network.processes], np.int32),
             amounts=np.array([int(rate) for rate in network.rates]),

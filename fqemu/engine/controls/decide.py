@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from fqemu.engine.controls import interface
 from fqemu.engine.controls.backpressure import Menus, choose
 from fqemu.engine.controls.controller import Controller
-from fqemu.engine.controls.interface import end_slot, overrule, set_prices
+from fqemu.engine.controls.interface import end_slot, observe, overrule, set_prices
 from fqemu.engine.controls.steady import SteadyLinks
 from fqemu.engine.controls.turns import Turns
 from fqemu.engine.parts import Parts
@@ -49,14 +49,15 @@ def table_of(parts: Iterable[Any], controller: Controller) -> Parts:
 @inline
 def decide(decider: Decider, controller: Controller, slot: int, is_plain: bool) -> bool:
     """Fill in `chosen`, given the backlog and the states. False if a control failed."""
-    set_all_prices(decider.parts, controller)
+    prepare_all(decider.parts, controller, slot)
     choose(decider.menus, controller, is_plain)
     return overrule_all(decider.parts, controller, slot)
 
 
 @inline
-def set_all_prices(parts: Parts, controller: Controller) -> None:
+def prepare_all(parts: Parts, controller: Controller, slot: int) -> None:
     for which in range(len(parts)):
+        observe(parts, which, controller, slot)
         set_prices(parts, which, controller)
 
 

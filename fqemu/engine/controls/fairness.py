@@ -55,7 +55,7 @@ class Fairness(NamedTuple):
         for flow in self.flows:
             level = self.centre if self.centre else self.counters[flow.number]
             declining = idling(controller.tables.decisions, flow.number)
-            admits = controller.backlog[flow.queue] < level * self.full_size
+            admits = controller.near[flow.queue] < level * self.full_size
             controller.chosen[flow.number] = declining + 1 if admits else declining
         return True
 

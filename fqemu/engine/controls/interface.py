@@ -8,6 +8,11 @@ from fqemu.engine.parts import Parts, operation
 
 
 @operation
+def observe(parts: Parts, which: int, controller: Controller, slot: int) -> None:
+    """First of all: change what the control sees, which is `near` and `far`."""
+
+
+@operation
 def set_prices(parts: Parts, which: int, controller: Controller) -> None:
     """Before drift-plus-penalty chooses: change the actions' penalties."""
 

@@ -16,6 +16,7 @@ from fqemu.engine.controls.decide import Decider, decide, update_counters
 from fqemu.engine.controls.fairness import Fairness
 from fqemu.engine.controls.gauge import Gauge, take_reading
 from fqemu.engine.controls.interference import Interference
+from fqemu.engine.controls.sight import Sight
 from fqemu.engine.controls.turns import line_up
 from fqemu.engine.forwarding import ForwardingTable
 from fqemu.model.networks.network import FREE, Network
@@ -63,7 +64,12 @@ class Shadow(NamedTuple):
         ceilings = np.full(len(setup.layout.flows), ceiling)
         ceilings[list(counters.utilities)] = np.inf  # they are admitted against the counter
         with_many_ends = [flow.flow for flow in network.tcp if flow.has_many_ends]
-        parts = Budgets.of(counters, setup), Fairness.of(counters, setup), Interference.of(counters)
+        parts = (
+            Sight.of(counters, setup),
+            Budgets.of(counters, setup),
+            Fairness.of(counters, setup),
+            Interference.of(counters),
+        )
         return cls(
             controller=controller,
             decider=Decider.of(counters, setup, parts, controller),
@@ -118,7 +124,7 @@ def _fade(moved: Floats, least: float) -> None:
 
 @inline
 def _admit(shadow: Shadow, counter: int, amount: float, ceiling: float) -> None:
-    if shadow.controller.backlog[counter] <= ceiling:
+    if shadow.controller.near[counter] <= ceiling:
         shadow.arriving[counter] += shadow.inflation * amount
 
 

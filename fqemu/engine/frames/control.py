@@ -11,11 +11,11 @@ from fqemu.capturing.scapy_layer import FqHeader
 from fqemu.engine.conditions import Conditions
 from fqemu.engine.controls import Controls
 from fqemu.engine.controls.controller import NO_SPEND
-from fqemu.engine.controls.decide import overrule_all, set_all_prices, table_of, update_counters
+from fqemu.engine.controls.decide import overrule_all, prepare_all, table_of, update_counters
 from fqemu.engine.controls.shadow import Shadow
 from fqemu.engine.floating_queue import FloatingQueue
 from fqemu.engine.forwarding import ForwardingTable
-from fqemu.engine.frames.drift_plus_penalty import Option, actions_of, best_of, options_of
+from fqemu.engine.frames.drift_plus_penalty import Backlogs, Option, actions_of, best_of, options_of
 from fqemu.engine.frames.policy import Policy, PolicyRunner
 from fqemu.engine.parts import Parts
 from fqemu.model.networks.network import Network
@@ -37,17 +37,17 @@ class FramesControl:
 
     def decide(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> list[Option]:
         """An action for each decision, in the order in which they act."""
-        Q = [0.0, *(float(queue.backlog) for queue in queues.values())]
+        self._copy_backlogs(slot, queues)
+        self._prepare(slot)
+        Q = self._backlogs_by_decision()
         S = self._controller.states.tolist()
         rates = self._controller.amounts.tolist()
-        self._set_prices()
         options = [
-            options_of(actions, state, Q, rates)
-            for actions, state in zip(self._actions, S, strict=True)
+            options_of(actions, S[decision], Q[decision], rates)
+            for decision, actions in enumerate(self._actions)
         ]
         picks = [best_of(open_ones) for open_ones in options]
         if self._parts:
-            self._copy_backlogs(slot, queues)
             picks = self._overruled(self._parts, slot, options, picks)
         if self._policy:
             picks = self._policy.overruled(slot, S, queues, options, picks)
@@ -79,16 +79,24 @@ class FramesControl:
             return 1, pick.action.hops if self._setup.practical else 0
         return 2, 0
 
-    def _set_prices(self) -> None:
+    def _backlogs_by_decision(self) -> list[Backlogs]:
+        """Only a link can see a queue late."""
+        controller = self._controller
+        near = controller.near.tolist()
+        of_links = Backlogs(near, controller.far.tolist())
+        links = range(controller.first_link, controller.end_link)
+        decisions = range(len(self._actions))
+        return [of_links if each in links else Backlogs(near, near) for each in decisions]
+
+    def _prepare(self, slot: int) -> None:
         if self._parts:
-            set_all_prices(self._parts, self._controller)
+            prepare_all(self._parts, self._controller, slot)
             penalties = self._controller.tables.actions["penalty"].tolist()
             for actions in self._actions:
                 for action in actions:
                     action.penalty = penalties[action.number]
 
     def _copy_backlogs(self, slot: int, queues: Mapping[int, FloatingQueue[Packet]]) -> None:
-        """Into the controller's arrays, for the parts."""
         for number, queue in queues.items():
             self._controller.backlog[number] = queue.backlog
             if len(self._controller.heads):

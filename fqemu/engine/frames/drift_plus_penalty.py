@@ -52,26 +52,33 @@ class Option(NamedTuple):
     weight: float
 
 
+class Backlogs(NamedTuple):
+    """By queue, as one decision sees them. In the paper both are Q(t)."""
+
+    near: Sequence[float]  # at the sources of its moves
+    far: Sequence[float]  # at their targets
+
+
 def best_of(options: Sequence[Option]) -> Option:
     """Equation 3. The first of equals wins, and a link's first action is to idle."""
     return min(options, key=lambda option: option.weight)
 
 
-def weight_of(action: ActionRow, amount: int, Q: Sequence[float]) -> float:
+def weight_of(action: ActionRow, amount: int, Q: Backlogs) -> float:
     """V * cost + the packets moved * (Q[to] - Q[from]). The outside's Q is 0."""
-    drift = sum(move.count * (Q[move.target] - Q[move.source]) for move in action.moves)
+    drift = sum(move.count * (Q.far[move.target] - Q.near[move.source]) for move in action.moves)
     return action.penalty + amount * (action.offset + drift)
 
 
 def options_of(
-    actions: Sequence[ActionRow], state: int, Q: Sequence[float], rates: Sequence[int]
+    actions: Sequence[ActionRow], state: int, Q: Backlogs, rates: Sequence[int]
 ) -> list[Option]:
     """Of one decision, in the state that it sees. `rates` has what each amounts to in this slot."""
     options = []
     for action in actions:
         if action.state not in (state, ANY_STATE):
             continue
-        if action.needs_backlog and Q[action.moves[0].source] == 0:
+        if action.needs_backlog and Q.near[action.moves[0].source] == 0:
             continue
         amount = rates[action.rate]  # 1 in the paper's model
         if action.scaled and not action.offered:

@@ -301,7 +301,7 @@ class Network:
             if not slots:
                 return 0
             law = process.distribution(slots)
-            return slots * float(_capacity(speeds, law.values) @ law.probabilities)
+            return slots * float(capacity_in(speeds, law.values) @ law.probabilities)
 
         links = [(self.processes[decision], speeds) for decision, speeds in self.speeds.items()]
         return [(carried(*link, end) - carried(*link, first)) / (end - first) for link in links]
@@ -311,12 +311,12 @@ class Network:
         decision, speeds = list(self.speeds.items())[link]
         process = self.processes[decision]
         if process.constant:
-            return [float(_capacity(speeds, self.laws[decision].values)[0])]
+            return [float(capacity_in(speeds, self.laws[decision].values)[0])]
         draw = process.stream(f"{seed}/{self.decisions[decision]}")
         means = []
         for first, end in pairwise(marks):
             pieces = (min(_PIECE_SLOTS, end - start) for start in range(first, end, _PIECE_SLOTS))
-            total = sum(_capacity(speeds, draw(slots).astype(np.int64)).sum() for slots in pieces)
+            total = sum(capacity_in(speeds, draw(slots).astype(np.int64)).sum() for slots in pieces)
             means.append(float(total) / (end - first))
         return means
 
@@ -325,7 +325,7 @@ class Network:
         process = self.processes[link]
         slots = 1 if process.constant else min(self.slots, _SAMPLE_SLOTS)
         states = process.stream(f"{seed}/{self.decisions[link]}")(slots).astype(np.int64)
-        up = np.flatnonzero(_capacity(self.speeds[link], states))
+        up = np.flatnonzero(capacity_in(self.speeds[link], states))
         if not len(up):
             return float(self.slots)
         outages = np.diff(up, prepend=-1, append=slots) - 1.0
@@ -350,7 +350,7 @@ class Network:
         @cache
         def mean(process: Process, speeds: tuple[Speed, ...]) -> float:
             law = process.distribution(self.slots)
-            amounts = _capacity(speeds, law.values)
+            amounts = capacity_in(speeds, law.values)
             share_up = law.probabilities[amounts > 0].sum()
             return float(amounts @ law.probabilities / share_up) if share_up else 0.0
 
@@ -396,7 +396,7 @@ class Network:
         return [int(peak) for peak in peaks]
 
 
-def _capacity(speeds: Sequence[Speed], states: Ints) -> Floats:
+def capacity_in(speeds: Sequence[Speed], states: Ints) -> Floats:
     """In each of the channel's states, by the fastest mode."""
     amounts = [
         amount * (states if scaled else 1) * np.where(state is None, 1.0, states == state)

@@ -20,6 +20,11 @@ class Control(NamedTuple):
         return self.link_queues and not self.has_shadow
 
     @property
+    def weighs_differentials(self) -> bool:
+        """Whether it is backpressure, on queues or on counters."""
+        return not (self.is_router or self.gains)
+
+    @property
     def seeks_optimum(self) -> bool:
         """Whether it has backlogs that can climb to their multipliers, and that `start` sets."""
         return self.keeps_fakes or self.has_shadow

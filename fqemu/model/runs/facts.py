@@ -8,6 +8,14 @@ from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.tcp import TcpFlow
 
 
+class ComingAndGoing(NamedTuple):
+    """A link that is repeatedly out for long."""
+
+    link: int  # its place
+    longest_gap: int  # slots
+    scale: float  # that "auto" gives its ends
+
+
 @dataclass(frozen=True)
 class LinkFacts:
     capacities: list[float] = field(default_factory=list)  # by link: a slot's mean
@@ -21,6 +29,7 @@ class LinkFacts:
     outage_waits: list[float] = field(default_factory=list)
     # Under a router without ECMP: a link in use and one that could take its place, by their places.
     equal_links: Sequence[tuple[int, int]] = ()
+    coming_and_going: Sequence[ComingAndGoing] = ()  # only under backpressure
     idle_cost: bool = False  # some link would pay to send from an empty queue
 
 

@@ -1,5 +1,6 @@
 """What the user asked of a run, one record for each subject."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from fqemu.model.networks.objectives import Budget, Utility
@@ -18,10 +19,20 @@ class ControlSettings:
     shadow: ShadowSettings | None = None
     ecmp: bool = False  # the router has equal paths, and spreads streams over them
     reroute: int = 0  # the slots after which it learns of an outage, and of its end
+    scales: dict[str, float] = field(default_factory=dict)  # by node, of those that have one
+    staleness: int = 0  # slots
 
     @property
     def traits(self) -> Control:
         return control_of(self.name)
+
+    @property
+    def has_own_sight(self) -> bool:
+        """Whether it sees anything other than the backlogs as they are."""
+        return bool(self.scales or self.staleness)
+
+    def scales_at(self, nodes: Iterable[str]) -> list[float]:
+        return [self.scales.get(node, 1.0) for node in nodes]
 
 
 @dataclass(frozen=True)

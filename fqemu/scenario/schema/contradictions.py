@@ -159,7 +159,7 @@ def _of_holding_back(spec: ScenarioSpec) -> Iterator[Fault]:
         yield Fault("buffer", f"{name} has one size for all buffers, so give it in packets")
     if spec.memory:
         yield Fault("memory", f"{name} needs each queue to have a buffer of its own")
-    if spec.nodes:
+    if any(node.model_fields_set != {"scale"} for node in spec.nodes.values()):
         yield Fault("nodes", f"{name} has one size and one discipline for all buffers")
 
 

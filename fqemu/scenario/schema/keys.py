@@ -82,11 +82,14 @@ class DecisionSpec(Spec):
 
 class NodeSpec(QueueSpec):
     host: bool | None = None
+    scale: Annotated[float, Field(ge=1e-3, le=limits.MAGNITUDE)] | None = None
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
         if not self.model_fields_set:
-            raise ValueError("is empty; give it `host`, or a key of a queue such as `buffer`")
+            raise ValueError(
+                "is empty; give it `host`, `scale`, or a key of a queue such as `buffer`"
+            )
         return self
 
 
@@ -122,6 +125,8 @@ class ScenarioSpec(QueueSpec):
     ] = {}
     drop_penalty: Weight | None = None
     bias: Weight = 0
+    scale: Literal["auto"] | None = None
+    staleness: SlotsOrTime = 0
     interference: Literal["none", "node-exclusive"] = "none"
     conflicts: list[Annotated[list[Name], Field(min_length=2)]] = []
     scheduling: Literal["auto", "exact", "greedy"] = "auto"
@@ -140,6 +145,13 @@ class ScenarioSpec(QueueSpec):
     @classmethod
     def _zero_is_empty(cls, given: object) -> object:
         return {} if given == 0 else given
+
+    @field_validator("scale", mode="before")
+    @classmethod
+    def _only_auto(cls, given: object) -> object:
+        if given != "auto":
+            raise ValueError('here it can only be "auto"; a number goes under [nodes.NAME]')
+        return given
 
     @field_validator("control")
     @classmethod
