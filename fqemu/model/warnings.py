@@ -36,6 +36,8 @@ class Code(StrEnum):
     EQUAL_PATHS = "equal-paths"
     IN_STEP = "in-step"
     KEY_IGNORED = "key-ignored"
+    LINK_DOWN = "link-down"
+    LONG_GAPS = "long-gaps"
     NOTHING_MARKED = "nothing-marked"
     SIZES_IGNORED = "sizes-ignored"
     SLOT_TOO_LONG = "slot-too-long"

@@ -45,12 +45,15 @@ def stalls(network: Network, setup: Setup, code: Code, has_rivals: bool) -> Iter
     hops = len({(source, target) for source, target in sends[["source", "target"]].tolist()})
     if hops > len(set(sends["source"].tolist())):
         lone = "" if setup.control.bias else " A lone packet may go round in circles; set a bias."
+        advice = (
+            " Compare with --control shadow, which takes a longer path only when the shortest is "
+            "full, and with --control shortest-path."
+        )
         yield CodedWarning(
             Code.WANDERING,
             f"Backpressure spreads packets over several paths, so they may not take the "
-            f"shortest, and TCP takes the reordering for loss.{lone} Compare with --control "
-            f"shadow, which takes a longer path only when the shortest is full, and with --control "
-            f"shortest-path.",
+            f"shortest, and TCP takes the reordering for loss.{lone}"
+            f"{'' if setup.links.are_mostly_out else advice}",
         )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.warnings.acks import acks_ideal
 from fqemu.metrics.warnings.buffers import tiny_buffer
+from fqemu.metrics.warnings.gaps import long_gaps
 from fqemu.metrics.warnings.marks import cannot_mark, nothing_marked, nothing_to_mark
 from fqemu.metrics.warnings.slots import slot_too_long
 from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
@@ -27,6 +28,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         _blank_packets(setup, window),
         _wandering(setup, window),
         _equal_paths(setup, window),
+        long_gaps(setup, window),
         slot_too_long(setup, window),
         tiny_buffer(setup, window),
         acks_ideal(setup, window),
@@ -113,13 +115,16 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     remedies.append("a higher bias")
     if setup.control.V > 0:
         remedies.append("a lower --V")
+    if not setup.links.are_mostly_out:
+        remedies += ["--control shadow", "--control shortest-path"]
+    *others, last = remedies
+    advice = f"{', '.join(others)} or {last}" if others else last
     return CodedWarning(
         Code.WANDERING,
         f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} wanders: its packets take "
         f"{hops[flow]:,.1f} hops and {setup.length_text(delays[flow])}, where the path needs "
         f"{least_hops[flow]} and {setup.length_text(least_slots[flow])}. Backpressure finds its "
-        f"way by backlogs, which a thin flow lacks; try {', '.join(remedies)}, --control "
-        "shadow or --control shortest-path.",
+        f"way by backlogs, which a thin flow lacks; try {advice}.",
     )
 
 

@@ -32,6 +32,13 @@ class LinkFacts:
     coming_and_going: Sequence[ComingAndGoing] = ()  # only under backpressure
     idle_cost: bool = False  # some link would pay to send from an empty queue
 
+    @property
+    def are_mostly_out(self) -> bool:
+        """Whether any is, so that a fixed route would wait for it."""
+        return any(
+            2 * mean < speed for mean, speed in zip(self.mean_rates, self.speeds, strict=False)
+        )
+
 
 class Timescales(NamedTuple):
     """How slowly a run forgets, in slots, as far as the scenario tells before slot 0."""

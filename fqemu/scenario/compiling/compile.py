@@ -28,6 +28,7 @@ from fqemu.scenario.compiling.buffers import buffers_of
 from fqemu.scenario.compiling.detours import detours_of
 from fqemu.scenario.compiling.ends import ends_of
 from fqemu.scenario.compiling.limits import require_room
+from fqemu.scenario.compiling.link_down import link_down
 from fqemu.scenario.compiling.outages import with_outages
 from fqemu.scenario.compiling.processes import Sources
 from fqemu.scenario.compiling.queues import Arrangement, Queues, Way
@@ -62,6 +63,9 @@ def compile_network(scenario: CheckedScenario) -> Network:
     if scenario.spec.has_detours and (forks_over := compiler.queues.forks_over):
         detours = detours_of(network.routing, forks_over, inputs.graph, inputs.routes)
         network = replace(network, detours=detours)
+    if control.link_queues:
+        unheeded = link_down(scenario, network, inputs.graph, inputs.routes)
+        network = replace(network, warnings=network.warnings + unheeded)
     if control.has_shadow:
         detour = detour_of(scenario.spec, network)
         counters = _Compiler(inputs, Arrangement.AT_NODES, detour=detour).network()

@@ -1,0 +1,33 @@
+"""What goes wrong on links that come and go."""
+
+from fqemu.metrics.counting.window import Window
+from fqemu.model.runs.setup import Setup
+from fqemu.model.warnings import Code, CodedWarning
+from fqemu.support.errors import and_more
+
+_NOTICEABLE_SWING = 10  # packets
+
+
+def long_gaps(setup: Setup, window: Window) -> CodedWarning | None:
+    """A queue with no limit is only made longer by a scale, so this is for floating queues."""
+    if not (setup.rule.keeps_fakes and setup.rule.bounded):
+        return None
+    links = list(setup.layout.links.values())
+    nodes = {setup.layout.nodes[queue] for queue in setup.queues_in_use}
+    packets_a_slot = window.parts["admitted"].sum() / window.slots
+    wanting = []
+    for each in setup.links.coming_and_going:
+        ends = {links[each.link].source, links[each.link].target}
+        swings = window.loads[each.link] and packets_a_slot * each.longest_gap > _NOTICEABLE_SWING
+        if swings and nodes - ends and nodes & ends - setup.control.scales.keys():
+            wanting.append(each)
+    if not wanting:
+        return None
+    worst = max(wanting, key=lambda each: each.longest_gap)
+    return CodedWarning(
+        Code.LONG_GAPS,
+        f"Link {links[worst.link].name}{and_more(len(wanting) - 1)} is out for up to "
+        f"{setup.length_text(worst.longest_gap)} at a time. The backlogs at its ends swing, and "
+        "every other queue follows them, so all need large buffers. With --set scale=auto, only "
+        "those at its ends do.",
+    )
