@@ -13,7 +13,7 @@ from fqemu.model.format_1 import with_codes
 from fqemu.model.networks.layout import Layout
 from fqemu.model.parts.controls import BACKPRESSURE
 from fqemu.model.runs.buffers import BufferSettings, OwnQueue
-from fqemu.model.runs.facts import LinkFacts, Start, TrafficFacts
+from fqemu.model.runs.facts import LinkFacts, Start, Timescales, TrafficFacts
 from fqemu.model.runs.settings import ControlSettings, Objectives
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import fields_of
@@ -37,6 +37,7 @@ class Manifest(BaseModel):
     scales: dict[str, float] = Field(default_factory=dict)
     staleness: int = 0
     stationary: bool = False
+    period: Annotated[int, Field(ge=0)] = 0
     control: str = BACKPRESSURE
     model: str = "paper"
     unit: str = "packets"
@@ -76,6 +77,7 @@ class Manifest(BaseModel):
             scales=setup.control.scales,
             staleness=setup.control.staleness,
             stationary=setup.traffic.stationary,
+            period=setup.traffic.timescales.period,
             control=setup.control.name,
             model=setup.model,
             unit=setup.unit,
@@ -119,7 +121,12 @@ class Manifest(BaseModel):
             objectives=Objectives(),
             layout=layout,
             links=LinkFacts(),
-            traffic=TrafficFacts(peaks=zeros, stationary=self.stationary, deadlines=self.deadlines),
+            traffic=TrafficFacts(
+                peaks=zeros,
+                stationary=self.stationary,
+                timescales=Timescales(period=self.period),
+                deadlines=self.deadlines,
+            ),
             start=Start(zeros),
         )
 

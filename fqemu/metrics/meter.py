@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fqemu.metrics.counting.delays import Histogram, in_ms, merged
-from fqemu.metrics.counting.ledger import Ledger, Reading, even_marks
+from fqemu.metrics.counting.ledger import Ledger, Reading
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.figures import (
     AckFigures,
@@ -18,7 +18,8 @@ from fqemu.metrics.figures import (
     QueueFigures,
     Totals,
 )
-from fqemu.metrics.intervals import PARTS, RULE_OF_THREE, batch_means, cut_cycle, delay_interval
+from fqemu.metrics.intervals import RULE_OF_THREE, batch_means, cut_cycle, delay_interval
+from fqemu.metrics.periods import marks_of
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.tcp_figures import TcpFigures, timed_flows
 from fqemu.metrics.warnings.figures import warnings_for
@@ -56,7 +57,7 @@ class Meter:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.ledger = Ledger(setup)
-        self._marks = even_marks(setup.warmup, setup.slots, PARTS)
+        self._marks = marks_of(setup)
         self._timed = [flow.flow for flow in timed_flows(setup.traffic.tcp)]
         self._has_many_ends = np.zeros(len(setup.layout.flows), np.bool_)
         self._has_many_ends[[flow.flow for flow in setup.traffic.tcp if flow.has_many_ends]] = True

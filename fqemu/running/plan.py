@@ -94,7 +94,7 @@ def make_plan(
     setup = setup.warned(tcp_stalls(network, setup))
     setup = with_warmup(scenario, network, setup, progress)
     has_bulk = any(flow.kind == BULK for flow in network.tcp)
-    if has_bulk or (setup.warmup and not setup.traffic.stationary):
+    if has_bulk or (setup.warmup and not network.stationary):
         # The optimum is for the arrivals of the whole run, which the window's traffic is unlike.
         setup = setup.with_optimum(cost=None, utility=None)
     if setup.warmup:
@@ -191,12 +191,15 @@ def _outage_waits(network: Network, seed: int) -> list[float]:
 
 def _traffic_facts(scenario: CheckedScenario, network: Network) -> TrafficFacts:
     flows = network.layout.flows
+    period, repeater = network.period()
     return TrafficFacts(
         peaks=network.likely_peaks(),
         largest=max(network.packet_sizes()),
         random=network.has_random_inputs,
-        stationary=network.stationary,
-        timescales=Timescales(*network.slowest_input(network.slots)),
+        stationary=network.goes_on_alike(),
+        timescales=Timescales(
+            *network.slowest_input(network.slots), period=period, repeater=repeater
+        ),
         origins={flows[flow]: traffic.origin for flow, traffic in network.captures.items()},
         inputs=network.inputs,
         tcp=network.tcp,

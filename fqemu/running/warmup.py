@@ -32,7 +32,7 @@ def with_warmup(
     trial = run_compiled(with_fresh_control(scenario, network), setup)
     for batch in reported(trial, setup.slots, progress):
         timeline.add(batch)
-    warmup = timeline.settled_at()
+    warmup = _leaving_whole_periods(timeline.settled_at(), setup)
     if 2 * warmup <= setup.slots:
         return replace(setup, warmup=warmup)
     late = CodedWarning(
@@ -41,3 +41,9 @@ def with_warmup(
         "--slots.",
     )
     return replace(setup, warmup=warmup).warned([late])
+
+
+def _leaving_whole_periods(warmup: int, setup: Setup) -> int:
+    period = setup.traffic.timescales.period or 1
+    window = (setup.slots - warmup) // period * period
+    return setup.slots - window if window else warmup

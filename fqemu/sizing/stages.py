@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 from fqemu.metrics.counting.window import Window
+from fqemu.metrics.periods import in_whole_periods
 from fqemu.metrics.warnings.figures import window_needed
 from fqemu.model import limits
+from fqemu.model.runs.setup import Setup
 from fqemu.running.plan import Plan
 from fqemu.sizing.target import Target
 
@@ -54,6 +56,7 @@ def stages_of(plan: Plan, target: Target, work: float, settles_in: float) -> lis
     while 1.5 * stages[-1].slots < longest:
         slots = min(4 * stages[-1].slots, longest)
         stages.append(Stage(first.seeds, slots, max(setup.warmup, slots // 10)))
+    stages = [_in_whole_periods(stage, setup) for stage in stages]
     least_window = window_needed(setup)
     least_slots = 0 if settles_in == math.inf else settles_in
     long_enough = [
@@ -62,3 +65,8 @@ def stages_of(plan: Plan, target: Target, work: float, settles_in: float) -> lis
         if stage.slots - stage.warmup >= least_window and stage.slots >= least_slots
     ]
     return long_enough or stages[-1:]
+
+
+def _in_whole_periods(stage: Stage, setup: Setup) -> Stage:
+    window = in_whole_periods(stage.slots - stage.warmup, setup)
+    return stage._replace(slots=stage.warmup + window)

@@ -7,6 +7,8 @@ import numpy as np
 
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.intervals import PARTS, correlation, residuals
+from fqemu.metrics.periods import fewest_periods
+from fqemu.metrics.warnings.gaps import few_periods
 from fqemu.metrics.warnings.model import model_warnings
 from fqemu.metrics.warnings.remedy import remedy
 from fqemu.metrics.warnings.settling import not_settled
@@ -41,7 +43,8 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
         not_settled(setup, window) or finding_paths(setup, window) or draining(setup, window)
     )
     too_short = (
-        rare_stalls(setup, window)
+        few_periods(setup, window)
+        or rare_stalls(setup, window)
         or slow_sawtooth(setup, window)
         or unseen_timeouts(setup, window)
         or _slow_input(setup, window)
@@ -93,7 +96,8 @@ def across_seeds(runs: Sequence[Sequence[CodedWarning]]) -> list[list[CodedWarni
 
 def window_needed(setup: Setup) -> int:
     """The measured slots that sound figures take, by what is known before slot 0."""
-    return max(_SHORTEST_WINDOW, _for_inputs(setup), _for_bottleneck(setup))
+    for_periods = fewest_periods(setup) * setup.traffic.timescales.period
+    return max(_SHORTEST_WINDOW, _for_inputs(setup), _for_bottleneck(setup), for_periods)
 
 
 def _for_inputs(setup: Setup) -> int:

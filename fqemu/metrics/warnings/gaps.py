@@ -1,11 +1,14 @@
 """What goes wrong on links that come and go."""
 
 from fqemu.metrics.counting.window import Window
+from fqemu.metrics.periods import fewest_periods
+from fqemu.metrics.warnings.remedy import remedy
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
 _NOTICEABLE_SWING = 10  # packets
+_MANY_PERIODS = 100  # among which a broken one moves a rate by 1% at most
 
 
 def long_gaps(setup: Setup, window: Window) -> CodedWarning | None:
@@ -30,4 +33,25 @@ def long_gaps(setup: Setup, window: Window) -> CodedWarning | None:
         f"{setup.length_text(worst.longest_gap)} at a time. The backlogs at its ends swing, and "
         "every other queue follows them, so all need large buffers. With --set scale=auto, only "
         "those at its ends do.",
+    )
+
+
+def few_periods(setup: Setup, window: Window) -> CodedWarning | None:
+    timescales = setup.traffic.timescales
+    if not timescales.period:
+        return None
+    periods, rest = divmod(window.slots, timescales.period)
+    fewest = fewest_periods(setup)
+    if periods >= (_MANY_PERIODS if rest else fewest):
+        return None
+    harm = "Its figures depend on where in a period it ends"
+    if not rest:
+        harm = f"Sound intervals take {fewest}"
+    needed = max(window.slots, fewest * timescales.period)
+    return CodedWarning(
+        Code.TOO_SHORT,
+        f"The run is too short: link {timescales.repeater} repeats every "
+        f"{setup.length_text(timescales.period)}, and the measured window holds "
+        f"{window.slots / timescales.period:.3g} such periods. {harm}; "
+        f"{remedy(setup, setup.warmup + needed)}.",
     )

@@ -2,8 +2,10 @@
 
 import math
 
+from fqemu.metrics.periods import in_whole_periods
 from fqemu.model import limits
 from fqemu.model.runs.setup import Setup
+from fqemu.model.units import SECOND
 
 _SHORT_RUN_MS = 1000  # a run that is shorter gets its advice in ms
 
@@ -12,11 +14,20 @@ def remedy(setup: Setup, slots: float) -> str:
     """How long would do."""
     if slots > limits.SLOTS:
         return "no run is long enough"
+    if setup.traffic.timescales.period:
+        return _for_whole_periods(setup, math.ceil(slots))
     if not setup.in_bytes:
         return f"--slots {_rounded_up(slots)} would do"
     ms = slots * setup.slot_ns / 1e6
     length = f"{_rounded_up(ms)}ms" if ms < _SHORT_RUN_MS else f"{_rounded_up(ms / 1000)}s"
     return f"--duration {length} would do"
+
+
+def _for_whole_periods(setup: Setup, slots: int) -> str:
+    slots = setup.warmup + in_whole_periods(slots - setup.warmup, setup)
+    seconds, rest = divmod(slots * setup.slot_ns, SECOND)
+    is_a_time = setup.in_bytes and not rest
+    return f"--duration {seconds}s would do" if is_a_time else f"--slots {slots} would do"
 
 
 def _rounded_up(length: float) -> int:

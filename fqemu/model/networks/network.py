@@ -1,5 +1,6 @@
 """The general model as arrays: decisions, their actions, and the actions' moves."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,7 +14,7 @@ from fqemu.model import limits
 from fqemu.model.networks.ends import Ends
 from fqemu.model.networks.layout import Layout
 from fqemu.model.networks.objectives import Budget, Utility
-from fqemu.model.networks.process import SHOWINGS, Distribution, Process
+from fqemu.model.networks.process import SHOWINGS, Distribution, Process, goes_on, period_of
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.tcp import TRANSFERS, TcpFlow
@@ -28,6 +29,7 @@ ANY_STATE = -1
 FREE = -1  # in place of an action: the link sends whenever it can
 _PIECE_SLOTS = 2**16
 _SAMPLE_SLOTS = 2**22
+_COMMON_PERIODS = 10
 
 DECISION = np.dtype([("first_action", "u4"), ("end_action", "u4")])
 
@@ -359,6 +361,25 @@ class Network:
     @property
     def stationary(self) -> bool:
         return all(process.stationary for process in self.processes)
+
+    def period(self) -> tuple[int, str]:
+        """The slots after which all links that repeat do so, or 0; and the slowest one's name."""
+        links = self.layout.links.items()
+        periods = {period_of(self.processes[decision]): link.name for decision, link in links}
+        periods.pop(0, None)
+        if not periods:
+            return 0, ""
+        longest = max(periods)
+        common = math.lcm(*periods)
+        # Periods with no common measure drift past each other, so only the longest matters.
+        return (common if common <= _COMMON_PERIODS * longest else longest), periods[longest]
+
+    def goes_on_alike(self) -> bool:
+        """As `stationary`, but links may come and go, if they repeat within the run."""
+        return all(
+            goes_on(process, self.slots) if decision in self.speeds else process.stationary
+            for decision, process in enumerate(self.processes)
+        )
 
     @property
     def has_random_inputs(self) -> bool:

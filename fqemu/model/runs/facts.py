@@ -48,6 +48,8 @@ class Timescales(NamedTuple):
     bottleneck: float = 0  # variance / drift^2 of the work that waits for the bottleneck
     variance: float = 0  # of that work, in packets^2 a slot
     load: float = 0  # of the bottleneck
+    period: int = 0  # of the links that come and go at set times, if they repeat
+    repeater: str = ""  # the link with the longest period
 
 
 @dataclass(frozen=True)
