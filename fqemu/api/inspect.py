@@ -7,6 +7,7 @@ from typing import Any
 
 from fqemu.inputs.captures.arrivals import is_too_long, window_advice
 from fqemu.inputs.captures.survey import survey
+from fqemu.inputs.contacts.formats import read_contacts
 from fqemu.inputs.paths import files_named
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.recognise import KINDS, kind_of
@@ -44,7 +45,7 @@ class Inspection(Result):
     """The keys of `facts` depend on `kind`; `to_dict` puts them at the top level."""
 
     file: str
-    kind: str  # capture, mahimahi, csv, bandwidth, delay, flent, topology, demands or cdf
+    kind: str  # as docs/inputs.md lists them
     facts: Facts
     warnings: list[str]
     warning_codes: list[str] = codes_field()
@@ -241,6 +242,28 @@ def _topology(path: Path, _: int) -> tuple[Facts, Reading]:
     return facts, graph.reading
 
 
+def _contacts(path: Path, _: int) -> tuple[Facts, Reading]:
+    plan = read_contacts(path)
+    links = dict.fromkeys((contact.source, contact.target) for contact in plan.contacts)
+    names = list(dict.fromkeys(node for ends in links for node in ends))
+    rates = [contact.rate / 1e6 for contact in plan.contacts]
+    delays = [each.delay / 1e6 for contact in plan.contacts for each in contact.stretches]
+    facts = {
+        "format": plan.format,
+        "nodes": len(names),
+        "links": len(links),
+        "contacts": len(plan.contacts),
+        "left_out": plan.left_out,
+        "duration_s": plan.length / SECOND,
+        "least_mbit_per_s": min(rates),
+        "most_mbit_per_s": max(rates),
+        "least_delay_ms": min(delays),
+        "most_delay_ms": max(delays),
+        "names": names,
+    }
+    return facts, plan.reading
+
+
 def _demands(path: Path, _: int) -> tuple[Facts, Reading]:
     from fqemu.inputs.topologies.formats import read_matrix
 
@@ -263,4 +286,5 @@ _READERS = {
     "topology": _topology,
     "demands": _demands,
     "cdf": _sizes,
+    "contacts": _contacts,
 }

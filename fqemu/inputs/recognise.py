@@ -6,6 +6,7 @@ import numpy as np
 
 from fqemu.inputs.captures.pcap import is_capture
 from fqemu.inputs.compression import Source
+from fqemu.inputs.contacts.table import is_contact_table
 from fqemu.inputs.signatures import HEAD, signature_of
 from fqemu.inputs.tables.bandwidth import is_transfer_log
 from fqemu.inputs.tables.delays import is_delay_table
@@ -19,7 +20,18 @@ from fqemu.model import limits
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
 
-KINDS = ("capture", "mahimahi", "csv", "bandwidth", "delay", "flent", "topology", "demands", "cdf")
+KINDS = (
+    "capture",
+    "mahimahi",
+    "csv",
+    "bandwidth",
+    "delay",
+    "flent",
+    "topology",
+    "demands",
+    "cdf",
+    "contacts",
+)
 # A name only settles a file of bare numbers, which could be anything.
 _SUFFIXES = {
     **dict.fromkeys((".edges", ".edgelist", ".intra"), "topology"),
@@ -38,12 +50,23 @@ def kind_of(path: Path, columns: str | None = None) -> str:
         return known.kind
     text = read_text(path)
     require_rows(text, path)
+    if named := _kind_by_header(path, text):
+        return named
     by_suffix = next((_SUFFIXES[s.lower()] for s in path.suffixes if s.lower() in _SUFFIXES), None)
     if by_suffix == "topology":
         return by_suffix
     most_rows = limits.GRAPH_ENTRIES if len(text) < limits.TREE_BYTES else 2000
     pairs = Pairs(path, text, most_rows)
     return _kind_of_pairs(pairs) or _kind_of_numbers(Table(path, text), by_suffix, columns)
+
+
+def _kind_by_header(path: Path, text: str) -> str | None:
+    """Of the tables that must name their columns."""
+    try:
+        table = Table(path, text[:HEAD])
+    except FqemuError:  # as for a list of names, which has no numbers
+        return None
+    return "contacts" if is_contact_table(table) else None
 
 
 def _kind_of_pairs(table: Pairs) -> str | None:

@@ -33,6 +33,8 @@ _SUPPORTED = (
     _signature("topology", "sndlib xml", r"<(\w+:)?networkStructure\b"),
     _signature("topology", "repetita", r"^[ \t]*NODES[ \t]+\d+[ \t]*$"),
     _signature("demands", "repetita", r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$"),
+    _signature("contacts", "ION", r"^[ \t]*a[ \t]+(contact|range)[ \t]+[-+\d]"),
+    _signature("contacts", "HDTN", r'"contacts"\s*:\s*\['),
     _signature("delay", "irtt json", r'"irtt"\s*:\s*"|"round_trips"\s*:'),
     _signature("delay", "irtt", r"^[ \t]*(seq=\d+ rtt=|\[Connecting\] )"),
     _signature("delay", "fping", r" : (\[\d+\], (\d+ bytes, |timed out)|xmt/rcv/%loss = )"),

@@ -19,6 +19,7 @@ LOGGED_MOVES = 4_000_000  # a move over a link with delay or loss is logged in t
 OUTAGES = 10_000
 OUTAGE_TIMES = 10_000_000  # that all of them begin in a run
 REMEMBERED_BACKLOGS = 50_000_000  # queues times the slots of staleness
+CONTACTS = 100_000
 CONFLICT_PAIRS = 2_000_000
 PACKETS_PER_SLOT = 1_000_000
 BYTES_PER_SLOT = 10**9  # an event's count has 31 bits

@@ -51,6 +51,7 @@ class Code(StrEnum):
     NOT_UNIQUE = "not-unique"
     # Input files
     CAPTURE_CUT = "capture-cut"
+    CONTACTS_SKIPPED = "contacts-skipped"
     DELAYS_GUESSED = "delays-guessed"
     FILTER_BLIND = "filter-blind"
     FORMAT_GUESSED = "format-guessed"

@@ -263,7 +263,7 @@ class Table:
         times = array("q")
         origin = 0
         for row in self.rows():
-            time = self._nanoseconds(row, column, unit)
+            time = self.nanoseconds(row, column, unit)
             if date_columns and time < 2 * _HALF_DAY:
                 self._require_first_date(row, date_columns[0])
             if not times:
@@ -289,7 +289,7 @@ class Table:
     def row(self, index: int) -> Row:
         return next(islice(self.rows(), index, None))
 
-    def _nanoseconds(self, row: Row, column: int, unit: str) -> int:
+    def nanoseconds(self, row: Row, column: int, unit: str) -> int:
         text = self.cell(row, column)
         number = self._number(row, text)
         if number is not None:

@@ -53,7 +53,7 @@ def _down_during(gap: Gap, gaps: dict[int, list[Gap]]) -> Iterator[list[int]]:
 
 
 def _has_other_way(link: int, down: list[int], graph: Graph, routes: Routes) -> bool:
-    """For some packets that take the link: from a node at which they enter, and that leads to it."""
+    """Whether some packets that take the link have one, from the node at which they enter."""
     finder = graph.finder
     for number, in_use in enumerate(routes.links_in_use):
         if link in in_use:

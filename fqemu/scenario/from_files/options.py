@@ -39,6 +39,8 @@ def replace_arrivals(
         raise FqemuError(f"{file}: holds delays; give it to a link, as delay = {{ trace = FILE }}")
     if kind in ("topology", "demands"):
         raise FqemuError(f"{file}: holds no arrivals; give it to a scenario's [{kind}]")
+    if kind in ("contacts", "positions"):
+        raise FqemuError(f"{file}: holds no arrivals; give it to [topology], as its `{kind}`")
     if len(files) > 1 and kind != "capture":
         raise FqemuError(f"{file}: is one of {len(files):,} files, and only captures can be joined")
     named = list(files) if len(files) > 1 else next(iter(files))
