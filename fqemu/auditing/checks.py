@@ -100,7 +100,7 @@ def _checks_for(setup: Setup) -> list[str]:
     names = list(_CHECKS)
     if not setup.layout.landings:
         names.remove(faults.LINK_DELAY)
-    if not setup.layout.outages:
+    if not (setup.layout.outages or setup.layout.contacts):
         names.remove(OUTAGES)
     if not setup.ecn:
         names.remove(faults.MARKS)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fqemu.auditing.auditor import Breach
+from fqemu.model.networks.contacts import spans_of
 from fqemu.model.networks.outages import Spans, outages_by_link
 from fqemu.model.packets.events import FAKE, OUTSIDE, Batch
 from fqemu.model.runs.setup import Setup
@@ -19,6 +20,7 @@ class OutageCheck:
         self._layout = layout
         self._reroute = setup.control.reroute
         self._outages = outages_by_link(layout.outages)
+        self._contacts = list(map(spans_of, layout.contacts))
         self._names = [link.name for link in layout.links.values()]
         places = np.full(layout.decisions, _NO_LINK)
         places[list(layout.links)] = np.arange(len(layout.links))
@@ -37,7 +39,8 @@ class OutageCheck:
         events = batch.events[batch.events["kind"] <= FAKE]
         links = self._senders[events["move"]]
         breaches = []
-        for link in self._outages.keys() & set(np.unique(links).tolist()):
+        sometimes_out = {*self._outages, *range(len(self._contacts))}
+        for link in sometimes_out.intersection(np.unique(links).tolist()):
             sent = events[links == link]
             wrong = sent[self._is_out(link, sent["slot"])]
             breaches += self._first_of(wrong, f"link {self._names[link]} sends while it is out")
@@ -57,6 +60,8 @@ class OutageCheck:
 
     def _is_out(self, link: int, slots: Ints) -> Bools:
         """The slots are in order."""
+        if link < len(self._contacts):
+            return ~self._contacts[link].hold(slots)
         outages = self._outages.get(link, [])
         return Spans.of(outages, max(int(slots[0]), 0), int(slots[-1]) + 1).hold(slots)
 

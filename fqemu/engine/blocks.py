@@ -37,7 +37,8 @@ class Block(NamedTuple):
 def varying(network: Network, setup: Setup) -> list[int]:
     """The decisions whose states are drawn for each slot."""
     decisions = range(len(_listed_flows(network, setup)), len(network.decisions))
-    return [decision for decision in decisions if not network.processes[decision].constant]
+    planned = network.planned_links
+    return [n for n in decisions if not (network.processes[n].constant or n in planned)]
 
 
 def block_length(network: Network, setup: Setup) -> int:

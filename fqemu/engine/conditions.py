@@ -25,6 +25,7 @@ class Conditions:
         self.sources = Sources(network, setup, others)
         self._is_plain = setup.is_plain
         self._varying = varying(network, setup)
+        self._planned = {link: network.processes[link].stream("") for link in network.planned_links}
         self._rates = {number: network.rates[number] for number in network.uneven_rates}
         self._blocks = blocks_of(network, setup, _BLOCK_SLOTS)
 
@@ -37,6 +38,8 @@ class Conditions:
             self.block = next(self._blocks)
             self.sources.begin_block(self.block)
         self.controller.states[self._varying] = self.block.states[:, slot - self.block.first]
+        for link, draw in self._planned.items():
+            (self.controller.states[link],) = draw(1)
         for number, rate in self._rates.items():
             so_far = math.floor(rate * slot)
             self.controller.amounts[number] = math.floor(rate * (slot + 1)) - so_far

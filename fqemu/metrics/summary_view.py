@@ -7,7 +7,7 @@ from fqemu.metrics.figures import FlowFigures, RunFigures
 from fqemu.metrics.tail_tables import memory_tables, transfer_tables
 from fqemu.model.parts.controls import BACKPRESSURE, control_of
 from fqemu.model.parts.disciplines import rule_of
-from fqemu.model.runs.buffers import OwnQueue
+from fqemu.model.runs.buffers import NO_LIMIT, OwnQueue
 from fqemu.model.units import size_text, time_text
 from fqemu.support.display import Section, View, abridged, cell, scaled, with_margin
 from fqemu.support.errors import first_few
@@ -163,6 +163,8 @@ def _own_queues(run: RunFigures) -> list[str]:
 
 
 def _buffer_text(run: RunFigures, queue: RunFigures | OwnQueue) -> str:
+    if (queue.buffer, queue.buffer_unit) == (NO_LIMIT, "packets"):
+        return "no limit"
     text = f"B = {_size_text(run, queue.buffer, queue.buffer_unit)}"
     if queue.memory and queue.memory_unit:
         text += f" of {_size_text(run, queue.memory, queue.memory_unit)} shared"

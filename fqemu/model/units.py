@@ -51,6 +51,7 @@ _TIMES = {
     for spelling in spellings.split()
 }
 _LARGEST = 4 * 10**18
+_ROUND_SLOTS = [digit * 10**power for digit in (1, 2, 5) for power in range(13)]  # ns
 
 
 def bit_rate(text: str) -> BitRate:
@@ -163,5 +164,9 @@ def size_text(amount: float, unit: str) -> str:
 
 def round_slot(most_ns: float) -> int:
     """The longest of 1, 2, 5, 10, 20 ... nanoseconds that is no longer than that; at least 1."""
-    lengths = (digit * 10**power for digit in (1, 2, 5) for power in range(13))
-    return max((length for length in lengths if length <= most_ns), default=1)
+    return max((length for length in _ROUND_SLOTS if length <= most_ns), default=1)
+
+
+def round_slot_up(least_ns: float) -> int:
+    """Likewise, the shortest that is no shorter."""
+    return min((length for length in _ROUND_SLOTS if length >= least_ns), default=max(_ROUND_SLOTS))

@@ -89,6 +89,8 @@ def _of_settings(
             yield "scheduling", why
     if not setup.control.traits.is_router:
         yield "ecmp", f"it is the router's, and the control is {setup.control.name}"
+    elif spec.has_plan:
+        yield "ecmp", "the router goes by the contact plan"
     elif not setup.control.ecmp:
         yield "ecmp", "no packet has two equally short paths"
     if not setup.control.staleness:

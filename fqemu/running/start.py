@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fqemu.model import limits
 from fqemu.model.networks.network import Network
+from fqemu.model.runs.buffers import NO_LIMIT
 from fqemu.model.runs.setup import Setup
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.support.errors import suggest
@@ -30,7 +31,7 @@ def start_of(scenario: CheckedScenario, network: Network, setup: Setup) -> list[
         if is_placeholder:
             margin = math.log(setup.control.V or 1) ** 2 * setup.full_size
         elif setup.buffers.warm:
-            margin = setup.room(queue) / 2
+            margin = 0 if setup.buffer_of(queue) == (NO_LIMIT, "packets") else setup.room(queue) / 2
         else:
             continue
         starts[queue] = math.floor(max(levels[queue] - margin, 0))

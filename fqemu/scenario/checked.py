@@ -11,6 +11,9 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from fqemu.inputs.contacts.formats import read_contacts
+from fqemu.inputs.contacts.plan import ContactPlan
+from fqemu.inputs.contacts.topology import topology_of
 from fqemu.inputs.paths import STANDARD_INPUT, is_glob, is_pipe, kept, matches
 from fqemu.inputs.text import normal
 from fqemu.inputs.topologies import shapes
@@ -19,7 +22,8 @@ from fqemu.inputs.values import exact
 from fqemu.model import limits
 from fqemu.model.parts.controls import CONTROLS, control_of
 from fqemu.model.parts.disciplines import Discipline, discipline_of
-from fqemu.model.units import Nanoseconds, round_slot
+from fqemu.model.runs.buffers import NO_LIMIT
+from fqemu.model.units import Nanoseconds, round_slot, round_slot_up
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.schema.contradictions import contradiction
 from fqemu.scenario.schema.error_messages import describe
@@ -28,6 +32,8 @@ from fqemu.scenario.schema.keys import ScenarioSpec
 from fqemu.scenario.schema.topology import FROM_FILE
 from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import Function, NamedFunction, copy_of, file_and_name, load_function
+
+_SLOTS_OF_A_PLAN = 10**6
 
 
 class Contradiction(FqemuError):
@@ -106,21 +112,44 @@ class CheckedScenario:
 
     @cached_property
     def slot_ns(self) -> int:
-        """Unless given: the longest of 1, 0.5, 0.2, 0.1 ... ms in which no rate passes two mtus."""
+        """Unless given: the longest of 1, 0.5, 0.2, 0.1 ... ms in which no rate passes two mtus.
+
+        But a contact plan gets no more than a million of them.
+        """
         if self.spec.slot_ms:
             return int(exact(self.spec.slot_ms) * 10**6)
         rates = [rate for link in self.spec.link_settings for rate in link.bit_rates()]
         shape = self.spec.topology
         if shape and shape.rate == FROM_FILE:
             rates += [round(edge.rate or shape.default_rate or 1) for edge in self.topology.edges]
+        rates += [round(contact.rate) for contact in self.plan.contacts] if self.plan else []
         two_mtus_ns = 2 * 8 * self.spec.mtu * 10**9 // max([1, *rates])
-        return round_slot(min(two_mtus_ns, 10**6))
+        shortest = round_slot_up(self.plan.length / _SLOTS_OF_A_PLAN) if self.plan else 1
+        return max(round_slot(min(two_mtus_ns, 10**6)), shortest)
+
+    @cached_property
+    def plan(self) -> ContactPlan | None:
+        spec = self.spec.topology
+        if not (spec and spec.contacts):
+            return None
+        try:
+            return read_contacts(self.locate(spec.contacts), spec.rate_unit, spec.delay_unit)
+        except FqemuError as error:
+            raise self.fault("topology.contacts", str(error)) from error
+
+    @property
+    def buffer(self) -> int:
+        """Packets may wait hours for a contact, so a plan's queues have no limit by default."""
+        has_no_limit = self.spec.has_plan and "buffer" not in self.spec.model_fields_set
+        return NO_LIMIT if has_no_limit else self.spec.buffer
 
     @cached_property
     def topology(self) -> Topology:
         spec = self.spec.topology
         if spec is None:
             return Topology([], [])
+        if self.plan:
+            return topology_of(self.plan, bool(spec.both_ways))
         if spec.grid:
             return shapes.grid(*spec.grid)
         if spec.star:
@@ -160,7 +189,10 @@ class CheckedScenario:
 
     @property
     def slots(self) -> int | None:
-        return max(self.slots_in(self.spec.duration), 1) if self.spec.duration else self.spec.slots
+        length = self.spec.duration or self.spec.slots
+        if not length and self.plan:
+            length = Nanoseconds(self.plan.length)
+        return max(self.slots_in(length), 1) if length else None
 
     @property
     def given(self) -> Mapping[str, Any]:

@@ -225,6 +225,8 @@ def _of_link(link: LinkSettings, spec: ScenarioSpec) -> Iterator[tuple[str, str]
     if link.metric != 1:
         if control.routes != "shortest" and not control.has_shadow:
             yield "metric", f"{spec.control} does not follow shortest paths"
+        elif spec.routes_by_plan:
+            yield "metric", "the router goes by the contact plan"
         elif spec.flows and not spec.demands and all(flow.path for flow in spec.flows):
             yield "metric", "every flow has a path of its own"
     if link.reorder and not (link.jitter or isinstance(link.delay, DelayTraceSpec)):
@@ -246,6 +248,8 @@ def _of_topology(topology: TopologySpec, spec: ScenarioSpec) -> Iterator[tuple[s
         yield "metric", "it makes every link equally long"
     if topology.star and topology.rate and topology.host_rate:
         yield "rate", "every link of a star is a host's, and has the host_rate"
+    if topology.contacts:  # whose reader knows whether it needs the units
+        return
     demands = spec.demands
     gives_demands_a_unit = demands and not (demands.file or demands.unit)
     if topology.rate_unit and topology.rate != FROM_FILE and not gives_demands_a_unit:

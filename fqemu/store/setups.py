@@ -8,6 +8,7 @@ import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.format_1 import with_codes
+from fqemu.model.networks.contacts import Contact
 from fqemu.model.networks.layout import DelayTrace, Layout, Link
 from fqemu.model.networks.objectives import Budget, Spend, Utility
 from fqemu.model.networks.outages import Outage
@@ -124,6 +125,7 @@ def _layout_from(keys: dict[str, Any]) -> Layout:
     keys["spends"] = [Spend(*spend) for spend in keys.get("spends", ())]
     keys["delay_traces"] = [DelayTrace(*trace) for trace in keys.get("delay_traces", ())]
     keys["outages"] = [Outage(*outage) for outage in keys.get("outages", ())]
+    keys["contacts"] = [[Contact(*each) for each in own] for own in keys.get("contacts", ())]
     return Layout(**keys)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from fqemu.engine.blocks import varying
 from fqemu.engine.compiled.queues import note_room
 from fqemu.engine.compiled.state import State
+from fqemu.engine.contacts.table import ContactTable, amount_at
 from fqemu.engine.controls.controller import Controller
 from fqemu.engine.pool import head
 from fqemu.engine.rates import amount_in, rates_of
@@ -28,6 +29,7 @@ class Channels(NamedTuple):
     varying: Ints  # by row of those: its decision
     rates: Records  # the network's; see rates.py
     uneven: Ints  # those of them whose amounts change
+    contacts: ContactTable
 
     @classmethod
     def of(cls, network: Network, setup: Setup) -> Self:
@@ -37,6 +39,7 @@ class Channels(NamedTuple):
             varying=np.array(varying(network, setup), np.uint32),
             rates=rates_of(network.rates),
             uneven=np.array(network.uneven_rates, np.uint32),
+            contacts=ContactTable.of(network.layout.contacts),
         )
 
 
@@ -45,6 +48,8 @@ def show_channels(controller: Controller, channels: Channels, slot: int) -> None
     column = slot - channels.first
     for row in range(len(channels.varying)):
         controller.states[channels.varying[row]] = channels.states[row, column]
+    for link in range(len(channels.contacts.current)):
+        controller.states[controller.first_link + link] = amount_at(channels.contacts, link, slot)
     for number in channels.uneven:
         controller.amounts[number] = amount_in(channels.rates[number], slot)
 

@@ -1,7 +1,7 @@
 """A router's ports. Each is a link with a queue of its own, and sends whenever it can.
 
 A port sleeps while its queue is empty, and `join` in queues.py wakes it. It also sleeps while it
-saves up credit for a packet.
+saves up credit for a packet, and between the contacts of a plan.
 """
 
 from typing import NamedTuple, Self
@@ -15,6 +15,7 @@ from fqemu.engine.compiled.queues import waiting_packet
 from fqemu.engine.compiled.service import serve
 from fqemu.engine.compiled.state import State
 from fqemu.engine.compiled.transit import note_sent
+from fqemu.engine.contacts.table import amount_at, contact_from
 from fqemu.engine.controls.controller import fits_state
 from fqemu.engine.disciplines.interface import NO_PACKET
 from fqemu.engine.rates import amount_in, carried, slots_to_carry
@@ -24,6 +25,7 @@ from fqemu.support.arrays import Record, Records, records_of
 from fqemu.support.jit import inline
 
 _CONSTANT = -1  # in place of a row of `Channels.states`
+_NOT_PLANNED = -1
 _PORT = np.dtype(
     [
         ("queue", "u4"),
@@ -33,6 +35,7 @@ _PORT = np.dtype(
         ("end_mode", "u4"),
         ("channel_row", "i4"),
         ("channel", "i4"),  # its state, if that is constant
+        ("planned", "i4"),  # its place among a contact plan's links, or _NOT_PLANNED
         ("is_steady", "?"),  # it can tell when its next packet will leave
     ],
     align=True,
@@ -70,6 +73,8 @@ class Ports(NamedTuple):
         rows["channel"] = [process.peak for process in network.processes]
         rows["channel_row"] = _CONSTANT
         rows["channel_row"][channels.varying] = np.arange(len(channels.varying))
+        rows["planned"] = _NOT_PLANNED
+        rows["planned"][network.planned_links] = range(len(network.planned_links))
         in_use = np.flatnonzero(rows["first_mode"] < rows["end_mode"])  # a route leads over it
         in_use = in_use[in_use >= network.first_link]
         first_modes = rows["first_mode"][in_use]
@@ -107,9 +112,18 @@ def send_from_ports(state: State, ports: Ports, channels: Channels) -> None:
             first_event = state.log.cursor.end
             serve(state, port.move, amount)
             note_sent(state, link, first_event)
-        if queue.real:
-            slots = _save_up(state, link, port, rate) if port.is_steady else 1
-            wake_by(state.sending, link, slot + slots)
+        if queue.real and port.is_steady:
+            wake_by(state.sending, link, slot + _save_up(state, link, port, rate))
+        elif queue.real:
+            wake_by(state.sending, link, _next_chance(port, channels, slot + 1))
+
+
+@inline
+def _next_chance(port: Record, channels: Channels, slot: int) -> int:
+    """The first slot from that one on in which it may be able to send."""
+    if port.planned == _NOT_PLANNED:
+        return slot
+    return int(max(contact_from(channels.contacts, port.planned, slot).begin, slot))
 
 
 @inline
@@ -119,6 +133,8 @@ def _use_fastest_mode(state: State, port: Record, modes: Records, channels: Chan
     channel = port.channel
     if port.channel_row != _CONSTANT:
         channel = channels.states[port.channel_row, slot - channels.first]
+    elif port.planned != _NOT_PLANNED:
+        channel = amount_at(channels.contacts, port.planned, slot)
     most = 0
     cost = 0.0
     for number in range(port.first_mode, port.end_mode):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from fqemu.inputs.contacts.plan import ListedContact
 from fqemu.inputs.reading import Reading
 from fqemu.model import limits
 from fqemu.support.errors import FqemuError
@@ -74,6 +75,7 @@ class Topology:
     ids: Mapping[str, str] = field(default_factory=dict)  # the node of each id in the file
     hosts: frozenset[str] = frozenset()  # of a fabric
     matrix: Matrix | None = None
+    contacts: Mapping[tuple[str, str], list[ListedContact]] = field(default_factory=dict)  # by ends
     units: Units = field(default_factory=Units)
 
     def links(self, both_ways: bool | None = None) -> Iterator[Edge]:

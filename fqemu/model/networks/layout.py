@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fqemu.model.networks.contacts import Contact
 from fqemu.model.networks.objectives import Spend
 from fqemu.model.networks.outages import Outage
 from fqemu.model.packets.events import OUTSIDE
@@ -76,6 +77,7 @@ class Layout:
     # The last flows are of acknowledgements. These are the flows that they answer.
     answered: list[int] = field(default_factory=list)
     outages: list[Outage] = field(default_factory=list)
+    contacts: list[list[Contact]] = field(default_factory=list)  # by link; a plan's come first
 
     @property
     def data_flows(self) -> int:

@@ -245,6 +245,11 @@ class Network:
         return len(self.routing.first_ways)
 
     @property
+    def planned_links(self) -> range:
+        """The decisions of those that a contact plan gives."""
+        return range(self.first_link, self.first_link + len(self.layout.contacts))
+
+    @property
     def uneven_rates(self) -> list[int]:
         """Those of links whose amounts differ from slot to slot."""
         of_links = range(1 + len(self.sizes), len(self.rates))
@@ -390,8 +395,8 @@ class Network:
         owners = dict(zip(self.processes[::-1], self.decisions[::-1], strict=True))
         scales = [(process.timescale(slots), owner) for process, owner in owners.items()]
         for decision, link in self.layout.links.items():
-            if link.trace is not None:  # one pass shows all of it
-                period = self.layout.delay_traces[link.trace].period
+            period = 0 if link.trace is None else self.layout.delay_traces[link.trace].period
+            if 0 < period < limits.SLOTS:  # one pass shows all of it
                 scales.append((period / SHOWINGS, self.decisions[decision]))
         time, owner = max(scales, key=lambda scale: scale[0])
         return min(time, limits.SLOTS), owner

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+from fqemu.model.limits import MAGNITUDE
 from fqemu.model.parts.disciplines import rule_of
 from fqemu.model.units import Amount
 
+NO_LIMIT = MAGNITUDE  # as a buffer, in packets
 _ALPHA = 1.0
 
 

@@ -18,8 +18,8 @@ def buffers_of(scenario: CheckedScenario, hops: Iterable[Hop]) -> BufferSettings
     links = {hop.link.name: keys_of_link(scenario, hop) for hop in hops if has_link_queues}
     nodes = {name: own_keys(scenario, f"nodes.{name}", node) for name, node in spec.nodes.items()}
     buffers = BufferSettings(
-        size=int(spec.buffer),
-        unit=unit_of(spec.buffer),
+        size=int(scenario.buffer),
+        unit=unit_of(scenario.buffer),
         discipline=scenario.discipline,
         ecn=spec.ecn,
         part_keys={key: value for key, value in spec.queue_keys.items() if key in OPTIONAL_KEYS},

@@ -35,7 +35,6 @@ from fqemu.scenario.compiling.queues import Arrangement, Queues, Way
 from fqemu.scenario.compiling.shadow import detour_of, shadow_of
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.keys import DecisionSpec, MoveSpec
-from fqemu.scenario.schema.links import LinkSettings
 from fqemu.scenario.topology.acks import add_ack_flows
 from fqemu.scenario.topology.graph import Graph
 from fqemu.scenario.topology.hops import Hop
@@ -46,6 +45,9 @@ from fqemu.scenario.topology.routes import Routes
 from fqemu.support.arrays import Records
 from fqemu.support.errors import suggest
 
+_BY_MEAN_RATES = (
+    "it goes by each link's mean rate, and not by the order of the contacts, so less may fit"
+)
 _WITHOUT_OUTAGES = "it is for the router's usual routes, and leaves the outages out"
 _WITH_DETOURS = "it lets the router take its detours at any time, and not only during the outages"
 
@@ -86,7 +88,8 @@ def compile_for_optimum(scenario: CheckedScenario, most_bulk: int = 0) -> Networ
     inputs = _Inputs.of(scenario)
     routes = inputs.routes
     is_router = control_of(scenario.spec.control).is_router
-    is_split = is_router and (routes.has_many_ends or routes.has_equal_paths)
+    has_fixed_routes = is_router and not scenario.spec.has_plan
+    is_split = has_fixed_routes and (routes.has_many_ends or routes.has_equal_paths)
     is_rerouted = is_router and scenario.spec.has_detours
     if is_rerouted and is_split:
         inputs.graph.outages = []  # fixed shares cannot follow them
@@ -194,6 +197,7 @@ class _Compiler:
             full_size=self._full_size,
             details=self._builder.details(),
             shares=self._builder.shares(),
+            simplification=_BY_MEAN_RATES if spec.has_plan else "",
             rates=self._rates,
             sizes=self._sizes,
             speeds=self._speeds,
@@ -230,7 +234,11 @@ class _Compiler:
         graph = self._graph
         layout = Layout([*queues.numbers], queues.nodes, [*self._flows], self._links, moves)
         layout = replace(
-            layout, delay_traces=graph.wires.traces, answered=graph.answered, outages=graph.outages
+            layout,
+            delay_traces=graph.wires.traces,
+            answered=graph.answered,
+            outages=graph.outages,
+            contacts=[hop.contacts for hop in graph.hops if hop.contacts is not None],
         )
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
         rule = joint_rule(self._scenario.disciplines)
@@ -291,9 +299,10 @@ class _Compiler:
         self._decide(f"flow {flow.title}", arrivals, [decline, admit] if chooses else [admit], key)
 
     def _add_link(self, hop: Hop, ways: list[Way], outages: list[Outage]) -> None:
-        link, settings, key, _ = hop
-        channel = self._sources.channel(settings.channel, hop.path_of("channel"))
-        modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(settings)]
+        link = hop.link
+        key = hop.key
+        channel = self._sources.channel(hop)
+        modes = [(n, self._budgets.charged(link.name, mode)) for n, mode in self._modes(hop)]
         if outages:
             channel, modes = with_outages(channel, modes, outages)
         self._require_size(len(ways) * len(modes), key)
@@ -327,10 +336,12 @@ class _Compiler:
             return -exact(self._spec.bias) * nearer
         return exact(self._detour) * (1 - nearer)
 
-    def _modes(self, settings: LinkSettings) -> Iterator[tuple[int, ActionDraft]]:
+    def _modes(self, hop: Hop) -> Iterator[tuple[int, ActionDraft]]:
         """Each way to send, but for its moves, with the count that those will have."""
+        settings = hop.settings
         if not settings.modes:
-            rate = self._rate_number(Fraction(1) if settings.channel.bandwidth else settings.rate)
+            gives_bytes = settings.channel.bandwidth or hop.contacts is not None
+            rate = self._rate_number(Fraction(1) if gives_bytes else settings.rate)
             yield 1, ActionDraft(cost=settings.cost, scaled=True, rate=rate)
         for mode in settings.modes or ():
             cost = settings.cost if mode.cost is None else mode.cost

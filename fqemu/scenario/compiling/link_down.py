@@ -20,6 +20,8 @@ _MOST_MOMENTS = 20  # of a gap, at which another way is looked for
 def link_down(
     scenario: CheckedScenario, network: Network, graph: Graph, routes: Routes
 ) -> list[CodedWarning]:
+    if scenario.spec.routes_by_plan:
+        return []
     gaps = _gaps_by_link(network)
     # The sample of a random channel does not tell when it is down beside another.
     timed = {link: gaps[link] for link in gaps if not _channel_of(network, link).random}
@@ -68,9 +70,14 @@ def _has_other_way(link: int, down: list[int], graph: Graph, routes: Routes) -> 
 def _warning(scenario: CheckedScenario, name: str, gap: Gap) -> CodedWarning:
     slots = gap.end - gap.begin
     length = time_text(slots * scenario.slot_ns) if scenario.in_bytes else f"{slots:,} slots"
+    advice = (
+        "A real router would learn of that, and go around; to let this one, give those times as "
+        "[[outages]]"
+    )
+    if scenario.spec.has_plan:
+        advice = "Shadow queues do not know the plan; --control shortest-path does"
     return CodedWarning(
         Code.LINK_DOWN,
         f"Link {name} carries nothing for {length} on end while another way is open, and packets "
-        "still wait for it. A real router would learn of that, and go around; to let this one, "
-        "give those times as [[outages]].",
+        f"still wait for it. {advice}.",
     )

@@ -8,6 +8,7 @@ import numpy as np
 from fqemu.inputs.captures.arrivals import CapturedTraffic, Selection, read_capture
 from fqemu.inputs.captures.filter import PacketFilter
 from fqemu.inputs.cdf import Cdf
+from fqemu.inputs.contacts.channel import InContacts
 from fqemu.inputs.processes import Even, Independent, Markov, Phases, poisson
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.sizes import Sizes
@@ -86,8 +87,12 @@ class Sources:
                 self._recordings[key] = built
         return self._built[id(spec)]
 
-    def channel(self, spec: ProcessSpec, key: str) -> Process:
-        """A bandwidth log gives bytes, and anything else a multiple of the link's rate."""
+    def channel(self, hop: Hop) -> Process:
+        """Contacts and a bandwidth log give bytes, and all else a multiple of the link's rate."""
+        if hop.contacts is not None:
+            return InContacts(hop.contacts)
+        spec = hop.settings.channel
+        key = hop.path_of("channel")
         if not spec.bandwidth:
             return self.process(spec, key)
         if id(spec) not in self._built:

@@ -28,6 +28,7 @@ def contradiction(spec: ScenarioSpec) -> Fault | None:
     faults = chain(
         _of_flows(spec),
         _of_units(spec),
+        _of_a_plan(spec),
         _of_controls(spec),
         _of_disciplines(spec),
         _of_holding_back(spec),
@@ -107,6 +108,12 @@ def _of_units(spec: ScenarioSpec) -> Iterator[Fault]:
             yield Fault(f"{path}buffer", cause)
     if needs_bytes and spec.decisions:
         yield Fault("decisions", f"tables count packets only, and {needs_bytes} needs bytes")
+
+
+def _of_a_plan(spec: ScenarioSpec) -> Iterator[Fault]:
+    if spec.has_plan and spec.outages:
+        cause = "a contact plan says when its links are up, and a router relies on it; take these "
+        yield Fault("outages", f"{cause}times out of the plan")
 
 
 def _of_controls(spec: ScenarioSpec) -> Iterator[Fault]:

@@ -178,7 +178,15 @@ class ScenarioSpec(QueueSpec):
         """Only a router has it, and in a fabric it is the default."""
         is_fabric = bool(self.topology and self.topology.hosts)
         is_on = is_fabric if self.ecmp is None else self.ecmp
-        return is_on and control_of(self.control).is_router
+        return is_on and control_of(self.control).is_router and not self.has_plan
+
+    @property
+    def has_plan(self) -> bool:
+        return bool(self.topology and self.topology.contacts)
+
+    @property
+    def routes_by_plan(self) -> bool:
+        return self.has_plan and control_of(self.control).is_router
 
     @property
     def has_detours(self) -> bool:
@@ -229,6 +237,7 @@ class ScenarioSpec(QueueSpec):
                 link.rate or link.bit_rates() or link.channel.bandwidth
                 for link in self.link_settings
             ),
+            "a contact plan": self.has_plan,
             "a flow's bit rate": any(flow.arrivals.has_bit_rate for flow in self.flows),
             "a flow's size": any(flow.size for flow in self.flows),
             "tcp": any(flow.tcp for flow in self.flows),
@@ -249,5 +258,7 @@ class ScenarioSpec(QueueSpec):
         delays = (link.delay for link in self.link_settings)
         yield from (delay.trace for delay in delays if isinstance(delay, DelayTraceSpec))
         yield from (part.file for part in (self.topology, self.demands) if part and part.file)
+        if self.topology:
+            yield from filter(None, [self.topology.contacts])
         if own := file_and_name(self.control):
             yield own.file

@@ -18,7 +18,8 @@ from fqemu.scenario.schema.links import LinkSettings
 from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec
 
 FROM_FILE = "file"
-_SHAPES = ("file", "line", "ring", "grid", "star", "leaf_spine", "fat_tree")
+_SHAPES = ("file", "line", "ring", "grid", "star", "leaf_spine", "fat_tree", "contacts")
+GIVEN_BY_A_PLAN = ("rate", "delay", "channel", "modes")
 Size = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 
 
@@ -39,6 +40,7 @@ class TopologySpec(LinkSettings):
     leaf_spine: list[Size] | None = None
     fat_tree: Annotated[Size, Field(ge=2)] | None = None
     host_rate: Rate | None = None
+    contacts: FileName | None = None
 
     @field_validator("leaf_spine")
     @classmethod
@@ -88,9 +90,12 @@ class TopologySpec(LinkSettings):
             raise ValueError(f"give exactly one of {', '.join(_SHAPES[:-1])} and {_SHAPES[-1]}")
         if self.grid and self.grid[0] * self.grid[1] > limits.NODES:
             raise ValueError(f"the grid has more than {limits.NODES:,} nodes, which is the limit")
+        for key in GIVEN_BY_A_PLAN if self.contacts else ():
+            if key in self.model_fields_set:
+                raise ValueError(f"a contact plan gives its links' speeds and delays; remove {key}")
         if FROM_FILE in (self.rate, self.delay, self.metric) and not self.file:
             raise ValueError('a generated network has no "file" to take values from')
-        if (self.rate_unit or self.delay_unit) and not self.file:
+        if (self.rate_unit or self.delay_unit) and not (self.file or self.contacts):
             raise ValueError("rate_unit and delay_unit go with a file")
         if self.default_rate and self.rate != FROM_FILE:
             raise ValueError('default_rate goes with rate = "file"')

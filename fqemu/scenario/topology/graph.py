@@ -76,7 +76,7 @@ def _repeats_of_the_topology(hops: list[Hop]) -> list[CodedWarning]:
     ]
     if not repeats:
         return []
-    link, _, key, _ = repeats[0]
+    link, _, key, *_ = repeats[0]
     sentence = (
         f"`{key}` does not change the topology's link from '{link.source}' to '{link.target}'. It "
         f"adds a second one beside it, '{link.name}'{and_more(len(repeats) - 1)}. To change a "

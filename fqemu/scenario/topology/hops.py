@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from fqemu.model import limits
+from fqemu.model.networks.contacts import Contact
 from fqemu.model.networks.layout import Link
 from fqemu.model.warnings import CodedWarning
 from fqemu.scenario.checked import CheckedScenario
@@ -19,6 +20,7 @@ class Hop(NamedTuple):
     settings: LinkSettings
     key: str  # where the scenario describes it
     change: ChangeSpec | None = None  # which `settings` has had
+    contacts: list[Contact] | None = None  # if it is a plan's
 
     def path_of(self, key: str) -> str:
         """Where the scenario gives it that key."""

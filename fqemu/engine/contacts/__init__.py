@@ -1,0 +1,1 @@
+"""A contact plan in the engines: what its links carry, and the router that knows it."""
