@@ -93,6 +93,8 @@ class Journey(Result):
 def _event_text(event: dict[str, Any]) -> str:
     if event["kind"] == "loss":
         return "lost on the link"
+    if event["kind"] == "reroute":
+        return f"missed its contact, and was moved to {event['peer']}"
     if event["peer"] is None:
         return _OUTSIDE.get(event["kind"], "dropped")
     return f"{'arrived from' if event['kind'] == 'arrival' else 'sent to'} {event['peer']}"

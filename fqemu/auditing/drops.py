@@ -2,7 +2,7 @@
 
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, find, place_in_sub_queue
-from fqemu.auditing.state import AuditState, leave, note_fault, touch
+from fqemu.auditing.state import AuditState, is_routers_drop, leave, note_fault, touch
 from fqemu.model.packets.labels import is_markable
 from fqemu.model.runs.memories import NO_MEMORY
 from fqemu.support.arrays import Record
@@ -37,11 +37,14 @@ def note_drop(state: AuditState, event: Record, index: int) -> None:
     if number == NOWHERE:
         note_fault(state, faults.ABSENT, event.slot, index, event.flow, event.seq)
         return
-    may_lack_memory = queue.memory != NO_MEMORY and lists.entries[number].entered == event.slot
+    entry = lists.entries[number]
+    entry.has_no_way = is_routers_drop(state, event)
+    may_lack_memory = queue.memory != NO_MEMORY and entry.entered == event.slot
+    never_joined = may_lack_memory or entry.has_no_way
     # A sub-queue's oldest packet may be waiting for a link's credit, which spares it.
-    if queue.has_sub_queues and not may_lack_memory and place_in_sub_queue(lists, number) > 1:
+    if queue.has_sub_queues and not never_joined and place_in_sub_queue(lists, number) > 1:
         note_fault(state, faults.OUT_OF_TURN, event.slot, index, event.flow, event.seq)
-    lists.entries[number].dropped = True
+    entry.dropped = True
     queue.last_drop = number
     queue.dropped_packets += 1
     queue.dropped += event.count
@@ -66,7 +69,9 @@ def _expect_drops(state: AuditState, index: int) -> int:
         space = entry.size if queue.in_bytes else 1
         by_chance = queue.drops_early and entry.dropped
         most_space = queue.limit if queue.drops_oldest else room
-        entry.should_drop = by_chance or entry.lacks_memory or space > most_space
+        entry.should_drop = (
+            by_chance or entry.lacks_memory or entry.has_no_way or space > most_space
+        )
         if entry.should_drop:
             count += 1
         else:

@@ -5,7 +5,7 @@ import numpy as np
 from fqemu.auditing.auditor import Breach
 from fqemu.model.networks.contacts import spans_of
 from fqemu.model.networks.outages import Spans, outages_by_link
-from fqemu.model.packets.events import FAKE, OUTSIDE, Batch
+from fqemu.model.packets.events import FAKE, OUTSIDE, REROUTE, Batch
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Bools, Ints, Records
 
@@ -50,6 +50,8 @@ class OutageCheck:
         if not self._layout.withdrawals:
             return []
         events = batch.events[batch.events["move"] >= self._layout.withdrawals]
+        if self._contacts:  # under which a packet with no way is dropped wherever it is
+            events = events[events["kind"] == REROUTE]
         links = self._layout.moves["source"][events["move"]].astype(np.int64) - 1
         breaches = []
         for link in np.unique(links).tolist():

@@ -22,6 +22,7 @@ ENTRY = np.dtype(
         ("dropped", "?"),  # by the log, in this slot
         ("should_drop", "?"),  # by the discipline, in this slot
         ("lacks_memory", "?"),  # as it arrived
+        ("has_no_way", "?"),  # so the router dropped it as it arrived
     ],
     align=True,
 )
@@ -71,6 +72,7 @@ def append(lists: Lists, index: int, event: Record, seq: int) -> int:
     entry.dropped = False
     entry.should_drop = False
     entry.lacks_memory = False
+    entry.has_no_way = False
 
     ends = lists.ends[index]
     entry.before = ends.newest

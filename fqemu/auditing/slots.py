@@ -13,7 +13,7 @@ from fqemu.auditing.service import serve
 from fqemu.auditing.state import AuditState, EventFacts, note_fault, touch
 from fqemu.auditing.wires import cross
 from fqemu.auditing.withdrawals import is_withdrawal, withdraw
-from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL, REROUTE
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline, kernel
 
@@ -71,7 +71,7 @@ def _check_memories(state: AuditState, facts: EventFacts, begin: int, end: int) 
     for place in range(begin, end):
         event = facts.events[facts.landing_order[place]]
         target = state.moves[event.move].target
-        is_arrival = event.kind == REAL and OUTSIDE < target < len(state.queues)
+        is_arrival = event.kind in (REAL, REROUTE) and OUTSIDE < target < len(state.queues)
         if is_arrival and state.queues[target].memory:
             check_memory(state, target, state.lists.entries[facts.entries[place]])
 
@@ -106,19 +106,20 @@ def check(state: AuditState, facts: EventFacts) -> None:
     while begin < len(events):
         slot = events[begin].slot
         state.touched_count[0] = 0
-        while begin < len(events) and is_withdrawal(state, events[begin], slot):
-            withdraw(state, events[begin])
-            begin += 1
         end = begin
+        while end < len(events) and is_withdrawal(state, events[end], slot):
+            withdraw(state, events[end])
+            end += 1
+        first_ordinary = end
         while end < len(events) and events[end].slot == slot:
             _send(state, events[end], due[end])
             end += 1
         for place in range(begin, end):
             event = events[landing_order[place]]
             target = state.moves[event.move].target
-            if OUTSIDE < target < wire and _travels(event):
+            if OUTSIDE < target < wire and (_travels(event) or event.kind == REROUTE):
                 entries[place] = _arrive(state, event, target, labels[landing_order[place]])
-        for event in events[begin:end]:
+        for event in events[first_ordinary:end]:
             target = state.moves[event.move].target
             if not OUTSIDE < target < wire or _is_at_head(state, event):
                 continue

@@ -124,3 +124,8 @@ def leave(state: AuditState, index: int, number: int, slot: int) -> None:
     queue.packets -= 1
     queue.waited += float(entry.size) * (slot - entry.entered)
     remove(state.lists, index, number)
+
+
+@inline
+def is_routers_drop(state: AuditState, event: Record) -> bool:
+    return bool(state.withdrawals and 0 <= event.move - state.withdrawals < len(state.queues))

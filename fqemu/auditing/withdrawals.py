@@ -2,14 +2,15 @@
 
 from fqemu.auditing import faults
 from fqemu.auditing.queues import NOWHERE, find
-from fqemu.auditing.state import AuditState, leave, note_fault
+from fqemu.auditing.state import AuditState, is_routers_drop, leave, note_fault
+from fqemu.model.packets.events import REROUTE
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
 
 @inline
 def is_withdrawal(state: AuditState, event: Record, slot: int) -> bool:
-    return bool(event.slot == slot and 0 < state.withdrawals <= event.move)
+    return bool(event.slot == slot and (event.kind == REROUTE or is_routers_drop(state, event)))
 
 
 @inline

@@ -2,7 +2,8 @@
 
 Where each link has a queue, a packet comes to a *fork* at each node, which has a *branch* for each
 link that it may take. A router's forks have one branch. With ECMP they have several, and a hash of
-the packet's stream picks one. Under shadow queues a node deals its packets among them.
+the packet's stream picks one. Under shadow queues a node deals its packets among them. A router
+that knows a contact plan has no use for branches, and asks contacts/router.py.
 """
 
 from typing import NamedTuple, Self
@@ -10,6 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.engine.chance import key_of, uniform
+from fqemu.engine.contacts import interface
+from fqemu.engine.contacts.router import PlanRouter
+from fqemu.engine.parts import Parts
 from fqemu.model.networks.network import Routing
 from fqemu.model.packets.labels import STREAM_BITS, stream_of
 from fqemu.model.runs.setup import Setup
@@ -29,6 +33,7 @@ class ForwardingTable(NamedTuple):
     moved: Floats  # by branch: what its link remembers of moving the counter. Shadow queues set it
     credits: Floats  # by branch: its part of what has been dealt, less what it got
     full_size: int
+    plan_router: Parts  # it has one part, or none
 
     @classmethod
     def of(cls, routing: Routing, setup: Setup) -> Self:
@@ -43,6 +48,9 @@ class ForwardingTable(NamedTuple):
             moved=np.zeros(count),
             credits=np.zeros(count),
             full_size=setup.full_size,
+            plan_router=Parts(
+                interface, [PlanRouter.of(routing.plan, setup)] if routing.plan else []
+            ),
         )
 
     def following(self, routing: Routing) -> Self:
@@ -57,7 +65,7 @@ class ForwardingTable(NamedTuple):
 
 def _has_choices(routing: Routing) -> bool:
     places = routing.branches["place"]
-    return bool((places != np.arange(len(places))).any())
+    return bool(routing.plan or (places != np.arange(len(places))).any())
 
 
 class Traveller(NamedTuple):

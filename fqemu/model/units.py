@@ -51,7 +51,7 @@ _TIMES = {
     for spelling in spellings.split()
 }
 _LARGEST = 4 * 10**18
-_ROUND_SLOTS = [digit * 10**power for digit in (1, 2, 5) for power in range(13)]  # ns
+_ROUND_SLOTS: list[int] = [digit * 10**power for digit in (1, 2, 5) for power in range(13)]  # ns
 
 
 def bit_rate(text: str) -> BitRate:

@@ -166,7 +166,7 @@ def evidence_of(key: SizedKey, value: int, measured: Runs, target: Target) -> Ev
         trial,
         packets=float(ended / len(runs)),
         burst=burst,
-        dropped=any(run.closing.queues["dropped"].any() for run in runs),
+        dropped=any(map(_has_overflowed, runs)),
         marked=any(run.closing.flows["marked"].any() for run in runs),
         spread=max(spreads),
         verdicts=verdicts,
@@ -174,6 +174,11 @@ def evidence_of(key: SizedKey, value: int, measured: Runs, target: Target) -> Ev
         incomplete=[each for each in of_transfers if leaves_out_too_many(each, runs)],
         fingerprints=[summary.fingerprint for summary in summaries],
     )
+
+
+def _has_overflowed(run: Window) -> bool:
+    queues = run.closing.queues
+    return bool((queues["dropped"] > queues["withdrawn"]).any())
 
 
 def _findings(runs: Runs, target: Target) -> list[Finding]:

@@ -6,14 +6,14 @@ admits a packet is followed by one with its size.
 
 Each run stores the two widths, so runs of several formats share a database. Formats 1 and 2 have
 four kinds, and write a size as so many fakes from outside. Later ones have eight. The fifth is
-for marks and the last for sizes, and the two between are free for new kinds of event.
+for marks, the sixth for rerouting and the last for sizes. The seventh is free for a new kind.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fqemu.model.packets.events import DECLINED, DROP, FAKE, KINDS, MARK, OUTSIDE, REAL
+from fqemu.model.packets.events import DECLINED, DROP, FAKE, KINDS, MARK, OUTSIDE, REAL, REROUTE
 from fqemu.store.schema import CELLS
 from fqemu.support.arrays import Bools, Ints, Record, Records
 from fqemu.support.jit import inline, kernel
@@ -85,7 +85,7 @@ def code_of(event: Record) -> int:
 
 @inline
 def is_packet(kind: int) -> bool:
-    return kind in (REAL, DROP, MARK)
+    return kind in (REAL, DROP, MARK, REROUTE)
 
 
 @inline

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from fqemu.model.networks.layout import LANDING, SENDING, SPEND, Layout, MoveMeaning
-from fqemu.model.packets.events import DECLINED, DROP, MARK, OUTSIDE, REAL
+from fqemu.model.packets.events import DECLINED, DROP, MARK, OUTSIDE, REAL, REROUTE
 from fqemu.store.cells import move_and_kind
 
 
@@ -27,7 +27,7 @@ def meanings_of(code: int, layout: Layout) -> list[dict[str, Any]]:
     fate, place = _fate_and_place(kind, move, source, target)
     shared = {
         "code": code,
-        "real": kind in (REAL, DROP, MARK),
+        "real": kind in (REAL, DROP, MARK, REROUTE),
         "owner": layout.flows[move.flow] if kind == DECLINED else link,
         "fate": fate,
         "place": place,
@@ -43,6 +43,8 @@ def _sides(kind: int, part: int, source: str | None, target: str | None) -> list
         return [_Side("declined", source, target)]
     if kind == MARK:
         return [_Side("mark", target, None)]
+    if kind == REROUTE:
+        return [_Side("reroute", source, target), arrival]
     if part == SENDING:
         return [_Side("loss", source, target) if kind == DROP else service]
     if kind == DROP:

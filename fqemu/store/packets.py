@@ -19,6 +19,7 @@ WHERE run = :run AND flow = :name AND seq = :seq AND slot IN (
 )
 ORDER BY slot, CASE kind
     WHEN 'service' THEN 1
+    WHEN 'reroute' THEN 1
     WHEN 'mark' THEN iif(max(kind = 'arrival') OVER (PARTITION BY slot, queue), 3, 0)
     WHEN 'drop' THEN 4
     ELSE 2

@@ -107,11 +107,8 @@ def test_an_outage_stops_any_link_and_changes_no_other_slot(link, control):
     def sent(**settings):
         links = [{"from": "a", "to": "b", **link}]
         scenario = one_hop(9, slots=400, links=links, control=control, **settings)
-        return slots_of(
-            fqemu.run(scenario, capture=False),
-            "service",
-            "a>b" * (control != "backpressure") or "a",
-        )
+        queue = "a" if control == "backpressure" else "a>b"
+        return slots_of(fqemu.run(scenario, capture=False), "service", queue)
 
     outages = [{"link": "a>b", "begin": 120, "end": 230}]
     assert sent(outages=outages) == [slot for slot in sent() if not 120 <= slot < 230]

@@ -54,10 +54,9 @@ def _admit_offer(state: State, index: int, offer: Record) -> None:
     packet.handle = offer.handle
     packet.label = offer.label
     packet.source = offer.source
-    table = state.forwarding_table
-    way = table.ways_in[offer.way]
+    way = state.forwarding_table.ways_in[offer.way]
     packet.commodity = way.commodity
-    taken = index + way.turn + place_at(table, way.fork, move.decision, packet)
+    taken = index + way.turn + place_at(state, way.fork, move.decision, packet)
     log_packet(state.log, REAL, taken, state.packets.entries, entry)
 
 
@@ -72,7 +71,7 @@ def _new_packet(state: State, flow: int) -> int:
     packet.born = packet.since = state.log.cursor.slot
     packet.hops = packet.detours = packet.label = 0
     packet.size = 1
-    packet.is_marked = False
+    packet.is_marked = packet.has_no_way = False
     packet.handle = NO_HANDLE
     row.next_seq += 1
     return entry

@@ -49,9 +49,9 @@ class CompiledEngine:
         self._controller = by_reference(Controller.of(network, setup))
         self._channels = by_reference(Channels.of(network, setup))
         self.controls, self._hook = Controls.of(network, setup, forced)
-        table = ForwardingTable.of(network.routing, setup)
         self._rerouter = rerouter_of(network, setup)
         with Compilation() as self._compilation:
+            table = ForwardingTable.of(network.routing, setup)
             self.sources = Sources(network, setup, others)
             disciplines = discipline_parts(setup)
             state = State.of(setup, self.sources.parts, self.sources.offers, disciplines, table)

@@ -18,7 +18,8 @@ _CURSOR = np.dtype(
         ("costs", "i8"),  # so far
         ("previous", "i8"),  # the first event of the slot that was run before
         ("first", "i8"),  # this slot's first event
-        ("first_served", "i8"),  # its first that is not of the flows' offers
+        ("first_offered", "i8"),  # its first that comes after any rerouting
+        ("first_served", "i8"),  # and after the flows' offers
         ("end", "i8"),  # of the events so far
     ]
 )
@@ -78,7 +79,7 @@ def end_slot(log: EventLog, next_slot: int) -> None:
     cursor.slot = next_slot
     cursor.busy += 1
     cursor.previous = cursor.first
-    cursor.first = cursor.first_served = cursor.end
+    cursor.first = cursor.first_offered = cursor.first_served = cursor.end
 
 
 @inline

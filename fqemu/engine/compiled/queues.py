@@ -6,6 +6,7 @@ frames/general_queue.py has the same rules in plain Python. Equation numbers are
 from fqemu.engine.calendar import wake_by
 from fqemu.engine.compiled.event_log import log_packet
 from fqemu.engine.compiled.state import NO_PORT, State
+from fqemu.engine.contacts.interface import NO_WAY, Enquiry, soonest_exit
 from fqemu.engine.disciplines.interface import (
     NO_PACKET,
     PASS,
@@ -20,13 +21,13 @@ from fqemu.engine.disciplines.interface import (
     on_leaving,
     on_withdrawal,
 )
-from fqemu.engine.forwarding import ForwardingTable, Traveller, next_branch
+from fqemu.engine.forwarding import Traveller, next_branch
 from fqemu.engine.parts import NO_PART
 from fqemu.engine.pool import append, head, release, remove
 from fqemu.engine.shared_memory import has_memory_for, occupy, vacate
 from fqemu.engine.sources.interface import News, on_drop
 from fqemu.engine.sources.offers import NO_HANDLE
-from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL, REROUTE
 from fqemu.model.packets.labels import is_markable, stream_of
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline, wide
@@ -68,14 +69,21 @@ def routed(state: State, move: int, decision: int, packet: Record) -> int:
     table = state.forwarding_table
     if not len(table.branches):
         return move
-    return move + place_at(table, table.forks[decision, packet.commodity], decision, packet)
+    return move + place_at(state, table.forks[decision, packet.commodity], decision, packet)
 
 
 @inline
-def place_at(table: ForwardingTable, fork: int, decision: int, packet: Record) -> int:
+def place_at(state: State, fork: int, decision: int, packet: Record) -> int:
     """Of the packet's next move, in its row."""
+    table = state.forwarding_table
     if not table.has_choices:  # a short cut: each branch's number is its place
         return fork
+    if len(table.plan_router):
+        slot = state.log.cursor.slot
+        enquiry = Enquiry(fork, wide(packet.commodity), wide(packet.size), slot, decision)
+        place = soonest_exit(table.plan_router, 0, enquiry)
+        packet.has_no_way = place == NO_WAY
+        return max(place, 0)  # with no way, it is dropped as it comes to the first queue
     traveller = Traveller(
         decision, wide(packet.flow), wide(packet.label), wide(packet.size), wide(packet.detours)
     )
@@ -171,7 +179,7 @@ def land(state: State, first: int, end: int) -> None:
     for index in range(first, end):
         event = log.events[index]
         target = state.moves[event.move].target
-        if event.kind == REAL:
+        if event.kind in (REAL, REROUTE):
             entry = log.entries[index - log.cursor.first]
             if target == OUTSIDE:
                 release(state.packets, entry)
@@ -200,6 +208,9 @@ def join(state: State, move: int, number: int, entry: int) -> None:
     if queue.port != NO_PORT and not queue.held:
         wake_by(state.sending, queue.port, slot + 1)
     packet.since = slot
+    if packet.has_no_way:
+        drop(state, state.withdrawals + number, entry)
+        return
     if queue.shares_memory and not has_memory_for(state.shared_memory, number, packet.size, slot):
         _drop_from(state, queue, move, entry)
         return

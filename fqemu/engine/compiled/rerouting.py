@@ -5,13 +5,16 @@ frames/router.py has the same rules in plain Python.
 
 import numpy as np
 
+from fqemu.engine.compiled.event_log import log_packet
 from fqemu.engine.compiled.memory import has_room_for_a_slot
-from fqemu.engine.compiled.queues import drop, news_of, routed, withdraw
+from fqemu.engine.compiled.queues import drop, news_of, place_at, routed, withdraw
 from fqemu.engine.compiled.state import NO_WIRE, State
-from fqemu.engine.route_changes import OutageNews
+from fqemu.engine.contacts.interface import ALREADY_THERE
+from fqemu.engine.route_changes import ContactEnds, OutageNews
 from fqemu.engine.sources.interface import on_departure
 from fqemu.engine.sources.offers import NO_HANDLE
-from fqemu.model.networks.network import Network
+from fqemu.model.networks.network import Network, PlanRoutes
+from fqemu.model.packets.events import REROUTE
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Bools, Ints
 from fqemu.support.jit import inline, kernel
@@ -33,13 +36,30 @@ class OutageRerouter:
         return state
 
 
-Rerouter = OutageRerouter
+class PlanRerouter:
+    def __init__(self, network: Network, plan: PlanRoutes) -> None:
+        self.news = ContactEnds(network.layout)
+        self._first_link = network.first_link
+        self._nodes = plan.sources.tolist()
+        self._rows = network.layout.reroute_rows().tolist()
+
+    def reroute(self, state: State) -> State:
+        held = state.queues["held"]
+        for link in self.news.take():
+            queue = link + 1
+            if held[queue]:
+                decision = self._first_link + link
+                _choose_again(state, decision, queue, self._nodes[link], self._rows[queue])
+        return state
+
+
+Rerouter = OutageRerouter | PlanRerouter
 
 
 def rerouter_of(network: Network, setup: Setup) -> Rerouter | None:
     if network.detours:
         return OutageRerouter(network, OutageNews(network.detours, setup))
-    return None
+    return PlanRerouter(network, network.routing.plan) if network.routing.plan else None
 
 
 @kernel
@@ -57,6 +77,7 @@ def _drop_waiting(state: State, link: int, queue: int, has_other_way: Bools) -> 
         if has_other_way[queue, entries[entry].commodity]:
             _give_up(state, queue, entry)
         entry = following
+    state.log.cursor.first_offered = state.log.cursor.end
 
 
 @kernel
@@ -72,6 +93,25 @@ def _redirect(state: State, has_other_way: Bools, rows: Ints) -> None:
                 row = rows[packet.move - state.landings]
                 packet.move = routed(state, row, decision, packet) + state.landings
             entry = packet.newer
+
+
+@kernel
+def _choose_again(state: State, link: int, queue: int, node: int, row: int) -> None:
+    """For the packets that have missed a contact. `row` is the queue's, of moves to the others."""
+    entries = state.packets.entries
+    state.links[link].credit = 0
+    entry = entries[queue].newer
+    while entry != queue:
+        packet = entries[entry]
+        following = packet.newer
+        move = row + place_at(state, node, ALREADY_THERE, packet)
+        if packet.has_no_way:
+            _give_up(state, queue, entry)
+        elif state.moves[move].target != queue:
+            withdraw(state, queue, entry)
+            log_packet(state.log, REROUTE, move, entries, entry)
+        entry = following
+    state.log.cursor.first_offered = state.log.cursor.end
 
 
 @inline

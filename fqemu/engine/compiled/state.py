@@ -40,6 +40,7 @@ _PACKET = np.dtype(
         ("label", "u4"),
         ("commodity", "u2"),
         ("source", "u1"),
+        ("has_no_way", "?"),  # on from the node that it is coming to, by the contact plan
         # Only on a wire:
         ("is_fake", "?"),  # it stands for fake packets, to the amount of `size`
         ("move", "u4"),  # by which it lands

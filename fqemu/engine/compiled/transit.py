@@ -47,15 +47,14 @@ def put_on_wire(state: State, crossing: Crossing, move: int, entry: int) -> int:
 
 @inline
 def arrive(state: State) -> None:
-    """Land all that is due, decision by decision: the flows, the links and the tables."""
+    """Land all that is due: what was rerouted, and then the flows, the links and the tables."""
     cursor = state.log.cursor
     count = take_due(state.landing, cursor.slot)
     if state.rule.placeholder:
         expect_arrivals(state)
         _expect_from_wires(state, count)
     backwards = bool(is_reversed(state.landing_step, cursor.slot))
-    if not backwards:
-        land(state, cursor.first, cursor.first_served)
+    land(state, cursor.first, cursor.first_offered if backwards else cursor.first_served)
     for turn in range(count):
         decision = state.landing.due_now[count - 1 - turn if backwards else turn]
         link = state.links[decision]
@@ -67,7 +66,7 @@ def arrive(state: State) -> None:
             land(state, link.first, link.end)
         link.end = link.first
     if backwards:
-        _land_backwards(state, cursor.first, cursor.first_served, by_flow=True)
+        _land_backwards(state, cursor.first_offered, cursor.first_served, by_flow=True)
 
 
 @inline

@@ -40,7 +40,8 @@ def contact_from(table: ContactTable, link: int, slot: int) -> Record:
 @inline
 def amount_at(table: ContactTable, link: int, slot: int) -> int:
     contact = contact_from(table, link, slot)
-    slots = slot - contact.begin
+    slots: int = slot - contact.begin
     if slots < 0:
         return 0
-    return math.floor(contact.amount * (slots + 1)) - math.floor(contact.amount * slots)
+    amount: float = contact.amount
+    return math.floor(amount * (slots + 1)) - math.floor(amount * slots)

@@ -4,6 +4,7 @@ Start at `FramesEngine.step`. Equation numbers are the paper's. To follow the pa
 what it lacks:
 - `GeneralQueue`, which is for runs in bytes, shared memory and disciplines with a clock;
 - wires, on which a link with delay or loss holds what it has sent;
+- the router, which may take packets out of a queue;
 - the practical model, in which a link sends, and pays, only if its queue holds something.
 """
 
@@ -23,7 +24,7 @@ from fqemu.engine.frames.drift_plus_penalty import MoveRow, Option
 from fqemu.engine.frames.general_queue import GeneralQueue, Reception
 from fqemu.engine.frames.journal import Event, Journal, Step
 from fqemu.engine.frames.policy import Policy
-from fqemu.engine.frames.router import FramesRouter
+from fqemu.engine.frames.router import Clearing, FramesRouter
 from fqemu.engine.frames.traffic import FramesTraffic
 from fqemu.engine.frames.transit import FramesTransit, Sent
 from fqemu.engine.overload import overload, require_within_limits
@@ -68,8 +69,8 @@ class FramesEngine:
         """One slot."""
         self._require_another_slot()
         self.journal.begin(self.slot)
-        if self._router.has_news(self.slot):
-            self._reroute()
+        for clearing in self._router.clearings(self.queues, self._transit):
+            self._clear(clearing)
         self._conditions.begin(self.slot)  # the network's state S(t)
         picks = self._control.decide(self.slot, self.queues)  # eq. 3, on real + fake
         for pick in picks:
@@ -79,16 +80,17 @@ class FramesEngine:
         self._end_slot()
         return self.journal.step
 
-    def _reroute(self) -> None:
-        """The router drops the packets that wait for a link which is out, and have another way."""
-        for link, number in self._router.learn(self._transit):
-            queue = self.queues[number]
-            assert isinstance(queue, GeneralQueue)
-            self._credits[link] = 0
-            for frame in queue.packets:
-                if self._router.has_other_way(number, frame):
-                    queue.withdraw(frame)
-                    self._give_up(number, frame)
+    def _clear(self, clearing: Clearing) -> None:
+        queue = self.queues[clearing.queue]
+        assert isinstance(queue, GeneralQueue)
+        self._credits[len(self._setup.layout.flows) + clearing.queue - 1] = 0
+        for frame, move in clearing.packets:
+            queue.withdraw(frame)
+            if move is None:
+                self._give_up(clearing.queue, frame)
+            else:
+                self.journal.rerouted(move, frame)
+                self._transit.reroute(move, frame)
 
     def _give_up(self, number: int, frame: Packet) -> None:
         trail = self.journal.trail_of(frame)
@@ -187,7 +189,11 @@ class FramesEngine:
                 receptions |= _take_arrivals(queue, by_queue[number])
         for sent in landings:  # in this order, as their queues may share a memory
             target = self.queues.get(sent.target)
-            if isinstance(target, GeneralQueue) and sent.frame is not None:
+            if (
+                isinstance(target, GeneralQueue)
+                and sent.frame is not None
+                and not self.journal.has_no_way(sent.frame)
+            ):
                 receptions[id(sent.frame)] = target.enter(sent.frame)
         for number, queue in self.queues.items():
             if isinstance(queue, GeneralQueue):
@@ -204,6 +210,8 @@ class FramesEngine:
             self.journal.left_wire(sent.move, sent.frame)
         if sent.target == OUTSIDE:
             self.journal.delivered(sent.frame)
+        elif self.journal.has_no_way(sent.frame):
+            self.journal.dropped(self._setup.layout.withdrawals + sent.target, sent.frame)
         reception = receptions.get(id(sent.frame), Reception())
         for frame in reception.dropped:
             self.journal.dropped(sent.move, frame)

@@ -9,7 +9,7 @@ from fqemu.capturing.scapy_layer import FqHeader, carried_by, marked_frame, size
 from fqemu.engine.disciplines.interface import PacketView
 from fqemu.engine.sources.offers import NO_HANDLE
 from fqemu.inputs.captures.labeller import Labeller
-from fqemu.model.packets.events import DECLINED, DROP, FAKE, MARK, REAL
+from fqemu.model.packets.events import DECLINED, DROP, FAKE, MARK, REAL, REROUTE
 from fqemu.model.packets.labels import is_markable, stream_of
 from fqemu.model.parts.shadow import NO_LEVELS
 from fqemu.model.parts.tcp import NO_NOTES
@@ -54,6 +54,7 @@ class Trail:
     source: int = 0
     hops: int = 0
     detours: int = 0  # those of its hops that brought it no nearer
+    has_no_way: bool = False  # on from the node that it is coming to, by the contact plan
     marked: Packet | None = None  # a copy with the mark, since earlier events still show the frame
 
 
@@ -105,6 +106,9 @@ class Journal:
     def left_wire(self, move: int, frame: Packet) -> None:
         self._log(REAL, move, frame)
 
+    def rerouted(self, move: int, frame: Packet) -> None:
+        self._log(REROUTE, move, frame)
+
     def delivered(self, frame: Packet) -> None:
         trail = self._trails.pop(id(frame))
         self.step.delivered.append(trail.marked or frame)
@@ -115,6 +119,9 @@ class Journal:
 
     def is_marked(self, frame: Packet) -> bool:
         return self.trail_of(frame).marked is not None
+
+    def has_no_way(self, frame: Packet) -> bool:
+        return self.trail_of(frame).has_no_way
 
     def dropped(self, move: int, frame: Packet) -> None:
         self._log(DROP, move, frame)

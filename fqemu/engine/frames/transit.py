@@ -35,6 +35,7 @@ class FramesTransit:
         self._landing_step = landing_step(setup)
         self._parts = link_parts(setup)
         self._sent: dict[int, list[Sent]] = defaultdict(list)  # by decision, in order of landing
+        self._rerouted: list[Sent] = []  # in this slot. They land first
         self._turns: dict[int, int] = defaultdict(int)  # by decision: real packets in this slot
 
     def send(self, move: MoveRow, frame: Packet) -> int | None:
@@ -51,6 +52,10 @@ class FramesTransit:
 
     def send_fakes(self, move: MoveRow, amount: int) -> None:
         self._put(move, frame=None, fakes=amount)
+
+    def reroute(self, move: int, frame: Packet) -> None:
+        target = int(self._layout.moves[move]["target"])
+        self._rerouted.append(Sent(self._journal.step.slot, move, target, False, frame, fakes=0))
 
     def redirect(self, redirected: Callable[[int, Sent], Sent]) -> None:
         """The function is given a link's decision, and each thing that is on its wire."""
@@ -71,6 +76,8 @@ class FramesTransit:
         if is_reversed(self._landing_step, slot):
             groups.reverse()
         self._turns.clear()
+        groups.insert(0, self._rerouted)
+        self._rerouted = []
         return [sent for group in groups for sent in group]
 
     def _put(self, move: MoveRow, frame: Packet | None, fakes: int) -> int:

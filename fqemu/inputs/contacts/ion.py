@@ -51,8 +51,9 @@ class _Commands:
                 pass
             case ["a", "contact", begin, end, source, target, rate, *confidence]:
                 times = [Stretch(self._time(begin), self._time(end), delay=0)]
-                ends = (require_legible(node, place) for node in (source, target))
-                self._contacts.append(ListedContact(place, *ends, 8 * float(_number(rate)), times))
+                source, target = (require_legible(node, place) for node in (source, target))
+                bit_rate = 8 * float(_number(rate))
+                self._contacts.append(ListedContact(place, source, target, bit_rate, times))
                 if confidence and _number(confidence[0]) < 1:
                     self._uncertain.append(place)
             case ["a", "range", begin, end, source, target, seconds]:

@@ -78,7 +78,7 @@ def _usable(contacts: list[ListedContact], reading: Reading) -> list[ListedConta
         if faulty:
             places = first_few([contact.place for contact in faulty], 3)
             sentence = (
-                f"has contacts that {fault}, and those {len(faulty):,} were left out: {places}"
+                f"has contacts that {fault} ({places}), and those {len(faulty):,} were left out"
             )
             reading.warn(sentence, Code.CONTACTS_SKIPPED)
     return [contact for contact in contacts if contact.begin < contact.end and contact.rate]

@@ -182,6 +182,8 @@ def _counted_moves(layout: Layout) -> Records:
     final_targets = np.where(moves["target"] == layout.wire, landing_targets, moves["target"])
     counted["stays_inside"] = final_targets != OUTSIDE
 
+    if layout.withdrawals:
+        counted["withdraws"][layout.withdrawals :][: len(layout.queues)] = True
     counted["spend"][layout.is_spend()] = np.arange(1, len(layout.spends) + 1)
     return counted
 

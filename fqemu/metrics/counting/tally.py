@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.metrics.counting import occupancy
 from fqemu.metrics.counting.births import Births, add_birth, remove_birth
-from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
+from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL, REROUTE
 from fqemu.model.runs.memories import NO_MEMORY
 from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
@@ -23,6 +23,7 @@ QUEUE = np.dtype(
         ("waited", "f8"),
         ("dropped", "i8"),
         ("bursts_dropped", "i8"),  # of those, the packets of TCP that does not pace
+        ("withdrawn", "i8"),  # and those that a router dropped, whatever room there was
         ("emptied", "i8"),  # the times that it had to serve fake packets
         ("blanks", "i8"),  # fake packets that it passed on beyond those that it held
         ("highest", "i8"),  # real backlog since the last reading, to within a slot's service
@@ -61,6 +62,7 @@ COUNTED_MOVE = np.dtype(
         ("link", "u4"),  # the link that sends by this move, counting from 1; else 0
         ("spend", "i4"),  # the spend that this move logs, counting from 1; else 0
         ("stays_inside", "?"),  # whether it leads to a queue, at once or over a wire
+        ("withdraws", "?"),  # whether a drop by it is the router's
     ],
     align=True,
 )
@@ -191,13 +193,17 @@ def tally(
             is_on_wire = move.target == len(counts.queues) - 1
             counts.links[move.link].lost += is_on_wire  # without a branch, for speed
             target.dropped += 1
-            target.bursts_dropped += counts.is_bursty[event.flow]
+            target.withdrawn += move.withdraws
+            target.bursts_dropped += counts.is_bursty[event.flow] and not move.withdraws
             counts.flows[event.flow].dropped += 1
             counts.flows[event.flow].marked += event.is_marked
             counts.flows[event.flow].born -= event.born
             remove_birth(births, event)
         elif event.kind == MARK:
             continue  # the packet is counted when it leaves
+        elif event.kind == REROUTE:
+            _change_real(counts, source, event.slot, -event.count)
+            _change_real(counts, target, event.slot, event.count)
         elif move.spend:
             counts.spends[move.spend] += 1
         else:

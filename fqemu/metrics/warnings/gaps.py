@@ -8,6 +8,7 @@ from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
 
 _NOTICEABLE_SWING = 10  # packets
+_NOTICEABLE_DROPS = 0.001  # of the packets admitted
 _MANY_PERIODS = 100  # among which a broken one moves a rate by 1% at most
 
 
@@ -54,4 +55,21 @@ def few_periods(setup: Setup, window: Window) -> CodedWarning | None:
         f"{setup.length_text(timescales.period)}, and the measured window holds "
         f"{window.slots / timescales.period:.3g} such periods. {harm}; "
         f"{remedy(setup, setup.warmup + needed)}.",
+    )
+
+
+def no_way_left(setup: Setup, window: Window) -> CodedWarning | None:
+    """A plan's last packets never have one, so a few are no news."""
+    dropped = window.by_queue("withdrawn")
+    if (
+        not setup.layout.contacts
+        or dropped.sum() <= _NOTICEABLE_DROPS * window.parts["admitted"].sum()
+    ):
+        return None
+    node = setup.layout.nodes[1 + int(dropped.argmax())]
+    return CodedWarning(
+        Code.NO_ROUTE,
+        f"The router dropped {dropped.sum():,} packets, most of them at '{node}', since the rest "
+        "of the contact plan had no way for them. They count as loss, which no buffer prevents; "
+        "if their flow should stop before the last contact, give it an `end`.",
     )

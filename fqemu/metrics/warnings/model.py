@@ -5,7 +5,7 @@ import numpy as np
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.warnings.acks import acks_ideal
 from fqemu.metrics.warnings.buffers import tiny_buffer
-from fqemu.metrics.warnings.gaps import long_gaps
+from fqemu.metrics.warnings.gaps import long_gaps, no_way_left
 from fqemu.metrics.warnings.marks import cannot_mark, nothing_marked, nothing_to_mark
 from fqemu.metrics.warnings.slots import slot_too_long
 from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
@@ -29,6 +29,7 @@ def model_warnings(setup: Setup, window: Window) -> list[CodedWarning | None]:
         _wandering(setup, window),
         _equal_paths(setup, window),
         long_gaps(setup, window),
+        no_way_left(setup, window),
         slot_too_long(setup, window),
         tiny_buffer(setup, window),
         acks_ideal(setup, window),

@@ -1,6 +1,7 @@
 """A network's names and wiring: what the numbers in its events stand for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -118,6 +119,12 @@ class Layout:
         """How many come before the landings, and those that stay within a node."""
         return self.landings or self.head_drops or self.withdrawals or len(self.moves)
 
+    def reroute_rows(self) -> Ints:
+        """By queue: the first of its moves to the queues of its node's exits."""
+        first = self.withdrawals + len(self.queues)
+        sources = self.moves["source"][first:]
+        return np.asarray(first + np.searchsorted(sources, np.arange(len(self.queues))))
+
     @property
     def decisions(self) -> int:
         """How many there are, but for any at the end that have no move."""
@@ -172,8 +179,12 @@ class Layout:
     def with_head_drops(self) -> Self:
         return replace(self, moves=self._with_moves_in_place(), head_drops=len(self.moves))
 
-    def with_withdrawals(self) -> Self:
-        return replace(self, moves=self._with_moves_in_place(), withdrawals=len(self.moves))
+    def with_withdrawals(self, reroutes: Sequence[tuple[int, int]]) -> Self:
+        """After them comes a move for each of those pairs of queues."""
+        moves = np.zeros(len(reroutes), self.moves.dtype)
+        moves["source"], moves["target"] = np.reshape(reroutes, (-1, 2)).T
+        moves = np.concatenate([self._with_moves_in_place(), moves])
+        return replace(self, moves=moves, withdrawals=len(self.moves))
 
     def _with_moves_in_place(self) -> Records:
         """One from each queue to itself."""

@@ -100,6 +100,16 @@ class Speed(NamedTuple):
     scaled: bool  # by the state
 
 
+class PlanRoutes(NamedTuple):
+    """What a router that knows a contact plan may choose from. A link goes by its place."""
+
+    exits: list[list[int]]  # by node: links
+    sources: Ints  # these two are by link: a node
+    targets: Ints
+    destinations: Ints  # by commodity: a node
+    carries: Bools  # by commodity and link
+
+
 class Routing(NamedTuple):
     ways_in: Records  # flow after flow, by sender and then by receiver
     first_ways: Ints  # by flow
@@ -107,6 +117,7 @@ class Routing(NamedTuple):
     branches: Records  # these two are empty unless each link has its own queue
     paths: list[tuple[int, int]]  # by flow: the least hops and the least slots
     is_hashed: bool = False  # a router picks among a fork's branches, by ECMP
+    plan: PlanRoutes | None = None  # then a fork is a node's number, and has no branches
 
     @property
     def commodities(self) -> Ints:

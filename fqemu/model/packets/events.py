@@ -18,7 +18,8 @@ FAKE = 1  # `count` fake packets or bytes make a move
 DROP = 2  # the move's target drops one real packet
 DECLINED = 3  # admission control turns `count` packets away
 MARK = 4  # the move's target marks one real packet, and keeps it
-KINDS = 5
+REROUTE = 5  # one real packet goes to another queue of its node, which is no hop
+KINDS = 6
 
 EVENT = np.dtype(
     [

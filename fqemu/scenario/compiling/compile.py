@@ -60,7 +60,7 @@ def compile_network(scenario: CheckedScenario) -> Network:
     network = compiler.network()
     if network.tcp:
         network = replace(network, ends=ends_of(scenario, network, inputs.graph, inputs.routes))
-    if control.is_router and not scenario.spec.has_ecmp:
+    if control.is_router and not (scenario.spec.has_ecmp or scenario.spec.has_plan):
         network = replace(network, equal_links=equal_links(inputs.graph, inputs.routes))
     if scenario.spec.has_detours and (forks_over := compiler.queues.forks_over):
         detours = detours_of(network.routing, forks_over, inputs.graph, inputs.routes)
@@ -244,8 +244,8 @@ class _Compiler:
         rule = joint_rule(self._scenario.disciplines)
         if rule.drops_at_head:
             layout = layout.with_head_drops()
-        if self._by_link and self._spec.has_detours:
-            layout = layout.with_withdrawals()
+        if self._by_link and (self._spec.has_detours or self._spec.routes_by_plan):
+            layout = layout.with_withdrawals(queues.reroutes)
         return layout
 
     def _new_flow(self, name: str, key: str) -> int:

@@ -9,7 +9,14 @@ import numpy as np
 
 from fqemu.model import limits
 from fqemu.model.networks.ends import NO_LINK
-from fqemu.model.networks.network import NO_ROUTING, WAY_IN, Places, Routing
+from fqemu.model.networks.network import (
+    NO_ROUTING,
+    WAY_IN,
+    Places,
+    PlanRoutes,
+    Routing,
+    lone_branches,
+)
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.controls import control_of
 from fqemu.scenario.checked import CheckedScenario
@@ -67,6 +74,7 @@ class Queues:
         self._ways_in: list[Records] = []  # by flow
         self._routing = NO_ROUTING
         self.branch_numbers: dict[tuple[int, int], int] = {}  # as `Forks.numbers`
+        self.reroutes: list[tuple[int, int]] = []  # from queue to queue, after a missed contact
         self.forks_over: ForksOver | None = None  # where routes can change
         self._places: dict[int, tuple[int, int, int]] = {}
         if arrangement == Arrangement.AT_NODES:
@@ -166,18 +174,38 @@ class Queues:
         spec = self._scenario.spec
         if control_of(spec.control).has_shadow:
             self._join_for_shadow(queues)
+        elif spec.has_plan:
+            self._join_for_plan(queues)
         elif spec.has_detours:
             self._join_for_detours(queues)
         else:
             self._join_by_paths(queues)
 
     def _join_for_shadow(self, queues: list[int]) -> None:
-        links = np.unique(np.concatenate([each.links for each in self.routes.commodities]))
-        exits = Exits(self._graph, links)
+        exits = Exits(self._graph, self.routes.possible_links())
         forks = Forks(self._graph, self.routes, exits)
         self.branch_numbers = forks.numbers
         self.forks_over = forks.over
         self._join_by_exits(queues, exits, forks.usual)
+
+    def _join_for_plan(self, queues: list[int]) -> None:
+        finder = self._graph.finder
+        commodities = self.routes.commodities
+        exits = Exits(self._graph, self.routes.possible_links())
+        nodes = np.arange(len(finder.nodes), dtype=np.int32)[:, None]
+        forks = NodeForks(nodes.repeat(len(commodities), axis=1), lone_branches(1))
+        self._join_by_exits(queues, exits, forks)
+        plan = PlanRoutes(
+            exits=exits.by_node,
+            sources=finder.sources,
+            targets=finder.targets,
+            destinations=finder.numbers_of([each.destination for each in commodities]),
+            carries=np.array([np.isin(finder.links, each.links) for each in commodities]),
+        )
+        self._routing = self._routing._replace(plan=plan)
+        for link in exits.links.tolist():
+            beside = exits.by_node[finder.sources[link]]
+            self.reroutes += [(queues[link], queues[other]) for other in beside]
 
     def _join_for_detours(self, queues: list[int]) -> None:
         """Any link may be needed while another is out."""

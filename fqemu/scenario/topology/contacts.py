@@ -14,7 +14,7 @@ from fqemu.scenario.checked import CheckedScenario
 
 
 def in_slots(scenario: CheckedScenario, listed: list[ListedContact]) -> list[Contact]:
-    """Where they overlap, the link has the greatest of their rates and the least of their delays."""
+    """Where they overlap, the link has their greatest rate and their least delay."""
     given = []
     for contact in listed:
         amount = contact.rate * scenario.slot_ns / (8 * SECOND)

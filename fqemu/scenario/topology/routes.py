@@ -112,6 +112,10 @@ class Routes:
             links = np.unique(np.concatenate([commodity.links, *detours]))
             self.commodities[number] = commodity._replace(links=links)
 
+    def possible_links(self) -> Ints:
+        """Those that may carry any commodity."""
+        return np.unique(np.concatenate([commodity.links for commodity in self.commodities]))
+
     def _path_of(self, flow: int) -> tuple[int, int]:
         sources, targets = self._graph.ends[flow]
         origins, numbers = self.traffic[flow][0]
@@ -154,15 +158,20 @@ class Routes:
         identity = (key if has_own_queues else "", target, stands_apart)
         if identity not in self._numbers:
             self._numbers[identity] = len(self.commodities)
-            # Under shadow queues a detour can take only the links that a commodity has.
-            takes_shortest = is_for_acks and not self._scenario.spec.has_detours
-            routes = "shortest" if takes_shortest else self._control.routes
-            commodity = self._commodity(number, target, routes)
+            commodity = self._commodity(number, target, self._routes_of(is_for_acks))
             name = flow.title if has_own_queues else target
             self.commodities.append(commodity._replace(name=name, has_counters=not stands_apart))
             self._queues += 0 if is_for_acks else len(commodity.hops) - 1
             self._require_room(key)
         return self._numbers[identity]
+
+    def _routes_of(self, is_for_acks: bool) -> str:
+        """As a control's `routes`."""
+        spec = self._scenario.spec
+        if spec.routes_by_plan:
+            return "any"
+        # Under shadow queues a detour can take only the links that a commodity has.
+        return "shortest" if is_for_acks and not spec.has_detours else self._control.routes
 
     def _require_room(self, key: str) -> None:
         forks = len(self._graph.hops) * len(self.commodities)

@@ -65,8 +65,8 @@ class Wires:
         length = shortest.end - shortest.begin
         if length < _FEWEST_SLOTS * slot_ns and not self.warnings:
             sentence = (
-                f"Contacts are whole slots of {time_text(slot_ns)}, and the one of {shortest.place} "
-                f"lasts only {time_text(length)}; lower --slot-ms."
+                f"Contacts are whole slots of {time_text(slot_ns)}, and the one of "
+                f"{shortest.place} lasts only {time_text(length)}; lower --slot-ms."
             )
             self.warnings.append(CodedWarning(Code.SLOT_TOO_LONG, sentence))
         return in_slots(self._scenario, listed)
