@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fqemu.inputs.captures.arrivals import is_too_long, window_advice
 from fqemu.inputs.captures.survey import survey
 from fqemu.inputs.contacts.formats import read_contacts
@@ -22,6 +24,7 @@ from fqemu.inputs.tables.table import Table
 from fqemu.inputs.tables.traffic import read_traffic
 from fqemu.inputs.text import read_text
 from fqemu.inputs.topologies.guesses import doubts
+from fqemu.inputs.topologies.positions import read_positions
 from fqemu.inputs.topologies.topology import Matrix
 from fqemu.model import units
 from fqemu.model.units import SECOND
@@ -264,6 +267,22 @@ def _contacts(path: Path, _: int) -> tuple[Facts, Reading]:
     return facts, plan.reading
 
 
+def _positions(path: Path, _: int) -> tuple[Facts, Reading]:
+    from fqemu.inputs.topologies.radios import least_reach  # scipy is slow to import
+
+    positions, reading = read_positions(path)
+    points = np.array(list(positions.values()))
+    width, height = np.ptp(points, axis=0).tolist()
+    facts = {
+        "nodes": len(positions),
+        "width": width,
+        "height": height,
+        "least_range": least_reach(points),
+        "names": list(positions),
+    }
+    return facts, reading
+
+
 def _demands(path: Path, _: int) -> tuple[Facts, Reading]:
     from fqemu.inputs.topologies.formats import read_matrix
 
@@ -287,4 +306,5 @@ _READERS = {
     "demands": _demands,
     "cdf": _sizes,
     "contacts": _contacts,
+    "positions": _positions,
 }

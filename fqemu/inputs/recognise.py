@@ -16,6 +16,7 @@ from fqemu.inputs.tables.table import UNIX_TIMES, Table, is_value
 from fqemu.inputs.text import read_text, require_rows, text_of
 from fqemu.inputs.topologies.edge_list import counted_format
 from fqemu.inputs.topologies.pairs import Pairs
+from fqemu.inputs.topologies.positions import is_position_table
 from fqemu.model import limits
 from fqemu.support.arrays import Floats
 from fqemu.support.errors import FqemuError
@@ -31,6 +32,7 @@ KINDS = (
     "demands",
     "cdf",
     "contacts",
+    "positions",
 )
 # A name only settles a file of bare numbers, which could be anything.
 _SUFFIXES = {
@@ -66,7 +68,9 @@ def _kind_by_header(path: Path, text: str) -> str | None:
         table = Table(path, text[:HEAD])
     except FqemuError:  # as for a list of names, which has no numbers
         return None
-    return "contacts" if is_contact_table(table) else None
+    if is_contact_table(table):
+        return "contacts"
+    return "positions" if is_position_table(table) else None
 
 
 def _kind_of_pairs(table: Pairs) -> str | None:

@@ -3,7 +3,9 @@
 import copy
 import fnmatch
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -29,7 +31,7 @@ from fqemu.scenario.schema.contradictions import contradiction
 from fqemu.scenario.schema.error_messages import describe
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.keys import ScenarioSpec
-from fqemu.scenario.schema.topology import FROM_FILE
+from fqemu.scenario.schema.topology import FROM_FILE, TopologySpec
 from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import Function, NamedFunction, copy_of, file_and_name, load_function
 
@@ -132,10 +134,8 @@ class CheckedScenario:
         spec = self.spec.topology
         if not (spec and spec.contacts):
             return None
-        try:
+        with self.blaming("topology.contacts"):
             return read_contacts(self.locate(spec.contacts), spec.rate_unit, spec.delay_unit)
-        except FqemuError as error:
-            raise self.fault("topology.contacts", str(error)) from error
 
     @property
     def buffer(self) -> int:
@@ -150,6 +150,8 @@ class CheckedScenario:
             return Topology([], [])
         if self.plan:
             return topology_of(self.plan, bool(spec.both_ways))
+        if spec.range:
+            return self._radios(spec, spec.range)
         if spec.grid:
             return shapes.grid(*spec.grid)
         if spec.star:
@@ -162,10 +164,23 @@ class CheckedScenario:
             return shapes.ring(spec.ring) if spec.ring else shapes.line(spec.line or 0)
         from fqemu.inputs.topologies.formats import read_topology  # networkx is slow to import
 
-        try:
+        with self.blaming("topology.file"):
             return read_topology(self.locate(spec.file), spec.rate_unit, spec.delay_unit)
-        except FqemuError as error:
-            raise self.fault("topology.file", str(error)) from error
+
+    def _radios(self, spec: TopologySpec, reach: float) -> Topology:
+        from fqemu.inputs.topologies import radios  # scipy is slow to import
+        from fqemu.inputs.topologies.positions import read_positions
+
+        if not spec.positions:
+            with self.blaming("topology.range"):
+                positions = radios.random_positions(spec.random or 0, reach, spec.seed)
+                return radios.linked(positions, reach)
+        with self.blaming("topology.positions"):
+            positions, reading = read_positions(self.locate(spec.positions))
+        with self.blaming("topology.range"):
+            if not self.spec.links:  # which may join the parts
+                radios.require_connected(positions, reach)
+            return replace(radios.linked(positions, reach), reading=reading)
 
     @cached_property
     def hosts(self) -> list[str]:
@@ -235,6 +250,14 @@ class CheckedScenario:
 
     def fault(self, key: str, cause: str) -> FqemuError:
         return FqemuError(f"{self.source}: {key}: {cause}")
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        """An error from within is a fault of that key."""
+        try:
+            yield
+        except FqemuError as error:
+            raise self.fault(key, str(error)) from error
 
 
 def plain(value: Any, source: str, depth: int = 0) -> Any:

@@ -213,6 +213,13 @@ class Table:
             )
         return Decimal(text.replace(",", "."))
 
+    def number(self, row: Row, column: int) -> float:
+        text = self.cell(row, column)
+        value = self._number(row, text)
+        if value is None:
+            raise self.fault(row, f"'{text[:40]}' is not a number in plain digits")
+        return float(value)
+
     def amount(self, row: Row, column: int) -> float:
         text = self.cell(row, column)
         value = self._number(row, text)

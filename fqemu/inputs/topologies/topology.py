@@ -5,11 +5,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from fqemu.inputs.contacts.plan import ListedContact
 from fqemu.inputs.reading import Reading
 from fqemu.model import limits
+from fqemu.model.networks.layout import Position
 from fqemu.support.errors import FqemuError
 
 FIBRE_SPEED = 299_792.458 * 2 / 3  # km/s
@@ -72,6 +74,7 @@ class Topology:
     format: str = "generated"
     reading: Reading = field(default_factory=lambda: Reading(Path()))
     places: Mapping[str, Place] = field(default_factory=dict)
+    positions: Mapping[str, Position] = field(default_factory=dict)  # of radios
     ids: Mapping[str, str] = field(default_factory=dict)  # the node of each id in the file
     hosts: frozenset[str] = frozenset()  # of a fabric
     matrix: Matrix | None = None
@@ -98,6 +101,14 @@ class Topology:
         if edge.delay is not None or not {edge.source, edge.target} <= self.places.keys():
             return edge.delay
         return _great_circle_km(self.places[edge.source], self.places[edge.target]) / FIBRE_SPEED
+
+    def on_a_map(self) -> dict[str, Position]:
+        """Where to draw its nodes, if it tells."""
+        if not self.places:
+            return dict(self.positions)
+        middle = fmean(latitude for latitude, _ in self.places.values())
+        narrowing = math.cos(math.radians(middle))
+        return {node: (east * narrowing, north) for node, (north, east) in self.places.items()}
 
     def namesakes(self) -> list[list[str]]:
         """Nodes whose names differ only in case or spacing."""

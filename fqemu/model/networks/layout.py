@@ -16,6 +16,8 @@ from fqemu.support.arrays import Bools, Ints, Records
 
 WHOLE, SENDING, LANDING, HEAD_DROP, SPEND, WITHDRAWAL = range(6)
 
+Position = tuple[float, float]  # x and y
+
 
 class Link(NamedTuple):
     name: str
@@ -79,6 +81,7 @@ class Layout:
     answered: list[int] = field(default_factory=list)
     outages: list[Outage] = field(default_factory=list)
     contacts: list[list[Contact]] = field(default_factory=list)  # by link; a plan's come first
+    positions: dict[str, Position] = field(default_factory=dict)  # by node, for drawings
 
     @property
     def data_flows(self) -> int:

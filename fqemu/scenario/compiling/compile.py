@@ -239,6 +239,7 @@ class _Compiler:
             answered=graph.answered,
             outages=graph.outages,
             contacts=[hop.contacts for hop in graph.hops if hop.contacts is not None],
+            positions=self._scenario.topology.on_a_map(),
         )
         layout = layout.with_spends([*self._budgets.spends]).with_wires()
         rule = joint_rule(self._scenario.disciplines)

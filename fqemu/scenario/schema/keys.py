@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, WrapValidator, field_validator, model_validator
 
 from fqemu.inputs.values import (
     Buffer,
@@ -38,7 +38,7 @@ from fqemu.scenario.schema.outages import OutageSpec
 from fqemu.scenario.schema.processes import ProcessSpec
 from fqemu.scenario.schema.queues import QueueSpec
 from fqemu.scenario.schema.shadow import ShadowSpec
-from fqemu.scenario.schema.topology import TopologySpec
+from fqemu.scenario.schema.topology import InterferenceSpec, Seed, TopologySpec
 from fqemu.scenario.schema.wires import DelayTraceSpec
 from fqemu.support.user_code import file_and_name
 
@@ -93,6 +93,15 @@ class NodeSpec(QueueSpec):
         return self
 
 
+def _interference(given: object, _: object) -> object:
+    """Without a union's complaint for each branch."""
+    if isinstance(given, dict):
+        return InterferenceSpec.model_validate(given)
+    if given not in ("none", "node-exclusive"):
+        raise ValueError('write "none", "node-exclusive", or a table such as { range = 0.3 }')
+    return given
+
+
 class ScenarioSpec(QueueSpec):
     name: Name
     slots: Slots | None = None
@@ -100,7 +109,7 @@ class ScenarioSpec(QueueSpec):
     warmup: Annotated[
         int | Literal["auto"], word_or("auto", SlotsOrTime, "a number of slots or a time")
     ] = 0
-    seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 1
+    seed: Seed = 1
     slot_ms: Milliseconds | None = None
     V: Weight = 0
     buffer: Buffer = 20
@@ -127,7 +136,9 @@ class ScenarioSpec(QueueSpec):
     bias: Weight = 0
     scale: Literal["auto"] | None = None
     staleness: SlotsOrTime = 0
-    interference: Literal["none", "node-exclusive"] = "none"
+    interference: Annotated[
+        InterferenceSpec | Literal["none", "node-exclusive"], WrapValidator(_interference)
+    ] = "none"
     conflicts: list[Annotated[list[Name], Field(min_length=2)]] = []
     scheduling: Literal["auto", "exact", "greedy"] = "auto"
     flows: Annotated[list[FlowSpec], Field(max_length=limits.FLOWS)] = []
@@ -259,6 +270,6 @@ class ScenarioSpec(QueueSpec):
         yield from (delay.trace for delay in delays if isinstance(delay, DelayTraceSpec))
         yield from (part.file for part in (self.topology, self.demands) if part and part.file)
         if self.topology:
-            yield from filter(None, [self.topology.contacts])
+            yield from filter(None, [self.topology.contacts, self.topology.positions])
         if own := file_and_name(self.control):
             yield own.file

@@ -9,6 +9,7 @@ from fqemu.inputs.values import (
     Metric,
     Rate,
     RateUnit,
+    Spec,
     TimeUnit,
     Whole,
     word_or,
@@ -18,9 +19,26 @@ from fqemu.scenario.schema.links import LinkSettings
 from fqemu.scenario.schema.wires import DelayOrTrace, DelayTraceSpec
 
 FROM_FILE = "file"
-_SHAPES = ("file", "line", "ring", "grid", "star", "leaf_spine", "fat_tree", "contacts")
+_SHAPES = (
+    "file",
+    "line",
+    "ring",
+    "grid",
+    "star",
+    "leaf_spine",
+    "fat_tree",
+    "contacts",
+    "random",
+    "positions",
+)
 GIVEN_BY_A_PLAN = ("rate", "delay", "channel", "modes")
 Size = Annotated[Whole, Field(ge=1, le=limits.NODES)]
+Seed = Annotated[Whole, Field(ge=0, le=2**63 - 1)]
+Distance = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
+
+
+class InterferenceSpec(Spec):
+    range: Distance
 
 
 class TopologySpec(LinkSettings):
@@ -41,6 +59,10 @@ class TopologySpec(LinkSettings):
     fat_tree: Annotated[Size, Field(ge=2)] | None = None
     host_rate: Rate | None = None
     contacts: FileName | None = None
+    random: Annotated[Size, Field(ge=2)] | None = None
+    seed: Seed = 1
+    positions: FileName | None = None
+    range: Distance | None = None
 
     @field_validator("leaf_spine")
     @classmethod
@@ -82,6 +104,20 @@ class TopologySpec(LinkSettings):
             raise ValueError("modes or a bandwidth log are the links' speed; remove host_rate")
         if self.host_rate and not (self.rate or self.star):
             raise ValueError("has a host_rate, and no rate for the links between switches; add one")
+        return self
+
+    @property
+    def has_radios(self) -> bool:
+        return bool(self.random or self.positions)
+
+    @model_validator(mode="after")
+    def _valid_radios(self) -> Self:
+        if self.has_radios and not self.range:
+            raise ValueError("needs a range, within which two nodes have a link")
+        if self.range and not self.has_radios:
+            raise ValueError("range goes with random or positions")
+        if "seed" in self.model_fields_set and not self.random:
+            raise ValueError("seed goes with random; the run's own seed belongs at the top level")
         return self
 
     @model_validator(mode="after")

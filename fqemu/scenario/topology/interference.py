@@ -1,6 +1,7 @@
 """Which links may not send in the same slot."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,18 +9,24 @@ from fqemu.model import limits
 from fqemu.model.networks.layout import Link
 from fqemu.model.networks.network import Conflicts
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.scenario.schema.topology import InterferenceSpec
+from fqemu.support.arrays import Floats
 from fqemu.support.errors import suggest
+
+_TOO_MANY = f"more than {limits.CONFLICT_PAIRS:,} pairs of links conflict, which is the limit"
 
 
 def conflicts_of(scenario: CheckedScenario, links: dict[int, Link]) -> Conflicts:
     groups = [group for group in _groups(scenario, links) if len(group) > 1]
     if sum(len(group) * (len(group) - 1) // 2 for group in groups) > limits.CONFLICT_PAIRS:
-        cause = f"more than {limits.CONFLICT_PAIRS:,} pairs of links conflict, which is the limit"
-        raise scenario.fault("interference", cause)
+        raise scenario.fault("interference", _TOO_MANY)
     rivals: dict[int, set[int]] = defaultdict(set)
     for group in groups:
         for decision in group:
             rivals[decision] |= group - {decision}
+    for sender, disturbed in _within_range(scenario, links):
+        rivals[sender].add(disturbed)
+        rivals[disturbed].add(sender)
     members = sorted(rivals)
     scheduling = scenario.spec.scheduling
     if scheduling == "exact" and len(members) > limits.EXACT_LINKS:
@@ -40,7 +47,7 @@ def conflicts_of(scenario: CheckedScenario, links: dict[int, Link]) -> Conflicts
 def _groups(scenario: CheckedScenario, links: dict[int, Link]) -> list[set[int]]:
     """Sets of decisions, of which at most one acts."""
     at_node: dict[str, set[int]] = defaultdict(set)
-    if scenario.spec.interference == "node-exclusive":
+    if scenario.spec.interference != "none":
         for decision, link in links.items():
             at_node[link.source].add(decision)
             at_node[link.target].add(decision)
@@ -52,3 +59,32 @@ def _groups(scenario: CheckedScenario, links: dict[int, Link]) -> list[set[int]]
                 raise scenario.fault(f"conflicts[{index}]", cause)
     listed = [{by_name[name] for name in names} for names in scenario.spec.conflicts]
     return [*at_node.values(), *listed]
+
+
+def _within_range(scenario: CheckedScenario, links: dict[int, Link]) -> Iterator[tuple[int, int]]:
+    """Pairs of decisions, in which the first one's sender disturbs the second one's receiver."""
+    interference = scenario.spec.interference
+    if not isinstance(interference, InterferenceSpec):
+        return
+    from fqemu.inputs.topologies.radios import neighbours_of  # scipy is slow to import
+
+    senders = _positions_of(scenario, [link.source for link in links.values()])
+    receivers = _positions_of(scenario, [link.target for link in links.values()])
+    by_sender = neighbours_of(senders, receivers, interference.range, 2 * limits.CONFLICT_PAIRS)
+    if by_sender is None:
+        raise scenario.fault("interference", _TOO_MANY)
+    decisions = list(links)
+    for own, places in enumerate(by_sender):
+        yield from ((decisions[own], decisions[other]) for other in places if other != own)
+
+
+def _positions_of(scenario: CheckedScenario, nodes: list[str]) -> Floats:
+    positions = scenario.topology.positions
+    if not positions:
+        cause = "needs the nodes' positions; give [topology] `random` or `positions`"
+        raise scenario.fault("interference.range", cause)
+    for node in nodes:
+        if node not in positions:
+            cause = f"'{node}' has no position; list it among the topology's `positions`"
+            raise scenario.fault("interference.range", cause)
+    return np.array([positions[node] for node in nodes])
