@@ -76,10 +76,8 @@ class Sources:
                 "cannot hold a bit rate; a link's goes in its `rate`, or is one `bandwidth` log",
             )
         if id(spec) not in self._built:
-            try:
+            with self._scenario.blaming(key):
                 built = self._build(spec, packet or Fraction(1))
-            except FqemuError as error:
-                raise self._scenario.fault(key, str(error)) from error
             self._built[id(spec)] = built
             if isinstance(built, Trace) and spec.mahimahi:
                 self._link_traces.append(built)
@@ -96,10 +94,8 @@ class Sources:
         if not spec.bandwidth:
             return self.process(spec, key)
         if id(spec) not in self._built:
-            try:
+            with self._scenario.blaming(key):
                 trace = self._bandwidth(spec).spread(self._slot_ns, True)
-            except FqemuError as error:
-                raise self._scenario.fault(key, str(error)) from error
             self._built[id(spec)] = trace
             self._link_traces.append(trace)
         return self._built[id(spec)]

@@ -11,7 +11,6 @@ from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.keys import DemandsSpec
 from fqemu.scenario.schema.processes import ProcessSpec
-from fqemu.support.errors import FqemuError
 
 
 def demand_flows(scenario: CheckedScenario, spec: DemandsSpec) -> tuple[list[FlowSpec], Reading]:
@@ -78,10 +77,8 @@ def _matrix(scenario: CheckedScenario, spec: DemandsSpec) -> Matrix:
         unit = unit or topology.rate_unit
     if not file:
         raise scenario.fault("demands.file", "is missing, and the topology has no file either")
-    try:
+    with scenario.blaming("demands.file"):
         return read_matrix(scenario.locate(file), unit)
-    except FqemuError as error:
-        raise scenario.fault("demands.file", str(error)) from error
 
 
 def _names(matrix: Matrix, topology: Topology) -> dict[str, str]:

@@ -15,7 +15,6 @@ from fqemu.scenario.schema.topology import GIVEN_BY_A_PLAN
 from fqemu.scenario.schema.wires import DelayTraceSpec, LossSpec
 from fqemu.scenario.topology.contacts import delay_trace_of, in_slots
 from fqemu.scenario.topology.hops import Hop
-from fqemu.support.errors import FqemuError
 
 _FEWEST_SLOTS = 5  # of a contact
 
@@ -110,10 +109,8 @@ class Wires:
         from fqemu.inputs.tables.delays import DelayKeys, read_delays  # which is slow to import
 
         keys = DelayKeys(**spec.model_dump(exclude={"trace"}))
-        try:
+        with self._scenario.blaming(key):
             log = read_delays(self._scenario.locate(spec.trace), keys)
-        except FqemuError as error:
-            raise self._scenario.fault(key, str(error)) from error
         trace = log.in_slots(self._scenario.slot_ns)
         if max(trace.period, *trace.delays) > limits.SLOTS:
             cause = f"the log passes the limit of {limits.SLOTS:,} slots; lengthen slot_ms"
