@@ -255,12 +255,13 @@ def _delay_drifts(setup: Setup, window: Window) -> CodedWarning | None:
     standing = _standing_backlogs(setup, window)
     if window.slots < _SHORTEST_WINDOW or standing.sum() <= _STANDING_SHARE * real.sum():
         return _drifts(window, "delay", "delivered", Code.DELAY_DRIFTS)
+    warm = "" if setup.buffers.warm else "--start warm, or with "
     return CodedWarning(
         Code.DELAY_DRIFTS,
         f"The delay still depends on the start: the real packets at "
         f"'{setup.layout.queues[1 + int(standing.argmax())]}' hardly ever run out, so their number "
         "drifts, often for millions of slots, and the same way with every seed. Compare with "
-        "--start warm, or with a run a hundred times as long and --warmup auto.",
+        f"{warm}a run a hundred times as long and --warmup auto.",
     )
 
 

@@ -67,11 +67,13 @@ def _buffer_under_a_burst(setup: Setup) -> CodedWarning | None:
     buffer = setup.room(queue)
     if buffer >= 2 * peak or not setup.control.traits.keeps_fakes:
         return None
+    path = setup.queue_keys[queue]["buffer"].path
+    option = "--buffer " if path == "buffer" else f"{path} = "
     return CodedWarning(
         Code.SMALL_BUFFER,
         f"The buffer of {buffer:,} is under twice the {peak:,} packets that "
         f"'{setup.layout.queues[queue]}' can move in a slot, so bursts alone can cause drops; the "
-        f"paper's bounds need --buffer {2 * peak} or more.",
+        f"paper's bounds need {option}{2 * peak} or more.",
     )
 
 
