@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from rich.console import Console
@@ -12,8 +12,9 @@ from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model import units
 from fqemu.model.packets.events import Progress
 from fqemu.model.runs.setup import Setup
-from fqemu.model.warnings import Code, codes_field, fields_of
-from fqemu.sizing.answer import answer_text, range_text
+from fqemu.model.warnings import Code, codes_field, fields_of, warnings_of
+from fqemu.sizing.answer import answer_text, each_node_text, range_text
+from fqemu.sizing.each_node import lowered, without_node_buffers
 from fqemu.sizing.evidence import Trial
 from fqemu.sizing.finding import Required
 from fqemu.sizing.key import BUFFER, SizedKey, require_something_to_size, sized_key
@@ -56,6 +57,7 @@ class Sizing(Result):
     value: int | None = None
     value_unit: str = "packets"
     required: list[Required] = field(default_factory=list)  # at that value
+    buffers: dict[str, int] | None = None  # by node, with `each_node`. The figures are then theirs
 
     def _records(self) -> list[dict[str, Any]]:
         return [asdict(trial) for trial in self.evidence]
@@ -76,6 +78,7 @@ def size(
     link: str | None = None,
     require: str | Sequence[str] | None = None,
     key: str = BUFFER,
+    each_node: bool = False,
     max_delay: float | str | None = None,
     progress: Progress | None = None,
     **overrides: Any,
@@ -86,6 +89,7 @@ def size(
     you `require` of figures, as in "flows.0.delay_ms.p99 < 20". The utilisation is of `link`, or
     else of the busiest. `max_delay` limits the mean delay: slots, or a time such as "50 ms". The
     search takes that delay to grow with the value, and a larger value never to hurt the target.
+    With `each_node`, it goes on to lower each node's buffer in turn.
     """
     target = Target(share_of(reliability, "reliability"), share_of(utilisation, "utilisation"))
     requirements = requirements_of(require)
@@ -96,13 +100,42 @@ def size(
         )
     if link is not None and not target.utilisation:
         raise FqemuError("link: goes with a utilisation, as in --utilisation 0.95")
-    sized = sized_key(checked(scenario, **overrides), key)
+    if each_node and key != BUFFER:
+        raise FqemuError("each_node: finds each node's buffer, and so takes no other key")
+    given = checked(scenario, **overrides)
+    sized = sized_key(without_node_buffers(given) if each_node else given, key)
     setup = sized.plan.setup
     target = target._replace(link=link_number(setup, link))
     delay_limit = _slots_of(max_delay, setup)
     require_something_to_size(sized)
     target = target._replace(requirements=tuple(located(requirements, sized.plan)))
-    return _search(sized, target, delay_limit, progress)
+    sizing = _search(sized, target, delay_limit, progress)
+    return _for_each_node(sizing, sized, target, progress) if each_node else sizing
+
+
+def _for_each_node(
+    sizing: Sizing, key: SizedKey, target: Target, progress: Progress | None
+) -> Sizing:
+    if sizing.value is None:
+        return sizing
+    common = next(trial for trial in sizing.evidence if trial.value == sizing.value)
+    found = lowered(key, target, common, progress)
+    new = [warning for warning in found.warnings if warning.code not in sizing.warning_codes]
+    return replace(
+        sizing,
+        answer=f"{sizing.answer}\n{each_node_text(key, found)}",
+        buffers=found.buffers,
+        **_figures_of(found.trial, key.plan.setup),
+        **fields_of([*warnings_of(vars(sizing)), *new]),
+    )
+
+
+def _figures_of(best: Trial | None, setup: Setup) -> dict[str, Any]:
+    names = ("buffer", "value", "reliability", "delay", "cost", "link", "utilisation")
+    figures: dict[str, Any] = {name: getattr(best, name, None) for name in names}
+    figures["delay_ms"] = scaled(figures["delay"], setup.slot_ns / 1e6)
+    figures["required"] = best.required if best else []
+    return figures
 
 
 def _search(
@@ -130,10 +163,6 @@ def _search(
         answer += "\nThat is a tiny buffer, on which Linux's TCP may get far less than this model."
     if best and best.is_slower_than(delay_limit):
         best = None
-    figures: dict[str, Any] = {
-        name: getattr(best, name, None)
-        for name in ("buffer", "value", "reliability", "delay", "cost", "link", "utilisation")
-    }
     return Sizing(
         name=setup.name,
         target=target.reliability,
@@ -141,14 +170,12 @@ def _search(
         buffer_range=value_range if key.is_buffer else None,
         key=key.name,
         value_unit=key.unit,
-        required=best.required if best else [],
         max_delay=delay_limit,
         answer=answer,
         unit=setup.unit,
         slot_ms=setup.slot_ns / 1e6,
         buffer_unit=setup.buffers.unit,
-        **figures,
-        delay_ms=scaled(figures["delay"], setup.slot_ns / 1e6),
+        **_figures_of(best, setup),
         evidence=[trial.within(delay_limit) for trial in search.trials],
         **fields_of(warnings),
     )

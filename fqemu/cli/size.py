@@ -29,6 +29,9 @@ def size(
     key: Annotated[
         str, Option("--key", metavar="KEY", help="The size to find, as in nodes.a.buffer.")
     ] = "buffer",
+    each_node: Annotated[
+        bool, Option("--each-node", help="Then lower each node's buffer in turn.")
+    ] = False,
     max_delay: Annotated[
         str | None, Option(metavar="D", help="The most mean delay: slots, or as in 50ms.")
     ] = None,
@@ -45,6 +48,7 @@ def size(
             link=link,
             require=require,
             key=key,
+            each_node=each_node,
             max_delay=quantity(max_delay),
             progress=progress,
         )

@@ -53,8 +53,12 @@ class Plan(NamedTuple):
         """With another seed, length or warm-up, on which the network does not depend."""
         return self._replace(setup=replace(self.setup, **changes))
 
-    def with_buffer(self, size: int) -> Self:
-        setup = self.setup.with_buffers(size=size)
+    def with_buffer(self, size: int, node: str | None = None) -> Self:
+        """That node's own, or else the scenario's."""
+        if node is None:
+            setup = self.setup.with_buffers(size=size)
+        else:
+            setup = self.setup.with_buffers(nodes=self.setup.buffers.nodes_with(node, size))
         start = start_of(self.scenario, self.network, setup)
         return self._replace(setup=setup.with_start(backlogs=start))
 

@@ -1,6 +1,8 @@
 """What a search found, in words."""
 
 from fqemu.model.runs.setup import Setup
+from fqemu.model.units import size_text
+from fqemu.sizing.each_node import NodeBuffers, lines_to_paste
 from fqemu.sizing.evidence import Trial
 from fqemu.sizing.key import SizedKey
 from fqemu.sizing.target import Target
@@ -27,6 +29,21 @@ def answer_text(
     cost = f", cost {cell(best.cost)}" if best.cost or not setup.in_bytes else ""
     noun = "buffer" if key.is_buffer else "value"
     return f"{value} is the smallest {noun} that clearly reaches {goal}: mean delay {delay}{cost}."
+
+
+def each_node_text(key: SizedKey, found: NodeBuffers) -> str:
+    trial = found.trial
+    setup = key.plan.setup
+    own, common = (
+        size_text(total, key.unit)
+        for total in (sum(found.buffers.values()), len(found.buffers) * trial.value)
+    )
+    return (
+        f"With a buffer for each node, they add up to {own} in place of {common}: reliability "
+        f"{cell(trial.reliability)}, mean delay {_delay_text(setup, trial.delay)}.\n"
+        f"Put these lines at the end of the scenario, in place of any [nodes] that it has:\n\n"
+        f"{lines_to_paste(key, found)}"
+    )
 
 
 def range_text(key: SizedKey, utilisations: list[float], values: list[int | None]) -> str:

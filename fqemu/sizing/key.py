@@ -23,6 +23,7 @@ class SizedKey(NamedTuple):
     unit: str  # packets or bytes
     scenario: CheckedScenario
     plan: Plan  # with some value of it
+    node: str | None = None  # whose buffer alone is varied
 
     @property
     def is_buffer(self) -> bool:
@@ -38,7 +39,7 @@ class SizedKey(NamedTuple):
 
     def plan_with(self, value: int) -> Plan:
         if self.is_buffer:
-            return self.plan.with_buffer(value)
+            return self.plan.with_buffer(value, self.node)
         scenario = _with_value(self.scenario, self.name, _written(value, self.unit))
         return make_plan(scenario, patient=True)
 

@@ -32,7 +32,7 @@ from fqemu.support.errors import FqemuError
 _FEWEST_BURSTS = 10  # a recording is long enough if the target allows it so many bursts of drops
 _EXPECTED_TRIALS = 10
 _TOLERANCE = 0.02  # of the value
-_REQUIRED_TOLERANCE = 0.05  # likewise, with a requirement, whose interval is wider
+_WIDE_TOLERANCE = 0.05  # with a requirement, whose interval is wider, or for one node of many
 _ROUND_BYTES = 1000
 _MOST_STOPPED = 10  # doublings, all of whose runs were stopped
 _MOST_WORSE = 3  # doublings that each made a figure clearly worse, or that were stopped
@@ -61,14 +61,27 @@ class Search:
         self._settles_in: float = math.inf if plan.overloaded else 0  # slots; inf: never
         self._evidence: dict[int, Evidence] = {}
         self._warnings: dict[int, list[CodedWarning]] = {}
+        self._known: Trial | None = None  # which meets the target, if it only looks below one
 
     @property
     def trials(self) -> list[Trial]:
         return [self._evidence[value].trial for value in sorted(self._evidence)]
 
     def smallest(self) -> Trial | None:
-        value = self._least_that(lambda trial: trial.verdict == MEETS, self._tolerance)
+        value = self._least_that(_meets, self._tolerance)
         return None if value is None else self._evidence[value].trial
+
+    def below(self, enough: Trial) -> Trial:
+        """About the least value, given a trial that meets the target."""
+        self._evidence[enough.value] = Evidence(enough)
+        self._known = enough
+        low = 0
+        high = self._first_value()
+        while high < enough.value and not _meets(self._try(high)):
+            low = high
+            high *= 2
+        least = self._bisect(low, min(high, enough.value), _meets, self._tolerance)
+        return self._evidence[least].trial
 
     def near(self, utilisation: float) -> int | None:
         """About the least value that gives another utilisation."""
@@ -81,16 +94,23 @@ class Search:
         self, is_enough: Callable[[Trial], bool], tolerance: Callable[[int], int]
     ) -> int | None:
         """Double until one is enough, then bisect."""
-        setup = self._plan.setup
-        packet = max(setup.mtu, setup.traffic.largest) if self._key.unit == "bytes" else 1
-        step = self._step()
         low = 0
-        high = -(-8 * packet // step) * step  # eight packets, rounded up to a step
+        high = self._first_value()
         while not is_enough(self._try(high)):
             if not self._is_limiting(low, high) or 2 * high > limits.MAGNITUDE:
                 return None
             low = high
             high *= 2
+        return self._bisect(low, high, is_enough, tolerance)
+
+    def _bisect(
+        self,
+        low: int,
+        high: int,
+        is_enough: Callable[[Trial], bool],
+        tolerance: Callable[[int], int],
+    ) -> int:
+        step = self._step()
         while high - low > tolerance(high):
             middle = (low + high) // (2 * step) * step
             if is_enough(self._try(middle)):
@@ -98,6 +118,12 @@ class Search:
             else:
                 low = middle
         return high
+
+    def _first_value(self) -> int:
+        """Eight packets, rounded up to a step."""
+        setup = self._plan.setup
+        packet = max(setup.mtu, setup.traffic.largest) if self._key.unit == "bytes" else 1
+        return math.ceil(8 * packet / self._step()) * self._step()
 
     def _step(self) -> int:
         """The least difference between two values that is worth a trial."""
@@ -113,7 +139,7 @@ class Search:
         if not self._plan.setup.is_random:
             return self._step()
         packet = max(self._plan.network.packet_sizes()) if self._key.unit == "bytes" else 1
-        share = _REQUIRED_TOLERANCE if self._target.requirements else _TOLERANCE
+        share = _WIDE_TOLERANCE if self._target.requirements or self._known else _TOLERANCE
         return max(round(share * value), packet)
 
     def _is_limiting(self, low: int, high: int) -> bool:
@@ -154,6 +180,10 @@ class Search:
         is_short = (now.utilisation or 0) < self._target.utilisation
         has_gained = (now.utilisation_low or 0) > (before.utilisation_high or 0)
         return is_short and not has_gained and (now.delay or 0) > 1.5 * (before.delay or math.inf)
+
+    def run_warnings(self, value: int) -> list[CodedWarning]:
+        """Of that value's runs, if it had any."""
+        return self._warnings.get(value, [])
 
     def warnings(self, value: int) -> list[CodedWarning]:
         """Of the answer `value`, or of the largest one tried."""
@@ -244,6 +274,8 @@ class Search:
             )
             if self._counts_packets:  # more of them pass as the value grows
                 self._work = max(self._work or 0, work_by_packets(runs.windows[0]))
+            if self._is_not_worth_more(value):
+                break
             if self._must_settle(value):
                 self._settles_in = math.inf if stage == stages[-1] else stage.slots + 1
             elif self._is_conclusive(self._evidence[value], runs):
@@ -264,6 +296,14 @@ class Search:
             if self._evidence[value].trial.verdict == MISSES:
                 break
         return runs
+
+    def _is_not_worth_more(self, value: int) -> bool:
+        """Below a known value, give up on one that seems short, or has had as many runs."""
+        if not self._known:
+            return False
+        trial = self._evidence[value].trial
+        seems_short = (trial.reliability or 0) < (self._target.reliability or 0)
+        return seems_short or trial.seeds * trial.slots >= self._known.seeds * self._known.slots
 
     def _must_settle(self, value: int) -> bool:
         if self._counts_packets and self._evidence[value].trial.verdict == MISSES:
@@ -293,6 +333,10 @@ class Search:
     def _stop_if_abandoned(self, *_: int) -> None:
         if self._abandoned:  # Ctrl-C reaches only the main thread
             raise CancelledError
+
+
+def _meets(trial: Trial) -> bool:
+    return trial.verdict == MEETS
 
 
 def _shared_warnings(summaries: list[Summary], longer_warmup: bool) -> list[CodedWarning]:

@@ -86,6 +86,11 @@ class BufferSettings:
         size, unit = memory_in(self.keys) or (None, None)
         return {"memory": size, "memory_unit": unit}
 
+    def nodes_with(self, node: str, size: int) -> dict[str, QueueKeys]:
+        """`nodes`, if that one had a buffer of that size."""
+        own = {"buffer": Given(f"nodes.{node}.buffer", (size, self.unit))}
+        return self.nodes | {node: self.nodes.get(node, {}) | own}
+
     def keys_at(self, node: str, link: str = "") -> QueueKeys:
         """A link's keys beat its node's. No key bears on a host's queue."""
         if node in self.hosts:
