@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fqemu.reporting import style
+from fqemu.reporting.outage_plot import mark_outages, outage_sentence
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, WIDTH, Plot, short
 from fqemu.support.arrays import Floats
@@ -40,7 +41,7 @@ def _caption(run: RunData, shown: list[int]) -> str:
         )
     if _multipliers(run):
         caption += " The multiplier is the level at which theory says that a backlog settles."
-    caption += run.point_sentence()
+    caption += run.point_sentence() + outage_sentence(run)
     queues = len(run.summary.queues)
     if len(shown) == _MOST_QUEUES < queues:
         caption += (
@@ -114,6 +115,7 @@ def _band(axes: Axes, run: RunData, queue: int, first: int) -> None:
         if setup.traffic.stationary or not first:
             levels.append(multiplier)
         axes.axhline(multiplier, color=ORANGE, lw=1.4, ls=(0, (4, 2)), label=label)
+    mark_outages(axes, run)
     margin = 0.12 * (max(levels) - min(levels)) or 1
     axes.set(xlim=(slots[0], slots[-1]), ylim=(max(min(levels) - margin, 0), max(levels) + margin))
     for axis, ticks in ((axes.xaxis, 4), (axes.yaxis, 3)):

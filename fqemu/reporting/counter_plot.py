@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fqemu.reporting import style
+from fqemu.reporting.outage_plot import mark_outages, outage_sentence
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import GREY, PALETTE, WIDTH, Plot, short
 from fqemu.support.arrays import Floats
@@ -20,6 +21,7 @@ def counter_plots(run: RunData) -> dict[str, Plot]:
         "Backpressure runs on the counters, which hold no packets. Only the real queues make "
         "delay. Each panel has its own scale."
     )
+    caption += outage_sentence(run)
     return {"counters": Plot("Counters and real queues", caption, partial(_draw, run))}
 
 
@@ -61,6 +63,7 @@ def _lines(axes: Axes, run: RunData, title: str, names: Sequence[str], values: F
     for colour, column in zip(PALETTE, shown, strict=False):
         course = values[:, column] * run.scale.backlog
         axes.plot(times, course, color=colour, lw=0.9, label=short(names[column]))
+    mark_outages(axes, run)
     axes.set(xlim=(0, times[-1]), xlabel=run.scale.time_unit, ylabel=run.scale.backlog_unit)
     axes.locator_params("x", nbins=5)
     style.plain_ticks(axes.xaxis)

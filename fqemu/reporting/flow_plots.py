@@ -11,6 +11,7 @@ from fqemu.metrics.counting.ledger import even_marks
 from fqemu.metrics.figures import busiest_link
 from fqemu.model.parts.tcp import TRANSFERS
 from fqemu.reporting import style
+from fqemu.reporting.outage_plot import mark_outages, outage_sentence
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, PALETTE, WIDTH, Plot, short
 from fqemu.support.arrays import Floats
@@ -22,7 +23,7 @@ _DECADES = 30  # a ratio of times beyond which a histogram gets a log scale
 def flow_plots(run: RunData) -> dict[str, Plot]:
     if not run.setup.in_bytes:
         return {}
-    means = run.point_sentence()
+    means = run.point_sentence() + outage_sentence(run)
     if np.count_nonzero(run.timeline.delivered.sum(axis=0)) > len(PALETTE):
         means += f" These are the {len(PALETTE)} flows that delivered most."
     plots = {
@@ -93,6 +94,7 @@ def _lines(axes: Axes, run: RunData, values: Floats) -> None:
     if run.setup.warmup:
         warmup = run.setup.warmup * run.scale.time
         axes.axvline(warmup, color=GREY, lw=0.8, ls=":", label="end of the warm-up")
+    mark_outages(axes, run)
     axes.set(xlim=(0, marks[-1]), xlabel=run.scale.time_unit)
     axes.set_ylim(bottom=0)
     style.plain_ticks(axes.xaxis)

@@ -93,6 +93,16 @@ def places_in_tiers(run: RunData, graph: Any) -> Places | None:
     }
 
 
+def given_places(run: RunData, graph: Any) -> Places | None:
+    """If the topology gives each node a position of its own. They are scaled to span 2."""
+    positions = run.setup.layout.positions
+    points = np.array([positions[node] for node in graph if node in positions])
+    if len(np.unique(points, axis=0)) < max(len(graph), 2):
+        return None
+    points = 2 * (points - points.mean(axis=0)) / np.ptp(points, axis=0).max()
+    return dict(zip(graph, points, strict=True))
+
+
 def places_of(graph: Any) -> Places:
     if len(graph) <= DETAILED_NODES and nx.is_directed_acyclic_graph(graph):
         layers = dict(enumerate(nx.topological_generations(graph)))

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fqemu.reporting import style
+from fqemu.reporting.outage_plot import mark_outages, outage_sentence
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, SKY, WIDTH, Plot, short
 
@@ -21,7 +22,7 @@ def memory_plots(run: RunData) -> dict[str, Plot]:
     if not memories:
         return {}
     caption = "This is the use of each shared memory, by all of its queues together."
-    caption += run.point_sentence()
+    caption += run.point_sentence() + outage_sentence(run)
     if len(memories) > _MOST_MEMORIES:
         caption += f" Of the {len(memories):,} memories, these had the highest peaks."
     fullest = sorted(range(len(memories)), key=lambda memory: -memories[memory].peak)
@@ -56,6 +57,7 @@ def _use(axes: Axes, run: RunData, memory: int) -> None:
     axes.stairs(peaks, edges, fill=True, color=SKY, label="highest")
     axes.stairs(means, edges, fill=True, color=BLUE, label="mean")
     axes.set_title(short(run.summary.memories[memory].node), fontweight="bold")
+    mark_outages(axes, run)
     axes.set_xlim(0, edges[-1])
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 4, 5, 10)))
     style.plain_ticks(axes.xaxis)

@@ -20,6 +20,7 @@ from fqemu.reporting.graph_drawing import (
     busiest_part,
     draw_arrows,
     drops_by_node,
+    given_places,
     label_all,
     label_some,
     load_text,
@@ -38,10 +39,11 @@ def draw_network(run: RunData) -> Figure:
     graph, nodes = busiest_part(run, drops)
     detailed = len(graph) <= DETAILED_NODES
     tiers = None if nodes <= DETAILED_NODES else places_in_tiers(run, graph)
-    places = tiers or places_of(graph)
+    given = given_places(run, graph)
+    places = given or tiers or places_of(graph)
     points = np.array(list(places.values()))
     flat = np.ptp(points[:, 1]) < 1e-6
-    figure = Figure(figsize=(WIDTH, _height(flat, detailed or bool(tiers))))
+    figure = Figure(figsize=(WIDTH, _height(flat, not given and (detailed or bool(tiers)))))
     figure.set_layout_engine("none")  # which would make room for each arrow and label
     axes = figure.add_axes((0.01, 0.02, 0.83, 0.92))
     if detailed:
@@ -71,7 +73,9 @@ def draw_network(run: RunData) -> Figure:
         figure.colorbar(colours, cax=scale, label=run.scale.drops_unit, format=ticks)
     if len(graph) < nodes:
         axes.set_title(_part_text(run, graph, nodes))
-    axes.margins(0.09, 0.14 if detailed else 0.04)
+    if given and not flat:
+        axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.13 if given else 0.09, 0.14 if detailed else 0.04)
     axes.set_axis_off()
     return figure
 

@@ -14,6 +14,7 @@ from fqemu.reporting.graph_drawing import (
     busiest_part,
     draw_arrows,
     drops_by_node,
+    given_places,
     label_all,
     places_of,
 )
@@ -47,7 +48,7 @@ def _forks(loads: Loads) -> bool:
 
 def _draw_routes(run: RunData, flows: list[int]) -> Figure:
     graph, _ = busiest_part(run, drops_by_node(run))
-    places = places_of(graph)
+    places = given_places(run, graph) or places_of(graph)
     xs, ys = np.array(list(places.values())).T
     columns = min(len(flows), 2)
     rows = math.ceil(len(flows) / columns)

@@ -13,6 +13,7 @@ from fqemu.reporting.counter_plot import counter_plots
 from fqemu.reporting.flow_plots import flow_plots
 from fqemu.reporting.memory_plot import memory_plots
 from fqemu.reporting.network_plot import draw_network
+from fqemu.reporting.outage_plot import outage_plots
 from fqemu.reporting.route_plot import route_plots
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.slowdown_plot import slowdown_plots
@@ -30,6 +31,7 @@ def run_plots(run: RunData) -> dict[str, Plot]:
         **memory_plots(run),
         **flow_plots(run),
         **slowdown_plots(run),
+        **outage_plots(run),
         "network": Plot(
             "The network",
             f"A link's width and number show its real load, in {run.scale.load_unit}. The more a "
