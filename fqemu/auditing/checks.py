@@ -1,19 +1,22 @@
 """Runs every check over a log, and says which of them apply."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from fqemu.auditing import faults
 from fqemu.auditing.auditor import Auditor, Breach
+from fqemu.auditing.counters import CounterCheck
 from fqemu.auditing.headers import labelled
 from fqemu.auditing.lemmas import SLOT_SUM, raise_peaks
 from fqemu.auditing.outages import OutageCheck
+from fqemu.auditing.routes import RouteCheck
 from fqemu.auditing.tcp import early_acknowledgement, incomplete_transfer, miscounted_goodput
 from fqemu.metrics.meter import Meter
-from fqemu.model.packets.events import Progress, reported
+from fqemu.model.packets.events import Batch, Progress, reported
 from fqemu.model.parts.tcp import TRANSFERS
 from fqemu.model.runs.setup import Setup
 from fqemu.store.packets import packet_totals
@@ -24,6 +27,8 @@ LITTLE = "Little's law"
 LOG_UNCHANGED = "log unchanged"
 STORED_FIGURES = "stored figures"
 OUTAGES = "outages"
+COUNTERS = "counters"
+ROUTES = "routes"
 BUDGETS = "budgets"
 GOODPUT = "goodput"
 ACKNOWLEDGEMENTS = "acknowledgements"
@@ -35,6 +40,8 @@ _CHECKS = (
     faults.BUFFER,
     faults.LINK_DELAY,
     OUTAGES,
+    COUNTERS,
+    ROUTES,
     faults.MARKS,
     *faults.LEMMAS,
     LITTLE,
@@ -45,7 +52,6 @@ _CHECKS = (
     LOG_UNCHANGED,
     STORED_FIGURES,
 )
-_FOLLOWERS = {OUTAGES: OutageCheck}  # the checks that follow the log beside the auditor
 _LEMMAS_ON_BUFFERS = faults.LEMMAS[1:]  # 2 and 6, which need a limit B of twice the peak or more
 PASSED = "passed"
 FAILED = "failed"
@@ -59,6 +65,21 @@ class Check:
     slot: int | None = None  # of the first breach
     queue: str | None = None
     detail: str = ""
+
+
+class _Follower(Protocol):
+    """A check that follows the log beside the auditor."""
+
+    breach: Breach | None  # the first
+
+    def add(self, batch: Batch) -> None: ...
+
+
+_FOLLOWERS: dict[str, Callable[[Setup], _Follower]] = {
+    OUTAGES: OutageCheck,
+    COUNTERS: CounterCheck,
+    ROUTES: RouteCheck,
+}
 
 
 class _Remark(NamedTuple):
@@ -102,6 +123,11 @@ def _checks_for(setup: Setup) -> list[str]:
         names.remove(faults.LINK_DELAY)
     if not (setup.layout.outages or setup.layout.contacts):
         names.remove(OUTAGES)
+    shadow = setup.control.shadow
+    if not shadow:
+        names.remove(COUNTERS)
+    if not (shadow and any(shadow.destinations)):
+        names.remove(ROUTES)
     if not setup.ecn:
         names.remove(faults.MARKS)
     if not setup.objectives.budgets:

@@ -33,7 +33,20 @@ def shadow_settings(scenario: CheckedScenario, shadow: ShadowNetwork) -> ShadowS
             ("", "") if flow.path or flow.transfers else (str(flow.source), str(flow.target))
             for flow in scenario.spec.flows
         ],
+        destinations=_destinations_of(shadow.counters),
+        paths=[flow.path or [] for flow in scenario.spec.flows],
     )
+
+
+def _destinations_of(counters: Network) -> list[str]:
+    routing = counters.routing
+    places = counters.places
+    destinations = []
+    by_flow = np.split(routing.ways_in["commodity"], routing.first_ways[1:])
+    for ways in by_flow[: counters.layout.data_flows]:
+        first, *others = {places.destinations[commodity] for commodity in set(ways.tolist())}
+        destinations.append("" if others else places.nodes[first])
+    return destinations
 
 
 def _groups_of(routing: Routing) -> dict[int, int]:

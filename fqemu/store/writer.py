@@ -4,6 +4,7 @@ import json
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import chain
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from fqemu.capturing.payloads import Payloads
 from fqemu.model.networks.layout import Layout
 from fqemu.model.packets.events import OUTSIDE, Batch
+from fqemu.model.parts.shadow import checksum_with
 from fqemu.model.runs.setup import Setup
 from fqemu.store import cells, schema
 from fqemu.store.database import Database
@@ -133,6 +135,7 @@ class Writer:
         self._layout = setup.layout
         self._sidecar = sidecar
         self._seal = 0
+        self._checksum = 0  # of the readings of shadow queues
         moves = setup.layout.moves
         self._cells = cells.CellLayout.of(moves)
         self._captured = {setup.layout.flows.index(name) for name in setup.traffic.origins}
@@ -152,11 +155,15 @@ class Writer:
         captured = ((*key, *packet) for key, packet in payloads.items() if key[0] in self._captured)
         carried = list(chain.from_iterable(captured))
         notes = note_rows(batch.notes)
+        self._checksum = checksum_with(batch.levels, self._checksum)
         rows = _BatchRows(log, packets, notes, level_rows(batch.levels), meanings, carried)
         self._sidecar.submit(self._store, rows, batch.end)
 
     def finish(self, summary: Mapping[str, Any], setup: Setup) -> None:
         """A live run's setup is complete only now."""
+        if shadow := setup.control.shadow:
+            shadow = shadow._replace(checksum=self._checksum)
+            setup = replace(setup, control=replace(setup.control, shadow=shadow))
         self._sidecar.wait()
         with self._database.transaction():
             self._update(
