@@ -321,8 +321,12 @@ class Network:
             law = process.distribution(slots)
             return slots * float(capacity_in(speeds, law.values) @ law.probabilities)
 
-        links = [(self.processes[decision], speeds) for decision, speeds in self.speeds.items()]
-        return [(carried(*link, end) - carried(*link, first)) / (end - first) for link in links]
+        def mean(process: Process, speeds: tuple[Speed, ...]) -> float:
+            before, after = (carried(process, speeds, slots) for slots in (first, end))
+            is_out = math.isclose(before, after, rel_tol=1e-14)  # but for rounding
+            return 0 if is_out else (after - before) / (end - first)
+
+        return [mean(self.processes[link], speeds) for link, speeds in self.speeds.items()]
 
     def capacity_course(self, link: int, seed: int, marks: Sequence[int]) -> list[float]:
         """What a link could carry in a slot of that run, on average between each two marks."""
