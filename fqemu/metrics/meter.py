@@ -19,7 +19,7 @@ from fqemu.metrics.figures import (
     Totals,
 )
 from fqemu.metrics.intervals import RULE_OF_THREE, batch_means, cut_cycle, delay_interval
-from fqemu.metrics.periods import marks_of
+from fqemu.metrics.periods import evened, marks_of
 from fqemu.metrics.summary import Summary
 from fqemu.metrics.tcp_figures import TcpFigures, timed_flows
 from fqemu.metrics.warnings.figures import warnings_for
@@ -295,6 +295,7 @@ def _bits_a_second(amount: float | None, setup: Setup) -> float | None:
 
 
 def _intervals(parts: dict[str, Floats], setup: Setup) -> Intervals:
+    parts = {name: evened(values, setup) for name, values in parts.items()}
     has_sawtooth = any(flow.kind == BULK for flow in setup.traffic.tcp)
 
     def margin(name: str, weights: Floats, method: _Method = batch_means) -> float | None:
