@@ -1,10 +1,12 @@
 """The commands of ION's `ionadmin`, as its manual page ionrc(5) has them."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from fqemu.inputs.contacts.plan import ContactPlan, ListedContact, Stretch, plan_of
@@ -75,29 +77,13 @@ class _Commands:
             sentence = f"has contacts with a confidence under 1, which count as certain: {places}"
             self.reading.warn(sentence, Code.KEY_IGNORED)
         without_range: list[str] = []
-        contacts = [self._with_delays(contact, without_range) for contact in self._contacts]
+        ranges = defaultdict(_Ranges, {ends: _Ranges(own) for ends, own in self._ranges.items()})
+        contacts = [_with_delays(contact, ranges, without_range) for contact in self._contacts]
         if without_range:
             places = first_few(list(dict.fromkeys(without_range)), 3)
             sentence = f"has contacts that no range covers, whose delay is taken as 0: {places}"
             self.reading.warn(sentence, Code.DELAYS_GUESSED)
         return contacts
-
-    def _with_delays(self, contact: ListedContact, without_range: list[str]) -> ListedContact:
-        """A range holds both ways, unless the way back has one of its own."""
-        if contact.end <= contact.begin or contact.source == contact.target:
-            return contact
-        ranges = self._ranges[contact.source, contact.target]
-        ranges = ranges + self._ranges[contact.target, contact.source]
-        ranges = [each for each in ranges if each.begin < contact.end and each.end > contact.begin]
-        edges = {time for each in ranges for time in (each.begin, each.end)}
-        within = sorted(time for time in edges if contact.begin < time < contact.end)
-        stretches = []
-        for begin, end in pairwise([contact.begin, *within, contact.end]):
-            delays = [each.delay for each in ranges if each.begin <= begin < each.end]
-            if not delays:
-                without_range.append(contact.place)
-            stretches.append(Stretch(begin, end, delays[0] if delays else 0))
-        return contact._replace(stretches=stretches)
 
     def _time(self, word: str) -> int:
         if word.startswith("+"):
@@ -109,6 +95,38 @@ class _Commands:
                 f"'{word[:40]}' is no time; write +60 or 2030/01/31-12:00:00"
             ) from None
         return int(moment.timestamp()) * SECOND
+
+
+class _Ranges:
+    """Those of one pair of nodes."""
+
+    def __init__(self, ranges: Iterable[Stretch] = ()) -> None:
+        self._ranges = sorted(ranges)
+        self._reaches = list(accumulate((each.end for each in self._ranges), max))
+
+    def during(self, contact: ListedContact) -> list[Stretch]:
+        first = bisect_right(self._reaches, contact.begin)
+        end = bisect_left(self._ranges, contact.end, key=lambda each: each.begin)
+        return [each for each in self._ranges[first:end] if each.end > contact.begin]
+
+
+def _with_delays(
+    contact: ListedContact, by_ends: Mapping[tuple[str, str], _Ranges], without_range: list[str]
+) -> ListedContact:
+    """A range holds both ways, unless the way back has one of its own."""
+    if contact.end <= contact.begin or contact.source == contact.target:
+        return contact
+    ranges = by_ends[contact.source, contact.target].during(contact)
+    ranges += by_ends[contact.target, contact.source].during(contact)
+    edges = {time for each in ranges for time in (each.begin, each.end)}
+    within = sorted(time for time in edges if contact.begin < time < contact.end)
+    stretches = []
+    for begin, end in pairwise([contact.begin, *within, contact.end]):
+        delays = [each.delay for each in ranges if each.begin <= begin < each.end]
+        if not delays:
+            without_range.append(contact.place)
+        stretches.append(Stretch(begin, end, delays[0] if delays else 0))
+    return contact._replace(stretches=stretches)
 
 
 def _number(word: str) -> Decimal:

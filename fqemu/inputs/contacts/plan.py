@@ -65,6 +65,7 @@ def plan_of(listed: Iterable[ListedContact], format: str, reading: Reading) -> C
         needs = "one must join two nodes, end after it begins, and have a rate above 0"
         raise FqemuError(f"{reading.path}: has no usable contact; {needs}")
     reading.how = f"{len(contacts):,} contacts, as {format}{reading.how}"
+    reading.warn_of_namesakes(node for each in contacts for node in (each.source, each.target))
     contacts = _from_the_start(contacts, reading)
     return ContactPlan(contacts, len(between_nodes) - len(contacts), format, reading)
 

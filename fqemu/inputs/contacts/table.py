@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from fqemu.inputs.contacts.plan import ContactPlan, ListedContact, Stretch, plan_of
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.delimited import Row
-from fqemu.inputs.tables.named_columns import columns_in, named_columns
+from fqemu.inputs.tables.named_columns import columns_in, named_columns, node_in
 from fqemu.inputs.tables.table import NUMBER, UNIT_IN_CELLS, Table
-from fqemu.inputs.text import require_legible
 from fqemu.model import limits, units
+from fqemu.model.units import SECOND
 from fqemu.model.warnings import Code
 from fqemu.support.errors import FqemuError
 
@@ -20,6 +20,7 @@ _COLUMNS = {
     "rate": r"((data|bit|link) ?)?(rate|speed|bandwidth|capacity)",
     "delay": r"(one way |propagation )?(delay|latency|owlt|light time)",
 }
+_SPREADSHEET_DAYS = range(36_526, 73_051)  # the years 2000 to 2099
 
 
 def is_contact_table(table: Table) -> bool:
@@ -30,7 +31,19 @@ def is_contact_table(table: Table) -> bool:
 def read_contact_table(table: Table, rate_unit: str | None, delay_unit: str | None) -> ContactPlan:
     """The units are those of bare numbers under a heading that names none."""
     rows = _Rows(table, rate_unit, delay_unit)
-    return plan_of(rows.contacts(), "a table", rows.reading)
+    plan = plan_of(rows.contacts(), "a table", rows.reading)
+    if not rows.has_time_unit and all(map(_is_in_days, plan.contacts)):
+        raise FqemuError(
+            f"{table.path}: its times look like a spreadsheet's dates, which count days; save them "
+            "as dates, or if they are seconds, write the heading 'begin (s)'"
+        )
+    return plan
+
+
+def _is_in_days(contact: ListedContact) -> bool:
+    return (
+        contact.begin // SECOND in _SPREADSHEET_DAYS and contact.end - contact.begin < 30 * SECOND
+    )
 
 
 class _Rows:
@@ -39,6 +52,7 @@ class _Rows:
         self._table = table
         self._columns = named_columns(table, _COLUMNS, self.reading, optional=["delay"])
         self._time_units = {name: table.time_unit(self._columns[name]) for name in ("begin", "end")}
+        self.has_time_unit = bool(table.heading(self._columns["begin"]).time_unit)
         self._bits = self._bits_in_a_unit(rate_unit)
         if "delay" in self._columns:
             self._time_units["delay"] = self._unit_of_delays(delay_unit)
@@ -56,8 +70,7 @@ class _Rows:
             yield ListedContact(f"line {row.line}", *ends, self._rate(row), stretches)
 
     def _node(self, row: Row, name: str) -> str:
-        node = self._table.cell(row, self._columns[name])
-        return require_legible(node, f"{self._table.path}, line {row.line}")
+        return node_in(self._table, row, self._columns[name])
 
     def _time(self, row: Row, name: str) -> int:
         if name not in self._columns:

@@ -4,8 +4,10 @@ import re
 from collections.abc import Collection, Mapping
 
 from fqemu.inputs.reading import Reading
-from fqemu.inputs.tables.headings import Heading, time_unit_named
+from fqemu.inputs.tables.delimited import Row
+from fqemu.inputs.tables.headings import Heading, heading, time_unit_named
 from fqemu.inputs.tables.table import Table
+from fqemu.inputs.text import require_legible
 from fqemu.model.warnings import Code
 from fqemu.support.errors import FqemuError, first_few
 
@@ -35,6 +37,7 @@ def named_columns(
         if found:
             columns[usual] = found[0]
         elif usual not in optional:
+            _require_data_under_header(table, patterns[usual])
             header = ",".join(patterns)
             raise FqemuError(f"{table.path}: has no column `{usual}`; give it the header {header}")
     others = [
@@ -45,6 +48,21 @@ def named_columns(
     if others:
         reading.warn(f"has columns that go unused: {first_few(others, 5)}", Code.KEY_IGNORED)
     return columns
+
+
+def node_in(table: Table, row: Row, column: int) -> str:
+    """A node's number may have been saved as 7.0."""
+    name = re.sub(r"^(\d+)\.0$", r"\1", table.cell(row, column))
+    return require_legible(name, f"{table.path}, line {row.line}")
+
+
+def _require_data_under_header(table: Table, pattern: str) -> None:
+    """A faulty first row passes for the header, and the true header for a title."""
+    for title in table.titles:
+        if any(re.fullmatch(pattern, _without_unit(heading(cell))) for cell in title.cells):
+            raise table.fault(
+                title, "is the header, and the next row is no data; mend or remove it"
+            )
 
 
 def _without_unit(name: Heading) -> str:

@@ -12,8 +12,7 @@ from fqemu.inputs.topologies.demand_table import read_demand_table
 from fqemu.inputs.topologies.edge_list import read_edge_list
 from fqemu.inputs.topologies.topology import DELAY, RATE, Matrix, Topology, Units
 from fqemu.model.units import bits_a_second
-from fqemu.model.warnings import Code
-from fqemu.support.errors import FqemuError, and_more
+from fqemu.support.errors import FqemuError
 
 _TEXT_READERS = {
     "gml": graph_files.read_gml,
@@ -34,14 +33,8 @@ def read_topology(
     reading = topology.reading
     counts = f"{len(topology.nodes):,} nodes and {sum(1 for _ in topology.links()):,} one-way links"
     reading.how = f"{topology.format}, {counts}{reading.how}"
-    groups = [] if topology.ids else topology.namesakes()
-    if groups:
-        one, other, *_ = groups[0]
-        reading.warn(
-            f"has both '{one}' and '{other}'{and_more(len(groups) - 1)}, which "
-            f"are different nodes; if they are one, spell it one way",
-            Code.SIMILAR_NAMES,
-        )
+    if not topology.ids:
+        reading.warn_of_namesakes(topology.nodes)
     return topology
 
 

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.delimited import Row
-from fqemu.inputs.tables.named_columns import columns_in, named_columns
+from fqemu.inputs.tables.named_columns import columns_in, named_columns, node_in
 from fqemu.inputs.tables.table import Table
-from fqemu.inputs.text import require_legible
 from fqemu.model import limits
 from fqemu.model.networks.layout import Position
 from fqemu.support.errors import FqemuError
@@ -32,7 +31,7 @@ def read_positions(path: Path) -> tuple[dict[str, Position], Reading]:
     for row in table.rows():
         node = f"n{len(positions) + 1}"
         if "node" in columns:
-            node = require_legible(table.cell(row, columns["node"]), f"{path}, line {row.line}")
+            node = node_in(table, row, columns["node"])
         if node in positions:
             raise table.fault(row, f"'{node}' has a position already; nodes do not move")
         if len(positions) == limits.NODES:

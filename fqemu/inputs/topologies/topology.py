@@ -1,7 +1,7 @@
 """What every reader of a network graph or a traffic matrix returns."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -109,13 +109,6 @@ class Topology:
         middle = fmean(latitude for latitude, _ in self.places.values())
         narrowing = math.cos(math.radians(middle))
         return {node: (east * narrowing, north) for node, (north, east) in self.places.items()}
-
-    def namesakes(self) -> list[list[str]]:
-        """Nodes whose names differ only in case or spacing."""
-        groups = defaultdict(list)
-        for node in self.nodes:
-            groups["".join(node.casefold().split())].append(node)
-        return [group for group in groups.values() if len(group) > 1]
 
 
 def _great_circle_km(a: Place, b: Place) -> float:
