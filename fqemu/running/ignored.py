@@ -93,7 +93,7 @@ def _of_settings(
         yield "ecmp", "the router goes by the contact plan"
     elif not setup.control.ecmp:
         yield "ecmp", "no packet has two equally short paths"
-    if not setup.control.staleness:
+    if spec.staleness and not setup.control.staleness:
         yield "staleness", "it is under half a slot, or no link has a queue at its far end"
     if not setup.control.scales.keys() - {name for name in spec.nodes if spec.nodes[name].scale}:
         gaps = f"is repeatedly out for {SHORTEST_GAP} slots or more"
