@@ -19,7 +19,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import fabrics, leaf_spine, peers
+from benchmarks import changes, fabrics, leaf_spine, peers
 from benchmarks.trials import ASKS, COGENTCO, FORMATS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -432,6 +432,21 @@ def fabric_speed():
     show("DCTCP transfers on a leaf-spine: fqemu / ns-3", ratio, 50)
 
 
+def changing():
+    for scenario, slots in (("power-line", 10 * SLOTS), ("backbone", SLOTS)):
+        stale, fresh = (partial(rate_of, f"{scenario}, {n} slots late", slots) for n in (20, 0))
+        show(f"{scenario}: speed with `staleness` / without", paired(stale, fresh, pairs=7), 0.7)
+    if not changes.TEN_NODES.exists():
+        print("| contact plans | skipped | needs HDTN's 10nodes.json |")
+        return
+    one, ten = (partial(rate_of, name, 100) for name in ("one contact", "ten nodes"))
+    ratio = paired(one, ten, pairs=9)
+    show("a day of 10nodes.json: a packet's time / with one contact", ratio, at_most=2)
+    one, ten = medians(("one contact", 1), ("ten nodes", 1))
+    show("the same with a hundredth of the packets", ten.seconds / one.seconds)
+    show("the seconds that it then takes", ten.seconds)
+
+
 def release():
     """Side by side with the last release."""
     for label, name, size, target in [
@@ -490,7 +505,7 @@ def first_runs(scenario, *later, release=""):
 
 def main():
     engines = (speed, sleeping, units, tcp_speed, disciplines, shadow_speed, controls, large)
-    engines += (fat_trees, fabric_speed)
+    engines += (fat_trees, fabric_speed, changing)
     performance = (*engines, answers, scaling, inputs, database, start, live, idle)
     # The results, and the checks against the last release:
     on_request = (tcp, ecn, shadow, shadow_live, release, compiling)

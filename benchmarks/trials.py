@@ -16,7 +16,7 @@ from itertools import islice
 from pathlib import Path
 
 import fqemu
-from benchmarks import fabrics, peers
+from benchmarks import changes, fabrics, peers
 from benchmarks.tcp import one_link
 
 LINE = Path(__file__).with_name("line.toml")
@@ -372,6 +372,8 @@ FORMATS = {
         "", '{{"event":"interval","data":{{"sum":{{"start":{},"end":{},"bits_per_second":9}}}}}}', n
     ),
     "ping": lambda n: _lines("", "[1700{0:06}.5] icmp_seq={1} ttl=64 time=42.5 ms", n),
+    "contacts": lambda n: _lines("begin,end,from,to,rate (Mbit/s)\n", "{},{},a,b,3", n),
+    "ion": lambda n: _lines("", "a contact +{0} +{1} 1 2 900\na range +{0} +{1} 1 2 1", n),
     "counts": lambda n: _lines("time,packets\n", "{},7", n),
     "rocketfuel": lambda n: _lines("", "a,+b{} a,+b{} 3", n),
     "demands": lambda n: _lines("src,dst,demand\n", "a{},a{},3", n),
@@ -388,7 +390,7 @@ FORMATS = {
     ),
 }
 globals().update({f"read {name}": partial(_reading, write) for name, write in FORMATS.items()})
-globals().update(fabrics.TRIALS)
+globals().update(fabrics.TRIALS | changes.TRIALS)
 
 
 if __name__ == "__main__":
