@@ -12,7 +12,7 @@ import pytest
 
 import fqemu
 from fqemu.model.warnings import Code
-from fqemu.scenario.schema import keys, links, processes, shadow, topology, wires
+from fqemu.scenario.schema import keys, links, outages, processes, shadow, topology, wires
 from tests.support import ROOT, TRACES, WORKED_EXAMPLE
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -120,7 +120,7 @@ def test_every_scenario_key_figure_and_public_name_is_documented():
 
     models = [
         model
-        for module in (keys, links, processes, shadow, topology, wires)
+        for module in (keys, links, outages, processes, shadow, topology, wires)
         for name, model in vars(module).items()
         if name.endswith("Spec")
     ]

@@ -1,11 +1,18 @@
 """Networks that change, for several test files."""
 
 import random
+from pathlib import Path
 
 import fqemu
 from tests.support import assert_engines_agree, events_of
 
 DISCIPLINES = ["tail-drop", "lifo", "codel", "fq-codel", "red", "pie"]
+ONE_A_SLOT = 12_000  # kbit/s
+MISSED = [
+    (10, 20, "a", "c", ONE_A_SLOT, 0),
+    (30, 40, "a", "b", ONE_A_SLOT, 0),
+    (50, 60, "b", "c", ONE_A_SLOT, 0),
+]
 
 
 def triangle(**settings):
@@ -42,6 +49,28 @@ def ferry(**settings):
         ],
         **settings,
     }
+
+
+def planned(contacts, flows, **settings):
+    """Its contacts are rows of begin, end, from, to, kbit/s and delay. Slots and times are ms."""
+    rows = "".join(",".join(map(str, contact)) + "\n" for contact in contacts)
+    Path("plan.csv").write_text(f"begin (ms),end (ms),from,to,rate (kbit/s),delay (ms)\n{rows}")
+    topology = {"contacts": "plan.csv"}
+    return {
+        "slot_ms": 1,
+        "control": "shortest-path",
+        "topology": topology,
+        "flows": flows,
+    } | settings
+
+
+def burst(source, target, slot, count=1, **keys):
+    return {"from": source, "to": target, "arrivals": count, "begin": slot, "end": slot + 1, **keys}
+
+
+def radios(source="n1", target="n2", **topology):
+    flow = {"from": source, "to": target, "arrivals": {"bernoulli": 0.1}}
+    return {"slots": 300, "topology": topology, "flows": [flow]}
 
 
 def random_traffic(draw, nodes):

@@ -4,13 +4,16 @@ import math
 import random
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 import fqemu
 from tests.changes.support import (
+    MISSED,
+    ONE_A_SLOT,
     assert_is_whole,
+    burst,
+    planned,
     random_queues,
     random_traffic,
     slots_of,
@@ -19,24 +22,6 @@ from tests.changes.support import (
 from tests.support import DATA, measured, needs_data, refusal, seeds
 
 MTU = 1500
-ONE_A_SLOT = 12_000  # kbit/s
-
-
-def planned(contacts, flows, **settings):
-    """Its contacts are rows of begin, end, from, to, kbit/s and delay. Slots and times are ms."""
-    rows = "".join(",".join(map(str, contact)) + "\n" for contact in contacts)
-    Path("plan.csv").write_text(f"begin (ms),end (ms),from,to,rate (kbit/s),delay (ms)\n{rows}")
-    topology = {"contacts": "plan.csv"}
-    return {
-        "slot_ms": 1,
-        "control": "shortest-path",
-        "topology": topology,
-        "flows": flows,
-    } | settings
-
-
-def burst(source, target, slot, count=1, **keys):
-    return {"from": source, "to": target, "arrivals": count, "begin": slot, "end": slot + 1, **keys}
 
 
 def random_plan(draw, nodes, length, rates):
@@ -121,13 +106,6 @@ def test_the_engines_and_the_audit_agree_on_crowded_plans(seed):
 @pytest.mark.parametrize("seed", range(100, 160))
 def test_they_agree_on_many_more(seed):
     assert_is_whole(_crowded(seed))
-
-
-MISSED = [
-    (10, 20, "a", "c", ONE_A_SLOT, 0),
-    (30, 40, "a", "b", ONE_A_SLOT, 0),
-    (50, 60, "b", "c", ONE_A_SLOT, 0),
-]
 
 
 def test_packets_that_miss_a_contact_choose_again_and_that_is_no_hop(cli):

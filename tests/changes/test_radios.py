@@ -10,15 +10,10 @@ import pytest
 import fqemu
 from fqemu.api.load_scenario import checked
 from fqemu.scenario.compiling.compile import compile_network
-from tests.changes.support import assert_is_whole
+from tests.changes.support import assert_is_whole, radios
 from tests.support import measured, refusal
 
 ROW = "node,x,y\na,0.1,0\nb,0.3,0\nc,0.5,0\nd,0.7,0\ne,0.9,0\n"
-
-
-def radios(source="n1", target="n2", **topology):
-    flow = {"from": source, "to": target, "arrivals": {"bernoulli": 0.1}}
-    return {"slots": 300, "topology": topology, "flows": [flow]}
 
 
 def in_a_row(text=ROW, **settings):
@@ -62,8 +57,7 @@ def test_links_conflict_by_a_shared_node_or_a_sender_near_a_receiver(reach):
 
 
 @pytest.mark.parametrize(("reach", "share"), [(0.1, 1 / 2), (0.2, 1 / 3), (0.4, 1 / 4)])
-def test_a_chain_carries_what_li_and_others_found(reach, share):
-    """Li, Blake, De Couto, Lee and Morris, "Capacity of Ad Hoc Wireless Networks" (2001)."""
+def test_a_chain_of_radios_sends_on_one_link_in_two_three_or_four(reach, share):
     scenario = in_a_row(interference={"range": reach})
     assert fqemu.bound(scenario).load_that_fits * 0.1 == pytest.approx(share)
     run = measured(
@@ -125,6 +119,11 @@ def test_the_range_that_an_error_names_connects_random_nodes():
     [
         (ROW + "a,1,1\n", {}, "nodes.csv, line 7: 'a' has a position already"),
         (ROW + "f,1,far\n", {}, "nodes.csv, line 7: 'far' is not a number"),
+        (
+            ROW.replace("a,0.1", "a,about 0.1"),
+            {},
+            "line 1: is the header, and the next row is no data",
+        ),
         ("node,lat,lon\na,50,8\ne,51,9\n", {}, "has latitudes and longitudes"),
         ("0.5,1,2\n0.7,1,2\n", {}, "give it a header"),
         (ROW, {"topology.seed": 2}, "seed goes with random"),

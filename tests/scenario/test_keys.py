@@ -13,6 +13,7 @@ from fqemu.scenario.schema import (
     keys,
     links,
     objectives,
+    outages,
     processes,
     shadow,
     topology,
@@ -46,12 +47,17 @@ def gains(seen):
             ],
         }
     ),
+    "plan.csv": "begin,end,from,to,rate,delay\n0,0.2,a,d,9000000,0.003\n0,0.4,b,d,9000000,0\n",
+    "later.csv": "begin,end,from,to,rate (Mbit/s)\n0.1,0.4,a,d,9\n0,0.4,b,d,9\n",
+    "row.csv": "node,x,y\na,0,0\nb,1,0\nd,2,0\ne,3,0\n",
+    "square.csv": "node,x,y\na,0,0\nb,1,0\nd,0,1\ne,1,1\n",
     "demands.csv": "source,target,demand\nb,d,0.4\n",
     "more.csv": "source,target,demand\nb,d,0.9\n",
 }
 CALL = {"capture": str(TRACES / "call.pcap")}
 TRANSFER = {"capture": str(TRACES / "transfer.pcap.xz")}
 ECHOED = ("seed", "V", "buffer", "discipline", "control", "ecn", "nodes", "link_queues", "inputs")
+ECHOED += ("scales", "staleness")
 
 
 def _network(control):
@@ -108,6 +114,10 @@ TABLE = {
 }
 FILE = {"links": [], "topology": {"file": "net.json"}}
 SPEEDS = FILE | {"topology.rate": "file", "topology.default_rate": "5 Mbit/s"}
+PLAN = {"links": [], "V": 0, "topology": {"contacts": "plan.csv"}}
+ROW = {"links": [], "topology": {"positions": "row.csv", "range": 1}, "flows.1.to": "e"}
+OUTAGE = {"outages": [{"link": "a>d", "begin": 50, "end": 150}]}
+GAPS = {"slots": 900, "outages": [{"link": "a>d", "begin": 20, "end": 150, "every": 200}]}
 DEMANDS = {"demands": {"file": "demands.csv"}}
 
 
@@ -176,7 +186,9 @@ CASES = {
         *_in("", {"memory": 6}, alpha=0.5),
         *_in("", STEP, threshold=1, ecn=False),
         *_in("", CONFLICTS, scheduling="greedy"),
-        *_in("", {}, ecmp=True),
+        *_in("", {}, ecmp=True, reroute=9, staleness=9, scale="auto", **OUTAGE),
+        *_in("", OUTAGE, reroute=9),
+        *_in("", GAPS, scale="auto"),
         *_in("", FABRIC | {"flows.0.transfers": TRANSFERS["flows.0.transfers"]}, ecmp=False),
         *_in("", {"queues": ["q", "r"]}, decisions=TABLE["decisions"]),
     ],
@@ -186,7 +198,8 @@ CASES = {
     shadow.ShadowSpec: _in("shadow.", {"shadow.detour": 2}, epsilon=0.9, detour=9, ceiling=1),
     keys.NodeSpec: [
         *_of_a_queue("nodes.a."),
-        *_in("nodes.a.", {}, host=True),
+        *_in("nodes.a.", {}, host=True, scale=9),
+        *_in("nodes.d.", {}, scale=9),
         *_in("nodes.d.", {}, buffer=2, discipline="codel"),
     ],
     flows.FlowSpec: [
@@ -254,6 +267,14 @@ CASES = {
         *_in("topology.", _shape("h1", "h2", star=2), star=3),
         *_in("topology.", _shape("h1", "h2", fat_tree=2), fat_tree=4),
         *_in("topology.", FABRIC, leaf_spine=[2, 1, 1], host_rate="5 Mbit/s"),
+        *_in("topology.", PLAN, contacts="later.csv", rate_unit="kbit/s", delay_unit="ms"),
+        *_in("topology.", ROW, positions="square.csv", range=2),
+        *_in("topology.", _shape("n1", "n2", random=6, range=0.5), random=7, seed=2),
+    ],
+    topology.InterferenceSpec: _in("interference.", ROW | {"interference.range": 0.5}, range=2),
+    outages.OutageSpec: [
+        *_in("outages.0.", OUTAGE, link="b>d", begin=90, end=300, every=200),
+        *_in("outages.0.", {"outages": [{"node": "a", "end": 150}]}, node="b"),
     ],
     keys.DemandsSpec: [
         *_in("demands.", DEMANDS, file="more.csv", unit="Mbit/s", scale=2, load=0.9),
