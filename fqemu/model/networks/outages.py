@@ -65,13 +65,10 @@ class Spans(NamedTuple):
     def slots(self) -> int:
         return int((self.ends - self.begins).sum())
 
-    def meet(self, firsts: Ints, lasts: Ints) -> Bools:
-        """For each pair of slots: whether any from the one to the other lies in a span."""
-        begun = np.searchsorted(self.begins, lasts, side="right")
-        return np.asarray(begun > np.searchsorted(self.ends, firsts, side="right"))
-
     def hold(self, slots: Ints) -> Bools:
-        return self.meet(slots, slots)
+        """For each of the slots: whether it lies in a span."""
+        begun = np.searchsorted(self.begins, slots, side="right")
+        return np.asarray(begun > np.searchsorted(self.ends, slots, side="right"))
 
 
 def outages_by_link(outages: Iterable[Outage]) -> dict[int, list[Outage]]:
