@@ -58,6 +58,9 @@ class Interrupted:
             self._distributions[slots] = mixture(self._parts(slots))
         return self._distributions[slots]
 
+    def distribution_while_up(self, slots: int) -> Distribution:
+        return self.channel.distribution(slots)
+
     def timescale(self, slots: int) -> float:
         return self.channel.timescale(slots)
 

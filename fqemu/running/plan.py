@@ -171,10 +171,9 @@ def _link_facts(scenario: CheckedScenario, network: Network) -> LinkFacts:
     actions = network.tables.actions
     sends_when_empty = actions["penalty"] + actions["offset"] < 0
     speeds = network.speeds_when_up()
-    capacities = network.capacities(0, network.slots)
     return LinkFacts(
-        capacities=capacities,
-        mean_rates=capacities,
+        capacities=network.capacities(0, network.slots),
+        mean_rates=network.usual_rates(),
         speeds=speeds,
         fastest=max(speeds, default=0.0),
         paths=network.routing.paths,

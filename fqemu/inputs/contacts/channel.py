@@ -53,5 +53,13 @@ class InContacts:
         values = sorted(+counts)
         return Distribution(np.array(values), np.array([counts[value] / slots for value in values]))
 
+    def distribution_while_up(self, slots: int) -> Distribution:
+        """Over all its contacts, however long the run is."""
+        lengths = [contact.end - contact.begin for contact in self._contacts]
+        if not lengths:
+            return self.distribution(slots)
+        amounts = [contact.amount for contact in self._contacts]
+        return Distribution(np.array(amounts), np.array(lengths) / sum(lengths))
+
     def timescale(self, slots: int) -> float:
         return 0

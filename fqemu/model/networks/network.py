@@ -14,7 +14,14 @@ from fqemu.model import limits
 from fqemu.model.networks.ends import Ends
 from fqemu.model.networks.layout import Layout
 from fqemu.model.networks.objectives import Budget, Utility
-from fqemu.model.networks.process import SHOWINGS, Distribution, Process, goes_on, period_of
+from fqemu.model.networks.process import (
+    SHOWINGS,
+    Distribution,
+    Process,
+    SometimesOut,
+    goes_on,
+    period_of,
+)
 from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.ping import PingFlow
 from fqemu.model.parts.tcp import TRANSFERS, TcpFlow
@@ -327,6 +334,16 @@ class Network:
             return 0 if is_out else (after - before) / (end - first)
 
         return [mean(self.processes[link], speeds) for link, speeds in self.speeds.items()]
+
+    def usual_rates(self) -> list[float]:
+        """As `capacities` over the whole run, but leaving out outages and a plan's gaps."""
+        rates = self.capacities(0, self.slots)
+        for place, (link, speeds) in enumerate(self.speeds.items()):
+            channel = self.processes[link]
+            if isinstance(channel, SometimesOut):
+                law = channel.distribution_while_up(self.slots)
+                rates[place] = float(capacity_in(speeds, law.values) @ law.probabilities)
+        return rates
 
     def capacity_course(self, link: int, seed: int, marks: Sequence[int]) -> list[float]:
         """What a link could carry in a slot of that run, on average between each two marks."""

@@ -60,6 +60,13 @@ class Timetabled(Protocol):
         """Whether a run that is longer than that would only see more of the same."""
 
 
+@runtime_checkable
+class SometimesOut(Protocol):
+    """The channel of a link that has outages, or that exists only in its contacts."""
+
+    def distribution_while_up(self, slots: int) -> Distribution: ...
+
+
 def period_of(process: Process) -> int:
     return process.period if isinstance(process, Timetabled) else 0
 

@@ -19,7 +19,7 @@ class ComingAndGoing(NamedTuple):
 @dataclass(frozen=True)
 class LinkFacts:
     capacities: list[float] = field(default_factory=list)  # by link: a slot's mean
-    mean_rates: list[float] = field(default_factory=list)  # the same, over the length planned
+    mean_rates: list[float] = field(default_factory=list)  # the same as planned, but for outages
     measured_capacities: list[float] = field(default_factory=list)  # the same after a warm-up
     capacity_course: list[float] = field(default_factory=list)  # the busiest link's, over time
     speeds: list[float] = field(default_factory=list)  # by link: a slot's mean when it is up
@@ -36,7 +36,7 @@ class LinkFacts:
     def are_mostly_out(self) -> bool:
         """Whether any is, so that a fixed route would wait for it."""
         return any(
-            2 * mean < speed for mean, speed in zip(self.mean_rates, self.speeds, strict=False)
+            2 * mean < speed for mean, speed in zip(self.capacities, self.speeds, strict=False)
         )
 
 

@@ -17,7 +17,7 @@ def ends_of(scenario: CheckedScenario, network: Network, graph: Graph, routes: R
     links = records_of(len(graph.hops), TREE_LINK)
     links["target"] = finder.targets
     links["delay"] = finder.slots - 1
-    links["rate"] = np.maximum(network.capacities(0, network.slots), _LEAST_RATE)
+    links["rate"] = np.maximum(network.usual_rates(), _LEAST_RATE)
     trees = _Trees(graph, routes)
     ends = []
     for flow in network.tcp:
