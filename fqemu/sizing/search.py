@@ -72,7 +72,7 @@ class Search:
         return None if value is None else self._evidence[value].trial
 
     def below(self, enough: Trial) -> Trial:
-        """About the least value, given a trial that meets the target."""
+        """About the least value, given a trial that meets the target. None gets more runs."""
         self._evidence[enough.value] = Evidence(enough)
         self._known = enough
         low = 0
@@ -274,7 +274,7 @@ class Search:
             )
             if self._counts_packets:  # more of them pass as the value grows
                 self._work = max(self._work or 0, work_by_packets(runs.windows[0]))
-            if self._is_not_worth_more(value):
+            if self._known and stage.seeds * stage.slots >= self._known.seeds * self._known.slots:
                 break
             if self._must_settle(value):
                 self._settles_in = math.inf if stage == stages[-1] else stage.slots + 1
@@ -296,14 +296,6 @@ class Search:
             if self._evidence[value].trial.verdict == MISSES:
                 break
         return runs
-
-    def _is_not_worth_more(self, value: int) -> bool:
-        """Below a known value, give up on one that seems short, or has had as many runs."""
-        if not self._known:
-            return False
-        trial = self._evidence[value].trial
-        seems_short = (trial.reliability or 0) < (self._target.reliability or 0)
-        return seems_short or trial.seeds * trial.slots >= self._known.seeds * self._known.slots
 
     def _must_settle(self, value: int) -> bool:
         if self._counts_packets and self._evidence[value].trial.verdict == MISSES:
