@@ -17,6 +17,7 @@ from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, PALETTE, WIDTH, Plot
 from fqemu.support.arrays import Floats
 
 _BINS = 60
+_FAINT = 20  # a capacity of so many times the highest throughput is cut off
 _DECADES = 30  # a ratio of times beyond which a histogram gets a log scale
 
 
@@ -52,7 +53,10 @@ def _throughputs(run: RunData) -> Figure:
     slots = np.diff(run.timeline.marks)[:, None]
     if not any(flow.has_many_ends for flow in run.setup.traffic.tcp):  # which no one link limits
         _capacity(axes, run)
-    _lines(axes, run, run.timeline.amounts / slots * run.scale.load)
+    rates = run.timeline.amounts / slots * run.scale.load
+    _lines(axes, run, rates)
+    if 0 < _FAINT * rates.max() < axes.get_ylim()[1]:
+        axes.set_ylim(top=1.3 * rates.max())
     axes.set_ylabel("Mbit/s")
     return _with_legend(figure)
 
@@ -116,7 +120,9 @@ def _capacity(axes: Axes, run: RunData) -> None:
 
 def _with_legend(figure: Figure) -> Figure:
     # Named outright, since matplotlib passes over a label that begins with an underscore.
-    artists = [artist for axes in figure.axes for artist in (*axes.lines, *axes.patches)]
+    artists = [
+        artist for axes in figure.axes for artist in (*axes.lines, *axes.patches, *axes.collections)
+    ]
     labels = [str(artist.get_label()) for artist in artists]
     figure.legend(artists, labels, loc="outside upper center", ncols=min(len(labels), 5) or 1)
     return figure

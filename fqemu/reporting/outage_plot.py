@@ -27,7 +27,9 @@ def mark_outages(axes: Axes, run: RunData) -> None:
     spans = _marked(run)
     if len(spans.begins):
         boxes = _boxes(np.column_stack(spans) * run.scale.time, 0, 1)
-        shade = PolyCollection(boxes, color=VERMILION, alpha=0.12, lw=0.4, zorder=1.5)
+        shade = PolyCollection(
+            boxes, color=VERMILION, alpha=0.12, lw=0.4, zorder=1.5, label="outage"
+        )
         shade.set_transform(axes.get_xaxis_transform())
         axes.add_collection(shade, autolim=False)
 
@@ -82,6 +84,8 @@ def _part_sentence(links: int) -> str:
 
 def _outages(run: RunData, links: list[int], end: int) -> Figure:
     figure, axes = _rows(run, links, end)
+    if end < run.setup.slots:
+        axes.set_title("the start of the run", loc="right")
     by_link = outages_by_link(run.setup.layout.outages)
     for row, link in enumerate(links):
         times = np.column_stack(Spans.of(by_link[link], 0, end)) * run.scale.time
@@ -91,6 +95,8 @@ def _outages(run: RunData, links: list[int], end: int) -> Figure:
 
 def _contacts(run: RunData, links: list[int]) -> Figure:
     figure, axes = _rows(run, links, run.setup.slots)
+    if len(links) < len(run.setup.layout.contacts):
+        axes.set_title(f"the busiest {len(links)} of {len(run.setup.layout.contacts):,} links")
     by_row = [
         np.reshape(run.setup.layout.contacts[link], (-1, len(Contact._fields))) for link in links
     ]
