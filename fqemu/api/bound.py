@@ -248,7 +248,7 @@ def _warnings_on_optimum(
         warnings.append(problem.overload())
     elif multipliers.not_unique:
         warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(multipliers.not_unique)))
-    if not (network.stationary or network.simplification):
+    if not (network.stationary or network.layout.contacts):  # a plan has a warning of its own
         warnings.append(CodedWarning(Code.CHANGING_INPUTS, _CHANGING_INPUTS))
     return warnings
 

@@ -202,3 +202,20 @@ def test_a_run_lasts_as_long_as_its_plan(file, ends, slot_ms, seconds, delay_ms)
     run = measured({"control": "shortest-path", "topology": topology, "flows": [burst(*ends, 0)]})
     assert (run.slot_ms, run.slots * run.slot_ms) == (slot_ms, 1000 * seconds)
     assert run.totals.delivered == 1 and delay_ms in (None, run.delay_ms.max)
+
+
+def test_a_buffer_in_time_goes_by_the_rate_of_the_contacts():
+    scenario = planned([(50, 60, "a", "b", ONE_A_SLOT, 0)], [burst("a", "b", 0, 9)])
+    assert measured(scenario, buffer="4 ms").totals.delivered == 4
+
+
+def test_tcp_warns_if_no_contact_leads_back():
+    scenario = planned(MISSED, [{"from": "a", "to": "c", "tcp": "reno"}])
+    assert "No contact leads back" in warning_of(measured(scenario), "acks-ideal")
+    assert "acks-ideal" not in measured(scenario, **{"flows.0.acks": "ideal"}).warning_codes
+
+
+def test_a_run_that_is_too_short_is_not_told_to_outlast_its_plan():
+    flow = {"from": "a", "to": "b", "tcp": "reno"}
+    scenario = planned([(0, 3000, "a", "b", ONE_A_SLOT, 40)], [flow], buffer=80)
+    assert "the contact plan ends before" in warning_of(measured(scenario), "too-short")

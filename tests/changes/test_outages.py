@@ -187,3 +187,33 @@ def test_the_audit_finds_what_an_outage_does_not_allow(stored, slot, words):
     (failed,) = (check for check in fqemu.audit().checks if check.status == "failed")
     assert (failed.name, failed.slot, failed.queue) == ("outages", slot, "a>c")
     assert words in failed.detail
+
+
+@pytest.mark.parametrize("end", ["0.5 s", "5 s"])
+def test_an_outage_changes_neither_a_buffer_in_time_nor_the_slowdown(end):
+    transfers = {"load": "4 Mbit/s", "size": "200 kB"}
+    scenario = {
+        "duration": "9 s",
+        "control": "shortest-path",
+        "buffer": "12 ms",
+        "flows": [{"from": "a", "to": "b", "tcp": "reno", "transfers": transfers, "begin": "6 s"}],
+        "links": [{"from": "a", "to": "b", "rate": "10 Mbit/s", "delay": "5 ms"}],
+    }
+    out = measured(scenario, outages=[{"link": "a>b", "end": end}])
+    assert out.flows == measured(scenario).flows and out.queues[0].peak == 15_000
+
+
+def test_the_optimum_warns_of_an_outage_that_does_not_repeat():
+    assert "changing-inputs" in fqemu.bound(triangle()).warning_codes
+
+
+def test_packets_behind_a_link_that_stays_out_warn_of_on_time_too():
+    cut = triangle(outages=[{"node": "c", "begin": 1000}])
+    sentence = warning_of(measured(cut, **{"flows.0.deadline": 9}), "starved")
+    assert "delay, reliability and on_time leave out" in sentence and "an outage" in sentence
+
+
+@pytest.mark.parametrize("key", ["duration", "start"])
+def test_an_outage_with_a_key_of_the_run_is_told_its_own_keys(key):
+    words = refusal(measured, triangle(outages=[{"link": "a>c", key: "1 s"}]))
+    assert "give this table a `begin` and an `end`" in words

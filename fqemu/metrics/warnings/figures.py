@@ -178,12 +178,15 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
             advice = "It is admitted only while its queue is under V x utility"
         sentence = f"{who} delivered nothing in the measured window. {advice}."
         return CodedWarning(Code.STARVED, sentence)
+    has_deadline = setup.layout.flows[flow] in setup.traffic.deadlines
+    figures = "delay, reliability and on_time" if has_deadline else "delay and reliability"
+    outage = "an outage, " if setup.layout.outages else ""
     return CodedWarning(
         Code.STARVED,
-        f"{who} ended with packets in flight that delay and reliability leave out: "
+        f"{who} ended with packets in flight that {figures} leave out: "
         f"{waiting[flow]:,} of them, {setup.length_text(ages[flow] / waiting[flow])} old on "
-        f"average, against {delivered[flow]:,.0f} delivered. Run longer; if they stay, the "
-        "control or the discipline strands them.",
+        f"average, against {delivered[flow]:,.0f} delivered. Run longer; if they stay, "
+        f"{outage}the control or the discipline strands them.",
     )
 
 

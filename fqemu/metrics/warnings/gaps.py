@@ -61,15 +61,13 @@ def few_periods(setup: Setup, window: Window) -> CodedWarning | None:
 def no_way_left(setup: Setup, window: Window) -> CodedWarning | None:
     """A plan's last packets never have one, so a few are no news."""
     dropped = window.by_queue("withdrawn")
-    if (
-        not setup.layout.contacts
-        or dropped.sum() <= _NOTICEABLE_DROPS * window.parts["admitted"].sum()
-    ):
+    few = max(_NOTICEABLE_DROPS * window.parts["admitted"].sum(), 1)
+    if not setup.layout.contacts or dropped.sum() <= few:
         return None
     node = setup.layout.nodes[1 + int(dropped.argmax())]
     return CodedWarning(
         Code.NO_ROUTE,
         f"The router dropped {dropped.sum():,} packets, most of them at '{node}', since the rest "
         "of the contact plan had no way for them. They count as loss, which no buffer prevents; "
-        "if their flow should stop before the last contact, give it an `end`.",
+        "if their flow should stop sooner, set its `end`.",
     )

@@ -14,6 +14,9 @@ def remedy(setup: Setup, slots: float) -> str:
     """How long would do."""
     if slots > limits.SLOTS:
         return "no run is long enough"
+    plan_ends = (contact.end for own in setup.layout.contacts for contact in own)
+    if slots > max(plan_ends, default=math.inf):
+        return "the contact plan ends before a run is long enough, so use sweep --seeds N"
     if setup.traffic.timescales.period:
         return _for_whole_periods(setup, math.ceil(slots))
     if not setup.in_bytes:

@@ -65,9 +65,14 @@ def _unknown_key(location: Sequence[int | str]) -> str:
         if isinstance(step, str) and step in model.model_fields:  # and not a node's name
             model = next(_models_in(model.model_fields[step].annotation))
     key = str(location[-1])
-    if model is not ScenarioSpec and key in ScenarioSpec.model_fields:
-        return "unknown key here; move it above the first [section]"
     keys = [field.alias or name for name, field in model.model_fields.items()]
+    if model is not ScenarioSpec and key in ScenarioSpec.model_fields:
+        if "begin" in keys and key in ("start", "duration"):  # which are more likely meant for it
+            return (
+                "unknown key here; give this table a `begin` and an `end`, or if it is the run's, "
+                "move it above the first [section]"
+            )
+        return "unknown key here; move it above the first [section]"
     return f"unknown key; {suggest(key, keys)}"
 
 

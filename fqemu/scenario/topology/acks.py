@@ -7,6 +7,7 @@ import numpy as np
 from fqemu.model.parts.controls import control_of
 from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEADERS
+from fqemu.model.warnings import Code, CodedWarning
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.schema.flows import FlowSpec
 from fqemu.scenario.schema.keys import ScenarioSpec
@@ -16,6 +17,8 @@ from fqemu.scenario.topology.graph import Graph
 def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
     """One for each flow whose acknowledgements are packets. The others' are ideal."""
     answered = [(n, flow) for n, flow in enumerate(graph.flows.values()) if flow.is_answered]
+    if scenario.spec.has_plan:
+        graph.warnings += _without_contacts_back(graph, answered)
     if not (answered and can_send_acks(scenario.spec)):
         return
     joined = {(hop.link.source, hop.link.target) for hop in graph.hops}
@@ -32,6 +35,21 @@ def add_ack_flows(scenario: CheckedScenario, graph: Graph) -> None:
         names.add(name)
         # The name may be longer than a user's can be.
         graph.add_acks(number, FlowSpec.model_validate(keys).model_copy(update={"name": name}))
+
+
+def _without_contacts_back(
+    graph: Graph, answered: list[tuple[int, FlowSpec]]
+) -> list[CodedWarning]:
+    """Other networks may leave the way back out. A plan says that there is none."""
+    for number, flow in answered:
+        if flow.tcp and flow.acks != "ideal" and not has_way_back(graph, number):
+            sentence = (
+                f"No contact leads back to the sender of flow '{flow.title}', so its "
+                "acknowledgements are ideal, and real TCP would get nothing through; add "
+                "both_ways = true to [topology]."
+            )
+            return [CodedWarning(Code.ACKS_IDEAL, sentence)]
+    return []
 
 
 def has_way_back(graph: Graph, flow: int) -> bool:
