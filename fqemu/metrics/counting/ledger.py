@@ -183,7 +183,9 @@ def _counted_moves(layout: Layout) -> Records:
     counted["stays_inside"] = final_targets != OUTSIDE
 
     if layout.withdrawals:
-        counted["withdraws"][layout.withdrawals :][: len(layout.queues)] = True
+        first_reroute = layout.withdrawals + len(layout.queues)
+        counted["withdraws"][layout.withdrawals : first_reroute] = True
+        counted["reroutes"][first_reroute:] = True
     counted["spend"][layout.is_spend()] = np.arange(1, len(layout.spends) + 1)
     return counted
 

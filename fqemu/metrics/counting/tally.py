@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.metrics.counting import occupancy
 from fqemu.metrics.counting.births import Births, add_birth, remove_birth
-from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL, REROUTE
+from fqemu.model.packets.events import DROP, FAKE, MARK, OUTSIDE, REAL
 from fqemu.model.runs.memories import NO_MEMORY
 from fqemu.support.arrays import Bools, Floats, Ints, Record, Records
 from fqemu.support.jit import inline, kernel, unsigned
@@ -63,6 +63,7 @@ COUNTED_MOVE = np.dtype(
         ("spend", "i4"),  # the spend that this move logs, counting from 1; else 0
         ("stays_inside", "?"),  # whether it leads to a queue, at once or over a wire
         ("withdraws", "?"),  # whether a drop by it is the router's
+        ("reroutes", "?"),  # whether it leads to another queue of the same node
     ],
     align=True,
 )
@@ -201,7 +202,7 @@ def tally(
             remove_birth(births, event)
         elif event.kind == MARK:
             continue  # the packet is counted when it leaves
-        elif event.kind == REROUTE:
+        elif move.reroutes:  # one more test of the kind would compile to a slow table of jumps
             _change_real(counts, source, event.slot, -event.count)
             _change_real(counts, target, event.slot, event.count)
         elif move.spend:
