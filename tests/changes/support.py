@@ -3,6 +3,8 @@
 import random
 from pathlib import Path
 
+import pytest
+
 import fqemu
 from tests.support import assert_engines_agree, events_of
 
@@ -144,3 +146,7 @@ def slots_of(run, kind, queue):
 
 def warning_of(result, code):
     return dict(zip(result.warning_codes, result.warnings, strict=True)).get(code, "")
+
+
+def long_cases(values):
+    return [pytest.param(value, marks=pytest.mark.long) for value in values]

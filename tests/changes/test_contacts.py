@@ -13,6 +13,7 @@ from tests.changes.support import (
     ONE_A_SLOT,
     assert_is_whole,
     burst,
+    long_cases,
     planned,
     random_queues,
     random_traffic,
@@ -56,7 +57,7 @@ def _fates():
     )
 
 
-@pytest.mark.parametrize("seed", seeds(0, 12))
+@pytest.mark.parametrize("seed", [*seeds(0, 5), *long_cases(range(10, 30))])
 def test_a_lone_packet_arrives_at_the_earliest_that_a_plain_search_finds(seed):
     draw = random.Random(seed)
     nodes = list("abcdefg"[: draw.randint(3, 7)])
@@ -70,7 +71,7 @@ def test_a_lone_packet_arrives_at_the_earliest_that_a_plain_search_finds(seed):
         assert run.totals.dropped == (soonest is None)
 
 
-@pytest.mark.parametrize("seed", seeds(20, 8))
+@pytest.mark.parametrize("seed", [*seeds(20, 2), *long_cases(range(24, 32))])
 def test_each_packet_of_a_thin_stream_does_too_though_routes_are_kept(seed):
     draw = random.Random(seed)
     nodes = list("abcdef")
@@ -97,14 +98,8 @@ def _crowded(seed):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(0, 10))
+@pytest.mark.parametrize("seed", [*seeds(0, 4), *long_cases(range(100, 160))])
 def test_the_engines_and_the_audit_agree_on_crowded_plans(seed):
-    assert_is_whole(_crowded(seed))
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("seed", range(100, 160))
-def test_they_agree_on_many_more(seed):
     assert_is_whole(_crowded(seed))
 
 

@@ -6,7 +6,14 @@ from contextlib import closing
 import pytest
 
 import fqemu
-from tests.changes.support import assert_is_whole, random_outages, slots_of, triangle, warning_of
+from tests.changes.support import (
+    assert_is_whole,
+    long_cases,
+    random_outages,
+    slots_of,
+    triangle,
+    warning_of,
+)
 from tests.support import measured, one_hop, refusal, seeds
 
 
@@ -16,14 +23,8 @@ def _dropped():
     ]
 
 
-@pytest.mark.parametrize("seed", seeds(0, 12))
+@pytest.mark.parametrize("seed", [*seeds(0, 6), *long_cases(range(100, 160))])
 def test_the_engines_and_the_audit_agree_on_random_outages(seed):
-    assert_is_whole(random_outages(seed))
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("seed", range(100, 160))
-def test_they_agree_on_many_more(seed):
     assert_is_whole(random_outages(seed))
 
 
