@@ -55,6 +55,30 @@ def test_a_wrong_scenario_is_told_the_file_the_key_and_the_mend(old, new, words,
     assert not Path("db").exists()
 
 
+@pytest.mark.parametrize(
+    ("setting", "hint"),
+    [
+        ("links.0.delay=ping.txt", '{ trace = "ping.txt" }'),
+        ("links.0.delay=2024.txt", '{ trace = "2024.txt" }'),
+        ("links.0.channel=lte.trace", '{ mahimahi = "lte.trace" }'),
+        ("links.0.rate=drive.csv", 'channel = { bandwidth = "drive.csv" }'),
+        ("flows.0.arrivals=call.pcap", '{ capture = "call.pcap" }'),
+        ("flows.0.size=sizes.txt", '{ cdf = "sizes.txt" }'),
+        ("topology=zoo.graphml", '{ file = "zoo.graphml" }'),
+        ("demands=matrix.csv", '{ file = "matrix.csv" }'),
+        ("links.0.delay=20 parsecs", "is not a time"),
+        ("shadow.detour=30 kB", "counts full-sized packets"),
+        ("shadow.ceiling=1 MB", "counts full-sized packets"),
+        ("flows.0.initial_window=15 kB", "counts full-sized packets"),
+        ("start.a=30 kB", "counts full-sized packets"),
+    ],
+)
+def test_text_in_the_wrong_form_is_told_the_right_one(setting, hint, cli):
+    code, _, err = cli("run", "link", "--set", setting)
+    assert code == 2
+    assert hint in err
+
+
 def test_a_table_needs_an_action_in_every_state():
     decision = {
         "name": "d",

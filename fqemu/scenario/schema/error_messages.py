@@ -1,5 +1,6 @@
 """Turns pydantic's findings into sentences that name the key and the fix."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
@@ -20,6 +21,18 @@ _EXPECTED = {
     "dict_type": "a table in braces",
     "model_type": "a table",
 }
+# What to write where a key was given a bare file's name.
+_FILE_FORMS = {
+    "arrivals": "{ capture = FILE }, { csv = FILE } or { bandwidth = FILE }",
+    "channel": "{ mahimahi = FILE } or { bandwidth = FILE }",
+    "delay": "{ trace = FILE }",
+    "demands": "{ file = FILE }",
+    "rate": "channel = { bandwidth = FILE } in place of the rate",
+    "size": "{ cdf = FILE }",
+    "topology": "{ file = FILE }",
+}
+_FILE_NAME = re.compile(r".+\.[A-Za-z]\w*")
+_COUNT_PACKETS = {"bias", "ceiling", "detour", "initial_window", "scale", "start"}
 
 
 def describe(error: ValidationError, source: str) -> str:
@@ -31,9 +44,32 @@ def describe(error: ValidationError, source: str) -> str:
     return "\n".join(lines)
 
 
+def _steps(location: Sequence[int | str]) -> list[int | str]:
+    """Those that the user wrote."""
+    return [step for step in location if step not in ("constant", "linear", "[key]")]
+
+
 def _key(location: Sequence[int | str]) -> str:
-    steps = [step for step in location if step not in ("constant", "linear", "[key]")]
-    return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
+    parts = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in _steps(location))
+    return "".join(parts).lstrip(".")
+
+
+def _hint(found: ErrorDetails) -> str | None:
+    """For text whose meaning is plain, but which this key takes in another form."""
+    given = found["input"]
+    steps = _steps(found["loc"])
+    if not (isinstance(given, str) and steps):
+        return None
+    key = "start" if steps[0] == "start" else steps[-1]  # whose own keys are the queues' names
+    if key in _FILE_FORMS and _FILE_NAME.fullmatch(given):
+        form = _FILE_FORMS[key].replace("FILE", f'"{given}"')
+        return f'"{given}" looks like a file; write {form}'
+    if key in _COUNT_PACKETS and found["type"] in ("int_type", "float_type"):
+        return (
+            f"is {given!r:.60}; it counts full-sized packets, so write a number with no unit and "
+            "no quotes, such as 20 for 30 kB at an mtu of 1500"
+        )
+    return None
 
 
 def _cause(found: ErrorDetails) -> str:
@@ -42,6 +78,8 @@ def _cause(found: ErrorDetails) -> str:
         return _unknown_key(found["loc"])
     if kind == "missing":
         return "is missing; add it"
+    if hint := _hint(found):
+        return hint
     context = found.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
