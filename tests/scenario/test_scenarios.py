@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,12 @@ def test_text_in_the_wrong_form_is_told_the_right_one(setting, hint, cli):
     code, _, err = cli("run", "link", "--set", setting)
     assert code == 2
     assert hint in err
+
+
+@pytest.mark.parametrize("name", fqemu.scenarios())
+def test_a_built_in_scenario_gives_just_the_warnings_that_its_description_names(name):
+    description = fqemu.scenarios()[name].splitlines()[0]
+    assert measured(name).warning_codes == re.findall(r"`([\w-]+)`", description)
 
 
 def test_a_table_needs_an_action_in_every_state():
