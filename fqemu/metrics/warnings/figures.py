@@ -10,7 +10,7 @@ from fqemu.metrics.intervals import PARTS, correlation, residuals
 from fqemu.metrics.periods import fewest_periods
 from fqemu.metrics.warnings.gaps import few_periods
 from fqemu.metrics.warnings.model import model_warnings
-from fqemu.metrics.warnings.remedy import remedy
+from fqemu.metrics.warnings.remedy import Shortfall, longest_first
 from fqemu.metrics.warnings.settling import not_settled
 from fqemu.metrics.warnings.shadow import draining, finding_paths
 from fqemu.metrics.warnings.stalls import rare_stalls
@@ -42,30 +42,30 @@ def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
     unsettled = (
         not_settled(setup, window) or finding_paths(setup, window) or draining(setup, window)
     )
-    too_short = (
-        few_periods(setup, window)
-        or rare_stalls(setup, window)
-        or slow_sawtooth(setup, window)
-        or unseen_timeouts(setup, window)
-        or _slow_input(setup, window)
-    )
+    shortfalls = [
+        few_periods(setup, window),
+        rare_stalls(setup, window),
+        slow_sawtooth(setup, window),
+        unseen_timeouts(setup, window),
+        _slow_input(setup, window),
+    ]
     # These assume a steady state, and more slots are their remedy.
+    slow_swings = None if unsettled or any(shortfalls) else _slow_swings(setup, window)
     doubts = [
-        None if unsettled or too_short else _too_short(setup, window),
         None if unsettled else _drifts(window, "cost", "slots", Code.COST_DRIFTS),
         None if unsettled else _delay_drifts(setup, window),
         _few_drops(window),
     ]
-    if not setup.traffic.stationary and any(doubts):
+    if not setup.traffic.stationary and (slow_swings or any(doubts)):
+        slow_swings = None
         doubts = [_changing_inputs(setup)]
     found = [
         *model_warnings(setup, window),
         silent,
         unsettled,
         _over_budget(setup, window),
-        too_short,
+        *longest_first(setup, [*shortfalls, slow_swings, few_transfers(setup, window)]),
         in_phase(setup, window),
-        few_transfers(setup, window),
         off_load(setup, window),
         *doubts,
     ]
@@ -208,33 +208,27 @@ def _over_budget(setup: Setup, window: Window) -> CodedWarning | None:
     )
 
 
-def _slow_input(setup: Setup, window: Window) -> CodedWarning | None:
+def _slow_input(setup: Setup, window: Window) -> Shortfall | None:
     """A rare outage leaves no mark on a run that never meets it, but the scenario shows it."""
     needed = _for_inputs(setup)
     if window.slots >= needed or needed <= _SHORTEST_WINDOW:
         return None
-    return CodedWarning(
-        Code.TOO_SHORT,
-        f"The run is too short: the process of {setup.traffic.timescales.owner} "
-        f"changes too seldom for a "
-        f"window of {setup.length_text(window.slots)} to show all that it does, so drops and "
-        "delay may be far from their long-run values; "
-        f"{remedy(setup, setup.warmup + window_needed(setup))}.",
+    return Shortfall(
+        f"The run is too short: a window of {setup.length_text(window.slots)} holds too few of "
+        f"the rare events of {setup.traffic.timescales.owner}, so drops and delay may be far from "
+        "their long-run values",
+        setup.warmup + window_needed(setup),
     )
 
 
-def _too_short(setup: Setup, window: Window) -> CodedWarning | None:
+def _slow_swings(setup: Setup, window: Window) -> Shortfall | None:
     needed = window_needed(setup)
     if window.slots >= needed:
         return None
     cause = f"the window is only {setup.length_text(window.slots)}"
     if needed > _SHORTEST_WINDOW:
         cause += f", and at a load of {setup.traffic.timescales.load:.3g} its backlogs swing slowly"
-    return CodedWarning(
-        Code.TOO_SHORT,
-        f"The run is too short for sound intervals: {cause}; "
-        f"{remedy(setup, setup.warmup + needed)}.",
-    )
+    return Shortfall(f"The run is too short for sound intervals: {cause}", setup.warmup + needed)
 
 
 def _drifts(window: Window, amount: str, weight: str, code: Code) -> CodedWarning | None:

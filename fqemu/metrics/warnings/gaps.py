@@ -2,7 +2,7 @@
 
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.periods import fewest_periods
-from fqemu.metrics.warnings.remedy import remedy
+from fqemu.metrics.warnings.remedy import Shortfall
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import and_more
@@ -37,7 +37,7 @@ def long_gaps(setup: Setup, window: Window) -> CodedWarning | None:
     )
 
 
-def few_periods(setup: Setup, window: Window) -> CodedWarning | None:
+def few_periods(setup: Setup, window: Window) -> Shortfall | None:
     timescales = setup.traffic.timescales
     if not timescales.period:
         return None
@@ -49,12 +49,11 @@ def few_periods(setup: Setup, window: Window) -> CodedWarning | None:
     if not rest:
         harm = f"Sound intervals take {fewest}"
     needed = max(window.slots, fewest * timescales.period)
-    return CodedWarning(
-        Code.TOO_SHORT,
+    return Shortfall(
         f"The run is too short: link {timescales.repeater} repeats every "
         f"{setup.length_text(timescales.period)}, and the measured window holds "
-        f"{window.slots / timescales.period:.3g} such periods. {harm}; "
-        f"{remedy(setup, setup.warmup + needed)}.",
+        f"{window.slots / timescales.period:.3g} such periods. {harm}",
+        setup.warmup + needed,
     )
 
 

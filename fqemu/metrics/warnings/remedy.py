@@ -1,13 +1,34 @@
 """The advice to run longer."""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from fqemu.metrics.periods import in_whole_periods
 from fqemu.model import limits
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import SECOND
+from fqemu.model.warnings import Code, CodedWarning
 
 _SHORT_RUN_MS = 1000  # a run that is shorter gets its advice in ms
+
+
+class Shortfall(NamedTuple):
+    """Something for which a run is too short."""
+
+    harm: str
+    slots: float  # of a run that would do
+    code: Code = Code.TOO_SHORT
+    flow_ends: bool = False  # before the run does, so that a longer run is no help
+
+
+def longest_first(setup: Setup, shortfalls: Iterable[Shortfall | None]) -> list[CodedWarning]:
+    """For each code, the one that takes the longest run. The first one's advice cures them all."""
+    warnings: dict[Code, CodedWarning] = {}
+    for each in sorted(filter(None, shortfalls), key=lambda each: -each.slots):
+        advice = "let it end later" if each.flow_ends else remedy(setup, each.slots)
+        warnings.setdefault(each.code, CodedWarning(each.code, f"{each.harm}; {advice}."))
+    return list(warnings.values())
 
 
 def remedy(setup: Setup, slots: float) -> str:

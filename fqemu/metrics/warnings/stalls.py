@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fqemu.metrics.counting.window import Window
-from fqemu.metrics.warnings.remedy import remedy
+from fqemu.metrics.warnings.remedy import Shortfall
 from fqemu.model.networks.layout import Link
 from fqemu.model.networks.process import SHOWINGS
 from fqemu.model.parts.tcp import LONGEST_TIMEOUT, TRANSFERS, TcpFlow
 from fqemu.model.runs.setup import Setup
-from fqemu.model.warnings import Code, CodedWarning
 
 _MOST_TIMEOUTS = 1000  # in one stall
 _LOW_FLIGHT = 0.7  # of the mean flight. Stalls begin when a window is small
@@ -32,7 +31,7 @@ class _Stalls(NamedTuple):
         return SHOWINGS * self.mean_square / self.mean**2 * (1 / self.rate + self.mean)
 
 
-def rare_stalls(setup: Setup, window: Window) -> CodedWarning | None:
+def rare_stalls(setup: Setup, window: Window) -> Shortfall | None:
     flows = [flow for flow in setup.traffic.tcp if flow.kind != TRANSFERS]
     if not flows or _has_other_lossy_traffic(flows, setup, window):
         return None
@@ -41,12 +40,11 @@ def rare_stalls(setup: Setup, window: Window) -> CodedWarning | None:
             continue
         stalls = _stalls_on(link, load / window.packet_size, flows, setup)
         if stalls.rate * stalls.mean > _NEGLIGIBLE and window.slots < stalls.window_needed:
-            return CodedWarning(
-                Code.TOO_SHORT,
+            return Shortfall(
                 f"The run is too short for TCP's stalls: now and then a burst of losses on link "
                 f"{link.name} takes every packet in flight, and then the resends, while the "
-                f"timeout doubles. A few such stalls can decide the long-run throughput; "
-                f"{remedy(setup, setup.warmup + stalls.window_needed)}.",
+                f"timeout doubles. A few such stalls can decide the long-run throughput",
+                setup.warmup + stalls.window_needed,
             )
     return None
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from fqemu.metrics.counting.window import Window
-from fqemu.metrics.warnings.remedy import remedy
+from fqemu.metrics.warnings.remedy import Shortfall
 from fqemu.model.parts.congestion import congestion_control_of
 from fqemu.model.parts.tcp import (
     BEGAN,
@@ -36,7 +36,7 @@ _NOTICEABLE_LOSS = 0.001
 _LONG_QUEUE_NS = 20 * 10**6  # as a mean, which is about one more round trip for most captures
 
 
-def slow_sawtooth(setup: Setup, window: Window) -> CodedWarning | None:
+def slow_sawtooth(setup: Setup, window: Window) -> Shortfall | None:
     """A window grows for many seconds between losses, and the queue with it."""
     bulk = [flow for flow in setup.traffic.tcp if flow.kind == BULK and active_slots(flow, window)]
     bulk = [flow for flow in bulk if not _fills_its_hosts_link(flow, setup, window)]
@@ -49,14 +49,12 @@ def slow_sawtooth(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     # The next cycle might have ended just after the run, so this errs on the long side.
     needed = 1.5 * _CYCLES * active_slots(flow, window) / max(cycles, 0.5)
-    advice = remedy(setup, max(setup.warmup, flow.begin) + needed)
-    if flow.end < setup.slots:
-        advice = "let it end later"
-    return CodedWarning(
-        Code.TOO_SHORT,
+    return Shortfall(
         f"The run is too short for TCP: each connection of flow '{setup.layout.flows[flow.flow]}' "
-        f"speeds up and slows down only {cycles:.2g} times in the measured window, so its "
-        f"throughput, delay and loss may be far from their long-run values; {advice}.",
+        f"slows down {cycles:.2g} times in the measured window, where sound figures take "
+        f"{_CYCLES}. Its throughput, delay and loss may be far from their long-run values",
+        max(setup.warmup, flow.begin) + needed,
+        flow_ends=flow.end < setup.slots,
     )
 
 

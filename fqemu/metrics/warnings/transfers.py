@@ -5,7 +5,7 @@ import numpy as np
 from fqemu.metrics.counting.transfers import class_name
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.intervals import FEWEST_FOR_P99
-from fqemu.metrics.warnings.remedy import remedy
+from fqemu.metrics.warnings.remedy import Shortfall
 from fqemu.metrics.warnings.tcp import active_slots
 from fqemu.model.parts.tcp import BEGAN, FIRST_TIMEOUT, TRANSFERS
 from fqemu.model.runs.setup import Setup
@@ -17,7 +17,7 @@ _TO_SPARE = 1.2  # so that the next run does not fall short by chance
 _LOAD_TOLERANCE = 0.1
 
 
-def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
+def few_transfers(setup: Setup, window: Window) -> Shortfall | None:
     """The p99 of a few values is their greatest, which mostly reads low."""
     counts = window.transfers
     is_few = (counts > 0) & (counts < FEWEST_FOR_P99)
@@ -25,19 +25,18 @@ def few_transfers(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     fewest = counts[is_few].min()
     flow, place = np.argwhere(counts == fewest)[0]
-    advice = remedy(setup, setup.warmup + window.slots * _TO_SPARE * FEWEST_FOR_P99 / fewest)
-    if any(each.flow == flow and each.end < setup.slots for each in setup.traffic.tcp):
-        advice = "let it end later"
     others = int(is_few.any(axis=1).sum()) - 1
-    return CodedWarning(
-        Code.FEW_TRANSFERS,
+    return Shortfall(
         f"Flow '{setup.layout.flows[flow]}'{and_more(others)} has too few transfers for sound "
-        f"percentiles: {fewest:,} of {class_name(place)} ended in the measured window, and a p99 "
-        f"needs {FEWEST_FOR_P99}; {advice}.",
+        f"percentiles: of those of {class_name(place)}, only {fewest:,} ended in the measured "
+        f"window, and a p99 needs {FEWEST_FOR_P99}",
+        setup.warmup + window.slots * _TO_SPARE * FEWEST_FOR_P99 / fewest,
+        Code.FEW_TRANSFERS,
+        flow_ends=any(each.flow == flow and each.end < setup.slots for each in setup.traffic.tcp),
     )
 
 
-def unseen_timeouts(setup: Setup, window: Window) -> CodedWarning | None:
+def unseen_timeouts(setup: Setup, window: Window) -> Shortfall | None:
     """A transfer that waits for a timeout counts only if the run outlasts that."""
     lost = window.by_flow("dropped")
     for flow in setup.traffic.tcp:
@@ -45,12 +44,11 @@ def unseen_timeouts(setup: Setup, window: Window) -> CodedWarning | None:
         timeout = flow.min_rto * 1e9 / setup.slot_ns
         is_short = window.closing.slot - max(flow.begin, setup.warmup) < FIRST_TIMEOUT * timeout
         if flow.kind == TRANSFERS and is_short and lost[[flow.flow, acks]].any():
-            advice = remedy(setup, max(flow.begin, setup.warmup) + 2 * FIRST_TIMEOUT * timeout)
-            return CodedWarning(
-                Code.TOO_SHORT,
+            return Shortfall(
                 f"The run is too short for the timeouts of flow '{setup.layout.flows[flow.flow]}', "
                 f"which lost packets and has a `min_rto` of {setup.length_text(timeout)}. The "
-                f"slowest transfers may not have ended, so their times read too low; {advice}.",
+                f"slowest transfers may not have ended, so their times read too low",
+                max(flow.begin, setup.warmup) + 2 * FIRST_TIMEOUT * timeout,
             )
     return None
 
