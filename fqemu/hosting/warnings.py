@@ -8,7 +8,7 @@ from fqemu.hosting.machines import LONGEST_START, Command
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.running.plan import Plan
 from fqemu.running.stalls import stalls
-from fqemu.support.errors import and_more
+from fqemu.support.errors import like_others
 
 
 def before_start(
@@ -26,7 +26,7 @@ def before_start(
     if unlimited:
         yield CodedWarning(
             Code.LIVE_HOST_QUEUE,
-            f"Node '{unlimited[0]}'{and_more(len(unlimited) - 1)} has host = true, so its queues "
+            f"Node '{unlimited[0]}'{like_others(len(unlimited) - 1)} has host = true, so its queues "
             "have no limit. Real programs do not see those queues, and may fill them with seconds "
             f"of data; --set nodes.{unlimited[0]}.host=false gives them the buffer.",
         )

@@ -231,9 +231,9 @@ class Problem:
         return CodedWarning(
             Code.OVER_BUDGET if by_budget else Code.OVERLOADED,
             f"The network is overloaded: only {min(share, 0.999):.1%} of the load fits, and the "
-            f"bottleneck is {', '.join(bottleneck[:5])}{more}. Lower the arrivals, "
-            f"{'raise the limit' if by_budget else 'add capacity'}, "
-            "or give the flows a utility so that the excess is turned away.",
+            f"bottleneck is {', '.join(bottleneck[:5])}{more}. Lower the arrivals, or "
+            f"{'raise the limit' if by_budget else 'add capacity'}. Backpressure can also turn "
+            "the excess away, if the flows have a `utility`.",
         )
 
 

@@ -25,3 +25,8 @@ def first_few(names: Sequence[object], most: int) -> str:
 
 def and_more(count: int) -> str:
     return f" and {count:,} more" if count > 0 else ""
+
+
+def like_others(count: int) -> str:
+    """As `and_more`, but between a subject and its verb, which stays singular."""
+    return f", like {count:,} more," if count > 0 else ""

@@ -67,4 +67,4 @@ def _loads(flows: list[TcpFlow | PingFlow], window: Window) -> dict[int, float]:
 def _remedy(setup: Setup) -> str:
     if setup.control.traits.is_router:
         return 'remove acks = "ideal"'
-    return "they are packets under --control shortest-path, unless the flow has an `acks`"
+    return "use --control shortest-path, under which they are packets"

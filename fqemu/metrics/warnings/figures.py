@@ -23,7 +23,7 @@ from fqemu.model.parts.tcp import BULK
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Floats
-from fqemu.support.errors import and_more
+from fqemu.support.errors import like_others
 
 _SHORTEST_WINDOW = 1_000
 _FEWEST_BURSTS = 10
@@ -171,7 +171,7 @@ def _starved(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     severity = np.where(silent, np.inf, ages / (delays + 1))
     flow = starved[np.argmax(severity[starved])]
-    who = f"Flow '{setup.layout.flows[flow]}'{and_more(len(starved) - 1)}"
+    who = f"Flow '{setup.layout.flows[flow]}'{like_others(len(starved) - 1)}"
     if silent[flow]:
         advice = "Run longer, and check the links on its way"
         if window.by_flow("declined")[flow]:
@@ -202,7 +202,7 @@ def _over_budget(setup: Setup, window: Window) -> CodedWarning | None:
     (name, limit), use = over[0]
     return CodedWarning(
         Code.OVER_BUDGET,
-        f"Budget '{name}'{and_more(len(over) - 1)} is not met: it used {use:.4g}, of {limit:.4g}. "
+        f"Budget '{name}'{like_others(len(over) - 1)} is not met: it used {use:.4g}, of {limit:.4g}. "
         f"If `fqemu bound` finds that the traffic fits it, its counter is still climbing; use "
         f"--start warm, or a longer warm-up.",
     )
@@ -284,8 +284,8 @@ def _few_drops(window: Window) -> CodedWarning | None:
         return None
     return CodedWarning(
         Code.FEW_DROPS,
-        f"Drops are too few to give their rate with confidence: all {dropped.sum():,.0f} fell in "
-        f"{np.count_nonzero(dropped)} of the window's {PARTS} stretches; run longer.",
+        f"Drops are too few to give their rate with confidence: the measured window had "
+        f"{dropped.sum():,.0f}, in only {np.count_nonzero(dropped)} of its {PARTS} parts; run longer.",
     )
 
 

@@ -5,7 +5,7 @@ from fqemu.metrics.periods import fewest_periods
 from fqemu.metrics.warnings.remedy import Shortfall
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.errors import and_more
+from fqemu.support.errors import like_others
 
 _NOTICEABLE_SWING = 10  # packets
 _NOTICEABLE_DROPS = 0.001  # of the packets admitted
@@ -30,7 +30,7 @@ def long_gaps(setup: Setup, window: Window) -> CodedWarning | None:
     worst = max(wanting, key=lambda each: each.longest_gap)
     return CodedWarning(
         Code.LONG_GAPS,
-        f"Link {links[worst.link].name}{and_more(len(wanting) - 1)} is out for up to "
+        f"Link {links[worst.link].name}{like_others(len(wanting) - 1)} is out for up to "
         f"{setup.length_text(worst.longest_gap)} at a time. The backlogs at its ends swing, and "
         "every other queue follows them, so all need large buffers. With --set scale=auto, only "
         "those at its ends do.",

@@ -5,7 +5,7 @@ import numpy as np
 from fqemu.metrics.counting.window import Window
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.errors import and_more
+from fqemu.support.errors import like_others
 
 _NOTICEABLE_LOSS = 0.001
 
@@ -16,7 +16,7 @@ def nothing_to_mark(setup: Setup) -> CodedWarning | None:
         return None
     return CodedWarning(
         Code.NOTHING_MARKED,
-        f"Flow '{setup.layout.flows[flows[0].flow]}'{and_more(len(flows) - 1)} runs "
+        f"Flow '{setup.layout.flows[flows[0].flow]}'{like_others(len(flows) - 1)} runs "
         f"{flows[0].congestion_control}, and no queue marks packets, so it behaves as Reno does; "
         f'use discipline = "step" with a threshold.',
     )
@@ -56,7 +56,7 @@ def cannot_mark(setup: Setup, window: Window) -> CodedWarning | None:
     flow = max(flows, key=lost.__getitem__)
     return CodedWarning(
         Code.CANNOT_MARK,
-        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} lost {lost[flow]:,.0f} "
+        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} lost {lost[flow]:,.0f} "
         "packets that cannot be marked, since a queue drops all such above its `threshold`. More "
         "memory will not help. Only TCP's data, and DCTCP's acknowledgements and handshakes, can "
         'be marked; raise the threshold, or use tcp = "dctcp".',

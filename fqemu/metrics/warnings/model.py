@@ -12,7 +12,7 @@ from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
 from fqemu.model.parts.controls import BACKPRESSURE
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.errors import and_more
+from fqemu.support.errors import like_others
 
 _BLANK_SHARE = 0.02  # of the packets admitted
 _HOPS_FACTOR = 1.5  # a flow wanders if it takes this many times the hops that its path needs
@@ -124,10 +124,10 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     advice = f"{', '.join(others)} or {last}" if others else last
     return CodedWarning(
         Code.WANDERING,
-        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} wanders: its packets take "
+        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} wanders: its packets take "
         f"{hops[flow]:,.1f} hops and {setup.length_text(delays[flow])}, where the path needs "
-        f"{least_hops[flow]} and {setup.length_text(least_slots[flow])}. Backpressure finds its "
-        f"way by backlogs, which a thin flow lacks; try {advice}.",
+        f"{least_hops[flow]} hops and {setup.length_text(least_slots[flow])}. Backpressure finds "
+        f"its way by backlogs, which a thin flow lacks; try {advice}.",
     )
 
 
@@ -162,7 +162,7 @@ def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
         return None
     return CodedWarning(
         Code.IN_STEP,
-        f"Flow '{setup.layout.flows[flows[0]]}'{and_more(len(flows) - 1)} keeps to odd slots, "
+        f"Flow '{setup.layout.flows[flows[0]]}'{like_others(len(flows) - 1)} keeps to odd slots, "
         "or to even ones. Where it shares a full buffer it is then always the first to arrive, or "
         "always the last, so its loss may be far too low or too high; make its arrivals Poisson, "
         "or use a --slot-ms that puts an odd number of slots between its packets.",

@@ -5,10 +5,12 @@ import numpy as np
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.intervals import batch_means
 from fqemu.model.runs.setup import Setup
+from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Floats
 
 _NEGLIGIBLE_GROWTH = 0.002  # of backlogs, as a share of the traffic
+_IF_IT_STAYS = "If they climb then too, the network is overloaded."
 
 
 def not_settled(setup: Setup, window: Window) -> CodedWarning | None:
@@ -27,12 +29,12 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
     by_queue = window.closing.backlog - window.opening.backlog
     fastest = int(by_queue.argmax())
     warm_start = "" if setup.control.traits.is_router else "--start warm, or "
+    amount = size_text(float(f"{growth:.3g}"), setup.unit)
     return CodedWarning(
         Code.UNSETTLED,
-        f"Backlogs are still climbing in the measured window: they grew by {growth:,.0f} "
-        f"{setup.unit}, {by_queue[fastest]:,} of them at '{setup.layout.queues[fastest + 1]}'. "
-        f"Unless the network is overloaded, these are not its long-run figures; use {warm_start}"
-        "a longer run with --warmup auto.",
+        f"Backlogs are still climbing in the measured window: they grew by {amount}, most at "
+        f"'{setup.layout.queues[fastest + 1]}'. So these are not long-run figures; use {warm_start}"
+        f"a longer run with --warmup auto. {_IF_IT_STAYS}",
     )
 
 
@@ -58,8 +60,8 @@ def _counters_climbing(setup: Setup, window: Window) -> CodedWarning | None:
             return CodedWarning(
                 Code.UNSETTLED,
                 f"The counters of flow '{flow}' climbed in the measured window, so it had not "
-                f"settled. Unless the network is overloaded, these are not its long-run figures; "
-                f"use {warm_start}a longer run and a longer --warmup.",
+                f"settled. These are not long-run figures; use {warm_start}a longer run and a "
+                f"longer --warmup. {_IF_IT_STAYS}",
             )
     return None
 

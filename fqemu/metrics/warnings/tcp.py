@@ -21,7 +21,7 @@ from fqemu.model.parts.tcp import (
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.errors import and_more
+from fqemu.support.errors import like_others
 
 _CYCLES = 10  # of a sawtooth, which sound intervals need
 _FULL = 0.9995  # a utilisation at which it no longer matters when windows fall
@@ -134,7 +134,7 @@ def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:
     flow = flows[waiting[flows].argmax()]
     return CodedWarning(
         Code.DATA_WAITING,
-        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} ended with "
+        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} ended with "
         f"{_data_text(waiting[flow])} of data undelivered, against "
         f"{_data_text(received[flow])} delivered. Its completion times leave that out, and "
         "read too low. Run longer with --duration; if the data still piles up, lower the load.",
@@ -167,7 +167,7 @@ def reordered(setup: Setup, window: Window) -> CodedWarning | None:
         advice += "shortest-path"
     return CodedWarning(
         Code.TCP_REORDERED,
-        f"Flow '{setup.layout.flows[flow]}'{and_more(len(flows) - 1)} took reordering for loss: it "
+        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} took reordering for loss: it "
         f"resent {resent[flow]:,.0f} packets, and lost {lost[flow]:,.0f}. That slows it down, and "
         f"Linux's TCP may fare otherwise. {advice}.",
     )

@@ -11,7 +11,7 @@ from fqemu.model.parts.tcp import BEGAN, FIRST_TIMEOUT, TRANSFERS
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.errors import and_more
+from fqemu.support.errors import and_more, like_others
 
 _TO_SPARE = 1.2  # so that the next run does not fall short by chance
 _LOAD_TOLERANCE = 0.1
@@ -27,7 +27,7 @@ def few_transfers(setup: Setup, window: Window) -> Shortfall | None:
     flow, place = np.argwhere(counts == fewest)[0]
     others = int(is_few.any(axis=1).sum()) - 1
     return Shortfall(
-        f"Flow '{setup.layout.flows[flow]}'{and_more(others)} has too few transfers for sound "
+        f"Flow '{setup.layout.flows[flow]}'{like_others(others)} has too few transfers for sound "
         f"percentiles: of those of {class_name(place)}, only {fewest:,} ended in the measured "
         f"window, and a p99 needs {FEWEST_FOR_P99}",
         setup.warmup + window.slots * _TO_SPARE * FEWEST_FOR_P99 / fewest,
