@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from fqemu.model.causes import by_cause, by_cause_of_runs
 from fqemu.model.packets.events import Progress
 from fqemu.model.warnings import warnings_of
 from fqemu.reporting.files import Destination, Subject
@@ -73,7 +74,7 @@ def _of_run(run: RunId, db: PathLike | None, progress: Progress | None) -> Subje
     whole = partial(
         page, view_of(summary), cards_of(summary), plots.values(), data.scenario, _OF_A_RUN
     )
-    return Subject(f"run-{summary.run}", plots, whole, warnings_of(vars(summary)))
+    return Subject(f"run-{summary.run}", plots, whole, by_cause(warnings_of(vars(summary))))
 
 
 def _of_sweep(sweep: RunId, db: PathLike | None, x: str | None, ys: list[str]) -> Subject:
@@ -94,4 +95,5 @@ def _of_sweep(sweep: RunId, db: PathLike | None, x: str | None, ys: list[str]) -
     whole = partial(page, view_of(result), [], plots_on_page(result, plots), scenario, _OF_MARGINS)
     # Programs look the main figure's file up by this key, whether or not it shows each flow.
     main_key = next(name for name in plots if name != "flows")
-    return Subject(f"sweep-{result.sweep}", plots, whole, warnings_of(vars(result)), main_key)
+    warnings = by_cause_of_runs(warnings_of(vars(result)))
+    return Subject(f"sweep-{result.sweep}", plots, whole, warnings, main_key)

@@ -10,6 +10,7 @@ from rich.console import Console
 
 from fqemu.api.load_scenario import ScenarioLike, checked
 from fqemu.model import units
+from fqemu.model.causes import shown_warnings
 from fqemu.model.packets.events import Progress
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, codes_field, fields_of, warnings_of
@@ -66,7 +67,7 @@ class Sizing(Result):
         target = Target(self.target, self.target_utilisation)
         slot_ms = self.slot_ms if self.unit == "bytes" else None
         table = trial_table(self.evidence, target, self.key, self.value_unit, slot_ms)
-        return View(self.answer, [table], self.warnings)
+        return View(self.answer, [table], shown_warnings(self))
 
 
 @public

@@ -10,6 +10,7 @@ from fqemu.diffing.figures import Compared, compared_figures
 from fqemu.diffing.settings import Setting, differing_settings
 from fqemu.diffing.sides import Side
 from fqemu.metrics.measures import BY_PATH
+from fqemu.model.causes import shown_warnings
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.support.display import MOST_ROWS, Result, Section, View, scaled, with_margin
 
@@ -44,7 +45,11 @@ class Diff(Result):
         ]
 
     def _view(self) -> View:
-        return View(self._title(), [self._settings_table(), self._figures_table()], self.warnings)
+        return View(
+            self._title(),
+            [self._settings_table(), self._figures_table()],
+            shown_warnings(self, of_runs=True),
+        )
 
     def _title(self) -> str:
         first, *others = self.names

@@ -26,9 +26,9 @@ def before_start(
     if unlimited:
         yield CodedWarning(
             Code.LIVE_HOST_QUEUE,
-            f"Node '{unlimited[0]}'{like_others(len(unlimited) - 1)} has host = true, so its queues "
-            "have no limit. Real programs do not see those queues, and may fill them with seconds "
-            f"of data; --set nodes.{unlimited[0]}.host=false gives them the buffer.",
+            f"Node '{unlimited[0]}'{like_others(len(unlimited) - 1)} has host = true, so its "
+            "queues have no limit. Real programs do not see those queues, and may fill them with "
+            f"seconds of data; --set nodes.{unlimited[0]}.host=false gives them the buffer.",
         )
     has_cross_traffic = len(plan.setup.links.paths) > len(pairs)
     has_rivals = len({command.node for command in commands}) > 2 or has_cross_traffic

@@ -176,7 +176,7 @@ class Meter:
             fingerprint=self.ledger.fingerprint,
             capture=capture,
             inputs=setup.traffic.inputs,
-            **fields_of(setup.warnings + warnings_for(setup, window)),
+            **fields_of(warnings_for(setup, window)),
         )
 
     def _traffic(self, flows: Records, which: slice, delays: Histogram) -> dict[str, Any]:

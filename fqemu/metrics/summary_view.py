@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fqemu.metrics.counting.delays import Delay
 from fqemu.metrics.figures import FlowFigures, RunFigures
 from fqemu.metrics.tail_tables import memory_tables, transfer_tables
+from fqemu.model.causes import shown_warnings
 from fqemu.model.parts.controls import BACKPRESSURE, control_of
 from fqemu.model.parts.disciplines import rule_of
 from fqemu.model.runs.buffers import NO_LIMIT, OwnQueue
@@ -94,7 +95,7 @@ def summary_view(run: RunFigures) -> View:
         *_deadlines(run),
         *_links(run),
     ]
-    return View(_title(run), sections, run.warnings)
+    return View(_title(run), sections, shown_warnings(run))
 
 
 def length_text(run: RunFigures, slots: int) -> str:

@@ -14,6 +14,7 @@ from fqemu.metrics.figures import Intervals
 from fqemu.metrics.intervals import half_width
 from fqemu.metrics.paths import figure_at, require_figure
 from fqemu.metrics.warnings.figures import across_seeds
+from fqemu.model.causes import shown_warnings
 from fqemu.model.corrections import corrected_since
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.scenario.checked import CheckedScenario
@@ -73,7 +74,7 @@ class Sweep(Result):
         if seeds > 1:
             note = f"{tables[-1].note} Means of {seeds:,} seeds, with 95% intervals across them."
             tables[-1] = tables[-1]._replace(note=note.strip())
-        return View(title, tables, self.warnings)
+        return View(title, tables, shown_warnings(self, of_runs=True))
 
     def _table(self, axes: list[Axis], means: list[dict[str, Any]]) -> Section:
         rows = [

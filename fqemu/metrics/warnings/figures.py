@@ -36,6 +36,14 @@ _BY_CHANCE = {Code.COST_DRIFTS, Code.DELAY_DRIFTS, Code.STARVED, Code.UNSETTLED}
 
 
 def warnings_for(setup: Setup, window: Window) -> list[CodedWarning]:
+    """Those of the plan, and then those of the run."""
+    seen = _seen_in(window, setup)
+    has_wandered = any(warning.code == Code.WANDERING for warning in seen)
+    foreseen = [each for each in setup.warnings if each.code != Code.WANDERING or not has_wandered]
+    return foreseen + seen
+
+
+def _seen_in(window: Window, setup: Setup) -> list[CodedWarning]:
     silent = _nothing_delivered(setup, window) or _starved(setup, window)
     if setup.live:  # live traffic reacts to the network, and has no long run to compare with
         return [warning for warning in (*model_warnings(setup, window), silent) if warning]
@@ -202,9 +210,9 @@ def _over_budget(setup: Setup, window: Window) -> CodedWarning | None:
     (name, limit), use = over[0]
     return CodedWarning(
         Code.OVER_BUDGET,
-        f"Budget '{name}'{like_others(len(over) - 1)} is not met: it used {use:.4g}, of {limit:.4g}. "
-        f"If `fqemu bound` finds that the traffic fits it, its counter is still climbing; use "
-        f"--start warm, or a longer warm-up.",
+        f"Budget '{name}'{like_others(len(over) - 1)} is not met: it used {use:.4g}, of "
+        f"{limit:.4g}. If `fqemu bound` finds that the traffic fits it, its counter is still "
+        "climbing; use --start warm, or a longer warm-up.",
     )
 
 
@@ -285,7 +293,8 @@ def _few_drops(window: Window) -> CodedWarning | None:
     return CodedWarning(
         Code.FEW_DROPS,
         f"Drops are too few to give their rate with confidence: the measured window had "
-        f"{dropped.sum():,.0f}, in only {np.count_nonzero(dropped)} of its {PARTS} parts; run longer.",
+        f"{dropped.sum():,.0f}, in only {np.count_nonzero(dropped)} of its {PARTS} parts; "
+        "run longer.",
     )
 
 

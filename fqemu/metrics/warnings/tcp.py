@@ -167,9 +167,9 @@ def reordered(setup: Setup, window: Window) -> CodedWarning | None:
         advice += "shortest-path"
     return CodedWarning(
         Code.TCP_REORDERED,
-        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} took reordering for loss: it "
-        f"resent {resent[flow]:,.0f} packets, and lost {lost[flow]:,.0f}. That slows it down, and "
-        f"Linux's TCP may fare otherwise. {advice}.",
+        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} took reordering for "
+        f"loss: it resent {resent[flow]:,.0f} packets, and lost {lost[flow]:,.0f}. That slows it "
+        f"down, and Linux's TCP may fare otherwise. {advice}.",
     )
 
 
