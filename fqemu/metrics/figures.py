@@ -48,8 +48,10 @@ class QueueFigures:
     real_backlog: float
     drop_rate: float
     delay: float | None  # of this hop
-    p99: int = 0  # these two are of its real backlog, over time
+    p99: int = 0  # these are of its real backlog, over time
     peak: int = 0
+    mean_packets: float = 0.0  # whatever the run's unit
+    peak_packets: int = 0
 
 
 @dataclass(frozen=True)

@@ -259,7 +259,8 @@ class Meter:
     def _memories(self, window: Window) -> list[MemoryFigures]:
         means = (window.closing.memory_area - window.opening.memory_area) / window.slots
         nodes = self.setup.memories.nodes[1:]
-        return list(map(MemoryFigures, nodes, means.tolist(), *self.ledger.memory_tails()))
+        tails = self.ledger.memory_tails()
+        return list(map(MemoryFigures, nodes, means.tolist(), tails.p99, tails.peak))
 
 
 def measure(setup: Setup, batches: Iterable[Batch]) -> Meter:

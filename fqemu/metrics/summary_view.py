@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fqemu.metrics.counting.delays import Delay
 from fqemu.metrics.figures import FlowFigures, RunFigures
+from fqemu.metrics.queue_table import queue_tables
 from fqemu.metrics.tail_tables import memory_tables, transfer_tables
 from fqemu.model.causes import shown_warnings
 from fqemu.model.parts.controls import BACKPRESSURE, control_of
@@ -15,23 +16,6 @@ from fqemu.support.errors import first_few
 
 Rows = dict[str, object]
 _MOST_NODES = 3  # that a heading names
-
-
-class _QueueRow(NamedTuple):
-    name: str
-    backlog: float
-    real_backlog: float
-    drop_rate: float
-    delay: float | None
-
-
-class _QueueRowInBytes(NamedTuple):
-    name: str
-    backlog: float
-    real_backlog: float
-    peak: float
-    drop_rate: float
-    delay: float | None
 
 
 class _FlowRow(NamedTuple):
@@ -86,7 +70,7 @@ def summary_view(run: RunFigures) -> View:
     headlines += [("read", how) for how in run.inputs]
     sections = [
         Section((), headlines, _note(run)),
-        *_queues(run),
+        *queue_tables(run),
         *memory_tables(run),
         *_flows(run),
         *_tcp_flows(run),
@@ -253,34 +237,6 @@ def _of_tcp(run: RunFigures) -> Rows:
         mean = with_margin(run.completion_ms.mean, run.ci95.completion_ms)
         rows["completion"] = f"{mean} ms ({_percentiles(run.completion_ms)})"
     return rows
-
-
-def _queues(run: RunFigures) -> list[Section]:
-    rows: list[_QueueRow] | list[_QueueRowInBytes]
-    if run.unit == "bytes":
-        columns = ["queue", "backlog, kB", "real, kB", "peak, kB", "drops a second", "delay, ms"]
-        slots_a_second = 1000 / run.slot_ms
-        rows = [
-            _QueueRowInBytes(
-                name=queue.name,
-                backlog=queue.backlog * 1e-3,
-                real_backlog=queue.real_backlog * 1e-3,
-                peak=queue.peak * 1e-3,
-                drop_rate=queue.drop_rate * slots_a_second,
-                delay=scaled(queue.delay, run.slot_ms),
-            )
-            for queue in run.queues
-            if queue.backlog or queue.drop_rate
-        ]
-    else:
-        columns = ["queue", "backlog", "real", "drops a slot", "delay"]
-        rows = [
-            _QueueRow(queue.name, queue.backlog, queue.real_backlog, queue.drop_rate, queue.delay)
-            for queue in run.queues
-        ]
-    which = "with most drops" if run.drop_rate else "longest"
-    table = abridged(columns, rows, which, lambda row: (-row.drop_rate, -row.backlog))
-    return [table] if rows else []
 
 
 def _flows(run: RunFigures) -> list[Section]:

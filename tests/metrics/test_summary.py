@@ -1,6 +1,7 @@
 """The summary's keys, its warnings, and the choice of warm-up."""
 
 import json
+import re
 
 import pytest
 
@@ -119,3 +120,32 @@ def test_results_go_into_pandas_and_notebooks():
 
 def test_a_buffer_of_just_twice_a_slots_moves_is_enough():
     assert "small-buffer" not in measured("tandem", buffer=4, slots=9).warning_codes
+
+
+def _queue_headings(run):
+    (line,) = (line for line in str(run).splitlines() if line.startswith("queue "))
+    return re.split(r"  +", line)[1:-2]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings", "headings"),
+    [
+        ("download", {}, ["backlog, packets", "peak, packets"]),
+        ("download", {"buffer": "100 kB"}, ["backlog, kB", "peak, kB"]),
+        ("download", {"discipline": "infinite"}, ["backlog, kB", "peak, kB"]),
+        ("link", {"buffer": 4}, ["backlog, kB", "real, packets", "peak, packets"]),
+        ("power-line", {}, ["backlog", "real"]),
+        ("power-line", {"control": "shortest-path"}, ["backlog"]),
+    ],
+)
+def test_queues_are_shown_once_and_in_the_unit_of_their_buffer(scenario, settings, headings):
+    assert _queue_headings(measured(scenario, slots=3000, warmup=0, **settings)) == headings
+
+
+def test_a_queues_packets_are_counted_whatever_their_sizes():
+    queue = measured("link", buffer=6, control="shortest-path", duration="30 s").queues[0]
+    assert queue.peak_packets == 6
+    assert queue.peak / 1500 <= 6
+    run = measured("link", buffer=1000, control="shortest-path", duration="30 s")
+    queue = run.queues[0]
+    assert queue.mean_packets == pytest.approx(run.throughput * queue.delay, rel=0.002)  # Little

@@ -54,6 +54,8 @@ class Tails(NamedTuple):
 
     p99: list[int]
     peak: list[int]
+    mean_packets: list[float]
+    peak_packets: list[int]
 
 
 class Ledger:
@@ -120,7 +122,9 @@ class Ledger:
 
     def _tails(self, holders: Records) -> Tails:
         p99 = occupancy.p99_levels(self._counts.occupancy, holders, self._warmup, self.slot)
-        return Tails(p99.tolist(), holders["peak"].tolist())
+        mean_packets = holders["packet_slots"] / (self.slot - self._warmup)
+        columns = (p99, holders["peak"], mean_packets, holders["peak_packets"])
+        return Tails(*(column.tolist() for column in columns))
 
     @property
     def oldest_in_flight(self) -> int | None:

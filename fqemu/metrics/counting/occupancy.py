@@ -20,6 +20,9 @@ FIELDS = [  # of a queue's or a memory's counts, beside its level, which is `rea
     ("column", "i8"),
     ("since", "i8"),  # the first measured slot that began at its present level
     ("peak", "i8"),  # over the starts of the measured slots
+    ("packets", "i8"),  # that make up its level
+    ("peak_packets", "i8"),
+    ("packet_slots", "f8"),  # the packets, summed over the starts of the measured slots
 ]
 
 
@@ -44,6 +47,8 @@ def hold_until(table: Records, holder: Record, end: int) -> None:
     cell.slots += end - holder.since
     cell.highest = max(cell.highest, holder.real)
     holder.peak = max(holder.peak, holder.real)
+    holder.peak_packets = max(holder.peak_packets, holder.packets)
+    holder.packet_slots += holder.packets * float(end - holder.since)
     holder.since = end
 
 

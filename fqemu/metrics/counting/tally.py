@@ -104,17 +104,20 @@ def _word_of(event: Record, move: Record) -> int:
 
 
 @inline
-def _change_real(counts: Counts, queue: Record, slot: int, change: int) -> None:
-    _change_level(counts, queue, slot, change)
+def _change_real(counts: Counts, queue: Record, event: Record, sign: int) -> None:
+    """The event's packet joins the queue, or with a `sign` of -1 leaves it."""
+    _change_level(counts, queue, event, sign)
     if queue.memory != NO_MEMORY:
-        _change_level(counts, counts.memories[queue.memory], slot, change)
+        _change_level(counts, counts.memories[queue.memory], event, sign)
 
 
 @inline
-def _change_level(counts: Counts, holder: Record, slot: int, change: int) -> None:
-    occupancy.hold_until(counts.occupancy, holder, slot + 1)
+def _change_level(counts: Counts, holder: Record, event: Record, sign: int) -> None:
+    occupancy.hold_until(counts.occupancy, holder, event.slot + 1)
+    change = sign * event.count
+    holder.packets += sign
     holder.real += change
-    holder.real_moment += change * (slot + 1.0)
+    holder.real_moment += change * (event.slot + 1.0)
     holder.highest = max(holder.highest, holder.real)
 
 
@@ -176,7 +179,7 @@ def tally(
                 counts.flows[event.flow].born += event.slot
                 add_birth(births, event)
             else:
-                _change_real(counts, source, event.slot, -event.count)
+                _change_real(counts, source, event, -1)
                 counts.links[move.link].carried += event.count
                 source.served += 1
                 source.waited += event.slot - event.since
@@ -184,11 +187,11 @@ def tally(
                 long_count = _deliver(counts, event, long_delays, long_count)
                 remove_birth(births, event)
             else:
-                _change_real(counts, target, event.slot, event.count)
+                _change_real(counts, target, event, 1)
         elif event.kind == FAKE:
             _move_fakes(source, target, event.slot, event.count, move.stays_inside)
         elif event.kind == DROP:
-            _change_real(counts, target, event.slot, -event.count)
+            _change_real(counts, target, event, -1)
             if counts.keeps_fakes:
                 _change_fake(target, event.slot, event.count)
             is_on_wire = move.target == len(counts.queues) - 1
@@ -203,8 +206,8 @@ def tally(
         elif event.kind == MARK:
             continue  # the packet is counted when it leaves
         elif move.reroutes:  # one more test of the kind would compile to a slow table of jumps
-            _change_real(counts, source, event.slot, -event.count)
-            _change_real(counts, target, event.slot, event.count)
+            _change_real(counts, source, event, -1)
+            _change_real(counts, target, event, 1)
         elif move.spend:
             counts.spends[move.spend] += 1
         else:
