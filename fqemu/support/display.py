@@ -14,6 +14,7 @@ from rich.text import Text
 
 MOST_ROWS = 12
 PAGE_WIDTH = 100  # where there is no terminal to ask
+_DIGITS = 4  # that count, in a number as it is shown
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -85,7 +86,7 @@ def cell(value: object) -> str:
         decimals = 1 - int(loss_exponent)
         return f"{value:.{decimals}f}"
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.{_DIGITS}g}"
     text = value.hex() if isinstance(value, bytes) else str(value)
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
@@ -103,6 +104,9 @@ def with_margin(value: float | None, margin: float | None) -> str:
     if float(leading) < 3:  # one digit of such a margin would be too coarse
         decimals += 1
     decimals = min(max(decimals, 0), 12)
+    if abs(value) > 1:  # a full link reads 20.00, and not 19.9999. A share keeps its loss
+        decimals = min(decimals, max(_DIGITS - len(str(round(abs(value)))), 0))
+        margin = max(margin, 10.0**-decimals)
     return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"
 
 

@@ -6,6 +6,7 @@ import re
 import pytest
 
 import fqemu
+from fqemu.support.display import with_margin
 from tests.support import measured, one_hop, refusal
 
 
@@ -149,3 +150,17 @@ def test_a_queues_packets_are_counted_whatever_their_sizes():
     run = measured("link", buffer=1000, control="shortest-path", duration="30 s")
     queue = run.queues[0]
     assert queue.mean_packets == pytest.approx(run.throughput * queue.delay, rel=0.002)  # Little
+
+
+@pytest.mark.parametrize(
+    ("value", "margin", "text"),
+    [
+        (19.9999, 0.0004, "20.00 ± 0.01"),
+        (9.99993, 0.0004, "10.00 ± 0.01"),
+        (3.757, 0.012, "3.757 ± 0.012"),
+        (170848.2, 0.04, "170,848 ± 1"),
+        (0.999987, 0.000004, "0.999987 ± 0.000004"),
+    ],
+)
+def test_a_tiny_margin_adds_no_digits_that_nobody_reads(value, margin, text):
+    assert with_margin(value, margin) == text
