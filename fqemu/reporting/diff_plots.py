@@ -17,7 +17,7 @@ from fqemu.metrics.counting.delays import Histogram, merged
 from fqemu.metrics.measures import BY_PATH
 from fqemu.reporting import style
 from fqemu.reporting.page import Card
-from fqemu.reporting.style import GREY, PALETTE, WIDTH, Plot, short
+from fqemu.reporting.style import DASHES, GREY, PALETTE, WIDTH, Plot, short
 from fqemu.support.display import cell
 from fqemu.support.own_names import bare_name
 
@@ -169,7 +169,7 @@ class _Overlay:
 
 def _look(place: int) -> dict[str, Any]:
     """Dashes, since two runs often give the very same line."""
-    return {"color": PALETTE[place % len(PALETTE)], "ls": ("-", "--", ":", "-.")[place % 4]}
+    return {"color": PALETTE[place % len(PALETTE)], "ls": DASHES[place % len(DASHES)]}
 
 
 def _delays_of(side: Side, flow: str) -> Histogram:

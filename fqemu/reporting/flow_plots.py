@@ -13,11 +13,12 @@ from fqemu.model.parts.tcp import TRANSFERS
 from fqemu.reporting import style
 from fqemu.reporting.outage_plot import mark_outages, outage_sentence
 from fqemu.reporting.run_data import RunData
-from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, PALETTE, WIDTH, Plot, short
+from fqemu.reporting.style import BLUE, DASHES, GREY, ORANGE, PALE, PALETTE, WIDTH, Plot, short
 from fqemu.support.arrays import Floats
 
 _BINS = 60
 _FAINT = 20  # a capacity of so many times the highest throughput is cut off
+_ALIKE = 0.03  # of a plot's height: two lines that are mostly so near hide each other
 _DECADES = 30  # a ratio of times beyond which a histogram gets a log scale
 
 
@@ -90,11 +91,20 @@ def _lines(axes: Axes, run: RunData, values: Floats) -> None:
     times = (marks[:-1] + marks[1:]) / 2
     totals = run.timeline.amounts.sum(axis=0)
     largest = np.argsort(-totals, kind="stable")[: min(len(PALETTE), np.count_nonzero(totals))]
-    for colour, flow in zip(PALETTE, sorted(largest), strict=False):
-        name = short(run.setup.layout.flows[flow])
-        has_gaps = np.isnan(values[:, flow]).any()  # between which a lone point has no line
-        marker = "." if has_gaps else ""
-        axes.plot(times, values[:, flow], color=colour, lw=1.1, marker=marker, ms=2.5, label=name)
+    flows = sorted(largest)
+    lines = values[:, flows].T
+    for colour, flow, line, hidden in zip(PALETTE, flows, lines, _hidden_by(lines), strict=False):
+        has_gaps = np.isnan(line).any()  # between which a lone point has no line
+        axes.plot(
+            times,
+            line,
+            color=colour,
+            ls=DASHES[hidden % len(DASHES)],
+            lw=1.2,
+            marker="." if has_gaps else "",
+            ms=2.5,
+            label=short(run.setup.layout.flows[flow]),
+        )
     if run.setup.warmup:
         warmup = run.setup.warmup * run.scale.time
         axes.axvline(warmup, color=GREY, lw=0.8, ls=":", label="end of the warm-up")
@@ -103,6 +113,16 @@ def _lines(axes: Axes, run: RunData, values: Floats) -> None:
     axes.set_ylim(bottom=0)
     style.plain_ticks(axes.xaxis)
     style.plain_ticks(axes.yaxis)
+
+
+def _hidden_by(lines: Floats) -> list[int]:
+    """For each line, how many of those before it it would cover."""
+    near = _ALIKE * np.nanmax(lines, initial=0)
+    counts = []
+    for place, line in enumerate(lines):
+        shared_points = (np.abs(lines[:place] - line) <= near).sum(axis=1)
+        counts.append(int((2 * shared_points > np.isfinite(line).sum()).sum()))
+    return counts
 
 
 def _capacity(axes: Axes, run: RunData) -> None:

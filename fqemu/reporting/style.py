@@ -23,6 +23,7 @@ GREEN = "#009e73"
 VERMILION = "#d55e00"
 SKY = "#56b4e9"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, "#cc79a7", SKY, "#000000")
+DASHES = ("-", "--", ":", "-.")  # for lines that may lie on each other
 GREY = "#6b7280"
 PALE = "#e5e7eb"
 WIDTH = 9.0  # inches

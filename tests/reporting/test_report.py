@@ -15,6 +15,8 @@ import numpy as np
 import pytest
 
 import fqemu
+from fqemu.reporting.flow_plots import flow_plots
+from fqemu.reporting.run_data import read_run
 from fqemu.reporting.sweep_plots import sweep_plots
 from tests.support import WORKED_EXAMPLE, one_hop, refusal
 
@@ -195,3 +197,14 @@ def test_the_dumbbell_runs_left_to_right_and_its_empty_queues_get_no_panel():
 def test_a_band_that_floats_high_gets_a_close_up():
     fqemu.run("power-line", slots=2000, warmup=0, start="warm", capture=False)
     assert "close up: the second half" in _svg_text(fqemu.report(output="f.svg")["backlog"])
+
+
+def test_a_flows_line_is_dashed_only_where_it_would_hide_anothers():
+    fqemu.run("download", duration="25 s", capture=False)
+    plots = flow_plots(read_run("latest", None, None))
+
+    def styles(name):
+        return [line.get_linestyle() for line in plots[name].draw().axes[0].lines[:2]]
+
+    assert styles("delay-over-time") == ["-", "--"]  # since they wait in one queue
+    assert styles("throughput") == ["-", "-"]
