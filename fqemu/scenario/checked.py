@@ -3,6 +3,7 @@
 import copy
 import fnmatch
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +18,7 @@ from fqemu.inputs.contacts.formats import read_contacts
 from fqemu.inputs.contacts.plan import ContactPlan
 from fqemu.inputs.contacts.topology import topology_of
 from fqemu.inputs.paths import STANDARD_INPUT, is_glob, is_pipe, kept, matches
-from fqemu.inputs.text import normal
+from fqemu.inputs.text import ILLEGIBLE, normal
 from fqemu.inputs.topologies import shapes
 from fqemu.inputs.topologies.topology import Topology
 from fqemu.inputs.values import exact
@@ -36,6 +37,8 @@ from fqemu.support.errors import FqemuError
 from fqemu.support.user_code import NamedFunction
 
 _SLOTS_OF_A_PLAN = 10**6
+
+_SURROGATE = re.compile("[\ud800-\udfff]")  # as from a command line that is not in UTF-8
 
 
 class Contradiction(FqemuError):
@@ -255,6 +258,8 @@ def plain(value: Any, source: str, depth: int = 0) -> Any:
         return [plain(entry, source, depth + 1) for entry in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, str) and _SURROGATE.search(value):
+        return _SURROGATE.sub(ILLEGIBLE, value)  # which an error can quote
     if callable(value):
         return NamedFunction.of(value)
     return value.tolist() if hasattr(value, "tolist") else value

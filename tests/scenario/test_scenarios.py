@@ -190,3 +190,8 @@ def test_schedules_on_random_conflict_graphs(seed):
     for link in sorted(links, key=lambda link: -gains[link]):
         greedy |= {link} if greedy | {link} in allowed else set()
     assert measured(scenario, scheduling="greedy").cost == sum(gains[link] for link in greedy)
+
+
+@pytest.mark.parametrize("key", ["buffer", "warmup", "name", "duration"])
+def test_text_that_is_not_unicode_is_refused_with_its_key(key):
+    assert f"link: {key}: " in refusal(fqemu.load_scenario, "link", **{key: "\udc80"})
