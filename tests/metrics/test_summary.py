@@ -30,6 +30,8 @@ def test_json_has_the_contracts_keys(cli):
         "delay",
         "p99",
         "peak",
+        "mean_packets",
+        "peak_packets",
     ]
     assert cli("replay", "--json").json == figures
     assert json.loads(fqemu.query("SELECT summary FROM runs").rows[0][0]) == figures

@@ -32,8 +32,8 @@ def test_a_short_run_gets_one_length_that_cures_it(seconds):
 
 
 def test_a_diff_has_one_for_each_short_run():
-    for discipline in ("tail-drop", "fq-codel"):
-        fqemu.run("home", duration="22 s", discipline=discipline, capture=False)
+    for duration in ("3 s", "5 s"):
+        fqemu.run("home", duration=duration, warmup=0, capture=False)
     diff = fqemu.diff(1, 2)
     assert len(_shown(diff)) == 2 < len(diff.warning_codes)
 
