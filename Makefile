@@ -21,8 +21,8 @@ test-long: .venv/ready-dev  ## The tests that take several seconds each
 	$(PYTEST) -m long
 
 bounds: .venv/ready-dev  ## More random scenarios and damaged files, with numba checking every index
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.pytest_cache/bounds $(BIN)/pytest -q -n 2 tests/engine tests/inputs \
-	  tests/querying tests/tcp tests/routers tests/shadow tests/fabrics tests/changes tests/own \
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.pytest_cache/bounds $(BIN)/pytest -q -n 2 \
+	  tests/api tests/engine tests/inputs tests/querying tests/scenario \
 	  -k "rfcs_algorithm or follows_its_log or memory_follows or audit_agree or weighs_again or what_if or outlive or damaged_c or damaged_log or earliest or many_commodities or parquet"
 
 lint: .venv/ready-dev

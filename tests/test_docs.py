@@ -144,3 +144,9 @@ def test_every_scenario_key_figure_and_public_name_is_documented():
 def test_every_warning_code_has_one_row():
     listed = re.findall(r"^\| `([\w-]+)` \|", _text("warnings.md"), re.MULTILINE)
     assert sorted(listed) == sorted(Code)
+
+
+def test_the_folders_of_tests_mirror_the_packages():
+    tests = ROOT / "tests"
+    folders = {file.parent.relative_to(tests) for file in tests.rglob("test_*.py")}
+    assert [folder for folder in folders if not (ROOT / "fqemu" / folder).is_dir()] == []

@@ -9,7 +9,7 @@ import pytest
 import fqemu
 from benchmarks.diffs import share_different, verdicts
 from benchmarks.queues import Queue
-from tests.own.support import line, written
+from tests.examples.own import line, written
 from tests.reporting.test_report import NAMED, NAMES, _svg_text
 from tests.support import ROOT, measured, one_hop, refusal, unpack_database
 

@@ -6,8 +6,8 @@ import pytest
 
 import fqemu
 from benchmarks.slow_cases import draining_queues, rare_stalls, unfound_paths
+from tests.examples.tcp import over_a_link, transfers
 from tests.support import measured, one_hop
-from tests.tcp.support import over_a_link, transfers
 
 
 def _sentence(result, code):

@@ -7,8 +7,8 @@ from pytest import approx
 import fqemu
 from benchmarks.calibration import BURSTY, judge_runs
 from benchmarks.queues import Queue
+from tests.examples.tcp import over_a_link
 from tests.support import TRACES, measured, one_hop, plan_of
-from tests.tcp.support import over_a_link
 
 
 def _sentence(result, code):

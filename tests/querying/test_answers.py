@@ -13,9 +13,9 @@ from fqemu.querying.saved import COMPILED
 from fqemu.store.query import saved_queries
 from fqemu.support.files import write_csv
 from tests.engine import brute_force, brute_force_practical
-from tests.engine.test_objectives import BUDGETS, _mixed
+from tests.engine.controls.test_objectives import BUDGETS, _mixed
+from tests.examples.tcp import over_a_link
 from tests.support import WORKED_EXAMPLE, one_hop, refusal, seeds
-from tests.tcp.support import over_a_link
 
 ODD_NAMES = one_hop(slots=9, flows=[{"name": '=1,"é"', "from": "a", "to": "b", "arrivals": 2}])
 SCENARIOS = [

@@ -13,7 +13,7 @@ import fqemu
 from fqemu.reporting import style
 from fqemu.reporting.finish import Finish
 from fqemu.reporting.sweep_plots import chosen_plot, sweep_plots
-from tests.own.support import BLUE
+from tests.examples.own import BLUE
 from tests.reporting.test_report import _svg_text
 from tests.support import ROOT, one_hop, refusal, unpack_database
 

@@ -20,8 +20,8 @@ from fqemu.scenario.schema import (
     transfers,
     wires,
 )
+from tests.examples.tcp import over_a_link
 from tests.support import TRACES, measured, one_hop
-from tests.tcp.support import over_a_link
 
 OWN = "own.py:gains"
 FILES = {

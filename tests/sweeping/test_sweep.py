@@ -12,7 +12,7 @@ from scipy import stats
 
 import fqemu
 from fqemu.sweeping.workers import run_task
-from tests.engine.test_own_control import MINE
+from tests.engine.own.test_gains import MINE
 from tests.support import TRACES, measured, one_hop, refusal
 
 GRID = {"buffer": [2, 5], "flows.f.arrivals.bernoulli": [0.05, 0.1]}

@@ -1,0 +1,1 @@
+"""Scenarios and classes that the tests of several packages share."""
