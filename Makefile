@@ -42,7 +42,7 @@ calibrate: .venv/ready  ## How often an unwarned figure is wrong
 fidelity: .venv/ready  ## The model of TCP beside Linux's; AGAIN=1 measures Linux anew, in three hours
 	$(BIN)/python -m benchmarks.fidelity docs/images/fidelity.png $(if $(AGAIN),--again)
 
-figures: .venv/ready  ## The figures of docs/results.md, into docs/images
+figures: .venv/ready  ## The manual's figures, into docs/images
 	set -e; for network in dumbbell backbone; do \
 	  $(FQEMU) sweep $$network --vary control=backpressure,shortest-path --seeds 3 \
 	    --vary discipline=floating,codel,red --vary buffer=6kB,12kB,30kB,60kB,150kB \
@@ -50,11 +50,6 @@ figures: .venv/ready  ## The figures of docs/results.md, into docs/images
 	  $(FQEMU) report --overwrite --sweep latest --figure frontier --db db/$$network-figure.sqlite \
 	    -o docs/images/$$network.png; \
 	done
-	$(FQEMU) sweep link --arrivals traces/transfer.pcap.xz --tcp cubic --warmup 2s --seeds 3 \
-	  --vary control=backpressure,shortest-path --vary discipline=floating,codel,red \
-	  --vary buffer=15kB,30kB,60kB,120kB,240kB --db db/link-figure.sqlite
-	$(FQEMU) report --overwrite --sweep latest --figure frontier --db db/link-figure.sqlite \
-	  -o docs/images/link.png
 	$(FQEMU) sweep throughput-line --model practical --buffer 12 $(RIVALS) --vary V=12,25,50,100,200,400 \
 	  --db db/tradeoff-figure.sqlite
 	$(FQEMU) sweep downlink $(RIVALS) --vary control=exponential --vary V=3,10,30,100,300,1000 \
@@ -79,7 +74,7 @@ figures: .venv/ready  ## The figures of docs/results.md, into docs/images
 	$(BIN)/python -m benchmarks.tcp docs/images/connections.png
 
 docs: .venv/ready  ## Regenerate the command reference
-	$(BIN)/python docs/make_commands.py > docs/commands.md
+	$(BIN)/python docs/make_commands.py > docs/reference/commands.md
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,7 +1,7 @@
 """Measures fqemu beside its peers, and prints each figure against its target.
 
 Usage: python -m benchmarks [GROUP ...], with the groups that `main` lists. Without any, it runs
-all those that docs/performance.md reports.
+all those that docs/background/performance.md reports.
 """
 
 import io

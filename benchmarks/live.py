@@ -1,4 +1,4 @@
-"""Real TCP through fqemu. `python -m benchmarks.live` prints the table of docs/results.md."""
+"""Real TCP through fqemu. `python -m benchmarks.live` compares queues on the dumbbell."""
 
 import json
 import os

@@ -63,7 +63,7 @@ def on_linux(scenario):
 
 
 def side_by_side():
-    """Prints the table of docs/results.md."""
+    """Prints each case, as Linux and the model run it."""
     figures = "utilisation | delay, ms | loss, % | fairness"
     print(f"\nEach cell has Linux's figure, and then the model's.\n\n| TCP | queue | {figures} |")
     print("| --- | --- | ---: | ---: | ---: | ---: |")

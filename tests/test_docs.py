@@ -15,8 +15,9 @@ from fqemu.model.warnings import Code
 from fqemu.scenario.schema import keys, links, outages, processes, shadow, topology, wires
 from tests.support import ROOT, TRACES, WORKED_EXAMPLE
 
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-SLOW_PAGES = ("analysis.md", "changing-networks.md", "comparing.md", "recipes.md")
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+GUIDES = [page.name for page in ROOT.glob("docs/guides/*.md")]
+SLOW_PAGES = ("analysis.md", "comparing.md", "tutorial.md", *GUIDES)
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SH_COMMAND = re.compile(r"^fqemu (.*)", re.MULTILINE)
 CONSOLE_COMMAND = re.compile(r"^\$ fqemu (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)  # and its output
@@ -111,6 +112,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in map(_anchor_of, headings)
+
+
+def test_the_readme_leads_to_every_page_and_each_picture_is_shown():
+    assert len(PAGES) == 1 + len(list(ROOT.glob("docs/**/*.md"))), "two pages have one name"
+    assert [name for name in PAGES if f"/{name}" not in _text("README.md")] == ["README.md"]
+    everything = "".join(map(_text, PAGES))
+    assert all(f"images/{image.name}" in everything for image in ROOT.glob("docs/images/*"))
 
 
 def test_every_view_is_documented_with_its_columns():

@@ -48,7 +48,7 @@ class Inspection(Result):
     """The keys of `facts` depend on `kind`; `to_dict` puts them at the top level."""
 
     file: str
-    kind: str  # as docs/inputs.md lists them
+    kind: str  # as docs/reference/inputs.md lists them
     facts: Facts
     warnings: list[str]
     warning_codes: list[str] = codes_field()

@@ -1,4 +1,4 @@
-"""The constants of the capture format. docs/capture.md describes it."""
+"""The constants of the capture format. docs/reference/capture.md describes it."""
 
 from fqemu.inputs.captures import pcap
 

@@ -1,4 +1,4 @@
-"""The largest inputs that fqemu takes. docs/limits.md gives the reasons."""
+"""The largest inputs that fqemu takes. docs/background/limits.md gives the reasons."""
 
 SLOTS = 10**12
 NEVER = 2**62  # in place of a slot

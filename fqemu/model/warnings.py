@@ -1,6 +1,6 @@
 """Warnings. A code is stable, and is all that fqemu's own code looks at; a sentence is for people.
 
-docs/warnings.md has a row for each code.
+docs/reference/warnings.md has a row for each code.
 """
 
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""The model as docs/model.md words it, by brute force and with no code of fqemu's.
+"""The model as the manual words it, by brute force and with no code of fqemu's.
 
 It takes the scenarios of `random_scenario`, whose processes are all sequences.
 """

@@ -1,4 +1,4 @@
-"""The practical model, bytes and routers as docs/model.md words them, with no code of fqemu's.
+"""The practical model, bytes and routers as the manual words them, with no code of fqemu's.
 
 It takes the scenarios of `random_network` that have no chance in them.
 """

@@ -6,7 +6,7 @@ from fqemu.model.runs.setup import Setup
 from fqemu.model.units import round_slot, size_text
 from fqemu.model.warnings import Code, CodedWarning
 
-# These two are of a buffer less one packet. docs/results.md has the measurement.
+# These two are of a buffer less one packet. benchmarks/slots.py measures them.
 _FEWEST_SLOTS = 7
 _AMPLE_SLOTS = 20
 _SLOT_SHARE = 0.25  # of the delay

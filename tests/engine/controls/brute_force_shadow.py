@@ -1,4 +1,4 @@
-"""Shadow queues as docs/shadow.md words them, with no code of fqemu's."""
+"""Shadow queues as the manual words them, with no code of fqemu's."""
 
 import random
 from collections import Counter, defaultdict

@@ -4,7 +4,7 @@ from fqemu.engine.sources.tcp.state import MARKED, RECOVERING, TcpState
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
-_SMOOTHING = 4  # windows in a round trip. Linux has no such rule; docs/tcp.md says why this does
+_SMOOTHING = 4  # windows in a round trip. Linux has no such rule; the manual says why this does
 _BURST_SECONDS = 0.001
 _LEAST_BURST = 2
 _MOST_BURST = 44  # 64 kB
