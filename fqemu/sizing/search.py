@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 from fqemu.metrics.counting.window import Window
@@ -85,10 +85,14 @@ class Search:
 
     def near(self, utilisation: float) -> int | None:
         """About the least value that gives another utilisation."""
-        return self._least_that(
-            lambda trial: (trial.utilisation or 0) >= utilisation,
-            lambda high: max(high // 12, self._tolerance(high)),
-        )
+
+        def is_enough(trial: Trial) -> bool:
+            return (trial.utilisation or 0) >= utilisation
+
+        found = self._least_that(is_enough, lambda high: max(high // 12, self._tolerance(high)))
+        # That search is coarse, and a finer one may have shown that less will do.
+        downwards = (trial for trial in reversed(self.trials) if trial.value <= (found or 0))
+        return min((trial.value for trial in takewhile(is_enough, downwards)), default=None)
 
     def _least_that(
         self, is_enough: Callable[[Trial], bool], tolerance: Callable[[int], int]

@@ -4,6 +4,7 @@ from pytest import approx
 import fqemu
 from benchmarks.queues import Queue
 from fqemu.sizing import stages
+from tests.examples.tcp import both_ways
 from tests.support import TRACES, measured, one_hop, refusal
 
 
@@ -173,3 +174,11 @@ def test_a_search_that_is_stopped_shows_what_it_had_tried(caplog):
     with caplog.at_level("INFO", "fqemu"), pytest.raises(KeyboardInterrupt):
         fqemu.size(one_hop({"poisson": 0.7}, slots=5000), 0.9, progress=stop_at_the_second)
     assert "The buffers tried so far" in caplog.text and caplog.text.count("meets") == 2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("target", [0.9, 0.93, 0.95])
+def test_a_lower_utilisation_never_takes_more_than_the_answer(target):
+    scenario = both_ways({"tcp": "reno"}, rate="20 Mbit/s", delay="60 ms")
+    found = fqemu.size(scenario, utilisation=target, duration="320 s", warmup="20 s")
+    assert found.buffer_range[0] <= found.buffer
