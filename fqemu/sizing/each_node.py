@@ -11,7 +11,7 @@ from fqemu.model.warnings import CodedWarning
 from fqemu.running.plan import Plan
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.sizing.evidence import Trial
-from fqemu.sizing.key import BUFFER, SizedKey
+from fqemu.sizing.key import BUFFER, SizedKey, written
 from fqemu.sizing.search import Search
 from fqemu.sizing.target import Target
 
@@ -54,12 +54,8 @@ def lines_to_paste(key: SizedKey, found: NodeBuffers) -> str:
     given = key.scenario.given.get("nodes", {})
     nodes = {normal(node.strip()): keys for node, keys in given.items()}
     for node, size in found.buffers.items():
-        nodes[node] = nodes.get(node, {}) | {BUFFER: _written(size, key.unit)}
+        nodes[node] = nodes.get(node, {}) | {BUFFER: written(size, key.unit)}
     return tomli_w.dumps({"nodes": nodes}).replace("\n\n", "\n").rstrip()
-
-
-def _written(size: int, unit: str) -> int | str:
-    return f"{size} B" if unit == "bytes" else size
 
 
 def _without_buffer(keys: dict[str, Any]) -> dict[str, Any]:

@@ -40,7 +40,7 @@ class SizedKey(NamedTuple):
     def plan_with(self, value: int) -> Plan:
         if self.is_buffer:
             return self.plan.with_buffer(value, self.node)
-        scenario = _with_value(self.scenario, self.name, _written(value, self.unit))
+        scenario = _with_value(self.scenario, self.name, written(value, self.unit))
         return make_plan(scenario, patient=True)
 
 
@@ -53,7 +53,7 @@ def sized_key(scenario: CheckedScenario, name: str) -> SizedKey:
     if place.rest:
         unit = "bytes" if scenario.in_bytes else "packets"
         some = _SOME_PACKETS * (scenario.spec.mtu if scenario.in_bytes else 1)
-        scenario = _with_value(scenario, name, _written(some, unit))
+        scenario = _with_value(scenario, name, written(some, unit))
     else:
         unit = units.unit_of(buffer_of(place.value))
     return SizedKey(name, unit, scenario, make_plan(scenario, patient=True))
@@ -77,11 +77,12 @@ def require_something_to_size(key: SizedKey) -> None:
         raise fault("discipline", cause)
 
 
-def _written(value: int, unit: str) -> str:
-    return f"{value} B" if unit == "bytes" else f"{value} packets"
+def written(value: int, unit: str) -> int | str:
+    """As a scenario has it."""
+    return f"{value} B" if unit == "bytes" else value
 
 
-def _with_value(scenario: CheckedScenario, name: str, value: str) -> CheckedScenario:
+def _with_value(scenario: CheckedScenario, name: str, value: int | str) -> CheckedScenario:
     data = scenario.to_dict()
     assign(data, name, value, scenario.source)
     return scenario.with_keys(data)
@@ -90,7 +91,7 @@ def _with_value(scenario: CheckedScenario, name: str, value: str) -> CheckedScen
 def _require_size(scenario: CheckedScenario, name: str) -> None:
     """A size takes packets. So does a key that takes any text, but a size takes no word."""
     is_size = _refusal(scenario, name, "several") is not None
-    refusal = _refusal(scenario, name, _written(_SOME_PACKETS, "packets"))
+    refusal = _refusal(scenario, name, f"{_SOME_PACKETS} packets")
     if refusal or not is_size:
         is_about_the_probe = str(_SOME_PACKETS) in str(refusal)  # which the user never wrote
         why = f" ({refusal})" if refusal and not is_about_the_probe else ""

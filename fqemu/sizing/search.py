@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import pairwise, takewhile
 from typing import Any
 
+from fqemu.engine.overload import Stopped
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.meter import Meter
 from fqemu.metrics.summary import Summary
@@ -27,7 +28,6 @@ from fqemu.sizing.key import SizedKey
 from fqemu.sizing.stages import FIRST_SEEDS, Stage, stages_of, work_by_packets, work_by_slots
 from fqemu.sizing.target import Target
 from fqemu.sizing.verdicts import MEETS, MISSES, UNCLEAR
-from fqemu.support.errors import FqemuError
 
 _FEWEST_BURSTS = 10  # a recording is long enough if the target allows it so many bursts of drops
 _EXPECTED_TRIALS = 10
@@ -36,7 +36,6 @@ _WIDE_TOLERANCE = 0.05  # with a requirement, whose interval is wider, or for on
 _ROUND_BYTES = 1000
 _MOST_STOPPED = 10  # doublings, all of whose runs were stopped
 _MOST_WORSE = 3  # doublings that each made a figure clearly worse, or that were stopped
-_OF_A_LIMIT = "which is the limit"  # in the error of a run that one has stopped
 
 
 class Search:
@@ -75,13 +74,8 @@ class Search:
         """About the least value, given a trial that meets the target. None gets more runs."""
         self._evidence[enough.value] = Evidence(enough)
         self._known = enough
-        low = 0
-        high = self._first_value()
-        while high < enough.value and not _meets(self._try(high)):
-            low = high
-            high *= 2
-        least = self._bisect(low, min(high, enough.value), _meets, self._tolerance)
-        return self._evidence[least].trial
+        least = self._least_that(_meets, self._tolerance)
+        return self._evidence[least or enough.value].trial
 
     def near(self, utilisation: float) -> int | None:
         """About the least value that gives another utilisation."""
@@ -98,13 +92,14 @@ class Search:
         self, is_enough: Callable[[Trial], bool], tolerance: Callable[[int], int]
     ) -> int | None:
         """Double until one is enough, then bisect."""
+        most = self._known.value if self._known else limits.MAGNITUDE
         low = 0
-        high = self._first_value()
+        high = min(self._first_value(), most)
         while not is_enough(self._try(high)):
-            if not self._is_limiting(low, high) or 2 * high > limits.MAGNITUDE:
+            if high == most or not (self._known or self._is_limiting(low, high)):
                 return None
             low = high
-            high *= 2
+            high = min(2 * high, most)
         return self._bisect(low, high, is_enough, tolerance)
 
     def _bisect(
@@ -251,9 +246,8 @@ class Search:
             return self._evidence[value].trial
         try:
             self._gather(self._prepared(self._key.plan_with(value)), value)
-        except FqemuError as error:
-            is_for_its_value = isinstance(error, Contradiction) or _OF_A_LIMIT in str(error)
-            if self._is_plain or not is_for_its_value:
+        except (Contradiction, Stopped) as error:  # which another value may be spared
+            if self._is_plain:
                 raise
             self._evidence[value] = evidence_of_stop(self._key, value, str(error))
             self._warnings[value] = self._plan.setup.warnings

@@ -6,6 +6,7 @@ import numpy as np
 
 from fqemu.engine.blocks import Block
 from fqemu.engine.chance import key_of
+from fqemu.engine.overload import Stopped
 from fqemu.engine.pool import Pool, in_use
 from fqemu.engine.sources.arrivals import Arrivals
 from fqemu.engine.sources.tcp import state
@@ -21,7 +22,6 @@ from fqemu.model.networks.network import Network
 from fqemu.model.parts.tcp import BULK, NOTE, TcpFlow
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints, Records, lengthened, records_of
-from fqemu.support.errors import FqemuError
 from fqemu.support.references import by_reference
 
 _FEW_NOTES = 4096  # more are handed on with their array, and not copied
@@ -103,9 +103,9 @@ class TcpMemory:
             advice = "Only loss stops a window from growing; use smaller buffers or delays"
             raise self._refusal(slot, f"{limits.WINDOWS:,} packets in TCP's windows", advice)
 
-    def _refusal(self, slot: int, what: str, advice: str) -> FqemuError:
+    def _refusal(self, slot: int, what: str, advice: str) -> Stopped:
         setup = self._setup
-        return FqemuError(
+        return Stopped(
             f"{setup.name}: stopped after {setup.length_text(slot)} with more than {what}, which "
             f"is the limit. {advice}"
         )
