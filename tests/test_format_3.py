@@ -46,6 +46,13 @@ def test_each_run_and_its_capture(db, run):
     assert_holds(played, {key: summary[key] for key in in_captures})
 
 
+@pytest.mark.parametrize(("run", "is_corrected"), [(1, True), (4, False)])
+def test_a_replay_says_if_its_results_have_been_corrected(db, run, is_corrected):
+    for source in (run, SAMPLES / f"capture-{run}.pcapng.gz"):
+        summary = fqemu.replay(source, db=db if source == run else None)
+        assert ("corrected" in summary.warning_codes) == is_corrected
+
+
 def test_the_views_the_packets_and_the_sweep(db):
     for sql, rows in EXPECTED["queries"].items():
         assert_holds(list(fqemu.query(sql, db=db)), rows)

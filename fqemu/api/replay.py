@@ -10,11 +10,15 @@ from fqemu.engine.compiled.what_if import rebuffer
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.tcp_figures import with_saved_figures
+from fqemu.model.corrections import corrected_since
 from fqemu.model.packets.events import Progress, reported
 from fqemu.running.what_if import has_same_buffers, ignored_changes, what_if
 from fqemu.support.arguments import public
 from fqemu.support.errors import FqemuError
 from fqemu.support.files import PathLike
+from fqemu.support.version import __version__
+
+_RELEASE_OF_FORMAT_3 = "1.2.0"  # the first that had TCP and FQ-CoDel
 
 
 @public
@@ -70,7 +74,7 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
     manifest = playback.manifest
     summary = with_saved_figures(summary, manifest.tcp)
     overall, *hops = manifest.hops or [None] * (1 + manifest.data_flows)
-    return replace(
+    summary = replace(
         summary,
         cost=None,
         queues=[],
@@ -91,3 +95,6 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
         warnings=manifest.warnings,
         warning_codes=manifest.warning_codes,
     )
+    has_changed = summary.goodput_bps is not None or summary.discipline == "fq-codel"
+    version = _RELEASE_OF_FORMAT_3 if manifest.format == 3 else __version__
+    return with_warnings_first(summary, corrected_since(version, "This capture", has_changed))

@@ -9,7 +9,6 @@ from fqemu.metrics.counting.delays import Histogram
 from fqemu.metrics.counting.ledger import Reading
 from fqemu.metrics.counting.timeline import Timeline
 from fqemu.metrics.meter import Meter
-from fqemu.model.corrections import corrected_since
 from fqemu.model.packets.events import Batch, Progress, reported
 from fqemu.model.parts.tcp import ENDED, HEARD, READ, RECEIVED
 from fqemu.model.runs.setup import Setup
@@ -39,9 +38,7 @@ def read_side(run: RunId, db: PathLike | None, for_plot: bool, progress: Progres
         setup = log.setup
         side = side_of(setup, reported(log.batches(overlap=True), setup.slots, progress), for_plot)
         stored = log.run
-        has_changed = bool(setup.traffic.tcp) or setup.rule.has_sub_queues
-        doubts = [*log.warnings, *corrected_since(stored.version, "It", has_changed)]
-        side.figures.update(fields_of([*doubts, *warnings_of(side.figures)]))
+        side.figures.update(fields_of([*log.warnings, *warnings_of(side.figures)]))
         return side._replace(run=stored.id, scenario=stored.scenario, version=stored.version)
 
 

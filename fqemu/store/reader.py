@@ -11,6 +11,7 @@ from fqemu.capturing.payloads import PayloadStore
 from fqemu.capturing.tcp_packets import TcpPackets
 from fqemu.inputs.captures.pcap import Original
 from fqemu.inputs.text import normal
+from fqemu.model.corrections import corrected_since
 from fqemu.model.packets.events import COST, EVENT, Batch
 from fqemu.model.packets.tracing import Tracer
 from fqemu.model.runs.setup import Setup
@@ -68,10 +69,12 @@ class Log:
     @property
     def warnings(self) -> list[CodedWarning]:
         """Ask once the batches are read."""
-        if self.broken_seal is None:
-            return []
-        sentence = f"The log was changed after it was written, near slot {self.broken_seal:,}."
-        return [CodedWarning(Code.LOG_CHANGED, sentence)]
+        has_changed = bool(self.setup.traffic.tcp) or self.setup.rule.has_sub_queues
+        warnings = corrected_since(self.run.version, f"Run {self.run.id}", has_changed)
+        if self.broken_seal is not None:
+            sentence = f"The log was changed after it was written, near slot {self.broken_seal:,}."
+            warnings.insert(0, CodedWarning(Code.LOG_CHANGED, sentence))
+        return warnings
 
     def batches(self, overlap: bool = False) -> Iterator[Batch]:
         """With `overlap`, SQLite reads ahead; leave the database alone until the log is closed."""
