@@ -12,7 +12,7 @@ from fqemu.diffing.sides import Side
 from fqemu.metrics.measures import BY_PATH
 from fqemu.model.causes import shown_warnings
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
-from fqemu.support.display import MOST_ROWS, Result, Section, View, scaled, with_margin
+from fqemu.support.display import MOST_ROWS, Result, Section, View, rounded, scaled, with_margin
 
 _MOST_SETTINGS = 40
 _IN_THE_TITLE = 2  # settings
@@ -168,7 +168,7 @@ def _in_words(before: float, after: float) -> str:
 
 
 def _rounded(number: float) -> str:
-    return f"{float(f'{number:.2g}'):,g}"
+    return f"{rounded(number, 2):,g}"
 
 
 def setting_text(value: object) -> str:

@@ -18,7 +18,7 @@ from fqemu.metrics.measures import BY_PATH
 from fqemu.reporting import style
 from fqemu.reporting.page import Card
 from fqemu.reporting.style import DASHES, GREY, PALETTE, WIDTH, Plot, short
-from fqemu.support.display import cell
+from fqemu.support.display import cell, rounded
 from fqemu.support.own_names import bare_name
 
 _MOST_FLOWS = 6
@@ -36,7 +36,7 @@ def diff_cards(diff: Diff) -> list[Card]:
     for flow, (figure, *_) in figures_by_flow(diff, _MOST_FLOWS).items():
         measure = BY_PATH[figure.figure]
         shown = map(measure.shown, figure.values)
-        values = " → ".join(cell(value and float(f"{value:.3g}")) for value in shown)
+        values = " → ".join(cell(value and rounded(value, 3)) for value in shown)
         changes = "; ".join(change_text(figure, place) for place in range(1, len(diff.runs)))
         if flow is not None:
             cards.append(Card(short(flow), values, f"{measure.heading}\nchange: {changes or '-'}"))

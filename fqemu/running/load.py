@@ -4,6 +4,7 @@ from fqemu.optimum.problem import Problem
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.scenario.compiling.compile import compile_for_optimum
 from fqemu.scenario.from_files.demands import demand_rates
+from fqemu.support.display import rounded
 
 _OF_THE_NETWORK = ("name", "mtu", "topology", "links", "interference", "conflicts", "scheduling")
 
@@ -27,5 +28,5 @@ def with_scale(scenario: CheckedScenario) -> CheckedScenario:
     capacity = Problem(network, scenario.source).capacity
     if not capacity or not capacity.share:
         raise scenario.fault("demands.load", "the network can carry none of these demands")
-    data["demands"]["scale"] = float(f"{spec.load * capacity.share * first:.6g}")
+    data["demands"]["scale"] = rounded(spec.load * capacity.share * first, 6)
     return scenario.with_keys(data)

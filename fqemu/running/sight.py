@@ -11,6 +11,7 @@ from fqemu.model.packets.events import OUTSIDE
 from fqemu.model.parts.controls import control_of
 from fqemu.model.runs.facts import ComingAndGoing
 from fqemu.scenario.checked import CheckedScenario
+from fqemu.support.display import rounded
 
 
 def weighed_network(network: Network) -> Network:
@@ -38,7 +39,7 @@ def coming_and_going(network: Network) -> Iterator[ComingAndGoing]:
         gaps = gaps_of(network.processes[link], speeds, network.slots)
         if scale := longest_spell(gaps) / network.full_size:
             longest = max(gap.end - gap.begin for gap in gaps)
-            yield ComingAndGoing(place, longest, max(float(f"{scale:.6g}"), 1))
+            yield ComingAndGoing(place, longest, max(rounded(scale, 6), 1))
 
 
 def staleness_of(scenario: CheckedScenario, network: Network) -> int:

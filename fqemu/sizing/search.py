@@ -28,6 +28,7 @@ from fqemu.sizing.key import SizedKey
 from fqemu.sizing.stages import FIRST_SEEDS, Stage, stages_of, work_by_packets, work_by_slots
 from fqemu.sizing.target import Target
 from fqemu.sizing.verdicts import MEETS, MISSES, UNCLEAR
+from fqemu.support.display import rounded
 
 _FEWEST_BURSTS = 10  # a recording is long enough if the target allows it so many bursts of drops
 _EXPECTED_TRIALS = 10
@@ -209,7 +210,7 @@ class Search:
         times = _FEWEST_BURSTS * burst / (self._loss_allowed * packets)
         if times <= 1:
             return None
-        needed = float(f"{times * setup.slots * setup.slot_ns:.2g}") / setup.slot_ns
+        needed = rounded(times * setup.slots * setup.slot_ns, 2) / setup.slot_ns
         longer = "recording" if setup.traffic.inputs else "run"
         return (
             f"The answer holds for these inputs alone: their {packets:,.0f} packets are too few "

@@ -8,7 +8,7 @@ from fqemu.sizing.finding import Required
 from fqemu.sizing.key import BUFFER
 from fqemu.sizing.target import Target
 from fqemu.sizing.verdicts import MEETS
-from fqemu.support.display import Section, cell, scaled
+from fqemu.support.display import Section, cell, rounded, scaled
 
 _MOST_ROWS = 6
 _APART = 1.1  # the least ratio between two values that are worth a row each
@@ -111,7 +111,7 @@ def _loss_percent(trial: Trial) -> float | None:
 
 
 def _rounded(value: float | None) -> float | None:
-    return None if value is None else float(f"{value:.3g}")
+    return None if value is None else rounded(value, 3)
 
 
 def _runs(trial: Trial, slot_ms: float | None) -> str | None:

@@ -95,6 +95,11 @@ def scaled(value: float | None, factor: float) -> float | None:
     return None if value is None else value * factor
 
 
+def rounded(value: float, digits: int) -> float:
+    """To so many digits that count."""
+    return float(f"{value:.{digits}g}")
+
+
 def with_margin(value: float | None, margin: float | None) -> str:
     """`value ± margin`, with the digits that the margin can vouch for."""
     if value is None or not margin or margin < 1e-11 * abs(value):

@@ -8,6 +8,7 @@ from fqemu.model.runs.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.arrays import Floats
+from fqemu.support.display import rounded
 
 _NEGLIGIBLE_GROWTH = 0.002  # of backlogs, as a share of the traffic
 _IF_IT_STAYS = "If they climb then too, the network is overloaded."
@@ -29,7 +30,7 @@ def _climbing(setup: Setup, window: Window) -> CodedWarning | None:
     by_queue = window.closing.backlog - window.opening.backlog
     fastest = int(by_queue.argmax())
     warm_start = "" if setup.control.traits.is_router else "--start warm, or "
-    amount = size_text(float(f"{growth:.3g}"), setup.unit)
+    amount = size_text(rounded(growth, 3), setup.unit)
     return CodedWarning(
         Code.UNSETTLED,
         f"Backlogs are still climbing in the measured window: they grew by {amount}, most at "

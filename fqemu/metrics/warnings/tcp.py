@@ -21,6 +21,7 @@ from fqemu.model.parts.tcp import (
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import size_text
 from fqemu.model.warnings import Code, CodedWarning
+from fqemu.support.display import rounded
 from fqemu.support.errors import like_others
 
 _CYCLES = 10  # of a sawtooth, which sound intervals need
@@ -142,7 +143,7 @@ def data_waiting(setup: Setup, window: Window) -> CodedWarning | None:
 
 
 def _data_text(amount: float) -> str:
-    return size_text(float(f"{amount:.3g}"), "bytes")
+    return size_text(rounded(amount, 3), "bytes")
 
 
 def reordered(setup: Setup, window: Window) -> CodedWarning | None:
