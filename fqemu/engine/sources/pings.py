@@ -12,7 +12,7 @@ from fqemu.engine.calendar import next_due, take_due
 from fqemu.engine.sources.arrivals import Arrivals, take_arrivals
 from fqemu.engine.sources.interface import News
 from fqemu.engine.sources.offers import Offers, put
-from fqemu.engine.sources.way_back import WaysBack, extra_slots
+from fqemu.engine.sources.way_back import IDEAL, WaysBack, extra_slots
 from fqemu.model.networks.network import Network
 from fqemu.model.parts.ping import PING_BYTES
 from fqemu.model.parts.tcp import HEARD, NOTE
@@ -22,7 +22,6 @@ from fqemu.support.jit import inline
 from fqemu.support.references import by_reference
 
 _HANDLES = 2**32 - 1  # after so many slots they repeat
-_IDEAL = -1  # in place of a flow of answers
 _BATCH_NOTES = 4096
 _ANSWER = np.dtype([("flow", "i8"), ("way_there", "i8")])  # the slots that its ping took
 _COUNTS = np.dtype([("in_flight", "i8"), ("answers", "i8"), ("notes", "i8")])
@@ -61,7 +60,7 @@ class Pings(NamedTuple):
         partner = self.partners[news.flow]
         if news.flow >= self.data_flows:
             _end_round_trip(self, partner, slots, news.slot)
-        elif partner == _IDEAL:
+        elif partner == IDEAL:
             slots += self.ways_back.usual[news.flow]
             slots += extra_slots(self.ways_back, news.flow, news.seq, news.slot)
             _end_round_trip(self, news.flow, slots, news.slot)
@@ -97,7 +96,7 @@ class PingMemory:
     def __init__(self, network: Network, setup: Setup) -> None:
         layout = setup.layout
         self._flows = [ping.flow for ping in network.pings]
-        partners = np.full(len(layout.flows), _IDEAL)
+        partners = np.full(len(layout.flows), IDEAL)
         partners[layout.data_flows :] = layout.answered
         partners[layout.answered] = range(layout.data_flows, len(layout.flows))
         part = Pings(

@@ -17,6 +17,7 @@ from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Ints
 from fqemu.support.jit import inline
 
+IDEAL = -1  # in place of a flow of acknowledgements or of answers
 _FLOW_BIT = 48
 
 

@@ -7,9 +7,9 @@ count.
 from fqemu.engine.chance import uniform
 from fqemu.engine.pool import NO_ENTRY, append, head, is_empty, release, remove, take_spare
 from fqemu.engine.sources.offers import Offers, put
-from fqemu.engine.sources.tcp.state import IDEAL, OUTGOING, TcpState, is_open, note
+from fqemu.engine.sources.tcp.state import OUTGOING, TcpState, is_open, note
 from fqemu.engine.sources.tcp.timers import advance_timer
-from fqemu.engine.sources.way_back import extra_slots
+from fqemu.engine.sources.way_back import IDEAL, extra_slots
 from fqemu.model.limits import NEVER
 from fqemu.model.packets.labels import label_for
 from fqemu.model.parts.tcp import HEADERS, SYN, SYN_ACK

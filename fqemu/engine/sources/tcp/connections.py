@@ -4,8 +4,9 @@ from fqemu.engine.pool import NO_ENTRY, is_empty, new_ring, release, take_spare
 from fqemu.engine.sources.tcp import acks, recovery, round_trip
 from fqemu.engine.sources.tcp.congestion.interface import on_open
 from fqemu.engine.sources.tcp.ends import join_ends
-from fqemu.engine.sources.tcp.state import CONNECTING, IDEAL, OPEN, TcpState
+from fqemu.engine.sources.tcp.state import CONNECTING, OPEN, TcpState
 from fqemu.engine.sources.tcp.timers import add_timer, advance_timer, remove_timer
+from fqemu.engine.sources.way_back import IDEAL
 from fqemu.model.limits import NEVER
 from fqemu.model.parts.disciplines import UNBOUNDED
 from fqemu.model.parts.tcp import SYN, TRANSFERS, WRITES

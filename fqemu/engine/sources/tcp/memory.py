@@ -14,7 +14,7 @@ from fqemu.engine.sources.tcp.congestion import congestion_parts, enlarge, parts
 from fqemu.engine.sources.tcp.ends import Ends
 from fqemu.engine.sources.tcp.source import BATCH_NOTES, Tcp, most_new_acks
 from fqemu.engine.sources.tcp.state import TcpState
-from fqemu.engine.sources.way_back import WaysBack
+from fqemu.engine.sources.way_back import IDEAL, WaysBack
 from fqemu.inputs.captures.streams import SEGMENT
 from fqemu.model import limits
 from fqemu.model.limits import NEVER
@@ -173,7 +173,7 @@ def _flow_rows(setup: Setup, segments: Ints) -> Records:
     rows["begin"] = [flow.begin if flow.kind == BULK else 0 for flow in flows]
     rows["spread"] = [_spread(flow, 1e9 / setup.slot_ns) for flow in flows]
     rows["end"] = [flow.end if flow.kind == BULK else NEVER for flow in flows]
-    rows["ack_flow"] = [setup.layout.ack_flows.get(flow.flow, state.IDEAL) for flow in flows]
+    rows["ack_flow"] = [setup.layout.ack_flows.get(flow.flow, IDEAL) for flow in flows]
     rows["min_rto"] = [flow.min_rto * 1e9 / setup.slot_ns for flow in flows]
     rows["initial_window"] = [flow.initial_window for flow in flows]
     rows["senders"] = [flow.senders for flow in flows]

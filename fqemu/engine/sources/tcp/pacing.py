@@ -1,6 +1,6 @@
 """How a sender spaces its packets: in bursts, each of which waits for the one before to pass."""
 
-from fqemu.engine.sources.tcp.state import MARKED, RECOVERING, TcpState
+from fqemu.engine.sources.tcp.state import TcpState, is_falling
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
 
@@ -31,8 +31,7 @@ def spacing(tcp: TcpState, connection: Record) -> tuple[float, int]:
     """The slots for each packet, and the most packets in a burst."""
     if connection.gap:
         return connection.gap, connection.burst
-    is_falling = connection.phase in (MARKED, RECOVERING)
-    if connection.window < connection.ssthresh and not is_falling:  # slow start
+    if connection.window < connection.ssthresh and not is_falling(connection):  # slow start
         return 0.0, _MOST_BURST
     gap = connection.usual_rtt / (_SMOOTHING * connection.window)
     return gap, burst_for(gap, tcp.second)

@@ -20,7 +20,6 @@ from fqemu.support.jit import inline
 CONNECTING, OPEN, MARKED, RECOVERING, TIMED_OUT = range(5)
 # What the sender takes a packet to be.
 IN_FLIGHT, LOST, FORGOTTEN = range(3)
-IDEAL = -1  # in place of a flow of acknowledgements
 OUTGOING = 1  # anchors the ring of the acknowledgements that are about to enter the network
 
 _LINKS = [("older", "i8"), ("newer", "i8")]
@@ -279,3 +278,15 @@ def is_open(tcp: TcpState, packet: Record, row: int) -> bool:
     """Whether the connection of a packet, or of an acknowledgement, has yet to close."""
     connection = tcp.connections.entries[packet.connection]
     return bool(connection.number == packet.owner and connection.row == row)
+
+
+@inline
+def is_falling(connection: Record) -> bool:
+    """Of its window."""
+    return connection.phase in (MARKED, RECOVERING)
+
+
+@inline
+def has_losses(connection: Record) -> bool:
+    """Whether data that it took for lost has yet to be acknowledged."""
+    return bool(connection.lost_until > connection.acked)

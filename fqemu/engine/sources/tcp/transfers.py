@@ -3,7 +3,8 @@
 from fqemu.engine.pool import insert_after, remove
 from fqemu.engine.sources.tcp import ends
 from fqemu.engine.sources.tcp.connections import open_connection
-from fqemu.engine.sources.tcp.state import IDEAL, TcpState, note
+from fqemu.engine.sources.tcp.state import TcpState, note
+from fqemu.engine.sources.way_back import IDEAL
 from fqemu.model.limits import NEVER
 from fqemu.model.parts.tcp import BEGAN, ENDED, HEADERS
 from fqemu.support.arrays import Record

@@ -13,7 +13,16 @@ from fqemu.engine.sources.tcp.congestion.interface import (
     on_undo,
     window_after_timeout,
 )
-from fqemu.engine.sources.tcp.state import MARKED, OPEN, RECOVERING, TIMED_OUT, TcpState, note
+from fqemu.engine.sources.tcp.state import (
+    MARKED,
+    OPEN,
+    RECOVERING,
+    TIMED_OUT,
+    TcpState,
+    has_losses,
+    is_falling,
+    note,
+)
 from fqemu.model.parts.tcp import SLOWED
 from fqemu.support.arrays import Record
 from fqemu.support.jit import inline
@@ -50,29 +59,28 @@ def leave_recovery(tcp: TcpState, connection: Record, feedback: Record) -> None:
 
 @inline
 def follow_congestion(tcp: TcpState, connection: Record, feedback: Record) -> None:
-    has_losses = connection.lost_until > connection.acked
+    is_lossy = has_losses(connection)
     is_marked = connection.highest_marked >= connection.sent_at_fall
     is_free = connection.phase == OPEN or (connection.phase == TIMED_OUT and feedback.lost_resend)
-    if is_free and (has_losses or is_marked or feedback.needed_probe):
+    if is_free and (is_lossy or is_marked or feedback.needed_probe):
         _fall(tcp, connection, feedback)
-        connection.can_undo = has_losses
+        connection.can_undo = is_lossy
         connection.phase = MARKED
-        if not (has_losses or is_marked):  # the probe has done all that recovery would
+        if not (is_lossy or is_marked):  # the probe has done all that recovery would
             on_recovered(tcp.controls, connection.control, connection)
             connection.phase = OPEN
-    if connection.phase == MARKED and has_losses:
+    if connection.phase == MARKED and is_lossy:
         connection.phase = RECOVERING
     if is_marked or feedback.marked:
         connection.can_undo = False
     if connection.phase == OPEN:
         connection.doubted = 0
 
-    is_falling = connection.phase in (MARKED, RECOVERING)
-    if is_falling:
+    if is_falling(connection):
         connection.acked_since_fall += feedback.acked
         on_recovering(tcp.controls, connection.control, connection, feedback)
     has_progress = feedback.has_advanced or connection.saw_reordering
-    feedback.may_grow = has_progress and not is_falling and _is_needed(connection)
+    feedback.may_grow = has_progress and not is_falling(connection) and _is_needed(connection)
 
 
 @inline

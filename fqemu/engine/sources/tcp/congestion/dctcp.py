@@ -6,7 +6,7 @@ import numpy as np
 
 from fqemu.engine.sources.tcp.congestion import reno
 from fqemu.engine.sources.tcp.congestion.interface import LEAST_SSTHRESH
-from fqemu.engine.sources.tcp.state import RECOVERING
+from fqemu.engine.sources.tcp.state import RECOVERING, has_losses
 from fqemu.model.runs.setup import Setup
 from fqemu.support.arrays import Record, Records
 from fqemu.support.jit import inline
@@ -45,7 +45,7 @@ class Dctcp(NamedTuple):
     def on_congestion(self, connection: Record, feedback: Record) -> None:
         state = self.states[connection.entry]
         state.has_halved = False
-        if connection.lost_until > connection.acked:
+        if has_losses(connection):
             _halve_once(state, connection)
         else:
             window = int(connection.window)

@@ -10,7 +10,7 @@ from fqemu.engine.own.code import Code, Refused, accept, ask, begin, seconds
 from fqemu.engine.own.compiling import compiled
 from fqemu.engine.sources.tcp.congestion import reno
 from fqemu.engine.sources.tcp.pacing import burst_for
-from fqemu.engine.sources.tcp.state import MARKED, RECOVERING
+from fqemu.engine.sources.tcp.state import has_losses, is_falling
 from fqemu.model.limits import NEVER
 from fqemu.model.parts.disciplines import UNBOUNDED
 from fqemu.model.parts.own import CONGESTION_CONTROL, TCP, OwnClass
@@ -110,7 +110,7 @@ class Own(NamedTuple):
 def _follow_loss(own: Own, connection: Record, feedback: Record) -> None:
     """The class may set `ssthresh`, `window`, both or neither."""
     tcp = _show(own, connection, feedback)
-    is_loss = connection.lost_until > connection.acked or feedback.needed_probe
+    is_loss = has_losses(connection) or feedback.needed_probe
     tcp.marked = 0 if is_loss else max(feedback.marked, 1)
     _call(own, _ON_LOSS, connection)
     connection.ssthresh = tcp.ssthresh if tcp["_ssthresh_place"] else tcp.window
@@ -139,7 +139,7 @@ def _show_connection(own: Own, connection: Record, slot: int) -> Record:
     tcp.srtt = seconds(connection.smoothed_rtt, own.slot_ns)
     has_sample = connection.least_rtt != NEVER
     tcp.min_rtt = seconds(connection.least_rtt, own.slot_ns) if has_sample else tcp.rtt
-    tcp.recovering = connection.phase in (MARKED, RECOVERING)
+    tcp.recovering = is_falling(connection)
     tcp.now = seconds(slot, own.slot_ns)
     tcp["_window_place"] = tcp["_ssthresh_place"] = tcp["_pacing_rate_place"] = 0
     return tcp
