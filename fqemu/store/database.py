@@ -159,7 +159,11 @@ def _connect(path: Path, access: Access) -> sqlite3.Connection:
         # A reader of a WAL database must make two files beside it, unless it is told not to.
         options = "mode=ro" if Path(f"{path.resolve()}-wal").exists() else _IMMUTABLE
     connection = sqlite3.connect(
-        _uri(path, options), _BUSY_TIMEOUT, uri=True, isolation_level=None, check_same_thread=False
+        _uri(path, options),
+        timeout=_BUSY_TIMEOUT,
+        uri=True,
+        isolation_level=None,
+        check_same_thread=False,
     )
     connection.execute("PRAGMA synchronous = NORMAL")  # with WAL, sound after a power cut too
     return connection
