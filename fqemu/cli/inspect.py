@@ -18,7 +18,8 @@ def inspect(
         Option(
             "--as",
             metavar="KIND",
-            help="capture, mahimahi, csv, bandwidth, delay, flent, cdf, topology or demands.",
+            help="capture, mahimahi, csv, bandwidth, delay, flent, cdf, topology, demands, "
+            "contacts or positions.",
         ),
     ] = None,
     slot_ms: Annotated[str, Option(metavar="X", help="The slot for the mean rate.")] = "1",
