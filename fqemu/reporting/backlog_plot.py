@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fqemu.reporting import style
-from fqemu.reporting.outage_plot import mark_outages, outage_sentence
+from fqemu.reporting.outage_plot import how_to_read, mark_outages
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, ORANGE, PALE, WIDTH, Plot, short
 from fqemu.support.arrays import Floats
@@ -41,7 +41,7 @@ def _caption(run: RunData, shown: list[int]) -> str:
         )
     if _multipliers(run):
         caption += " The multiplier is the level at which theory says that a backlog settles."
-    caption += run.point_sentence() + outage_sentence(run)
+    caption += how_to_read(run)
     queues = len(run.summary.queues)
     if len(shown) == _MOST_QUEUES < queues:
         caption += (

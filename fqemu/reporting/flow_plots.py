@@ -11,7 +11,7 @@ from fqemu.metrics.counting.ledger import even_marks
 from fqemu.metrics.figures import busiest_link
 from fqemu.model.parts.tcp import TRANSFERS
 from fqemu.reporting import style
-from fqemu.reporting.outage_plot import mark_outages, outage_sentence
+from fqemu.reporting.outage_plot import how_to_read, mark_outages
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, DASHES, GREY, ORANGE, PALE, PALETTE, WIDTH, Plot, short
 from fqemu.support.arrays import Floats
@@ -25,7 +25,7 @@ _DECADES = 30  # a ratio of times beyond which a histogram gets a log scale
 def flow_plots(run: RunData) -> dict[str, Plot]:
     if not run.setup.in_bytes:
         return {}
-    means = run.point_sentence() + outage_sentence(run)
+    means = how_to_read(run)
     if np.count_nonzero(run.timeline.delivered.sum(axis=0)) > len(PALETTE):
         means += f" These are the {len(PALETTE)} flows that delivered most."
     plots = {

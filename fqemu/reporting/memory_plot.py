@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fqemu.reporting import style
-from fqemu.reporting.outage_plot import mark_outages, outage_sentence
+from fqemu.reporting.outage_plot import how_to_read, mark_outages
 from fqemu.reporting.run_data import RunData
 from fqemu.reporting.style import BLUE, GREY, SKY, WIDTH, Plot, short
 
@@ -22,7 +22,7 @@ def memory_plots(run: RunData) -> dict[str, Plot]:
     if not memories:
         return {}
     caption = "This is the use of each shared memory, by all of its queues together."
-    caption += run.point_sentence() + outage_sentence(run)
+    caption += how_to_read(run)
     if len(memories) > _MOST_MEMORIES:
         caption += f" Of the {len(memories):,} memories, these had the highest peaks."
     fullest = sorted(range(len(memories)), key=lambda memory: -memories[memory].peak)

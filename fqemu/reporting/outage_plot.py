@@ -39,6 +39,11 @@ def outage_sentence(run: RunData) -> str:
     return " Each orange stripe is an outage." if len(_marked(run).begins) else ""
 
 
+def how_to_read(run: RunData) -> str:
+    """The same, of a plot whose points are means over time."""
+    return run.point_sentence() + outage_sentence(run)
+
+
 def outage_plots(run: RunData) -> dict[str, Plot]:
     layout = run.setup.layout
     if layout.contacts:
