@@ -10,7 +10,7 @@ from fqemu.engine.compiled.what_if import rebuffer
 from fqemu.metrics.meter import measure
 from fqemu.metrics.summary import Summary, with_warnings_first
 from fqemu.metrics.tcp_figures import with_saved_figures
-from fqemu.model.corrections import corrected_since
+from fqemu.model.corrections import corrected_since, has_tcp_or_fq_codel
 from fqemu.model.packets.events import Progress, reported
 from fqemu.running.what_if import has_same_buffers, ignored_changes, what_if
 from fqemu.support.arguments import public
@@ -95,6 +95,6 @@ def _replay_capture(path: Path, progress: Progress | None) -> Summary:
         warnings=manifest.warnings,
         warning_codes=manifest.warning_codes,
     )
-    has_changed = summary.goodput_bps is not None or summary.discipline == "fq-codel"
+    has_changed = has_tcp_or_fq_codel(vars(summary))
     version = _RELEASE_OF_FORMAT_3 if manifest.format == 3 else __version__
     return with_warnings_first(summary, corrected_since(version, "This capture", has_changed))

@@ -15,7 +15,7 @@ from fqemu.metrics.intervals import half_width
 from fqemu.metrics.paths import figure_at, require_figure
 from fqemu.metrics.warnings.figures import across_seeds
 from fqemu.model.causes import shown_warnings
-from fqemu.model.corrections import corrected_since
+from fqemu.model.corrections import corrected_since, has_tcp_or_fq_codel
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.scenario.checked import CheckedScenario
 from fqemu.store.database import open_database
@@ -200,13 +200,9 @@ def stored_sweep(sweep: RunId, db: PathLike | None, shown: Sequence[str] = ()) -
         )
         warnings.insert(0, CodedWarning(Code.INCOMPLETE, sentence))
     summaries = [outcome.summary for outcome in outcomes.values() if outcome.summary]
-    has_changed = any(map(_has_tcp_or_fq_codel, summaries))
+    has_changed = any(map(has_tcp_or_fq_codel, summaries))
     warnings += corrected_since(stored.version, f"Sweep {stored.id}", has_changed)
     return sweep_of(stored, outcomes, len(outcomes), warnings, shown), stored.scenario
-
-
-def _has_tcp_or_fq_codel(summary: Mapping[str, Any]) -> bool:
-    return summary.get("goodput_bps") is not None or summary["discipline"] == "fq-codel"
 
 
 def _figure(summary: Mapping[str, Any], figure: str) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fqemu.model.packets.events import Batch
-from fqemu.support.arrays import Ints, Record
+from fqemu.support.arrays import Ints, Record, lengthened
 from fqemu.support.jit import inline, unsigned
 
 _EVENTS_A_STRETCH = 4  # or more, on average
@@ -30,8 +30,8 @@ class Births(NamedTuple):
         most = min(len(batch.events), last + 1)
         bits = (last // (1 + len(batch.events) // _EVENTS_A_STRETCH)).bit_length()
         return cls(
-            slots=_with_room(slots, most),
-            counts=_with_room(counts, most),
+            slots=lengthened(slots, len(slots) + most),
+            counts=lengthened(counts, len(counts) + most),
             filled=np.array([len(slots)]),
             earlier=len(slots),
             first=batch.first,
@@ -43,12 +43,6 @@ class Births(NamedTuple):
     def in_flight(self) -> tuple[Ints, Ints]:
         kept = np.flatnonzero(self.counts[: self.filled[0]] > 0)
         return self.slots[kept], self.counts[kept]
-
-
-def _with_room(values: Ints, more: int) -> Ints:
-    longer = np.empty(len(values) + more, np.int64)
-    longer[: len(values)] = values
-    return longer
 
 
 @inline

@@ -2,13 +2,13 @@
 
 from fqemu.metrics.counting.window import Window
 from fqemu.metrics.periods import fewest_periods
+from fqemu.metrics.warnings.noticeable import NOTICEABLE_SHARE
 from fqemu.metrics.warnings.remedy import Shortfall
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import like_others
 
 _NOTICEABLE_SWING = 10  # packets
-_NOTICEABLE_DROPS = 0.001  # of the packets admitted
 _MANY_PERIODS = 100  # among which a broken one moves a rate by 1% at most
 
 
@@ -60,7 +60,7 @@ def few_periods(setup: Setup, window: Window) -> Shortfall | None:
 def no_way_left(setup: Setup, window: Window) -> CodedWarning | None:
     """A plan's last packets never have one, so a few are no news."""
     dropped = window.by_queue("withdrawn")
-    few = max(_NOTICEABLE_DROPS * window.parts["admitted"].sum(), 1)
+    few = max(NOTICEABLE_SHARE * window.parts["admitted"].sum(), 1)
     if not setup.layout.contacts or dropped.sum() <= few:
         return None
     node = setup.layout.nodes[1 + int(dropped.argmax())]

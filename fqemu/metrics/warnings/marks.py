@@ -3,11 +3,10 @@
 import numpy as np
 
 from fqemu.metrics.counting.window import Window
+from fqemu.metrics.warnings.noticeable import NOTICEABLE_SHARE
 from fqemu.model.runs.setup import Setup
 from fqemu.model.warnings import Code, CodedWarning
 from fqemu.support.errors import like_others
-
-_NOTICEABLE_LOSS = 0.001
 
 
 def nothing_to_mark(setup: Setup) -> CodedWarning | None:
@@ -47,7 +46,7 @@ def cannot_mark(setup: Setup, window: Window) -> CodedWarning | None:
     if not any(drops[queue - 1] for queue in _threshold_queues(setup)):
         return None
     lost = window.by_flow("dropped")
-    is_hit = (lost > _NOTICEABLE_LOSS * window.by_flow("admitted")) & (
+    is_hit = (lost > NOTICEABLE_SHARE * window.by_flow("admitted")) & (
         window.by_flow("marked") == 0
     )
     flows = sorted(set(np.flatnonzero(is_hit).tolist()) - setup.markable_flows)

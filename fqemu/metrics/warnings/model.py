@@ -7,6 +7,7 @@ from fqemu.metrics.warnings.acks import acks_ideal
 from fqemu.metrics.warnings.buffers import tiny_buffer
 from fqemu.metrics.warnings.gaps import long_gaps, no_way_left
 from fqemu.metrics.warnings.marks import cannot_mark, nothing_marked, nothing_to_mark
+from fqemu.metrics.warnings.noticeable import NOTICEABLE_SHARE
 from fqemu.metrics.warnings.slots import slot_too_long
 from fqemu.metrics.warnings.tcp import data_waiting, not_reacting, reordered
 from fqemu.model.parts.controls import BACKPRESSURE
@@ -17,7 +18,6 @@ from fqemu.support.errors import like_others
 _BLANK_SHARE = 0.02  # of the packets admitted
 _HOPS_FACTOR = 1.5  # a flow wanders if it takes this many times the hops that its path needs
 _DELAY_FACTOR = 10  # or this many times the time
-_NOTICEABLE_DROPS = 0.001  # of the packets admitted
 _FULL = 0.75  # a utilisation, which TCP may not pass with small buffers
 _IDLE = 0.1  # likewise; it allows for acknowledgements
 
@@ -158,7 +158,7 @@ def _in_step(setup: Setup, window: Window) -> CodedWarning | None:
     if not (flows and setup.practical) or setup.traffic.tcp or setup.layout.data_flows == 1:
         return None
     dropped = window.by_queue("dropped")
-    if dropped.sum() <= _NOTICEABLE_DROPS * window.parts["admitted"].sum():
+    if dropped.sum() <= NOTICEABLE_SHARE * window.parts["admitted"].sum():
         return None
     return CodedWarning(
         Code.IN_STEP,

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from fqemu.metrics.counting.window import Window
+from fqemu.metrics.warnings.noticeable import NOTICEABLE_SHARE
 from fqemu.metrics.warnings.remedy import Shortfall
 from fqemu.model.parts.congestion import congestion_control_of
 from fqemu.model.parts.tcp import (
@@ -33,7 +34,6 @@ _TAIL_SHARE = 0.005  # of the transfers: so many that are stalled would move the
 _DEVIATIONS = 4  # of a Poisson count, which chance hardly ever gives
 _NEEDLESS_SHARE = 0.25  # of the packets lost: how many more TCP may resend
 _FEWEST_NEEDLESS = 20
-_NOTICEABLE_LOSS = 0.001
 _LONG_QUEUE_NS = 20 * 10**6  # as a mean, which is about one more round trip for most captures
 
 
@@ -181,9 +181,9 @@ def not_reacting(setup: Setup, window: Window) -> CodedWarning | None:
         marked = window.by_flow("marked")[flow]
         _, least_slots = setup.links.paths[flow]
         queued = window.by_flow("delay")[flow] / max(delivered, 1) - least_slots
-        if dropped > _NOTICEABLE_LOSS * (delivered + dropped):
+        if dropped > NOTICEABLE_SHARE * (delivered + dropped):
             harm = f"loses {dropped / (delivered + dropped):.1%} of its packets"
-        elif marked > _NOTICEABLE_LOSS * (delivered + dropped):
+        elif marked > NOTICEABLE_SHARE * (delivered + dropped):
             harm = f"has {marked / (delivered + dropped):.1%} of its packets marked"
         elif queued * setup.slot_ns > _LONG_QUEUE_NS:
             harm = f"waits {setup.length_text(queued)} in queues"

@@ -16,7 +16,9 @@ def buffers_of(scenario: CheckedScenario, hops: Iterable[Hop]) -> BufferSettings
     spec = scenario.spec
     has_link_queues = control_of(spec.control).link_queues
     links = {hop.link.name: keys_of_link(scenario, hop) for hop in hops if has_link_queues}
-    nodes = {name: own_keys(scenario, f"nodes.{name}", node) for name, node in spec.nodes.items()}
+    nodes = {
+        name: keys_of_table(scenario, f"nodes.{name}", node) for name, node in spec.nodes.items()
+    }
     buffers = BufferSettings(
         size=int(scenario.buffer),
         unit=unit_of(scenario.buffer),
@@ -36,13 +38,13 @@ def buffers_of(scenario: CheckedScenario, hops: Iterable[Hop]) -> BufferSettings
 def keys_of_link(scenario: CheckedScenario, hop: Hop) -> QueueKeys:
     keys = {}
     if isinstance(hop.settings, QueueSpec):  # a topology's is not
-        keys = own_keys(scenario, hop.key, hop.settings)
+        keys = keys_of_table(scenario, hop.key, hop.settings)
     if hop.change:
-        keys |= own_keys(scenario, f"changes.{hop.link.name}", hop.change)
+        keys |= keys_of_table(scenario, f"changes.{hop.link.name}", hop.change)
     return keys
 
 
-def own_keys(scenario: CheckedScenario, path: str, spec: QueueSpec) -> QueueKeys:
+def keys_of_table(scenario: CheckedScenario, path: str, spec: QueueSpec) -> QueueKeys:
     values: dict[str, Any] = spec.queue_keys
     if spec.buffer:
         values["buffer"] = int(spec.buffer), unit_of(spec.buffer)
