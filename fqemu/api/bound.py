@@ -288,7 +288,7 @@ def _warnings_on_precision(problem: Problem, network: Network) -> list[CodedWarn
 def _not_unique(queues: list[str]) -> str:
     more = and_more(len(queues) - 5)
     return (
-        f"The multipliers of {', '.join(queues[:5])}{more} are not unique, so Theorem 1 does not "
-        "apply: those backlogs can wander, and drops may fall only as a power of the buffer size, "
-        "not exponentially."
+        f"The multipliers of {', '.join(queues[:5])}{more} are not unique, so those backlogs have "
+        "no one level to settle at. Drops may fall only as a power of the buffer size, and not "
+        "exponentially; `fqemu size` measures them."
     )

@@ -166,7 +166,7 @@ def _costs(run: RunFigures) -> Rows:
         cost = with_margin(run.cost, run.ci95.cost)
         if run.optimum is not None:
             cost += f" (optimum {cell(run.optimum)}, gap {run.gap:+.2g})"
-        rows["cost"] = cost
+        rows["cost outside budgets" if run.budgets else "cost"] = cost
     if run.cost_with_drops is not None:
         rows["cost with drops"] = cell(run.cost_with_drops)
     if run.utility is not None:

@@ -122,9 +122,10 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
         remedies += ["--control shadow", "--control shortest-path"]
     *others, last = remedies
     advice = f"{', '.join(others)} or {last}" if others else last
+    verb = "wanders" if takes_detours[flow] else "waits on its way"
     return CodedWarning(
         Code.WANDERING,
-        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} wanders: its packets take "
+        f"Flow '{setup.layout.flows[flow]}'{like_others(len(flows) - 1)} {verb}: its packets take "
         f"{hops[flow]:,.1f} hops and {setup.length_text(delays[flow])}, where the path needs "
         f"{least_hops[flow]} hops and {setup.length_text(least_slots[flow])}. Backpressure finds "
         f"its way by backlogs, which a thin flow lacks; try {advice}.",
