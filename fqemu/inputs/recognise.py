@@ -167,6 +167,6 @@ def _ambiguous(path: Path, what: str, *kinds: str) -> FqemuError:
     }
     choices = " or ".join(f"`{kind}` ({meanings[kind]})" for kind in kinds)
     return FqemuError(
-        f"{path}: holds {what}, which could be {choices}. Add a header, or say which: with "
-        f"`inspect --as KIND`, or by its key in a scenario"
+        f"{path}: holds {what}, which could be {choices}. Say which, with `inspect --as KIND` or "
+        "by its key in a scenario"
     )

@@ -1,8 +1,11 @@
 """Speeds, delays and demands from a topology's file."""
 
+from pathlib import Path
+
 import pytest
 
 import fqemu
+from fqemu.inputs.topologies.formats import read_matrix
 from tests.inputs.samples import GRAPHML, REPETITA, SAMPLES, SNDLIB, SNDLIB_XML
 from tests.inputs.test_text import saved
 from tests.support import measured, plan_of, refusal
@@ -242,3 +245,25 @@ def test_coordinates_of_a_drawing_are_warned_of(oslo, bergen, is_drawn):
 
 def test_distances_in_metres_are_warned_of():
     assert "distance_km" in _doubts(_across("from,to,distance\na,c,305000\n", delay="file"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "kbit/s,a,b,c\na,0,4,5\nb,6,0,0\nc,7,0,0\n",
+        "kbit/s,a,b,c\na,,4,5\nb,6,,\nc,7,,\n",
+        "traffic (kbit/s);a;b;c\na;-;4;5\nb;6;;\nc;7;0\n",
+    ],
+)
+def test_a_square_matrix_may_have_blanks_and_a_unit_in_its_corner(text):
+    Path("m.csv").write_text(text)
+    matrix = read_matrix(Path("m.csv"))
+    assert matrix.demands == [("a", "b", 4), ("a", "c", 5), ("b", "a", 6), ("c", "a", 7)]
+    assert matrix.bits == 1000
+
+
+def test_a_corner_with_no_clear_unit_gives_none():
+    for corner, warnings in (("from (rows)", 0), ("100 kbit/s", 1)):
+        Path("m.csv").write_text(f"{corner},a,b,c\na,,4,5\nb,6,,\nc,7,,\n")
+        matrix = read_matrix(Path("m.csv"))
+        assert matrix.bits is None and len(matrix.reading.warnings) == warnings

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from fqemu.inputs.reading import Reading
-from fqemu.inputs.tables.headings import Role
+from fqemu.inputs.tables.headings import Role, heading
 from fqemu.inputs.topologies.attributes import number
 from fqemu.inputs.topologies.pairs import Pairs, Square
 from fqemu.inputs.topologies.topology import Demand, Matrix
@@ -17,7 +17,7 @@ def read_demand_table(path: Path, text: str, unit: str | None) -> Matrix:
     table = Pairs(path, text)
     reading = Reading(path, table.skipped)
     if square := table.square():
-        return _of_square(square, reading)
+        return _of_square(square, reading, unit)
     table.take_unknown_header()
     column = _demand_column(table)
     demands = _listed_demands(table, column)
@@ -31,13 +31,24 @@ def read_demand_table(path: Path, text: str, unit: str | None) -> Matrix:
     return Matrix(demands, "list of demands", reading, bits)
 
 
-def _of_square(square: Square, reading: Reading) -> Matrix:
+def _of_square(square: Square, reading: Reading, unit: str | None) -> Matrix:
     nodes = square.nodes()
     demands = [
         Demand(nodes[row], nodes[column], float(square.values[row, column]))
         for row, column in np.argwhere(square.values)
     ]
-    return Matrix(demands, "square matrix", reading, by_place=not square.names)
+    bits = None if unit else _unit_in(square.corner, reading)
+    return Matrix(demands, "square matrix", reading, bits, by_place=not square.names)
+
+
+def _unit_in(corner: str, reading: Reading) -> int | None:
+    """A corner may say anything, so only a word for a rate counts."""
+    name = heading(corner)
+    try:
+        return name.bits_a_second() if name.rate_unit else None
+    except ValueError as error:
+        reading.warn(f'{error}; set it in [demands], as in unit = "kbit/s"')
+        return None
 
 
 def _listed_demands(table: Pairs, column: int) -> list[Demand]:

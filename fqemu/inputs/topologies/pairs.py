@@ -38,6 +38,7 @@ class Square(NamedTuple):
 
     names: list[str] | None
     values: Floats
+    corner: str = ""  # the cell above the rows' names
 
     def nodes(self) -> list[str]:
         """Nodes without names are numbered from 0."""
@@ -143,7 +144,9 @@ class Pairs:
         """The table as a matrix, if it is one."""
         if not 2 < len(self.rows) <= _MAX_SQUARE_NODES or self.header:
             return None
-        names, rows = _split_off_names([row.cells for row in self.rows])
+        widest = max(len(row.cells) for row in self.rows)
+        written = [[row.cell(n) for n in range(min(row.width, widest))] for row in self.rows]
+        names, rows = _split_off_names(written)
         size = len(rows)
         if names and len(names) != size:
             return None
@@ -161,7 +164,8 @@ class Pairs:
         require_few(int(np.count_nonzero(matrix)), self.path)
         for name in names or ():
             require_legible(name, str(self.path))
-        return Square(names, matrix)
+        has_corner = names is not None and len(written[0]) > size
+        return Square(names, matrix, written[0][0] if has_corner else "")
 
 
 def _first_match(pattern: re.Pattern[str], names: list[Heading]) -> int | None:
@@ -181,7 +185,7 @@ def _split_off_names(rows: list[list[str]]) -> tuple[list[str] | None, list[list
     size = len(below)
     has_corner = len(top) <= size or not is_value(top[0])
     left = [cells[0] for cells in below]
-    if has_corner and len(below[-1]) == size + 1 and top[-size:] == left:
+    if has_corner and len(below[-1]) in (size, size + 1) and top[-size:] == left:
         return left, [cells[1:] for cells in below]
     if len(below[-1]) == size > 2 and not any(map(is_value, top)) and below[0][0] == "0":
         return top, below
