@@ -30,6 +30,7 @@ _SINGLE = (4.5, 3.2)  # inches: about a column of a paper
 _MOST_SERIES = 14
 _MANY_TIMES = 99  # a ratio of a key's values beyond which they get a log scale
 _MOST_LABELLED = 12  # points of a line
+_MOST_TICKS = 4  # for decimals, whose labels are long
 _ROOM_FOR_BARS = 3  # how many times lower a log scale goes, if a bar reaches 0
 # Keys whose values need no name in a legend.
 _SELF_EVIDENT = ("control", "discipline", "model", "tcp")
@@ -134,6 +135,9 @@ class Chart:
             if key != self.key
         )
 
+    def _is_level(self, series: _Series) -> bool:
+        return self._has_levels and len(series.means) == 1
+
     def _text(self, value: object) -> str:
         """In full, since two values may differ only at their ends."""
         text = cell(label(value))
@@ -161,9 +165,11 @@ class Chart:
             look = series.look | self._joining
             _plot(axes, places, series.means, self.axes[figure], look, of_drops=figure == "drops")
             level = self.axes[figure].value(series.means[0])
-            if self._has_levels and len(series.means) == 1 and level:
+            if self._is_level(series) and level:
                 axes.axhline(level, color=look["color"], ls=look["ls"], lw=look["lw"])
         unit = self.numeric.unit if self.numeric else ""
+        if self.numeric and not unit and self.key.rpartition(".")[2] == "buffer":
+            unit = ", in packets"
         axes.set(xlabel=_wrapped(cell(self.key) + unit), ylabel=_wrapped(self.axes[figure].title))
         axes.set_title(short(self.axes[figure].flow))
         if not self.numeric:
@@ -175,6 +181,8 @@ class Chart:
             style.log_ticks(axes.xaxis)
         elif all(type(value) is int for value in self._values):
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+        else:
+            axes.locator_params("x", nbins=_MOST_TICKS)
         self._scale(axes, figure)
 
     def _nonzero_values(self, axis: Axis) -> list[float]:
@@ -208,7 +216,8 @@ class Chart:
 
     def _against(self, axes: Axes, across: Axis, name: str) -> None:
         upright = self.axes[name]
-        for index, series in enumerate(self._series):
+        longest = max(self._series, key=lambda series: len(series.means))
+        for series in self._series:
             places = _column(series.means, across.value)
             look = series.look | self._joining
             _plot(axes, places, series.means, upright, look, of_drops=name == "drops")
@@ -216,7 +225,7 @@ class Chart:
                 heights = _column(series.means, upright.value)
                 margins = _column(series.means, across.margin)
                 axes.errorbar(places, heights, xerr=margins, ls="", color=look["color"], lw=0.8)
-            if index == 0 or not self.numeric:
+            if (series is longest or not self.numeric) and not self._is_level(series):
                 self._label_points(axes, series, across, name)
         axes.set(xlabel=_wrapped(across.title, 70), ylabel=_wrapped(upright.title))
         # Throughput changes only while the delay is short.

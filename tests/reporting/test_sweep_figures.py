@@ -149,6 +149,16 @@ def test_a_built_in_is_a_level_line_beside_a_setting_that_spans_decades(cli):
     assert "Warning: " in cli("report", "--sweep=1", "-o", "f.svg").err
 
 
+def test_a_built_ins_point_is_not_labelled_with_a_users_setting():
+    grid = {"discipline": ["codel", BLUE], "settings.step_up": [0.001, 0.5]}
+    scenario = one_hop({"poisson": 2}, slots=300, model="practical")
+    sweep = fqemu.sweep(scenario, grid, show=["delay.mean", "throughput"])
+    (axes,) = _drawn(chosen_plot(sweep, "delay.mean", ["throughput"])).axes
+    blues = {(mean["delay"], mean["throughput"]) for mean in sweep.means[1:]}
+    assert axes.texts and {text.xy for text in axes.texts} <= blues
+    assert (sweep.means[0]["delay"], sweep.means[0]["throughput"]) not in blues
+
+
 @pytest.mark.long
 def test_every_figure_of_a_run_takes_a_size():
     fqemu.run("download", duration="5 s", warmup=0, capture=False)
