@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fqemu.api.load_scenario import ScenarioLike, checked
+from fqemu.inputs.interrupted import Interrupted
 from fqemu.metrics.figures import BudgetFigures
 from fqemu.model.networks.capacities import mean_capacities
 from fqemu.model.networks.network import Network
@@ -43,7 +44,8 @@ _SAMPLED = (
 )
 _CHANGING_INPUTS = (
     "Its inputs change over time, and this is the optimum for their mix. Reaching it would mean "
-    "holding packets from one stretch to the next, so a run may well cost more."
+    "holding packets from one stretch to the next, so a run may well cost more, or overload a "
+    "link for a time. To see what fits during an outage, give it no `begin` and no `end`."
 )
 
 
@@ -249,9 +251,21 @@ def _warnings_on_optimum(
         warnings.append(problem.overload())
     elif multipliers.not_unique:
         warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(multipliers.not_unique)))
-    if not (network.stationary or network.layout.contacts):  # a plan has a warning of its own
+    if (
+        _changes_over_time(network) and not network.layout.contacts
+    ):  # a plan has a warning of its own
         warnings.append(CodedWarning(Code.CHANGING_INPUTS, _CHANGING_INPUTS))
     return warnings
+
+
+def _changes_over_time(network: Network) -> bool:
+    """An outage that lasts the whole run changes nothing."""
+    if not all(outage.is_lasting for outage in network.layout.outages):
+        return True
+    channels = (
+        each.channel if isinstance(each, Interrupted) else each for each in network.processes
+    )
+    return not all(channel.stationary for channel in channels)
 
 
 def _warnings_on_acks(problem: Problem, network: Network) -> list[CodedWarning]:

@@ -115,3 +115,29 @@ def test_the_report_puts_nodes_at_their_positions():
     drawn = np.array(axes.collections[0].get_offsets())
     offsets = sorted((drawn - drawn.min(axis=0)).tolist())
     assert np.allclose(offsets, [(0, 0), (2, 0), (2, 1.5)]) and axes.get_aspect() == 1
+
+
+def test_the_bound_warns_of_a_passing_outage_and_not_of_a_lasting_one():
+    assert "changing-inputs" in fqemu.bound(triangle()).warning_codes
+    lasting = fqemu.bound(triangle(outages=[{"link": "a>c"}]))
+    assert not lasting.warnings and lasting.load_that_fits == pytest.approx(2)
+
+
+def test_the_bound_of_a_lasting_outage_is_that_of_the_network_without_the_link():
+    """The router's old way through b still leads there, by c, but is now too long."""
+    paths = [["a", "b"], ["a", "e", "d"], ["b", "c", "d"]]
+    links = [{"path": path, "channel": 2} for path in paths]
+    flows = [{"from": "a", "to": "d", "arrivals": 1}]
+    without = {"slots": 100, "control": "shortest-path", "flows": flows, "links": links}
+    with_link = {"links": [{"from": "b", "to": "d"}, *links], "outages": [{"link": "b>d"}]}
+    assert fqemu.bound(without | with_link).load_that_fits == pytest.approx(2)
+    assert fqemu.bound(without).load_that_fits == pytest.approx(2)
+
+
+def test_waiting_for_a_link_is_no_wandering():
+    links = [{"path": ["a", "b"], "channel": 20}, {"path": ["b", "c"], "channel": 20}]
+    scenario = {"slots": 50_000, "model": "practical", "buffer": 500, "links": links}
+    flows = [{"from": "a", "to": "c", "arrivals": {"bernoulli": 0.01}}]
+    outages = [{"link": "a>b", "begin": 100, "end": 2000, "every": 2000}]
+    run = measured(scenario | {"flows": flows, "outages": outages})
+    assert run.delay.mean > 500 and "wandering" not in run.warning_codes

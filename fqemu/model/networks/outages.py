@@ -17,6 +17,11 @@ class Outage(NamedTuple):
     end: int  # or NEVER
     every: int = 0  # slots from one begin to the next, if it repeats
 
+    @property
+    def is_lasting(self) -> bool:
+        """Whether its links are out from first to last."""
+        return (self.begin, self.end) == (0, NEVER)
+
     def next_change(self, slot: int) -> int:
         """The first slot after that one in which it begins or ends; or NEVER."""
         shift = self._shift(slot)

@@ -52,16 +52,24 @@ def compile_for_optimum(scenario: CheckedScenario, most_bulk: int = 0) -> Networ
     is_router = control_of(scenario.spec.control).is_router
     has_fixed_routes = is_router and not scenario.spec.has_plan
     is_split = has_fixed_routes and (routes.has_many_ends or routes.has_equal_paths)
-    is_rerouted = is_router and scenario.spec.has_detours
-    if is_rerouted and is_split:
-        inputs.graph.outages = []  # fixed shares cannot follow them
-    elif is_rerouted:
-        routes.add_detours()
+    simplification = ""
+    if is_router and scenario.spec.has_detours:
+        simplification = _reroute(inputs, is_split)
     arrangement = Arrangement.BY_SHARES if is_split else Arrangement.AT_NODES
     network = Compiler(inputs, arrangement, most_bulk).network()
-    if is_rerouted:
-        return replace(network, simplification=_WITHOUT_OUTAGES if is_split else _WITH_DETOURS)
-    return network
+    return replace(network, simplification=simplification or network.simplification)
+
+
+def _reroute(inputs: Inputs, is_split: bool) -> str:
+    """Fits the router's routes to the outages, and returns how that falls short of them."""
+    if is_split:
+        inputs.graph.outages = []  # fixed shares cannot follow them
+        return _WITHOUT_OUTAGES
+    if all(outage.is_lasting for outage in inputs.graph.outages):
+        inputs.routes.take_detours()
+        return ""
+    inputs.routes.add_detours()
+    return _WITH_DETOURS
 
 
 def compile_for_bound(scenario: CheckedScenario) -> Network:

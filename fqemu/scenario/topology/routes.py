@@ -104,6 +104,13 @@ class Routes:
         is_cut_off = ~np.isin(finder.sources[commodity.links], finder.sources[left])
         return np.union1d(self._routers_choice(shortest), commodity.links[is_cut_off])
 
+    def take_detours(self) -> None:
+        """Leaves each commodity the links that the router takes during all outages at once."""
+        out = [link for outage in self._graph.outages for link in outage.links]
+        for number, commodity in enumerate(self.commodities):
+            links = self.routers_links(number, self.links_left(number, out))
+            self.commodities[number] = commodity._replace(links=links)
+
     def add_detours(self) -> None:
         """Gives each commodity the links that the router takes during any one outage."""
         outs = {tuple(outage.links) for outage in self._graph.outages}
