@@ -106,7 +106,9 @@ def _left_out(
     notes = []
     if merged:
         which = described(merged[0]) + and_more(len(merged) - 1)
-        notes.append(f"{which} would run as another combination does")
+        notes.append(
+            f"{which} would run as another combination does, since a key has no effect there"
+        )
     if contradictory:
         settings, cause = contradictory[0]
         which = described(settings) + and_more(len(contradictory) - 1)

@@ -247,15 +247,20 @@ def _warnings(points: list[dict[str, Any]]) -> list[CodedWarning]:
     warnings = []
     # Errors come first, and then whatever is true of most points.
     for kind in sorted(occurrences, key=lambda kind: (not kind.error, -len(occurrences[kind]))):
-        first, *others = occurrences[kind].values()
-        subject = f"Point {first.point['point']}"
-        if settings := described(first.point["settings"]):
-            subject += f" ({settings})"
-        subject += and_more(len(others))
-        if kind.error:
-            subject += " failed"
-        warnings.append(CodedWarning(kind.code, f"{subject}: {first.sentence}"))
+        found = list(occurrences[kind].values())
+        subject = _subject([each.point for each in found], has_failed=bool(kind.error))
+        warnings.append(CodedWarning(kind.code, f"{subject}: {found[0].sentence}"))
     return warnings
+
+
+def _subject(points: list[dict[str, Any]], has_failed: bool) -> str:
+    """A warning counts the table's rows. A failed point is in none, and goes by its number."""
+    first, *others = dict.fromkeys(described(point["settings"]) for point in points)
+    if first and not has_failed:
+        return f"With {first}{and_more(len(others))}"
+    settings = f" ({first})" if first else ""
+    subject = f"Point {points[0]['point']}{settings}{and_more(len(points) - 1)}"
+    return f"{subject} failed" if has_failed else subject
 
 
 def _occurrences(points: list[dict[str, Any]]) -> dict[_WarningKind, dict[int, _Occurrence]]:

@@ -102,7 +102,7 @@ def test_a_standing_queue_without_fake_packets_does_not_drift(settings):
 @pytest.mark.long
 def test_sweeps_and_sizing_keep_a_bias_that_seeds_share():
     sweep = fqemu.sweep("power-line", {"buffer": [20, 40]}, seeds=4, jobs=1)
-    assert _sentence(sweep, "delay-drifts").startswith("Point 5 (buffer = 40) and 3 more")
+    assert _sentence(sweep, "delay-drifts").startswith("With buffer = 40: ")
     assert "delay-drifts" in fqemu.size("mesh", 0.999).warning_codes
 
 

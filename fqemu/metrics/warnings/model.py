@@ -97,7 +97,7 @@ def _blank_packets(setup: Setup, window: Window) -> CodedWarning | None:
 
 
 def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
-    """Waiting behind other packets is congestion. Waiting for a backlog to build is not."""
+    """Waiting for other packets or for a link is expected. Waiting for a backlog is not."""
     if setup.control.name != BACKPRESSURE or not setup.links.paths or not window.loads.any():
         return None
     least_hops, least_slots = np.array(setup.links.paths).T
@@ -108,7 +108,8 @@ def _wandering(setup: Setup, window: Window) -> CodedWarning | None:
     slowest = np.array(setup.links.capacities)[window.loads > 0].min()
     congestion = (window.mean("real").sum() + least_hops * setup.full_size) / max(slowest, 1e-12)
     needs_backlog = (least_hops > 1) | (setup.control.V > 0)
-    is_slow = (delays > _DELAY_FACTOR * (least_slots + congestion)) & needs_backlog
+    gap = max((link.longest_gap for link in setup.links.coming_and_going), default=0)
+    is_slow = (delays > _DELAY_FACTOR * (least_slots + congestion + gap)) & needs_backlog
     takes_detours = hops > _HOPS_FACTOR * least_hops + 1
     flows = np.flatnonzero((takes_detours | is_slow) & (least_hops > 0))
     if not len(flows):

@@ -11,7 +11,7 @@ from fqemu.model.parts.tcp import BEGAN, FIRST_TIMEOUT, TRANSFERS
 from fqemu.model.runs.setup import Setup
 from fqemu.model.units import rate_text
 from fqemu.model.warnings import Code, CodedWarning
-from fqemu.support.errors import and_more, like_others
+from fqemu.support.errors import and_more, first_few
 
 _TO_SPARE = 1.2  # so that the next run does not fall short by chance
 _LOAD_TOLERANCE = 0.1
@@ -25,9 +25,11 @@ def few_transfers(setup: Setup, window: Window) -> Shortfall | None:
         return None
     fewest = counts[is_few].min()
     flow, place = np.argwhere(counts == fewest)[0]
-    others = int(is_few.any(axis=1).sum()) - 1
+    names = setup.layout.flows
+    others = [f"'{names[each]}'" for each in np.flatnonzero(is_few.any(axis=1)) if each != flow]
+    likewise = f", like {first_few(others, 2)}," if others else ""
     return Shortfall(
-        f"Flow '{setup.layout.flows[flow]}'{like_others(others)} has too few transfers for sound "
+        f"Flow '{names[flow]}'{likewise} has too few transfers for sound "
         f"percentiles: of those of {class_name(place)}, only {fewest:,} ended in the measured "
         f"window, and a p99 needs {FEWEST_FOR_P99}",
         setup.warmup + window.slots * _TO_SPARE * FEWEST_FOR_P99 / fewest,

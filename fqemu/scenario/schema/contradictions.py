@@ -112,8 +112,8 @@ def _of_units(spec: ScenarioSpec) -> Iterator[Fault]:
 
 def _of_a_plan(spec: ScenarioSpec) -> Iterator[Fault]:
     if spec.has_plan and spec.outages:
-        cause = "a contact plan says when its links are up, and a router relies on it; take these "
-        yield Fault("outages", f"{cause}times out of the plan")
+        cause = "a contact plan says when its links are up, and a router relies on it; put every "
+        yield Fault("outages", f"{cause}link's times in the plan, or give them all as outages")
 
 
 def _of_controls(spec: ScenarioSpec) -> Iterator[Fault]:

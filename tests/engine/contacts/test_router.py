@@ -161,7 +161,7 @@ def test_shadow_queues_warn_that_they_do_not_know_the_plan():
     [
         ({"topology.rate": "1 Mbit/s"}, "remove rate"),
         ({"changes": {"a>c": {"delay": 3}}}, "changes.a>c.delay: the contact plan gives"),
-        ({"outages": [{"link": "a>c"}]}, "take these times out of the plan"),
+        ({"outages": [{"link": "a>c"}]}, "put every link's times in the plan"),
         ({"unit": "packets"}, "a contact plan needs bytes"),
     ],
 )
