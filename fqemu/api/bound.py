@@ -251,9 +251,8 @@ def _warnings_on_optimum(
         warnings.append(problem.overload())
     elif multipliers.not_unique:
         warnings.append(CodedWarning(Code.NOT_UNIQUE, _not_unique(multipliers.not_unique)))
-    if (
-        _changes_over_time(network) and not network.layout.contacts
-    ):  # a plan has a warning of its own
+    # A contact plan has a warning of its own.
+    if _changes_over_time(network) and not network.layout.contacts:
         warnings.append(CodedWarning(Code.CHANGING_INPUTS, _CHANGING_INPUTS))
     return warnings
 

@@ -123,14 +123,13 @@ def _settings(run: RunFigures) -> list[str]:
     """Those that matter to this run, and do not go without saying."""
     in_bytes = run.unit == "bytes"
     control = control_of(run.control)
-    with_own_keys = {place.name for place in run.link_queues}
-    is_in_use = any(queue.name not in with_own_keys for queue in run.queues)
+    links = {place.name for place in run.link_queues}
+    is_replaced = bool(links) and all(queue.name in links for queue in run.queues)
     is_shown = {
         run.control: in_bytes or run.control != BACKPRESSURE,
         run.discipline: True,
         run.model: run.model != "paper" and not in_bytes and control.keeps_fakes,
-        _buffer_text(run, run): rule_of(run.discipline).bounded
-        and (is_in_use or not with_own_keys),
+        _buffer_text(run, run): rule_of(run.discipline).bounded and not is_replaced,
         "ECN": run.ecn,
         f"V = {run.V:g}": not control.is_router and (run.V or not in_bytes),
     }
