@@ -267,3 +267,17 @@ def test_a_corner_with_no_clear_unit_gives_none():
         Path("m.csv").write_text(f"{corner},a,b,c\na,,4,5\nb,6,,\nc,7,,\n")
         matrix = read_matrix(Path("m.csv"))
         assert matrix.bits is None and len(matrix.reading.warnings) == warnings
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("a,,4,5\nc,7,,\nb,6,,", "line 3: a square matrix needs the same names"),
+        ("a,,4,5\nb,6,,", "they differ at 'c'"),
+        ("a,,4,5\nb,6,,\nc,7,,\ntotal,13,4,5", "they differ at 'total'"),
+        ("a,,4,5\nb,#REF!,,\nc,7,,", "line 3: '#REF!' is not a number"),
+    ],
+)
+def test_a_broken_square_matrix_is_told_what_it_lacks(rows, cause):
+    Path("m.csv").write_text(f",a,b,c\n{rows}\n")
+    assert cause in refusal(read_matrix, Path("m.csv"))

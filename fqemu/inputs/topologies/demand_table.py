@@ -1,11 +1,13 @@
 """Traffic matrices as tables: a demand a row, or a row and a column for each node."""
 
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from fqemu.inputs.reading import Reading
 from fqemu.inputs.tables.headings import Role, heading
+from fqemu.inputs.tables.table import is_value
 from fqemu.inputs.topologies.attributes import number
 from fqemu.inputs.topologies.pairs import Pairs, Square
 from fqemu.inputs.topologies.topology import Demand, Matrix
@@ -18,6 +20,7 @@ def read_demand_table(path: Path, text: str, unit: str | None) -> Matrix:
     reading = Reading(path, table.skipped)
     if square := table.square():
         return _of_square(square, reading, unit)
+    _refuse_a_broken_square(table)
     table.take_unknown_header()
     column = _demand_column(table)
     demands = _listed_demands(table, column)
@@ -49,6 +52,27 @@ def _unit_in(corner: str, reading: Reading) -> int | None:
     except ValueError as error:
         reading.warn(f'{error}; set it in [demands], as in unit = "kbit/s"')
         return None
+
+
+def _refuse_a_broken_square(table: Pairs) -> None:
+    """One whose first row and first column name the same nodes, or nearly."""
+    if table.header or not table.rows:
+        return
+    top, *below = table.rows
+    names = top.cells[1:]
+    shared = {name.casefold() for name in names} & {row.cell(0).casefold() for row in below}
+    if len(names) < 3 or len(shared) < 2 or any(map(is_value, names)):
+        return
+    for row, name in zip_longest(below, names):
+        place = f"{table.path}, line {(row or top).line}"
+        if row is None or row.cell(0) != name:
+            raise FqemuError(
+                f"{place}: a square matrix needs the same names, in the same order, in its first "
+                f"row and its first column; they differ at '{name or row.cell(0)}'"
+            )
+        for cell in row.cells[1:]:
+            if cell not in ("", "-") and number(cell) is None:
+                raise FqemuError(f"{place}: {cell!r:.40} is not a number from 0 up, or a blank")
 
 
 def _listed_demands(table: Pairs, column: int) -> list[Demand]:
