@@ -10,7 +10,7 @@ from fqemu.diffing.figures import Compared, compared_figures
 from fqemu.diffing.settings import Setting, differing_settings
 from fqemu.diffing.sides import Side
 from fqemu.metrics.measures import BY_PATH
-from fqemu.model.causes import shown_warnings
+from fqemu.model.causes import by_cause, shown_warnings
 from fqemu.model.warnings import Code, CodedWarning, codes_field, fields_of, warnings_of
 from fqemu.support.display import MOST_ROWS, Result, Section, View, rounded, scaled, with_margin
 
@@ -108,14 +108,16 @@ def diff_of(sides: Sequence[Side], given_names: Sequence[str] | None) -> Diff:
 
 
 def _warnings_of(sides: Sequence[Side], names: list[str]) -> list[CodedWarning]:
-    """One that several runs have stands once."""
-    owners: dict[CodedWarning, list[str]] = defaultdict(list)
+    """One that several runs have stands once, unless that would part a symptom from its cause."""
+    owners: dict[tuple[CodedWarning, frozenset[CodedWarning]], list[str]] = defaultdict(list)
     for side, name in zip(sides, names, strict=True):
-        for warning in warnings_of(side.figures):
-            owners[warning].append(name)
+        warnings = warnings_of(side.figures)
+        related = frozenset(warnings) - set(by_cause(warnings))
+        for warning in warnings:
+            owners[warning, related if warning in related else frozenset()].append(name)
     return [
-        CodedWarning(code, f"In {' and '.join(names)}: {sentence}")
-        for (code, sentence), names in owners.items()
+        CodedWarning(warning.code, f"In {' and '.join(names)}: {warning.sentence}")
+        for (warning, _), names in owners.items()
     ]
 
 
