@@ -97,7 +97,8 @@ def test_a_sweeps_page_and_figures():
     files = fqemu.report(sweep="latest", output="f.svg", figure="all")
     singles = {"delay", "drops", "cost", "throughput"}
     assert set(files) == {"flows", "overview", "frontier", "delay-throughput", *singles}
-    assert {"floating", "lifo", "buffer", "drops a slot"} <= set(_svg_text(files["drops"]))
+    labels = {"floating", "lifo", "buffer, in packets", "drops a slot"}
+    assert labels <= set(_svg_text(files["drops"]))
 
 
 def test_a_bar_that_reaches_zero_runs_off_a_log_scale_and_says_so():
