@@ -97,7 +97,8 @@ def queue_sizes(pool, seeds):
 
 def answers(sizes, seeds):
     """Their range, and the share of the seeds that warned and so gave none."""
-    return f"{min(sizes)} to {max(sizes)}", f"{1 - len(sizes) / len(seeds):.1%}"
+    extent = f"{min(sizes)} to {max(sizes)}" if sizes else "none"
+    return extent, f"{1 - len(sizes) / len(seeds):.1%}"
 
 
 def tcp_runs(pool, seeds):

@@ -44,7 +44,8 @@ RUNS = [
 ]
 SIZES = [
     ("Reno, 1 connection", link("reno", 1, "tail-drop", 20), 0.95),
-    ("CUBIC, 4, slots of 0.5 ms", link("cubic", 4, "tail-drop", 20, slot_ms=0.5), 0.95),
+    # On a shorter path the answer is under 10 packets, which always warns.
+    ("CUBIC, 4, 40 ms each way", link("cubic", 4, "tail-drop", 20, delay="40 ms"), 0.97),
 ]
 
 
