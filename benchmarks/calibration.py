@@ -8,6 +8,7 @@ from statistics import fmean
 import fqemu
 from benchmarks import calibration_required, calibration_tcp, slow_cases
 from benchmarks.queues import Queue
+from benchmarks.tables import heading, row
 
 BURSTY, OUTAGES = Queue((0.05, 0.02)), Queue(0.5, (0.0005, 0.02))
 RUNS = [
@@ -64,14 +65,6 @@ def judge_runs(queue, buffer, slots, seeds):
     }
     limits = [run.drop_rate_limit for run in quiet if run.drop_rate_limit and buffer]
     return [bool(run.warnings) for run in runs], covered, [truth["drop_rate"] > x for x in limits]
-
-
-def heading(*columns):
-    print(f"\n| {' | '.join(columns)} |\n| --- |{' ---: |' * (len(columns) - 1)}")
-
-
-def row(*cells):
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def queue_runs(pool, seeds):

@@ -1,4 +1,4 @@
-"""Networks that change. `python -m benchmarks.changes [TABLE ...]` prints the results' tables."""
+"""Networks that change. `python -m benchmarks.changes [TABLE ...]` prints the manual's tables."""
 
 import json
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import fmean
 
 import fqemu
+from benchmarks.tables import row
 
 TEN_NODES = Path(__file__).resolve().parents[2] / "shared/data/contacts/10nodes.json"
 SEEDS = (1, 2, 3, 4, 5)
@@ -68,10 +69,6 @@ def live_on_the_failure():
     return [second["sum"]["bits_per_second"] / 1e6 for second in seconds]
 
 
-def _row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
-
-
 def _runs(scenario, **settings):
     return [fqemu.run(scenario, record=False, seed=seed, **settings) for seed in SEEDS]
 
@@ -90,11 +87,11 @@ def staleness():
         runs = _runs("power-line", start="warm", slots=1_000_000, warmup=0, staleness=late)
         figures = [(run.cost, run.drop_rate, run.delay.mean) for run in runs]
         cost, drops, delay = map(fmean, zip(*figures, strict=True))
-        _row(f"power-line, {late}", f"{cost:.3f}", f"{drops:.2g}", f"{delay:.1f}", _codes(runs))
+        row(f"power-line, {late}", f"{cost:.3f}", f"{drops:.2g}", f"{delay:.1f}", _codes(runs))
     networks = [_radios(seed, 0.9) | FLOATING_RADIOS for seed in RADIO_SEEDS]
     for late in LATE:
         runs = [fqemu.run(each, record=False, staleness=late) for each in networks]
-        _row(f"radios, {late}", *_share_and_delay(runs), _codes(runs))
+        row(f"radios, {late}", *_share_and_delay(runs), _codes(runs))
 
 
 def failure():
@@ -107,7 +104,7 @@ def failure():
         out = _runs("failure", warmup="20 s", duration="30 s", **settings)
         before = _runs("failure", warmup="10 s", duration="20 s", **settings)
         thin = [run.flows[3] for run in whole]
-        _row(
+        row(
             label,
             *(f"{fmean(run.goodput_bps for run in runs) / 1e6:.1f}" for runs in (before, out)),
             f"{fmean(run.delay_ms.mean for run in whole):.0f}",
@@ -149,7 +146,7 @@ def ferry():
             runs = _runs(scenario, **settings, **{"flows.0.arrivals.bernoulli": load})
             cells += _share_and_delay(runs)
             codes.append(_codes(runs))
-        _row(label, *cells, *codes)
+        row(label, *cells, *codes)
 
 
 def _radios(seed, load):
@@ -181,11 +178,11 @@ def radios():
             runs = [fqemu.run(scenario, record=False, **settings) for scenario in scenarios]
             cells += _share_and_delay(runs)
             codes.append(_codes(runs))
-        _row(label, *cells, *codes)
+        row(label, *cells, *codes)
 
 
 def live():
-    _row(*(f"{rate:.1f}" for rate in live_on_the_failure()))
+    row(*(f"{rate:.1f}" for rate in live_on_the_failure()))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from statistics import fmean
 
 import fqemu
-from benchmarks.calibration import heading, row
+from benchmarks.tables import heading, row
 
 SEEDS = range(1, 6)
 CONTROLS = {

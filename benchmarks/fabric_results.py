@@ -1,4 +1,4 @@
-"""The results' two tables of data centres: `python -m benchmarks.fabric_results [TABLE ...]`."""
+"""The manual's two tables of data centres: `python -m benchmarks.fabric_results [TABLE ...]`."""
 
 import os
 import sys
@@ -8,6 +8,7 @@ from statistics import fmean
 
 import fqemu
 from benchmarks import leaf_spine
+from benchmarks.tables import row
 
 SEEDS = (1, 2, 3)
 FLOATING = {"control": "backpressure", "discipline": "floating", "bias": 8}
@@ -19,10 +20,6 @@ CONTROLS = {
     "floating queues of 60 kB": FLOATING | {"buffer": "60 kB"},
     "floating queues of 600 kB": FLOATING | {"buffer": "600 kB"},
 }
-
-
-def _row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
 
 
 def _percentiles(runs):
@@ -40,10 +37,10 @@ def beside_ns3():
     hosts = [f"h{n + 1}" for n in range(leaf_spine.LEAVES * leaf_spine.HOSTS_ON_A_LEAF)]
     for name, nodes in (("fqemu", {}), ("fqemu, with ns-3's hosts", dict.fromkeys(hosts, fair))):
         scenarios = (leaf_spine.scenario(0.5, seed) | {"nodes": nodes} for seed in SEEDS)
-        _row(name, *_percentiles([fqemu.run(each, record=False) for each in scenarios]))
+        row(name, *_percentiles([fqemu.run(each, record=False) for each in scenarios]))
     for name, least_window in (("ns-3", False), ("ns-3, with a least window of 2", True)):
         if figures := leaf_spine.in_ns3(0.2, seed=1, least_window=least_window):
-            _row(name, *(f"{each.p50_ms:.3g}, {each.p99_ms:.3g}" for each in figures.by_size))
+            row(name, *(f"{each.p50_ms:.3g}, {each.p99_ms:.3g}" for each in figures.by_size))
 
 
 def controls():
@@ -53,7 +50,7 @@ def controls():
         loss = fmean(100 * (1 - run.reliability) for run in runs)
         resent = fmean(100 * run.retransmissions for run in runs)
         codes = sorted({code for run in runs for code in run.warning_codes})
-        _row(name, *_percentiles(runs), f"{loss:.2g}", f"{resent:.2g}", ", ".join(codes))
+        row(name, *_percentiles(runs), f"{loss:.2g}", f"{resent:.2g}", ", ".join(codes))
 
 
 if __name__ == "__main__":

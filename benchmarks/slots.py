@@ -1,7 +1,7 @@
 """What a slot costs TCP on a short buffer: `python -m benchmarks.slots`."""
 
 import fqemu
-from benchmarks.calibration import heading, row
+from benchmarks.tables import heading, row
 from benchmarks.tcp import one_link
 
 BUFFERS = (3, 4, 6, 8, 10, 12, 16, 24)
