@@ -70,6 +70,16 @@ def assert_engines_agree(scenario, **settings):
     return compiled
 
 
+def warning_of(result, code):
+    """All its sentences with that code, as one text."""
+    pairs = zip(result.warning_codes, result.warnings, strict=True)
+    return " ".join(sentence for each, sentence in pairs if each == code)
+
+
+def ignored_keys(result):
+    return warning_of(result, "key-ignored")
+
+
 def apart_from_keys(summary):
     """Without its warnings of ignored keys, since a replay is given other keys than a run."""
     pairs = zip(summary.warning_codes, summary.warnings, strict=True)

@@ -12,9 +12,8 @@ from tests.examples.changes import (
     random_outages,
     slots_of,
     triangle,
-    warning_of,
 )
-from tests.support import measured, one_hop, refusal, seeds
+from tests.support import measured, one_hop, refusal, seeds, warning_of
 
 
 def _dropped():

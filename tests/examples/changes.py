@@ -144,9 +144,5 @@ def slots_of(run, kind, queue):
     return [row[0] for row in events_of(run.run) if row[1:3] == (kind, queue)]
 
 
-def warning_of(result, code):
-    return dict(zip(result.warning_codes, result.warnings, strict=True)).get(code, "")
-
-
 def long_cases(values):
     return [pytest.param(value, marks=pytest.mark.long) for value in values]

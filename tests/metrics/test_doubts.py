@@ -7,11 +7,7 @@ import pytest
 import fqemu
 from benchmarks.slow_cases import draining_queues, rare_stalls, unfound_paths
 from tests.examples.tcp import over_a_link, transfers
-from tests.support import measured, one_hop
-
-
-def _sentence(result, code):
-    return dict(zip(result.warning_codes, result.warnings, strict=True)).get(code, "")
+from tests.support import measured, one_hop, warning_of
 
 
 @pytest.mark.parametrize(("megabits", "buffer"), [(10, 4), (20, 4), (200, 5)])
@@ -20,7 +16,7 @@ def test_a_buffer_of_a_few_slots_names_a_slot_that_will_do(megabits, buffer):
     link = {"rate": f"{megabits} Mbit/s", "delay": f"{100 / megabits} ms"}
     scenario = over_a_link(buffer=buffer, **link, **length)
     coarse = measured(scenario)
-    slot_ms = float(re.search(r"--slot-ms (\S+) would do", _sentence(coarse, "slot-too-long"))[1])
+    slot_ms = float(re.search(r"--slot-ms (\S+) would do", warning_of(coarse, "slot-too-long"))[1])
     fine, finer = (measured(scenario, slot_ms=slot) for slot in (slot_ms, slot_ms / 4))
     assert "slot-too-long" not in fine.warning_codes
     assert fine.goodput_bps == pytest.approx(finer.goodput_bps, rel=0.04)
@@ -32,7 +28,7 @@ def test_each_buffer_is_set_against_its_own_link():
     fast = {"from": "a", "to": "m", "rate": "100 Mbit/s", "delay": "9 ms"}
     scenario["links"] = [fast, {"from": "m", "to": "b", "rate": "2 Mbit/s", "delay": "9 ms"}]
     assert "slot-too-long" not in measured(scenario).warning_codes
-    assert "'a>m'" in _sentence(measured(scenario, buffer=30), "slot-too-long")
+    assert "'a>m'" in warning_of(measured(scenario, buffer=30), "slot-too-long")
 
 
 def test_size_warns_of_a_slot_that_is_too_long_for_its_answer():
@@ -51,7 +47,7 @@ def test_size_warns_of_a_slot_that_is_too_long_for_its_answer():
 )
 def test_a_run_in_which_nothing_was_sent_says_why(scenario, words):
     run = measured(scenario)
-    assert words in _sentence(run, "nothing-delivered")
+    assert words in warning_of(run, "nothing-delivered")
     assert not re.search("utility|slot-ms", " ".join(run.warnings))
 
 
@@ -68,7 +64,7 @@ def test_transfers_and_writes_are_not_pooled():
 def test_a_run_that_met_no_long_stall_is_warned_of_them():
     runs = [measured(rare_stalls(), seed=seed) for seed in range(6)]
     luckiest = max(runs, key=lambda run: run.goodput_bps)
-    assert "TCP's stalls" in _sentence(luckiest, "too-short")
+    assert "TCP's stalls" in warning_of(luckiest, "too-short")
     assert measured(rare_stalls(), duration="3000 s").goodput_bps < luckiest.goodput_bps / 2
 
 
@@ -91,7 +87,7 @@ def test_short_bursts_or_other_traffic_make_no_long_stalls(change):
 
 def test_real_queues_that_drain_are_warned_of_across_seeds_too():
     swept = fqemu.sweep(draining_queues(), seeds=3)
-    assert "never ran empty" in _sentence(swept, "delay-drifts")
+    assert "never ran empty" in warning_of(swept, "delay-drifts")
     steady = one_hop({"bernoulli": 0.8}, control="shadow", slots=20_000, warmup=2000)
     assert "delay-drifts" not in measured(steady, **{"links.0.cost": 1}).warning_codes
 
@@ -99,7 +95,7 @@ def test_real_queues_that_drain_are_warned_of_across_seeds_too():
 def test_shadow_queues_that_are_finding_their_paths_are_unsettled():
     early = measured(unfound_paths())
     late = measured(unfound_paths(), warmup="400 s", duration="460 s")
-    assert "finding its paths" in _sentence(early, "unsettled")
+    assert "finding its paths" in warning_of(early, "unsettled")
     assert "unsettled" not in late.warning_codes
     assert early.goodput_bps < 0.9 * late.goodput_bps
 

@@ -3,8 +3,8 @@
 import pytest
 
 import fqemu
-from tests.examples.changes import ferry, radios, triangle, warning_of
-from tests.support import measured, one_hop
+from tests.examples.changes import ferry, radios, triangle
+from tests.support import measured, one_hop, warning_of
 
 ROUTER = {"control": "shortest-path", "discipline": "infinite"}
 

@@ -8,11 +8,7 @@ import fqemu
 from benchmarks.calibration import BURSTY, judge_runs
 from benchmarks.queues import Queue
 from tests.examples.tcp import over_a_link
-from tests.support import TRACES, measured, one_hop, plan_of
-
-
-def _sentence(result, code):
-    return result.warnings[result.warning_codes.index(code)]
+from tests.support import TRACES, measured, one_hop, plan_of, warning_of
 
 
 def test_none_seen_allows_for_bursts():
@@ -42,7 +38,7 @@ def test_a_short_run_at_high_load_is_told_how_long_would_do():
     assert plan_of(queue.scenario(9)).setup.traffic.timescales.bottleneck == approx(
         0.499375 / 0.025**2
     )
-    assert "--slots 64000 would do" in _sentence(
+    assert "--slots 64000 would do" in warning_of(
         measured(queue.scenario(20_000, None)), "too-short"
     )
     assert "too-short" not in measured(queue.scenario(64_000, None)).warning_codes
@@ -72,7 +68,7 @@ def test_intervals_on_delay_cover_where_they_are_just_unwarned():
     ],
 )
 def test_the_scenario_shows_what_the_run_never_met(process, slots):
-    sentence = _sentence(measured(one_hop({"bernoulli": 0.5}, process, slots=9000)), "too-short")
+    sentence = warning_of(measured(one_hop({"bernoulli": 0.5}, process, slots=9000)), "too-short")
     assert "link a>b" in sentence
     if slots:
         assert int(sentence.split("--slots ")[1].split()[0]) == approx(slots, rel=0.04)
@@ -102,7 +98,7 @@ def test_a_standing_queue_without_fake_packets_does_not_drift(settings):
 @pytest.mark.long
 def test_sweeps_and_sizing_keep_a_bias_that_seeds_share():
     sweep = fqemu.sweep("power-line", {"buffer": [20, 40]}, seeds=4, jobs=1)
-    assert _sentence(sweep, "delay-drifts").startswith("With buffer = 40: ")
+    assert warning_of(sweep, "delay-drifts").startswith("With buffer = 40: ")
     assert "delay-drifts" in fqemu.size("mesh", 0.999).warning_codes
 
 
@@ -123,7 +119,7 @@ def test_a_flow_that_is_nearly_starved():
     links = [{"from": "a", "to": "b"}, {"from": "c", "to": "b", "channel": closing}]
     summary = measured({"slots": 100_000, "flows": flows, "links": links})
     assert (summary.flows[0].delay.mean, summary.flows[0].reliability) == (1, 1)
-    assert "Flow 'thin' ended with packets in flight" in _sentence(summary, "starved")
+    assert "Flow 'thin' ended with packets in flight" in warning_of(summary, "starved")
 
 
 def test_packets_that_lifo_strands_or_that_are_many():

@@ -21,7 +21,7 @@ from fqemu.scenario.schema import (
     wires,
 )
 from tests.examples.tcp import over_a_link
-from tests.support import TRACES, measured, one_hop
+from tests.support import TRACES, ignored_keys, measured, one_hop
 
 OWN = "own.py:gains"
 FILES = {
@@ -380,22 +380,17 @@ def _spellings(key):
     return ["".join(parts[:count]).lstrip(".") + "`" for count in range(1, len(parts) + 1)]
 
 
-def _ignored(result):
-    pairs = zip(result.warning_codes, result.warnings, strict=True)
-    return " ".join(sentence for code, sentence in pairs if code == "key-ignored")
-
-
 def test_bias_under_the_router_warns_unless_it_is_a_built_in_scenarios_own():
     short = {"control": "shortest-path", "slots": 50, "warmup": 0}
-    assert "`bias` has no effect" in _ignored(measured("backbone", bias=3, **short))
-    assert not _ignored(measured("backbone", **short))
-    assert not _ignored(measured(one_hop(V=0, bias=0), **short))
+    assert "`bias` has no effect" in ignored_keys(measured("backbone", bias=3, **short))
+    assert not ignored_keys(measured("backbone", **short))
+    assert not ignored_keys(measured(one_hop(V=0, bias=0), **short))
 
 
 def test_a_sweep_warns_only_of_a_key_that_no_point_uses():
     scenario = one_hop({"poisson": 1}, slots=50, target="1 ms", bias=2, control="shortest-path")
     swept = fqemu.sweep(scenario, {"discipline": ["tail-drop", "codel"]}, seeds=2)
-    assert "`bias`" in _ignored(swept) and "`target`" not in _ignored(swept)
+    assert "`bias`" in ignored_keys(swept) and "`target`" not in ignored_keys(swept)
 
 
 def test_a_nodes_own_buffer_never_hides_the_one_that_is_changed():
@@ -405,8 +400,8 @@ def test_a_nodes_own_buffer_never_hides_the_one_that_is_changed():
         fqemu.run(scenario, capture=False)
         grid = {"buffer": [2, 9], "discipline": ["floating", "infinite"]}
         for result in (fqemu.sweep(scenario, grid), fqemu.replay(buffer=9)):
-            assert "nodes.a.buffer" in _ignored(result)
-        assert bool(_ignored(measured(scenario, buffer=9))) == (nodes == "am")
+            assert "nodes.a.buffer" in ignored_keys(result)
+        assert bool(ignored_keys(measured(scenario, buffer=9))) == (nodes == "am")
 
 
 def test_the_heading_shows_marks_and_a_nodes_own_queue():
@@ -428,4 +423,4 @@ def test_options_that_have_nothing_to_act_on_warn(cli):
     assert "`--all-links`" in cli("export", "--events", "--all-links").err
     assert "`--db`" in cli("run", "mesh", "--slots=9", "--no-record", "--db=x").out
     assert "`buffer` has no effect" in cli("bound", "tandem", "--buffer=3").out
-    assert "`seed`" in _ignored(measured(one_hop(slots=9), seed=5))
+    assert "`seed`" in ignored_keys(measured(one_hop(slots=9), seed=5))

@@ -5,7 +5,15 @@ from pathlib import Path
 import pytest
 
 import fqemu
-from tests.support import TRACES, assert_engines_agree, measured, one_hop, plan_of, refusal
+from tests.support import (
+    TRACES,
+    assert_engines_agree,
+    ignored_keys,
+    measured,
+    one_hop,
+    plan_of,
+    refusal,
+)
 
 
 def _fork(**settings):
@@ -23,11 +31,6 @@ def _fork(**settings):
             {"from": "a", "to": "c", "rate": "12 Mbit/s", "delay": "5 ms"},
         ],
     } | settings
-
-
-def _ignored(result):
-    pairs = zip(result.warning_codes, result.warnings, strict=True)
-    return " ".join(sentence for code, sentence in pairs if code == "key-ignored")
 
 
 KEYS = [
@@ -49,7 +52,7 @@ def test_a_links_queue_runs_as_if_all_had_its_keys_and_the_other_as_if_none_had(
     on_the_link = {f"links.0.{key}": value for key, value in keys.items()}
     for own in (on_the_link, {"changes": {"a>b": keys}}):
         run = measured(_fork(**usual), **own)
-        assert run.flows == [everywhere.flows[0], nowhere.flows[1]] and not _ignored(run)
+        assert run.flows == [everywhere.flows[0], nowhere.flows[1]] and not ignored_keys(run)
     assert measured(_fork(**usual), nodes={"a": keys}).flows == everywhere.flows
 
 
@@ -74,22 +77,22 @@ def test_a_links_queue_keys_warn_where_the_queues_are_the_nodes():
     keys = {"links.0.discipline": "codel", "links.0.buffer": "9 kB"}
     run = measured(one_hop(2, slots=50), **keys)
     assert run.fingerprint == measured(one_hop(2, slots=50)).fingerprint
-    assert "`links[0].discipline` has no effect" in _ignored(run)
-    assert "`links[0].buffer` has no effect" in _ignored(run)
+    assert "`links[0].discipline` has no effect" in ignored_keys(run)
+    assert "`links[0].buffer` has no effect" in ignored_keys(run)
 
 
 def test_a_disciplines_key_warns_even_if_it_is_empty():
-    assert "`red` has no effect" in _ignored(measured(one_hop(slots=10), red={}))
-    assert not _ignored(measured(one_hop(slots=10), V=0))
+    assert "`red` has no effect" in ignored_keys(measured(one_hop(slots=10), red={}))
+    assert not ignored_keys(measured(one_hop(slots=10), V=0))
 
 
 def test_a_key_that_its_queues_do_not_read_warns():
-    assert "it is for codel or fq-codel" in _ignored(
+    assert "it is for codel or fq-codel" in ignored_keys(
         measured(_fork(), **{"links.1.interval": "9 ms"})
     )
-    assert "cannot mark" in _ignored(measured(_fork(nodes={"a": {"ecn": True}})))
+    assert "cannot mark" in ignored_keys(measured(_fork(nodes={"a": {"ecn": True}})))
     hidden = _fork(discipline="pie", target="9 ms", nodes={"a": {"target": "3 ms"}})
-    assert "`target` has no effect" in _ignored(measured(hidden))
+    assert "`target` has no effect" in ignored_keys(measured(hidden))
 
 
 @pytest.mark.parametrize(
@@ -115,7 +118,7 @@ def test_size_finds_the_links_own_buffers_and_says_why_it_takes_no_time():
     scenario = one_hop({"poisson": 0.8}, slots=4000, control="shortest-path")
     own = fqemu.size(scenario, reliability=0.9, changes={"a>b": {"buffer": 50}})
     assert own.buffer == fqemu.size(scenario, reliability=0.9).buffer
-    assert "changes.a>b.buffer, so that is what was sized" in _ignored(own)
+    assert "changes.a>b.buffer, so that is what was sized" in ignored_keys(own)
     assert "is a time" in refusal(fqemu.size, scenario, reliability=0.9, buffer="9 ms")
     timed = fqemu.size(scenario, reliability=0.9, changes={"a>b": {"buffer": "50 ms"}})
     assert (timed.buffer, timed.buffer_unit) == (own.buffer, "packets")
@@ -124,7 +127,7 @@ def test_size_finds_the_links_own_buffers_and_says_why_it_takes_no_time():
 @pytest.mark.parametrize("key", ["links.0.buffer", "links[0].buffer", "changes.a>b.buffer"])
 def test_the_optimum_warns_of_a_queues_key_however_it_is_written(key):
     found = fqemu.bound(one_hop(slots=100), **{key: 3})
-    assert "the optimum does not depend on it" in _ignored(found)
+    assert "the optimum does not depend on it" in ignored_keys(found)
 
 
 def _line(**settings):

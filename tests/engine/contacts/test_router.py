@@ -18,9 +18,8 @@ from tests.examples.changes import (
     random_queues,
     random_traffic,
     slots_of,
-    warning_of,
 )
-from tests.support import DATA, measured, needs_data, refusal, seeds
+from tests.support import DATA, measured, needs_data, refusal, seeds, warning_of
 
 MTU = 1500
 

@@ -6,8 +6,8 @@ from statistics import fmean
 import pytest
 
 import fqemu
-from tests.examples.changes import assert_is_whole, ferry, warning_of
-from tests.support import measured, one_hop, refusal, seeds
+from tests.examples.changes import assert_is_whole, ferry
+from tests.support import measured, one_hop, refusal, seeds, warning_of
 
 
 def _gateways(**keys):
