@@ -71,13 +71,14 @@ def assert_engines_agree(scenario, **settings):
 
 
 def warning_of(result, code):
-    """All its sentences with that code, as one text."""
-    pairs = zip(result.warning_codes, result.warnings, strict=True)
-    return " ".join(sentence for each, sentence in pairs if each == code)
+    """Its first sentence with that code, which it must have."""
+    return result.warnings[result.warning_codes.index(code)]
 
 
 def ignored_keys(result):
-    return warning_of(result, "key-ignored")
+    """All its warnings of ignored keys, as one text."""
+    pairs = zip(result.warning_codes, result.warnings, strict=True)
+    return " ".join(sentence for code, sentence in pairs if code == "key-ignored")
 
 
 def apart_from_keys(summary):

@@ -9,6 +9,7 @@ import pytest
 import fqemu
 from fqemu.hosting import drain, machines
 from tests.hosting.support import needs_namespaces, round_trips
+from tests.support import warning_of
 
 pytestmark = needs_namespaces
 _PREAMBLE = """
@@ -93,7 +94,7 @@ def test_the_wait_is_limited_and_what_it_cuts_off_is_said(commands, keys, words,
     for name in ("_PATIENCE", "_GRACE"):
         monkeypatch.setattr(drain, name, 10**8)
     summary, _ = _live(*commands, **{"links.0.delay": "50 ms"}, **keys)
-    assert words in summary.warnings[summary.warning_codes.index("live-cut")]
+    assert words in warning_of(summary, "live-cut")
 
 
 def test_a_ping_runs_beside_a_busy_load():

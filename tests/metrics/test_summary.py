@@ -7,7 +7,7 @@ import pytest
 
 import fqemu
 from fqemu.support.display import with_margin
-from tests.support import measured, one_hop, refusal
+from tests.support import measured, one_hop, refusal, warning_of
 
 
 def test_json_has_the_contracts_keys(cli):
@@ -81,7 +81,7 @@ def test_very_long_delays_are_exact():
 )
 def test_doubtful_figures_are_said_to_be_so(scenario, settings, code, words):
     summary = measured(scenario, **settings)
-    assert words in summary.warnings[summary.warning_codes.index(code)]
+    assert words in warning_of(summary, code)
 
 
 def test_codes_stand_beside_the_sentences_in_every_result(cli):

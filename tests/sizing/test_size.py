@@ -5,7 +5,7 @@ import fqemu
 from benchmarks.queues import Queue
 from fqemu.sizing import stages
 from tests.examples.tcp import both_ways
-from tests.support import TRACES, measured, one_hop, refusal
+from tests.support import TRACES, measured, one_hop, refusal, warning_of
 
 
 @pytest.mark.long
@@ -101,7 +101,7 @@ def test_size_waits_for_a_rare_outage():
 def test_an_outage_too_rare_to_wait_for_is_warned_of(monkeypatch):
     monkeypatch.setattr(stages, "_MOST_WORK", 10**7)
     found = fqemu.size(Queue(0.5, channel=(5e-6, 0.001)).scenario(100_000), 0.999)
-    assert "--slots 6000000 would do" in found.warnings[found.warning_codes.index("too-short")]
+    assert "--slots 6000000 would do" in warning_of(found, "too-short")
 
 
 def test_a_target_too_high_to_see_is_warned_of(monkeypatch):

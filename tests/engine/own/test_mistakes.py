@@ -6,7 +6,7 @@ import pytest
 
 import fqemu
 from tests.examples.own import BLUE, line, written
-from tests.support import measured, one_hop, refusal
+from tests.support import measured, one_hop, refusal, warning_of
 
 QUEUE = one_hop(1, slots=40, control="shortest-path")
 TCP = line({"tcp": "reno"}, duration="1 s")
@@ -134,7 +134,7 @@ def test_what_numba_would_do_otherwise_runs_in_python(field, step, why):
     for _ in range(2):
         run = measured(QUEUE, discipline=discipline)
         assert run.totals.delivered == 10
-    assert f"mine.py, line 5: {why}" in run.warnings[run.warning_codes.index("not-compiled")]
+    assert f"mine.py, line 5: {why}" in warning_of(run, "not-compiled")
 
 
 def test_the_ways_in_which_people_write_classes_are_compiled():

@@ -19,7 +19,7 @@ from tests.examples.tcp import (
     with_outage,
     writes,
 )
-from tests.support import assert_engines_agree, measured, needs_tshark, refusal, tshark
+from tests.support import assert_engines_agree, measured, needs_tshark, refusal, tshark, warning_of
 
 LOSSY = both_ways(
     transfers("30 kB", "2 Mbit/s"), upward(), back={"loss": 0.03}, loss=0.03, duration="8 s"
@@ -195,7 +195,7 @@ def test_ideal_ones_take_no_capacity(scenario):
 )
 def test_ideal_ones_warn_of_what_they_were_spared(scenario, words):
     run = measured(scenario)
-    assert words in run.warnings[run.warning_codes.index("acks-ideal")]
+    assert words in warning_of(run, "acks-ideal")
 
 
 def test_the_optimum_says_where_it_matters_that_it_leaves_them_out():
