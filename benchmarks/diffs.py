@@ -3,6 +3,7 @@
 from collections import Counter
 from itertools import combinations
 
+from benchmarks.tables import heading, row
 from fqemu.api.load_scenario import checked
 from fqemu.diffing.figures import compared_figures
 from fqemu.diffing.sides import side_of
@@ -34,7 +35,7 @@ def share_different(counts):
 
 
 if __name__ == "__main__":
-    print("| scenario | figures called different, % |\n| --- | ---: |")
+    heading("scenario", "figures called different, %")
     for name, settings in CASES.items():
         counts = verdicts(name.split()[0], seeds=30, **settings)
-        print(f"| {name} | {100 * share_different(counts):.1f} |", flush=True)
+        row(name, f"{100 * share_different(counts):.1f}")

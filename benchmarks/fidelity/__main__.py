@@ -10,6 +10,7 @@ from benchmarks.fidelity import linux
 from benchmarks.fidelity.cases import FRESH, STUDIED, describe, draw
 from benchmarks.fidelity.comparison import TOLERANCE, compare
 from benchmarks.fidelity.plot import plot
+from benchmarks.tables import row
 
 
 def linux_result(case, again):
@@ -25,7 +26,7 @@ def report(title, cases, again):
     comparisons = []
     for case in cases:
         comparisons.append(compare(linux_result(case, again)))
-        print(_row(comparisons[-1]), flush=True)
+        _print_case(comparisons[-1])
     groups = {
         "that give no warning": [each for each in comparisons if not each.warnings],
         "in all": comparisons,
@@ -36,18 +37,17 @@ def report(title, cases, again):
     return comparisons
 
 
-def _row(comparison):
+def _print_case(comparison):
     case, goodput, flows, completion, warnings = comparison
-    cells = [
-        str(case),
+    row(
+        case,
         describe(draw(case)),
-        str(goodput),
+        goodput,
         f"{goodput.ratio:.2f}",
         "; ".join(f"{name} {pair}" for name, pair in flows.items()) if len(flows) > 1 else "",
-        str(completion or ""),
+        completion or "",
         ", ".join(warnings),
-    ]
-    return f"| {' | '.join(cells)} |"
+    )
 
 
 def main():
